@@ -1,0 +1,1 @@
+"""Controller for the gateway of an EV charging station."""

@@ -1,0 +1,38 @@
+"""Conditions that an operator should know of: logged when they begin and end, listed meanwhile."""
+
+import logging
+
+from msgspec import Struct
+
+from edgectl.clock import Clock
+
+log = logging.getLogger(__name__)
+
+
+class Alert(Struct, frozen=True):
+    source: str
+    kind: str
+    message: str
+    since_s: float
+
+
+class Alerts:
+    """Safe to call on every cycle: only a change is logged."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._active: dict[tuple[str, str], Alert] = {}
+
+    def report(self, source: str, kind: str, message: str) -> None:
+        known = self._active.get((source, kind))
+        if known is None:
+            log.warning("%s: %s", source, message)
+        since_s = known.since_s if known else self._clock.now()
+        self._active[source, kind] = Alert(source, kind, message, since_s)
+
+    def clear(self, source: str, kind: str) -> None:
+        if self._active.pop((source, kind), None):
+            log.info("%s: %s is over", source, kind)
+
+    def active(self) -> list[Alert]:
+        return list(self._active.values())

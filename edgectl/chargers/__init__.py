@@ -1,0 +1,1 @@
+"""The OCPP server, behind one outlet model."""

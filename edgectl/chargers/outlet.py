@@ -1,0 +1,46 @@
+"""The one model of an outlet, whichever OCPP version its charger speaks."""
+
+from typing import NamedTuple
+
+from msgspec import Struct
+
+
+class OutletKey(NamedTuple):
+    charger: str
+    outlet: int
+
+
+class Session(Struct, frozen=True, kw_only=True):
+    """A running transaction. `needed_kwh` (counted from the session's start) and `departure_s`
+    are what the vehicle itself said over ISO 15118."""
+
+    id: str
+    tag: str | None
+    start_s: float
+    energy_kwh: float | None
+    needed_kwh: float | None = None
+    departure_s: float | None = None
+
+
+class OutletState(Struct, frozen=True, kw_only=True):
+    """An outlet at one moment. Every kW figure is for a vehicle that loads `lines` evenly."""
+
+    key: OutletKey
+    online: bool
+    controllable: bool
+    """A limit sent now can be expected to take effect."""
+    status: str | None
+    session: Session | None
+    lines: tuple[int, ...]
+    """The grid's phases, 0 to 2, that the vehicle loads: all that are wired until it shows."""
+    lines_known: bool
+    min_kw: float
+    max_kw: float
+    power_kw: float | None
+    """The live reading; None if there is none or it is stale."""
+    settled: bool
+    """The reading was taken after the present limit had had time to act."""
+    limit_kw: float | None
+    """The limit in force now, by the charger's own schedule."""
+    held_kw: float
+    """The most it may draw between now and one lease ahead, if no further message arrives."""

@@ -1,0 +1,33 @@
+"""The one source of time.
+
+Leases, ages and timeouts run on the event loop's monotonic time, so plain `asyncio.sleep` and
+`asyncio.timeout` follow a virtual loop too. Only the calendar has to be injected.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime, tzinfo
+
+
+class Clock:
+    def __init__(self, wall_s: Callable[[], float] = time.time) -> None:
+        self._wall_s = wall_s
+
+    @classmethod
+    def starting_at(cls, epoch_s: float) -> "Clock":
+        """A calendar that reads `epoch_s` now and then keeps step with the running loop."""
+        loop = asyncio.get_running_loop()
+        offset_s = epoch_s - loop.time()
+        return cls(lambda: loop.time() + offset_s)
+
+    def now(self) -> float:
+        """Seconds since 1970. May jump either way."""
+        return self._wall_s()
+
+    def monotonic(self) -> float:
+        return asyncio.get_running_loop().time()
+
+
+def iso_time(epoch_s: float, zone: tzinfo = UTC) -> str:
+    return datetime.fromtimestamp(epoch_s, zone).isoformat(timespec="seconds")

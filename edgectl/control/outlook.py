@@ -1,0 +1,95 @@
+"""All that a policy may know beyond the present: its own past, and prices already published."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+MEMORY_S = 35 * 86_400
+
+
+class PastSlot(Struct, frozen=True):
+    """`wind_kw` is what the wind offered, used or not; `grant_kw` what the feeder did."""
+
+    time_s: float
+    price_per_mwh: float
+    wind_kw: float
+    grant_kw: float
+    multiplier: float
+
+
+class Arrival(Struct, frozen=True):
+    arrival_s: float
+    departure_s: float
+    energy_kwh: float
+    max_kw: float
+
+
+class Outlook(Struct, frozen=True, kw_only=True):
+    """The `past_` arrays run oldest first and line up; slots that the station missed are absent.
+
+    The `published_` arrays start with the present slot and hold at least that one.
+    """
+
+    slot_s: float
+    utc_offset_s: float
+    published_per_mwh: Floats
+    published_export_per_mwh: Floats
+    past_time_s: Floats
+    past_price_per_mwh: Floats
+    past_wind_kw: Floats
+    past_grant_kw: Floats
+    past_multiplier: Floats
+    arrivals: Sequence[Arrival]
+
+
+class History:
+    """The last five weeks of one station. It is all that policies learn from."""
+
+    def __init__(self, slot_s: float) -> None:
+        self._slot_s = slot_s
+        self._kept = max(1, int(MEMORY_S // slot_s))
+        self._slots = np.empty((5, 2 * self._kept))
+        self._count = 0
+        self._arrivals: deque[Arrival] = deque()
+
+    def add_slot(self, slot: PastSlot) -> None:
+        if self._count == self._slots.shape[1]:
+            # A new array, as outlooks that were handed out still view the old one.
+            recent = self._slots[:, self._kept :]
+            self._slots, self._count = np.hstack([recent, np.empty_like(recent)]), self._kept
+        self._slots[:, self._count] = (
+            slot.time_s,
+            slot.price_per_mwh,
+            slot.wind_kw,
+            slot.grant_kw,
+            slot.multiplier,
+        )
+        self._count += 1
+
+    def add_arrival(self, arrival: Arrival) -> None:
+        self._arrivals.append(arrival)
+        while self._arrivals[0].arrival_s < arrival.arrival_s - MEMORY_S:
+            self._arrivals.popleft()
+
+    def outlook(
+        self, published_per_mwh: Floats, published_export_per_mwh: Floats, utc_offset_s: float
+    ) -> Outlook:
+        first = max(0, self._count - self._kept)
+        time_s, price, wind_kw, grant_kw, multiplier = self._slots[:, first : self._count]
+        return Outlook(
+            slot_s=self._slot_s,
+            utc_offset_s=utc_offset_s,
+            published_per_mwh=published_per_mwh,
+            published_export_per_mwh=published_export_per_mwh,
+            past_time_s=time_s,
+            past_price_per_mwh=price,
+            past_wind_kw=wind_kw,
+            past_grant_kw=grant_kw,
+            past_multiplier=multiplier,
+            arrivals=tuple(self._arrivals),
+        )

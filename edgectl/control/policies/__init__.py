@@ -1,0 +1,1 @@
+"""Policies put a value on energy; bids and dispatch do the rest."""

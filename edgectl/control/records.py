@@ -1,0 +1,144 @@
+"""What goes into a decision and what comes out.
+
+Prices are money per MWh. Times are seconds since 1970. Grid power is positive on import, battery
+power on discharge.
+"""
+
+from collections.abc import Mapping
+from enum import StrEnum
+
+from msgspec import Struct
+
+MUST_PER_MWH = 1e6
+"""The value of energy that a vehicle must take now to leave on time. It outbids any price."""
+
+
+class Step(Struct, frozen=True, array_like=True):
+    """A block of power and what it is worth."""
+
+    kw: float
+    price_per_mwh: float
+
+
+class Vehicle(Struct, frozen=True):
+    """A plugged-in vehicle. One whose energy or departure is unknown is charged promptly."""
+
+    id: str
+    arrival_s: float
+    max_kw: float
+    needed_kwh: float | None = None
+    departure_s: float | None = None
+    min_kw: float = 0.0
+
+
+class Battery(Struct, frozen=True):
+    """The usable part of a stationary battery. Both efficiencies are at most 1."""
+
+    capacity_kwh: float
+    stored_kwh: float
+    max_kw: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    charge_from_grid: bool = True
+    wear_per_mwh: float = 0.0
+
+
+class Peak(Struct, frozen=True):
+    """A charge on the month's highest 15-minute mean: draw above `paid_kw` costs extra."""
+
+    paid_kw: float
+    price_per_kw: float
+
+
+class Snapshot(Struct, frozen=True, kw_only=True):
+    """One station, frozen at the moment of a decision that holds for `duration_s`."""
+
+    time_s: float
+    duration_s: float
+    price_per_mwh: float
+    grid_limit_kw: float
+    outlets: int
+    outlet_kw: float
+    wind_kw: float = 0.0
+    battery: Battery | None = None
+    vehicles: tuple[Vehicle, ...] = ()
+    export_limit_kw: float = 0.0
+    export_price_per_mwh: float = 0.0
+    peak: Peak | None = None
+
+
+class PlannedSlot(Struct, frozen=True):
+    time_s: float
+    price_per_mwh: float
+    wind_kw: float
+    grid_kw: float
+    battery_kw: float
+    charging_kw: float
+    stored_kwh: float
+
+
+class Values(Struct, frozen=True, kw_only=True):
+    """A policy's verdict on what energy is worth in this slot, at the station's busbar.
+
+    `vehicles` and `charge` say what each buyer would pay; `discharge`, what the battery asks.
+    `plan` and `resume_s` (when a waiting vehicle should start) only serve to explain.
+    """
+
+    vehicles: Mapping[str, tuple[Step, ...]]
+    charge: tuple[Step, ...] = ()
+    discharge: tuple[Step, ...] = ()
+    plan: tuple[PlannedSlot, ...] = ()
+    resume_s: Mapping[str, float] = {}
+
+
+class Bid(Struct, frozen=True):
+    """Grid draw as a falling step function of the multipliers' sum, Σλ.
+
+    Each step is wanted while Σλ is at most its price. `limit_kw` is the station's connection:
+    room that nobody bid for is handed out up to it.
+    """
+
+    steps: tuple[Step, ...]
+    limit_kw: float
+
+
+class Grant(Struct, frozen=True):
+    """What a station may draw, and Σλ over the nodes above it. `held_by` names a full node."""
+
+    kw: float
+    multiplier: float = 0.0
+    held_by: str | None = None
+
+
+class Reason(StrEnum):
+    """Why a vehicle or the battery does what it does."""
+
+    PROMPT = "prompt"
+    DEADLINE = "deadline"
+    WIND = "wind"
+    CHEAP = "cheap"
+    WAITING = "waiting"
+    DONE = "done"
+    NODE_FULL = "node_full"
+    STATION_FULL = "station_full"
+    DEAR = "dear"
+    BATTERY_FULL = "battery_full"
+    BATTERY_EMPTY = "battery_empty"
+
+
+class Rate(Struct, frozen=True):
+    """A vehicle's power, of which `must_kw` cannot wait."""
+
+    kw: float
+    must_kw: float
+    reason: Reason
+
+
+class Decision(Struct, frozen=True, kw_only=True):
+    """One slot's flows. `wind_kw` is wind used, and `grid_kw` is negative on export."""
+
+    rates: Mapping[str, Rate]
+    wind_kw: float
+    grid_kw: float
+    battery_kw: float
+    battery_reason: Reason

@@ -1,0 +1,1 @@
+"""Coordinators, the director, and the messages between them and stations."""

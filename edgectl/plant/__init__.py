@@ -1,0 +1,1 @@
+"""The battery inverter, turbine and meters, over Modbus."""

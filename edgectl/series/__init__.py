@@ -1,0 +1,1 @@
+"""Prices, wind, load and sessions, from files and feeds."""

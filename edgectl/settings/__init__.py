@@ -1,0 +1,1 @@
+"""Station, feeder and scenario files as typed records."""

@@ -1,0 +1,1 @@
+"""Emulated charging-station hardware."""
