@@ -174,7 +174,7 @@ class FastLoop(asyncio.SelectorEventLoop):
     def time(self) -> float:
         return self._stepper.now_s
 
-    def run_in_executor(  # type: ignore[override]
+    def run_in_executor(
         self, executor: object, func: Callable[..., _T], *args: object
     ) -> asyncio.Future[_T]:
         """Work meant for a thread is done on the spot, and so takes no time."""
