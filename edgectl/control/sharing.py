@@ -1,0 +1,106 @@
+"""Sharing connections, fuses and phases between vehicles that cannot take less than a minimum."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from msgspec import Struct
+
+Loads = tuple[tuple[str, float], ...]
+"""The limits that an outlet loads, each with how much of it one kW takes."""
+
+TINY = 1e-6
+
+
+class Consumer(Struct, frozen=True):
+    loads: Loads
+    lines: tuple[int, ...]
+    min_kw: float
+
+
+class Room:
+    """What is left of each limit."""
+
+    def __init__(self, sizes: Mapping[str, float]) -> None:
+        self.left = dict(sizes)
+
+    def fits_kw(self, loads: Loads) -> float:
+        return min(self.left[name] / per_kw for name, per_kw in loads)
+
+    def take(self, loads: Loads, kw: float) -> None:
+        for name, per_kw in loads:
+            self.left[name] -= kw * per_kw
+
+
+class Sharing:
+    """Hands out `room` in rounds, of which the earlier have priority."""
+
+    def __init__(self, consumers: Sequence[Consumer], room: Room) -> None:
+        self._consumers, self._room = consumers, room
+        self.rates_kw = [0.0] * len(consumers)
+
+    def serve(self, goals_kw: Sequence[float]) -> None:
+        """Start consumers in their order, while their minimum fits; then share the rest evenly."""
+        running = {
+            index: goal_kw
+            for index, goal_kw in enumerate(goals_kw)
+            if goal_kw > self.rates_kw[index] + TINY and self._start(index)
+        }
+        self._fill(self._balanced(self._gaps_kw(running)))
+        self._fill(self._gaps_kw(running))
+
+    def _start(self, index: int) -> bool:
+        consumer = self._consumers[index]
+        if self.rates_kw[index] >= consumer.min_kw:
+            return True
+        if self._room.fits_kw(consumer.loads) < consumer.min_kw - TINY:
+            return False
+        self._give(index, consumer.min_kw)
+        return True
+
+    def _give(self, index: int, kw: float) -> None:
+        self.rates_kw[index] += kw
+        self._room.take(self._consumers[index].loads, kw)
+
+    def _gaps_kw(self, goals_kw: Mapping[int, float]) -> dict[int, float]:
+        gaps_kw = ((index, kw - self.rates_kw[index]) for index, kw in goals_kw.items())
+        return {index: kw for index, kw in gaps_kw if kw > TINY}
+
+    def _balanced(self, gaps_kw: Mapping[int, float]) -> dict[int, float]:
+        """The part of the gaps that loads the three phases alike.
+
+        It goes first, because one-phase vehicles that fill their phase would shut three-phase
+        ones out of the other two.
+        """
+        uneven = {i: lines for i in gaps_kw if len(lines := self._consumers[i].lines) < 3}
+        line_kw = [0.0, 0.0, 0.0]
+        for index, lines in uneven.items():
+            for line in lines:
+                line_kw[line] += gaps_kw[index] / len(lines)
+        return dict(gaps_kw) | {
+            index: gaps_kw[index] * min(line_kw) / max(line_kw[line] for line in lines)
+            for index, lines in uneven.items()
+        }
+
+    def _fill(self, gaps_kw: Mapping[int, float]) -> None:
+        """Raise everybody's current together; each stops at its gap or at its first full limit."""
+        phases = {index: len(self._consumers[index].lines) for index in gaps_kw}
+        rising = list(gaps_kw)
+        level_kw = 0.0
+        while rising:
+            slopes: dict[str, float] = defaultdict(float)
+            for index in rising:
+                for name, per_kw in self._consumers[index].loads:
+                    slopes[name] += per_kw * phases[index]
+            rise_kw = max(0.0, min(self._room.left[name] / slopes[name] for name in slopes))
+            still_rising = []
+            for index in rising:
+                missing_kw = gaps_kw[index] - level_kw * phases[index]
+                self._give(index, min(missing_kw, rise_kw * phases[index]))
+                if missing_kw > rise_kw * phases[index] + TINY:
+                    still_rising.append(index)
+            level_kw += rise_kw
+            rising = [
+                index
+                for index in still_rising
+                if self._room.fits_kw(self._consumers[index].loads) > TINY
+            ]

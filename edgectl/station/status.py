@@ -1,0 +1,98 @@
+"""What the station shows of itself. An unknown value is None, never 0."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+
+from edgectl.control.records import PlannedSlot
+
+
+class Mode(StrEnum):
+    """The operator's say over one session."""
+
+    AUTO = "auto"
+    BOOST = "boost"
+    PAUSE = "pause"
+
+
+class Source(StrEnum):
+    """Who said how much energy a vehicle needs, and by when."""
+
+    DRIVER = "driver"
+    ASSIGNMENT = "assignment"
+    VEHICLE = "vehicle"
+    DEFAULT = "default"
+
+
+class SessionStatus(Struct, frozen=True, kw_only=True):
+    """`target_kwh` counts from the session's start. `ready` is when it should have been reached."""
+
+    id: str
+    energy_kwh: float | None
+    start: str
+    mode: Mode
+    target_kwh: float | None
+    departure: str | None
+    source: Source | None
+    ready: str | None
+
+
+class OutletStatus(Struct, frozen=True, kw_only=True):
+    charger: str
+    outlet: int
+    online: bool
+    status: str | None
+    power_kw: float | None
+    limit_kw: float | None
+    max_kw: float
+    phases: int | None
+    why: str | None
+    session: SessionStatus | None
+
+
+class GridStatus(Struct, frozen=True, kw_only=True):
+    """Without a grid meter, `power_kw` is worked out from the other devices."""
+
+    power_kw: float | None
+    metered: bool
+    limit_kw: float
+    fallback_kw: float
+    other_load_kw: float | None
+
+
+class WindStatus(Struct, frozen=True, kw_only=True):
+    power_kw: float | None
+    rated_kw: float
+    curtailed_to_kw: float | None
+
+
+class BatteryStatus(Struct, frozen=True, kw_only=True):
+    power_kw: float | None
+    soc_percent: float | None
+    capacity_kwh: float
+    why: str
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    station: str
+    time: str
+    timezone: str
+    policy: str
+    price_per_mwh: float | None
+    multiplier: float
+    grant_kw: float
+    held_by: str | None
+    charging_kw: float | None
+    grid: GridStatus
+    wind: WindStatus | None
+    battery: BatteryStatus | None
+    outlets: list[OutletStatus]
+
+
+class Ahead(Struct, frozen=True, kw_only=True):
+    """Published prices from the present slot on, and the policy's plan if it makes one."""
+
+    start_s: float
+    slot_s: float
+    prices_per_mwh: list[float]
+    plan: tuple[PlannedSlot, ...]
