@@ -1,0 +1,72 @@
+"""The [prices] table: where spot prices come from."""
+
+import re
+from datetime import time
+from pathlib import Path
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from msgspec import Meta
+
+from edgectl.settings.files import Hints
+from edgectl.settings.values import Identifier, Invalid, Secret
+
+FeedName = Literal["entsoe", "energidataservice", "awattar", "octopus"]
+
+_FEED_NEEDS = {
+    "entsoe": {"area": 'a bidding zone, such as "NL"', "token": "your ENTSO-E security token"},
+    "energidataservice": {"area": 'a price area, such as "DK1"'},
+    "awattar": {"area": '"AT" or "DE"'},
+    "octopus": {
+        "area": 'the letter of your region, such as "C"',
+        "product": 'the code of your tariff, such as "AGILE-24-10-01"',
+    },
+}
+
+
+class PriceSettings(Hints):
+    """One of `fixed_per_mwh`, `file`, `feed` and `url`. Beside a feed, `url` is its server."""
+
+    fixed_per_mwh: float | None = None
+    file: Path | None = None
+    feed: FeedName | None = None
+    url: str | None = None
+    area: str | None = None
+    token: Secret | None = None
+    product: Identifier | None = None
+    published_at: time | None = None
+    refresh_seconds: Annotated[float, Meta(ge=60, le=86_400)] = 900.0
+
+    def __post_init__(self) -> None:
+        sources: dict[str, object] = {"fixed_per_mwh": self.fixed_per_mwh, "file": self.file}
+        sources |= {"feed": self.feed} if self.feed else {"url": self.url}
+        given = [key for key, value in sources.items() if value is not None]
+        if len(given) > 1:
+            raise Invalid(given[1], f"prices already come from {given[0]}", "Keep one of the two")
+        if self.url is not None and not _is_web_address(self.url):
+            raise Invalid("url", "this is not a web address", 'Write it as "https://host/path"')
+        if self.published_at and self.published_at.tzinfo:
+            raise Invalid("published_at", "this is a local time", "Leave out the offset")
+        if self.feed:
+            self._check_feed(self.feed)
+
+    @property
+    def has_source(self) -> bool:
+        return self.fixed_per_mwh is not None or any((self.file, self.feed, self.url))
+
+    def _check_feed(self, feed: FeedName) -> None:
+        for key, wanted in _FEED_NEEDS[feed].items():
+            if not getattr(self, key):
+                raise Invalid(key, f"the {feed} feed needs this key", f"Set it to {wanted}")
+        form = {"awattar": "AT|DE", "octopus": "[A-HJ-NP]"}.get(feed, r"[\w-]{2,16}")
+        if not re.fullmatch(form, self.area or "", re.IGNORECASE | re.ASCII):
+            wanted = _FEED_NEEDS[feed]["area"]
+            raise Invalid("area", f"the {feed} feed has no such area", f"Set it to {wanted}")
+
+
+def _is_web_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False

@@ -1,0 +1,119 @@
+"""One TOML value into one Python value. Each function raises `Invalid` with an empty key."""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from datetime import date, datetime, time
+from typing import Any, TypeVar
+
+from msgspec import Meta
+
+from edgectl.settings.document import fold
+from edgectl.settings.values import Invalid
+from edgectl.text import listed, nearest, quoted
+
+T = TypeVar("T")
+
+LARGEST = 1e12
+
+_BOUNDS = (
+    ("gt", operator.gt, "above"),
+    ("ge", operator.ge, "at least"),
+    ("lt", operator.lt, "below"),
+    ("le", operator.le, "at most"),
+)
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def mismatch(value: object, wanted: str, remedy: str) -> Invalid:
+    found = {dict: "a table", list: "a list", bool: str(value is True).lower()}.get(type(value))
+    return Invalid("", f"{found or quoted(value)} is not {wanted}", remedy)
+
+
+def to_bool(value: object) -> bool:
+    if (truth := _TRUTH.get(str(value).strip().casefold())) is None:
+        raise mismatch(value, "true or false", "Write true or false")
+    return truth
+
+
+def to_float(value: object) -> float:
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[0-9]+(\.[0-9]+)?\s*", value):
+        value = float(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise mismatch(value, "a number", "Write a number such as 7.4, without quotes or unit")
+    if abs(value) > LARGEST or math.isnan(value):
+        raise Invalid("", "the number is out of all range", "Write an ordinary, finite number")
+    return float(value)
+
+
+def to_int(value: object) -> int:
+    if not (number := to_float(value)).is_integer():
+        raise mismatch(value, "a whole number", "Round it")
+    return int(number)
+
+
+def to_str(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise mismatch(value, "text", "Put it in double quotes")
+    return str(value)
+
+
+def to_time(value: object) -> time:
+    try:
+        return time.fromisoformat(str(value))
+    except ValueError:
+        raise mismatch(value, "a time of day", 'Write it as "13:00"') from None
+
+
+def to_datetime(value: object) -> datetime:
+    """Naive if the file gives no offset: the table knows which zone is meant."""
+    try:
+        return datetime.fromisoformat(str(value))
+    except ValueError:
+        raise mismatch(value, "a date and time", "Write it as 2024-03-01T00:00:00+01:00") from None
+
+
+def to_date(value: object) -> date:
+    moment = to_datetime(value)
+    if moment.time() != time():
+        raise mismatch(value, "a date", "Write it as 2024-03-01")
+    return moment.date()
+
+
+def to_choice(value: object, choices: Mapping[str, T]) -> T:
+    for name, choice in choices.items():
+        if fold(name) == fold(str(value)):
+            return choice
+    similar = nearest(str(value), choices)
+    hint = f"Did you mean {similar!r}? " if similar else ""
+    raise mismatch(value, "a known choice", f"{hint}Use one of {listed(choices)}")
+
+
+def check(value: Any, limits: Meta) -> None:
+    bounds = [(holds, word, getattr(limits, name)) for name, holds, word in _BOUNDS]
+    bounds = [bound for bound in bounds if bound[2] is not None]
+    if not all(holds(value, bound) for holds, _, bound in bounds):
+        wanted = " and ".join(f"{word} {bound:g}" for _, word, bound in bounds)
+        raise Invalid("", f"{value:g} is out of range", f"Give a number that is {wanted}")
+    if limits.multiple_of and value % limits.multiple_of:
+        raise mismatch(value, f"a multiple of {limits.multiple_of:g}", "Round it")
+    if limits.pattern and not re.search(limits.pattern, value):
+        wanted = limits.description or f"the form {limits.pattern}"
+        raise Invalid("", f"{quoted(value)} is not allowed here", f"Use {wanted}")
+    things = "characters" if isinstance(value, str) else "entries"
+    if limits.min_length is not None and len(value) < limits.min_length:
+        raise Invalid("", f"it has {len(value)} {things}", f"Give at least {limits.min_length}")
+    if limits.max_length is not None and len(value) > limits.max_length:
+        raise Invalid("", f"it has {len(value)} {things}", f"Give at most {limits.max_length}")
+
+
+CONVERTERS: Mapping[object, Callable[[object], object]] = {
+    bool: to_bool,
+    float: to_float,
+    int: to_int,
+    str: to_str,
+    time: to_time,
+    date: to_date,
+    datetime: to_datetime,
+}

@@ -1,0 +1,102 @@
+"""Text files as people's programs save them, turned into one kind of string."""
+
+import codecs
+import stat
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+
+from edgectl.errors import InputError
+
+MEGABYTE = 1 << 20
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or a ZIP archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\x1f\x8b": "a compressed archive",
+    b"%PDF": "a PDF document",
+}
+
+
+def read_text(path: Path, max_bytes: int = 64 * MEGABYTE) -> str:
+    try:
+        if stat.S_ISDIR(path.stat().st_mode):
+            raise InputError(path, "", "this is a folder", "Name a file in it")
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(path, "", "there is no such file", _where_else(path)) from None
+    except OSError as error:
+        cause = f"the file cannot be read ({error.strerror})"
+        raise InputError(path, "", cause, "Check its path, owner and permissions") from error
+    if len(data) > max_bytes:
+        cause = f"the file is larger than the limit of {max_bytes / MEGABYTE:g} MB"
+        raise InputError(path, "", cause, "Check that it is the right file, or shorten it")
+    return decode(data, path)
+
+
+def decode(data: bytes, source: Path | str) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with every line end made a line feed."""
+    for magic, kind in _NOT_TEXT.items():
+        if data.startswith(magic):
+            raise InputError(source, "", f"this is {kind}, not text", "Unpack or export it as text")
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            # A file that was converted with its mark still on has two.
+            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    cause = "this is not text in UTF-8, UTF-16 or Windows-1252"
+    raise InputError(source, "", cause, "Save it as UTF-8")
+
+
+def quoted(value: object, at_most: int = 60) -> str:
+    """Someone else's text, fit for a message: short, on one line, without control characters."""
+    text = str(value)
+    return repr(text if len(text) <= at_most else text[:at_most] + "…")
+
+
+def listed(names: Iterable[object], at_most: int = 24) -> str:
+    shown = [quoted(name) for name in names]
+    return ", ".join(shown[:at_most]) + (", …" if len(shown) > at_most else "")
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that `word` is most likely a slip for."""
+    by_folded = {name.casefold(): name for name in known}
+    word = word[:100].casefold()
+    close = get_close_matches(word, by_folded, n=1) or [
+        name for name in by_folded if len(word) > 2 and (word in name or name in word)
+    ]
+    return by_folded[close[0]] if close else None
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    # Unmarked UTF-16 gives itself away: every other byte of Latin text is zero.
+    head = data[:256]
+    if head[1::2].count(0) > len(head) / 4:
+        return ("utf-16-le",)
+    if head[::2].count(0) > len(head) / 4:
+        return ("utf-16-be",)
+    return ("utf-8", "cp1252")
+
+
+def _where_else(path: Path) -> str:
+    try:
+        similar = nearest(path.name, sorted(entry.name for entry in path.parent.iterdir()))
+    except OSError:
+        similar = None
+    return f"Check the path; the nearest name there is {similar!r}" if similar else "Check the path"
