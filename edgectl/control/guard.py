@@ -49,33 +49,40 @@ class Supply(Struct, frozen=True, kw_only=True):
 
 
 class Orders(Struct, frozen=True):
-    """`targets_kw` is where the limits are heading. `needed_kw` is the least that wind and battery
-    must give together; below 0, that much is free to charge the battery."""
+    """`held_by` names the limit that keeps a vehicle from what it could use. `needed_kw` is the
+    least that wind and battery must give together; below 0, that much may charge the battery."""
 
     limits_kw: list[float]
-    targets_kw: list[float]
+    held_by: list[str | None]
     needed_kw: float
 
 
 def guard(claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply) -> Orders:
     """Claims come most urgent first."""
-    targets_kw = share(claims, limits, supply)
+    targets_kw, held_by = share(claims, limits, supply)
     limits_kw = _step_towards(claims, targets_kw, _room(limits, supply.wind_kw + supply.assured_kw))
     worst_kw = (max(claim.held_kw, kw) for claim, kw in zip(claims, targets_kw, strict=True))
-    return Orders(limits_kw, targets_kw, _needed_kw(claims, worst_kw, limits))
+    return Orders(limits_kw, held_by, _needed_kw(claims, worst_kw, limits))
 
 
-def share(claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply) -> list[float]:
+def share(
+    claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply
+) -> tuple[list[float], list[str | None]]:
+    """Where the outlets' limits should be, and what keeps each from being higher."""
     room = _room(limits, supply.wind_kw + supply.backing_kw)
     sharing = Sharing([claim.consumer for claim in claims], room)
     sharing.serve([min(claim.must_kw, claim.useful_kw) for claim in claims])
     sharing.serve([claim.useful_kw for claim in claims])
+    held_by = [
+        room.tightest(claim.consumer.loads) if kw < claim.useful_kw - 0.1 else None
+        for claim, kw in zip(claims, sharing.rates_kw, strict=True)
+    ]
     # The battery does not back, or wait for, power that no vehicle would draw.
     unplanned_kw = supply.backing_kw - min(supply.backing_kw, supply.planned_kw)
     for name, limit in limits.items():
         room.left[name] -= limit.relief_per_kw * unplanned_kw
     sharing.serve([claim.wanted_kw for claim in claims])
-    return sharing.rates_kw
+    return sharing.rates_kw, held_by
 
 
 def _room(limits: Mapping[str, Limit], supplied_kw: float) -> Room:

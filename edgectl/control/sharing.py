@@ -26,6 +26,9 @@ class Room:
     def fits_kw(self, loads: Loads) -> float:
         return min(self.left[name] / per_kw for name, per_kw in loads)
 
+    def tightest(self, loads: Loads) -> str:
+        return min(loads, key=lambda load: self.left[load[0]] / load[1])[0]
+
     def take(self, loads: Loads, kw: float) -> None:
         for name, per_kw in loads:
             self.left[name] -= kw * per_kw

@@ -1,0 +1,124 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from edgectl.control.guard import Claim, Supply, guard
+from edgectl.control.sharing import Consumer, Room
+from edgectl.control.wiring import GRID, MAINS, Circuit, Wiring
+
+THREE = (0, 1, 2)
+PLAIN = Wiring()
+
+
+def claim(max_kw=11.04, *, lines=THREE, wiring=PLAIN, circuit=None, held_kw=0.0, **changes):
+    consumer = Consumer(wiring.loads(circuit, lines, 230, True), lines, 1.38 * len(lines))
+    prompt = Claim(
+        consumer=consumer,
+        max_kw=max_kw,
+        must_kw=max_kw,
+        useful_kw=max_kw,
+        wanted_kw=max_kw,
+        ordered_kw=held_kw,
+        ordered_for_s=3600,
+        held_kw=held_kw,
+    )
+    return replace(prompt, **changes)
+
+
+def orders(claims, grid_kw, wiring=PLAIN, **supply):
+    return guard(claims, wiring.limits(grid_kw, {}, (0, 0, 0)), Supply(**supply))
+
+
+def test_equals_share_evenly():
+    assert orders([claim(), claim()], 12).limits_kw == pytest.approx([6, 6])
+
+
+def test_the_most_urgent_get_their_minimum_and_the_rest_nothing():
+    result = orders([claim(), claim(), claim()], 9)
+    assert result.limits_kw == pytest.approx([4.5, 4.5, 0])
+    assert result.held_by == [GRID] * 3
+
+
+def test_what_cannot_wait_comes_first():
+    assert orders([claim(must_kw=0), claim()], 16).limits_kw == pytest.approx([4.96, 11.04])
+
+
+def test_a_raise_waits_until_the_lowering_is_confirmed():
+    running, arrived = claim(held_kw=11.04), claim()
+    assert orders([running, arrived], 12).limits_kw == pytest.approx([6, 0])
+    lowered = replace(running, held_kw=6, ordered_kw=6)
+    assert orders([lowered, arrived], 12).limits_kw == pytest.approx([6, 6])
+
+
+def test_the_battery_is_raised_before_the_limit_that_it_backs():
+    first = orders([claim()], 5, backing_kw=50)
+    assert first.limits_kw == pytest.approx([5])
+    assert first.needed_kw == pytest.approx(6.04)
+    backed = orders([claim(held_kw=5)], 5, backing_kw=50, assured_kw=6.04)
+    assert backed.limits_kw == pytest.approx([11.04])
+
+
+def test_a_charging_battery_gives_way_before_a_limit_rises():
+    result = orders([claim()], 12, assured_kw=-12, planned_kw=-12)
+    assert result.limits_kw == [0]
+    assert result.needed_kw == pytest.approx(-0.96)
+
+
+def test_a_small_gain_is_not_worth_a_write_at_once():
+    fresh = claim(held_kw=10, ordered_for_s=5)
+    assert orders([fresh], 10.5).limits_kw == [10]
+    assert orders([replace(fresh, ordered_for_s=120)], 10.5).limits_kw == pytest.approx([10.5])
+
+
+def test_power_that_a_vehicle_leaves_goes_to_another_only_when_it_is_short():
+    sated = claim(useful_kw=5)
+    assert orders([sated, claim()], 15).limits_kw == pytest.approx([5, 10])
+    assert orders([sated, claim()], 50).limits_kw == pytest.approx([11.04, 11.04])
+
+
+def test_one_phase_vehicles_do_not_strand_the_other_phases():
+    wiring = Wiring(fuse_a=22)
+    result = orders([claim(7.36, lines=(0,), wiring=wiring), claim(wiring=wiring)], 100, wiring)
+    assert result.limits_kw == pytest.approx([1.38, 11.04])
+    assert result.held_by == [MAINS[0], None]
+
+
+def test_imbalance_is_counted_from_the_lightest_phase():
+    wiring = Wiring(imbalance_a=20)
+    lone = [claim(7.36, lines=(1,), wiring=wiring)]
+    assert orders(lone, 100, wiring).limits_kw == pytest.approx([4.6])
+    balanced = guard(lone, wiring.limits(100, {}, (10, 20, 16)), Supply())
+    assert balanced.limits_kw == pytest.approx([6.9])
+
+
+@st.composite
+def sites(draw):
+    amps = st.floats(6, 80)
+    circuits = {"garage": Circuit(draw(amps)), "row": Circuit(draw(amps), "garage")}
+    wiring = Wiring(fuse_a=draw(amps), imbalance_a=draw(st.none() | amps), circuits=circuits)
+    claims = []
+    for lines in draw(st.lists(st.sampled_from([(0,), (1,), (2,), (2, 0), THREE]), max_size=12)):
+        max_kw = 7.36 * len(lines)
+        must_kw, useful_kw = (draw(st.sampled_from([0, max_kw / 2, max_kw])) for _ in range(2))
+        held_kw = draw(st.sampled_from([0, 0, 0, max_kw / 4]))
+        circuit = draw(st.sampled_from([None, *circuits]))
+        base = claim(max_kw, lines=lines, wiring=wiring, circuit=circuit, held_kw=held_kw)
+        claims.append(replace(base, must_kw=must_kw, useful_kw=useful_kw))
+    kw = st.floats(0, 60)
+    supply = Supply(wind_kw=draw(kw), backing_kw=draw(kw), assured_kw=draw(st.floats(-20, 20)))
+    return claims, wiring.limits(draw(kw), {}, (0, 0, 0)), supply
+
+
+@given(sites())
+def test_no_order_adds_to_an_excess_or_falls_between_zero_and_the_minimum(site):
+    claims, limits, supply = site
+    supplied_kw = supply.wind_kw + supply.assured_kw
+    sizes = {name: each.size + each.relief_per_kw * supplied_kw for name, each in limits.items()}
+    before, after = Room(sizes), Room(sizes)
+    for each, kw in zip(claims, guard(claims, limits, supply).limits_kw, strict=True):
+        assert kw == 0 or each.consumer.min_kw - 1e-6 <= kw <= each.max_kw + 1e-6
+        before.take(each.consumer.loads, each.held_kw)
+        after.take(each.consumer.loads, max(kw, each.held_kw))
+    for name in limits:
+        assert after.left[name] >= min(0, before.left[name]) - 1e-4
