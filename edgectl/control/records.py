@@ -12,6 +12,9 @@ from msgspec import Struct
 MUST_PER_MWH = 1e6
 """The value of energy that a vehicle must take now to leave on time. It outbids any price."""
 
+PROMPT_PER_MWH = MUST_PER_MWH / 2
+"""The value of energy that should not wait. It outbids any price too, but yields to a deadline."""
+
 
 class Step(Struct, frozen=True, array_like=True):
     """A block of power and what it is worth."""
@@ -80,13 +83,17 @@ class PlannedSlot(Struct, frozen=True):
 class Values(Struct, frozen=True, kw_only=True):
     """A policy's verdict on what energy is worth in this slot, at the station's busbar.
 
-    `vehicles` and `charge` say what each buyer would pay; `discharge`, what the battery asks.
+    `vehicles` and `charge` say what each buyer would pay; `discharge`, what the battery asks,
+    losses and wear included. A rule that uses wind first even at negative prices lowers
+    `wind_per_mwh`. Draw up to `peak_kw` ignores the peak charge, as the month will reach it anyway.
     `plan` and `resume_s` (when a waiting vehicle should start) only serve to explain.
     """
 
     vehicles: Mapping[str, tuple[Step, ...]]
     charge: tuple[Step, ...] = ()
     discharge: tuple[Step, ...] = ()
+    wind_per_mwh: float = 0.0
+    peak_kw: float = 0.0
     plan: tuple[PlannedSlot, ...] = ()
     resume_s: Mapping[str, float] = {}
 
@@ -116,18 +123,23 @@ class Reason(StrEnum):
     PROMPT = "prompt"
     DEADLINE = "deadline"
     WIND = "wind"
+    STORED = "stored"
     CHEAP = "cheap"
     WAITING = "waiting"
     DONE = "done"
     NODE_FULL = "node_full"
     STATION_FULL = "station_full"
+    PEAK = "peak"
     DEAR = "dear"
     BATTERY_FULL = "battery_full"
     BATTERY_EMPTY = "battery_empty"
 
 
 class Rate(Struct, frozen=True):
-    """A vehicle's power, of which `must_kw` cannot wait."""
+    """A vehicle's mean power, of which `must_kw` cannot wait.
+
+    It is below the vehicle's minimum only if that would finish the vehicle within the slot.
+    """
 
     kw: float
     must_kw: float

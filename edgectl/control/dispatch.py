@@ -1,0 +1,155 @@
+"""The paper's P4, P5 and P6 solved together: the keenest buyers get the cheapest power."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from msgspec import Struct
+
+from edgectl.control.market import TIE_PER_MWH, Block, Party, buyers, grid_sellers, own_sellers
+from edgectl.control.needs import TINY_KW, most_charge_kw, most_discharge_kw, most_kw
+from edgectl.control.records import (
+    MUST_PER_MWH,
+    PROMPT_PER_MWH,
+    Decision,
+    Grant,
+    Rate,
+    Reason,
+    Snapshot,
+    Values,
+    Vehicle,
+)
+
+Trades = list[tuple[Block, float]]
+"""Blocks, each with the power that it bought or sold."""
+
+
+class _Setting(Struct, frozen=True):
+    """What all of a slot's reasons share: where the last kW came from, and what limits the grid."""
+
+    snapshot: Snapshot
+    source: Reason
+    bottleneck: Reason
+
+
+def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
+    sellers = own_sellers(snapshot, values)
+    sellers += grid_sellers(snapshot, values, grant.kw, grant.multiplier)
+    sellers.sort(key=_asking_price)
+    bought = _buy(buyers(snapshot, values), sellers)
+    sold = _sell(sellers, sum(kw for _, kw in bought))
+
+    net_kw = dict.fromkeys(Party, 0.0)
+    by_vehicle: dict[str, Trades] = {vehicle.id: [] for vehicle in snapshot.vehicles}
+    for block, kw in sold:
+        if block.party == Party.WIND_FOR_BATTERY:
+            net_kw[Party.WIND] += block.kw
+            net_kw[Party.BATTERY] -= block.kw - kw
+        else:
+            net_kw[block.party] += kw
+    for block, kw in bought:
+        if block.party == Party.VEHICLE:
+            by_vehicle[block.vehicle].append((block, kw))
+        else:
+            net_kw[block.party] -= kw
+
+    grid_kw, battery_kw = net_kw[Party.GRID], net_kw[Party.BATTERY]
+    setting = _Setting(
+        snapshot, _source(grid_kw, battery_kw), _bottleneck(snapshot, grant, grid_kw)
+    )
+    return Decision(
+        rates={v.id: _rate(v, by_vehicle[v.id], setting) for v in snapshot.vehicles},
+        wind_kw=net_kw[Party.WIND],
+        grid_kw=grid_kw,
+        battery_kw=battery_kw,
+        battery_reason=_battery_reason(battery_kw, sold, setting),
+    )
+
+
+def _asking_price(seller: Block) -> float:
+    """A hair below the price, so that equal values trade, and in the order of the parties."""
+    return seller.price_per_mwh - (len(Party) - seller.party) * TIE_PER_MWH
+
+
+def _buy(blocks: Sequence[Block], sellers: Sequence[Block]) -> Trades:
+    supply_kw = [0.0, *accumulate(seller.kw for seller in sellers)]
+    prices = [_asking_price(seller) for seller in sellers]
+    affordable, sold_kw = len(sellers), 0.0
+    stalled = set()
+    trades = []
+    for block in blocks:
+        while affordable and prices[affordable - 1] > block.price_per_mwh:
+            affordable -= 1
+        kw = min(block.kw, supply_kw[affordable] - sold_kw)
+        if block.whole and kw < block.kw - TINY_KW:
+            stalled.add(block.vehicle)
+        if kw < TINY_KW or block.vehicle in stalled:
+            kw = 0.0
+        sold_kw += kw
+        trades.append((block, kw))
+    return trades
+
+
+def _sell(sellers: Sequence[Block], total_kw: float) -> Trades:
+    trades = []
+    for seller in sellers:
+        kw = min(seller.kw, total_kw) if total_kw > TINY_KW / 2 else 0.0
+        total_kw -= kw
+        trades.append((seller, kw))
+    return trades
+
+
+def _source(grid_kw: float, battery_kw: float) -> Reason:
+    if grid_kw > TINY_KW:
+        return Reason.CHEAP
+    return Reason.STORED if battery_kw > TINY_KW else Reason.WIND
+
+
+def _bottleneck(snapshot: Snapshot, grant: Grant, grid_kw: float) -> Reason:
+    if grid_kw >= snapshot.grid_limit_kw - TINY_KW:
+        return Reason.STATION_FULL
+    if grant.multiplier > 0 or grid_kw >= grant.kw - TINY_KW:
+        return Reason.NODE_FULL
+    if snapshot.peak and grid_kw >= snapshot.peak.paid_kw - TINY_KW:
+        return Reason.PEAK
+    return Reason.NODE_FULL if grant.kw < snapshot.grid_limit_kw else Reason.STATION_FULL
+
+
+def _rate(vehicle: Vehicle, trades: Trades, setting: _Setting) -> Rate:
+    total_kw = must_kw = prompt_kw = 0.0
+    held = False
+    for block, kw in trades:
+        total_kw += kw
+        if block.price_per_mwh >= MUST_PER_MWH:
+            must_kw += kw
+        elif block.price_per_mwh >= PROMPT_PER_MWH:
+            prompt_kw += kw
+        if kw < block.kw - TINY_KW and block.price_per_mwh >= setting.snapshot.price_per_mwh:
+            held = True
+    if held:
+        reason = setting.bottleneck
+    elif must_kw:
+        reason = Reason.DEADLINE
+    elif prompt_kw:
+        reason = Reason.PROMPT
+    elif total_kw:
+        reason = setting.source
+    else:
+        reason = Reason.WAITING if most_kw(vehicle, setting.snapshot) > TINY_KW else Reason.DONE
+    return Rate(total_kw, must_kw + prompt_kw, reason)
+
+
+def _battery_reason(battery_kw: float, sold: Trades, setting: _Setting) -> Reason:
+    snapshot, battery = setting.snapshot, setting.snapshot.battery
+    if battery is None:
+        return Reason.BATTERY_EMPTY
+    if battery_kw < -TINY_KW:
+        return setting.source if battery.charge_from_grid else Reason.WIND
+    if battery_kw > TINY_KW:
+        asked = max(block.price_per_mwh for block, kw in sold if kw and block.party == Party.BATTERY)
+        forced = asked > max(snapshot.price_per_mwh, snapshot.export_price_per_mwh)
+        return setting.bottleneck if forced else Reason.DEAR
+    if most_charge_kw(battery, snapshot.duration_s) <= TINY_KW:
+        return Reason.BATTERY_FULL
+    if most_discharge_kw(battery, snapshot.duration_s) <= TINY_KW:
+        return Reason.BATTERY_EMPTY
+    return Reason.WAITING
