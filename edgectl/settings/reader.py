@@ -5,7 +5,7 @@ Besides TOML's own types and containers of them, a field may be a `Literal`, an 
 """
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
 from functools import cache
@@ -25,9 +25,20 @@ from edgectl.text import MEGABYTE, listed, nearest, quoted, read_text
 T = TypeVar("T", bound=Struct)
 
 
-def read_settings(path: Path, kind: type[T], *, need_secrets: bool = True) -> T:
-    """Without `need_secrets`, a secret that only the running service may read is left unread."""
+def read_settings(
+    path: Path,
+    kind: type[T],
+    *,
+    need_secrets: bool = True,
+    edit: Callable[[dict[str, Any]], None] | None = None,
+) -> T:
+    """Without `need_secrets`, a secret that only the running service may read is left unread.
+
+    `edit` may change the file's raw values, which are then checked like any others.
+    """
     document = Document(path)
+    if edit:
+        edit(document.values)
     try:
         return _Builder(path.parent, need_secrets).table(document.values, kind)
     except Invalid as invalid:

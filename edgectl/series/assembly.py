@@ -1,0 +1,116 @@
+"""Rows with times and values into a series, with every gap and overlap named."""
+
+from datetime import tzinfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgectl.clock import iso_time
+from edgectl.control.outlook import Floats
+from edgectl.errors import InputError
+from edgectl.series.periods import TimeColumns, read_periods
+from edgectl.series.sheet import Sheet
+from edgectl.series.steps import Series
+from edgectl.settings.files import Hints
+
+LONGEST_HELD_GAP_S = 86_400
+
+# Covers a logger's jitter, and days and months of unequal length.
+_SAME_STEP = 0.11
+# A period that ends at 00:59 meets the one that begins at 01:00.
+_INCLUSIVE_END_S = 60
+
+_Rows = NDArray[np.intp]
+
+
+def assemble(
+    sheet: Sheet, times: TimeColumns, values: Floats, hints: Hints, zone: tzinfo | None
+) -> Series:
+    has_value = ~np.isnan(values)
+    if not has_value.any():
+        raise InputError(sheet.source, "", "no row has a value", "Check what was downloaded")
+    starts_s, ends_s = read_periods(sheet, times, has_value.tolist(), hints, zone)
+    rows = _distinct_rows(sheet, starts_s, ends_s, values)
+    starts_s, ends_s, values = starts_s[rows], ends_s[rows], values[rows]
+    next_s = np.append(starts_s[1:], np.inf)
+    for at in np.flatnonzero(ends_s > next_s):
+        raise _overlap(sheet, rows[at], rows[at + 1], next_s[at])
+    is_open = np.isnan(ends_s)
+    ends_s = np.where(is_open, _implied_ends_s(starts_s), ends_s)
+    ends_s = np.where(~is_open & (next_s - ends_s <= _INCLUSIVE_END_S), next_s, ends_s)
+    is_held = is_open & (next_s <= ends_s + LONGEST_HELD_GAP_S)
+    _name_gaps(sheet, rows, np.where(np.isnan(values), starts_s, ends_s), next_s, is_held)
+    ends_s = np.where(is_held & np.isfinite(next_s), next_s, ends_s)
+
+    edges_s = np.union1d(starts_s, ends_s)
+    stepped = np.full(len(edges_s) - 1, np.nan)
+    stepped[np.searchsorted(edges_s, starts_s)] = values
+    return Series(sheet.source, edges_s, stepped).trimmed()
+
+
+def _distinct_rows(sheet: Sheet, starts_s: Floats, ends_s: Floats, values: Floats) -> _Rows:
+    """Oldest first, without rows that only repeat another."""
+    rows = np.argsort(starts_s, kind="stable")[: np.count_nonzero(~np.isnan(starts_s))]
+    repeats = np.flatnonzero(np.diff(starts_s[rows]) == 0)
+    first, again = rows[repeats], rows[repeats + 1]
+    for column in (values, ends_s):
+        same = np.isclose(column[first], column[again], rtol=0, atol=0, equal_nan=True)
+        for at in np.flatnonzero(~same):
+            raise _overlap(sheet, first[at], again[at], starts_s[again[at]])
+    if repeats.size:
+        what = (
+            f"{iso_time(starts_s[again[0]])} overlaps {sheet.place(first[0])} with the same value"
+        )
+        sheet.warn(again[0], f"{what}; the duplicate is left out{_and_more(repeats.size)}")
+    return np.delete(rows, repeats + 1)
+
+
+def _overlap(sheet: Sheet, first: int, second: int, time_s: float) -> InputError:
+    cause = f"this row and {sheet.place(first)} overlap: both give a value for {iso_time(time_s)}"
+    remedy = "Remove one. If clocks went back then, set timezone to the file's own zone"
+    return InputError(sheet.source, sheet.place(second), cause, remedy)
+
+
+def _implied_ends_s(starts_s: Floats) -> Floats:
+    """Where rows keep a rhythm, each lasts one beat. Otherwise each lasts until the next."""
+    steps_s = np.diff(starts_s)
+    on_beat = np.flatnonzero(_keeps_rhythm(steps_s))
+    if on_beat.size < max(2, steps_s.size / 2):
+        return np.append(starts_s[1:], np.inf)
+    # The rhythm may change, as from hours to quarters, so a row goes by those on both its sides.
+    after = np.searchsorted(on_beat, np.arange(len(starts_s)))
+    beats_s = steps_s[on_beat]
+    beat_s = np.maximum(beats_s.take(after - 1, mode="clip"), beats_s.take(after, mode="clip"))
+    is_early = np.append(steps_s, np.inf) < 1.5 * beat_s
+    return np.where(is_early, np.append(starts_s[1:], np.inf), starts_s + beat_s)
+
+
+def _keeps_rhythm(steps_s: Floats) -> NDArray[np.bool_]:
+    """Steps of the usual length, and runs of three or more of any one length."""
+    if steps_s.size < 2:
+        return np.zeros(steps_s.size, bool)
+    run = np.cumsum(np.append(False, ~np.isclose(steps_s[1:], steps_s[:-1], rtol=_SAME_STEP)))
+    usual_s = np.sort(steps_s)[(steps_s.size - 1) // 2]
+    return (np.bincount(run)[run] >= 3) | np.isclose(steps_s, usual_s, rtol=_SAME_STEP)
+
+
+def _name_gaps(
+    sheet: Sheet, rows: _Rows, known_until_s: Floats, next_s: Floats, is_held: NDArray[np.bool_]
+) -> None:
+    is_gap = (known_until_s < next_s) & np.isfinite(next_s)
+    is_empty = known_until_s == np.append(known_until_s[0] - 1, next_s[:-1])
+    # A row without a value lengthens the gap before it.
+    begins = np.flatnonzero(is_gap & ~(is_empty & np.append(False, is_gap[:-1])))
+    if not begins.size:
+        return
+    last = first = begins[0]
+    while last + 1 < len(rows) - 1 and is_empty[last + 1]:
+        last += 1
+    held = is_held[first] and not is_empty[first]
+    outcome = "the value before it is held" if held else "nothing is known in it"
+    span = f"from {iso_time(known_until_s[first])} to {iso_time(next_s[last])}"
+    sheet.warn(rows[first], f"there is a gap {span}; {outcome}{_and_more(begins.size)}")
+
+
+def _and_more(count: int) -> str:
+    return f" (the first of {count})" if count > 1 else ""

@@ -1,0 +1,155 @@
+"""CSV and its relatives into a sheet, whatever separates the cells and stands above the header."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+from pathlib import Path
+
+from edgectl.errors import InputError
+from edgectl.series.sheet import MAX_COLUMNS, MAX_ROWS, Column, Sheet
+from edgectl.series.spellings import looks_like_time
+from edgectl.text import quoted
+
+HEADER_WITHIN_ROWS = 100
+
+# A comma may also be a decimal mark or part of a date, so it is tried last.
+_DELIMITERS = ("\t", ";", "|", ",")
+_NUMBER = re.compile(
+    r"[-+−(]?[€$£]? ?[-−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]? ?[^\d\s,;]{0,8}"
+)
+_UNIT = re.compile(r"(?i)[\[(]?(?:(?:\S{1,5} ?/ ?)?[km]?wh?|m/s|km/h|mph|knots)[\])]?")
+_SUMMARY = re.compile(r"(?i)(?:grand )?(?:totaa?l|sum|summe|gesamt|average|mean|min|max)s?:?")
+
+_Row = tuple[int, list[str]]
+
+
+def read_delimited(text: str, source: Path | str) -> Sheet:
+    delimiter = _delimiter(text, source)
+    rows = list(islice(_rows(text, delimiter, source), MAX_ROWS + HEADER_WITHIN_ROWS))
+    if len(rows) > MAX_ROWS:
+        raise InputError(source, "", f"it has more than {MAX_ROWS:,} rows", "Shorten it")
+    at = _header_at(rows[:HEADER_WITHIN_ROWS])
+    if at is None:
+        at = _first_data(rows[:HEADER_WITHIN_ROWS]) or 0
+        names, body = [f"column {n + 1}" for n in range(len(rows[at][1]))], rows[at:]
+    else:
+        names, body = _names_and_body(rows[at:])
+    if len(names) > MAX_COLUMNS:
+        raise InputError(source, "header", f"it has over {MAX_COLUMNS} columns", "Remove some")
+    footer = _take_footer(body)
+    for line, cells in body:
+        if len(cells) > len(names):
+            cause = f"the row has {len(cells)} cells, but there are {len(names)} columns"
+            remedy = f"Put quotes around any value with {delimiter!r} in it, or name the column"
+            raise InputError(source, f"line {line}", cause, remedy)
+    columns = zip_longest(names, *(cells for _, cells in body), fillvalue="")
+    sheet = Sheet(
+        source=source,
+        columns=[Column(column[0], column[1:]) for column in columns],
+        numbers=[line for line, _ in body],
+        title=" ".join(cell for _, cells in rows[:at] for cell in cells),
+        delimiter=delimiter,
+    )
+    if footer:
+        sheet.warn(None, f"line {footer[0]}, {quoted(footer[1][0])}, ends the data")
+    return sheet
+
+
+def _delimiter(text: str, source: Path | str) -> str:
+    """The one that sets times and numbers apart, or failing that, a header's names."""
+    samples = {}
+    for delimiter in _DELIMITERS:
+        try:
+            samples[delimiter] = list(islice(_rows(text, delimiter, source), HEADER_WITHIN_ROWS))
+        except InputError:
+            if delimiter == ",":
+                raise
+    if not samples[","]:
+        raise InputError(source, "", "the file is empty", "Check that it was saved completely")
+    best = max(samples, key=lambda each: sum(_values_in(row) > 1 for _, row in samples[each]))
+    if _first_data(samples[best]) is None:
+        best = max(samples, key=lambda each: sum(len(row) > 1 for _, row in samples[each]))
+    if all(len(row) < 2 for _, row in samples[best]):
+        line, (cell,) = samples[","][0]
+        remedy = "Separate the columns by commas, semicolons or tabs"
+        raise InputError(source, f"line {line}", f"{quoted(cell)} is a single column", remedy)
+    return best
+
+
+def _rows(text: str, delimiter: str, source: Path | str) -> Iterator[_Row]:
+    """Rows with their line numbers, trimmed of padding. Empty rows and comments are left out."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if reader.line_num > line and _swallows_rows(cells, delimiter):
+                raise csv.Error
+            if cells and not (cells[0].startswith("#") and _is_comment(cells)):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        cause = "a quotation mark is never closed, or a cell is far too long"
+        raise InputError(source, f"line {line}", cause, "Mend the row") from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    lines = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(_values_in(line.split(delimiter)) > 1 for line in lines)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """Not so a column named "#", a session "#17", or a spreadsheet's "#####" or "#N/A"."""
+    return len(cells) == 1 or re.match(r"# |#\d{4}-", cells[0]) is not None
+
+
+def _values_in(cells: list[str]) -> int:
+    short = (cell for cell in cells[:MAX_COLUMNS] if len(cell) < 100)
+    return sum(bool(_NUMBER.fullmatch(cell)) or looks_like_time(cell) for cell in short)
+
+
+def _first_data(rows: list[_Row]) -> int | None:
+    return next((at for at, (_, cells) in enumerate(rows) if _values_in(cells) > 1), None)
+
+
+def _header_at(rows: list[_Row]) -> int | None:
+    """The widest row of names above the data, and of equally wide ones the last."""
+    header, width = None, 2
+    for at, (_, cells) in enumerate(rows):
+        values, filled = _values_in(cells), sum(map(bool, cells))
+        if header is not None and values > 1 and len(cells) <= width + 1:
+            break
+        if not values and filled >= width and not _is_units(cells):
+            header, width = at, filled
+    return header
+
+
+def _is_units(cells: list[str]) -> bool:
+    return any(map(_UNIT.fullmatch, cells)) and not re.search(
+        "(?i)time|date|start|zeit|datum|speed|arriv", " ".join(cells)
+    )
+
+
+def _names_and_body(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    (_, header), *body = rows
+    names = header
+    if body and _is_units(body[0][1]) and not _values_in(body[0][1]):
+        pairs = zip_longest(header, body.pop(0)[1], fillvalue="")
+        names = [f"{name} {unit}".strip() for name, unit in pairs]
+    # Files that were joined end to end repeat their header, byte-order mark and all.
+    return names, [row for row in body if row[1][1:] != header[1:]]
+
+
+def _take_footer(body: list[_Row]) -> _Row | None:
+    """Remove closing remarks and totals, and return the first of them."""
+    footer = None
+    while len(body) > 1:
+        first, *others = body[-1][1]
+        if not (_SUMMARY.fullmatch(first) or (not others and first[0].isalpha() and " " in first)):
+            break
+        footer = body.pop()
+    return footer

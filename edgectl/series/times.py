@@ -1,0 +1,111 @@
+"""Columns of dates and times into instants. What one cell leaves open, the others may settle."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+from edgectl.series.sheet import Column, Sheet, has
+from edgectl.series.spellings import open_order, parse_time
+from edgectl.settings.files import Hints
+
+YEARS = range(1970, 2200)
+
+_ZONE_WORDS = {
+    "(?:hour|time)?utc|gmt": "UTC",
+    "ces?t|mes?z|(?:hour|time) ?dk": "Europe/Brussels",
+    "ees?t": "Europe/Helsinki",
+    "wet|bst": "Europe/London",
+}
+
+
+def read_moments(sheet: Sheet, columns: Sequence[Column], hints: Hints) -> list[list[datetime]]:
+    """Each column's cells as they are written: naive, unless they carry an offset."""
+    day_first = _is_day_first(sheet, columns, hints)
+    return [_parsed(sheet, column, day_first) for column in columns]
+
+
+def zone_of(sheet: Sheet, column: Column, row: int, hints: Hints, usual: tzinfo | None) -> tzinfo:
+    """The zone of a column whose `row` has no offset. `usual` is that of the site, if any."""
+    if zone := _zone_named(column) or hints.timezone:
+        return zone
+    if usual is None:
+        remedy = 'Set timezone, for example to "Europe/Amsterdam" or "UTC"'
+        raise sheet.error(row, column, "does not say which time zone it is in", remedy)
+    sheet.warn(row, f"times without an offset are read as {usual}; set timezone to confirm it")
+    return usual
+
+
+def readings_s(moment: datetime, zone: tzinfo) -> tuple[float, ...]:
+    """When clocks showed `moment`: twice as summer time ends, and never as it begins."""
+    if moment.tzinfo:
+        return (moment.timestamp(),)
+    first_s = moment.replace(tzinfo=zone).timestamp()
+    second_s = moment.replace(tzinfo=zone, fold=1).timestamp()
+    return (first_s,) if first_s == second_s else (first_s, second_s) if first_s < second_s else ()
+
+
+def read_instants(
+    sheet: Sheet, column: Column, moments: Sequence[datetime], hints: Hints, usual: tzinfo | None
+) -> tuple[list[tuple[float, ...]], tzinfo]:
+    """Every reading of each moment, and the zone in which the naive ones were read."""
+    naive = next((row for row, moment in enumerate(moments) if moment.tzinfo is None), None)
+    zone = UTC if naive is None else zone_of(sheet, column, naive, hints, usual)
+    return [readings_s(moment, zone) for moment in moments], zone
+
+
+def skipped_by_clocks(zone: tzinfo) -> tuple[str, str]:
+    """The cause and the remedy for a time that has no reading."""
+    cause = f"does not exist in {zone}, where clocks went forward over it"
+    return cause, "Correct it, or set timezone to the zone that the file really uses"
+
+
+def _zone_named(column: Column) -> tzinfo | None:
+    if fixed := re.search(r"(?i)(?:utc|gmt) ?([-+])(\d\d?)(?::?([0-5]\d))?\b", column.name):
+        east = timedelta(hours=int(fixed[2]) % 24, minutes=int(fixed[3] or 0))
+        return timezone(-east if fixed[1] == "-" else east)
+    names = (name for pattern, name in _ZONE_WORDS.items() if has(column.words, pattern))
+    return next(map(ZoneInfo, names), None)
+
+
+def _parsed(sheet: Sheet, column: Column, day_first: bool) -> list[datetime]:
+    moments: list[datetime] = []
+    try:
+        for cell in column.cells:
+            if (moment := parse_time(cell, day_first)).year not in YEARS:
+                raise ValueError(cell)
+            moments.append(moment)
+    except (ValueError, OverflowError):
+        remedy = "Write it as 2024-03-01T13:00:00+01:00"
+        raise sheet.error(len(moments), column, "is not a date and time", remedy) from None
+    return moments
+
+
+def _is_day_first(sheet: Sheet, columns: Sequence[Column], hints: Hints) -> bool:
+    if hints.date_order:
+        return hints.date_order == "day-first"
+    unsettled = None
+    for column in columns:
+        for row, cell in enumerate(column.cells):
+            if (pair := open_order(cell)) and pair[0] != pair[1]:
+                if max(pair) > 12:
+                    return pair[0] > 12
+                unsettled = unsettled or (row, column)
+    if unsettled is None:
+        return True
+    fitting = [first for first in (True, False) if _runs_on(sheet, columns[0], first)]
+    if len(fitting) != 1:
+        remedy = 'Set date_order to "day-first" or "month-first"'
+        raise sheet.error(*unsettled, "is ambiguous: the day or the month may come first", remedy)
+    order = "day" if fitting[0] else "month"
+    message = f"day or month could come first; only {order}-first dates follow on, so they are"
+    sheet.warn(unsettled[0], f"{message} read that way; set date_order to confirm it")
+    return fitting[0]
+
+
+def _runs_on(sheet: Sheet, column: Column, day_first: bool) -> bool:
+    """Whether rows come several to a day and never leap a week, when read in this order."""
+    moments = sorted({each.replace(tzinfo=None) for each in _parsed(sheet, column, day_first)})
+    steps = [later - earlier for earlier, later in pairwise(moments)]
+    return bool(steps) and min(steps) < timedelta(days=1) and max(steps) < timedelta(days=7)
