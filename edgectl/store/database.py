@@ -1,0 +1,205 @@
+"""The journal's file. Every call here may block on the disk, so none runs on the event loop."""
+
+import fcntl
+import itertools
+import logging
+import sqlite3
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+from edgectl.errors import RunError
+from edgectl.store.reserve import Reserve
+from edgectl.store.schema import Damaged, format_of, is_damage, migrate
+
+log = logging.getLogger(__name__)
+
+Row: TypeAlias = tuple[Any, ...]
+Changes: TypeAlias = Mapping[tuple[str, object], Row | None]
+"""New rows by table and key, which is a row's first column. None deletes."""
+
+_PAGE_BYTES = 4096
+_LOG_PAGES = 128
+
+# What goes when the file is at its bound, in this order: a table, and the rows that it keeps.
+_EXPENDABLE = (
+    ("readings", 3_000),
+    ("slots", 51_000),
+    ("arrivals", 20_000),
+    ("sessions", 5_000),
+    ("arrivals", 0),
+    ("slots", 0),
+    ("sessions", 1),
+)
+
+
+class Database:
+    def __init__(self, path: Path, max_bytes: int) -> None:
+        self.path = path
+        self.reserve = Reserve(_beside(path, "-reserve"))
+        self._max_pages = max_bytes // _PAGE_BYTES
+        self._connection: sqlite3.Connection | None = None
+        self._lock: IO[bytes] | None = None
+        self._inode = 0
+        self._openings = itertools.count(1)
+        self.generation = 0
+        """Tells one opened file from the next. 0 while there is none."""
+
+    @property
+    def is_open(self) -> bool:
+        """False too once someone has removed or replaced the file."""
+        try:
+            return self.generation > 0 and self.path.stat().st_ino == self._inode
+        except OSError:
+            return False
+
+    def open(self) -> None:
+        self.close()
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._take_lock()
+        if _size(_beside(self.path, "-wal")) and self.path.exists() and not _size(self.path):
+            raise Damaged("it is empty, though it has a log")
+        self._with_reserve(self._connect)
+
+    def write(self, changes: Changes) -> None:
+        """All of `changes` or none, and on the disk itself by the time this returns."""
+        self._with_reserve(lambda: self._apply(changes))
+
+    def set_aside(self, stamp: str) -> Path:
+        """Move the file and its log into a new folder, and return that."""
+        names = (f"-damaged-{stamp}" + (f"-{n}" if n > 1 else "") for n in itertools.count(1))
+        folder = next(path for name in names if not (path := _beside(self.path, name)).exists())
+        self._with_reserve(folder.mkdir)
+        self.generation = 0
+        # Moved before it is closed: SQLite then leaves the log alone, and does not merge it in.
+        for part in (_beside(self.path, "-wal"), _beside(self.path, "-shm"), self.path):
+            with suppress(FileNotFoundError):
+                part.rename(folder / part.name)
+        self._disconnect()
+        return folder
+
+    def close(self) -> None:
+        self._disconnect()
+        if self._lock:
+            self._lock.close()
+            self._lock = None
+
+    def _take_lock(self) -> None:
+        self._lock = _beside(self.path, "-lock").open("ab")
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RunError(
+                f"{self.path} is in use by another edgectl. Stop it, or set another state_dir."
+            ) from None
+
+    def _connect(self) -> None:
+        self._disconnect()
+        if not self.path.exists():
+            self.path.touch(0o640)  # It holds drivers' tags.
+        self._connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+        found = format_of(self._connection, self.path)
+        self._connection.executescript(
+            f"""
+            PRAGMA page_size = {_PAGE_BYTES};
+            PRAGMA journal_mode = WAL;
+            PRAGMA synchronous = FULL;
+            PRAGMA wal_autocheckpoint = {_LOG_PAGES};
+            PRAGMA journal_size_limit = {2 * _LOG_PAGES * _PAGE_BYTES};
+            PRAGMA secure_delete = FAST;
+            PRAGMA temp_store = MEMORY;
+            PRAGMA cache_size = -512;
+            """
+        )
+        migrate(self._connection, found)
+        self._inode, self.generation = self.path.stat().st_ino, next(self._openings)
+
+    def _disconnect(self) -> None:
+        self.generation = 0
+        if self._connection:
+            self._connection.close()
+            self._connection = None
+
+    def _with_reserve(self, action: Callable[[], None]) -> None:
+        while True:
+            try:
+                action()
+            except (sqlite3.Error, OSError) as error:
+                if is_damage(error) or not _may_be_full(error) or not self.reserve.release():
+                    raise
+            else:
+                return
+
+    def _apply(self, changes: Changes) -> None:
+        assert self._connection
+        with self._connection as connection:
+            connection.execute("BEGIN IMMEDIATE")
+            for (table, key), row in changes.items():
+                try:
+                    if row is None:
+                        connection.execute(f"DELETE FROM {table} WHERE id = ?", (key,))
+                    else:
+                        marks = ",".join("?" * len(row))
+                        connection.execute(f"REPLACE INTO {table} VALUES ({marks})", row)
+                except (OverflowError, UnicodeError, sqlite3.IntegrityError) as error:
+                    log.error("a row of %s cannot be stored: %s", table, error)
+            self._trim(connection)
+
+    def _trim(self, connection: sqlite3.Connection) -> None:
+        """Free pages are used again, so the file stops growing short of its bound."""
+        for table, kept in _EXPENDABLE:
+            ended = "WHERE end_s IS NOT NULL" if table == "sessions" else ""
+            while _used_pages(connection) > 0.9 * self._max_pages:
+                (count,) = connection.execute(f"SELECT count(*) FROM {table} {ended}").fetchone()
+                if count <= kept:
+                    break
+                oldest = f"SELECT rowid FROM {table} {ended} ORDER BY rowid LIMIT ?"
+                batch = min(count - kept, max(500, count // 50))
+                connection.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", (batch,))
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """A connection that changes nothing, and does not hold up the writer."""
+    # With no log there is no writer, and reading must not create one: the folder may not be ours.
+    mode = "mode=ro" if _beside(path, "-wal").exists() else "mode=ro&immutable=1"
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)) as connection:
+        connection.execute("PRAGMA cache_size = -256")
+        yield connection
+
+
+def select(path: Path, query: str, *parameters: object) -> list[Row]:
+    with reading(path) as connection:
+        return connection.execute(query, parameters).fetchall()
+
+
+def check(path: Path) -> None:
+    """Reads the whole file."""
+    [(verdict,)] = select(path, "PRAGMA quick_check(1)")
+    if verdict != "ok":
+        raise Damaged(verdict.splitlines()[-1])
+
+
+def _may_be_full(error: Exception) -> bool:
+    # A quota, or no room for the log's index, is reported as an I/O error.
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return isinstance(error, OSError) or code in (
+        sqlite3.SQLITE_FULL,
+        sqlite3.SQLITE_IOERR,
+        sqlite3.SQLITE_CANTOPEN,
+    )
+
+
+def _used_pages(connection: sqlite3.Connection) -> int:
+    (pages,) = connection.execute("PRAGMA page_count").fetchone()
+    (free,) = connection.execute("PRAGMA freelist_count").fetchone()
+    return int(pages - free)
+
+
+def _beside(path: Path, suffix: str) -> Path:
+    return path.with_name(path.name + suffix)
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0

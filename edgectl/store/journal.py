@@ -1,0 +1,215 @@
+"""Everything that outlives the process, in one SQLite file.
+
+Changes take effect in memory at once, and a thread of the journal's own writes them behind. No
+trouble with the disk reaches a caller: it becomes an alert, and the writing is tried again.
+"""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Self, TypeVar
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock, iso_time
+from edgectl.errors import InputError, RunError
+from edgectl.settings.journal import JournalSettings
+from edgectl.store.backlog import Backlog
+from edgectl.store.database import Database, Row, check, select
+from edgectl.store.memory import Memory
+from edgectl.store.outbox import Outbox
+from edgectl.store.past import Past
+from edgectl.store.schema import Damaged, is_damage
+from edgectl.store.sessions import Sessions, session_from
+from edgectl.text import MEGABYTE
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+FILE_NAME = "journal.sqlite"
+PATIENCE_S = 5.0
+"""How long a caller waits for the disk. Chargers wait 10 s or more for an answer."""
+RETRY_S = 30.0
+
+_ESSENTIAL = ("sessions", "outbox", "memory")
+_EVERYTHING = (*_ESSENTIAL, "slots", "readings", "arrivals")
+_TROUBLE = (sqlite3.Error, OSError, UnicodeError, Damaged)
+
+
+class Journal:
+    def __init__(self, path: Path, settings: JournalSettings, clock: Clock, alerts: Alerts) -> None:
+        self._flush_s, self._clock, self._alerts = settings.flush_seconds, clock, alerts
+        max_bytes = int(settings.max_mb * MEGABYTE)
+        self._database = Database(path, max_bytes)
+        self._backlog = Backlog()
+        self.sessions = Sessions(self._backlog, self._select)
+        self.outbox = Outbox(self._backlog, max_bytes // 4, alerts)
+        self.memory = Memory(self._backlog)
+        self.past = Past(self._backlog, self._select)
+        self._writer = ThreadPoolExecutor(1, "journal-writer")
+        self._reader = ThreadPoolExecutor(2, "journal-reader")
+        self._wanted = asyncio.Event()
+        self._waiting: list[asyncio.Future[bool]] = []
+        self._damage: Exception | None = None
+        self._loaded = self._stalled = self._closing = False
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._write(_EVERYTHING)
+        except BaseException:
+            self._database.close()
+            raise
+        if not self._loaded:
+            self.sessions.skip_ids(self._clock.now())
+        self._checking = asyncio.create_task(self._read(check))
+        self._writing = asyncio.create_task(self._keep_writing())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._closing = True
+        self._wanted.set()
+        self._checking.cancel()
+        await asyncio.wait([self._writing], timeout=2 * PATIENCE_S)
+        self._writing.cancel()
+        self._reader.shutdown(wait=False, cancel_futures=True)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._in_writer(self._database.close), PATIENCE_S)
+        self._writer.shutdown(wait=False)
+
+    async def commit(self) -> bool:
+        """Put sessions, outbox and memory on the disk. False if they are only in memory so far."""
+        if self._stalled or self._closing:
+            self._wanted.set()
+            return False
+        done: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
+        self._waiting.append(done)
+        self._wanted.set()
+        await asyncio.wait([done], timeout=PATIENCE_S)
+        if not done.done():
+            self._stalled = True
+            self._alerts.report("journal", "writing", "the disk is too slow: answering from memory")
+        return done.done() and done.result()
+
+    async def _keep_writing(self) -> None:
+        """Commits that come while one is being written share the next write."""
+        flush_at_s, last = self._clock.monotonic() + self._flush_s, False
+        while not last:
+            with suppress(TimeoutError):
+                async with asyncio.timeout_at(flush_at_s):
+                    await self._wanted.wait()
+            last = self._closing
+            flush = last or not self._wanted.is_set() or self._clock.monotonic() >= flush_at_s
+            self._wanted.clear()
+            waiting, self._waiting = self._waiting, []
+            if flush:
+                self.sessions.queue_progress()
+                flush_at_s = self._clock.monotonic() + self._flush_s
+            try:
+                stored = await self._write(_EVERYTHING if flush else _ESSENTIAL)
+            except (InputError, RunError) as error:
+                stored = self._failed(error)
+            self._stalled = False
+            for done in waiting:
+                done.set_result(stored)
+            if not stored:
+                flush_at_s = min(flush_at_s, self._clock.monotonic() + RETRY_S)
+
+    async def _write(self, tables: tuple[str, ...]) -> bool:
+        try:
+            try:
+                await self._write_to_sound_file(tables)
+            except _TROUBLE as error:
+                if not is_damage(error):
+                    raise
+                self._damage = error
+                await self._write_to_sound_file(tables)
+        except _TROUBLE as error:
+            return self._failed(error)
+        self._alerts.clear("journal", "writing")
+        return True
+
+    async def _write_to_sound_file(self, tables: tuple[str, ...]) -> None:
+        if self._damage:
+            await self._set_aside(self._damage)
+        if not await self._in_writer(lambda: self._database.is_open):
+            await self._open()
+        if tables is _EVERYTHING and not await self._has_room():
+            tables = _ESSENTIAL
+        if changes := self._backlog.changes(tables):
+            await self._in_writer(self._database.write, changes)
+            self._backlog.written(changes)
+
+    async def _open(self) -> None:
+        if await self._in_writer(lambda: self._database.reserve.was_used):
+            self.sessions.skip_ids(self._clock.now())
+        await self._in_writer(self._database.open)
+        if self._loaded:
+            for part in (self.sessions, self.outbox, self.memory):
+                part.queue_all()
+            return
+        try:
+            running, [(last_id,)], messages, facts = await self._in_writer(self._stored_state)
+        except _TROUBLE as error:
+            if not is_damage(error):
+                await self._in_writer(self._database.close)
+            raise
+        self.sessions.load([session_from(row) for row in running], last_id or 0)
+        self.outbox.load(messages)
+        self.memory.load(facts)
+        self._loaded = True
+
+    def _stored_state(self) -> list[list[Row]]:
+        queries = (
+            "SELECT * FROM sessions WHERE end_s IS NULL",
+            "SELECT max(id) FROM sessions",
+            "SELECT * FROM outbox ORDER BY id",
+            "SELECT * FROM memory",
+        )
+        return [select(self._database.path, query) for query in queries]
+
+    async def _set_aside(self, damage: Exception) -> None:
+        stamp = iso_time(self._clock.now())[:19].replace(":", "")
+        folder = await self._in_writer(self._database.set_aside, stamp)
+        self._damage = None
+        self.sessions.skip_ids(self._clock.now())
+        message = f"the journal was damaged ({damage}); it is kept in {folder}, and a new one begun"
+        self._alerts.report("journal", "damaged", message)
+
+    async def _has_room(self) -> bool:
+        if await self._in_writer(self._database.reserve.fill):
+            self._alerts.clear("journal", "full")
+            return True
+        self._alerts.report("journal", "full", "the disk is full: readings wait in memory")
+        return False
+
+    def _failed(self, error: Exception) -> bool:
+        message = f"{self._database.path} cannot be written ({error}): answering from memory"
+        lost = f"; {self._backlog.dropped} old rows are lost" if self._backlog.dropped else ""
+        self._alerts.report("journal", "writing", message + lost)
+        return False
+
+    async def _select(self, query: str, *parameters: object) -> list[Row]:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(0.1 if self._stalled else PATIENCE_S):
+                return await self._read(lambda path: select(path, query, *parameters)) or []
+        return []
+
+    async def _read(self, query: Callable[[Path], T]) -> T | None:
+        if not self._loaded or self._closing:
+            return None
+        loop, file = asyncio.get_running_loop(), self._database.generation
+        try:
+            return await loop.run_in_executor(self._reader, query, self._database.path)
+        except (*_TROUBLE, OverflowError) as error:
+            log.debug("the journal cannot be read: %s", error)
+            if is_damage(error) and file and file == self._database.generation:
+                self._damage = error
+                self._wanted.set()
+            return None
+
+    async def _in_writer(self, work: Callable[..., T], *arguments: object) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._writer, work, *arguments)

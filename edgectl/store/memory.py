@@ -1,0 +1,51 @@
+"""Small facts that outlive a restart, such as what a charger accepts or a node has granted."""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+import msgspec
+
+from edgectl.store.backlog import Backlog
+from edgectl.store.database import Row
+
+T = TypeVar("T")
+
+
+class Memory:
+    """Values are whatever msgspec writes as JSON. Whoever sets a key deletes it in the end.
+
+    A change is on the disk after `Journal.commit`, or else after the next periodic flush.
+    """
+
+    def __init__(self, backlog: Backlog) -> None:
+        self._backlog = backlog
+        self._texts: dict[str, str] = {}
+
+    def get(self, key: str, kind: type[T]) -> T | None:
+        """None too if what is stored is not of this kind, as after an upgrade."""
+        try:
+            return msgspec.json.decode(self._texts[key], type=kind)
+        except (KeyError, msgspec.DecodeError):
+            return None
+
+    def set(self, key: str, value: object) -> None:
+        text = msgspec.json.encode(value).decode()
+        if self._texts.get(key) != text:
+            self._texts[key] = text
+            self._backlog.put("memory", (key, text))
+
+    def delete(self, key: str) -> None:
+        if self._texts.pop(key, None) is not None:
+            self._backlog.delete("memory", key)
+
+    def keys(self, prefix: str) -> list[str]:
+        return [key for key in self._texts if key.startswith(prefix)]
+
+    def load(self, rows: Iterable[Row]) -> None:
+        for key, text in rows:
+            if not self._backlog.deletes("memory", key):
+                self._texts.setdefault(str(key), str(text))
+
+    def queue_all(self) -> None:
+        for row in self._texts.items():
+            self._backlog.put("memory", row)

@@ -1,0 +1,77 @@
+"""Chargers' messages that wait for the back end, in order for each charger."""
+
+from collections import OrderedDict
+from collections.abc import Iterable
+
+from msgspec.structs import astuple
+
+from edgectl.alerts import Alerts
+from edgectl.store.backlog import Backlog
+from edgectl.store.database import Row
+from edgectl.store.records import Message
+
+_OVERHEAD_BYTES = 400  # Of a message in memory, which is more than on the disk.
+
+
+class Outbox:
+    """Past `max_bytes` the oldest expendable messages go, and only then the oldest others."""
+
+    def __init__(self, backlog: Backlog, max_bytes: int, alerts: Alerts) -> None:
+        self._backlog, self._max_bytes, self._alerts = backlog, max_bytes, alerts
+        self._by_charger: dict[str, OrderedDict[int, Message]] = {}
+        self._expendable: OrderedDict[int, Message] = OrderedDict()
+        self._essential: OrderedDict[int, Message] = OrderedDict()
+        self._bytes = self._last_id = 0
+
+    def __len__(self) -> int:
+        return len(self._expendable) + len(self._essential)
+
+    def put(self, charger: str, text: str, *, expendable: bool = False) -> Message:
+        """It is on the disk after `Journal.commit`, or else after the next periodic flush."""
+        message = Message(self._last_id + 1, charger, text, expendable)
+        self._hold(message)
+        self._backlog.add("outbox", astuple(message))
+        while self._bytes > self._max_bytes:
+            self.remove(next(iter((self._expendable or self._essential).values())))
+            complaint = "too much waits for the back end: the oldest meter values are dropped"
+            self._alerts.report("journal", "outbox", complaint)
+        return message
+
+    def first(self, charger: str) -> Message | None:
+        return next(iter(self._by_charger.get(charger, {}).values()), None)
+
+    def waiting(self, charger: str) -> list[Message]:
+        return list(self._by_charger.get(charger, {}).values())
+
+    def remove(self, message: Message) -> None:
+        if self._by_charger.get(message.charger, {}).get(message.id) != message:
+            return
+        del self._by_charger[message.charger][message.id]
+        del self._kind_of(message)[message.id]
+        self._bytes -= len(message.text) + _OVERHEAD_BYTES
+        self._backlog.delete("outbox", message.id)
+        if self._bytes < self._max_bytes / 2:
+            self._alerts.clear("journal", "outbox")
+
+    def load(self, rows: Iterable[Row]) -> None:
+        """What was stored goes before what came while the file could not be opened."""
+        later = sorted([*self._essential.values(), *self._expendable.values()], key=astuple)
+        for message in later:
+            self.remove(message)
+        for key, charger, text, expendable in rows:
+            self._hold(Message(key, str(charger), str(text), bool(expendable)))
+        for message in later:
+            self.put(message.charger, message.text, expendable=message.expendable)
+
+    def queue_all(self) -> None:
+        for message in (*self._essential.values(), *self._expendable.values()):
+            self._backlog.put("outbox", astuple(message))
+
+    def _hold(self, message: Message) -> None:
+        self._by_charger.setdefault(message.charger, OrderedDict())[message.id] = message
+        self._kind_of(message)[message.id] = message
+        self._bytes += len(message.text) + _OVERHEAD_BYTES
+        self._last_id = max(self._last_id, message.id)
+
+    def _kind_of(self, message: Message) -> OrderedDict[int, Message]:
+        return self._expendable if message.expendable else self._essential

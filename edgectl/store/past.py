@@ -1,0 +1,62 @@
+"""The station's past: decisions, readings and arrivals. All are written at the periodic flush."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import TypeVar
+
+import msgspec
+from msgspec.structs import astuple
+
+from edgectl.control.outlook import Arrival
+from edgectl.store.backlog import Backlog, Select
+from edgectl.store.database import Row
+from edgectl.store.records import Reading, SlotRecord
+
+T = TypeVar("T", SlotRecord, Reading, Arrival)
+
+
+class Past:
+    """A slot or reading replaces one of the same second; an arrival, one of the same session.
+
+    Queries give what lies from `since_s` up to `until_s`, the oldest first.
+    """
+
+    def __init__(self, backlog: Backlog, select: Select) -> None:
+        self._backlog, self._select = backlog, select
+
+    def add_slot(self, slot: SlotRecord) -> None:
+        self._backlog.put("slots", (round(slot.time_s), *_plain(astuple(slot)[1:])))
+
+    def add_reading(self, reading: Reading) -> None:
+        self._backlog.put("readings", (round(reading.time_s), *_plain(astuple(reading)[1:])))
+
+    def add_arrival(self, session_id: str, arrival: Arrival) -> None:
+        self._backlog.put("arrivals", (session_id, *_plain(astuple(arrival))))
+
+    async def slots(self, since_s: float, until_s: float) -> list[SlotRecord]:
+        return await self._between("slots", SlotRecord, since_s, until_s)
+
+    async def readings(self, since_s: float, until_s: float) -> list[Reading]:
+        return await self._between("readings", Reading, since_s, until_s)
+
+    async def arrivals(self, since_s: float, until_s: float) -> list[Arrival]:
+        return await self._between("arrivals", Arrival, since_s, until_s)
+
+    async def _between(self, table: str, kind: type[T], since_s: float, until_s: float) -> list[T]:
+        fields = kind.__struct_fields__
+        unwritten = self._backlog.rows(table)
+        query = f"SELECT * FROM {table} WHERE {fields[0]} BETWEEN ? AND ?"
+        rows = {row[0]: row for row in await self._select(query, since_s, until_s)} | unwritten
+        records = []
+        for row in rows.values():
+            with suppress(msgspec.ValidationError):
+                named = dict(zip(fields, row[-len(fields) :], strict=True))
+                record = msgspec.convert(named, kind)
+                if since_s <= named[fields[0]] <= until_s:
+                    records.append(record)
+        return sorted(records, key=lambda record: astuple(record)[0])
+
+
+def _plain(values: Iterable[float | None]) -> Row:
+    """SQLite would store one of numpy's numbers as bytes."""
+    return tuple(None if value is None else float(value) for value in values)

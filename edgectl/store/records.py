@@ -1,0 +1,60 @@
+"""What the journal stores. A record's fields are its table's columns, in the same order."""
+
+from typing import Any
+
+from msgspec import Struct
+
+
+class SessionRecord(Struct, frozen=True, kw_only=True):
+    """A charging session. `reference` is what tells it from the charger's other sessions.
+
+    `notes` is JSON that whoever runs the session needs to pick it up after a restart.
+    """
+
+    id: int
+    charger: str
+    outlet: int
+    reference: str
+    tag: str | None = None
+    start_s: float
+    end_s: float | None = None
+    energy_kwh: float | None = None
+    stop_reason: str | None = None
+    notes: dict[str, Any] = {}
+
+
+class SlotRecord(Struct, frozen=True, kw_only=True):
+    """One slot's decision. `greedy_cost` is what charging at once would have cost instead."""
+
+    time_s: float
+    price_per_mwh: float | None = None
+    multiplier: float | None = None
+    grant_kw: float | None = None
+    wind_offered_kw: float | None = None
+    wind_kw: float | None = None
+    grid_kw: float | None = None
+    battery_kw: float | None = None
+    charging_kw: float | None = None
+    stored_kwh: float | None = None
+    cost: float | None = None
+    greedy_cost: float | None = None
+
+
+class Reading(Struct, frozen=True, kw_only=True):
+    """The meters in one minute."""
+
+    time_s: float
+    grid_kw: float | None = None
+    wind_kw: float | None = None
+    battery_kw: float | None = None
+    charging_kw: float | None = None
+    soc_percent: float | None = None
+
+
+class Message(Struct, frozen=True):
+    """A charger's message that the back end has yet to receive."""
+
+    id: int
+    charger: str
+    text: str
+    expendable: bool

@@ -1,0 +1,73 @@
+"""The journal's file format. Format N is what the first N migrations make."""
+
+import sqlite3
+from pathlib import Path
+
+from edgectl.errors import InputError
+
+APPLICATION_ID = int.from_bytes(b"edgc")
+
+MIGRATIONS = (
+    """
+    CREATE TABLE sessions (
+        id INTEGER PRIMARY KEY, charger TEXT NOT NULL, outlet INTEGER NOT NULL,
+        reference TEXT NOT NULL, tag TEXT, start_s REAL NOT NULL, end_s REAL, energy_kwh REAL,
+        stop_reason TEXT, notes TEXT NOT NULL
+    );
+    CREATE INDEX sessions_by_reference ON sessions (charger, reference);
+    CREATE INDEX sessions_running ON sessions (id) WHERE end_s IS NULL;
+    CREATE TABLE outbox (
+        id INTEGER PRIMARY KEY, charger TEXT NOT NULL, text TEXT NOT NULL,
+        expendable INTEGER NOT NULL
+    );
+    CREATE TABLE memory (id TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+    CREATE TABLE slots (
+        time_s INTEGER PRIMARY KEY, price_per_mwh REAL, multiplier REAL, grant_kw REAL,
+        wind_offered_kw REAL, wind_kw REAL, grid_kw REAL, battery_kw REAL, charging_kw REAL,
+        stored_kwh REAL, cost REAL, greedy_cost REAL
+    );
+    CREATE TABLE readings (
+        time_s INTEGER PRIMARY KEY, grid_kw REAL, wind_kw REAL, battery_kw REAL, charging_kw REAL,
+        soc_percent REAL
+    );
+    CREATE TABLE arrivals (
+        session TEXT UNIQUE, arrival_s REAL, departure_s REAL, energy_kwh REAL, max_kw REAL
+    );
+    """,
+)
+
+
+class Damaged(Exception):
+    """The file is not a sound journal."""
+
+
+def format_of(connection: sqlite3.Connection, path: Path) -> int:
+    """0 for a file that is still empty."""
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    (application,) = connection.execute("PRAGMA application_id").fetchone()
+    (tables,) = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
+    if (tables or version) and (application != APPLICATION_ID or version < 1):
+        raise Damaged("it is some other program's database")
+    if version > len(MIGRATIONS):
+        cause = f"this journal has format {version}, and this edgectl knows {len(MIGRATIONS)}"
+        raise InputError(path, "", cause, "Upgrade edgectl, or move the file away to start afresh")
+    return int(version)
+
+
+def migrate(connection: sqlite3.Connection, found: int) -> None:
+    """Each step is one transaction, so a power cut leaves a whole format."""
+    for version, script in enumerate(MIGRATIONS[found:], start=found + 1):
+        connection.executescript(
+            f"BEGIN; {script}; PRAGMA user_version = {version};"
+            f"PRAGMA application_id = {APPLICATION_ID}; COMMIT"
+        )
+
+
+def is_damage(error: Exception) -> bool:
+    """As against a disk that is full, slow or locked, which may get better."""
+    code = getattr(error, "sqlite_errorcode", None)
+    if code is None:
+        # Text that is not UTF-8 comes as an OperationalError without a code.
+        return isinstance(error, Damaged | sqlite3.OperationalError | UnicodeDecodeError)
+    # A missing table or column is a plain SQLITE_ERROR.
+    return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
