@@ -43,4 +43,6 @@ class OutletState(Struct, frozen=True, kw_only=True):
     limit_kw: float | None
     """The limit in force now, by the charger's own schedule."""
     held_kw: float
-    """The most it may draw between now and one lease ahead, if no further message arrives."""
+    """The most it may draw between now and the horizon, if no further message arrives."""
+    floor_kw: float = 0.0
+    """The part of `held_kw` that no order can take away, such as a reserved fallback."""
