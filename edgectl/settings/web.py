@@ -17,6 +17,7 @@ class WebSettings(Table):
     listen: Address = Address("127.0.0.1", 8080)
     token: Secret | None = None
     read_token: Secret | None = None
+    loopback_reads: bool = True
     public_url: str | None = None
     certificate: Path | None = None
     key: Path | None = None

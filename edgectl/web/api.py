@@ -1,0 +1,131 @@
+"""Routes as typed functions. Their signatures check the requests and write the OpenAPI document.
+
+    @api.route("PUT", "/api/v1/things/{name}", scope=WRITE, refusals={404: "No such thing."})
+    async def put_thing(name: str, body: Thing, caller: Caller, dry_run: bool = False) -> Receipt:
+        '''The first line is the summary.'''
+
+`body` is the request's JSON, `caller` is who sent it, and `request` is aiohttp's own. Any other
+parameter comes from the path or else the query. What is returned goes out as JSON, unless it is a
+response already. To turn a request down, raise `Refusal`.
+"""
+
+import inspect
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, TypeVar, get_type_hints
+
+import msgspec
+from aiohttp import web
+
+from edgectl.text import listed, quoted
+from edgectl.web.access import Gate
+from edgectl.web.problem import Refusal
+
+Handler = TypeVar("Handler", bound=Callable[..., Awaitable[object]])
+
+JSON = "application/json"
+
+
+class Parameter(msgspec.Struct, frozen=True):
+    kind: Any
+    in_path: bool
+    required: bool
+
+
+class Route(msgspec.Struct, frozen=True):
+    method: str
+    path: str
+    handler: Callable[..., Awaitable[object]]
+    scope: str | None
+    status: int
+    refusals: Mapping[int, str]
+    media_type: str
+    hints: Mapping[str, Any]
+    parameters: Mapping[str, Parameter]
+
+
+class Api:
+    def __init__(self, title: str, gate: Gate) -> None:
+        self.title, self._gate = title, gate
+        self.routes: list[Route] = []
+
+    def route(
+        self,
+        method: str,
+        path: str,
+        *,
+        scope: str | None,
+        status: int = 200,
+        refusals: Mapping[int, str] | None = None,
+        media_type: str = JSON,
+    ) -> Callable[[Handler], Handler]:
+        """`scope` is what a caller's token must have; with None the route is open to all."""
+
+        def add(handler: Handler) -> Handler:
+            hints = get_type_hints(handler, include_extras=True)
+            parameters = {
+                name: Parameter(hints[name], f"{{{name}}}" in path, each.default is each.empty)
+                for name, each in inspect.signature(handler).parameters.items()
+                if name not in ("body", "caller", "request")
+            }
+            details = (scope, status, refusals or {}, media_type, hints, parameters)
+            self.routes.append(Route(method, path, handler, *details))
+            return handler
+
+        return add
+
+    async def answer(self, route: Route, request: web.Request) -> web.StreamResponse:
+        caller = self._gate.admit(request, route.scope)
+        given = {"caller": caller, "request": request}
+        arguments = {name: value for name, value in given.items() if name in route.hints}
+        arguments |= _parameters(route, request)
+        if "body" in route.hints:
+            arguments["body"] = await _body(request, route.hints["body"])
+        result = await route.handler(**arguments)
+        if isinstance(result, web.StreamResponse):
+            return result
+        if result is None:
+            return web.Response(status=route.status)
+        return json_response(result, route.status)
+
+
+def json_response(value: object, status: int = 200) -> web.Response:
+    body = msgspec.json.encode(value, enc_hook=_number)
+    return web.Response(body=body, status=status, content_type=JSON)
+
+
+def _number(value: Any) -> object:
+    """numpy's numbers."""
+    return value.item()
+
+
+def _parameters(route: Route, request: web.Request) -> dict[str, Any]:
+    values = {}
+    for name, parameter in route.parameters.items():
+        text = (request.match_info if parameter.in_path else request.query).get(name)
+        if text is None:
+            if parameter.required:
+                raise Refusal(400, f"The query needs {name}.")
+            continue
+        try:
+            values[name] = msgspec.convert(text, parameter.kind, strict=False)
+        except (msgspec.ValidationError, UnicodeError) as error:
+            status = 404 if parameter.in_path else 400
+            raise Refusal(status, f"{name} cannot be {quoted(text)}: {_said(error)}") from None
+    if route.parameters and (unknown := request.query.keys() - route.parameters.keys()):
+        raise Refusal(400, f"The query has no use for {listed(sorted(unknown), 5)}.")
+    return values
+
+
+async def _body(request: web.Request, kind: Any) -> Any:
+    # The content type is not held against a caller: curl's default is a form's.
+    data = (await request.read()).removeprefix(b"\xef\xbb\xbf").strip() or b"{}"
+    try:
+        return msgspec.json.decode(data, type=kind)
+    except msgspec.ValidationError as error:
+        raise Refusal(422, _said(error)) from None
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise Refusal(400, f"The body is not JSON in UTF-8: {_said(error)}") from None
+
+
+def _said(error: Exception) -> str:
+    return str(error)[:300].encode(errors="replace").decode().rstrip(".") + "."

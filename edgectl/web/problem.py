@@ -1,0 +1,30 @@
+"""How a request is turned down: an RFC 9457 problem, in words that a person can act on."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+
+import msgspec
+from aiohttp import web
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class Problem(msgspec.Struct, frozen=True):
+    title: str
+    status: int
+    detail: str
+
+
+class Refusal(Exception):
+    def __init__(self, status: int, detail: str, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(detail)
+        self.status, self.detail, self.headers = status, detail, headers
+
+    def response(self) -> web.Response:
+        problem = Problem(HTTPStatus(self.status).phrase, self.status, self.detail)
+        return web.Response(
+            body=msgspec.json.encode(problem),
+            status=self.status,
+            content_type=MEDIA_TYPE,
+            headers=self.headers,
+        )

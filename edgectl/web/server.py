@@ -1,0 +1,175 @@
+"""An `Api` and its pages on a socket, within limits that keep the web from crowding out control."""
+
+import asyncio
+import logging
+import os
+import ssl
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
+from functools import cache, partial
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
+
+from edgectl.errors import InputError, RunError
+from edgectl.settings.values import Address
+from edgectl.web.access import is_local
+from edgectl.web.api import Api, Route, json_response
+from edgectl.web.assets import add_pages
+from edgectl.web.openapi import describe
+from edgectl.web.problem import Refusal
+from edgectl.web.throttle import Throttle
+
+log = logging.getLogger(__name__)
+
+MAX_BODY_BYTES = 16 << 10
+MAX_CONNECTIONS = 128
+REQUESTS_PER_SECOND = 50
+BURST = 500
+
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+_WORDS = {
+    404: "There is no such route. /api/v1/openapi.json lists them.",
+    405: "This route does not take this method.",
+    413: f"The body is larger than the limit of {MAX_BODY_BYTES >> 10} kB.",
+}
+
+
+@asynccontextmanager
+async def serve(
+    api: Api,
+    listen: Address,
+    *,
+    pages: Mapping[str, str] | None = None,
+    tls: ssl.SSLContext | None = None,
+) -> AsyncIterator[Address]:
+    """Gives the address with the port that it got. `pages` maps paths to files in static/."""
+    # Idle connections go when their room is needed, not by a timer: a browser lives in real time
+    # even where this loop does not.
+    runner = web.AppRunner(
+        _application(api, pages or {}),
+        access_log=None,
+        logger=log,
+        keepalive_timeout=365 * 86_400,
+        shutdown_timeout=1,
+        auto_decompress=False,
+    )
+    await runner.setup()
+    try:
+        assert runner.server
+        listener = await _listen(partial(_accept, runner.server), listen, tls)
+        try:
+            yield Address(listen.host, listener.sockets[0].getsockname()[1])
+        finally:
+            listener.close()
+    finally:
+        await runner.cleanup()
+
+
+def tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:
+    if certificate is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        cause = f"the certificate or its key cannot be loaded ({error.strerror})"
+        remedy = "Give a PEM certificate and its key, without a passphrase"
+        raise InputError(certificate, "", cause, remedy) from None
+    return context
+
+
+def _application(api: Api, pages: Mapping[str, str]) -> web.Application:
+    throttle = Throttle(REQUESTS_PER_SECOND, BURST)
+    document = cache(partial(describe, api))
+
+    @web.middleware
+    async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            if not is_local(request):
+                throttle.spend(request.remote)
+            return await handler(request)
+        except Refusal as refusal:
+            return refusal.response()
+        except web.HTTPClientError as error:
+            allowed = {name: error.headers[name] for name in ("Allow",) if name in error.headers}
+            return Refusal(error.status, _WORDS.get(error.status, error.reason), allowed).response()
+        except (ConnectionError, web.RequestPayloadError):
+            return Refusal(400, "The request was cut short.").response()
+        except Exception:
+            log.exception("%s %r failed", request.method, request.path)
+            return Refusal(500, "This failed inside edgectl. Its log says why.").response()
+
+    async def openapi(request: web.Request) -> web.Response:
+        return json_response(document())
+
+    application = web.Application(middlewares=[guarded], client_max_size=MAX_BODY_BYTES)
+    application.on_response_prepare.append(_add_headers)
+    application.add_routes(
+        web.route(route.method, route.path, _handler(api, route)) for route in api.routes
+    )
+    application.router.add_get("/api/v1/openapi.json", openapi)
+    add_pages(application.router, pages)
+    return application
+
+
+def _handler(api: Api, route: Route) -> Handler:
+    async def handle(request: web.Request) -> web.StreamResponse:
+        return await api.answer(route, request)
+
+    return handle
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers["Server"] = "edgectl"
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
+
+
+async def _listen(
+    accept: Callable[[], asyncio.Protocol], address: Address, tls: ssl.SSLContext | None
+) -> asyncio.Server:
+    try:
+        loop = asyncio.get_running_loop()
+        return await loop.create_server(accept, address.host, address.port, ssl=tls)
+    except OSError as error:
+        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        raise RunError(
+            f"cannot serve HTTP on {address}: {cause}. Free that address, or set another as listen."
+        ) from None
+
+
+def _accept(server: web.Server) -> asyncio.Protocol:
+    """When there is no room, the peer with the most connections loses its oldest."""
+    peers = {
+        connection: (connection.transport.get_extra_info("peername") or ("",))[0]
+        for connection in server.connections
+        if connection.transport
+    }
+    if len(peers) >= MAX_CONNECTIONS:
+        [(greediest, _)] = Counter(peers.values()).most_common(1)
+        oldest = next(connection for connection, peer in peers.items() if peer == greediest)
+        assert oldest.transport
+        oldest.transport.abort()
+        oldest.force_close()
+    return server()
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """aiohttp would log each malformed request with a traceback, quoting its headers."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+
+log.addFilter(_is_our_fault)
