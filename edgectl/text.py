@@ -1,7 +1,9 @@
 """Text files as people's programs save them, turned into one kind of string."""
 
 import codecs
+import re
 import stat
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -79,6 +81,15 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
         name for name in by_folded if len(word) > 2 and (word in name or name in word)
     ]
     return by_folded[close[0]] if close else None
+
+
+def words(name: str) -> str:
+    """A name as plain lower-case words: "SpotPriceEUR [€/MWh]" is "spot price eur € mwh"."""
+    name = re.sub(r"(?<=[a-z])(?=[kMG]W)|(?<=[kMG]Wh)(?=[A-Z])", " ", name[:200])
+    name = re.sub(r"(?<=[a-z])(?<!\b[km])(?<!_[km])(?=[A-Z])", " ", name).casefold()
+    letters = unicodedata.normalize("NFKD", name.replace("ø", "o"))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+|[€$£¢%]", plain))
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:

@@ -24,8 +24,15 @@ _Rows = NDArray[np.intp]
 
 
 def assemble(
-    sheet: Sheet, times: TimeColumns, values: Floats, hints: Hints, zone: tzinfo | None
+    sheet: Sheet,
+    times: TimeColumns,
+    values: Floats,
+    hints: Hints,
+    zone: tzinfo | None,
+    *,
+    are_totals: bool = False,
 ) -> Series:
+    """Totals over each row's period, such as kWh, become rates per hour."""
     has_value = ~np.isnan(values)
     if not has_value.any():
         raise InputError(sheet.source, "", "no row has a value", "Check what was downloaded")
@@ -38,6 +45,8 @@ def assemble(
     is_open = np.isnan(ends_s)
     ends_s = np.where(is_open, _implied_ends_s(starts_s), ends_s)
     ends_s = np.where(~is_open & (next_s - ends_s <= _INCLUSIVE_END_S), next_s, ends_s)
+    if are_totals:
+        values = np.where(np.isfinite(ends_s), values * 3600 / (ends_s - starts_s), np.nan)
     is_held = is_open & (next_s <= ends_s + LONGEST_HELD_GAP_S)
     _name_gaps(sheet, rows, np.where(np.isnan(values), starts_s, ends_s), next_s, is_held)
     ends_s = np.where(is_held & np.isfinite(next_s), next_s, ends_s)
@@ -45,7 +54,7 @@ def assemble(
     edges_s = np.union1d(starts_s, ends_s)
     stepped = np.full(len(edges_s) - 1, np.nan)
     stepped[np.searchsorted(edges_s, starts_s)] = values
-    return Series(sheet.source, edges_s, stepped).trimmed()
+    return Series(sheet.source, edges_s, stepped).between()
 
 
 def _distinct_rows(sheet: Sheet, starts_s: Floats, ends_s: Floats, values: Floats) -> _Rows:
@@ -91,7 +100,8 @@ def _keeps_rhythm(steps_s: Floats) -> NDArray[np.bool_]:
         return np.zeros(steps_s.size, bool)
     run = np.cumsum(np.append(False, ~np.isclose(steps_s[1:], steps_s[:-1], rtol=_SAME_STEP)))
     usual_s = np.sort(steps_s)[(steps_s.size - 1) // 2]
-    return (np.bincount(run)[run] >= 3) | np.isclose(steps_s, usual_s, rtol=_SAME_STEP)
+    is_in_run: NDArray[np.bool_] = np.bincount(run)[run] >= 3
+    return is_in_run | np.isclose(steps_s, usual_s, rtol=_SAME_STEP)
 
 
 def _name_gaps(

@@ -8,6 +8,7 @@ from typing import Any
 
 from edgectl.errors import InputError
 from edgectl.series.delimited import read_delimited
+from edgectl.series.entsoe import read_market_document
 from edgectl.series.sheet import MAX_COLUMNS, MAX_ROWS, Column, Sheet
 from edgectl.text import quoted, read_text
 
@@ -28,8 +29,6 @@ def parse_sheet(text: str, source: Path | str) -> Sheet:
         cause = "this is a web page, not data"
         raise InputError(source, "", cause, "Use the address or file that the page links to")
     if head.startswith("<"):
-        from edgectl.series.entsoe import read_market_document
-
         return read_market_document(text, source)
     if re.match(r"\{|\[\s*[\[{\]]", head):
         return _from_json(_parse_json(text, source), source)
@@ -48,13 +47,15 @@ def _parse_json(text: str, source: Path | str) -> Any:
 
 def _from_json(document: Any, source: Path | str) -> Sheet:
     lists = list(_lists(document, "", 0))
-    chosen = [rows for name, rows in lists if name in _ROW_LISTS]
-    chosen = chosen or [rows for _, rows in lists if rows] or [rows for _, rows in lists]
-    if not chosen or (len(chosen) > 1 and _keys(chosen[0]) != _keys(chosen[-1])):
-        said = [document[key] for key in _COMPLAINTS if key in document]
+    chosen = [each for each in lists if each[0] in _ROW_LISTS]
+    chosen = chosen or [each for each in lists if each[1]] or lists[:1]
+    if len({name for name, _ in chosen}) != 1:
+        said = [
+            document[key] for key in _COMPLAINTS if isinstance(document, dict) and key in document
+        ]
         cause = f"it says {quoted(said[0], 200)}" if said else "it has no single list of records"
         raise InputError(source, "", cause, "Check what was downloaded")
-    records = [dict(_cells(row, "", 0)) for rows in chosen for row in rows]
+    records = [dict(_cells(row, "", 0)) for _, rows in chosen for row in rows]
     names = list(dict.fromkeys(name for record in records for name in record))
     if len(names) > MAX_COLUMNS or len(records) > MAX_ROWS:
         cause = f"it has more than {MAX_ROWS:,} records or {MAX_COLUMNS} fields"
@@ -64,6 +65,7 @@ def _from_json(document: Any, source: Path | str) -> Sheet:
         columns=[Column(name, [record.get(name, "") for record in records]) for name in names],
         numbers=range(1, len(records) + 1),
         counted_in="record",
+        list_name=chosen[0][0],
         title=str(document.get("unit", "")) if isinstance(document, dict) else "",
     )
 
@@ -81,10 +83,8 @@ def _lists(value: Any, name: str, depth: int) -> Iterator[tuple[str, list[Any]]]
                 yield from _lists(item, name, depth + 1)
         else:
             yield name, value
-
-
-def _keys(records: list[dict[str, Any]]) -> set[str]:
-    return set(records[0]) if records else set()
+    elif isinstance(value, list) and all(isinstance(x, list) and len(x) == 2 for x in value):
+        yield name, [{"time": time, "value": item} for time, item in value]
 
 
 def _cells(value: Any, name: str, depth: int) -> Iterator[tuple[str, str]]:

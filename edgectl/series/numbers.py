@@ -13,8 +13,8 @@ NO_VALUE = frozenset(["", "-", "–", "—", "n/a", "n/e", "na", "nan", "null", 
 
 _CELL = re.compile(
     r"(?P<open>\()?(?P<sign>[-+]?)(?P<symbol>[€$£]|[A-Z]{3}(?= ))? ?(?P<inner>-?)"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>[eE][-+]?[0-9]{1,3})?(?P<after>-?)"
-    r" ?(?P<unit>[^\d\s.,()+-][^\d()]{0,11})?(?(open)\))"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
+    r"(?P<after>-?) ?(?P<unit>[^\d\s.,()+-][^\d()]{0,11})?(?(open)\))"
 )
 _PLAIN = re.compile(r"-?[0-9]{1,9}(?:\.[0-9]+)?")
 _SAME = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
@@ -27,9 +27,9 @@ _WITH_MARK = {
 
 def read_numbers(sheet: Sheet, column: Column, hints: Hints, below: float = LARGEST) -> Floats:
     """NaN where a cell says that it has no value. No true value is as large as `below`."""
-    if sheet.delimiter in ("", ",") and hints.decimal != "comma":
-        if all(map(_PLAIN.fullmatch, column.cells)):
-            return np.array(column.cells, dtype=float)
+    is_standard = sheet.delimiter in ("", ",") and hints.decimal != "comma"
+    if is_standard and all(map(_PLAIN.fullmatch, column.cells)):
+        return np.array(column.cells, dtype=float)
     cells = _split(sheet, column)
     mark = _decimal_mark(sheet, column, cells, hints, below)
     values = np.full(len(column.cells), np.nan)
@@ -44,6 +44,10 @@ def read_numbers(sheet: Sheet, column: Column, hints: Hints, below: float = LARG
         is_negative = cell["open"] or "-" in cell["sign"] + cell["inner"] + cell["after"]
         values[row] = 0.0 - size if is_negative else size
     return values
+
+
+def has_values(column: Column) -> bool:
+    return any(cell.casefold() not in NO_VALUE for cell in column.cells)
 
 
 def is_numeric(column: Column) -> bool:

@@ -10,7 +10,7 @@ from msgspec import Struct
 from edgectl.control.outlook import Floats
 from edgectl.series.sheet import Column, Sheet, has
 from edgectl.series.spellings import looks_like_time
-from edgectl.series.times import read_instants, read_moments, skipped_by_clocks
+from edgectl.series.times import read_instants, read_moments, readings_s, skipped_by_clocks
 from edgectl.settings.files import Hints
 from edgectl.text import listed
 
@@ -160,9 +160,12 @@ def _end_s(start: datetime, end: datetime, start_s: float, zone: tzinfo) -> floa
     """Where clocks change, publishers write an end by the old clock or by the new."""
     if end.tzinfo:
         return end.timestamp()
-    if end.date() == start.date() and not (end.hour or end.minute) and end < start:
-        end += timedelta(days=1)
-    readings_s = [end.replace(tzinfo=start.tzinfo or zone, fold=n).timestamp() for n in (0, 1)]
+    a_day_later = end + timedelta(days=1)
+    is_midnight = end.date() == start.date() and not (end.hour or end.minute)
+    # SMARD writes an end that the clocks skip as that time on the day before.
+    if end < start.replace(tzinfo=None) and (is_midnight or not readings_s(a_day_later, zone)):
+        end = a_day_later
+    ends_s = [end.replace(tzinfo=start.tzinfo or zone, fold=n).timestamp() for n in (0, 1)]
     if (length := end - start.replace(tzinfo=None)) <= _HOUR_LONG:
-        readings_s.append(start_s + length.total_seconds())
-    return min((each for each in readings_s if each > start_s), default=start_s)
+        ends_s.append(start_s + length.total_seconds())
+    return min((each for each in ends_s if each > start_s), default=start_s)

@@ -1,9 +1,10 @@
-"""Load and wind in kW. Wind may be given as speed, with the turbine's power curve."""
+"""Load and wind in kW: from power, from each period's energy, or from speed and a power curve."""
 
 from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from edgectl.control.outlook import Floats
 from edgectl.errors import InputError
@@ -13,8 +14,17 @@ from edgectl.series.numbers import is_numeric
 from edgectl.series.periods import time_columns
 from edgectl.series.sheet import Column, Sheet
 from edgectl.series.steps import Series
-from edgectl.series.units import POWER, SPEED, Quantity, columns_of, read_quantity, the_column
+from edgectl.series.units import (
+    ENERGY,
+    POWER,
+    SPEED,
+    Quantity,
+    columns_of,
+    read_quantity,
+    the_column,
+)
 from edgectl.settings.files import DataFile, Hints, WindFile
+from edgectl.text import quoted, words
 
 FASTEST_WIND_M_S = 120
 
@@ -25,17 +35,31 @@ def read_power(data: Path | DataFile, zone: tzinfo | None = None) -> Series:
     sheet = read_sheet(data.file).with_rows()
     times = time_columns(sheet)
     others = [each for each in sheet.columns if each not in times.used]
+    is_speed = isinstance(data, WindFile) and data.power_curve is not None
+    column = _column(sheet, others, SPEED if is_speed else POWER, data)
+    is_energy = not is_speed and bool(ENERGY.factor(words(data.unit or column.name)))
     if isinstance(data, WindFile) and data.power_curve:
-        speeds_m_s = _speeds_m_s(sheet, _column(sheet, others, SPEED, data), data)
-        power_kw = _turbine_kw(speeds_m_s, data.power_curve, data)
+        values = _turbine_kw(_speeds_m_s(sheet, column, data), data.power_curve, data)
+    elif is_energy:
+        values = _energies_kwh(sheet, column, data)
+    elif columns_of(SPEED, [column]):
+        remedy = "Write wind = { file = …, power_curve = …, hub_height_m = … }"
+        raise sheet.header_error("it holds wind speed, not power", remedy)
     else:
-        if not columns_of(POWER, others) and columns_of(SPEED, others):
-            remedy = "Write wind = { file = …, power_curve = …, hub_height_m = … }"
-            raise sheet.header_error("it holds wind speed, not power", remedy)
-        power_kw = read_quantity(sheet, _column(sheet, others, POWER, data), POWER, data)
+        values = read_quantity(sheet, column, POWER, data)
+    power = assemble(sheet, times, values, data, zone, are_totals=is_energy)
     if isinstance(data, WindFile) and data.rated_kw:
-        power_kw = np.minimum(power_kw, data.rated_kw)
-    return assemble(sheet, times, power_kw, data, zone)
+        return replace(power, values=np.minimum(power.values, data.rated_kw))
+    return power
+
+
+def _energies_kwh(sheet: Sheet, column: Column, hints: Hints) -> Floats:
+    energies_kwh = read_quantity(sheet, column, ENERGY, hints)
+    changes = np.diff(energies_kwh[~np.isnan(energies_kwh)])
+    if changes.any() and (changes.min() >= 0 or changes.max() <= 0):
+        cause = f"{quoted(column.name)} only ever moves one way, as a meter's count does"
+        raise sheet.header_error(cause, "Give the power, or the energy of each period")
+    return energies_kwh
 
 
 def _column(sheet: Sheet, among: list[Column], quantity: Quantity, hints: Hints) -> Column:

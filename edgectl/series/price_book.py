@@ -1,45 +1,145 @@
 """The prices that a running station knows, kept fresh from a file or a feed."""
 
 import asyncio
+import math
 from datetime import tzinfo
 from pathlib import Path
+from random import Random
 
 import numpy as np
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.control.outlook import Floats
+from edgectl.errors import InputError
+from edgectl.series.feeds import DAYS_AHEAD, feed_name, refresh_s
+from edgectl.series.price_cache import PriceCache
 from edgectl.series.prices import read_prices
 from edgectl.series.publication import published_until_s
 from edgectl.series.steps import Series
 from edgectl.settings.prices import PriceSettings
 
-HORIZON_S = 48 * 3600
-FILE_CHECK_S = 60.0
+DAY_S = 86_400
+HORIZON_S = 2 * DAY_S
+CHECK_S = 60.0
+# Tomorrow's prices come out after noon, so until less than half a day is left there is nothing new.
+ENOUGH_AHEAD_S = DAY_S / 2
+FIRST_RETRY_S, LONGEST_RETRY_S, LONGEST_WAIT_S = 60.0, 3600.0, 6 * 3600.0
 
 
 class PriceBook:
+    """Nothing here raises over a bad file or a dead feed: it keeps what it has, and alerts."""
+
     def __init__(
         self, settings: PriceSettings, zone: tzinfo, state_dir: Path, clock: Clock, alerts: Alerts
     ) -> None:
         self._settings, self._zone, self._clock, self._alerts = settings, zone, clock, alerts
         self._series = Series.empty("prices")
-        self._version: object = None
+        self._cache = PriceCache(settings, state_dir)
+        self._file_version: object = "unread"
         if settings.fixed_per_mwh is not None:
-            edges_s = np.array([-np.inf, np.inf])
-            self._series = Series("prices", edges_s, np.array([settings.fixed_per_mwh]))
+            always_s = np.array([-np.inf, np.inf])
+            self._series = Series("prices", always_s, np.array([settings.fixed_per_mwh]))
         elif settings.file:
-            self._read(settings.file)
+            self._take(self._read_if_changed(settings.file))
+        elif settings.has_source:
+            self._series = self._cache.load()
 
     def published(self, start_s: float, slot_s: float) -> Floats:
         """Spot prices per MWh for the slots from `start_s` on, as far as they are known."""
         until_s = start_s + HORIZON_S
         if self._settings.published_at:
             until_s = published_until_s(start_s, self._settings.published_at, self._zone)
-        return self._series.run_from(start_s, slot_s, max(1, int((until_s - start_s) // slot_s)))
+        return self._series.run_from(start_s, slot_s, math.ceil((until_s - start_s) / slot_s))
 
     async def run(self) -> None:
+        if self._settings.file:
+            await self._follow_file(self._settings.file)
+        elif self._settings.feed or self._settings.url:
+            await self._follow_feed()
+        self._say_if_unpriced()
         await asyncio.Event().wait()
 
-    def _read(self, path: Path) -> None:
-        self._series = read_prices(path, self._settings, self._settings.area, self._zone)
+    async def _follow_file(self, path: Path) -> None:
+        while True:
+            self._say_if_unpriced()
+            await asyncio.sleep(CHECK_S)
+            self._take(await asyncio.to_thread(self._read_if_changed, path))
+
+    def _read_if_changed(self, path: Path) -> Series | InputError | None:
+        try:
+            status = path.stat()
+            version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        except OSError:
+            version = None
+        if version == self._file_version:
+            return None
+        self._file_version = version
+        try:
+            return read_prices(path, self._settings, self._settings.area, self._zone)
+        except InputError as error:
+            return error
+
+    def _take(self, read: Series | InputError | None) -> None:
+        if isinstance(read, InputError):
+            self._alerts.report("prices", "bad_file", str(read))
+        elif read is not None:
+            # A file of tomorrow's prices, saved over today's, must not take today's away.
+            self._series = read.over(self._series.between(self._clock.now() - DAY_S, read.start_s))
+            self._alerts.clear("prices", "bad_file")
+
+    async def _follow_feed(self) -> None:
+        from edgectl.series.download import FeedError, download_prices
+
+        # Stations that share an address must not all ask in the same second.
+        jitter = Random(self._clock.now())
+        retry_s = FIRST_RETRY_S
+        await self._rest(0.0)
+        while True:
+            try:
+                fresh = await download_prices(self._settings, self._clock.now(), self._zone)
+            except FeedError as error:
+                message = f"no new prices from {feed_name(self._settings)}: {error}"
+                self._alerts.report("prices", "feed_failing", message)
+                wait_s = max(retry_s, min(error.wait_s, DAY_S))
+                retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+            else:
+                self._alerts.clear("prices", "feed_failing")
+                await self._keep(fresh)
+                wait_s, retry_s = refresh_s(self._settings), FIRST_RETRY_S
+            await self._rest(wait_s * jitter.uniform(1.0, 1.2))
+
+    async def _keep(self, fresh: Series) -> None:
+        today_s = self._clock.now() // DAY_S * DAY_S
+        known = fresh.over(self._series)
+        self._series = known.between(today_s - DAY_S, today_s + DAYS_AHEAD * DAY_S)
+        try:
+            await asyncio.to_thread(self._cache.save, self._series)
+            self._alerts.clear("prices", "not_cached")
+        except OSError as error:
+            message = f"prices cannot be saved, so a restart needs the feed ({error.strerror})"
+            self._alerts.report("prices", "not_cached", message)
+
+    async def _rest(self, at_least_s: float) -> None:
+        """And for longer, while a day-ahead market can have nothing new but corrections."""
+        until_s = self._clock.monotonic() + LONGEST_WAIT_S
+        checks = math.ceil(at_least_s / CHECK_S)
+        for _ in range(checks):
+            self._say_if_unpriced()
+            await asyncio.sleep(at_least_s / checks)
+        while (
+            self._settings.feed
+            and self._clock.monotonic() < until_s
+            and self._knows(ENOUGH_AHEAD_S)
+        ):
+            await asyncio.sleep(CHECK_S)
+
+    def _knows(self, ahead_s: float) -> bool:
+        return self._series.run_from(self._clock.now(), ahead_s, 1).size > 0
+
+    def _say_if_unpriced(self) -> None:
+        if self._knows(1.0):
+            self._alerts.clear("prices", "no_prices")
+            return
+        why = "none is known for the present" if self._settings.has_source else "[prices] sets none"
+        self._alerts.report("prices", "no_prices", f"charging goes on without prices: {why}")

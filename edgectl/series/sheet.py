@@ -2,7 +2,6 @@
 
 import logging
 import re
-import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from edgectl.errors import InputError
-from edgectl.text import listed, nearest, quoted
+from edgectl.text import listed, nearest, quoted, words
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +29,8 @@ class Column(Struct, frozen=True):
 class Sheet(Struct, frozen=True, kw_only=True):
     """`numbers` says where each row stands in the file, counted in `counted_in`.
 
-    `title` is whatever stood above the header. `delimiter` is empty unless the file was CSV.
+    `title` is whatever stood above the header. Only CSV has a `delimiter`, and only JSON a
+    `list_name`: the key of its rows, in lower case.
     """
 
     source: Path | str
@@ -39,6 +39,7 @@ class Sheet(Struct, frozen=True, kw_only=True):
     counted_in: str = "line"
     title: str = ""
     delimiter: str = ""
+    list_name: str = ""
 
     def find(self, pattern: str) -> list[Column]:
         """The columns that have `pattern` among the whole words of their name."""
@@ -81,14 +82,6 @@ class Sheet(Struct, frozen=True, kw_only=True):
         log.warning(
             "%s%s: %s.", self.source, "" if row is None else f", {self.place(row)}", message
         )
-
-
-def words(name: str) -> str:
-    """A name as plain lower-case words: "SpotPriceEUR [€/MWh]" is "spot price eur € mwh"."""
-    name = re.sub(r"(?i)([kmg]wh?)(?-i:(?![a-z]))", lambda unit: f"{unit[1].lower()}", name[:200])
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold().replace("ø", "o")
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+|[€$£¢%]", plain))
 
 
 def has(name_words: str, pattern: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
-from edgectl.series.sheet import words
+from edgectl.text import words
 
 _MONTH_NAMES = (
     "january januar januari janvier janner",

@@ -56,15 +56,16 @@ class Series(Struct, frozen=True, eq=False):
         edges_s = np.union1d(self.edges_s, older.edges_s)
         values = self.at(edges_s[:-1])
         values = np.where(np.isnan(values), older.at(edges_s[:-1]), values)
-        return Series(self.source, edges_s, values).trimmed()
+        return Series(self.source, edges_s, values).between()
 
-    def trimmed(self, from_s: float = -np.inf) -> "Series":
-        """Without the steps that end by `from_s`, and without unknown steps at either end."""
-        kept = np.flatnonzero(~np.isnan(self.values) & (self.edges_s[1:] > from_s))
+    def between(self, from_s: float = -np.inf, until_s: float = np.inf) -> "Series":
+        """What is known in that time, without unknown steps at either end."""
+        edges_s = np.minimum(np.maximum(self.edges_s, from_s), until_s)
+        kept = np.flatnonzero(~np.isnan(self.values) & (edges_s[1:] > edges_s[:-1]))
         if not kept.size:
             return Series.empty(self.source)
         first, after = kept[0], kept[-1] + 1
-        return Series(self.source, self.edges_s[first : after + 1], self.values[first:after])
+        return Series(self.source, edges_s[first : after + 1], self.values[first:after])
 
     def _means(self, start_s: float, slot_s: float, count: int) -> Floats:
         if count <= 0:

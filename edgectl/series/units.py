@@ -7,9 +7,15 @@ from msgspec import Struct
 
 from edgectl.control.outlook import Floats
 from edgectl.series.numbers import LARGEST, read_numbers, unit_in_cells
-from edgectl.series.sheet import Column, Sheet, has, words
+from edgectl.series.sheet import Column, Sheet, has
 from edgectl.settings.files import Hints
-from edgectl.text import listed, quoted
+from edgectl.text import listed, quoted, words
+
+_PRICE_NAMES = (
+    r"\w*(?:price|preis|prijs|pris|prix|precio|prezzo|hinta|cena)\w*|spot|lmp|tariff?|rate"
+)
+_CURRENCIES = r"[€$£]|(?:euro?|usd|gbp|chf|dkk|nok|sek|pln|czk|huf|ron|aud|cad|nzd|kr)(?:[km]wh)?"
+_HUNDREDTHS = r"(?:euro?|us)?(?:cents?|cts?)(?:kwh)?|c|¢|p|pence|ore|oere|gbx|gr|snt|rp|rappen"
 
 
 class Quantity(Struct, frozen=True):
@@ -30,13 +36,15 @@ def _first_of(factors: Mapping[str, float]) -> Callable[[str], float | None]:
 
 def _price_factor(unit: str) -> float | None:
     per = _first_of({r"\w*mwh": 1.0, r"\w*kwh": 1000.0})(unit)
-    is_minor = has(unit, r"\w*cents?|ct|cts|c|¢|p|pence|ore|gbp?x|gr|snt|rp")
-    return per / 100 if per and is_minor else per
+    if per and has(unit, _HUNDREDTHS):
+        return per / 100
+    # Megawatt-hours alone are energy.
+    return per if has(unit, f"{_CURRENCIES}|{_PRICE_NAMES}|per") else None
 
 
 PRICE = Quantity(
     "price",
-    r"\w*(?:prices?|preis|prijs|pris|prix|precio|prezzo|hinta|cena)\w*|spot|lmp|tariff?|rate",
+    _PRICE_NAMES,
     '"EUR/MWh", "EUR/kWh" or "ct/kWh"',
     _price_factor,
 )
@@ -78,14 +86,19 @@ def the_column(sheet: Sheet, quantity: Quantity, candidates: list[Column]) -> Co
 
 
 def read_quantity(
-    sheet: Sheet, column: Column, quantity: Quantity, hints: Hints, below: float = LARGEST
+    sheet: Sheet,
+    column: Column,
+    quantity: Quantity,
+    hints: Hints,
+    below: float = LARGEST,
+    implied_unit: str = "",
 ) -> Floats:
     """In our own unit, in which no true value is as large as `below`."""
-    factor = _factor(sheet, column, quantity, hints)
+    factor = _factor(sheet, column, quantity, hints, implied_unit)
     return read_numbers(sheet, column, hints, below / factor) * factor
 
 
-def stated_unit(sheet: Sheet, column: Column, quantity: Quantity) -> str | None:
+def _stated_unit(sheet: Sheet, column: Column, quantity: Quantity) -> str | None:
     """The text that gives the column's unit: its name, its cells, a unit column or the title."""
     beside = unit_in_cells(sheet, column)
     own, in_cells = quantity.factor(column.words), quantity.factor(words(beside))
@@ -101,8 +114,8 @@ def stated_unit(sheet: Sheet, column: Column, quantity: Quantity) -> str | None:
     return next((text for text in [*texts, sheet.title] if quantity.factor(words(text))), None)
 
 
-def _factor(sheet: Sheet, column: Column, quantity: Quantity, hints: Hints) -> float:
-    stated = stated_unit(sheet, column, quantity)
+def _factor(sheet: Sheet, column: Column, quantity: Quantity, hints: Hints, implied: str) -> float:
+    stated = _stated_unit(sheet, column, quantity)
     in_file, given = (quantity.factor(words(text or "")) for text in (stated, hints.unit))
     if hints.unit and not given:
         cause = f"{quoted(hints.unit)} is not a unit of {quantity.noun}"
@@ -110,7 +123,7 @@ def _factor(sheet: Sheet, column: Column, quantity: Quantity, hints: Hints) -> f
     if in_file and given and in_file != given:
         cause = f"the file says {quoted(stated)}, but unit is set to {quoted(hints.unit)}"
         raise sheet.header_error(cause, "Correct one of them")
-    if factor := in_file or given:
+    if factor := in_file or given or quantity.factor(words(implied)):
         return factor
     cause = f"the unit of {quantity.noun} in column {quoted(column.name)} is not stated"
     raise sheet.header_error(cause, f"Add it to the name, or set unit to {quantity.examples}")

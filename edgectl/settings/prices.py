@@ -1,6 +1,5 @@
 """The [prices] table: where spot prices come from."""
 
-import re
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Literal
@@ -8,8 +7,10 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta
 
+from edgectl.settings.areas import ZONES, entsoe_code
 from edgectl.settings.files import Hints
-from edgectl.settings.values import Identifier, Invalid, Secret
+from edgectl.settings.values import Address, Identifier, Invalid, Secret
+from edgectl.text import listed
 
 FeedName = Literal["entsoe", "energidataservice", "awattar", "octopus"]
 
@@ -21,6 +22,12 @@ _FEED_NEEDS = {
         "area": 'the letter of your region, such as "C"',
         "product": 'the code of your tariff, such as "AGILE-24-10-01"',
     },
+}
+_FEED_AREAS = {
+    "entsoe": ZONES,
+    "energidataservice": ("DK1", "DK2", "DE", "NO2", "SE3", "SE4"),
+    "awattar": ("AT", "DE"),
+    "octopus": tuple("ABCDEFGHJKLMNP"),
 }
 
 
@@ -47,6 +54,8 @@ class PriceSettings(Hints):
             raise Invalid("url", "this is not a web address", 'Write it as "https://host/path"')
         if self.published_at and self.published_at.tzinfo:
             raise Invalid("published_at", "this is a local time", "Leave out the offset")
+        if self.token and self.url and not _is_private(self.url):
+            raise Invalid("url", "the token would cross the network unencrypted", "Use https")
         if self.feed:
             self._check_feed(self.feed)
 
@@ -58,10 +67,15 @@ class PriceSettings(Hints):
         for key, wanted in _FEED_NEEDS[feed].items():
             if not getattr(self, key):
                 raise Invalid(key, f"the {feed} feed needs this key", f"Set it to {wanted}")
-        form = {"awattar": "AT|DE", "octopus": "[A-HJ-NP]"}.get(feed, r"[\w-]{2,16}")
-        if not re.fullmatch(form, self.area or "", re.IGNORECASE | re.ASCII):
-            wanted = _FEED_NEEDS[feed]["area"]
-            raise Invalid("area", f"the {feed} feed has no such area", f"Set it to {wanted}")
+        area = self.area or ""
+        if not (entsoe_code(area) if feed == "entsoe" else area.upper() in _FEED_AREAS[feed]):
+            remedy = f"Set it to one of {listed(_FEED_AREAS[feed], at_most=60)}"
+            raise Invalid("area", f"the {feed} feed has no such area", remedy)
+
+
+def _is_private(url: str) -> bool:
+    parts = urlsplit(url)
+    return parts.scheme == "https" or Address(parts.hostname or "", 0).is_loopback
 
 
 def _is_web_address(url: str) -> bool:

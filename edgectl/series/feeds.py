@@ -1,0 +1,109 @@
+"""What to ask each price service, and how often it may be asked."""
+
+import json
+from datetime import UTC, datetime, timedelta, tzinfo
+from urllib.parse import urlencode, urlsplit
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct
+
+from edgectl.settings.areas import entsoe_code
+from edgectl.settings.prices import PriceSettings
+
+DAYS_AHEAD = 3
+
+# aWATTar allows 100 requests a day.
+_SHORTEST_WAIT_S = {"awattar": 900.0}
+
+
+class Request(Struct, frozen=True):
+    """Neither `url` nor `token` may be shown: both can hold a secret."""
+
+    url: str
+    token: str | None = None
+    may_be_missing: bool = False
+
+
+def feed_name(settings: PriceSettings) -> str:
+    return f"the {settings.feed} feed" if settings.feed else str(urlsplit(settings.url).hostname)
+
+
+def refresh_s(settings: PriceSettings) -> float:
+    return max(settings.refresh_seconds, _SHORTEST_WAIT_S.get(settings.feed or "", 0.0))
+
+
+def requests_for(settings: PriceSettings, now_s: float, zone: tzinfo) -> list[Request]:
+    """From the start of yesterday in UTC, which is before today began anywhere in Europe."""
+    if not settings.feed:
+        return _any_url(settings, datetime.fromtimestamp(now_s, zone))
+    today = datetime.fromtimestamp(now_s // 86_400 * 86_400, UTC)
+    start, end = today - timedelta(days=1), today + timedelta(days=DAYS_AHEAD)
+    server, path, query = _FEEDS[settings.feed](settings, start, end)
+    server = (settings.url or server).rstrip("/").removesuffix(path.rstrip("/"))
+    return [Request(f"{server}{path}?{urlencode(query)}")]
+
+
+def _any_url(settings: PriceSettings, now: datetime) -> list[Request]:
+    url, token = settings.url or "", settings.token.reveal() if settings.token else None
+    if "{date}" not in url:
+        return [Request(url, token)]
+    today, tomorrow = (url.replace("{date}", str(now.date() + timedelta(n))) for n in (0, 1))
+    return [Request(today, token), Request(tomorrow, token, may_be_missing=True)]
+
+
+_Call = tuple[str, str, dict[str, object]]
+
+
+def _entsoe(settings: PriceSettings, start: datetime, end: datetime) -> _Call:
+    """A page holds 100 series, and four days of one zone are a handful."""
+    code = entsoe_code(settings.area or "")
+    query: dict[str, object] = {
+        "documentType": "A44",
+        "contract_MarketAgreement.type": "A01",
+        "in_Domain": code,
+        "out_Domain": code,
+        "periodStart": f"{start:%Y%m%d%H%M}",
+        "periodEnd": f"{end:%Y%m%d%H%M}",
+        "securityToken": settings.token.reveal() if settings.token else "",
+    }
+    return "https://web-api.tp.entsoe.eu", "/api", query
+
+
+def _energi_data_service(settings: PriceSettings, start: datetime, end: datetime) -> _Call:
+    """It reads times as Danish. A limit of 0 is all records, so one request is enough."""
+    danish = ZoneInfo("Europe/Copenhagen")
+    query: dict[str, object] = {
+        "start": f"{start.astimezone(danish):%Y-%m-%dT%H:%M}",
+        "end": f"{end.astimezone(danish):%Y-%m-%dT%H:%M}",
+        "filter": json.dumps({"PriceArea": [(settings.area or "").upper()]}, separators=(",", ":")),
+        "limit": 0,
+    }
+    return "https://api.energidataservice.dk", "/dataset/DayAheadPrices", query
+
+
+def _awattar(settings: PriceSettings, start: datetime, end: datetime) -> _Call:
+    """Without an end it gives 24 hours only."""
+    query: dict[str, object] = {
+        "start": int(start.timestamp() * 1000),
+        "end": int(end.timestamp() * 1000),
+    }
+    return f"https://api.awattar.{(settings.area or '').lower()}", "/v1/marketdata", query
+
+
+def _octopus(settings: PriceSettings, start: datetime, end: datetime) -> _Call:
+    tariff = f"E-1R-{settings.product}-{(settings.area or '').upper()}"
+    path = f"/v1/products/{settings.product}/electricity-tariffs/{tariff}/standard-unit-rates/"
+    query: dict[str, object] = {
+        "period_from": f"{start:%Y-%m-%dT%H:%MZ}",
+        "period_to": f"{end:%Y-%m-%dT%H:%MZ}",
+        "page_size": 1500,
+    }
+    return "https://api.octopus.energy", path, query
+
+
+_FEEDS = {
+    "entsoe": _entsoe,
+    "energidataservice": _energi_data_service,
+    "awattar": _awattar,
+    "octopus": _octopus,
+}

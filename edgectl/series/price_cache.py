@@ -1,0 +1,56 @@
+"""A feed's last prices on disk, so that a restart needs no network."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from edgectl.series.feeds import feed_name
+from edgectl.series.steps import Series
+from edgectl.settings.prices import PriceSettings
+
+
+class _Stored(msgspec.Struct, frozen=True):
+    format: Literal[1]
+    source: str
+    edges_s: list[float]
+    prices_per_mwh: list[float | None]
+
+
+class PriceCache:
+    def __init__(self, settings: PriceSettings, state_dir: Path) -> None:
+        self._path, self._name = state_dir / "prices.json", feed_name(settings)
+        # Prices of another area or unit must not be taken for ours. An address may hold a secret.
+        source = repr(msgspec.structs.replace(settings, refresh_seconds=60, published_at=None))
+        self._source = hashlib.sha256(source.encode()).hexdigest()
+        self._on_disk = b""
+
+    def load(self) -> Series:
+        """Empty if the file is missing, damaged or from another source."""
+        try:
+            self._on_disk = self._path.read_bytes()
+            stored = msgspec.json.decode(self._on_disk, type=_Stored)
+        except (OSError, ValueError, msgspec.DecodeError):
+            return Series.empty(self._name)
+        edges_s, prices = np.array(stored.edges_s), np.array(stored.prices_per_mwh, dtype=float)
+        is_sound = len(edges_s) == len(prices) + 1 and (np.diff(edges_s) > 0).all()
+        if stored.source != self._source or not is_sound:
+            return Series.empty(self._name)
+        return Series(self._name, edges_s, prices)
+
+    def save(self, series: Series) -> None:
+        """All or nothing, and only if something changed. Raises OSError."""
+        stored = _Stored(1, self._source, series.edges_s.tolist(), series.values.tolist())
+        if (data := msgspec.json.encode(stored)) == self._on_disk:
+            return
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self._path.with_suffix(".new")
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self._path)
+        self._on_disk = data

@@ -1,0 +1,98 @@
+"""What a publisher's price files mean but do not say."""
+
+import re
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from edgectl.series.sheet import Column, Sheet
+from edgectl.settings.files import DateOrder, Hints
+from edgectl.settings.values import Zone
+
+
+class Publisher(Struct, frozen=True, kw_only=True):
+    """Patterns are matched against column names in lower case, with letters and digits only.
+
+    A file is this publisher's if `mark` matches a column or the JSON list's key, and `prices` a
+    column. Where each area has a column of its own, the group in `prices` is the area.
+    """
+
+    mark: str
+    prices: str
+    unit: str = "EUR/MWh"
+    zone: str | None = None
+    date_order: DateOrder | None = None
+    usual_area: str | None = None
+
+    def price_columns(self, sheet: Sheet) -> dict[str, Column]:
+        """By area, or under "" if the columns name none."""
+        matches = ((re.fullmatch(self.prices, _key(each)), each) for each in sheet.columns)
+        return {"".join(match.groups("")): column for match, column in matches if match}
+
+    def completed(self, hints: Hints) -> Hints:
+        zone = Zone(self.zone) if self.zone else hints.timezone
+        return replace(hints, timezone=zone, date_order=hints.date_order or self.date_order)
+
+
+PUBLISHERS = (
+    # ENTSO-E
+    Publisher(
+        mark="mtu.*|time(?:utc|ces?t|ees?t|wes?t).*",
+        prices="dayaheadprice.*mwh",
+        date_order="day-first",
+    ),
+    # SMARD
+    Publisher(
+        mark=".*(?:auflosungen|resolutions)|(?:deutschland|germany)luxemb.*",
+        prices=r"(?!anrainer|.*neighbo)(.+?)(?:€|euro?)mwh.*",
+        zone="Europe/Berlin",
+        usual_area="DE-LU",
+    ),
+    # SMARD's chart data
+    Publisher(mark="series", prices="value"),
+    # Energi Data Service
+    Publisher(
+        mark="(?:hour|time)(?:utc|dk)",
+        prices="(?:spot|dayahead)priceeur",
+        date_order="day-first",
+    ),
+    # Energi Data Service, with prices in kroner only
+    Publisher(
+        mark="(?:hour|time)(?:utc|dk)",
+        prices="(?:spot|dayahead)pricedkk",
+        unit="DKK/MWh",
+        date_order="day-first",
+    ),
+    # aWATTar
+    Publisher(mark="starttimestamp", prices="marketprice"),
+    # Nord Pool's JSON
+    Publisher(mark="deliverystart", prices="entryperarea(.+)"),
+    # Nord Pool's CSV
+    Publisher(
+        mark="deliverystart.+",
+        prices="(.+)price(?:eur|dkk|nok|sek|gbp|pln|ron|bgn)",
+        date_order="day-first",
+    ),
+    # Octopus Energy
+    Publisher(mark="validfrom", prices="valueincvat", unit="p/kWh"),
+    # Ameren, whose hours end at 01 to 24 in Eastern Standard Time all year
+    Publisher(
+        mark="hourlypricedetails",
+        prices="price",
+        unit="USD/kWh",
+        zone="Etc/GMT+5",
+    ),
+)
+
+
+def recognise(sheet: Sheet) -> Publisher | None:
+    keys = [sheet.list_name, *map(_key, sheet.columns)]
+    for publisher in PUBLISHERS:
+        is_marked = any(re.fullmatch(publisher.mark, key) for key in keys)
+        if is_marked and publisher.price_columns(sheet):
+            return publisher
+    return None
+
+
+def _key(column: Column) -> str:
+    return column.words.replace(" ", "")
