@@ -145,7 +145,9 @@ def _battery_reason(battery_kw: float, sold: Trades, setting: _Setting) -> Reaso
     if battery_kw < -TINY_KW:
         return setting.source if battery.charge_from_grid else Reason.WIND
     if battery_kw > TINY_KW:
-        asked = max(block.price_per_mwh for block, kw in sold if kw and block.party == Party.BATTERY)
+        asked = max(
+            block.price_per_mwh for block, kw in sold if kw and block.party == Party.BATTERY
+        )
         forced = asked > max(snapshot.price_per_mwh, snapshot.export_price_per_mwh)
         return setting.bottleneck if forced else Reason.DEAR
     if most_charge_kw(battery, snapshot.duration_s) <= TINY_KW:

@@ -67,12 +67,11 @@ class Tariff(Struct, frozen=True, kw_only=True):
 
 
 class MonthPeak:
-    """The highest mean import over a quarter of the clock's hour, in the present local month."""
+    """The highest mean import over a quarter of the clock's hour, in each local month."""
 
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
-        self._month = (0, 0)
-        self._highest_kw = 0.0
+        self._highest_kw: dict[tuple[int, int], float] = {}
         self._quarter = 0
         self._quarter_kw = 0.0
 
@@ -80,17 +79,20 @@ class MonthPeak:
         """Count a stretch of constant draw. Stretches come oldest first."""
         end_s = start_s + duration_s
         while start_s < end_s:
-            quarter = int(start_s // QUARTER_S)
+            quarter, month = int(start_s // QUARTER_S), self._month_of(start_s)
             until_s = min(end_s, (quarter + 1) * QUARTER_S)
             if quarter != self._quarter:
-                self._highest_kw, self._month = self.highest_kw(start_s), self._month_of(start_s)
                 self._quarter, self._quarter_kw = quarter, 0.0
             self._quarter_kw += max(0.0, grid_kw) * (until_s - start_s) / QUARTER_S
-            self._highest_kw = max(self._highest_kw, self._quarter_kw)
+            self._highest_kw[month] = max(self._highest_kw.get(month, 0.0), self._quarter_kw)
             start_s = until_s
 
     def highest_kw(self, time_s: float) -> float:
-        return self._highest_kw if self._month_of(time_s) == self._month else 0.0
+        return self._highest_kw.get(self._month_of(time_s), 0.0)
+
+    def peaks_kw(self) -> list[float]:
+        """One for each month so far, oldest first."""
+        return list(self._highest_kw.values())
 
     def _month_of(self, time_s: float) -> tuple[int, int]:
         moment = datetime.fromtimestamp(time_s, self._zone)

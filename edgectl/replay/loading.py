@@ -1,0 +1,206 @@
+"""From a scenario file, and the data files that it names, to a `Scenario`."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from edgectl.control.outlook import MEMORY_S, Floats
+from edgectl.control.tree import Tree
+from edgectl.errors import InputError
+from edgectl.replay.scenario import (
+    PRICES_AHEAD_S,
+    Node,
+    Scenario,
+    Session,
+    Station,
+    Timeline,
+)
+from edgectl.replay.synthetic import Synthesiser
+from edgectl.series.power import read_power
+from edgectl.series.prices import read_prices
+from edgectl.series.sessions import read_sessions
+from edgectl.series.steps import Series
+from edgectl.settings.changes import Changes, apply_changes
+from edgectl.settings.files import DataFile
+from edgectl.settings.reader import error_at, read_settings
+from edgectl.settings.scenario import ScenarioNode, ScenarioSettings, ScenarioStation, instead_of
+from edgectl.text import quoted
+
+log = logging.getLogger(__name__)
+
+BUILT_IN = Path(__file__).parent / "scenarios"
+DEMO_SCENARIO = BUILT_IN / "demo.toml"
+PAPER_SCENARIO = BUILT_IN / "paper.toml"
+
+
+def load_scenario(path: Path, changes: Changes | None = None) -> Scenario:
+    """`changes` replace settings of the file."""
+    try:
+        edit = partial(apply_changes, changes=changes or {})
+        settings = read_settings(path, ScenarioSettings, need_secrets=False, edit=edit)
+    except InputError as error:
+        if not changes:
+            raise
+        read_settings(path, ScenarioSettings, need_secrets=False)
+        given = ", ".join(quoted(f"{key}={value}") for key, value in changes.items())
+        raise InputError(path, f"changed by {given}", error.cause, error.remedy) from None
+    return _Loader(path, settings).scenario()
+
+
+class _Loader:
+    def __init__(self, path: Path, settings: ScenarioSettings) -> None:
+        self._path, self._settings, self._zone = path, settings, settings.zone
+        self._start_s, self._slot_s = settings.start_s, float(settings.slot_seconds)
+        self._past_slots = int(MEMORY_S // self._slot_s)
+        self._ahead_slots = settings.slots + int(PRICES_AHEAD_S // self._slot_s)
+        self._stations = {station.id: station for station in settings.stations}
+
+    def scenario(self) -> Scenario:
+        settings, spot = self._settings, self._spot_per_mwh()
+        tree = Tree(
+            {node.id: node.parent for node in settings.nodes},
+            {station.id: station.node for station in settings.stations},
+        )
+        fallbacks_kw = tree.totals({each.id: each.fallback_kw or 0.0 for each in settings.stations})
+        past, coming = self._sessions()
+        return Scenario(
+            path=self._path,
+            settings=settings,
+            start_s=self._start_s,
+            slot_s=self._slot_s,
+            slots=settings.slots,
+            zone=self._zone,
+            tree=tree,
+            spot_per_mwh=spot,
+            stations={s.id: self._station(s, spot, past[s.id]) for s in settings.stations},
+            nodes={
+                node.id: self._node(index, node, fallbacks_kw[node.id])
+                for index, node in enumerate(settings.nodes)
+            },
+            sessions=tuple(coming),
+        )
+
+    def _station(self, station: ScenarioStation, spot: Timeline, past: list[Session]) -> Station:
+        tariff = (station.tariff or self._settings.tariff).tariff(self._zone)
+        past_from_s = self._start_s - len(spot.past) * self._slot_s
+        wind_kw, scale = self._wind_kw(station), station.wind_scale
+        return Station(
+            settings=station,
+            tariff=tariff,
+            wind_kw=Timeline(wind_kw.past.clip(0) * scale, wind_kw.run.clip(0) * scale),
+            price_per_mwh=Timeline(
+                tariff.import_per_mwh(past_from_s, self._slot_s, spot.past),
+                tariff.import_per_mwh(self._start_s, self._slot_s, spot.run),
+            ),
+            export_per_mwh=tariff.export_per_mwh(spot.run),
+            past_sessions=tuple(past),
+        )
+
+    def _node(self, index: int, node: ScenarioNode, fallbacks_kw: float) -> Node:
+        firm_kw = fallbacks_kw if node.firm_kw is None else node.firm_kw
+        if fallbacks_kw > (room_kw := min(firm_kw, node.capacity_kw)) + 1e-9:
+            cause = f"the fallbacks below it, {fallbacks_kw:g} kW, pass its firm {room_kw:g} kW"
+            remedy = "Lower fallback_kw of its stations"
+            raise error_at(self._path, f"nodes[{index}].capacity_kw", cause, remedy)
+        if node.load:
+            load_kw = self._timeline(read_power(node.load, self._zone))
+        elif node.synthetic_load:
+            load_kw = self._split(self._synthesiser.load_kw(node.synthetic_load, node.id))
+        else:
+            load_kw = self._constant(0.0)
+        return Node(settings=node, load_kw=load_kw, firm_kw=firm_kw)
+
+    def _spot_per_mwh(self) -> Timeline:
+        prices = self._settings.prices
+        if self._settings.synthetic_prices:
+            return self._split(self._synthesiser.prices_per_mwh(self._settings.synthetic_prices))
+        if prices.file is None:
+            return self._constant(prices.fixed_per_mwh or 0.0)
+        return self._timeline(read_prices(prices.file, prices, prices.area, self._zone))
+
+    def _wind_kw(self, station: ScenarioStation) -> Timeline:
+        if station.wind:
+            return self._timeline(read_power(station.wind, self._zone))
+        if station.synthetic_wind:
+            return self._split(self._synthesiser.wind_kw(station.synthetic_wind, station.id))
+        return self._constant(0.0)
+
+    def _sessions(self) -> tuple[Mapping[str, list[Session]], list[Session]]:
+        """Each station's sessions before the start, and all of the run."""
+        source = self._settings.sessions
+        sessions = self._recorded_sessions(source) if source else self._synthetic_sessions()
+        only_station = next(iter(self._stations)) if len(self._stations) == 1 else None
+        end_s = self._start_s + self._settings.slots * self._slot_s
+        past, coming = defaultdict(list), []
+        for session in sorted(sessions, key=lambda session: session.arrival_s):
+            if session.arrival_s >= self._start_s:
+                if session.arrival_s < end_s:
+                    coming.append(session)
+            elif (home := session.station or only_station) and _stays(session):
+                past[home].append(session)
+        if brief := sum(not _stays(session) for session in coming):
+            log.warning("%d sessions are shorter than a slot and get no energy", brief)
+        return past, coming
+
+    def _recorded_sessions(self, source: Path | DataFile) -> Iterator[Session]:
+        for row in read_sessions(source, self._zone):
+            if row.station and row.station not in self._stations:
+                cause = f"the scenario has no station {quoted(row.station)}"
+                remedy = f"{instead_of(row.station, self._stations)}, or leave the station empty"
+                file = source if isinstance(source, Path) else source.file
+                raise InputError(file, f"line {row.line}", cause, remedy)
+            yield Session(
+                id=row.id,
+                arrival_s=self._nearest_slot_s(row.arrival_s),
+                departure_s=self._nearest_slot_s(row.departure_s),
+                energy_kwh=row.energy_kwh,
+                station=row.station or None,
+                max_kw=row.max_kw,
+            )
+
+    def _synthetic_sessions(self) -> Iterator[Session]:
+        """Each stays long enough to be filled. Only those that name a station have a past."""
+        slowest_kw = min(station.outlet_kw for station in self._settings.stations)
+        for stream, settings in enumerate(self._settings.synthetic_sessions):
+            home = settings.station
+            outlet_kw = self._stations[home].outlet_kw if home else slowest_kw
+            from_s = self._start_s - (MEMORY_S if home else 0)
+            made = self._synthesiser.sessions(settings, stream, from_s)
+            for number, (arrival_s, stay_s, energy_kwh) in enumerate(made):
+                slots = np.ceil(max(stay_s, energy_kwh / outlet_kw * 3600) / self._slot_s)
+                yield Session(
+                    id=f"s{stream + 1}-{number + 1}",
+                    arrival_s=arrival_s,
+                    departure_s=arrival_s + float(slots) * self._slot_s,
+                    energy_kwh=energy_kwh,
+                    station=home,
+                )
+
+    @cached_property
+    def _synthesiser(self) -> Synthesiser:
+        times_s = self._start_s + self._slot_s * np.arange(-self._past_slots, self._ahead_slots)
+        return Synthesiser(self._settings.seed, times_s, self._zone)
+
+    def _timeline(self, series: Series) -> Timeline:
+        start_s, slot_s, slots = self._start_s, self._slot_s, self._settings.slots
+        needed = series.per_slot(start_s, slot_s, slots)
+        beyond = series.run_from(start_s + slots * slot_s, slot_s, self._ahead_slots - slots)
+        past = series.run_before(start_s, slot_s, self._past_slots)
+        return Timeline(past, np.concatenate([needed, beyond]))
+
+    def _constant(self, value: float) -> Timeline:
+        return self._split(np.broadcast_to(value, self._past_slots + self._ahead_slots))
+
+    def _split(self, values: Floats) -> Timeline:
+        return Timeline(values[: self._past_slots], values[self._past_slots :])
+
+    def _nearest_slot_s(self, time_s: float) -> float:
+        return self._start_s + round((time_s - self._start_s) / self._slot_s) * self._slot_s
+
+
+def _stays(session: Session) -> bool:
+    return session.departure_s > session.arrival_s

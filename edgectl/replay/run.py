@@ -1,0 +1,127 @@
+"""The control loop without sockets: value, bid, clear and dispatch, slot after slot."""
+
+from collections.abc import Callable, Mapping
+
+from msgspec.structs import replace
+
+from edgectl.control.bids import bid_for
+from edgectl.control.dispatch import dispatch
+from edgectl.control.policies import Policy, PolicyName, make_policy
+from edgectl.control.policies.paper import PaperOptions
+from edgectl.control.records import Grant, Snapshot, Values
+from edgectl.replay.feeder import Feeder
+from edgectl.replay.scenario import PRICES_AHEAD_S, Scenario
+from edgectl.replay.site import Site
+from edgectl.replay.trace import Trace
+from edgectl.replay.traffic import Traffic
+from edgectl.series.publication import published_until_s
+
+
+def replay(
+    scenario: Scenario,
+    policy: PolicyName | Callable[[str], Policy] | None = None,
+    hours: float | None = None,
+    on_slot: Callable[[], object] | None = None,
+) -> Trace:
+    """`policy` is a name, or makes the policy of the station with a given id. The default is the
+    scenario's. `on_slot` is called after each slot."""
+    policy = policy or scenario.settings.policy.name
+    if isinstance(policy, str):
+        name, options = policy, paper_options(scenario)
+        policies = {key: make_policy(name, options) for key in scenario.stations}
+        trace = Trace(scenario, name, scenario.slots_in(hours))
+    else:
+        policies = {key: policy(key) for key in scenario.stations}
+        trace = Trace(scenario, "custom", scenario.slots_in(hours))
+    run = _Run(trace, policies)
+    for slot in range(trace.slots):
+        run.step(slot)
+        if on_slot:
+            on_slot()
+    return trace
+
+
+def paper_options(scenario: Scenario) -> PaperOptions:
+    """The scenario's own, and the constants that Theorem 2 takes over the whole feeder."""
+    batteries = [
+        (station.settings, battery)
+        for station in scenario.stations.values()
+        if (battery := station.battery_at_start())
+    ]
+    draws_kw = [s.outlets * s.outlet_kw / battery.discharge_efficiency for s, battery in batteries]
+    return replace(
+        scenario.settings.policy.paper.options(),
+        nodes=max(1, len(scenario.nodes)),
+        smallest_battery_kwh=min((battery.capacity_kwh for _, battery in batteries), default=None),
+        largest_draw_kw=max(draws_kw, default=None),
+    )
+
+
+class _Run:
+    def __init__(self, trace: Trace, policies: Mapping[str, Policy]) -> None:
+        self._trace, self._scenario = trace, trace.scenario
+        self._sites = {key: Site(trace.scenario, key, each) for key, each in policies.items()}
+        self._traffic = Traffic(trace.scenario, self._sites)
+        self._feeder = Feeder(trace.scenario)
+
+    def step(self, slot: int) -> None:
+        self._traffic.advance(slot)
+        published = self._published_slots(slot)
+        valued = {}
+        for key, site in self._sites.items():
+            snapshot = site.snapshot(slot)
+            valued[key] = snapshot, site.policy.value(snapshot, site.outlook(slot, published))
+        if self._scenario.nodes:
+            self._share_feeder(slot, valued)
+            return
+        for key, (snapshot, values) in valued.items():
+            self._settle(slot, key, snapshot, values, Grant(snapshot.grid_limit_kw))
+
+    def _share_feeder(self, slot: int, valued: Mapping[str, tuple[Snapshot, Values]]) -> None:
+        allowed_kw = self._feeder.allowed_kw(slot)
+        bids = {key: bid_for(snapshot, values) for key, (snapshot, values) in valued.items()}
+        clearing = self._feeder.clear(allowed_kw, bids)
+        grid_kw = {
+            key: self._settle(slot, key, snapshot, values, clearing.grants[key])
+            for key, (snapshot, values) in valued.items()
+        }
+        for node, stations_kw in self._scenario.tree.totals(grid_kw).items():
+            self._trace.add_node(
+                slot,
+                node,
+                stations_kw=stations_kw,
+                allowed_kw=allowed_kw[node],
+                multiplier=clearing.multipliers[node],
+            )
+        self._feeder.observe(slot)
+
+    def _settle(
+        self, slot: int, key: str, snapshot: Snapshot, values: Values, grant: Grant
+    ) -> float:
+        """Dispatch one station, record its flows, and return its grid power."""
+        site, decision = self._sites[key], dispatch(snapshot, values, grant)
+        site.apply(snapshot, grant, decision)
+        for session, rate in decision.rates.items():
+            self._trace.add_charging(slot, session, key, rate.kw)
+        self._trace.add_station(
+            slot,
+            key,
+            wind_kw=decision.wind_kw,
+            grid_kw=decision.grid_kw,
+            battery_kw=decision.battery_kw,
+            battery_kwh=site.stored_kwh,
+            multiplier=grant.multiplier,
+        )
+        return decision.grid_kw
+
+    def _published_slots(self, slot: int) -> int:
+        """How many slots' prices are known, from this one on."""
+        scenario, prices = self._scenario, self._scenario.settings.prices
+        time_s = scenario.time_s(slot)
+        if prices.fixed_per_mwh is not None:
+            ahead_s: float = PRICES_AHEAD_S
+        elif prices.published_at is not None:
+            ahead_s = published_until_s(time_s, prices.published_at, scenario.zone) - time_s
+        else:
+            ahead_s = 0.0
+        return max(1, int(ahead_s // scenario.slot_s))

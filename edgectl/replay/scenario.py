@@ -1,0 +1,130 @@
+"""A scenario as it is replayed: its settings, and its data on the grid of slots."""
+
+from collections.abc import Iterator, Mapping
+from datetime import tzinfo
+from pathlib import Path
+
+from msgspec import Struct
+
+from edgectl.control.outlook import Arrival, Floats, History, PastSlot
+from edgectl.control.records import Battery
+from edgectl.control.tariff import Tariff
+from edgectl.control.tree import Tree
+from edgectl.settings.scenario import ScenarioNode, ScenarioSettings, ScenarioStation
+
+PRICES_AHEAD_S = 2 * 86_400
+"""The furthest that prices are ever known."""
+
+
+class Timeline(Struct, frozen=True):
+    """One value a slot. `past` ends, and `run` begins, at the scenario's start.
+
+    `run` goes on past the scenario's end as far as there is data, up to `PRICES_AHEAD_S`.
+    """
+
+    past: Floats
+    run: Floats
+
+
+class Session(Struct, frozen=True, kw_only=True):
+    """Its times are rounded to the nearest slot boundary. Without a station, it is directed."""
+
+    id: str
+    arrival_s: float
+    departure_s: float
+    energy_kwh: float
+    station: str | None = None
+    max_kw: float | None = None
+
+
+class Station(Struct, frozen=True, kw_only=True):
+    """`price_per_mwh` has fees and tax in it. `export_per_mwh` lines up with its `run`."""
+
+    settings: ScenarioStation
+    tariff: Tariff
+    wind_kw: Timeline
+    price_per_mwh: Timeline
+    export_per_mwh: Floats
+    past_sessions: tuple[Session, ...]
+
+    @property
+    def grid_limit_kw(self) -> float:
+        return self.tariff.grid_limit_kw(self.settings.grid_kw)
+
+    def battery_at_start(self) -> Battery | None:
+        battery = self.settings.battery
+        if battery is None or not battery.capacity_kwh:
+            return None
+        return Battery(
+            capacity_kwh=battery.capacity_kwh,
+            stored_kwh=battery.start_kwh,
+            max_kw=battery.max_kw,
+            charge_efficiency=battery.charge_efficiency,
+            discharge_efficiency=battery.discharge_efficiency,
+            charge_from_grid=battery.charge_from_grid,
+            wear_per_mwh=battery.wear_per_mwh,
+        )
+
+    def arrival_of(self, session: Session) -> Arrival:
+        outlet_kw = self.settings.outlet_kw
+        max_kw = min(outlet_kw, session.max_kw or outlet_kw)
+        return Arrival(session.arrival_s, session.departure_s, session.energy_kwh, max_kw)
+
+
+class Node(Struct, frozen=True, kw_only=True):
+    """`firm_kw` is always on offer: the room left by the worst load, or else the fallbacks."""
+
+    settings: ScenarioNode
+    load_kw: Timeline
+    firm_kw: float
+
+
+class Scenario(Struct, frozen=True, kw_only=True):
+    """`sessions` are those from the start on, in order of arrival."""
+
+    path: Path
+    settings: ScenarioSettings
+    start_s: float
+    slot_s: float
+    slots: int
+    zone: tzinfo
+    tree: Tree
+    spot_per_mwh: Timeline
+    stations: Mapping[str, Station]
+    nodes: Mapping[str, Node]
+    sessions: tuple[Session, ...]
+
+    def time_s(self, slot: int) -> float:
+        return self.start_s + slot * self.slot_s
+
+    def slots_in(self, hours: float | None) -> int:
+        """The first `hours`, as whole slots: at least one, and no more than there are."""
+        if hours is None:
+            return self.slots
+        return max(1, round(min(self.slots, hours * 3600 / self.slot_s)))
+
+    def gives_up_s(self, session: Session) -> float:
+        """When the vehicle drives off if it has found no outlet. It always tries once."""
+        patience_minutes = self.settings.vehicles.patience_minutes
+        if patience_minutes is None:
+            return session.departure_s
+        tries = patience_minutes * 60 // self.slot_s + 1
+        return min(session.departure_s, session.arrival_s + tries * self.slot_s)
+
+    def history(self, key: str) -> History:
+        """What the station has seen before the start. The feeder never held it back then."""
+        station, history = self.stations[key], History(self.slot_s)
+        prices, wind_kw = station.price_per_mwh.past, station.wind_kw.past
+        for slot in range(-min(len(prices), len(wind_kw)), 0):
+            history.add_slot(
+                PastSlot(self.time_s(slot), prices[slot], wind_kw[slot], station.grid_limit_kw, 0.0)
+            )
+        for session in station.past_sessions:
+            history.add_arrival(station.arrival_of(session))
+        return history
+
+    def past_loads(self, node: str) -> Iterator[tuple[float, float]]:
+        """The start and the load of each slot before the scenario's start, oldest first."""
+        past_kw = self.nodes[node].load_kw.past.tolist()
+        for slot, load_kw in enumerate(past_kw, start=-len(past_kw)):
+            yield self.time_s(slot), load_kw

@@ -1,0 +1,60 @@
+"""Several replays of one scenario: each policy, at each value of one setting."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from msgspec import Struct
+
+from edgectl.control.policies import PolicyName
+from edgectl.replay.loading import load_scenario
+from edgectl.replay.run import replay
+from edgectl.replay.summary import Summary, summarise
+from edgectl.replay.trace import Trace
+from edgectl.settings.changes import Changes
+
+
+class Sweep(Struct, frozen=True):
+    key: str
+    values: Sequence[object]
+
+
+class Result(Struct, frozen=True):
+    """`setting` is the swept key and its value in this replay."""
+
+    trace: Trace
+    summary: Summary
+    setting: tuple[str, object] | None = None
+
+
+class Study:
+    """Every variant is loaded at once, so that a bad value is found before the first replay."""
+
+    def __init__(
+        self,
+        path: Path,
+        policies: Sequence[PolicyName] = (),
+        changes: Changes | None = None,
+        sweep: Sweep | None = None,
+        hours: float | None = None,
+    ) -> None:
+        settings = [(sweep.key, value) for value in sweep.values] if sweep else [None]
+        self._variants = [
+            (
+                setting,
+                load_scenario(path, {**(changes or {}), **dict([setting] if setting else [])}),
+            )
+            for setting in settings
+        ]
+        self._policies: Sequence[PolicyName | None] = policies or [None]
+        self._hours = hours
+
+    @property
+    def slots(self) -> int:
+        """Of all replays together."""
+        return len(self._policies) * sum(each.slots_in(self._hours) for _, each in self._variants)
+
+    def results(self, on_slot: Callable[[], object] | None = None) -> Iterator[Result]:
+        for setting, scenario in self._variants:
+            for policy in self._policies:
+                trace = replay(scenario, policy, self._hours, on_slot)
+                yield Result(trace, summarise(trace), setting)

@@ -1,0 +1,193 @@
+"""A trace in a few numbers: what was delivered, what it cost, and which limits were near."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from edgectl.replay.bill import Bill, bill_for, monthly_peaks_kw
+from edgectl.replay.scenario import Session, Station
+from edgectl.replay.trace import Trace
+
+FULL_KWH = 0.01
+"""A vehicle that lacks less than this is full."""
+
+OVERLOAD_KW = 0.02
+"""An excess below this is rounding."""
+
+
+class StationSummary(Struct, frozen=True, kw_only=True):
+    """`peak_kw` is the highest slot's draw, `quarter_peak_kw` the highest 15-minute mean."""
+
+    delivered_kwh: float
+    wind_offered_kwh: float
+    wind_used_kwh: float
+    import_kwh: float
+    export_kwh: float
+    discharged_kwh: float
+    stored_gain_kwh: float
+    peak_kw: float
+    quarter_peak_kw: float
+    limit_kw: float
+    bill: Bill
+
+
+class NodeSummary(Struct, frozen=True, kw_only=True):
+    """Shares of slots in which the stations passed the node's free room, or were allowed to, and
+    the share of that room that they were offered."""
+
+    epsilon: float
+    overload_share: float
+    exposed_share: float
+    usable_share: float
+
+
+class Summary(Struct, frozen=True, kw_only=True):
+    """Energy asked for is delivered, unmet when its vehicle left, or still pending at the end.
+
+    `cost` makes runs comparable: the bill, plus unmet energy at the run's highest price, plus
+    pending energy and less the batteries' gain at its median price. `wait_minutes_per_kwh` is the
+    paper's waiting time: from plug-in until full, or else until it or the run ends, over the energy.
+    """
+
+    policy: str
+    hours: float
+    synthetic: bool
+    sessions: int
+    sessions_short: int
+    sessions_turned_away: int
+    asked_kwh: float
+    delivered_kwh: float
+    unmet_kwh: float
+    pending_kwh: float
+    wait_minutes_per_kwh: float | None
+    wind_offered_kwh: float
+    wind_used_kwh: float
+    import_kwh: float
+    export_kwh: float
+    cost: float
+    bill: Bill
+    stations: Mapping[str, StationSummary]
+    nodes: Mapping[str, NodeSummary]
+
+    def to_json(self) -> bytes:
+        return msgspec.json.format(msgspec.json.encode(_rounded(msgspec.to_builtins(self)))) + b"\n"
+
+
+class _Outcome(Struct, frozen=True):
+    """How one session ended. It has no `station` if it never got an outlet."""
+
+    station: str | None
+    asked_kwh: float
+    lacking_kwh: float
+    gone: bool
+    waited_s: float
+
+
+def summarise(trace: Trace) -> Summary:
+    scenario = trace.scenario
+    end_s = scenario.time_s(trace.slots)
+    outcomes = [_outcome(trace, each) for each in scenario.sessions if each.arrival_s < end_s]
+    gone = [each for each in outcomes if each.gone]
+    delivered_kwh = dict.fromkeys(scenario.stations, 0.0)
+    for visit in trace.visits.values():
+        delivered_kwh[visit.station] += sum(visit.power_kw) * scenario.slot_s / 3600
+    stations = {
+        key: _station_summary(trace, station, delivered_kwh[key])
+        for key, station in scenario.stations.items()
+    }
+    parts = stations.values()
+    bill = Bill(*map(sum, zip(*(astuple(each.bill) for each in parts), strict=True)))
+    return Summary(
+        policy=trace.policy,
+        hours=trace.slots * scenario.slot_s / 3600,
+        synthetic=scenario.settings.is_synthetic,
+        sessions=len(outcomes),
+        sessions_short=sum(each.lacking_kwh > FULL_KWH for each in gone if each.station),
+        sessions_turned_away=sum(each.station is None for each in gone),
+        asked_kwh=sum(each.asked_kwh for each in outcomes),
+        delivered_kwh=sum(delivered_kwh.values()),
+        unmet_kwh=sum(each.lacking_kwh for each in gone),
+        pending_kwh=sum(each.lacking_kwh for each in outcomes if not each.gone),
+        wait_minutes_per_kwh=_wait_minutes_per_kwh(outcomes),
+        wind_offered_kwh=sum(each.wind_offered_kwh for each in parts),
+        wind_used_kwh=sum(each.wind_used_kwh for each in parts),
+        import_kwh=sum(each.import_kwh for each in parts),
+        export_kwh=sum(each.export_kwh for each in parts),
+        cost=bill.total + _settlement(trace, outcomes, stations),
+        bill=bill,
+        stations=stations,
+        nodes={key: _node_summary(trace, key) for key in trace.nodes},
+    )
+
+
+def _outcome(trace: Trace, session: Session) -> _Outcome:
+    scenario, visit = trace.scenario, trace.visits.get(session.id)
+    end_s, asked_kwh = scenario.time_s(trace.slots), session.energy_kwh
+    if visit is None:
+        return _Outcome(None, asked_kwh, asked_kwh, scenario.gives_up_s(session) <= end_s, 0.0)
+    got_kwh = np.cumsum(visit.power_kw) * scenario.slot_s / 3600
+    slots = min(len(got_kwh), int(np.searchsorted(got_kwh, asked_kwh - FULL_KWH)) + 1)
+    lacking_kwh = max(0.0, asked_kwh - float(got_kwh[-1]))
+    gone = session.departure_s <= end_s and not scenario.settings.vehicles.leave_when_full
+    return _Outcome(visit.station, asked_kwh, lacking_kwh, gone, slots * scenario.slot_s)
+
+
+def _wait_minutes_per_kwh(outcomes: Sequence[_Outcome]) -> float | None:
+    served = [each for each in outcomes if each.station]
+    asked_kwh = sum(each.asked_kwh for each in served)
+    return sum(each.waited_s for each in served) / 60 / asked_kwh if asked_kwh else None
+
+
+def _settlement(
+    trace: Trace, outcomes: Sequence[_Outcome], stations: Mapping[str, StationSummary]
+) -> float:
+    """What the run leaves undone or in store, in money."""
+    prices = np.array(
+        [s.price_per_mwh.run[: trace.slots] for s in trace.scenario.stations.values()]
+    )
+    highest, median = max(0.0, float(prices.max())), max(0.0, float(np.median(prices)))
+    owed = sum(each.lacking_kwh * (highest if each.gone else median) for each in outcomes)
+    for key, station in trace.scenario.stations.items():
+        if battery := station.settings.battery:
+            owed -= stations[key].stored_gain_kwh * battery.discharge_efficiency * median
+    return owed / 1000
+
+
+def _station_summary(trace: Trace, station: Station, delivered_kwh: float) -> StationSummary:
+    flows, hours = trace.stations[station.settings.id], trace.scenario.slot_s / 3600
+    battery = station.settings.battery
+    return StationSummary(
+        delivered_kwh=delivered_kwh,
+        wind_offered_kwh=float(station.wind_kw.run[: trace.slots].sum()) * hours,
+        wind_used_kwh=float(flows.wind_kw.sum()) * hours,
+        import_kwh=float(np.maximum(flows.grid_kw, 0).sum()) * hours,
+        export_kwh=float(np.maximum(-flows.grid_kw, 0).sum()) * hours,
+        discharged_kwh=float(np.maximum(flows.battery_kw, 0).sum()) * hours,
+        stored_gain_kwh=float(flows.battery_kwh[-1]) - battery.start_kwh if battery else 0.0,
+        peak_kw=float(flows.grid_kw.max(initial=0)),
+        quarter_peak_kw=max(monthly_peaks_kw(trace.scenario, flows)),
+        limit_kw=station.grid_limit_kw,
+        bill=bill_for(trace.scenario, station, flows),
+    )
+
+
+def _node_summary(trace: Trace, key: str) -> NodeSummary:
+    flows, settings = trace.nodes[key], trace.scenario.nodes[key].settings
+    room_kw = np.maximum(0.0, settings.capacity_kw - flows.load_kw)
+    usable_kw = np.minimum(flows.allowed_kw, room_kw)
+    return NodeSummary(
+        epsilon=settings.epsilon,
+        overload_share=float(np.mean(flows.stations_kw > room_kw + OVERLOAD_KW)),
+        exposed_share=float(np.mean(flows.allowed_kw > room_kw + OVERLOAD_KW)),
+        usable_share=float(usable_kw.sum() / room_kw.sum()) if room_kw.any() else 1.0,
+    )
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    return round(value, 4) + 0.0 if isinstance(value, float) else value

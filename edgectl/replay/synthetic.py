@@ -1,0 +1,88 @@
+"""Synthetic prices, wind, load and sessions, for scenarios that come without data files."""
+
+import zlib
+from collections.abc import Iterator
+from datetime import datetime, time, tzinfo
+
+import numpy as np
+
+from edgectl.control.outlook import Floats
+from edgectl.settings.synthetic import (
+    SyntheticLoad,
+    SyntheticPrices,
+    SyntheticSessions,
+    SyntheticWind,
+)
+
+CUT_IN_M_S, RATED_M_S, CUT_OUT_M_S = 3.5, 14.0, 25.0
+LOCAL_WEATHER_SHARE = 0.2
+"""How much of the wind's variance differs between the stations of one feeder."""
+
+
+class Synthesiser:
+    """Makes data for the slots that start at `times_s`.
+
+    Each stream has its own generator, so a change to one setting leaves the other data as it was.
+    """
+
+    def __init__(self, seed: int, times_s: Floats, zone: tzinfo) -> None:
+        self._seed, self._times_s = seed, times_s
+        self._hours = (times_s - times_s[0]) / 3600
+        self._hour_of_day = np.array([_hour(datetime.fromtimestamp(t, zone)) for t in times_s])
+
+    def prices_per_mwh(self, settings: SyntheticPrices) -> Floats:
+        angle = 2 * np.pi * np.floor(self._hour_of_day) / 24
+        shape = 0.6 * np.cos(2 * angle - 2 * np.pi * 7.5 / 12) + 0.4 * np.cos(angle - 4.4)
+        drift = self._hourly_drift("prices", memory_hours=12)[self._hours.astype(int)]
+        swing = settings.daily_swing_per_mwh * shape + settings.deviation_per_mwh * drift
+        return np.round(settings.mean_per_mwh + swing, 2)
+
+    def wind_kw(self, settings: SyntheticWind, station: str) -> Floats:
+        """Two Gaussian components make a Rayleigh speed, which drives a cubic power curve."""
+        east, north = (self._wind_component(axis, station) for axis in ("east", "north"))
+        speed = settings.mean_speed_m_s * np.hypot(east, north) / np.sqrt(np.pi / 2)
+        share = np.clip((speed**3 - CUT_IN_M_S**3) / (RATED_M_S**3 - CUT_IN_M_S**3), 0, 1)
+        return np.where(speed < CUT_OUT_M_S, np.round(settings.rated_kw * share, 2), 0.0)
+
+    def load_kw(self, settings: SyntheticLoad, node: str) -> Floats:
+        shape = np.cos(2 * np.pi * (self._hour_of_day - 18) / 24)
+        noise = self._generator(f"load {node}").standard_normal(len(shape))
+        load = settings.mean_kw + settings.daily_swing_kw * shape + settings.deviation_kw * noise
+        return np.round(np.maximum(0.0, load), 2)
+
+    def sessions(
+        self, settings: SyntheticSessions, stream: int, from_s: float
+    ) -> Iterator[tuple[float, float, float]]:
+        """Each vehicle's arrival, stay in seconds and energy in kWh."""
+        generator = self._generator(f"sessions {stream}")
+        open_hours = (_hour(settings.end) - _hour(settings.start)) % 24 or 24
+        is_open = (self._hour_of_day - _hour(settings.start)) % 24 < open_hours
+        for time_s in self._times_s[is_open & (self._times_s >= from_s)].tolist():
+            # Every entry point draws, so a higher probability only adds vehicles.
+            chance, stay, energy = generator.random((3, settings.entry_points))
+            comes = chance < settings.probability
+            stays_s = np.interp(stay[comes], (0, 1), settings.stay_hours) * 3600
+            energies_kwh = np.interp(energy[comes], (0, 1), settings.energy_kwh).round(3)
+            for stay_s, energy_kwh in zip(stays_s.tolist(), energies_kwh.tolist(), strict=True):
+                yield time_s, stay_s, energy_kwh
+
+    def _wind_component(self, axis: str, station: str) -> Floats:
+        shared = self._hourly_drift(f"wind {axis}", memory_hours=18)
+        local = self._hourly_drift(f"wind {axis} {station}", memory_hours=4)
+        mixed = np.sqrt(1 - LOCAL_WEATHER_SHARE) * shared + np.sqrt(LOCAL_WEATHER_SHARE) * local
+        return np.interp(self._hours, np.arange(len(mixed)), mixed)
+
+    def _hourly_drift(self, stream: str, memory_hours: float) -> Floats:
+        """A first-order autoregression with a deviation of 1."""
+        drift = self._generator(stream).standard_normal(int(self._hours[-1]) + 2)
+        kept = np.exp(-1 / memory_hours)
+        for hour in range(1, len(drift)):
+            drift[hour] = kept * drift[hour - 1] + np.sqrt(1 - kept**2) * drift[hour]
+        return drift
+
+    def _generator(self, stream: str) -> np.random.Generator:
+        return np.random.default_rng([self._seed, zlib.crc32(stream.encode())])
+
+
+def _hour(moment: datetime | time) -> float:
+    return moment.hour + moment.minute / 60

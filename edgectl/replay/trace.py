@@ -1,0 +1,119 @@
+"""What happened in each slot of a scenario, and the CSV files that hold it."""
+
+import csv
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from edgectl.replay.scenario import Scenario
+
+LEAST_KW = 0.0005
+"""Power below this is written as 0."""
+
+
+class StationFlows:
+    """Each slot's mean powers. `wind_kw` is wind used; `battery_kwh` is at the slot's end."""
+
+    COLUMNS = ("wind_kw", "grid_kw", "battery_kw", "battery_kwh", "multiplier")
+
+    def __init__(self, slots: int) -> None:
+        self.table = np.zeros((len(self.COLUMNS), slots))
+        self.wind_kw, self.grid_kw, self.battery_kw, self.battery_kwh, self.multiplier = self.table
+
+
+class NodeFlows:
+    COLUMNS = ("load_kw", "stations_kw", "allowed_kw", "multiplier")
+
+    def __init__(self, slots: int) -> None:
+        self.table = np.zeros((len(self.COLUMNS), slots))
+        self.load_kw, self.stations_kw, self.allowed_kw, self.multiplier = self.table
+
+
+class Visit:
+    """One session at its station: the power of each slot since it plugged in."""
+
+    __slots__ = ("first_slot", "power_kw", "station")
+
+    def __init__(self, station: str, first_slot: int) -> None:
+        self.station, self.first_slot, self.power_kw = station, first_slot, array("d")
+
+
+class Trace:
+    """Filled slot by slot: by a replay from its decisions, by the demo from its meters."""
+
+    def __init__(self, scenario: Scenario, policy: str, slots: int) -> None:
+        self.scenario, self.policy, self.slots = scenario, policy, slots
+        self.stations = {key: StationFlows(slots) for key in scenario.stations}
+        self.nodes = {key: NodeFlows(slots) for key in scenario.nodes}
+        self.visits: dict[str, Visit] = {}
+
+    def add_station(
+        self,
+        slot: int,
+        station: str,
+        *,
+        wind_kw: float,
+        grid_kw: float,
+        battery_kw: float,
+        battery_kwh: float,
+        multiplier: float,
+    ) -> None:
+        row = (wind_kw, grid_kw, battery_kw, battery_kwh, multiplier)
+        self.stations[station].table[:, slot] = row
+
+    def add_node(
+        self, slot: int, node: str, *, stations_kw: float, allowed_kw: float, multiplier: float
+    ) -> None:
+        load_kw = self.scenario.nodes[node].load_kw.run[slot]
+        self.nodes[node].table[:, slot] = (load_kw, stations_kw, allowed_kw, multiplier)
+
+    def add_charging(self, slot: int, session: str, station: str, power_kw: float) -> None:
+        """A session's slots come in order. The first one counts as its plug-in, even at 0 kW."""
+        if (visit := self.visits.get(session)) is None:
+            visit = self.visits[session] = Visit(station, slot)
+        while len(visit.power_kw) < slot - visit.first_slot:
+            visit.power_kw.append(0.0)
+        visit.power_kw.append(power_kw)
+
+    def write_tables(self, folder: Path) -> None:
+        times = [
+            datetime.fromtimestamp(self.scenario.time_s(slot), self.scenario.zone).isoformat()
+            for slot in range(self.slots)
+        ]
+        header = ("time", "station", *StationFlows.COLUMNS)
+        _write(folder / "stations.csv", header, _flow_rows(times, self.stations.items()))
+        header = ("time", "node", *NodeFlows.COLUMNS)
+        _write(folder / "nodes.csv", header, _flow_rows(times, self.nodes.items()))
+        header = ("time", "session", "station", "power_kw")
+        _write(folder / "charging.csv", header, self._charging_rows(times))
+
+    def _charging_rows(self, times: Sequence[str]) -> Iterator[Sequence[str]]:
+        starting: list[list[tuple[str, Visit]]] = [[] for _ in times]
+        for session, visit in self.visits.items():
+            starting[visit.first_slot].append((session, visit))
+        present: list[tuple[str, Visit]] = []
+        for slot, time in enumerate(times):
+            present = [(key, v) for key, v in present if slot - v.first_slot < len(v.power_kw)]
+            present += starting[slot]
+            for session, visit in present:
+                if (kw := visit.power_kw[slot - visit.first_slot]) > LEAST_KW:
+                    yield time, session, visit.station, f"{kw:.3f}"
+
+
+def _flow_rows(
+    times: Sequence[str], flows: Iterable[tuple[str, StationFlows | NodeFlows]]
+) -> Iterator[Sequence[str]]:
+    tables = [(key, each.table) for key, each in flows]
+    for slot, time in enumerate(times):
+        for key, table in tables:
+            yield time, key, *(f"{value:z.3f}" for value in table[:, slot].tolist())
+
+
+def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)

@@ -1,0 +1,47 @@
+"""Vehicles on their way to an outlet: at the station that they name, or where they are directed."""
+
+from collections import deque
+from collections.abc import Mapping
+
+from edgectl.control.directing import Vacancy, Wish, direct
+from edgectl.replay.scenario import Scenario, Session
+from edgectl.replay.site import Site
+
+
+class Traffic:
+    def __init__(self, scenario: Scenario, sites: Mapping[str, Site]) -> None:
+        self._scenario, self._sites = scenario, sites
+        self._coming = deque(scenario.sessions)
+        self._waiting: list[Session] = []
+
+    def advance(self, slot: int) -> None:
+        """Let vehicles leave and arrive. Those that name a station plug in first, in turn."""
+        time_s = self._scenario.time_s(slot)
+        for site in self._sites.values():
+            site.let_leave(time_s)
+        while self._coming and self._coming[0].arrival_s <= time_s:
+            self._waiting.append(self._coming.popleft())
+        waiting, self._waiting = self._waiting, []
+        undirected = {}
+        for session in waiting:
+            if self._scenario.gives_up_s(session) <= time_s:
+                continue
+            if session.station is None:
+                undirected[session.id] = session
+            elif self._sites[session.station].free_outlets:
+                self._sites[session.station].plug_in(session, time_s)
+            else:
+                self._waiting.append(session)
+        if undirected:
+            self._direct(undirected, slot)
+
+    def _direct(self, sessions: dict[str, Session], slot: int) -> None:
+        wishes = [Wish(session.id, session.energy_kwh) for session in sessions.values()]
+        vacancies = {
+            key: Vacancy(site.policy.appeal(site.snapshot(slot)), range(site.free_outlets))
+            for key, site in self._sites.items()
+            if site.free_outlets
+        }
+        for key, (station, _) in direct(wishes, vacancies).items():
+            self._sites[station].plug_in(sessions.pop(key), self._scenario.time_s(slot))
+        self._waiting += sessions.values()

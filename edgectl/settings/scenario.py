@@ -1,0 +1,239 @@
+"""The scenario file: stations, their feeder, and the data to replay."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timezone, tzinfo
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
+
+from edgectl.control.headroom import HeadroomMethod
+from edgectl.settings.files import DataFile, WindFile
+from edgectl.settings.policy import PolicySettings
+from edgectl.settings.prices import PriceSettings
+from edgectl.settings.synthetic import (
+    SyntheticLoad,
+    SyntheticPrices,
+    SyntheticSessions,
+    SyntheticWind,
+)
+from edgectl.settings.tariff import TariffSettings
+from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table, Zone
+from edgectl.text import listed, nearest, quoted
+
+MAX_ROWS = 20_000_000
+"""Slots times stations and nodes. A year of 10-minute slots allows 380 of them."""
+
+Efficiency = Annotated[float, Meta(gt=0, le=1)]
+
+
+class ScenarioBattery(Table):
+    capacity_kwh: NonNegative
+    max_kw: NonNegative
+    initial_kwh: NonNegative | None = None
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+    charge_from_grid: bool = False
+    wear_per_mwh: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        if self.start_kwh > self.capacity_kwh:
+            remedy = f"Give at most capacity_kwh, {self.capacity_kwh:g}"
+            raise Invalid("initial_kwh", "the battery cannot hold this much", remedy)
+
+    @property
+    def start_kwh(self) -> float:
+        return self.capacity_kwh / 2 if self.initial_kwh is None else self.initial_kwh
+
+
+class ScenarioStation(Table):
+    id: Identifier
+    node: str | None = None
+    outlets: Annotated[int, Meta(ge=1, le=100_000)]
+    outlet_kw: Positive
+    min_kw: NonNegative = 0.0
+    grid_kw: NonNegative
+    fallback_kw: NonNegative | None = None
+    wind: Path | WindFile | None = None
+    synthetic_wind: SyntheticWind | None = None
+    wind_scale: Annotated[float, Meta(ge=0, le=1000)] = 1.0
+    battery: ScenarioBattery | None = None
+    tariff: TariffSettings | None = None
+
+    def __post_init__(self) -> None:
+        _refuse_both(self, "wind")
+        if self.min_kw > self.outlet_kw:
+            remedy = f"Give at most outlet_kw, {self.outlet_kw:g}"
+            raise Invalid("min_kw", "no outlet can give this much", remedy)
+        if (self.fallback_kw or 0) > self.grid_kw:
+            remedy = f"Give at most grid_kw, {self.grid_kw:g}"
+            raise Invalid("fallback_kw", "this is more than the connection carries", remedy)
+
+
+class ScenarioNode(Table):
+    id: Identifier
+    parent: str | None = None
+    capacity_kw: Positive
+    epsilon: Annotated[float, Meta(gt=0, lt=1)] = 0.05
+    headroom: HeadroomMethod = "adaptive"
+    max_load_kw: NonNegative | None = None
+    load: Path | DataFile | None = None
+    synthetic_load: SyntheticLoad | None = None
+
+    def __post_init__(self) -> None:
+        _refuse_both(self, "load")
+        if self.headroom == "fixed" and self.has_load and self.max_load_kw is None:
+            remedy = "Set it to the most that the other load can be"
+            raise Invalid("max_load_kw", "a fixed headroom needs this key", remedy)
+
+    @property
+    def has_load(self) -> bool:
+        return bool(self.load or self.synthetic_load)
+
+    @property
+    def firm_kw(self) -> float | None:
+        """The room that is free whatever the load does, if that is known."""
+        if self.max_load_kw is None:
+            return None if self.has_load else self.capacity_kw
+        return max(0.0, self.capacity_kw - self.max_load_kw)
+
+
+class Vehicles(Table):
+    """How drivers behave. By default they wait for an outlet, and stay, until their departure."""
+
+    patience_minutes: NonNegative | None = None
+    leave_when_full: bool = False
+
+
+class Algorithm2(Table):
+    """The paper's λ_max, κ, M and ξ. With this table, they replace the exact clearing."""
+
+    max_multiplier: NonNegative = 100.0
+    step: Positive = 0.1
+    rounds: Annotated[int, Meta(ge=1, le=10_000)] = 100
+    tolerance: NonNegative = 1e-3
+
+
+class ScenarioSettings(Table):
+    start: datetime
+    days: Annotated[float, Meta(gt=0, le=3660)]
+    slot_seconds: Annotated[int, Meta(ge=10, le=21_600)] = 600
+    timezone: Zone | None = None
+    seed: Annotated[int, Meta(ge=0)] = 0
+    sessions: Path | DataFile | None = None
+    synthetic_sessions: Annotated[tuple[SyntheticSessions, ...], Meta(max_length=1000)] = ()
+    prices: PriceSettings = PriceSettings()
+    synthetic_prices: SyntheticPrices | None = None
+    tariff: TariffSettings = TariffSettings()
+    policy: PolicySettings = PolicySettings()
+    vehicles: Vehicles = Vehicles()
+    algorithm_2: Algorithm2 | None = None
+    nodes: Annotated[tuple[ScenarioNode, ...], Meta(max_length=10_000)] = ()
+    stations: Annotated[tuple[ScenarioStation, ...], Meta(min_length=1, max_length=10_000)]
+    faults: tuple[Mapping[str, object], ...] = ()
+
+    def __post_init__(self) -> None:
+        self._check_period()
+        self._check_prices()
+        _refuse_both(self, "sessions")
+        if not self.sessions and not self.synthetic_sessions:
+            raise Invalid("sessions", "this key is missing", 'Add a line sessions = "sessions.csv"')
+        _refuse_twins("stations", [station.id for station in self.stations])
+        _refuse_twins("nodes", [node.id for node in self.nodes])
+        self._check_tree()
+        stations = dict.fromkeys(station.id for station in self.stations)
+        for index, stream in enumerate(self.synthetic_sessions):
+            _refuse_unknown(f"synthetic_sessions[{index}].station", stream.station, stations)
+        if sum(stream.entry_points for stream in self.synthetic_sessions) * self.slots > MAX_ROWS:
+            cause = f"entry points times slots is above the limit of {MAX_ROWS:,}"
+            raise Invalid("synthetic_sessions", cause, "Use fewer days or entry points")
+
+    @property
+    def zone(self) -> tzinfo:
+        offset = self.start.utcoffset()
+        return self.timezone or (timezone(offset) if offset else UTC)
+
+    @property
+    def start_s(self) -> float:
+        return self.start.replace(tzinfo=self.start.tzinfo or self.zone).timestamp()
+
+    @property
+    def slots(self) -> int:
+        return round(self.days * 86_400) // self.slot_seconds
+
+    @property
+    def is_synthetic(self) -> bool:
+        """Whether any of the data is."""
+        return bool(
+            self.synthetic_prices
+            or self.synthetic_sessions
+            or any(station.synthetic_wind for station in self.stations)
+            or any(node.synthetic_load for node in self.nodes)
+        )
+
+    def _check_period(self) -> None:
+        if self.start.tzinfo is None and self.timezone is None:
+            remedy = 'Add an offset, as in 2024-03-01T00:00:00+01:00, or timezone = "…"'
+            raise Invalid("start", "its time zone is unknown", remedy)
+        if not 1971 <= self.start.year <= 2200:
+            raise Invalid("start", "the year is out of range", "Give one from 1971 to 2200")
+        if self.slots < 1:
+            raise Invalid("days", "this is less than one slot", "Raise it, or lower slot_seconds")
+        if self.slots * (len(self.stations) + len(self.nodes)) > MAX_ROWS:
+            cause = f"slots times stations and nodes is above the limit of {MAX_ROWS:,}"
+            raise Invalid("days", cause, "Use fewer days or longer slots")
+
+    def _check_prices(self) -> None:
+        if self.prices.feed or self.prices.url:
+            key = "prices.feed" if self.prices.feed else "prices.url"
+            raise Invalid(key, "a replay fetches nothing", 'Download the prices and set file = "…"')
+        if self.prices.has_source and self.synthetic_prices:
+            raise Invalid(
+                "synthetic_prices", "[prices] has a source already", "Keep one of the two"
+            )
+        if not self.prices.has_source and not self.synthetic_prices:
+            remedy = 'Add [prices] with file = "…" or fixed_per_mwh = …'
+            raise Invalid("prices", "the scenario has no prices", remedy)
+
+    def _check_tree(self) -> None:
+        parents = {node.id: node.parent for node in self.nodes}
+        for index, node in enumerate(self.nodes):
+            _refuse_unknown(f"nodes[{index}].parent", node.parent, parents)
+        rooted: set[str | None] = {None}
+        for index, node in enumerate(self.nodes):
+            path: set[str | None] = set()
+            above: str | None = node.id
+            while above is not None and above not in rooted:
+                if above in path:
+                    remedy = "Leave out the parent of the node that feeds the others"
+                    raise Invalid(f"nodes[{index}].parent", "the nodes form a loop", remedy)
+                path.add(above)
+                above = parents[above]
+            rooted |= path
+        for index, station in enumerate(self.stations):
+            _refuse_unknown(f"stations[{index}].node", station.node, parents)
+
+
+def _refuse_both(table: Table, key: str) -> None:
+    if getattr(table, key) and getattr(table, f"synthetic_{key}"):
+        raise Invalid(f"synthetic_{key}", f"{key} names a file already", "Keep one of the two")
+
+
+def _refuse_twins(table: str, ids: Sequence[str]) -> None:
+    seen = set()
+    for index, key in enumerate(ids):
+        if key in seen:
+            raise Invalid(f"{table}[{index}].id", f"{quoted(key)} is taken", "Choose another id")
+        seen.add(key)
+
+
+def _refuse_unknown(key: str, name: str | None, known: Mapping[str, object]) -> None:
+    if name is not None and name not in known:
+        raise Invalid(key, f"nothing has the id {quoted(name)}", instead_of(name, known))
+
+
+def instead_of(name: str, known: Mapping[str, object]) -> str:
+    """The remedy for an id that is not among the known."""
+    if similar := nearest(name, known):
+        return f"Did you mean {similar!r}? Correct it"
+    return f"Use one of {listed(known)}" if known else "Add a table with that id"

@@ -1,0 +1,49 @@
+"""Tables that stand in for a scenario's data files. Their data is made from the scenario's seed."""
+
+from datetime import time
+from typing import Annotated
+
+from msgspec import Meta
+
+from edgectl.settings.values import Invalid, NonNegative, Positive, Share, Table
+
+
+class SyntheticPrices(Table):
+    """Hourly prices with a morning and an evening peak."""
+
+    mean_per_mwh: float = 90.0
+    daily_swing_per_mwh: NonNegative = 40.0
+    deviation_per_mwh: NonNegative = 15.0
+
+
+class SyntheticWind(Table):
+    rated_kw: Positive
+    mean_speed_m_s: Annotated[float, Meta(ge=0, le=20)] = 6.0
+
+
+class SyntheticLoad(Table):
+    """Highest in the early evening, with Gaussian noise that is new in every slot."""
+
+    mean_kw: NonNegative
+    daily_swing_kw: NonNegative = 0.0
+    deviation_kw: NonNegative = 0.0
+
+
+class SyntheticSessions(Table):
+    """In each slot from `start` to `end`, a vehicle comes to each entry point with `probability`."""
+
+    station: str | None = None
+    entry_points: Annotated[int, Meta(ge=1, le=10_000)] = 1
+    probability: Share
+    start: time = time()
+    end: time = time()
+    energy_kwh: tuple[NonNegative, Positive]
+    stay_hours: tuple[Positive, Annotated[float, Meta(gt=0, le=24 * 28)]]
+
+    def __post_init__(self) -> None:
+        for key, (least, most) in (
+            ("energy_kwh", self.energy_kwh),
+            ("stay_hours", self.stay_hours),
+        ):
+            if least > most:
+                raise Invalid(key, "the range runs backwards", f"Write [{most:g}, {least:g}]")
