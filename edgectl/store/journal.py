@@ -91,7 +91,7 @@ class Journal:
         await asyncio.wait([done], timeout=PATIENCE_S)
         if not done.done():
             self._stalled = True
-            self._alerts.report("journal", "writing", "the disk is too slow: answering from memory")
+            self._report("writing", "the disk is too slow: changes wait in memory")
         return done.done() and done.result()
 
     async def _keep_writing(self) -> None:
@@ -177,20 +177,22 @@ class Journal:
         self._damage = None
         self.sessions.skip_ids(self._clock.now())
         message = f"the journal was damaged ({damage}); it is kept in {folder}, and a new one begun"
-        self._alerts.report("journal", "damaged", message)
+        self._report("damaged", message)
 
     async def _has_room(self) -> bool:
         if await self._in_writer(self._database.reserve.fill):
             self._alerts.clear("journal", "full")
             return True
-        self._alerts.report("journal", "full", "the disk is full: readings wait in memory")
+        self._report("full", "the disk is full: decisions and readings wait in memory")
         return False
 
     def _failed(self, error: Exception) -> bool:
-        message = f"{self._database.path} cannot be written ({error}): answering from memory"
-        lost = f"; {self._backlog.dropped} old rows are lost" if self._backlog.dropped else ""
-        self._alerts.report("journal", "writing", message + lost)
+        self._report("writing", f"{self._database.path} cannot be written ({error})")
         return False
+
+    def _report(self, kind: str, message: str) -> None:
+        lost = f"; {self._backlog.dropped} old rows are lost" if self._backlog.dropped else ""
+        self._alerts.report("journal", kind, message + lost)
 
     async def _select(self, query: str, *parameters: object) -> list[Row]:
         with suppress(TimeoutError):

@@ -1,0 +1,71 @@
+"""Sessions as CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+import re
+import sqlite3
+from collections.abc import Iterable, Iterator
+from datetime import tzinfo
+from pathlib import Path
+
+from edgectl.clock import iso_time
+from edgectl.errors import InputError, RunError
+from edgectl.store.database import reading
+from edgectl.store.records import SessionRecord
+from edgectl.store.schema import Damaged, format_of, is_damage
+from edgectl.store.sessions import session_from
+
+HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason\n"
+
+# Where a cell may begin. A spreadsheet that splits at semicolons takes no notice of our quotes.
+_FORMULA = re.compile(r'(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])')
+
+
+def stored_sessions(path: Path) -> Iterator[SessionRecord]:
+    """The oldest first. It may be read while the station runs, and is left as it is."""
+    try:
+        if not path.exists():
+            return
+        with reading(path) as connection:
+            if format_of(connection, path):
+                yield from map(
+                    session_from, connection.execute("SELECT * FROM sessions ORDER BY id")
+                )
+    except (sqlite3.Error, OSError, UnicodeError, Damaged) as error:
+        if is_damage(error):
+            cause = f"the journal is damaged ({error})"
+            remedy = "Start the station, which sets it aside; sqlite3's .recover may save its rows"
+            raise InputError(path, "", cause, remedy) from None
+        raise RunError(f"{path} cannot be read ({error}). Try as root, with sudo.") from None
+
+
+def csv_lines(sessions: Iterable[SessionRecord], zone: tzinfo) -> str:
+    """What is unknown, such as the end of a running session, is left empty."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        (
+            session.id,
+            _inert(session.charger),
+            session.outlet,
+            shown_time(session.start_s, zone),
+            shown_time(session.end_s, zone),
+            None if session.energy_kwh is None else f"{session.energy_kwh:.3f}",
+            _inert(session.tag),
+            _inert(session.stop_reason),
+        )
+        for session in sessions
+    )
+    return text.getvalue()
+
+
+def shown_time(time_s: float | None, zone: tzinfo) -> str | None:
+    """A charger's clock may have given a time that no calendar has."""
+    try:
+        return None if time_s is None else iso_time(time_s, zone)
+    except (OverflowError, OSError, ValueError):
+        return None
+
+
+def _inert(text: str | None) -> str:
+    printable = "".join(each if each.isprintable() else " " for each in text or "")
+    return _FORMULA.sub(r"\1'", printable)
