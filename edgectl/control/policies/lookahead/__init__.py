@@ -1,0 +1,5 @@
+"""A rolling plan over several futures at once, handed to the market as prices."""
+
+from edgectl.control.policies.lookahead.policy import Lookahead
+
+__all__ = ["Lookahead"]

@@ -1,0 +1,117 @@
+"""Several equally likely futures of one station, learned from its past."""
+
+import numpy as np
+from msgspec import Struct
+
+from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.policies.lookahead.demand import Stays, arrived, to_come
+from edgectl.control.policies.lookahead.past import Past
+from edgectl.control.policies.lookahead.program import Indices
+from edgectl.control.policies.lookahead.reserve import Reserve, reserve_for
+from edgectl.control.policies.lookahead.timeline import HOUR_S, step_edges_s, step_means
+from edgectl.control.policies.lookahead.wind import wind_paths_kw
+from edgectl.control.records import Snapshot
+
+COUNT = 8
+
+_PRICE_MEMORY_H = 48.0
+_PRICE_JUMP_MEMORY_H = 4.0
+_FEEDER_MEMORY_H = 2.0
+_LEFT_OVER_QUANTILE = 0.3
+
+
+class Futures(Struct, frozen=True, kw_only=True):
+    """Arrays have a row for each future and a column for each step. All share the first step.
+
+    `grant_kw` is what the feeder will give at `multiplier`. `typical_per_mwh` is the size of recent
+    prices, and `left_over_per_mwh` the worth of what is still stored at the horizon.
+    """
+
+    edges_s: Floats
+    price_per_mwh: Floats
+    export_per_mwh: Floats
+    wind_kw: Floats
+    grant_kw: Floats
+    multiplier: Floats
+    arrivals: tuple[Stays, ...]
+    reserve: Reserve
+    typical_per_mwh: float
+    left_over_per_mwh: float
+
+
+def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
+    """Each future replays past days like the coming ones, bent to meet the present."""
+    past, seen = Past(snapshot, outlook), arrived(outlook.arrivals)
+    edges_s = step_edges_s(snapshot, outlook)
+    start_s = past.start_s(past.hour)
+    hours = past.hour + np.arange(int(edges_s[-1] - start_s) // HOUR_S + 1)
+    days = range(past.today, hours[-1] // 24 + 1)
+    examples = np.column_stack([past.days_like(day, COUNT) for day in days])
+    example_hours = examples[:, hours // 24 - past.today] * 24 + hours % 24
+
+    def by_step(hourly: Floats, present: float) -> Floats:
+        means = step_means(hourly, start_s, HOUR_S, edges_s)
+        means[:, 0] = present
+        return means
+
+    prices = by_step(_prices_per_mwh(past, example_hours), snapshot.price_per_mwh)
+    exports = _export_per_mwh(prices, outlook)
+    published_s = snapshot.time_s + snapshot.duration_s - outlook.slot_s
+    known = edges_s[1:] <= published_s + outlook.slot_s * len(outlook.published_per_mwh)
+    for guess, published, present in (
+        (prices, outlook.published_per_mwh, snapshot.price_per_mwh),
+        (exports, outlook.published_export_per_mwh, snapshot.export_price_per_mwh),
+    ):
+        guess[:, known] = step_means(published, published_s, outlook.slot_s, edges_s)[known]
+        guess[:, 0] = present
+    grants_kw = _feeder(past, past.grant_kw, example_hours).clip(0, snapshot.grid_limit_kw)
+    multipliers = _feeder(past, past.multiplier, example_hours).clip(0)
+    recent_per_mwh = past.price_per_mwh[-7 * 24 :]
+    return Futures(
+        edges_s=edges_s,
+        price_per_mwh=prices,
+        export_per_mwh=exports,
+        wind_kw=by_step(wind_paths_kw(past, COUNT, len(hours)), snapshot.wind_kw).clip(0),
+        grant_kw=by_step(grants_kw, past.grant_kw[-1]),
+        multiplier=by_step(multipliers, past.multiplier[-1]),
+        arrivals=tuple(to_come(seen, past, days, snapshot.time_s) for days in examples),
+        reserve=reserve_for(snapshot, seen, past, edges_s),
+        typical_per_mwh=past.typical_per_mwh,
+        left_over_per_mwh=max(0.0, float(np.quantile(recent_per_mwh, _LEFT_OVER_QUANTILE))),
+    )
+
+
+def _prices_per_mwh(past: Past, example_hours: Indices) -> Floats:
+    """Published prices, then each example's, moved by how the last known day differs from its."""
+    prices = past.price_per_mwh
+    published = prices[past.hour - past.first_hour :][: example_hours.shape[1]]
+    last = len(published) - 1
+    last_day = np.arange(-23, 1)
+    gaps = past.at(prices, past.hour + last + last_day) - past.at(
+        prices, example_hours[:, last, None] + last_day
+    )
+    level = np.median(gaps, axis=1, keepdims=True)
+    ahead_h = np.maximum(0, np.arange(example_hours.shape[1]) - last)
+    paths: Floats = (
+        past.at(prices, example_hours)
+        + level * np.exp(-ahead_h / _PRICE_MEMORY_H)
+        + (gaps[:, -1:] - level) * np.exp(-ahead_h / _PRICE_JUMP_MEMORY_H)
+    )
+    paths[:, : last + 1] = published
+    return paths
+
+
+def _export_per_mwh(import_per_mwh: Floats, outlook: Outlook) -> Floats:
+    """Export prices follow import prices as they do among those that are published."""
+    imports, exports = outlook.published_per_mwh, outlook.published_export_per_mwh
+    swing = imports - imports.mean()
+    slope = swing @ (exports - exports.mean()) / (swing @ swing + 1e-6)
+    guess: Floats = exports.mean() + slope * (import_per_mwh - imports.mean())
+    return guess
+
+
+def _feeder(past: Past, series: Floats, example_hours: Indices) -> Floats:
+    paths = past.at(series, example_hours)
+    fading = np.exp(-np.arange(paths.shape[1]) / _FEEDER_MEMORY_H)
+    bent: Floats = paths + (series[-1] - paths[:, :1]) * fading
+    return bent

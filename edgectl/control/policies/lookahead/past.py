@@ -1,0 +1,81 @@
+"""A station's history by local hour, and which of its days resemble a day to come."""
+
+import numpy as np
+
+from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.policies.lookahead.program import Indices
+from edgectl.control.policies.lookahead.timeline import DAY_S, HOUR_S, step_means
+from edgectl.control.records import Snapshot
+
+_SEEN_SHARE = 0.75
+"""A day of which the station missed more than the rest is no example of a day."""
+
+_MOST_DAYS = 36
+
+
+def is_weekend(day: Indices | int) -> Indices:
+    """Days count from Thursday 1 January 1970."""
+    return (np.asarray(day) + 3) % 7 // 5
+
+
+class Past:
+    """Hourly series that start at local hour `first_hour` and end with the present one, `hour`.
+
+    Only `price_per_mwh` runs on, as far as prices are published. Gaps are bridged by lines.
+    """
+
+    def __init__(self, snapshot: Snapshot, outlook: Outlook) -> None:
+        self.utc_offset_s = outlook.utc_offset_s
+        self.hour = int((snapshot.time_s + self.utc_offset_s) // HOUR_S)
+        self.today = self.hour // 24
+        hours = ((outlook.past_time_s + self.utc_offset_s) // HOUR_S).astype(np.intp)
+        self._usable = (hours <= self.hour) & (hours > self.hour - 24 * _MOST_DAYS)
+        hours = hours[self._usable]
+        self.first_hour = int(hours.min(initial=self.hour))
+        self._bins = np.r_[hours, self.hour] - self.first_hour
+
+        self.wind_kw = self._hourly(outlook.past_wind_kw, snapshot.wind_kw)
+        self.wind_kw[-1] = snapshot.wind_kw
+        grants_kw = np.minimum(outlook.past_grant_kw, snapshot.grid_limit_kw)
+        self.grant_kw = self._hourly(grants_kw, _last(grants_kw, snapshot.grid_limit_kw))
+        prices = self._hourly(outlook.past_price_per_mwh, snapshot.price_per_mwh)
+        self.price_per_mwh = np.r_[prices, self._published_per_mwh(snapshot, outlook)]
+        self.typical_per_mwh = max(1.0, float(np.abs(self.price_per_mwh[-7 * 24 :]).mean()))
+        multipliers = np.minimum(outlook.past_multiplier, self.typical_per_mwh)
+        self.multiplier = self._hourly(multipliers, _last(multipliers, 0.0))
+
+        days, slots = np.unique(hours // 24, return_counts=True)
+        self.days = days[(slots * outlook.slot_s >= _SEEN_SHARE * DAY_S) & (days < self.today)]
+
+    def start_s(self, hour: int) -> float:
+        return hour * HOUR_S - self.utc_offset_s
+
+    def at(self, series: Floats, hours: Indices) -> Floats:
+        return series[np.clip(hours - self.first_hour, 0, len(series) - 1)]
+
+    def days_like(self, day: int, count: int) -> Indices:
+        """The same weekday first, then days on the same side of the weekend, the latest first.
+
+        Days repeat where there are too few. With none at all, yesterday stands in.
+        """
+        alike = self.days[is_weekend(self.days) == is_weekend(day)]
+        days = (alike if len(alike) else self.days)[::-1]
+        if not len(days):
+            return np.full(count, self.today - 1)
+        return np.resize(days[np.argsort((days - day) % 7 > 0, kind="stable")], count)
+
+    def _hourly(self, slots: Floats, present: float) -> Floats:
+        counts = np.bincount(self._bins)
+        seen = np.flatnonzero(counts)
+        sums = np.bincount(self._bins, np.r_[slots[self._usable], present])
+        return np.interp(np.arange(len(counts)), seen, sums[seen] / counts[seen])
+
+    def _published_per_mwh(self, snapshot: Snapshot, outlook: Outlook) -> Floats:
+        start_s = snapshot.time_s + snapshot.duration_s - outlook.slot_s
+        end_s = start_s + outlook.slot_s * len(outlook.published_per_mwh)
+        edges_s = np.arange(self.start_s(self.hour + 1), end_s + 1, HOUR_S)
+        return step_means(outlook.published_per_mwh, start_s, outlook.slot_s, edges_s)
+
+
+def _last(values: Floats, otherwise: float) -> float:
+    return float(values[-1]) if len(values) else otherwise

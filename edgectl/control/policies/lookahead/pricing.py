@@ -1,0 +1,99 @@
+"""From a plan to price steps.
+
+Energy is worth what it would cost to get later. At the plan's own price many parties are
+indifferent, so a nudge settles the tie: up for what the plan gives them, down for the rest. If the
+slot turns out as planned, dispatch then repeats the plan; if not, the cheapest change is made.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from edgectl.control.needs import TINY_KW, most_kw, must_kw
+from edgectl.control.outlook import Floats
+from edgectl.control.policies.lookahead.demand import Stays, plugged_in
+from edgectl.control.policies.lookahead.plan import Plan
+from edgectl.control.policies.lookahead.schedule import Goal
+from edgectl.control.policies.lookahead.timeline import HOUR_S
+from edgectl.control.records import (
+    MUST_PER_MWH,
+    PROMPT_PER_MWH,
+    Battery,
+    Snapshot,
+    Step,
+    Vehicle,
+)
+
+_NUDGE = 1e-4
+"""As a share of the typical price. Vehicles get two, which leaves the battery to take up slack."""
+
+_HIGHEST_PER_MWH = PROMPT_PER_MWH / 2
+
+
+def vehicle_steps(
+    snapshot: Snapshot, plan: Plan, goals: Mapping[str, Goal]
+) -> dict[str, tuple[Step, ...]]:
+    """A vehicle that came after the plan was made has no goal, and just takes its prices."""
+    vehicles = [vehicle for vehicle in snapshot.vehicles if most_kw(vehicle, snapshot) > TINY_KW]
+    if not vehicles:
+        return {}
+    stays, edges_s = plugged_in(vehicles, snapshot.time_s), plan.futures.edges_s
+    left_kwh = np.array([goals[v.id].left_kwh if v.id in goals else np.inf for v in vehicles])
+    planned_kwh = np.maximum(0.0, stays.energy_kwh - left_kwh)
+    left_s = np.maximum(np.minimum(stays.departure_s, edges_s[1]) - snapshot.time_s, 1.0)
+    planned_kw = planned_kwh * HOUR_S / np.maximum(left_s, snapshot.duration_s)
+
+    due_kwh = stays.due_kwh(edges_s[-1])
+    later, beyond = _later_per_mwh(stays, plan, np.array([due_kwh, due_kwh - planned_kwh]))
+    nudge = 2 * _NUDGE * plan.futures.typical_per_mwh
+    within = np.maximum(later, plan.worth_per_mwh[0, 0]) + nudge
+    columns = np.minimum([planned_kw, within, beyond - nudge], _HIGHEST_PER_MWH).T.tolist()
+    return {v.id: _steps(v, snapshot, *row) for v, row in zip(vehicles, columns, strict=True)}
+
+
+def _later_per_mwh(stays: Stays, plan: Plan, due_kwh: Floats) -> Floats:
+    """What the last kWh costs a vehicle that takes the cheapest of its later steps, on average."""
+    room_kwh = stays.room_kwh(plan.futures.edges_s[1:])
+    worth = plan.worth_per_mwh[:, 1:]
+    order = np.argsort(worth, axis=1)
+    prices = np.column_stack([np.sort(worth), np.full(len(worth), plan.shortfall_per_mwh)])
+    enough_kwh = np.maximum(due_kwh - 1e-6, 1e-9)[..., None, None]
+    steps_used = (room_kwh[:, order].cumsum(axis=2) < enough_kwh).sum(axis=-1)
+    mean: Floats = prices[np.arange(len(worth)), steps_used].mean(axis=-1)
+    return mean
+
+
+def _steps(
+    vehicle: Vehicle, snapshot: Snapshot, planned_kw: float, within: float, beyond: float
+) -> tuple[Step, ...]:
+    most = most_kw(vehicle, snapshot)
+    if vehicle.needed_kwh is None or vehicle.departure_s is None:
+        return (Step(most, PROMPT_PER_MWH),)
+    must = must_kw(vehicle, snapshot)
+    if planned_kw > TINY_KW:
+        planned_kw = max(planned_kw, vehicle.min_kw)
+    planned_kw = min(max(planned_kw, must), most)
+    steps = (
+        Step(must, MUST_PER_MWH),
+        Step(planned_kw - must, within),
+        Step(most - planned_kw, beyond),
+    )
+    return tuple(step for step in steps if step.kw > TINY_KW)
+
+
+def battery_steps(
+    battery: Battery, snapshot: Snapshot, plan: Plan
+) -> tuple[tuple[Step, ...], tuple[Step, ...]]:
+    """What the battery bids and what it asks. It never asks less than it bids."""
+    left_h = (plan.futures.edges_s[1] - snapshot.time_s) / HOUR_S
+    rise_kw = float((plan.stored_kwh[0, 0] - battery.stored_kwh) / left_h)
+    now, nudge = float(plan.worth_per_mwh[0, 0]), _NUDGE * plan.futures.typical_per_mwh
+    bid = plan.stored_per_mwh * battery.charge_efficiency
+    ask = plan.stored_per_mwh / battery.discharge_efficiency + battery.wear_per_mwh
+    if rise_kw > TINY_KW:
+        planned = Step(rise_kw / battery.charge_efficiency, max(bid, now) + nudge)
+        rest = Step(battery.max_kw, min(bid, now) - nudge)
+        return (planned, rest), (Step(battery.max_kw, max(ask, planned.price_per_mwh) + nudge),)
+    planned = Step(-rise_kw * battery.discharge_efficiency, min(ask, now) - nudge)
+    rest = Step(battery.max_kw, max(ask, now) + nudge)
+    return (Step(battery.max_kw, min(bid, planned.price_per_mwh) - nudge),), (planned, rest)

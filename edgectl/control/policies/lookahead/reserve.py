@@ -1,0 +1,75 @@
+"""What stored energy is worth as cover for a burst of arrivals that the grid cannot feed.
+
+Each of a plan's futures knows its own arrivals, and would fill the battery just in time for them.
+A real burst comes unannounced, so its risk is priced apart.
+"""
+
+import numpy as np
+from msgspec import Struct
+
+from edgectl.control.outlook import Floats
+from edgectl.control.policies.lookahead.demand import Stays
+from edgectl.control.policies.lookahead.past import Past
+from edgectl.control.policies.lookahead.timeline import HOUR_S, step_means
+from edgectl.control.records import Snapshot
+
+_TICK_S = 600
+_TICKS_PER_HOUR = HOUR_S // _TICK_S
+_LAYERS = np.array([0.0, 1.0, 2.0, 3.0, 4.5])
+"""Edges of the reserve's layers, in mean bursts."""
+
+_HOUR_BLUR = np.array([1, 2, 3, 2, 1]) / 9
+_PRIOR_H = 24
+"""How many hours of history the station's ratings count for."""
+
+_PRIOR_RISK = 0.1
+_LEAST_RISK = 0.002
+
+
+class Reserve(Struct, frozen=True):
+    """Layers from the battery's bottom up, and how often per hour each is needed in each step."""
+
+    layers_kwh: Floats
+    needs_per_h: Floats
+
+
+def reserve_for(snapshot: Snapshot, seen: Stays, past: Past, edges_s: Floats) -> Reserve:
+    """Bursts are taken to have the frequency seen at that time of day, and exponential sizes."""
+    bursts_kwh = _bursts_kwh(seen, past)
+    hours = len(bursts_kwh)
+    # Until there is history: outlets that outrun the connection may all be taken for a while.
+    excess_kw = min(snapshot.outlets, 3) * snapshot.outlet_kw - snapshot.grid_limit_kw
+    prior = _PRIOR_RISK * _PRIOR_H if excess_kw > 0 else 0.0
+    count = np.count_nonzero(bursts_kwh) + prior
+    if count < _LEAST_RISK * (hours + _PRIOR_H):
+        return Reserve(np.empty(0), np.empty((0, len(edges_s) - 1)))
+    mean_kwh = (bursts_kwh.sum() + prior * excess_kw * _TICK_S / HOUR_S) / count
+
+    of_day = (past.first_hour + np.arange(hours) - past.hour) % 24
+    by_hour = (np.bincount(of_day, bursts_kwh > 0, 24) + prior / 24) * 24 / (hours + _PRIOR_H)
+    days = int(edges_s[-1] - edges_s[0]) // (24 * HOUR_S) + 2
+    blurred = np.convolve(np.tile(by_hour, days + 1), _HOUR_BLUR, "same")[24:]
+    risk = step_means(blurred, past.start_s(past.hour), HOUR_S, edges_s)
+    reached = -np.diff(np.exp(-_LAYERS)) / np.diff(_LAYERS)
+    return Reserve(np.diff(_LAYERS) * mean_kwh, np.outer(reached, risk))
+
+
+def _bursts_kwh(seen: Stays, past: Past) -> Floats:
+    """For each past hour, the stored energy needed at its start to serve all who came after.
+
+    Vehicles charge evenly over their stays, and the grid gives all that it was allowed to.
+    """
+    ticks = (past.hour - past.first_hour) * _TICKS_PER_HOUR
+    start_s = past.start_s(past.first_hour)
+    first = np.floor((seen.arrival_s - start_s) / _TICK_S)
+    end = np.maximum(first + 1, np.ceil((seen.departure_s - start_s) / _TICK_S))
+    each_kwh = seen.energy_kwh / (end - first)
+    starting_kwh, ending_kwh = (
+        np.bincount(np.clip(tick, 0, ticks).astype(np.intp), each_kwh, ticks + 1)
+        for tick in (first, end)
+    )
+    supply_kwh = np.repeat((past.grant_kw + past.wind_kw)[:-1], _TICKS_PER_HOUR) / _TICKS_PER_HOUR
+    lack_kwh = np.r_[0, ((starting_kwh - ending_kwh).cumsum()[:-1] - supply_kwh).cumsum()]
+    needed_kwh = np.maximum.accumulate(lack_kwh[::-1])[::-1] - lack_kwh
+    bursts_kwh: Floats = needed_kwh[:-1].reshape(-1, _TICKS_PER_HOUR).max(axis=1).round(6)
+    return bursts_kwh

@@ -1,0 +1,51 @@
+"""The steps of a plan: short ones first, longer ones where less is known."""
+
+import numpy as np
+
+from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.records import Snapshot
+
+HOUR_S = 3600
+DAY_S = 86_400
+
+_STRIDES_H = ((10, 1), (24, 2), (48, 4))
+"""Up to so many hours ahead, steps of so many hours."""
+
+_LARGE_SHARE = 0.1
+"""A vehicle's departure gets its own edge if it needs this share of an hour's grid supply."""
+
+_MOST_DEPARTURES = 4
+
+
+def step_edges_s(snapshot: Snapshot, outlook: Outlook) -> Floats:
+    """From now to the horizon. All later edges are slot edges, and the first step has one price."""
+    now_s, slot_s = snapshot.time_s, outlook.slot_s
+    slot_end_s = now_s + snapshot.duration_s
+    hour = int((now_s + outlook.utc_offset_s) // HOUR_S)
+    hours = [
+        hour + ahead
+        for ahead in range(1, _STRIDES_H[-1][0] + 1)
+        if (hour + ahead) % next(stride for reach, stride in _STRIDES_H if ahead <= reach) == 0
+    ]
+    wanted_s = [hour * HOUR_S - outlook.utc_offset_s for hour in hours]
+    changes = np.flatnonzero(np.diff(outlook.published_per_mwh))
+    soon_s = [*(slot_end_s + changes[:1] * slot_s), *_large_departures_s(snapshot)]
+    wanted_s += [time_s for time_s in soon_s if time_s < now_s + HOUR_S]
+    slots = np.maximum(0, np.round((np.array(wanted_s) - slot_end_s) / slot_s))
+    return np.r_[now_s, slot_end_s + slot_s * np.unique(np.r_[0 if slot_s > DAY_S else [], slots])]
+
+
+def _large_departures_s(snapshot: Snapshot) -> list[float]:
+    """Within one step, a plan cannot tell that supply comes too late for a vehicle that has left."""
+    large_kwh = _LARGE_SHARE * snapshot.grid_limit_kw
+    departures_s = (v.departure_s for v in snapshot.vehicles if (v.needed_kwh or 0) > large_kwh)
+    return sorted(filter(None, departures_s))[:_MOST_DEPARTURES]
+
+
+def step_means(values: Floats, start_s: float, period_s: float, edges_s: Floats) -> Floats:
+    """The mean over each step of series that run along the last axis and hold their last value."""
+    position = (edges_s - start_s) / period_s
+    index = np.clip(position.astype(np.intp), 0, values.shape[-1] - 1)
+    integral = values.cumsum(axis=-1)[..., index] + values[..., index] * (position - index - 1)
+    means: Floats = np.diff(integral) / np.diff(position)
+    return means

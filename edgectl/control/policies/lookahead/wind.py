@@ -1,0 +1,92 @@
+"""Wind to come, learned from the station's own past and from published prices.
+
+Where much of a market's power is wind, tomorrow's prices hold a weather forecast: they are low for
+their hour when it will blow. How far that is so here is learned too, and may be not at all.
+"""
+
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+
+from edgectl.control.outlook import Floats
+from edgectl.control.policies.lookahead.past import Past, is_weekend
+
+_TRUST = 0.85
+"""The share of a fitted effect that is believed, given a long history."""
+
+_HALF_TRUST_H = 72
+_PRICE_WINDOW_H = 11
+_USUAL_MEMORY_H = 20.0
+_GUST_SHARE = 0.07
+"""The part of a departure from the expected wind that is gone within the hour."""
+
+_LEVELS = np.linspace(0.002, 0.998, 250)
+_SCORES = np.array([NormalDist().inv_cdf(level) for level in _LEVELS])
+
+
+def wind_paths_kw(past: Past, count: int, hours: int) -> Floats:
+    """Equally likely paths, by hour from the present one on.
+
+    The model works on normal scores, so it needs no power curve and keeps to powers that occur.
+    """
+    scores = _normal_scores(past.wind_kw)
+    seen = len(scores)
+    features = _features(past, seen + hours - 1)
+    known = features[:seen]
+    effects = np.linalg.solve(known.T @ known + np.eye(known.shape[1]), known.T @ scores)
+    expected = features @ effects * _TRUST * seen / (seen + _HALF_TRUST_H) + scores.mean()
+    surprise = scores - expected[:seen]
+
+    kept = (1 - _GUST_SHARE) * np.exp(-np.arange(hours) / _memory_h(surprise))
+    kept[0] = 1.0
+    spread = surprise.std() * np.sqrt(1 - kept**2)
+    paths = expected[seen - 1 :] + kept * surprise[-1] + spread * _noise(count, hours)
+    order = np.argsort(scores)
+    return np.interp(paths, scores[order], past.wind_kw[order])
+
+
+def _normal_scores(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    ranks = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")
+    return np.interp(ranks / (2 * len(values)), _LEVELS, _SCORES)
+
+
+def _features(past: Past, hours: int) -> Floats:
+    angle = (past.first_hour + np.arange(hours)) * 2 * np.pi / 24
+    daily = [wave(cycles * angle) for cycles in (1, 2) for wave in (np.sin, np.cos)]
+    dearness = _dearness(past)[:hours]
+    fading = np.exp(-np.arange(1, hours - len(dearness) + 1) / _USUAL_MEMORY_H)
+    return np.column_stack([*daily, np.r_[dearness, dearness[-1] * fading]])
+
+
+def _dearness(past: Past) -> Floats:
+    """How dear the hours around each hour are, for their time of day and kind of day."""
+    scores = _normal_scores(past.price_per_mwh.round(6))
+    hours = past.first_hour + np.arange(len(scores))
+    kind = hours % 24 + 24 * is_weekend(hours // 24)
+    unusual = scores - np.bincount(kind, scores)[kind] / np.bincount(kind)[kind]
+    window, middle = np.ones(_PRICE_WINDOW_H), slice(_PRICE_WINDOW_H // 2, -(_PRICE_WINDOW_H // 2))
+    return (np.convolve(unusual, window) / np.convolve(np.ones(len(hours)), window))[middle]
+
+
+def _memory_h(surprise: Floats) -> float:
+    """How long a surprise lasts: halfway between what was seen here and what is usual."""
+    after_1_h, after_9_h = (surprise[lag:] @ surprise[:-lag] for lag in (1, 9))
+    if not 0 < after_9_h < after_1_h:
+        return _USUAL_MEMORY_H / 2
+    seen_h = np.clip(8 / np.log(after_1_h / after_9_h), 3, 60)
+    return float(np.sqrt(seen_h * _USUAL_MEMORY_H))
+
+
+@cache
+def _noise(count: int, hours: int) -> Floats:
+    """Slowly crossing paths that at every hour sit on evenly spaced quantiles of a normal.
+
+    So few paths, drawn at random, would be lopsided.
+    """
+    walks = np.random.default_rng(0).standard_normal(((count + 1) // 2, hours))
+    for hour in range(1, hours):
+        walks[:, hour] += walks[:, hour - 1] * np.exp(-1 / _USUAL_MEMORY_H)
+    ranks = np.vstack([walks, -walks])[:count].argsort(axis=0).argsort(axis=0)
+    return np.interp((ranks + 0.5) / count, _LEVELS, _SCORES)
