@@ -5,6 +5,7 @@ import re
 import stat
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -18,7 +19,6 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a ZIP archive",
@@ -26,6 +26,8 @@ _NOT_TEXT = {
     b"\x1f\x8b": "a compressed archive",
     b"%PDF": "a PDF document",
 }
+# Where a cell may begin. A spreadsheet that splits at semicolons takes no notice of our quotes.
+_FORMULA = re.compile(r'(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])')
 
 
 def read_text(path: Path, max_bytes: int = 64 * MEGABYTE) -> str:
@@ -50,12 +52,8 @@ def decode(data: bytes, source: Path | str) -> str:
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(source, "", f"this is {kind}, not text", "Unpack or export it as text")
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
+    with suppress(UnicodeError):
+        if "\0" not in (text := _unicode(data)):
             # A file that was converted with its mark still on has two.
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     cause = "this is not text in UTF-8, UTF-16 or Windows-1252"
@@ -66,6 +64,11 @@ def quoted(value: object, at_most: int = 60) -> str:
     """Someone else's text, fit for a message: short, on one line, without control characters."""
     text = str(value)
     return repr(text if len(text) <= at_most else text[:at_most] + "…")
+
+
+def spreadsheet_safe(text: str) -> str:
+    """Someone else's text as a CSV cell that no spreadsheet takes for a formula."""
+    return text if re.fullmatch(r"[-+]?[0-9.]+", text) else _FORMULA.sub(r"\1'", text)
 
 
 def listed(names: Iterable[object], at_most: int = 24) -> str:
@@ -92,17 +95,23 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|[€$£¢%]", plain))
 
 
-def _encodings(data: bytes) -> tuple[str, ...]:
+def _unicode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return (encoding,)
+            return data.decode(encoding)
     # Unmarked UTF-16 gives itself away: every other byte of Latin text is zero.
     head = data[:256]
     if head[1::2].count(0) > len(head) / 4:
-        return ("utf-16-le",)
+        return data.decode("utf-16-le")
     if head[::2].count(0) > len(head) / 4:
-        return ("utf-16-be",)
-    return ("utf-8", "cp1252")
+        return data.decode("utf-16-be")
+    # What is not UTF-8 is Windows-1252, byte by byte: a file edited in two programs has both.
+    text = data.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]+", lambda run: _stray(run[0]), text)
+
+
+def _stray(escaped: str) -> str:
+    return escaped.encode("utf-8", "surrogateescape").decode("cp1252")
 
 
 def _where_else(path: Path) -> str:

@@ -21,6 +21,7 @@ _SAME_STEP = 0.11
 _INCLUSIVE_END_S = 60
 
 _Rows = NDArray[np.intp]
+_Flags = NDArray[np.bool_]
 
 
 def assemble(
@@ -48,7 +49,7 @@ def assemble(
     if are_totals:
         values = np.where(np.isfinite(ends_s), values * 3600 / (ends_s - starts_s), np.nan)
     is_held = is_open & (next_s <= ends_s + LONGEST_HELD_GAP_S)
-    _name_gaps(sheet, rows, np.where(np.isnan(values), starts_s, ends_s), next_s, is_held)
+    _name_gaps(sheet, rows, starts_s, ends_s, np.isnan(values), is_held)
     ends_s = np.where(is_held & np.isfinite(next_s), next_s, ends_s)
 
     edges_s = np.union1d(starts_s, ends_s)
@@ -94,32 +95,30 @@ def _implied_ends_s(starts_s: Floats) -> Floats:
     return np.where(is_early, np.append(starts_s[1:], np.inf), starts_s + beat_s)
 
 
-def _keeps_rhythm(steps_s: Floats) -> NDArray[np.bool_]:
+def _keeps_rhythm(steps_s: Floats) -> _Flags:
     """Steps of the usual length, and runs of three or more of any one length."""
     if steps_s.size < 2:
         return np.zeros(steps_s.size, bool)
     run = np.cumsum(np.append(False, ~np.isclose(steps_s[1:], steps_s[:-1], rtol=_SAME_STEP)))
     usual_s = np.sort(steps_s)[(steps_s.size - 1) // 2]
-    is_in_run: NDArray[np.bool_] = np.bincount(run)[run] >= 3
+    is_in_run: _Flags = np.bincount(run)[run] >= 3
     return is_in_run | np.isclose(steps_s, usual_s, rtol=_SAME_STEP)
 
 
 def _name_gaps(
-    sheet: Sheet, rows: _Rows, known_until_s: Floats, next_s: Floats, is_held: NDArray[np.bool_]
+    sheet: Sheet, rows: _Rows, starts_s: Floats, ends_s: Floats, is_empty: _Flags, is_held: _Flags
 ) -> None:
-    is_gap = (known_until_s < next_s) & np.isfinite(next_s)
-    is_empty = known_until_s == np.append(known_until_s[0] - 1, next_s[:-1])
-    # A row without a value lengthens the gap before it.
-    begins = np.flatnonzero(is_gap & ~(is_empty & np.append(False, is_gap[:-1])))
-    if not begins.size:
-        return
-    last = first = begins[0]
-    while last + 1 < len(rows) - 1 and is_empty[last + 1]:
-        last += 1
-    held = is_held[first] and not is_empty[first]
-    outcome = "the value before it is held" if held else "nothing is known in it"
-    span = f"from {iso_time(known_until_s[first])} to {iso_time(next_s[last])}"
-    sheet.warn(rows[first], f"there is a gap {span}; {outcome}{_and_more(begins.size)}")
+    for at, side in ((0, "first"), (-1, "last")):
+        if is_empty[at]:
+            sheet.warn(rows[at], f"the {side} period, {iso_time(starts_s[at])}, has no value")
+    valued = np.flatnonzero(~is_empty)
+    before, after = valued[:-1], valued[1:]
+    if (gaps := np.flatnonzero(ends_s[before] < starts_s[after])).size:
+        last, following = before[gaps[0]], after[gaps[0]]
+        span = f"from {iso_time(ends_s[last])} to {iso_time(starts_s[following])}"
+        held = is_held[last] and following == last + 1
+        outcome = "the value before it is held" if held else "nothing is known in it"
+        sheet.warn(rows[last + 1], f"there is a gap {span}; {outcome}{_and_more(gaps.size)}")
 
 
 def _and_more(count: int) -> str:

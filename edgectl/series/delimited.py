@@ -19,7 +19,7 @@ _DELIMITERS = ("\t", ";", "|", ",")
 _NUMBER = re.compile(
     r"[-+−(]?[€$£]? ?[-−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]? ?[^\d\s,;]{0,8}"
 )
-_UNIT = re.compile(r"(?i)[\[(]?(?:(?:\S{1,5} ?/ ?)?[km]?wh?|m/s|km/h|mph|knots)[\])]?")
+_UNIT = re.compile(r"(?i)[\[(]?(?:(?:\S{1,5} ?/ ?)?[km]?wh?|m/s|km/h|mph|knots|[€$£])[\])]?")
 _SUMMARY = re.compile(r"(?i)(?:grand )?(?:totaa?l|sum|summe|gesamt|average|mean|min|max)s?:?")
 
 _Row = tuple[int, list[str]]
@@ -89,7 +89,7 @@ def _rows(text: str, delimiter: str, source: Path | str) -> Iterator[_Row]:
                 cells.pop()
             if reader.line_num > line and _swallows_rows(cells, delimiter):
                 raise csv.Error
-            if cells and not (cells[0].startswith("#") and _is_comment(cells)):
+            if cells and not (cells[0].startswith(("#", "```")) and _is_comment(cells)):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error:

@@ -5,6 +5,9 @@ from collections.abc import Collection
 from datetime import tzinfo
 from pathlib import Path
 
+import numpy as np
+
+from edgectl.control.outlook import Floats
 from edgectl.series.assembly import assemble
 from edgectl.series.documents import read_sheet
 from edgectl.series.numbers import has_values, is_numeric
@@ -48,7 +51,16 @@ def prices_in(sheet: Sheet, hints: Hints, area: str | None, zone: tzinfo | None)
     hints = publisher.completed(hints) if publisher else hints
     implied_unit = publisher.unit if publisher else ""
     prices = read_quantity(sheet, column, PRICE, hints, _LARGEST_PER_MWH, implied_unit)
+    if publisher and publisher.pads_hours:
+        _fill_hours(prices, times.start)
     return assemble(sheet, times, prices, hints, zone)
+
+
+def _fill_hours(prices: Floats, starts: Column) -> None:
+    for row in range(len(prices) - 3):
+        is_hour = ":15" in starts.cells[row + 1] and ":45" in starts.cells[row + 3]
+        if is_hour and np.isnan(prices[row + 1 : row + 4]).all():
+            prices[row + 1 : row + 4] = prices[row]
 
 
 def _of_one_area(sheet: Sheet, area: str | None) -> Sheet:

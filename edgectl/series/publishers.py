@@ -15,6 +15,7 @@ class Publisher(Struct, frozen=True, kw_only=True):
 
     A file is this publisher's if `mark` matches a column or the JSON list's key, and `prices` a
     column. Where each area has a column of its own, the group in `prices` is the area.
+    With `pads_hours`, an hour's price may stand in its first quarter, above three empty ones.
     """
 
     mark: str
@@ -23,6 +24,7 @@ class Publisher(Struct, frozen=True, kw_only=True):
     zone: str | None = None
     date_order: DateOrder | None = None
     usual_area: str | None = None
+    pads_hours: bool = False
 
     def price_columns(self, sheet: Sheet) -> dict[str, Column]:
         """By area, or under "" if the columns name none."""
@@ -47,6 +49,7 @@ PUBLISHERS = (
         prices=r"(?!anrainer|.*neighbo)(.+?)(?:€|euro?)mwh.*",
         zone="Europe/Berlin",
         usual_area="DE-LU",
+        pads_hours=True,
     ),
     # SMARD's chart data
     Publisher(mark="series", prices="value"),

@@ -15,7 +15,9 @@ _PRICE_NAMES = (
     r"\w*(?:price|preis|prijs|pris|prix|precio|prezzo|hinta|cena)\w*|spot|lmp|tariff?|rate"
 )
 _CURRENCIES = r"[€$£]|(?:euro?|usd|gbp|chf|dkk|nok|sek|pln|czk|huf|ron|aud|cad|nzd|kr)(?:[km]wh)?"
-_HUNDREDTHS = r"(?:euro?|us)?(?:cents?|cts?)(?:kwh)?|c|¢|p|pence|ore|oere|gbx|gr|snt|rp|rappen"
+_HUNDREDTHS = r"(?:euro?|us)?(?:cents?|cts?)(?:kwh)?|¢|pence|ore|oere|gbx|snt|rappen"
+# These letters mean much else, so they count only right before the energy.
+_HUNDREDTHS += r"|(?:c|gr|rp|(?<!eur )(?<!€ )p) (?:per )?[km]wh"
 
 
 class Quantity(Struct, frozen=True):

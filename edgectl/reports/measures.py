@@ -1,0 +1,110 @@
+"""The numbers by which replays are compared."""
+
+from collections.abc import Callable, Sequence
+
+from msgspec import Struct
+
+from edgectl.replay.study import Result
+from edgectl.replay.summary import Summary
+from edgectl.reports.plots import Panel, Points
+
+
+class Measure(Struct, frozen=True):
+    """`of` gives None where a replay has no such number. `meaning` goes on from the name."""
+
+    name: str
+    unit: str
+    decimals: int
+    of: Callable[[Summary], float | None]
+    meaning: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+def _percent(part: float, whole: float) -> float | None:
+    return 100 * part / whole if whole else None
+
+
+COST = Measure(
+    "Cost",
+    "",
+    2,
+    lambda run: run.cost,
+    "is the bill, plus unmet energy at the highest price, plus energy still owed and less the"
+    " batteries' gain at the median price. The lowest is marked.",
+)
+BILL = Measure(
+    "Bill",
+    "",
+    2,
+    lambda run: run.bill.total,
+    "holds energy, fees, tax, peak charges, battery wear and income from export, in the money of"
+    " the prices. It holds no investment.",
+)
+DELIVERED = Measure("Delivered", "kWh", 0, lambda run: run.delivered_kwh)
+SERVED = Measure(
+    "Served",
+    "%",
+    1,
+    lambda run: _percent(run.delivered_kwh, run.delivered_kwh + run.unmet_kwh),
+    "is energy delivered, over that plus what vehicles lacked when they left.",
+)
+WAIT = Measure(
+    "Wait",
+    "min/kWh",
+    1,
+    lambda run: run.wait_minutes_per_kwh,
+    "is the time from plug-in until full, over the energy asked for.",
+)
+WIND_USED = Measure(
+    "Wind used", "%", 1, lambda run: _percent(run.wind_used_kwh, run.wind_offered_kwh)
+)
+IMPORTED = Measure("Import", "kWh", 0, lambda run: run.import_kwh)
+EXPORTED = Measure("Export", "kWh", 0, lambda run: run.export_kwh or None)
+PEAK = Measure(
+    "Peak",
+    "kW",
+    1,
+    lambda run: max(each.peak_kw for each in run.stations.values()),
+    "is the highest draw of any one station in a slot.",
+)
+OVERLOAD = Measure(
+    "Overload",
+    "%",
+    2,
+    lambda run: max((100 * each.overload_share for each in run.nodes.values()), default=None),
+    "is the share of slots in which stations overloaded the worst node.",
+)
+ALL = (COST, BILL, DELIVERED, SERVED, WAIT, WIND_USED, IMPORTED, EXPORTED, PEAK, OVERLOAD)
+
+
+def setting_text(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return text if text.isprintable() else repr(text)
+
+
+def applicable(measures: Sequence[Measure], results: Sequence[Result]) -> list[Measure]:
+    return [each for each in measures if any(each.of(r.summary) is not None for r in results)]
+
+
+def sweep_panels(results: Sequence[Result], measures: Sequence[Measure]) -> list[Panel]:
+    """A panel for each measure, with each policy's curve over the swept setting."""
+    return [Panel(each.label, _curves(results, each)) for each in applicable(measures, results)]
+
+
+def _curves(results: Sequence[Result], measure: Measure) -> dict[str, Points]:
+    values = [result.setting[1] if result.setting else "" for result in results]
+    is_numeric = all(type(value) in (int, float) for value in values)
+    by_policy: dict[str, list[tuple[str, float]]] = {}
+    for result, value in zip(results, values, strict=True):
+        if (y := measure.of(result.summary)) is not None:
+            by_policy.setdefault(result.summary.policy, []).append((setting_text(value), y))
+    curves: dict[str, Points] = {}
+    for policy, points in by_policy.items():
+        if is_numeric:
+            points.sort(key=lambda point: float(point[0]))
+        xs, ys = zip(*points, strict=True)
+        curves[policy] = ([float(x) for x in xs] if is_numeric else xs), ys
+    return curves
