@@ -130,7 +130,7 @@ def _flows(traces: Sequence[Trace], shape: _Shape) -> list[Panel]:
 
 
 def _total(trace: Trace, column: str) -> Floats:
-    return np.array([getattr(flows, column) for flows in trace.stations.values()]).sum(axis=0)
+    return sum((getattr(each, column) for each in trace.stations.values()), np.zeros(trace.slots))
 
 
 def _charging_kw(trace: Trace) -> Floats:

@@ -101,8 +101,8 @@ def _keeps_rhythm(steps_s: Floats) -> _Flags:
         return np.zeros(steps_s.size, bool)
     run = np.cumsum(np.append(False, ~np.isclose(steps_s[1:], steps_s[:-1], rtol=_SAME_STEP)))
     usual_s = np.sort(steps_s)[(steps_s.size - 1) // 2]
-    is_in_run: _Flags = np.bincount(run)[run] >= 3
-    return is_in_run | np.isclose(steps_s, usual_s, rtol=_SAME_STEP)
+    keeps: _Flags = (np.bincount(run)[run] >= 3) | np.isclose(steps_s, usual_s, rtol=_SAME_STEP)
+    return keeps
 
 
 def _name_gaps(

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from itertools import islice, zip_longest
 from pathlib import Path
 
+from edgectl.dates import looks_like_time
 from edgectl.errors import InputError
 from edgectl.series.sheet import MAX_COLUMNS, MAX_ROWS, Column, Sheet
-from edgectl.series.spellings import looks_like_time
 from edgectl.text import quoted
 
 HEADER_WITHIN_ROWS = 100

@@ -8,8 +8,8 @@ import numpy as np
 from msgspec import Struct
 
 from edgectl.control.outlook import Floats
+from edgectl.dates import looks_like_time
 from edgectl.series.sheet import Column, Sheet, has
-from edgectl.series.spellings import looks_like_time
 from edgectl.series.times import read_instants, read_moments, readings_s, skipped_by_clocks
 from edgectl.settings.files import Hints
 from edgectl.text import listed

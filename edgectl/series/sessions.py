@@ -8,10 +8,10 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from edgectl.dates import looks_like_time
 from edgectl.series.documents import read_sheet
 from edgectl.series.periods import END, START, is_clock, on_date
 from edgectl.series.sheet import Column, Sheet, has
-from edgectl.series.spellings import looks_like_time
 from edgectl.series.times import read_instants, read_moments, skipped_by_clocks
 from edgectl.series.units import ENERGY, POWER, columns_of, read_quantity, the_column
 from edgectl.settings.files import DataFile, Hints

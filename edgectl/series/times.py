@@ -6,11 +6,9 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
+from edgectl.dates import open_order, parse_time
 from edgectl.series.sheet import Column, Sheet, has
-from edgectl.series.spellings import open_order, parse_time
 from edgectl.settings.files import Hints
-
-YEARS = range(1970, 2200)
 
 _ZONE_WORDS = {
     "(?:hour|time)?utc|gmt": "UTC",
@@ -73,10 +71,8 @@ def _parsed(sheet: Sheet, column: Column, day_first: bool) -> list[datetime]:
     moments: list[datetime] = []
     try:
         for cell in column.cells:
-            if (moment := parse_time(cell, day_first)).year not in YEARS:
-                raise ValueError(cell)
-            moments.append(moment)
-    except (ValueError, OverflowError):
+            moments.append(parse_time(cell, day_first))
+    except ValueError:
         remedy = "Write it as 2024-03-01T13:00:00+01:00"
         raise sheet.error(len(moments), column, "is not a date and time", remedy) from None
     return moments

@@ -1,16 +1,14 @@
 """A TOML file's values, and the line on which each key stands."""
 
 import re
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from edgectl.errors import InputError
+from edgectl.settings.syntax import parse_toml
 from edgectl.text import MEGABYTE, read_text
 
 MAX_BYTES = 2 * MEGABYTE
-MAX_DOTS = 16
 
 _PART = r"""(?:[\w-]+|"[^"\n]*"|'[^'\n]*')"""
 _KEY = rf"{_PART}(?:[ \t]*\.[ \t]*{_PART})*+"
@@ -22,7 +20,7 @@ class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._text = read_text(path, MAX_BYTES)
-        self.values = self._parse()
+        self.values = parse_toml(self._text, path)
 
     def error(self, key: str, cause: str, remedy: str) -> InputError:
         """An error at the key's line, or failing that, at the line of the table around it."""
@@ -34,12 +32,6 @@ class Document:
             around = around[: max(around.rfind("."), around.rfind("["), 0)]
         place = (f"line {lines[around]}" if around else "", key)
         return InputError(self.path, ", ".join(filter(None, place)), cause, remedy)
-
-    def _parse(self) -> dict[str, Any]:
-        try:
-            return tomllib.loads(self._text)
-        except (RecursionError, ValueError) as error:
-            raise InputError(self.path, "", f"this is not valid TOML: {error}", "Fix it") from None
 
     def _keys(self) -> Iterator[tuple[str, int]]:
         table = ""

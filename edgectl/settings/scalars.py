@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from msgspec import Meta
 
+from edgectl.dates import open_order, parse_time
 from edgectl.settings.document import fold
 from edgectl.settings.values import Invalid
 from edgectl.text import listed, nearest, quoted
@@ -38,8 +39,10 @@ def to_bool(value: object) -> bool:
 
 
 def to_float(value: object) -> float:
-    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[0-9]+(\.[0-9]+)?\s*", value):
-        value = float(value)
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[1-9][0-9]{0,2},[0-9]{3}\s*", value):
+        raise Invalid("", f"the comma in {quoted(value)} is ambiguous", "Write 1234 or 1.234")
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[0-9]+([.,][0-9]+)?\s*", value):
+        value = float(value.replace(",", "."))
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise mismatch(value, "a number", "Write a number such as 7.4, without quotes or unit")
     if abs(value) > LARGEST or math.isnan(value):
@@ -60,18 +63,24 @@ def to_str(value: object) -> str:
 
 
 def to_time(value: object) -> time:
+    """24:00 is midnight."""
     try:
-        return time.fromisoformat(str(value))
+        return parse_time(f"2000-01-01 {value}", day_first=True).timetz()
     except ValueError:
         raise mismatch(value, "a time of day", 'Write it as "13:00"') from None
 
 
 def to_datetime(value: object) -> datetime:
     """Naive if the file gives no offset: the table knows which zone is meant."""
+    text, remedy = str(value).strip(), "Write it as 2024-03-01T00:00:00+01:00"
+    first, second = open_order(text) or (0, 0)
+    if first != second and max(first, second) <= 12:
+        cause = f"{quoted(text)} is ambiguous: the day or the month may come first"
+        raise Invalid("", cause, remedy)
     try:
-        return datetime.fromisoformat(str(value))
+        return parse_time(text, day_first=second <= 12)
     except ValueError:
-        raise mismatch(value, "a date and time", "Write it as 2024-03-01T00:00:00+01:00") from None
+        raise mismatch(value, "a date and time", remedy) from None
 
 
 def to_date(value: object) -> date:

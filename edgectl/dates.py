@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 from edgectl.text import words
 
+YEARS = range(1970, 2200)
+
 _MONTH_NAMES = (
     "january januar januari janvier janner",
     "february februar februari fevrier",
@@ -51,6 +53,22 @@ def looks_like_time(text: str) -> bool:
 
 def parse_time(text: str, day_first: bool) -> datetime:
     """Naive unless the text names its zone. Raises ValueError."""
+    if (moment := _parse(text, day_first)).year not in YEARS:
+        raise ValueError(text)
+    return moment
+
+
+def open_order(text: str) -> tuple[int, int] | None:
+    """The date's first two numbers, if its spelling does not say which of them is the day."""
+    if text[4:5] == "-" and text[:4].isdigit():
+        return None
+    parts = _SPELLING.fullmatch(_plain(text))
+    if parts and len(parts["a"]) < 3 and parts["b"].isdigit() and parts["mark"] != ".":
+        return int(parts["a"]), int(parts["b"])
+    return None
+
+
+def _parse(text: str, day_first: bool) -> datetime:
     if text[4:5] == "-" and text[7:8] == "-":
         try:
             return datetime.fromisoformat(text)
@@ -64,17 +82,8 @@ def parse_time(text: str, day_first: bool) -> datetime:
         text = f"{year}-{month}-{day} {hour or '00'}:{minute or '00'}:{second or '00'}{zone}"
     if not (parts := _SPELLING.fullmatch(text)):
         raise ValueError(text)
-    return datetime(*_date(parts, day_first), tzinfo=_zone(parts)) + _time_of_day(parts)
-
-
-def open_order(text: str) -> tuple[int, int] | None:
-    """The date's first two numbers, if its spelling does not say which of them is the day."""
-    if text[4:5] == "-" and text[:4].isdigit():
-        return None
-    parts = _SPELLING.fullmatch(_plain(text))
-    if parts and len(parts["a"]) < 3 and parts["b"].isdigit() and parts["mark"] != ".":
-        return int(parts["a"]), int(parts["b"])
-    return None
+    midnight = datetime(*_date(parts, day_first), tzinfo=_zone(parts))
+    return midnight + _time_of_day(parts) if midnight.year in YEARS else midnight
 
 
 def _plain(text: str) -> str:
