@@ -25,3 +25,18 @@ class BatteryState(Struct, frozen=True, kw_only=True):
     assured_kw: float
     """The least it gives between now and one lease ahead, if no further message arrives:
     above 0 only for a confirmed discharge, below 0 for any charge that may be in force."""
+
+
+class DeviceHealth(Struct, frozen=True, kw_only=True):
+    """`problem` says why there is no reading. Energy counts from when the device was first read."""
+
+    name: str
+    address: str
+    online: bool
+    problem: str | None
+    manufacturer: str | None
+    model: str | None
+    age_s: float | None
+    failures: int
+    import_kwh: float | None
+    export_kwh: float | None

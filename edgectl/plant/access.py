@@ -1,0 +1,26 @@
+"""From a device's settings to its unit and its layout."""
+
+from edgectl.plant.layout import Layout, Role, layout_of
+from edgectl.plant.link import Links
+from edgectl.plant.sunspec.discovery import discover
+from edgectl.plant.unit import Unit
+from edgectl.settings.plant import DeviceSettings
+
+
+class Access:
+    def __init__(self, settings: DeviceSettings, role: Role, links: Links) -> None:
+        self._settings, self._role = settings, role
+        profile = settings.register_map()
+        self.known_layout = layout_of(profile, role) if profile else None
+        self.unit = Unit(
+            links.to(settings.modbus, settings.connect_pause_seconds),
+            settings.unit_id,
+            settings.timeout_seconds,
+            settings.max_registers or (profile.max_registers if profile else 125),
+        )
+
+    async def layout(self) -> Layout:
+        settings = self._settings
+        return self.known_layout or await discover(
+            self.unit, self._role, settings.power_model, settings.occurrence
+        )

@@ -1,0 +1,183 @@
+"""A device that takes a setpoint: when to write it, repeat it and give it up."""
+
+import math
+
+from msgspec import Struct
+
+from edgectl.plant.commander import Commander, FlashBudget, Receipt
+from edgectl.plant.device import OVER_RATING, Device, Sample, Surroundings
+from edgectl.plant.failures import DeviceError, LinkDown, NoAnswer
+from edgectl.plant.layout import Layout, Moved, Role
+from edgectl.plant.link import Backoff
+from edgectl.plant.setpoints import Obedience, Setpoints
+from edgectl.settings.plant import BatterySettings, WindSettings
+
+DEADBAND = 0.002
+"""Of the rating. A smaller step towards more import is not worth a write."""
+
+
+class Order(Struct, frozen=True):
+    """A confirmed command. `wanted_kw` is what was asked for, before the device's own bounds."""
+
+    wanted_kw: float
+    receipt: Receipt
+    sent_s: float
+    renew_s: float
+
+
+class CommandedDevice(Device):
+    def __init__(
+        self,
+        role: Role,
+        settings: BatterySettings | WindSettings,
+        rated_kw: float,
+        around: Surroundings,
+    ) -> None:
+        super().__init__(role, role, settings, OVER_RATING * rated_kw, around)
+        self._rated_kw, self._reaction_s = rated_kw, settings.reaction_seconds
+        self._tolerance_kw = max(0.03 * rated_kw, 0.2)
+        self._command_sign = self._sign
+        self._commander: Commander | None = None
+        self._flash = FlashBudget()
+        self._setpoints = Setpoints(self._reaction_s)
+        self._obedience = Obedience(patience_s=max(10.0, 3 * self._reaction_s))
+        self._retry = Backoff(longest_s=16.0)
+        self._wanted_kw: float | None = None
+        self._wanted_s = -math.inf
+        self._order: Order | None = None
+        self._engaged = False
+        """The device may hold a command of ours."""
+        self._doubted = False
+        """The device may have lost the last order."""
+
+    async def stop(self) -> None:
+        """The controller is going away."""
+        await self.release()
+
+    async def release(self) -> None:
+        """Hands the device back to its own control."""
+        if self._commander and self._engaged:
+            self._order = None
+            await self._commander.release()
+            self._engaged = False
+            self._setpoints.confirmed(0.0, self._now_s(), 0.0)
+
+    def _want(self, kw: float | None) -> None:
+        self._wanted_kw, self._wanted_s = kw, self._now_s()
+        if self._can_write() and self._due_s() <= self._wanted_s:
+            self._wake.set()
+
+    def _can_write(self) -> bool:
+        return self._commander is not None and self._sampler is not None
+
+    def _is_abandoned(self) -> bool:
+        """Nothing is renewed for a controller that has stopped asking."""
+        return self._now_s() - self._wanted_s > 2 * self._around.period_s + 1
+
+    def _due_s(self) -> float:
+        """When the next write is due."""
+        order, kw = self._order, self._wanted_kw
+        if not self._engaged and (kw is None or self._is_abandoned()):
+            return math.inf
+        if self._is_abandoned():
+            # Some devices restart their timer at any request, a poll included.
+            lapses_s = order.receipt.lapses_s if order else 0.0
+            due_s = order.sent_s + lapses_s if order and lapses_s < math.inf else self._give_up_s()
+        elif kw is None or order is None or self._doubted or self._differs(kw, order.wanted_kw):
+            due_s = -math.inf
+        else:
+            due_s = order.renew_s
+        return max(due_s, self._retry.not_before_s)
+
+    def _differs(self, kw: float, ordered_kw: float) -> bool:
+        if kw == 0 or kw > ordered_kw:
+            return abs(kw - ordered_kw) >= 0.001
+        return ordered_kw - kw >= DEADBAND * self._rated_kw
+
+    async def _act(self) -> float:
+        if not self._can_write():
+            return math.inf
+        if self._due_s() <= self._now_s() + 1e-3:
+            try:
+                if self._wanted_kw is None or self._is_abandoned():
+                    await self.release()
+                else:
+                    await self._command(self._wanted_kw)
+            except DeviceError as failure:
+                self._not_taken(failure)
+            else:
+                self._retry.succeeded()
+        return self._due_s()
+
+    async def _write(self, kw: float, lease_s: float, renew_after_s: float) -> None:
+        assert self._commander
+        controls, sent_s, previous = self._commander.controls, self._now_s(), self._order
+        timed = controls.point_for("lease_s") and lease_s
+        lapses_s = lease_s if timed else controls.watchdog_s or math.inf
+        # The write may land as late as its requests time out.
+        self._setpoints.sending(kw, sent_s, lapses_s + self.stale_s)
+        self._engaged = True
+        receipt = await self._commander.command(
+            self._command_sign * kw, math.ceil(lease_s), self._grid_kw(kw), sent_s
+        )
+        receipt = Receipt(self._command_sign * receipt.kw, receipt.assured_s, receipt.lapses_s)
+        self._setpoints.confirmed(receipt.kw, self._now_s(), receipt.lapses_s)
+        after_s = min(receipt.lapses_s / 3, controls.refresh_s or math.inf)
+        if timed and receipt.lapses_s < math.inf:
+            after_s = min(after_s, renew_after_s)
+        self._order, self._doubted = Order(kw, receipt, sent_s, sent_s + max(after_s, 0.3)), False
+        if previous is None or previous.wanted_kw != kw:
+            self._look_again()
+
+    def _look_again(self) -> None:
+        """Sees the effect of a command as soon as there is one, however long the period."""
+        self._poll_due_s = min(self._poll_due_s, self._now_s() + self._reaction_s + 0.01)
+
+    def _not_taken(self, failure: DeviceError) -> None:
+        now_s = self._now_s()
+        self._doubted = True
+        self._retry.failed(now_s)
+        self._retry.not_before_s = max(self._retry.not_before_s, now_s + 0.25)
+        if isinstance(failure, Moved):
+            self._sampler = None
+        elif isinstance(failure, LinkDown | NoAnswer):
+            self._failures += 1
+        else:
+            self._disobeys(f"a command was not taken: {failure}")
+
+    def _disobeys(self, how: str) -> None:
+        self._obedience.distrust(self._now_s())
+        self._around.alerts.report(self.name, "disobedience", how)
+
+    def _strays(self, sample: Sample) -> bool:
+        """It may have restarted and lost its command, so that is repeated before it is blamed."""
+        order = self._order
+        out_of_patience = self._obedience.strays(sample.at_s)
+        if not out_of_patience:
+            self._doubted |= order is not None and sample.at_s - order.sent_s >= self._reaction_s
+            self._look_again()
+        return out_of_patience
+
+    def _follows(self) -> None:
+        self._obedience.follows()
+        self._around.alerts.clear(self.name, "disobedience")
+
+    def _found(self, layout: Layout) -> None:
+        self._commander = None
+        if layout.controls:
+            unit = self._access.unit
+            self._commander = Commander(unit, layout, layout.controls, self._rated_kw, self._flash)
+        self._doubted = True
+        self._retry.succeeded()
+
+    def _grid_kw(self, kw: float) -> float:
+        """What the grid would give if the device gave `kw`."""
+        values = self._sample.values if self._sample else {}
+        return (values.get("grid_kw") or 0.0) + (values.get("power_kw") or 0.0) - kw
+
+    def _give_up_s(self) -> float:
+        """When an abandoned command that would not lapse is released."""
+        return self._wanted_s
+
+    async def _command(self, kw: float) -> None:
+        raise NotImplementedError

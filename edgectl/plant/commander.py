@@ -1,0 +1,134 @@
+"""Writing one command to a device, and making sure of what the device took."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from msgspec import Struct
+
+from edgectl.plant.failures import DeviceError
+from edgectl.plant.layout import Assignment, Controls, Layout, Query
+from edgectl.plant.points import Content, Point, decode, encode
+from edgectl.plant.unit import Unit
+
+
+class Receipt(Struct, frozen=True):
+    """The command in force. It lasts at least `assured_s` and at most `lapses_s`."""
+
+    kw: float
+    assured_s: float
+    lapses_s: float
+
+
+class FlashBudget:
+    """Settings are rewritten when a device forgets them, but not for ever and ever."""
+
+    BURST = 10
+    EVERY_S = 3600.0
+
+    def __init__(self) -> None:
+        self._paid_until_s = -math.inf
+
+    def spend(self, now_s: float) -> None:
+        paid_until_s = max(self._paid_until_s, now_s) + self.EVERY_S
+        if paid_until_s > now_s + self.BURST * self.EVERY_S:
+            raise DeviceError(
+                "its stored settings keep changing back, and rewriting them would wear its flash; "
+                "another program may be writing them"
+            )
+        self._paid_until_s = paid_until_s
+
+
+class Commander:
+    def __init__(
+        self, unit: Unit, layout: Layout, controls: Controls, rated_kw: float, flash: FlashBudget
+    ) -> None:
+        self.controls = controls
+        self._unit, self._rated_kw, self._flash = unit, rated_kw, flash
+        self._fixed = {"rated_kw": rated_kw}
+        written = (*controls.command, *controls.release)
+        # A scale factor may change at any time, so it is read before each write.
+        before = [each.point for each in written if each.point.exponent_at is not None]
+        before += [each.point for each in controls.setup]
+        self._before = Query(unit, layout, filter(None, [*before, controls.full_kw]))
+        after = [each.point for each in controls.command] if controls.read_back else []
+        self._after = Query(unit, layout, filter(None, [*after, controls.remaining]))
+
+    async def command(self, kw: float, lease_s: float, grid_kw: float, now_s: float) -> Receipt:
+        """A lease of 0 is none. `grid_kw` is for devices that take a setpoint for the grid."""
+        controls, before = self.controls, await self._before.run()
+        full_kw = (before[controls.full_kw].value if controls.full_kw else 0) or self._rated_kw
+        if any(each.percent for each in controls.command):
+            kw = max(-full_kw, min(kw, full_kw))
+        variables = {
+            **self._fixed,
+            "setpoint_kw": kw,
+            "charge_kw": max(0.0, -kw),
+            "discharge_kw": max(0.0, kw),
+            "grid_kw": round(grid_kw, 3) or 0.001,  # To Victron, 0 means "no setpoint".
+            "lease_s": lease_s,
+        }
+        writes = _encoded(controls.command, before, variables, full_kw)
+        if stored := _differing(_encoded(controls.setup, before, variables, full_kw), before):
+            self._flash.spend(now_s)
+            await self._unit.write(stored, controls.singly)
+            if kept := _differing(stored, await self._before.run()):
+                raise DeviceError(f"register {kept[0][0].address} does not keep what is written")
+        await self._unit.write(writes, controls.singly)
+        return self._receipt(kw, lease_s, writes, await self._after.run())
+
+    async def release(self) -> None:
+        writes = _encoded(
+            self.controls.release, await self._before.run(), self._fixed, self._rated_kw
+        )
+        await self._unit.write(writes, self.controls.singly)
+
+    def _receipt(
+        self,
+        kw: float,
+        lease_s: float,
+        writes: list[tuple[Point, bytes]],
+        after: Mapping[Point, Content],
+    ) -> Receipt:
+        controls, timer = self.controls, self.controls.point_for("lease_s")
+        if controls.read_back:
+            if lost := _differing([write for write in writes if write[0] != timer], after):
+                raise DeviceError(f"register {lost[0][0].address} does not keep what is written")
+            if timer:
+                lease_s = after[timer].value or 0.0  # A device may shorten it, or ignore it.
+        if not (timer and lease_s):
+            return Receipt(kw, controls.refresh_s or 0.0, controls.watchdog_s or math.inf)
+        remaining_s = after[controls.remaining].value if controls.remaining else None
+        return Receipt(kw, lease_s if remaining_s is None else min(lease_s, remaining_s), lease_s)
+
+
+def _encoded(
+    assignments: Iterable[Assignment],
+    contents: Mapping[Point, Content],
+    variables: Mapping[str, float],
+    full_kw: float,
+) -> list[tuple[Point, bytes]]:
+    writes = []
+    for each in assignments:
+        point = each.point
+        step = contents[point].step if point in contents else point.scale
+        if step is None:
+            raise DeviceError(f"register {point.address} has no scale factor")
+        value = variables[each.value] if isinstance(each.value, str) else each.value
+        writes.append(
+            (point, encode(point, 100 * value / full_kw if each.percent else value, step))
+        )
+    return writes
+
+
+def _differing(
+    writes: Iterable[tuple[Point, bytes]], contents: Mapping[Point, Content]
+) -> list[tuple[Point, bytes]]:
+    return [(point, data) for point, data in writes if not _holds(point, data, contents[point])]
+
+
+def _holds(point: Point, data: bytes, content: Content) -> bool:
+    if content.value is None or content.step is None:
+        return False
+    written = (decode(point, data).value or 0.0) / point.scale * content.step
+    # Devices round a setpoint to what they can do.
+    return math.isclose(written, content.value, rel_tol=0.02, abs_tol=abs(content.step) / 2)

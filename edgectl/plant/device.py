@@ -1,0 +1,193 @@
+"""The loop that keeps one device's readings fresh. Each device has its own."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.plant.access import Access
+from edgectl.plant.failures import DeviceError, LinkDown, NoAnswer
+from edgectl.plant.layout import Layout, Role, Sampler, Values
+from edgectl.plant.link import Backoff, Links
+from edgectl.plant.readings import DeviceHealth, MeterReading
+from edgectl.plant.trust import COUNTERS, LINES, Counter, FreezeWatch, absurdity, line_amps
+from edgectl.settings.plant import DeviceSettings
+
+log = logging.getLogger(__name__)
+
+OVER_RATING = 1.5
+_SIGNED = ("power_kw", *(f"{line}_kw" for line in LINES))
+_EARLY_S = 1e-3
+"""A timer may fire this much before its time."""
+
+
+class Surroundings(Struct, frozen=True):
+    """What the devices of one plant share."""
+
+    links: Links
+    period_s: float
+    clock: Clock
+    alerts: Alerts
+    on_change: Callable[[], None]
+
+
+class Sample(Struct, frozen=True):
+    """`at_s` is when it was asked for, so its values are no older than that."""
+
+    power_kw: float
+    values: Values
+    at_s: float
+
+
+class Device:
+    """A device that is only read. Those that take commands override the hooks at the end."""
+
+    def __init__(
+        self, name: str, role: Role, settings: DeviceSettings, max_kw: float, around: Surroundings
+    ) -> None:
+        self.name, self._max_kw, self._around = name, max_kw, around
+        self._now_s = around.clock.monotonic
+        self._access = Access(settings, role, around.links)
+        self._sign = -1.0 if settings.invert else 1.0
+        self.stale_s = 2 * (around.period_s + settings.timeout_seconds)
+        self.layout: Layout | None = None
+        self.tried = asyncio.Event()
+        self._sampler: Sampler | None = None
+        self._sample: Sample | None = None
+        self._problem: str | None = "it has not been read yet"
+        self._failures = 0
+        self._online = False
+        self._backoff = Backoff(longest_s=16.0)
+        self._freeze = FreezeWatch()
+        self._counters = {name: Counter() for name in COUNTERS}
+        self._poll_due_s = -math.inf
+        self._wake = asyncio.Event()
+
+    def reading(self) -> MeterReading | None:
+        """None while the readings are stale, frozen or absurd."""
+        if (sample := self.fresh()) is None:
+            return None
+        return MeterReading(
+            power_kw=sample.power_kw,
+            line_amps=line_amps(sample.values),
+            age_s=self._now_s() - sample.at_s,
+        )
+
+    def fresh(self) -> Sample | None:
+        sample = self._sample
+        return sample if sample and self._now_s() - sample.at_s <= self.stale_s else None
+
+    def health(self) -> DeviceHealth:
+        online, layout = self.fresh() is not None, self.layout
+        return DeviceHealth(
+            name=self.name,
+            address=str(self._access.unit),
+            online=online,
+            problem=None if online else self._problem or "its answers come too late",
+            manufacturer=layout.manufacturer if layout else None,
+            model=layout.model if layout else None,
+            age_s=self._now_s() - self._sample.at_s if self._sample else None,
+            failures=self._failures,
+            import_kwh=self._counters["import_kwh"].total_kwh,
+            export_kwh=self._counters["export_kwh"].total_kwh,
+        )
+
+    async def run(self) -> None:
+        while True:
+            self._wake.clear()
+            if self._now_s() + _EARLY_S >= self._poll_due_s:
+                await self._poll()
+                self._publish()
+                self.tried.set()
+            next_act_s = await self._act()
+            self._publish()
+            await self._sleep_until(min(self._poll_due_s, next_act_s))
+
+    async def _sleep_until(self, due_s: float) -> None:
+        timer = asyncio.get_running_loop().call_at(due_s, self._wake.set)
+        try:
+            await self._wake.wait()
+        finally:
+            timer.cancel()
+
+    async def _poll(self) -> None:
+        try:
+            sampler = self._sampler or await self._find()
+            asked_s = self._now_s()
+            values = await sampler.sample()
+        except DeviceError as failure:
+            self._failed(failure)
+        else:
+            self._backoff.succeeded()
+            self._problem = self._accept(values, asked_s)
+        period_s = self._around.period_s
+        earliest_s = max(self._now_s() + 2 * _EARLY_S, self._backoff.not_before_s - _EARLY_S)
+        self._poll_due_s = math.ceil(earliest_s / period_s) * period_s
+
+    async def _find(self) -> Sampler:
+        layout = await self._access.layout()
+        if "power_kw" not in layout.quantities:
+            raise DeviceError(f"model {layout.power_model} of {self._access.unit} is cut short")
+        self._found(layout)
+        self.layout, self._sampler = layout, Sampler(self._access.unit, layout)
+        return self._sampler
+
+    def _failed(self, failure: DeviceError) -> None:
+        self._problem = str(failure)
+        self._failures += 1
+        # The link has a back-off of its own, and costs nothing to ask meanwhile.
+        if not isinstance(failure, LinkDown):
+            self._backoff.failed(self._now_s())
+        # What comes back after an outage may be another device, or another firmware.
+        if not isinstance(failure, LinkDown | NoAnswer) or not self.fresh():
+            self._sampler = None
+
+    def _accept(self, values: Values, at_s: float) -> str | None:
+        """Takes the sample, or says what is wrong with it."""
+        for name in _SIGNED:
+            if value := values.get(name):
+                values[name] = self._sign * value
+        rated_kw = self.layout.rated_kw if self.layout else None
+        max_kw = max(self._max_kw, OVER_RATING * (rated_kw or 0.0))
+        power_kw = self._power_kw(values)
+        problem = absurdity(values, max_kw)
+        if problem or power_kw is None:
+            self._failures += 1
+            return problem or "it answers, but has no value"
+        if self._freeze.is_frozen(values, at_s):
+            self._sample = None
+            return "its readings are frozen"
+        self._sample = Sample(power_kw, values, at_s)
+        for name, counter in self._counters.items():
+            counter.observe(values.get(name), at_s, max_kw)
+        self._observe(self._sample)
+        return None
+
+    def _publish(self) -> None:
+        health = None if self.fresh() else self.health()
+        if health:
+            self._around.alerts.report(self.name, "unavailable", f"no reading: {health.problem}")
+        if (online := health is None) != self._online:
+            self._online = online
+            if online:
+                self._around.alerts.clear(self.name, "unavailable")
+                log.info("%s: reading %s", self.name, self._access.unit)
+            self._around.on_change()
+
+    def _found(self, layout: Layout) -> None:
+        """The layout is known, for the first time or again."""
+
+    def _power_kw(self, values: Values) -> float | None:
+        """None if the sample lacks what this kind of device is read for."""
+        return values["power_kw"]
+
+    def _observe(self, sample: Sample) -> None:
+        """A sample was accepted."""
+
+    async def _act(self) -> float:
+        """Writes what is due, and tells when to be called again at the latest."""
+        return math.inf

@@ -1,0 +1,38 @@
+"""The ways in which talking to a device goes wrong. Each message is fit for an operator."""
+
+_EXCEPTIONS = {
+    1: "illegal function",
+    2: "illegal address",
+    3: "illegal value",
+    4: "device failure",
+    5: "still working on it",
+    6: "busy",
+    10: "the gateway has no path to this unit",
+    11: "the unit behind the gateway does not answer",
+}
+
+
+class DeviceError(Exception):
+    """The device answers, but not with what is needed. Also the base of the others."""
+
+
+class LinkDown(DeviceError):
+    """There is no connection, so all units on the link are out of reach."""
+
+
+class NoAnswer(DeviceError):
+    """This unit is silent, or its reply is not the one to our request."""
+
+
+class Refused(DeviceError):
+    """The device answered with a Modbus exception."""
+
+    def __init__(self, request: str, code: int) -> None:
+        meaning = _EXCEPTIONS.get(code, "unknown")
+        super().__init__(f"{request} was refused with exception {code} ({meaning})")
+        self.code = code
+
+    @property
+    def is_final(self) -> bool:
+        """It is about the request, which would be refused again, not about the moment."""
+        return self.code <= 3

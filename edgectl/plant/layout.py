@@ -1,0 +1,140 @@
+"""Where a device keeps what: the one form that SunSpec chains and profiles are both turned into."""
+
+from collections.abc import Iterable, Mapping
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+from edgectl.plant.failures import DeviceError
+from edgectl.plant.points import HOLDING, INPUT, Content, Point, plan_blocks
+from edgectl.plant.unit import Unit
+from edgectl.settings.profile import Control, Kind, Profile, Register, Variable, Write
+
+Role: TypeAlias = Literal["battery", "wind", "grid", "any"]
+Values: TypeAlias = dict[str, float | None]
+
+
+class Assignment(Struct, frozen=True):
+    point: Point
+    value: float | Variable
+    percent: bool = False
+
+
+class Controls(Struct, frozen=True, kw_only=True):
+    """`full_kw` is what 100 % stands for, and `remaining` counts the revert timer down."""
+
+    name: str
+    setup: tuple[Assignment, ...] = ()
+    command: tuple[Assignment, ...]
+    release: tuple[Assignment, ...]
+    full_kw: Point | None = None
+    remaining: Point | None = None
+    read_back: bool = True
+    singly: bool = False
+    refresh_s: float | None = None
+    watchdog_s: float | None = None
+
+    def point_for(self, variable: Variable) -> Point | None:
+        return next((each.point for each in self.command if each.value == variable), None)
+
+
+class Layout(Struct, frozen=True, kw_only=True):
+    """A quantity is the sum of its points. `landmarks` are registers whose content is known."""
+
+    manufacturer: str | None
+    model: str | None
+    version: str | None = None
+    serial: str | None = None
+    kind: Kind
+    sunspec_models: tuple[int, ...] | None = None
+    power_model: int | None = None
+    rated_kw: float | None = None
+    capacity_kwh: float | None = None
+    quantities: Mapping[str, tuple[Point, ...]]
+    landmarks: Mapping[int, int] = {}
+    max_gap: int = 0
+    controls: Controls | None = None
+
+
+class Moved(DeviceError):
+    """The registers are no longer where they were found, as after a firmware update."""
+
+
+class Query:
+    """Points that are read again and again."""
+
+    def __init__(self, unit: Unit, layout: Layout, points: Iterable[Point]) -> None:
+        self._unit, wanted = unit, list(points)
+        above = {
+            max((at for at in layout.landmarks if at <= point.address), default=None)
+            for point in wanted
+        }
+        self._landmarks = {Point(at): layout.landmarks[at] for at in above if at is not None}
+        self._blocks = plan_blocks([*self._landmarks, *wanted], unit.max_registers, layout.max_gap)
+
+    async def run(self) -> dict[Point, Content]:
+        contents = await self._unit.fetch(self._blocks)
+        for point, known in self._landmarks.items():
+            if contents[point].value != known:
+                raise Moved(f"model {known} is no longer at register {point.address}")
+        return contents
+
+
+class Sampler:
+    """Reads all quantities of a device."""
+
+    def __init__(self, unit: Unit, layout: Layout) -> None:
+        self._quantities = layout.quantities
+        self._query = Query(unit, layout, (p for ps in layout.quantities.values() for p in ps))
+
+    async def sample(self) -> Values:
+        contents = await self._query.run()
+        values: Values = {}
+        for name, points in self._quantities.items():
+            parts = [part for point in points if (part := contents[point].value) is not None]
+            values[name] = sum(parts) if len(parts) == len(points) else None
+        return values
+
+
+def layout_of(profile: Profile, role: Role) -> Layout:
+    quantities: dict[str, tuple[Point, ...]] = {
+        name: tuple(_point(register, profile) for register in registers)
+        for name, registers in profile.read.items()
+    }
+    as_meter = role == "grid" and profile.kind != "meter"
+    return Layout(
+        manufacturer=profile.manufacturer,
+        model=profile.model,
+        kind="meter" if as_meter else profile.kind,
+        quantities={"power_kw": quantities["grid_kw"]} if as_meter else quantities,
+        max_gap=profile.max_gap,
+        controls=_controls(profile.control, profile) if profile.control and not as_meter else None,
+    )
+
+
+def _point(register: Register, profile: Profile) -> Point:
+    is_input = profile.registers == "input" and not isinstance(register, Write)
+    return Point(
+        register.address,
+        register.type,
+        register.scale,
+        low_word_first=profile.word_order == "low-first",
+        function=INPUT if is_input else HOLDING,
+        unit=register.unit,
+    )
+
+
+def _controls(control: Control, profile: Profile) -> Controls:
+    def assignments(writes: Iterable[Write]) -> tuple[Assignment, ...]:
+        return tuple(Assignment(_point(w, profile), w.value, w.percent) for w in writes)
+
+    return Controls(
+        name="its profile",
+        setup=assignments(control.setup),
+        command=assignments(control.command),
+        release=assignments(control.release),
+        read_back=control.read_back,
+        singly=profile.write_function == 6,
+        refresh_s=control.refresh_s,
+        watchdog_s=control.watchdog_s,
+    )

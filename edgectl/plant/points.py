@@ -1,0 +1,125 @@
+"""Numbers in registers: how each is encoded, and which are fetched together."""
+
+import math
+import struct
+from collections.abc import Iterable, Sequence
+
+from msgspec import Struct
+
+from edgectl.plant.failures import DeviceError
+from edgectl.settings.profile import Encoding, registers_of
+
+HOLDING, INPUT = 3, 4
+
+_FORMATS = {
+    "int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I",
+    "int64": ">q", "uint64": ">Q", "float32": ">f", "float64": ">d",
+}  # fmt: skip
+# SunSpec's "not implemented" and SMA's "no value", and Carlo Gavazzi's "overflow".
+_NO_VALUE = {
+    "int16": (-(2**15),), "int32": (-(2**31), 2**31 - 1), "int64": (-(2**63), 2**63 - 1),
+    "uint16": (2**16 - 1,), "uint32": (2**32 - 1,), "uint64": (2**64 - 1,),
+}  # fmt: skip
+
+
+class Point(Struct, frozen=True, cache_hash=True):
+    """A value is the content times `scale`, times ten to the power held at `exponent_at`.
+
+    `unit` is None for the device's own.
+    """
+
+    address: int
+    encoding: Encoding = "uint16"
+    scale: float = 1.0
+    exponent_at: int | None = None
+    low_word_first: bool = False
+    function: int = HOLDING
+    unit: int | None = None
+
+    @property
+    def end(self) -> int:
+        return self.address + registers_of(self.encoding)
+
+
+class Content(Struct, frozen=True):
+    """What a point held. `step` is the worth of one count. Either may be missing."""
+
+    value: float | None
+    step: float | None
+
+
+class Block(Struct, frozen=True):
+    """One read request, and the points that it is for."""
+
+    unit: int | None
+    function: int
+    start: int
+    end: int
+    points: tuple[Point, ...]
+
+
+def decode(point: Point, data: bytes, exponent: int = 0) -> Content:
+    if abs(exponent) > 10:
+        return Content(None, None)
+    step = point.scale * 10.0**exponent
+    (raw,) = struct.unpack(_FORMATS[point.encoding], _in_order(point, data))
+    if raw in _NO_VALUE.get(point.encoding, ()) or not math.isfinite(raw * step):
+        return Content(None, step)
+    return Content(raw * step + 0.0, step)  # Adding zero turns -0.0 into 0.0.
+
+
+def encode(point: Point, value: float, step: float) -> bytes:
+    """Rounds the value up: more discharge, less charge and more wind all mean less import."""
+    counts = value / step
+    if not point.encoding.startswith("float"):
+        counts = math.ceil(counts - 1e-6) if step > 0 else math.floor(counts + 1e-6)
+    try:
+        if counts not in _NO_VALUE.get(point.encoding, ()):
+            return _in_order(point, struct.pack(_FORMATS[point.encoding], counts))
+    except (struct.error, OverflowError):
+        pass
+    raise DeviceError(f"{value:g} does not fit into register {point.address}")
+
+
+def exponent_of(point: Point) -> Point | None:
+    if point.exponent_at is None:
+        return None
+    return Point(point.exponent_at, "int16", function=point.function, unit=point.unit)
+
+
+def plan_blocks(points: Iterable[Point], max_registers: int, max_gap: int) -> list[Block]:
+    """Few requests, of which none splits a value or, if they fit, parts it from its exponent."""
+    spans = [span for point in dict.fromkeys(points) for span in _spans(point, max_registers)]
+    spans.sort(key=lambda span: (span.unit or 0, span.function, span.start))
+    blocks: list[Block] = []
+    for span in spans:
+        if blocks and (joined := _joined(blocks[-1], span, max_registers, max_gap)):
+            blocks[-1] = joined
+        else:
+            blocks.append(span)
+    return blocks
+
+
+def _spans(point: Point, max_registers: int) -> Sequence[Block]:
+    alone = Block(point.unit, point.function, point.address, point.end, (point,))
+    if (exponent := exponent_of(point)) is None:
+        return [alone]
+    start, end = min(point.address, exponent.address), max(point.end, exponent.end)
+    if end - start > max_registers:
+        return [alone, *_spans(exponent, max_registers)]
+    return [Block(point.unit, point.function, start, end, (point,))]
+
+
+def _joined(first: Block, second: Block, max_registers: int, max_gap: int) -> Block | None:
+    end = max(first.end, second.end)
+    if (first.unit, first.function) != (second.unit, second.function):
+        return None
+    if second.start - first.end > max_gap or end - first.start > max_registers:
+        return None
+    return Block(first.unit, first.function, first.start, end, first.points + second.points)
+
+
+def _in_order(point: Point, data: bytes) -> bytes:
+    if not point.low_word_first:
+        return data
+    return b"".join(data[index : index + 2] for index in range(len(data) - 2, -1, -2))

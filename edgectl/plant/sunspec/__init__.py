@@ -1,0 +1,1 @@
+"""Devices that describe themselves, by the SunSpec Alliance's information models."""

@@ -1,0 +1,129 @@
+"""Telling real readings from those that only look real. No I/O: time is passed in."""
+
+import math
+from collections import deque
+
+from edgectl.plant.layout import Values
+
+LINES = ("l1", "l2", "l3")
+COUNTERS = ("import_kwh", "export_kwh")
+
+_LOWEST_VOLTS = 100
+_MAINS = ("hz", *(f"{line}_volts" for line in LINES))
+
+
+def absurdity(values: Values, max_kw: float) -> str | None:
+    """What a device of this size cannot have measured."""
+    # All power on one phase at the lowest mains voltage.
+    bounds = {"_kw": max_kw, "_amps": max_kw * 1000 / _LOWEST_VOLTS}
+    for name, value in values.items():
+        if value is None or name == "grid_kw":
+            continue
+        if name == "soc_percent" and not 0 <= value <= 101:
+            return f"{name} reads {value:.6g}"
+        if abs(value) > bounds.get(name[name.rfind("_") :], math.inf):
+            return f"{name} reads {value:.6g}, beyond the device's rating"
+    return None
+
+
+def line_amps(values: Values) -> tuple[float, float, float] | None:
+    """Meters report currents without a sign, or with an unreliable one; each phase's power has it.
+
+    A current of unknown direction counts as positive, which at the grid leaves the least room.
+    """
+    if "l1_amps" not in values:
+        return None
+    signed = []
+    for line in LINES:
+        if (amps := values.get(f"{line}_amps", 0.0)) is None:
+            return None
+        signed.append(-abs(amps) if (values.get(f"{line}_kw") or 0.0) < 0 else abs(amps))
+    return signed[0], signed[1], signed[2]
+
+
+class Counter:
+    """Our own total of a device's energy counter, which may drop out, restart or leap."""
+
+    PERSISTS_S = 600.0
+
+    def __init__(self) -> None:
+        self.total_kwh: float | None = None
+        self._baseline: tuple[float, float] | None = None
+        self._stray: tuple[float, float] | None = None
+
+    def observe(self, kwh: float | None, now_s: float, max_kw: float) -> None:
+        if not kwh:
+            return
+        if self._baseline is None:
+            self.total_kwh, self._baseline = 0.0, (kwh, now_s)
+        elif _can_follow(self._baseline, kwh, now_s, max_kw):
+            self._book(self._baseline[0], kwh, now_s)
+        elif self._stray is None or not _can_follow(self._stray, kwh, now_s, max_kw):
+            self._stray = kwh, now_s
+        elif now_s - self._stray[1] >= self.PERSISTS_S:
+            self._book(self._stray[0], kwh, now_s)
+
+    def _book(self, from_kwh: float, kwh: float, now_s: float) -> None:
+        self.total_kwh = (self.total_kwh or 0.0) + kwh - from_kwh
+        self._baseline, self._stray = (kwh, now_s), None
+
+
+def _can_follow(earlier: tuple[float, float], kwh: float, now_s: float, max_kw: float) -> bool:
+    # Some devices count in whole kWh, or bring their counters up to date every five minutes.
+    return 0 <= kwh - earlier[0] <= 1 + max_kw * (now_s - earlier[1] + 300) / 3600
+
+
+class FreezeWatch:
+    """Notices a device that goes on answering with the same old values.
+
+    Steady values alone prove nothing. They are frozen if the power that they claim should have
+    moved an energy counter, or if the mains readings, which used to flicker, stand still too.
+    """
+
+    SHORTEST_S = 5.0
+    UNPROVEN_S = 120.0
+    """For a counter that has not been seen to move, and whose step is therefore unknown."""
+
+    def __init__(self) -> None:
+        self._last: Values = {}
+        self._same_since_s = self._mains_since_s = 0.0
+        self._mains_gaps_s: deque[float] = deque(maxlen=100)
+        self._step_kwh: dict[bool, float] = {}
+
+    def is_frozen(self, values: Values, now_s: float) -> bool:
+        if values != self._last:
+            self._learn(values, now_s)
+            self._last, self._same_since_s = values, now_s
+        still_s = now_s - self._same_since_s
+        if still_s < self.SHORTEST_S or not (power_kw := values["power_kw"]):
+            return still_s >= self.SHORTEST_S and self._mains_stand_still(still_s)
+        return self._counter_stands_still(power_kw, still_s) or self._mains_stand_still(still_s)
+
+    def _learn(self, values: Values, now_s: float) -> None:
+        last = self._last
+        if any(values.get(name) != last.get(name) for name in _MAINS):
+            if last:
+                self._mains_gaps_s.append(now_s - self._mains_since_s)
+            self._mains_since_s = now_s
+        power_kw = values["power_kw"] or 0.0
+        if power_kw * (last.get("power_kw") or 0.0) > 0:
+            for name in COUNTERS:
+                before, after = last.get(name), values.get(name)
+                if before and after and after > before:
+                    known_kwh = self._step_kwh.get(power_kw > 0, math.inf)
+                    self._step_kwh[power_kw > 0] = min(known_kwh, after - before)
+
+    def _counter_stands_still(self, power_kw: float, still_s: float) -> bool:
+        uncounted_kwh = abs(power_kw) * still_s / 3600
+        if step_kwh := self._step_kwh.get(power_kw > 0):
+            return uncounted_kwh > 3 * step_kwh
+        counters = [self._last[name] for name in COUNTERS if name in self._last]
+        counted = any(counters) and (len(counters) == 2 or power_kw > 0)
+        return counted and still_s >= self.UNPROVEN_S and uncounted_kwh > 3
+
+    def _mains_stand_still(self, still_s: float) -> bool:
+        # An inverter that has gone to sleep reports no mains at all.
+        if len(self._mains_gaps_s) < 20 or not any(self._last.get(name) for name in _MAINS):
+            return False
+        gaps_s = sorted(self._mains_gaps_s)
+        return still_s > 5 * gaps_s[len(gaps_s) * 9 // 10]

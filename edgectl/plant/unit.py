@@ -1,0 +1,88 @@
+"""Reading and writing the registers of one unit on a link."""
+
+import struct
+from collections.abc import Iterable, Sequence
+
+from edgectl.plant.failures import NoAnswer, Refused
+from edgectl.plant.link import Link
+from edgectl.plant.points import HOLDING, Block, Content, Point, decode
+
+_WRITE_ONE, _WRITE_MANY = 6, 16
+
+
+class Unit:
+    def __init__(self, link: Link, id: int, timeout_s: float, max_registers: int) -> None:
+        self.id, self.max_registers = id, max_registers
+        self._link, self._timeout_s = link, timeout_s
+
+    def __str__(self) -> str:
+        return f"unit {self.id} at {self._link.url}"
+
+    async def read(
+        self, start: int, count: int, function: int = HOLDING, unit: int | None = None
+    ) -> bytes:
+        data = b""
+        for address in range(start, start + count, self.max_registers):
+            size = min(self.max_registers, start + count - address)
+            request = struct.pack(">BHH", function, address, size)
+            reply = await self._ask(unit, request, bytes([function, 2 * size]), 2 + 2 * size)
+            data += reply[2:]
+        return data
+
+    async def fetch(self, blocks: Sequence[Block]) -> dict[Point, Content]:
+        replies = [
+            (
+                block,
+                await self.read(block.start, block.end - block.start, block.function, block.unit),
+            )
+            for block in blocks
+        ]
+        contents = {}
+        for block, data in replies:
+            for point in block.points:
+                exponent = 0
+                if point.exponent_at is not None:
+                    exponent = _exponent(point.exponent_at, [(block, data), *replies])
+                own = data[2 * (point.address - block.start) : 2 * (point.end - block.start)]
+                contents[point] = decode(point, own, exponent)
+        return contents
+
+    async def write(self, writes: Iterable[tuple[Point, bytes]], singly: bool = False) -> None:
+        """In the order given. Neighbours go in one request, so that they take effect together."""
+        for unit, start, data in _runs(writes):
+            if singly:
+                for index in range(len(data) // 2):
+                    request = struct.pack(">BH2s", _WRITE_ONE, start + index, data[2 * index :])
+                    await self._ask(unit, request, request[:3], 5)
+            else:
+                header = struct.pack(">BHH", _WRITE_MANY, start, len(data) // 2)
+                await self._ask(unit, header + bytes([len(data)]) + data, header, 5)
+
+    async def _ask(self, unit: int | None, request: bytes, opening: bytes, length: int) -> bytes:
+        unit = self.id if unit is None else unit
+        reply = await self._link.exchange(unit, request, self._timeout_s)
+        if len(reply) == length and reply.startswith(opening):
+            return reply
+        verb = "writing" if request[0] in (_WRITE_ONE, _WRITE_MANY) else "reading"
+        what = f"{verb} register {int.from_bytes(request[1:3])} of unit {unit}"
+        if len(reply) >= 2 and reply[0] == request[0] | 0x80:
+            raise Refused(what, reply[1])
+        self._link.distrust()
+        raise NoAnswer(f"{what} got a reply that does not fit the request")
+
+
+def _exponent(address: int, replies: Iterable[tuple[Block, bytes]]) -> int:
+    block, data = next(reply for reply in replies if reply[0].start <= address < reply[0].end)
+    return int(struct.unpack_from(">h", data, 2 * (address - block.start))[0])
+
+
+def _runs(writes: Iterable[tuple[Point, bytes]]) -> list[tuple[int | None, int, bytes]]:
+    runs: list[tuple[int | None, int, bytes]] = []
+    end = None
+    for point, data in writes:
+        if end == (point.unit, point.address) and len(runs[-1][2] + data) <= 2 * 123:
+            runs[-1] = (point.unit, runs[-1][1], runs[-1][2] + data)
+        else:
+            runs.append((point.unit, point.address, data))
+        end = (point.unit, point.end)
+    return runs

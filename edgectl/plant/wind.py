@@ -1,0 +1,69 @@
+"""The turbine, or any other generator, read through its inverter or a meter."""
+
+from edgectl.plant.commanded import CommandedDevice
+from edgectl.plant.device import Sample, Surroundings
+from edgectl.plant.layout import Layout, Values
+from edgectl.settings.plant import WindSettings
+
+
+class Wind(CommandedDevice):
+    def __init__(self, settings: WindSettings, around: Surroundings) -> None:
+        super().__init__("wind", settings, settings.rated_kw, around)
+        self._may_curtail = settings.curtail
+        self._lease_s = max(60.0, 3 * around.period_s)
+        # A limit is an upper bound on output, whichever way the device counts its power.
+        self._command_sign = 1.0
+
+    @property
+    def can_curtail(self) -> bool:
+        return bool(self._commander and self.fresh() and self._obedience.is_trusted(self._now_s()))
+
+    def curtail(self, kw: float | None) -> None:
+        """The most that it may give, or None for all it can. Renewed only while it is called."""
+        self._want(None if kw is None or kw >= self._rated_kw else max(0.0, kw))
+
+    async def _command(self, kw: float) -> None:
+        await self._write(kw, self._lease_s, self._lease_s / 3)
+
+    def _found(self, layout: Layout) -> None:
+        if not self._may_curtail:
+            return
+        super()._found(layout)
+        controls = layout.controls
+        if controls and not controls.point_for("lease_s") and not controls.watchdog_s:
+            # The process before this one may have left a limit behind.
+            self._engaged |= self.layout is None
+            message = "a limit does not lapse by itself, and would outlive this controller"
+            self._around.alerts.report(self.name, "no revert timer", message)
+
+    def _power_kw(self, values: Values) -> float | None:
+        """An inverter without a value is asleep. A meter without one is broken."""
+        if values["power_kw"] is None and self.layout and self.layout.kind != "meter":
+            return 0.0
+        return values["power_kw"]
+
+    def _observe(self, sample: Sample) -> None:
+        self._check_sign(sample.power_kw)
+        span_kw = self._setpoints.span_kw(sample.at_s)
+        if not span_kw or not self._order:
+            self._obedience.shows_nothing()
+        elif sample.power_kw <= span_kw[1] + self._tolerance_kw:
+            self._follows()
+        elif self._strays(sample):
+            limit_kw = self._order.wanted_kw
+            self._disobeys(
+                f"it is limited to {limit_kw:.1f} kW, but gives {sample.power_kw:.1f} kW"
+            )
+
+    def _check_sign(self, power_kw: float) -> None:
+        if power_kw < -0.2 * self._rated_kw:
+            message = f"it reads {power_kw:.1f} kW; if it is generating, change its invert setting"
+            self._around.alerts.report(self.name, "wrong sign", message)
+        elif power_kw > 0:
+            self._around.alerts.clear(self.name, "wrong sign")
+
+    async def _write(self, kw: float, lease_s: float, renew_after_s: float) -> None:
+        if self._order is None:
+            # Until the limit takes hold, the turbine may give all it has.
+            self._setpoints.sending(self._rated_kw, self._now_s(), 0.0)
+        await super()._write(kw, lease_s, renew_after_s)

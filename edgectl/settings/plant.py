@@ -1,0 +1,104 @@
+"""The battery, the turbine and the meters of a station."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta
+
+from edgectl.settings.modbus import ModbusUrl
+from edgectl.settings.profile import SUNSPEC, BlockSize, Profile, UnitId, load_profile
+from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table
+
+Percent: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
+Efficiency: TypeAlias = Annotated[float, Meta(gt=0, le=1)]
+PowerModel: TypeAlias = Literal[
+    101, 102, 103, 111, 112, 113, 160, 201, 202, 203, 204, 211, 212, 213, 214, 701, 714, 802
+]
+
+
+class DeviceSettings(Table):
+    """`power_model` and `occurrence` pick the SunSpec model that power is read from."""
+
+    modbus: ModbusUrl
+    unit: UnitId | None = None
+    profile: Identifier | Path = SUNSPEC
+    invert: bool = False
+    timeout_seconds: Annotated[float, Meta(ge=0.05, le=30)] = 1.0
+    connect_pause_seconds: Annotated[float, Meta(ge=0, le=30)] = 0.0
+    max_registers: BlockSize | None = None
+    power_model: PowerModel | None = None
+    occurrence: Annotated[int, Meta(ge=1, le=16)] = 1
+
+    def __post_init__(self) -> None:
+        if self.register_map() and (self.power_model or self.occurrence > 1):
+            key = "power_model" if self.power_model else "occurrence"
+            raise Invalid(key, "only SunSpec devices have models", "Remove it")
+        if self.unit == 0 and self.modbus.is_rtu:
+            raise Invalid("unit", "0 is the broadcast address of RTU", "Give the device's own")
+
+    def register_map(self) -> Profile | None:
+        """None for a SunSpec device, which describes itself."""
+        return load_profile(self.profile)
+
+    @property
+    def unit_id(self) -> int:
+        if self.unit is not None:
+            return self.unit
+        return profile.unit if (profile := self.register_map()) else 1
+
+
+class MeterSettings(DeviceSettings):
+    """A reading beyond `max_kw`, either way, is taken for a fault."""
+
+    max_kw: Positive | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        profile = self.register_map()
+        if profile and profile.kind != "meter" and "grid_kw" not in profile.read:
+            raise Invalid("profile", f"this {profile.kind} measures no grid", "Name a meter's")
+
+
+class WindSettings(DeviceSettings):
+    rated_kw: Positive
+    curtail: bool = True
+    reaction_seconds: Annotated[float, Meta(ge=0.1, le=120)] = 5.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (profile := self.register_map()) and profile.kind == "battery":
+            raise Invalid("profile", "this is a battery's", "Name an inverter's or a meter's")
+
+
+class BatterySettings(DeviceSettings):
+    """`revert_timer = false` is for a device whose timer does not do what it should."""
+
+    capacity_kwh: Positive
+    max_kw: Positive
+    min_soc_percent: Percent = 0.0
+    max_soc_percent: Percent = 100.0
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    charge_from_grid: bool = True
+    wear_per_mwh: NonNegative = 0.0
+    reaction_seconds: Annotated[float, Meta(ge=0.1, le=120)] = 2.0
+    revert_timer: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (profile := self.register_map()) and profile.kind != "battery":
+            raise Invalid("profile", f"this is a {profile.kind}'s", "Name a battery's profile")
+        if self.min_soc_percent >= self.max_soc_percent:
+            raise Invalid("min_soc_percent", "it is not below max_soc_percent", "Lower it")
+
+
+def check_links(devices: Mapping[str, DeviceSettings | None]) -> None:
+    """Devices on one connection or serial port, by their keys, must agree on how it is used."""
+    first: dict[str, tuple[str, ModbusUrl]] = {}
+    for key, device in devices.items():
+        if device:
+            other, url = first.setdefault(device.modbus.wire, (key, device.modbus))
+            if str(url).lower() != str(device.modbus).lower():
+                cause = f"{other} uses the same link as {url}"
+                raise Invalid(f"{key}.modbus", cause, "Write both alike, with a unit for each")
