@@ -4,6 +4,7 @@ from typing import Literal, get_args
 
 from edgectl.control.policies.base import Policy
 from edgectl.control.policies.baselines import Balanced, Greedy
+from edgectl.control.policies.lyapunov import Lyapunov
 from edgectl.control.policies.paper import Paper, PaperOptions
 
 __all__ = ["DEFAULT_POLICY", "POLICY_NAMES", "Policy", "PolicyName", "make_policy"]
@@ -22,7 +23,7 @@ def make_policy(name: PolicyName, paper: PaperOptions | None = None) -> Policy:
 
             return Lookahead()
         case "lyapunov":
-            return Greedy()
+            return Lyapunov()
         case "paper":
             return Paper(paper or PaperOptions())
         case "greedy":
