@@ -1,0 +1,1 @@
+"""Running as a system service: signals, logs, systemd's protocol and its unit files."""

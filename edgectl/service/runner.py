@@ -1,0 +1,116 @@
+"""The life of a service: start, reload on SIGHUP, and stop on SIGTERM or SIGINT."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from typing import Generic, TypeVar
+
+from msgspec import Struct
+
+from edgectl.errors import InputError, RunError
+from edgectl.service.logs import configure_logging
+from edgectl.service.notify import notify, notify_reloading, watchdog_s
+
+log = logging.getLogger(__name__)
+
+S = TypeVar("S")
+
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+
+
+class Running(Struct, frozen=True):
+    """A service that is ready.
+
+    `status` is one line for the log and for `systemctl status`. The watchdog is fed only while
+    `progress` keeps changing. `wind_down` runs before a stop, but not before a reload.
+    """
+
+    status: str
+    progress: Callable[[], object] | None = None
+    wind_down: Callable[[], Awaitable[None]] | None = None
+
+
+def run_service(
+    load: Callable[[], S], start: Callable[[S], AbstractAsyncContextManager[Running]]
+) -> None:
+    """Runs `start(load())` until told to stop. A reload builds it anew from fresh settings."""
+    configure_logging()
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # By default it would end a starting process.
+    asyncio.run(_Service(load, start).run())
+
+
+class _Service(Generic[S]):
+    def __init__(
+        self, load: Callable[[], S], start: Callable[[S], AbstractAsyncContextManager[Running]]
+    ) -> None:
+        self._load, self._start = load, start
+        self._signalled = asyncio.Event()
+        self._stopping = False
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGHUP, self._signalled.set)
+        for number in _STOP_SIGNALS:
+            loop.add_signal_handler(number, self._stop)
+        settings: S | None = self._load()
+        proven: S | None = None
+        while settings is not None:
+            async with AsyncExitStack() as stack:
+                try:
+                    running, note = await stack.enter_async_context(self._start(settings)), ""
+                except (InputError, RunError) as error:
+                    if proven is None:
+                        raise
+                    settings, note = proven, _kept_old_settings(error)
+                    running = await stack.enter_async_context(self._start(settings))
+                stack.callback(asyncio.create_task(_feed_watchdog(running)).cancel)
+                proven, settings = settings, await self._serve(running, note)
+        log.info("stopped")
+
+    async def _serve(self, running: Running, note: str) -> S | None:
+        """Until there are new settings, which it returns, or until it is time to stop."""
+        log.info("%s", running.status)
+        while True:
+            notify("READY=1", f"STATUS={running.status}{note}")
+            await self._signalled.wait()
+            self._signalled.clear()
+            if self._stopping:
+                break
+            notify_reloading()
+            try:
+                settings = await asyncio.to_thread(self._load)
+            except (InputError, RunError) as error:
+                note = _kept_old_settings(error)
+            else:
+                log.info("reloading")
+                return settings
+        notify("STOPPING=1", "STATUS=stopping")
+        if running.wind_down:
+            await running.wind_down()
+        return None
+
+    def _stop(self) -> None:
+        self._stopping = True
+        self._signalled.set()
+        # A second Ctrl-C ends the process at once, which devices' leases make safe.
+        asyncio.get_running_loop().remove_signal_handler(signal.SIGINT)
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def _kept_old_settings(error: Exception) -> str:
+    log.error("the old settings are kept: %s", error)
+    return f"; the old settings are kept: {error}"
+
+
+async def _feed_watchdog(running: Running) -> None:
+    if (patience_s := watchdog_s()) is None:
+        return
+    seen: object = object()
+    while True:
+        progress = running.progress() if running.progress else object()
+        if progress != seen:
+            notify("WATCHDOG=1")
+        seen = progress
+        await asyncio.sleep(patience_s / 4)
