@@ -1,6 +1,6 @@
 """From a device's settings to its unit and its layout."""
 
-from edgectl.plant.layout import Layout, Role, layout_of
+from edgectl.plant.layout import Role, Sampler, layout_of
 from edgectl.plant.link import Links
 from edgectl.plant.sunspec.discovery import discover
 from edgectl.plant.unit import Unit
@@ -19,8 +19,9 @@ class Access:
             settings.max_registers or (profile.max_registers if profile else 125),
         )
 
-    async def layout(self) -> Layout:
+    async def find(self) -> Sampler:
         settings = self._settings
-        return self.known_layout or await discover(
+        layout = self.known_layout or await discover(
             self.unit, self._role, settings.power_model, settings.occurrence
         )
+        return Sampler(self.unit, layout, settings.invert)

@@ -5,7 +5,7 @@ import math
 from edgectl.plant.commanded import CommandedDevice
 from edgectl.plant.device import Sample, Surroundings
 from edgectl.plant.failures import DeviceError
-from edgectl.plant.layout import Layout, Values
+from edgectl.plant.layout import Sampler, Values
 from edgectl.plant.readings import BatteryState
 from edgectl.settings.plant import BatterySettings
 
@@ -115,11 +115,11 @@ class Battery(CommandedDevice):
             message = "its setpoint does not lapse by itself, and would outlive this controller"
             alerts.report(self.name, "no revert timer", message)
 
-    def _found(self, layout: Layout) -> None:
-        if "soc_percent" not in layout.quantities:
+    def _found(self, sampler: Sampler) -> None:
+        if "soc_percent" not in sampler.layout.quantities:
             raise DeviceError(f"{self._access.unit} has no state of charge (model 713, 802 or 124)")
-        super()._found(layout)
-        if (controls := layout.controls) is None:
+        super()._found(sampler)
+        if (controls := sampler.layout.controls) is None:
             self._around.alerts.report(self.name, "read only", "it has no usable model 704 or 124")
             return
         self._around.alerts.clear(self.name, "read only")

@@ -7,7 +7,7 @@ from msgspec import Struct
 from edgectl.plant.commander import Commander, FlashBudget, Receipt
 from edgectl.plant.device import OVER_RATING, Device, Sample, Surroundings
 from edgectl.plant.failures import DeviceError, LinkDown, NoAnswer
-from edgectl.plant.layout import Layout, Moved, Role
+from edgectl.plant.layout import Moved, Role, Sampler
 from edgectl.plant.link import Backoff
 from edgectl.plant.setpoints import Obedience, Setpoints
 from edgectl.settings.plant import BatterySettings, WindSettings
@@ -36,7 +36,8 @@ class CommandedDevice(Device):
         super().__init__(role, role, settings, OVER_RATING * rated_kw, around)
         self._rated_kw, self._reaction_s = rated_kw, settings.reaction_seconds
         self._tolerance_kw = max(0.03 * rated_kw, 0.2)
-        self._command_sign = self._sign
+        # A limit on output has no sign to turn round.
+        self._invert_commands = settings.invert and role == "battery"
         self._commander: Commander | None = None
         self._flash = FlashBudget()
         self._setpoints = Setpoints(self._reaction_s)
@@ -117,10 +118,8 @@ class CommandedDevice(Device):
         # The write may land as late as its requests time out.
         self._setpoints.sending(kw, sent_s, lapses_s + self.stale_s)
         self._engaged = True
-        receipt = await self._commander.command(
-            self._command_sign * kw, math.ceil(lease_s), self._grid_kw(kw), sent_s
-        )
-        receipt = Receipt(self._command_sign * receipt.kw, receipt.assured_s, receipt.lapses_s)
+        latest = self._sample.values if self._sample else {}
+        receipt = await self._commander.command(kw, math.ceil(lease_s), latest, sent_s)
         self._setpoints.confirmed(receipt.kw, self._now_s(), receipt.lapses_s)
         after_s = min(receipt.lapses_s / 3, controls.refresh_s or math.inf)
         if timed and receipt.lapses_s < math.inf:
@@ -162,18 +161,12 @@ class CommandedDevice(Device):
         self._obedience.follows()
         self._around.alerts.clear(self.name, "disobedience")
 
-    def _found(self, layout: Layout) -> None:
+    def _found(self, sampler: Sampler) -> None:
         self._commander = None
-        if layout.controls:
-            unit = self._access.unit
-            self._commander = Commander(unit, layout, layout.controls, self._rated_kw, self._flash)
+        if sampler.layout.controls:
+            self._commander = Commander(sampler, self._rated_kw, self._flash, self._invert_commands)
         self._doubted = True
         self._retry.succeeded()
-
-    def _grid_kw(self, kw: float) -> float:
-        """What the grid would give if the device gave `kw`."""
-        values = self._sample.values if self._sample else {}
-        return (values.get("grid_kw") or 0.0) + (values.get("power_kw") or 0.0) - kw
 
     def _give_up_s(self) -> float:
         """When an abandoned command that would not lapse is released."""

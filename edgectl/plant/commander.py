@@ -6,9 +6,8 @@ from collections.abc import Iterable, Mapping
 from msgspec import Struct
 
 from edgectl.plant.failures import DeviceError
-from edgectl.plant.layout import Assignment, Controls, Layout, Query
+from edgectl.plant.layout import Assignment, Query, Sampler, Values
 from edgectl.plant.points import Content, Point, decode, encode
-from edgectl.plant.unit import Unit
 
 
 class Receipt(Struct, frozen=True):
@@ -39,11 +38,14 @@ class FlashBudget:
 
 
 class Commander:
-    def __init__(
-        self, unit: Unit, layout: Layout, controls: Controls, rated_kw: float, flash: FlashBudget
-    ) -> None:
-        self.controls = controls
+    """With `invert`, the device takes setpoints with the opposite sign."""
+
+    def __init__(self, sampler: Sampler, rated_kw: float, flash: FlashBudget, invert: bool) -> None:
+        unit, layout = sampler.unit, sampler.layout
+        assert layout.controls
+        self.controls = controls = layout.controls
         self._unit, self._rated_kw, self._flash = unit, rated_kw, flash
+        self._sign = -1.0 if invert else 1.0
         self._fixed = {"rated_kw": rated_kw}
         written = (*controls.command, *controls.release)
         # A scale factor may change at any time, so it is read before each write.
@@ -53,15 +55,16 @@ class Commander:
         after = [each.point for each in controls.command] if controls.read_back else []
         self._after = Query(unit, layout, filter(None, [*after, controls.remaining]))
 
-    async def command(self, kw: float, lease_s: float, grid_kw: float, now_s: float) -> Receipt:
-        """A lease of 0 is none. `grid_kw` is for devices that take a setpoint for the grid."""
+    async def command(self, kw: float, lease_s: float, latest: Values, now_s: float) -> Receipt:
+        """A lease of 0 is none. `latest` are the device's readings."""
         controls, before = self.controls, await self._before.run()
         full_kw = (before[controls.full_kw].value if controls.full_kw else 0) or self._rated_kw
         if any(each.percent for each in controls.command):
             kw = max(-full_kw, min(kw, full_kw))
+        grid_kw = (latest.get("grid_kw") or 0.0) + (latest.get("power_kw") or 0.0) - kw
         variables = {
             **self._fixed,
-            "setpoint_kw": kw,
+            "setpoint_kw": self._sign * kw,
             "charge_kw": max(0.0, -kw),
             "discharge_kw": max(0.0, kw),
             "grid_kw": round(grid_kw, 3) or 0.001,  # To Victron, 0 means "no setpoint".

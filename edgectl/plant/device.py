@@ -14,13 +14,12 @@ from edgectl.plant.failures import DeviceError, LinkDown, NoAnswer
 from edgectl.plant.layout import Layout, Role, Sampler, Values
 from edgectl.plant.link import Backoff, Links
 from edgectl.plant.readings import DeviceHealth, MeterReading
-from edgectl.plant.trust import COUNTERS, LINES, Counter, FreezeWatch, absurdity, line_amps
+from edgectl.plant.trust import COUNTERS, Counter, FreezeWatch, absurdity, line_amps
 from edgectl.settings.plant import DeviceSettings
 
 log = logging.getLogger(__name__)
 
 OVER_RATING = 1.5
-_SIGNED = ("power_kw", *(f"{line}_kw" for line in LINES))
 _EARLY_S = 1e-3
 """A timer may fire this much before its time."""
 
@@ -52,7 +51,6 @@ class Device:
         self.name, self._max_kw, self._around = name, max_kw, around
         self._now_s = around.clock.monotonic
         self._access = Access(settings, role, around.links)
-        self._sign = -1.0 if settings.invert else 1.0
         self.stale_s = 2 * (around.period_s + settings.timeout_seconds)
         self.layout: Layout | None = None
         self.tried = asyncio.Event()
@@ -129,12 +127,10 @@ class Device:
         self._poll_due_s = math.ceil(earliest_s / period_s) * period_s
 
     async def _find(self) -> Sampler:
-        layout = await self._access.layout()
-        if "power_kw" not in layout.quantities:
-            raise DeviceError(f"model {layout.power_model} of {self._access.unit} is cut short")
-        self._found(layout)
-        self.layout, self._sampler = layout, Sampler(self._access.unit, layout)
-        return self._sampler
+        sampler = await self._access.find()
+        self._found(sampler)
+        self.layout, self._sampler = sampler.layout, sampler
+        return sampler
 
     def _failed(self, failure: DeviceError) -> None:
         self._problem = str(failure)
@@ -148,9 +144,6 @@ class Device:
 
     def _accept(self, values: Values, at_s: float) -> str | None:
         """Takes the sample, or says what is wrong with it."""
-        for name in _SIGNED:
-            if value := values.get(name):
-                values[name] = self._sign * value
         rated_kw = self.layout.rated_kw if self.layout else None
         max_kw = max(self._max_kw, OVER_RATING * (rated_kw or 0.0))
         power_kw = self._power_kw(values)
@@ -178,7 +171,7 @@ class Device:
                 log.info("%s: reading %s", self.name, self._access.unit)
             self._around.on_change()
 
-    def _found(self, layout: Layout) -> None:
+    def _found(self, sampler: Sampler) -> None:
         """The layout is known, for the first time or again."""
 
     def _power_kw(self, values: Values) -> float | None:

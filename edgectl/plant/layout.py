@@ -13,6 +13,8 @@ from edgectl.settings.profile import Control, Kind, Profile, Register, Variable,
 Role: TypeAlias = Literal["battery", "wind", "grid", "any"]
 Values: TypeAlias = dict[str, float | None]
 
+_SIGNED = ("power_kw", "l1_kw", "l2_kw", "l3_kw")
+
 
 class Assignment(Struct, frozen=True):
     point: Point
@@ -81,18 +83,19 @@ class Query:
 
 
 class Sampler:
-    """Reads all quantities of a device."""
+    """Reads all quantities of a device. With `invert`, its power changes sign."""
 
-    def __init__(self, unit: Unit, layout: Layout) -> None:
-        self._quantities = layout.quantities
+    def __init__(self, unit: Unit, layout: Layout, invert: bool) -> None:
+        self.unit, self.layout, self._invert = unit, layout, invert
         self._query = Query(unit, layout, (p for ps in layout.quantities.values() for p in ps))
 
     async def sample(self) -> Values:
         contents = await self._query.run()
         values: Values = {}
-        for name, points in self._quantities.items():
+        for name, points in self.layout.quantities.items():
             parts = [part for point in points if (part := contents[point].value) is not None]
-            values[name] = sum(parts) if len(parts) == len(points) else None
+            total = 0.0 - sum(parts) if self._invert and name in _SIGNED else sum(parts)
+            values[name] = total if len(parts) == len(points) else None
         return values
 
 

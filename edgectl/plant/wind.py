@@ -2,7 +2,7 @@
 
 from edgectl.plant.commanded import CommandedDevice
 from edgectl.plant.device import Sample, Surroundings
-from edgectl.plant.layout import Layout, Values
+from edgectl.plant.layout import Sampler, Values
 from edgectl.settings.plant import WindSettings
 
 
@@ -11,8 +11,6 @@ class Wind(CommandedDevice):
         super().__init__("wind", settings, settings.rated_kw, around)
         self._may_curtail = settings.curtail
         self._lease_s = max(60.0, 3 * around.period_s)
-        # A limit is an upper bound on output, whichever way the device counts its power.
-        self._command_sign = 1.0
 
     @property
     def can_curtail(self) -> bool:
@@ -25,11 +23,11 @@ class Wind(CommandedDevice):
     async def _command(self, kw: float) -> None:
         await self._write(kw, self._lease_s, self._lease_s / 3)
 
-    def _found(self, layout: Layout) -> None:
+    def _found(self, sampler: Sampler) -> None:
         if not self._may_curtail:
             return
-        super()._found(layout)
-        controls = layout.controls
+        super()._found(sampler)
+        controls = sampler.layout.controls
         if controls and not controls.point_for("lease_s") and not controls.watchdog_s:
             # The process before this one may have left a limit behind.
             self._engaged |= self.layout is None

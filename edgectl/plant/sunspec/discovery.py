@@ -64,6 +64,8 @@ async def discover(unit: Unit, role: Role, power_model: int | None, occurrence: 
     first = {model.id: model for model in reversed(chain)}
     snapshot = _Snapshot(first, {} if is_meter else await _inspect(unit, first))
     quantities = models.measurements(source) if source else {}
+    if source and "power_kw" not in quantities:
+        raise DeviceError(f"model {source.id} of {unit} is too short to hold its power")
     soc = _soc_point(snapshot, role) if not is_meter else None
     if soc:
         quantities["soc_percent"] = (soc,)

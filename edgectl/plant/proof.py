@@ -1,0 +1,137 @@
+"""Proving a battery's sign and revert timer by what it does, since a read-back proves nothing."""
+
+import asyncio
+import math
+from collections.abc import AsyncIterator
+from contextlib import closing
+
+from msgspec import Struct
+
+from edgectl.plant.access import Access
+from edgectl.plant.commander import Commander, FlashBudget, Receipt
+from edgectl.plant.crosschecks import Finding
+from edgectl.plant.failures import DeviceError
+from edgectl.plant.layout import Sampler
+from edgectl.plant.link import Links
+from edgectl.settings.plant import BatterySettings, MeterSettings
+
+TRIAL_SHARE = 0.1
+"""Of `max_kw`, either way."""
+
+
+async def prove_battery(battery: BatterySettings, meter: MeterSettings | None) -> list[Finding]:
+    """Moves the battery a little each way, falls silent, and watches. It is released at the end.
+
+    The step is a known load, so it proves the grid meter's sign too.
+    """
+    findings = []
+    with closing(Links()) as links:
+        try:
+            sampler = await Access(battery, "battery", links).find()
+            if sampler.layout.controls is None:
+                return [Finding(False, "The battery takes no commands: it lacks model 704 and 124")]
+            grid = await Access(meter, "grid", links).find() if meter else None
+            commander = Commander(sampler, battery.max_kw, FlashBudget(), battery.invert)
+            try:
+                async for finding in _Trial(battery, sampler, grid, commander).run():
+                    findings.append(finding)
+            finally:
+                await commander.release()
+        except DeviceError as failure:
+            findings.append(Finding(False, f"The trial broke off: {failure}"))
+    return findings
+
+
+class _Powers(Struct, frozen=True):
+    battery_kw: float
+    grid_kw: float | None
+
+
+class _Trial:
+    def __init__(
+        self, settings: BatterySettings, battery: Sampler, grid: Sampler | None, to: Commander
+    ) -> None:
+        self._settings, self._battery, self._grid, self._commander = settings, battery, grid, to
+        self._settle_s = 2 * settings.reaction_seconds + 1
+        self._lease_s = math.ceil(self._settle_s + 5)
+
+    async def run(self) -> AsyncIterator[Finding]:
+        soc_percent = (await self._battery.sample()).get("soc_percent") or 0.0
+        step_kw = TRIAL_SHARE * self._settings.max_kw
+        steps_kw = [
+            kw for kw, can in ((step_kw, soc_percent > 15), (-step_kw, soc_percent < 90)) if can
+        ]
+        _, rest = await self._hold(0.0)
+        lapse_tried = False
+        for kw in steps_kw:
+            try:
+                receipt, held = await self._hold(kw)
+            except DeviceError as failure:
+                yield Finding(False, f"A setpoint of {kw:+.1f} kW was not taken: {failure}")
+                continue
+            yield _judge_step(kw, held)
+            if not lapse_tried:
+                lapse_tried = True
+                yield _judge_grid(kw, rest, held)
+                yield await self._lapse(kw, receipt, held)
+
+    async def _hold(self, kw: float) -> tuple[Receipt, _Powers]:
+        now_s = asyncio.get_running_loop().time
+        lease_s = self._lease_s if self._settings.revert_timer else 0
+        refresh_s, until_s = self._commander.controls.refresh_s, now_s() + self._settle_s
+        while True:
+            receipt = await self._commander.command(
+                kw, lease_s, await self._battery.sample(), now_s()
+            )
+            await asyncio.sleep(min(refresh_s or math.inf, until_s - now_s()))
+            if now_s() >= until_s - 0.01:
+                return receipt, await self._powers()
+
+    async def _lapse(self, kw: float, receipt: Receipt, held: _Powers) -> Finding:
+        if receipt.lapses_s > max(self._lease_s, self._commander.controls.watchdog_s or 0):
+            return Finding(None, "It has no revert timer in use, so no limit will rest on it")
+        # Not even a poll is sent meanwhile: some devices restart their timer at any request.
+        await asyncio.sleep(receipt.lapses_s + self._settle_s)
+        after_kw = (await self._powers()).battery_kw
+        remedy = "set revert_timer = false"
+        if _is_near(after_kw, kw):
+            how = (
+                "outlived its timer"
+                if _is_near(held.battery_kw, kw)
+                else "began when it should end"
+            )
+            return Finding(False, f"The setpoint {how}: {remedy}")
+        if not _is_near(held.battery_kw, kw):
+            return Finding(None, "The revert timer cannot be proved until a setpoint is followed")
+        return Finding(True, f"Left alone, it went back to {after_kw:.1f} kW as its timer ended")
+
+    async def _powers(self) -> _Powers:
+        battery_kw = (await self._battery.sample())["power_kw"]
+        if battery_kw is None:
+            raise DeviceError("the battery reports no power")
+        return _Powers(battery_kw, (await self._grid.sample())["power_kw"] if self._grid else None)
+
+
+def _is_near(kw: float, wanted_kw: float) -> bool:
+    return abs(kw - wanted_kw) <= 0.3 * abs(wanted_kw)
+
+
+def _judge_step(kw: float, held: _Powers) -> Finding:
+    text = f"Told to {'discharge' if kw > 0 else 'charge'} ({kw:+.1f} kW), it reads {held.battery_kw:+.1f} kW"
+    if _is_near(held.battery_kw, kw):
+        return Finding(True, text)
+    if _is_near(-held.battery_kw, kw):
+        return Finding(False, f"{text}: its reading and its setpoint differ in sign")
+    return Finding(False, f"{text}: check power_model, and that it allows external control")
+
+
+def _judge_grid(kw: float, rest: _Powers, held: _Powers) -> Finding:
+    if rest.grid_kw is None or held.grid_kw is None:
+        return Finding(None, "With no grid reading, check the direction on the battery's display")
+    change_kw = held.grid_kw - rest.grid_kw
+    text = f"The grid meter changed by {change_kw:+.1f} kW for a step of {kw:+.1f} kW"
+    if _is_near(-change_kw, kw):
+        return Finding(True, f"{text}: the signs agree")
+    if _is_near(change_kw, kw):
+        return Finding(False, f"{text}: the meter or the battery needs its `invert` changed")
+    return Finding(None, f"{text}: other power changed meanwhile, or the meter misses the battery")
