@@ -19,6 +19,7 @@ from edgectl.control.records import Bid, Grant, Step
 from edgectl.control.tree import Indices, Tree
 
 NO_FLOORS: Mapping[str, float] = MappingProxyType({})
+UNBOUNDED = Grant(math.inf)
 
 _SPARE_PER_MWH = -1.0
 _NOISE_KW = 1e-7
@@ -36,22 +37,27 @@ def clear(
     headroom_kw: Mapping[str, float],
     bids: Mapping[str, Bid],
     floors_kw: Mapping[str, float] = NO_FLOORS,
+    above: Grant = UNBOUNDED,
 ) -> Clearing:
     """Every station needs a bid. No grant is above the bid's `limit_kw` or below the station's
-    floor, and only floors can pass a headroom."""
+    floor, and only floors can pass a headroom. If the tree hangs on another, the multiplier from
+    `above` comes on top."""
     book = _Book(tree, headroom_kw, bids, floors_kw)
-    sums: dict[str | None, tuple[float, str | None]] = {None: (0.0, None)}
+    sums: dict[str | None, tuple[float, str | None]] = {None: (above.multiplier, above.held_by)}
     multipliers = {}
     for node, price in zip(tree.nodes, book.cut_at.tolist(), strict=False):
-        above, held_by = sums[tree.parents[node]]
-        binds = price > above or (price == above and held_by is None)
-        sums[node] = (price, node) if binds else (above, held_by)
-        multipliers[node] = sums[node][0] - above
+        so_far, held_by = sums[tree.parents[node]]
+        binds = price > so_far or (price == so_far and held_by is None)
+        sums[node] = (price, node) if binds else (so_far, held_by)
+        multipliers[node] = sums[node][0] - so_far
     granted_kw = book.floors_kw + np.bincount(book.owner, book.kw, len(tree.stations))
     grants = {
         station: Grant(kw, *sums[home])
         for (station, home), kw in zip(tree.homes.items(), granted_kw.tolist(), strict=True)
     }
+    for station, floor_kw in floors_kw.items():
+        if floor_kw > 0 and grants[station].multiplier > 0:
+            grants[station] = _with_free_floor(grants[station], bids[station], floor_kw)
     return Clearing(grants, multipliers)
 
 
@@ -73,6 +79,15 @@ def joint_bid(
     if floor_kw > 0:
         steps.insert(0, Step(floor_kw, steps[0].price_per_mwh if steps else 0.0))
     return Bid(tuple(steps), floor_kw + float(book.kw.sum()))
+
+
+def _with_free_floor(grant: Grant, bid: Bid, floor_kw: float) -> Grant:
+    """Others' bids must not price a station out of its floor, which is kept for it anyway."""
+    for step in bid.steps:
+        floor_kw -= step.kw
+        if step.price_per_mwh < grant.multiplier and floor_kw + step.kw > _NOISE_KW:
+            grant = Grant(grant.kw, max(0.0, step.price_per_mwh), grant.held_by)
+    return grant
 
 
 class _Book:

@@ -1,0 +1,89 @@
+"""A station's end of the director."""
+
+from collections.abc import Callable, Iterable
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.network.bus import Bus
+from edgectl.network.dialogue import Dialogue
+from edgectl.network.messages import (
+    ASSIGNMENTS,
+    HAIL,
+    MAX_OUTLETS,
+    OFFER,
+    Assignment,
+    Assignments,
+    Offer,
+    Outlet,
+)
+from edgectl.network.wake import Wake
+
+OFFER_S = 60.0
+RETRY_S = 5.0
+
+
+class Bookings:
+    """`on_change` is called when the director has changed the assignments."""
+
+    def __init__(
+        self, bus: Bus, station_id: str, clock: Clock, alerts: Alerts, on_change: Callable[[], None]
+    ) -> None:
+        self._bus, self._id, self._clock, self._alerts = bus, station_id, clock, alerts
+        self._on_change, self._dialogue, self._wake = on_change, Dialogue(clock), Wake()
+        self._free: tuple[Outlet, ...] = ()
+        self._appeal = 0.0
+        self._assignments: tuple[Assignment, ...] = ()
+        self._arrived: set[str] = set()
+
+    async def run(self) -> None:
+        with (
+            self._bus.listen(ASSIGNMENTS, self._id, self._receive, self._alerts),
+            self._bus.listen(HAIL, self._id, lambda _: self._wake.set(), self._alerts),
+            self._bus.on_connect(self._wake.set),
+        ):
+            while True:
+                self._send()
+                if not await self._wake.within(RETRY_S) and self._is_answered():
+                    await self._wake.within(OFFER_S - RETRY_S)
+
+    def offer(self, free: Iterable[Outlet], appeal: float) -> None:
+        """Every outlet without a vehicle, held or not, best first. Only a change is sent."""
+        news = tuple(free)[:MAX_OUTLETS], float(appeal)
+        if news != (self._free, self._appeal):
+            self._free, self._appeal = news
+            self._wake.set()
+
+    def assignments(self) -> list[Assignment]:
+        """Those whose vehicle is still awaited."""
+        now_s = self._clock.now()
+        return [
+            each
+            for each in self._assignments
+            if each.request not in self._arrived and now_s < each.until_s
+        ]
+
+    def arrived(self, request: str) -> None:
+        if request not in self._arrived:
+            self._arrived.add(request)
+            self._wake.set()
+
+    def _is_answered(self) -> bool:
+        return self._dialogue.is_answered(self._dialogue.asked)
+
+    def _send(self) -> None:
+        offer = Offer(
+            stamp=self._dialogue.ask(),
+            free=self._free,
+            appeal=self._appeal,
+            arrived=tuple(sorted(self._arrived)),
+        )
+        self._bus.send(OFFER, self._id, offer)
+
+    def _receive(self, answer: Assignments) -> None:
+        if self._dialogue.accept(answer) is None:
+            return
+        if self._is_answered() and not self._wake.is_set():
+            self._arrived &= {each.request for each in answer.assignments}
+        if answer.assignments != self._assignments:
+            self._assignments = answer.assignments
+            self._on_change()

@@ -1,0 +1,146 @@
+"""The coordinator of some or all nodes of a feeder."""
+
+import asyncio
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from types import MappingProxyType
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.network.account import Member
+from edgectl.network.bus import Bus
+from edgectl.network.limits import Limit, Limits
+from edgectl.network.node_watch import NodeFeed, NodeWatch
+from edgectl.network.office import Office
+from edgectl.network.region import Region
+from edgectl.network.view import FeederView, raise_alerts, view_of
+from edgectl.settings.feeder import FeederSettings
+from edgectl.store.journal import Journal
+
+NO_FEEDS: Mapping[str, NodeFeed] = MappingProxyType({})
+
+
+class Coordinator:
+    """Without `nodes` it has them all. `witnesses` are buses to each server of the cluster, through
+    which it keeps rivals out. Without a `journal` it forgets limits and loads when it ends."""
+
+    def __init__(
+        self,
+        feeder: FeederSettings,
+        bus: Bus,
+        clock: Clock,
+        alerts: Alerts,
+        *,
+        nodes: Collection[str] = (),
+        feeds: Mapping[str, NodeFeed] = NO_FEEDS,
+        witnesses: Sequence[Bus] = (),
+        journal: Journal | None = None,
+    ) -> None:
+        self._settings, self._clock, self._alerts = feeder.coordinator, clock, alerts
+        self._journal, self._has_feeds = journal, bool(feeds)
+        memory = journal.memory if journal else None
+        watches = {
+            node.id: NodeWatch(node, feeder.slot_seconds, feeds.get(node.id), memory)
+            for node in feeder.nodes
+            if not nodes or node.id in nodes
+        }
+        stations = [each for each in feeder.stations if not nodes or each.node in nodes]
+        fallbacks_kw = feeder.fallbacks_kw()
+        targets = [*watches, *(station.id for station in stations)]
+        self.limits = Limits({name: fallbacks_kw[name] for name in targets}, memory, clock)
+        duties = [*watches, *(station.id for station in stations if station.node is None)]
+        self.office = Office(witnesses, "coordinator", duties, clock, alerts, self._begin_term)
+        self._regions = [
+            Region(
+                bus,
+                {name: watches[name] for name in names},
+                members,
+                above,
+                self._settings.lease_seconds,
+                self.limits,
+                lambda: self.office.is_held,
+                clock,
+                alerts,
+            )
+            for names, members, above in _regions(feeder, watches, whole=not nodes)
+        ]
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            for region in self._regions:
+                tasks.create_task(region.run())
+            tasks.create_task(self.office.run())
+            await self._keep_watch()
+
+    def view(self) -> FeederView:
+        return view_of(self._regions, self.office.is_held, self._clock, self._alerts)
+
+    async def put_limit(self, key: str, limit: Limit) -> None:
+        self.limits.put(key, limit)
+        await self._limits_changed()
+
+    async def remove_limit(self, key: str) -> None:
+        self.limits.remove(key)
+        await self._limits_changed()
+
+    async def _limits_changed(self) -> None:
+        for region in self._regions:
+            region.wake.set()
+        if self._journal:
+            await self._journal.commit()
+
+    def _begin_term(self) -> None:
+        for region in self._regions:
+            region.begin_term()
+
+    async def _keep_watch(self) -> None:
+        settings = self._settings
+        period_s = settings.meter_seconds if self._has_feeds else settings.lease_seconds / 3
+        settled_s = self._clock.monotonic() + settings.lease_seconds
+        while True:
+            for region in self._regions:
+                if self._has_feeds:
+                    region.sample_meters()
+                if self.office.is_held and self._clock.monotonic() >= settled_s:
+                    raise_alerts(region, self._clock, self._alerts)
+            # Just after each multiple of the period, so that no slot begins unseen.
+            await asyncio.sleep(period_s - self._clock.now() % period_s + 0.001)
+
+
+def _regions(
+    feeder: FeederSettings, ours: Collection[str], *, whole: bool
+) -> Iterator[tuple[list[str], list[Member], Member | None]]:
+    """Each connected part of our nodes, its members, and itself as a member of the node above."""
+    tree, members = feeder.tree(), _members(feeder)
+    top: dict[str | None, str | None] = {None: None} if whole else {}
+    names: dict[str | None, list[str]] = {None: []}
+    for node in filter(ours.__contains__, tree.nodes):
+        parent = tree.parents[node]
+        top[node] = top[parent] if parent in ours else node
+        names.setdefault(top[node], []).append(node)
+    below: dict[str | None, list[Member]] = {}
+    for member in members.values():
+        if member.node in top and member.id not in ours:
+            below.setdefault(top[member.node], []).append(member)
+    for root, nodes in names.items():
+        if nodes or root in below:
+            yield nodes, below.get(root, []), members[root] if root and tree.parents[root] else None
+
+
+def _members(feeder: FeederSettings) -> dict[str, Member]:
+    """A node's grant ends only after a further lease of those below it has."""
+    tree, settings = feeder.tree(), feeder.coordinator
+    levels = dict.fromkeys(tree.stations, 0) | dict.fromkeys(tree.nodes, 1)
+    for node in reversed(tree.nodes):
+        if (parent := tree.parents[node]) is not None:
+            levels[parent] = max(levels[parent], levels[node] + 1)
+    limits_kw, fallbacks_kw = feeder.limits_kw(), feeder.fallbacks_kw()
+    return {
+        name: Member(
+            id=name,
+            node=node,
+            limit_kw=limits_kw[name],
+            fallback_kw=fallbacks_kw[name],
+            wind_down_s=settings.wind_down_seconds + levels[name] * settings.lease_seconds,
+        )
+        for name, node in (tree.homes | tree.parents).items()
+    }

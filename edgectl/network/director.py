@@ -1,0 +1,246 @@
+"""The director: requests for a charge in, assignments to stations out, by Algorithm 1.
+
+An outlet stays promised until its request ends, and a promise is on the disk before anyone hears
+of it. So no outlet is promised twice, whatever is lost or restarted.
+"""
+
+import asyncio
+import math
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack
+from functools import partial
+
+from msgspec.structs import replace
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.control.directing import Vacancy, Wish, direct, in_turn
+from edgectl.network.bookings import OFFER_S
+from edgectl.network.bus import Bus
+from edgectl.network.dialogue import Stamps
+from edgectl.network.messages import (
+    ASSIGNMENTS,
+    HAIL,
+    OFFER,
+    Assignment,
+    Assignments,
+    Hail,
+    Offer,
+    Outlet,
+)
+from edgectl.network.office import Office
+from edgectl.network.refusals import Conflict, Unavailable, Unfit
+from edgectl.network.requests import MAX_OPEN, Book, Entry, Request, State
+from edgectl.network.wake import Wake
+from edgectl.settings.feeder import FeederSettings
+from edgectl.store.journal import Journal
+from edgectl.text import listed, quoted
+
+GATHER_S = 0.05
+"""Requests that arrive this close together are directed in one round, largest first."""
+SILENT_S = 1.5 * OFFER_S
+MAX_STAY_S = 31 * 86_400
+
+
+class Director:
+    def __init__(
+        self,
+        feeder: FeederSettings,
+        bus: Bus,
+        clock: Clock,
+        alerts: Alerts,
+        *,
+        witnesses: Sequence[Bus] = (),
+        journal: Journal | None = None,
+    ) -> None:
+        self._bus, self._clock, self._alerts, self._journal = bus, clock, alerts, journal
+        self._hold_s = feeder.director.hold_seconds
+        self._stations = {station.id for station in feeder.stations}
+        self._book = Book(journal.memory if journal else None)
+        self._offers: dict[str, tuple[Offer, float]] = {}
+        self._told: dict[str, tuple[Assignment, ...]] = {}
+        self._unanswered: set[str] = set()
+        self._stamps, self._wake, self._round_done = Stamps(), Wake(), asyncio.Event()
+        self.office = Office(witnesses, "director", ["director"], clock, alerts, self._begin_term)
+
+    async def run(self) -> None:
+        with ExitStack() as stack:
+            for station in sorted(self._stations):
+                hear = partial(self._hear, station)
+                stack.enter_context(self._bus.listen(OFFER, station, hear, self._alerts))
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self.office.run())
+                while True:
+                    if await self._wake.within(self._next_round_in_s()):
+                        await asyncio.sleep(GATHER_S)
+                        self._wake.clear()
+                    await self._round()
+
+    async def ask(self, key: str, request: Request, owner: str = "") -> Entry:
+        """Asking again under the same key gives that request as it now stands."""
+        if known := self._book.get(key):
+            if (known.request, known.owner) != (request, owner):
+                raise Conflict(f"The id {quoted(key)} belongs to a different request.")
+        else:
+            self._check(request)
+            number = self._book.last_number + 1
+            self._book.put(Entry(id=key, owner=owner, request=request, number=number))
+        return await self._settled(key)
+
+    def look_up(self, key: str) -> Entry | None:
+        return self._book.get(key)
+
+    async def cancel(self, key: str) -> Entry:
+        """A request that has ended stays as it is."""
+        if entry := self._book.open.get(key):
+            self._book.put(replace(entry, state=State.CANCELLED))
+        return await self._settled(key)
+
+    def place_in_queue(self, key: str) -> int | None:
+        """1 is next, among those who compete for one of its stations."""
+        ahead, ours = 0, self._book.open.get(key)
+        if ours is None or ours.state is not State.QUEUED:
+            return None
+        stations = set(ours.request.stations)
+        for wish in in_turn(self._wishes()):
+            ahead += not (stations and wish.stations and stations.isdisjoint(wish.stations))
+            if wish.id == key:
+                break
+        return ahead
+
+    def _check(self, request: Request) -> None:
+        if self.office.has_rival:
+            raise Unavailable("Another director is acting. Ask that one.")
+        if unknown := {*request.stations, *request.detour_cost} - self._stations:
+            raise Unfit(f"This feeder has no station {listed(sorted(unknown), 5)}.")
+        if not 0 < request.departure.timestamp() - self._clock.now() <= MAX_STAY_S:
+            raise Unfit("The departure must lie within the next 31 days.")
+        if request.tag.casefold() in self._book.by_tag:
+            raise Conflict("This tag has an open request already. Cancel that first.")
+        if len(self._book.open) >= MAX_OPEN:
+            raise Unavailable(f"{MAX_OPEN} requests are open. Try again later.")
+
+    async def _settled(self, key: str) -> Entry:
+        self._wake.set()
+        await self._round_done.wait()
+        entry = self._book.get(key)
+        assert entry
+        return entry
+
+    def _begin_term(self) -> None:
+        self._stamps = Stamps()
+        for station in sorted(self._stations):
+            self._bus.send(HAIL, station, Hail())
+        self._wake.set()
+
+    def _hear(self, station: str, offer: Offer) -> None:
+        before, heard_s = self._offers.get(station, (None, -math.inf))
+        if not offer.stamp.follows(before.stamp if before else None):
+            return
+        now_s = self._clock.monotonic()
+        self._offers[station] = offer, now_s
+        for entry in filter(None, map(self._book.get, offer.arrived)):
+            # A station that was out of reach knows better than our timer did.
+            if entry.station == station and entry.state in (State.ASSIGNED, State.NO_SHOW):
+                self._book.put(replace(entry, state=State.ARRIVED))
+        unchanged = before and before.free == offer.free and now_s - heard_s < SILENT_S
+        if unchanged and not offer.arrived and station not in self._unanswered:
+            self._send(station)
+        else:
+            self._unanswered.add(station)
+            self._wake.set()
+
+    async def _round(self) -> None:
+        done, self._round_done = self._round_done, asyncio.Event()
+        self._end_overdue()
+        if self.office.is_held and self._book.open:
+            self._assign()
+        standing, unanswered, self._unanswered = self._standing(), self._unanswered, set()
+        if self._journal and self._book.has_changed:
+            self._book.has_changed = False
+            await self._journal.commit()
+        told, self._told = self._told, standing
+        changed = {name for name in {*told, *standing} if told.get(name) != standing.get(name)}
+        for station in sorted((changed | unanswered) & self._offers.keys()):
+            self._send(station)
+        done.set()
+
+    def _end_overdue(self) -> None:
+        now_s = self._clock.now()
+        for entry in [each for each in self._book.open.values() if _ends_s(each) <= now_s]:
+            state = State.EXPIRED if entry.state is State.QUEUED else State.NO_SHOW
+            self._book.put(replace(entry, state=state))
+
+    def _assign(self) -> None:
+        vacancies = self._vacancies()
+        for key, (station, outlet) in direct(self._wishes(), vacancies).items():
+            entry = self._book.open[key]
+            until_s = min(self._clock.now() + self._hold_s, entry.request.departure.timestamp())
+            self._book.put(
+                replace(
+                    entry, state=State.ASSIGNED, station=station, outlet=outlet, until_s=until_s
+                )
+            )
+
+    def _vacancies(self) -> dict[str, Vacancy[Outlet]]:
+        """Free outlets that nobody was promised. Whoever's outlet was taken gets one first."""
+        held: dict[str | None, list[Entry]] = {}
+        for entry in self._book.open.values():
+            held.setdefault(entry.station, []).append(entry)
+        vacancies, now_s = {}, self._clock.monotonic()
+        for station, (offer, heard_s) in self._offers.items():
+            if now_s - heard_s < SILENT_S:
+                free = self._unpromised(dict.fromkeys(offer.free), held.get(station, []))
+                vacancies[station] = Vacancy(offer.appeal, free)
+        return vacancies
+
+    def _unpromised(self, free: Collection[Outlet], held: Sequence[Entry]) -> list[Outlet]:
+        promised = {entry.outlet for entry in held}
+        left = [outlet for outlet in free if outlet not in promised]
+        for entry in held:
+            if left and entry.outlet not in free:
+                self._book.put(replace(entry, outlet=left.pop(0)))
+        return left
+
+    def _wishes(self) -> list[Wish]:
+        return [
+            Wish(key, each.request.energy_kwh, each.request.stations, each.request.detour_cost)
+            for key, each in self._book.open.items()
+            if each.state is State.QUEUED
+        ]
+
+    def _standing(self) -> dict[str, tuple[Assignment, ...]]:
+        standing: dict[str, list[Assignment]] = {}
+        for entry in self._book.open.values():
+            if entry.station and entry.outlet:
+                standing.setdefault(entry.station, []).append(_assignment(entry, entry.outlet))
+        return {station: tuple(each) for station, each in standing.items()}
+
+    def _send(self, station: str) -> None:
+        if self.office.is_held:
+            answer = Assignments(
+                stamp=self._stamps.next(),
+                answers=self._offers[station][0].stamp,
+                assignments=self._told.get(station, ()),
+            )
+            self._bus.send(ASSIGNMENTS, station, answer)
+
+    def _next_round_in_s(self) -> float:
+        first_s = min(map(_ends_s, self._book.open.values()), default=math.inf)
+        return min(OFFER_S, max(0.0, first_s - self._clock.now()) + 0.001)
+
+
+def _ends_s(entry: Entry) -> float:
+    return entry.until_s or entry.request.departure.timestamp()
+
+
+def _assignment(entry: Entry, outlet: Outlet) -> Assignment:
+    return Assignment(
+        request=entry.id,
+        tag=entry.request.tag,
+        energy_kwh=entry.request.energy_kwh,
+        departure_s=entry.request.departure.timestamp(),
+        charger=outlet[0],
+        outlet=outlet[1],
+        until_s=_ends_s(entry),
+    )

@@ -1,0 +1,130 @@
+"""What crosses the bus, as JSON.
+
+Every message states the sender's whole position, so a lost one is made good by the next and a
+repeated one changes nothing. Unknown fields are ignored; any other change takes a new version in
+the subject. Subjects begin with whose they are, so that the server can hold each party to its own.
+"""
+
+from typing import Annotated, Generic, TypeAlias, TypeVar
+
+from msgspec import Meta, Struct
+
+from edgectl.control.records import Bid, Grant
+
+MAX_BYTES = 1 << 20
+MAX_STEPS = 2000
+MAX_OUTLETS = 5000
+MAX_AMOUNT = 1e12
+
+Amount: TypeAlias = Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
+Name: TypeAlias = Annotated[str, Meta(max_length=64)]
+Number: TypeAlias = Annotated[int, Meta(ge=0, le=2**53)]
+Outlet: TypeAlias = tuple[Name, Number]
+"""A charger's id and the outlet's number on it."""
+
+
+class Stamp(Struct, frozen=True, array_like=True):
+    """A run of the sender, by a random name, and the message's number within that run."""
+
+    run: Name
+    number: Number
+
+    def follows(self, other: "Stamp | None") -> bool:
+        return other is None or self.run != other.run or self.number > other.number
+
+
+class Report(Struct, frozen=True, kw_only=True):
+    """From a station, or from the coordinator of a node, to the coordinator above.
+
+    The sender is done with all leases before `confirms`, but may still draw `held_kw`. What it
+    holds ends at most `wind_down_s` after its lease.
+    """
+
+    stamp: Stamp
+    bid: Bid
+    fallback_kw: Amount
+    wind_down_s: Annotated[float, Meta(ge=0, le=1e7)]
+    grant_kw: Amount
+    confirms: Stamp | None = None
+    held_kw: Amount = 0.0
+    drawn_kw: Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] | None = None
+
+    def __post_init__(self) -> None:
+        amounts = [self.bid.limit_kw]
+        amounts += (each for step in self.bid.steps for each in (step.kw, step.price_per_mwh))
+        if len(self.bid.steps) > MAX_STEPS or min(amounts) < 0 or max(amounts) > MAX_AMOUNT:
+            raise ValueError("the bid is out of range")
+
+
+class Answer(Struct, frozen=True, kw_only=True):
+    stamp: Stamp
+    answers: Stamp
+
+
+class Lease(Answer, frozen=True, kw_only=True):
+    """It ends `lease_s` after the report that it answers was sent, so no clocks need agree.
+
+    `metered` asks to be told of changes in draw, as a meter above has to tell them from other load.
+    """
+
+    grant: Grant
+    lease_s: Annotated[float, Meta(gt=0, le=3600)]
+    metered: bool = False
+
+
+class Offer(Struct, frozen=True, kw_only=True):
+    """From a station to the director: outlets without a vehicle, and requests that have come."""
+
+    stamp: Stamp
+    free: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)]
+    appeal: float
+    arrived: Annotated[tuple[Name, ...], Meta(max_length=MAX_OUTLETS)] = ()
+
+
+class Assignment(Struct, frozen=True, kw_only=True):
+    """An outlet to be held for a tag until `until_s`."""
+
+    request: Name
+    tag: Name
+    energy_kwh: Amount
+    departure_s: Amount
+    charger: Name
+    outlet: Number
+    until_s: Amount
+
+
+class Assignments(Answer, frozen=True, kw_only=True):
+    """All that stand at one station. Any that is not listed has ended."""
+
+    assignments: tuple[Assignment, ...]
+
+
+class Hail(Struct, frozen=True):
+    """A service has just taken office, and would like to hear from a station now."""
+
+
+class Claim(Struct, frozen=True, kw_only=True):
+    """A service's beat. Unless `acting`, it only proves to itself that it can hear."""
+
+    stamp: Stamp
+    duties: frozenset[str]
+    acting: bool
+
+
+M = TypeVar("M", bound=Struct)
+
+
+class Topic(Generic[M]):
+    def __init__(self, pattern: str, kind: type[M]) -> None:
+        self._pattern, self.kind = pattern, kind
+
+    def subject(self, party: str) -> str:
+        return f"edgectl.v1.{self._pattern.format(party)}"
+
+
+REPORT = Topic("from.{}.report", Report)
+LEASE = Topic("to.{}.lease", Lease)
+OFFER = Topic("from.{}.offer", Offer)
+ASSIGNMENTS = Topic("to.{}.assignments", Assignments)
+HAIL = Topic("to.{}.hail", Hail)
+CLAIM = Topic("claim.{}", Claim)

@@ -1,0 +1,154 @@
+"""The bus over NATS. It only dials out, and keeps dialling."""
+
+import asyncio
+import itertools
+import ssl
+import zlib
+from collections.abc import Sequence
+from contextlib import suppress
+
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.errors import Error as NatsError
+
+from edgectl.alerts import Alerts
+from edgectl.errors import InputError
+from edgectl.network.bus import Bus
+from edgectl.settings.network import Cluster, Login, Server
+from edgectl.text import quoted
+
+PING_S = 3
+"""A link that is dead in either direction is dropped after three of these."""
+MAX_RETRY_S = 5.0
+_CONNECT_S = 10
+_MAX_WAITING = 250_000
+_MAX_WAITING_PER_SUBJECT = 256
+
+
+class NatsBus(Bus):
+    """What is sent while no server is connected is dropped: it would be out of date on arrival."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        login: Login,
+        name: str,
+        alerts: Alerts,
+        only: Server | None = None,
+    ) -> None:
+        super().__init__()
+        self._servers: Sequence[Server] = [only] if only else cluster.servers
+        self._source = str(only or "network")
+        self._login, self._name, self._alerts = login, name, alerts
+        self._tls = _tls_context(cluster, login)
+        self._work: asyncio.Queue[tuple[str, bytes | None]] | None = None
+
+    @property
+    def connected(self) -> bool:
+        return self._work is not None
+
+    async def run(self) -> None:
+        # The name spreads a fleet over the servers, and its retries over time.
+        spread = zlib.crc32(self._name.encode())
+        failures = 0
+        for attempt in itertools.count(spread):
+            server = self._servers[attempt % len(self._servers)]
+            try:
+                await self._use(server)
+                failures, trouble = 0, "the connection was lost"
+            except (OSError, NatsError, ValueError) as error:
+                failures, trouble = failures + 1, _in_words(error)
+            self._alerts.report(self._source, "link", f"no NATS server: {server}: {trouble}")
+            if failures % len(self._servers) == 0:
+                pause_s = min(MAX_RETRY_S, 0.2 + failures / len(self._servers) / 2)
+                await asyncio.sleep(pause_s * (1 - spread % 100 / 200))
+
+    async def _use(self, server: Server) -> None:
+        client, lost = Client(), asyncio.Event()
+        try:
+            async with asyncio.timeout(_CONNECT_S):
+                await self._connect(client, server, lost)
+            working = asyncio.create_task(self._keep_working(client))
+            working.add_done_callback(lambda _: lost.set())
+            try:
+                await lost.wait()
+            finally:
+                working.cancel()
+                await asyncio.gather(working, return_exceptions=True)
+        finally:
+            self._work = None
+            with suppress(Exception):
+                await asyncio.wait_for(client.close(), 1)
+
+    async def _connect(self, client: Client, server: Server, lost: asyncio.Event) -> None:
+        async def on_close() -> None:
+            lost.set()
+
+        async def on_error(error: Exception) -> None:
+            if "permissions violation" in str(error).lower():
+                words = f"the server refuses this login a subject: {quoted(error, 200)}"
+                self._alerts.report(self._source, "permission", words)
+
+        password = self._login.password
+        await client.connect(
+            str(server),
+            name=self._name,
+            user=(self._login.user or self._name) if password else None,
+            password=password.reveal() if password else None,
+            tls=self._tls if server.tls else None,
+            allow_reconnect=False,
+            max_reconnect_attempts=1,
+            reconnect_time_wait=0,
+            connect_timeout=_CONNECT_S // 2,
+            ping_interval=PING_S,
+            max_outstanding_pings=2,
+            closed_cb=on_close,
+            error_cb=on_error,
+        )
+        self._alerts.clear(self._source, "link")
+        self._alerts.clear(self._source, "permission")
+
+    async def _keep_working(self, client: Client) -> None:
+        async def receive(message: Msg) -> None:
+            self._deliver(message.subject, message.data)
+
+        self._work = asyncio.Queue(_MAX_WAITING)
+        for subject in self._listeners:
+            self._subscribe(subject)
+        self._connected()
+        while True:
+            subject, data = await self._work.get()
+            if data is None:
+                await client.subscribe(
+                    subject, cb=receive, pending_msgs_limit=_MAX_WAITING_PER_SUBJECT
+                )
+            elif len(data) <= client.max_payload:
+                await client.publish(subject, data)
+
+    def _publish(self, subject: str, data: bytes | None) -> None:
+        if self._work is not None and not self._work.full():
+            self._work.put_nowait((subject, data))
+
+    def _subscribe(self, subject: str) -> None:
+        self._publish(subject, None)
+
+
+def _tls_context(cluster: Cluster, login: Login) -> ssl.SSLContext | None:
+    if not any(server.tls for server in cluster.servers):
+        return None
+    file = cluster.ca_file
+    try:
+        context = ssl.create_default_context(cafile=file)
+        if file := login.certificate:
+            context.load_cert_chain(file, login.key, password="")
+    except OSError as error:
+        cause = f"the certificate or its key cannot be loaded ({error.strerror})"
+        remedy = "Give PEM files, and a key without a passphrase"
+        raise InputError(file or "", "", cause, remedy) from None
+    return context
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, TimeoutError):
+        return "it does not answer"
+    return quoted(str(error).removeprefix("nats: ").strip("'") or type(error).__name__, 160)

@@ -1,0 +1,116 @@
+"""A live node's headroom: learned slot by slot, and cut at once by a measured overload."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+from msgspec import Struct
+
+from edgectl.control.headroom import make_headroom
+from edgectl.settings.feeder import NodeSettings
+from edgectl.store.memory import Memory
+
+HOLD_S = 60.0
+"""A cut stands this long after the last overload before it is eased."""
+MARGIN = 0.02
+"""Of the capacity: how far below it a cut aims."""
+_DAY_S = 86_400
+_KEPT_DAYS = 35
+
+
+class NodeFeed(Struct, frozen=True):
+    """`read` gives the node's meter in kW, or None while it is stale. `history` has the start and
+    the other load of earlier slots, oldest first."""
+
+    read: Callable[[], float | None]
+    history: Sequence[tuple[float, float]] = ()
+
+
+class _Mean:
+    def __init__(self) -> None:
+        self.count, self.kw = 0, 0.0
+
+    def add(self, kw: float) -> None:
+        self.count += 1
+        self.kw += (kw - self.kw) / self.count
+
+
+class NodeWatch:
+    def __init__(
+        self, node: NodeSettings, slot_s: float, feed: NodeFeed | None, memory: Memory | None
+    ) -> None:
+        self.node, self.feed, self._slot_s, self._memory = node, feed, slot_s, memory
+        self.load_kw: float | None = None
+        self._headroom = make_headroom(
+            node.headroom, node.capacity_kw, node.epsilon, slot_s, node.firm_kw
+        )
+        self._prefix = f"load/{node.id}/{slot_s:g}/"
+        self._slot_start_s = self._learned_s = -math.inf
+        self._in_slot, self._since_cut = _Mean(), _Mean()
+        self._offer_kw, self._cut_kw, self._cut_s = node.firm_kw, math.inf, 0.0
+        if feed:
+            for time_s, load_kw in feed.history or self._stored():
+                self._learn(time_s, load_kw)
+
+    @property
+    def allowed_kw(self) -> float:
+        return min(self.node.firm_kw if self.load_kw is None else self._offer_kw, self._cut_kw)
+
+    @property
+    def is_cut(self) -> bool:
+        return self._cut_kw < math.inf
+
+    def sample(self, stations_kw: float, time_s: float, monotonic_s: float) -> None:
+        """Read the meter, while the stations below say that they draw `stations_kw`."""
+        reading_kw = self.feed.read() if self.feed else None
+        if reading_kw is None:
+            self.load_kw = None
+            return
+        self.load_kw = reading_kw - (stations_kw if self.node.meter_sees_stations else 0.0)
+        if (start_s := time_s - time_s % self._slot_s) != self._slot_start_s:
+            self._begin_slot(start_s, self.load_kw)
+        self._in_slot.add(self.load_kw)
+        self._react(self.load_kw, stations_kw, monotonic_s)
+
+    def _begin_slot(self, start_s: float, load_kw: float) -> None:
+        if self._in_slot.count:
+            self._learn(self._slot_start_s, self._in_slot.kw)
+            self._store(self._slot_start_s, self._in_slot.kw)
+        if abs(start_s - self._slot_s - self._learned_s) >= self._slot_s:
+            # After a gap, the first reading stands in for the slot before.
+            self._learn(start_s - self._slot_s, load_kw)
+        self._slot_start_s, self._in_slot = start_s, _Mean()
+        self._offer_kw = self._headroom.allowed_kw(start_s)
+
+    def _react(self, load_kw: float, stations_kw: float, monotonic_s: float) -> None:
+        aim_kw = (1 - MARGIN) * self.node.capacity_kw
+        self._since_cut.add(load_kw)
+        if load_kw + stations_kw > self.node.capacity_kw + 1e-6:
+            self._cut_kw = max(0.0, min(self._cut_kw, aim_kw - load_kw))
+        elif self.is_cut and monotonic_s - self._cut_s >= HOLD_S:
+            room_kw = max(0.0, aim_kw - max(self._since_cut.kw, load_kw))
+            self._cut_kw = room_kw if room_kw < self._offer_kw else math.inf
+        else:
+            return
+        self._cut_s, self._since_cut = monotonic_s, _Mean()
+
+    def _learn(self, time_s: float, load_kw: float) -> None:
+        self._headroom.observe(time_s, load_kw)
+        self._learned_s = time_s
+
+    def _stored(self) -> Iterable[tuple[float, float]]:
+        for key in sorted(self._memory.keys(self._prefix)) if self._memory else ():
+            yield from self._day(key)
+
+    def _day(self, key: str) -> list[tuple[float, float]]:
+        return (self._memory and self._memory.get(key, list[tuple[float, float]])) or []
+
+    def _store(self, time_s: float, load_kw: float) -> None:
+        """One entry a day, so that a slot rewrites little."""
+        if self._memory is None:
+            return
+        key = f"{self._prefix}{int(time_s // _DAY_S):06d}"
+        day = [each for each in self._day(key) if each[0] < time_s]
+        self._memory.set(key, [*day, (time_s, round(load_kw, 3))])
+        if not day:
+            for old in sorted(self._memory.keys(self._prefix))[:-_KEPT_DAYS]:
+                self._memory.delete(old)

@@ -1,0 +1,90 @@
+"""Requests for a charge, and the book in which the director keeps them."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from enum import StrEnum
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from edgectl.network.messages import Outlet
+from edgectl.settings.values import Identifier
+from edgectl.store.memory import Memory
+
+MAX_OPEN = 10_000
+MAX_CLOSED = 20_000
+_PREFIX = "request/"
+
+
+class Request(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Without `stations`, any will do. `detour_cost` is taken off the appeal of those it names."""
+
+    tag: Annotated[str, Meta(pattern=r"^[!-~]+(?!\n)$", max_length=36)]
+    energy_kwh: Annotated[float, Meta(gt=0, le=10_000)]
+    departure: Annotated[datetime, Meta(tz=True)]
+    stations: tuple[Identifier, ...] = ()
+    detour_cost: Mapping[Identifier, Annotated[float, Meta(ge=0, le=1e9)]] = {}
+
+
+class State(StrEnum):
+    QUEUED = "queued"
+    ASSIGNED = "assigned"
+    ARRIVED = "arrived"
+    NO_SHOW = "no_show"
+    EXPIRED = "expired"
+    CANCELLED = "cancelled"
+
+
+class Entry(Struct, frozen=True, kw_only=True):
+    """`number` counts requests as they came. `owner` is who asked."""
+
+    id: str
+    owner: str
+    request: Request
+    number: int = 0
+    state: State = State.QUEUED
+    station: str | None = None
+    outlet: Outlet | None = None
+    until_s: float | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self.state in (State.QUEUED, State.ASSIGNED)
+
+
+class Book:
+    """All open requests, oldest first, and the latest closed ones."""
+
+    def __init__(self, memory: Memory | None) -> None:
+        self._memory = memory
+        self.open: dict[str, Entry] = {}
+        self._closed: dict[str, Entry] = {}
+        self.by_tag: dict[str, str] = {}
+        self.last_number, self.has_changed = 0, False
+        stored = [memory.get(key, Entry) for key in memory.keys(_PREFIX)] if memory else []
+        for entry in sorted(filter(None, stored), key=lambda entry: entry.number):
+            self._file(entry)
+
+    def get(self, key: str) -> Entry | None:
+        return self.open.get(key) or self._closed.get(key)
+
+    def put(self, entry: Entry) -> None:
+        self._file(entry)
+        self.has_changed = True
+        if self._memory:
+            self._memory.set(_PREFIX + entry.id, entry)
+        if len(self._closed) > MAX_CLOSED:
+            oldest = self._closed.pop(next(iter(self._closed)))
+            if self._memory:
+                self._memory.delete(_PREFIX + oldest.id)
+
+    def _file(self, entry: Entry) -> None:
+        self.last_number = max(self.last_number, entry.number)
+        # OCPP compares tags without regard to case.
+        tag = entry.request.tag.casefold()
+        if entry.is_open:
+            self.open[entry.id], self.by_tag[tag] = entry, entry.id
+        else:
+            if self.open.pop(entry.id, None):
+                self.by_tag.pop(tag, None)
+            self._closed[entry.id] = entry

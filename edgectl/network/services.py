@@ -1,0 +1,79 @@
+"""Starting the two services, or reaching them, in one call."""
+
+import asyncio
+from collections.abc import AsyncIterator, Coroutine, Mapping
+from contextlib import asynccontextmanager
+
+from msgspec import Struct
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.network.bus import Bus
+from edgectl.network.coordinator import NO_FEEDS, Coordinator
+from edgectl.network.director import Director
+from edgectl.network.node_watch import NodeFeed
+from edgectl.settings.feeder import CoordinatorSettings, FeederSettings, FeederStation
+from edgectl.settings.network import NetworkSettings
+from edgectl.store.journal import Journal
+
+_LONE_LEASE_S = 900.0
+
+
+class Network(Struct, frozen=True):
+    """The bus, and the services if they run in this process."""
+
+    bus: Bus
+    coordinator: Coordinator | None = None
+    director: Director | None = None
+
+
+@asynccontextmanager
+async def in_process(
+    feeder: FeederSettings,
+    clock: Clock,
+    alerts: Alerts,
+    feeds: Mapping[str, NodeFeed] = NO_FEEDS,
+    journal: Journal | None = None,
+) -> AsyncIterator[Network]:
+    bus = Bus()
+    coordinator = Coordinator(feeder, bus, clock, alerts, feeds=feeds, journal=journal)
+    director = Director(feeder, bus, clock, alerts, journal=journal)
+    async with running(coordinator.run(), director.run()):
+        yield Network(bus, coordinator, director)
+
+
+@asynccontextmanager
+async def station_network(
+    network: NetworkSettings | None,
+    station: FeederStation,
+    journal: Journal,
+    clock: Clock,
+    alerts: Alerts,
+) -> AsyncIterator[Network]:
+    """NATS, or else services of the station's own. It never waits for a server."""
+    if network is None:
+        alone = CoordinatorSettings(lease_seconds=_LONE_LEASE_S, wind_down_seconds=86_400)
+        feeder = FeederSettings(stations=(station,), coordinator=alone)
+        async with in_process(feeder, clock, alerts, journal=journal) as own:
+            yield own
+    else:
+        from edgectl.network.nats_bus import NatsBus
+
+        bus = NatsBus(network, network.login, station.id, alerts)
+        async with running(bus.run()):
+            yield Network(bus)
+
+
+@asynccontextmanager
+async def running(*jobs: Coroutine[object, object, None]) -> AsyncIterator[None]:
+    """Run jobs beside the block, which begins once they listen. If one fails, so does the block."""
+    try:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(job) for job in jobs]
+            for _ in range(3):
+                await asyncio.sleep(0)
+            yield
+            for task in tasks:
+                task.cancel()
+    except ExceptionGroup as failures:
+        raise failures.exceptions[0] from None

@@ -1,0 +1,186 @@
+"""A station's end of the coordinator. The coordinator of a lower node has one too."""
+
+import asyncio
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.control.records import Bid, Grant, Step
+from edgectl.network.bus import Bus
+from edgectl.network.dialogue import Dialogue
+from edgectl.network.messages import (
+    HAIL,
+    LEASE,
+    MAX_AMOUNT,
+    MAX_STEPS,
+    REPORT,
+    Lease,
+    Report,
+    Stamp,
+)
+from edgectl.network.wake import Wake
+
+ANSWER_S = 0.5
+"""How long a bid waits for its grant. One that comes later still counts, through `on_change`."""
+RETRY_S = 5.0
+RENEWALS_PER_LEASE = 3
+_WORTH_TELLING = 0.01
+"""Of the connection."""
+
+
+class Uplink:
+    """`wind_down_s` is how long devices may hold a limit after the grant behind it has ended.
+    `on_change` is called whenever `grant()` has changed."""
+
+    def __init__(
+        self,
+        bus: Bus,
+        station_id: str,
+        limit_kw: float,
+        fallback_kw: float,
+        wind_down_s: float,
+        clock: Clock,
+        alerts: Alerts,
+        on_change: Callable[[], None],
+    ) -> None:
+        self._bus, self._id, self._clock, self._alerts = bus, station_id, clock, alerts
+        self._limit_kw, self._wind_down_s, self._on_change = limit_kw, wind_down_s, on_change
+        self._fallback = self._grant = Grant(fallback_kw)
+        self._dialogue, self._wake, self._answered = Dialogue(clock), Wake(), asyncio.Event()
+        self._bid = Bid((), limit_kw)
+        self._lease: Lease | None = None
+        self._ends_s = self._sent_s = -math.inf
+        self._confirms: Stamp | None = None
+        self._held_kw = 0.0
+        self._drawn_kw: float | None = None
+        self._told: Report | None = None
+        self._owes_confirmation = False
+
+    @property
+    def metered(self) -> bool:
+        """Whether a node above reads a meter that this draw passes through."""
+        return bool(self._lease and self._lease.metered)
+
+    async def run(self) -> None:
+        with (
+            self._bus.listen(LEASE, self._id, self._receive, self._alerts),
+            self._bus.listen(HAIL, self._id, lambda _: self._report(), self._alerts),
+            self._bus.on_connect(self._report),
+        ):
+            patient_until_s = self._clock.monotonic() + 6 * RETRY_S
+            while True:
+                now_s = self._clock.monotonic()
+                if not self._is_leased() and (self._lease or now_s >= patient_until_s):
+                    self._lapse()
+                if now_s >= self._due_s() - 1e-6:
+                    self._report()
+                ends_s = self._ends_s if self._is_leased() else math.inf
+                await self._wake.within(min(self._due_s(), ends_s) - now_s)
+
+    def grant(self) -> Grant:
+        return self._grant if self._is_leased() else self._fallback
+
+    def bid(self, bid: Bid) -> None:
+        if (bid := _for_the_wire(bid)) != self._bid:
+            self._bid = bid
+            self._report()
+
+    async def exchange(self, bid: Bid) -> Grant:
+        self.bid(bid)
+        number = self._dialogue.asked
+        with suppress(TimeoutError):
+            async with asyncio.timeout(ANSWER_S):
+                while self._is_leased() and not self._dialogue.is_answered(number):
+                    self._answered.clear()
+                    await self._answered.wait()
+        return self.grant()
+
+    def confirm(self, held_kw: float, drawn_kw: float | None = None) -> None:
+        """The present `grant()` has been acted on. Without a further message the station may still
+        draw `held_kw`; `drawn_kw` is what it draws now."""
+        self._held_kw = float(min(max(0.0, held_kw), MAX_AMOUNT))
+        self._drawn_kw = None if drawn_kw is None else float(drawn_kw)
+        self._confirms = self._lease.stamp if self._lease else None
+        if self._owes_confirmation or self._has_news():
+            self._owes_confirmation = False
+            self._report()
+
+    def _is_leased(self) -> bool:
+        return self._clock.monotonic() < self._ends_s - 1e-6
+
+    def _has_news(self) -> bool:
+        if (told := self._told) is None:
+            return False
+        grant_kw, notable_kw = self.grant().kw, _WORTH_TELLING * self._limit_kw
+        was_kw, is_kw = (max(0.0, kw - grant_kw - 1e-6) for kw in (told.held_kw, self._held_kw))
+        if abs(is_kw - was_kw) > notable_kw or was_kw > 0 == is_kw:
+            return True
+        return self.metered and abs((self._drawn_kw or 0) - (told.drawn_kw or 0)) > notable_kw
+
+    def _due_s(self) -> float:
+        """Unanswered reports are repeated sooner than leases are renewed."""
+        renew_s = self._lease.lease_s / RENEWALS_PER_LEASE if self._lease else RETRY_S
+        if self._dialogue.is_answered(self._dialogue.asked):
+            return self._sent_s + renew_s
+        return self._sent_s + min(RETRY_S, renew_s / 2)
+
+    def _report(self) -> None:
+        self._sent_s = self._clock.monotonic()
+        self._told = Report(
+            stamp=self._dialogue.ask(),
+            bid=self._bid,
+            fallback_kw=self._fallback.kw,
+            wind_down_s=self._wind_down_s,
+            grant_kw=self.grant().kw,
+            confirms=self._confirms,
+            held_kw=self._held_kw,
+            drawn_kw=self._drawn_kw,
+        )
+        self._bus.send(REPORT, self._id, self._told)
+
+    def _receive(self, lease: Lease) -> None:
+        if (asked_s := self._dialogue.accept(lease)) is None:
+            return
+        before = self._lease
+        is_renewal = (
+            before is not None
+            and self._is_leased()
+            and (lease.stamp.run, lease.grant.kw) == (before.stamp.run, before.grant.kw)
+        )
+        self._lease, self._ends_s = lease, asked_s + lease.lease_s
+        if not is_renewal:
+            self._owes_confirmation = True
+        elif not self._owes_confirmation:
+            self._confirms = lease.stamp
+        if self._is_leased():
+            self._alerts.clear("coordinator", "no grant")
+            kw = min(max(lease.grant.kw, self._fallback.kw), self._limit_kw)
+            self._change_to(Grant(kw, lease.grant.multiplier, lease.grant.held_by), not is_renewal)
+        self._answered.set()
+        self._wake.set()
+
+    def _lapse(self) -> None:
+        words = f"no valid grant: keeping to the fallback of {self._fallback.kw:g} kW"
+        self._alerts.report("coordinator", "no grant", words)
+        self._change_to(self._fallback)
+
+    def _change_to(self, grant: Grant, to_confirm: bool = False) -> None:
+        before, self._grant = self._grant, grant
+        if grant.kw != before.kw:
+            self._dialogue.turn()
+        if grant != before or to_confirm:
+            self._on_change()
+
+
+def _for_the_wire(bid: Bid) -> Bid:
+    """Where there are too many steps, neighbours are joined at the lower price."""
+    size = math.ceil(len(bid.steps) / MAX_STEPS) or 1
+    runs = (bid.steps[start : start + size] for start in range(0, len(bid.steps), size))
+    steps = tuple(
+        Step(float(sum(step.kw for step in run)), float(min(run[-1].price_per_mwh, MAX_AMOUNT)))
+        for run in runs
+        if run[-1].price_per_mwh >= 0
+    )
+    return Bid(steps, float(bid.limit_kw))

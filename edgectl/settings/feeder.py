@@ -1,0 +1,132 @@
+"""The feeder file: nodes, the stations on them, and the two services that share them out."""
+
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta
+
+from edgectl.control.headroom import HeadroomMethod
+from edgectl.control.tree import Tree
+from edgectl.settings.network import Cluster, Login
+from edgectl.settings.plant import MeterSettings
+from edgectl.settings.reader import read_settings
+from edgectl.settings.topology import check_topology, refuse_twins
+from edgectl.settings.values import Address, Identifier, Invalid, Secret, Table
+from edgectl.settings.web import check_token
+from edgectl.text import quoted
+
+MAX_KW = 1e7
+
+Kilowatts: TypeAlias = Annotated[float, Meta(ge=0, le=MAX_KW)]
+
+
+class NodeSettings(Table):
+    """A transformer or a line. `max_load_kw` is the worst of the load that nobody controls."""
+
+    id: Identifier
+    parent: str | None = None
+    capacity_kw: Annotated[float, Meta(gt=0, le=MAX_KW)]
+    max_load_kw: Kilowatts
+    epsilon: Annotated[float, Meta(gt=0, lt=1)] = 0.05
+    headroom: HeadroomMethod = "adaptive"
+    meter: MeterSettings | None = None
+    meter_sees_stations: bool = True
+
+    @property
+    def firm_kw(self) -> float:
+        return max(0.0, self.capacity_kw - self.max_load_kw)
+
+
+class FeederStation(Table):
+    id: Identifier
+    node: str | None = None
+    limit_kw: Kilowatts
+    fallback_kw: Kilowatts
+
+    def __post_init__(self) -> None:
+        if self.fallback_kw > self.limit_kw:
+            remedy = f"Give at most limit_kw, {self.limit_kw:g}"
+            raise Invalid("fallback_kw", "this is more than the connection carries", remedy)
+
+
+class TokenSettings(Table):
+    """Every token may read. "requests" may ask for charges, and "limits" may set limits."""
+
+    id: Identifier
+    token: Secret
+    scopes: tuple[Literal["requests", "limits"], ...] = ()
+
+    def __post_init__(self) -> None:
+        check_token("token", self.token)
+
+
+class ServiceSettings(Table):
+    listen: Address
+    certificate: Path | None = None
+    key: Path | None = None
+    loopback_reads: bool = True
+    tokens: Annotated[tuple[TokenSettings, ...], Meta(max_length=1000)] = ()
+    login: Login = Login()
+
+    def __post_init__(self) -> None:
+        refuse_twins("tokens", [token.id for token in self.tokens])
+        if self.key and not self.certificate:
+            raise Invalid("key", "there is no certificate to go with it", "Add certificate")
+
+
+class CoordinatorSettings(ServiceSettings):
+    listen: Address = Address("127.0.0.1", 8090)
+    lease_seconds: Annotated[float, Meta(ge=3, le=3600)] = 60.0
+    wind_down_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 900.0
+    meter_seconds: Annotated[float, Meta(ge=0.1, le=600)] = 1.0
+
+
+class DirectorSettings(ServiceSettings):
+    listen: Address = Address("127.0.0.1", 8091)
+    hold_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 1800.0
+
+
+class FeederSettings(Table):
+    state_dir: Path = Path("state")
+    slot_seconds: Annotated[int, Meta(ge=10, le=21_600)] = 600
+    network: Cluster | None = None
+    coordinator: CoordinatorSettings = CoordinatorSettings()
+    director: DirectorSettings = DirectorSettings()
+    nodes: Annotated[tuple[NodeSettings, ...], Meta(max_length=10_000)] = ()
+    stations: Annotated[tuple[FeederStation, ...], Meta(min_length=1, max_length=100_000)]
+
+    def __post_init__(self) -> None:
+        check_topology(self.nodes, self.stations)
+        stations = {station.id for station in self.stations}
+        fallbacks_kw = self.fallbacks_kw()
+        for index, node in enumerate(self.nodes):
+            if node.id in stations:
+                cause = f"{quoted(node.id)} is a station's id too"
+                raise Invalid(f"nodes[{index}].id", cause, "Choose another id")
+            if fallbacks_kw[node.id] > node.firm_kw + 1e-6:
+                cause = (
+                    f"the fallbacks below {quoted(node.id)} add up to {fallbacks_kw[node.id]:g} kW,"
+                    f" but capacity_kw less max_load_kw leaves {node.firm_kw:g} kW"
+                )
+                remedy = "Lower those stations' fallback_kw, here and in their own files"
+                raise Invalid(f"nodes[{index}].capacity_kw", cause, remedy)
+
+    def tree(self) -> Tree:
+        return Tree(
+            {node.id: node.parent for node in self.nodes},
+            {station.id: station.node for station in self.stations},
+        )
+
+    def fallbacks_kw(self) -> dict[str, float]:
+        """By id: each station's own, and for each node the sum of those below."""
+        own_kw = {station.id: station.fallback_kw for station in self.stations}
+        return own_kw | self.tree().totals(own_kw)
+
+    def limits_kw(self) -> dict[str, float]:
+        """By id: each station's connection, and for each node the sum of those below."""
+        own_kw = {station.id: station.limit_kw for station in self.stations}
+        return own_kw | self.tree().totals(own_kw)
+
+
+def load_feeder(path: Path, *, need_secrets: bool = True) -> FeederSettings:
+    return read_settings(path, FeederSettings, need_secrets=need_secrets)
