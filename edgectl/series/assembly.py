@@ -45,7 +45,7 @@ def assemble(
         raise _overlap(sheet, rows[at], rows[at + 1], next_s[at])
     is_open = np.isnan(ends_s)
     ends_s = np.where(is_open, _implied_ends_s(starts_s), ends_s)
-    ends_s = np.where(~is_open & (next_s - ends_s <= _INCLUSIVE_END_S), next_s, ends_s)
+    ends_s = np.where(~is_open & (next_s <= ends_s + _INCLUSIVE_END_S), next_s, ends_s)
     if are_totals:
         values = np.where(np.isfinite(ends_s), values * 3600 / (ends_s - starts_s), np.nan)
     is_held = is_open & (next_s <= ends_s + LONGEST_HELD_GAP_S)

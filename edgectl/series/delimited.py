@@ -1,7 +1,6 @@
 """CSV and its relatives into a sheet, whatever separates the cells and stands above the header."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from itertools import islice, zip_longest
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from edgectl.dates import looks_like_time
 from edgectl.errors import InputError
-from edgectl.series.sheet import MAX_COLUMNS, MAX_ROWS, Column, Sheet
+from edgectl.series.sheet import MAX_COLUMNS, MAX_ROWS, Column, Sheet, check_size
 from edgectl.text import quoted
 
 HEADER_WITHIN_ROWS = 100
@@ -20,6 +19,7 @@ _NUMBER = re.compile(
     r"[-+−(]?[€$£]? ?[-−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]? ?[^\d\s,;]{0,8}"
 )
 _UNIT = re.compile(r"(?i)[\[(]?(?:(?:\S{1,5} ?/ ?)?[km]?wh?|m/s|km/h|mph|knots|[€$£])[\])]?")
+_AXIS = re.compile("(?i)time|date|datum|zeit|tijd|hour|mtu|start|arriv|speed")
 _SUMMARY = re.compile(r"(?i)(?:grand )?(?:totaa?l|sum|summe|gesamt|average|mean|min|max)s?:?")
 
 _Row = tuple[int, list[str]]
@@ -27,17 +27,15 @@ _Row = tuple[int, list[str]]
 
 def read_delimited(text: str, source: Path | str) -> Sheet:
     delimiter = _delimiter(text, source)
-    rows = list(islice(_rows(text, delimiter, source), MAX_ROWS + HEADER_WITHIN_ROWS))
-    if len(rows) > MAX_ROWS:
-        raise InputError(source, "", f"it has more than {MAX_ROWS:,} rows", "Shorten it")
+    rows = list(islice(_rows(text, delimiter, source), MAX_ROWS + 1))
+    check_size(source, len(rows), 1)
     at = _header_at(rows[:HEADER_WITHIN_ROWS])
     if at is None:
         at = _first_data(rows[:HEADER_WITHIN_ROWS]) or 0
         names, body = [f"column {n + 1}" for n in range(len(rows[at][1]))], rows[at:]
     else:
         names, body = _names_and_body(rows[at:])
-    if len(names) > MAX_COLUMNS:
-        raise InputError(source, "header", f"it has over {MAX_COLUMNS} columns", "Remove some")
+    check_size(source, len(body), len(names))
     footer = _take_footer(body)
     for line, cells in body:
         if len(cells) > len(names):
@@ -80,7 +78,8 @@ def _delimiter(text: str, source: Path | str) -> str:
 
 def _rows(text: str, delimiter: str, source: Path | str) -> Iterator[_Row]:
     """Rows with their line numbers, trimmed of padding. Empty rows and comments are left out."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = (line[0] for line in re.finditer(".+\n?|\n", text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for raw in reader:
@@ -117,21 +116,24 @@ def _first_data(rows: list[_Row]) -> int | None:
 
 
 def _header_at(rows: list[_Row]) -> int | None:
-    """The widest row of names above the data, and of equally wide ones the last."""
-    header, width = None, 2
+    """The last row above the data that speaks of time, or else the last that holds only words."""
+    timely, wordy = None, None
     for at, (_, cells) in enumerate(rows):
-        values, filled = _values_in(cells), sum(map(bool, cells))
-        if header is not None and values > 1 and len(cells) <= width + 1:
+        values = _values_in(cells)
+        if values > 1 and (timely, wordy) != (None, None):
             break
-        if not values and filled >= width and not _is_units(cells):
-            header, width = at, filled
-    return header
+        if values < 2 <= sum(map(bool, cells)) and _AXIS.search(" ".join(cells)):
+            timely = at
+        elif not values and len(cells) > 1 and not _is_units(cells):
+            wordy = at
+    # A title may speak of time too, but then it is seldom as wide as the header.
+    if timely is None or (wordy and len(rows[wordy][1]) > len(rows[timely][1]) and wordy > timely):
+        return wordy
+    return timely
 
 
 def _is_units(cells: list[str]) -> bool:
-    return any(map(_UNIT.fullmatch, cells)) and not re.search(
-        "(?i)time|date|start|zeit|datum|speed|arriv", " ".join(cells)
-    )
+    return any(map(_UNIT.fullmatch, cells)) and not _AXIS.search(" ".join(cells))
 
 
 def _names_and_body(rows: list[_Row]) -> tuple[list[str], list[_Row]]:

@@ -9,7 +9,7 @@ from typing import Any
 from edgectl.errors import InputError
 from edgectl.series.delimited import read_delimited
 from edgectl.series.entsoe import read_market_document
-from edgectl.series.sheet import MAX_COLUMNS, MAX_ROWS, Column, Sheet
+from edgectl.series.sheet import Column, Sheet, check_size
 from edgectl.text import quoted, read_text
 
 MAX_DEPTH = 4
@@ -57,9 +57,7 @@ def _from_json(document: Any, source: Path | str) -> Sheet:
         raise InputError(source, "", cause, "Check what was downloaded")
     records = [dict(_cells(row, "", 0)) for _, rows in chosen for row in rows]
     names = list(dict.fromkeys(name for record in records for name in record))
-    if len(names) > MAX_COLUMNS or len(records) > MAX_ROWS:
-        cause = f"it has more than {MAX_ROWS:,} records or {MAX_COLUMNS} fields"
-        raise InputError(source, "", cause, "Shorten it")
+    check_size(source, len(records), len(names))
     return Sheet(
         source=source,
         columns=[Column(name, [record.get(name, "") for record in records]) for name in names],

@@ -26,6 +26,9 @@ MAX_PAGES = 20
 # ENTSO-E shuts out for ten minutes whoever passes its rate limit.
 RATE_LIMITED_S = 600.0
 
+# A reply may repeat the token. One shorter than this could also be part of a time or a price.
+_SHORTEST_SECRET = 8
+
 
 class FeedError(Exception):
     """`wait_s` is how long the server wants to be left alone."""
@@ -74,13 +77,12 @@ async def _pages(request: Request, now_s: float) -> list[str]:
         for _ in range(MAX_PAGES):
             async with session.get(url, max_redirects=5) as response:
                 page = await _body(response)
-            for secret in filter(None, (request.token, first.query.get("securityToken"))):
-                page = page if response.ok else page.replace(secret, "…")
             if response.status == HTTPStatus.NOT_FOUND and request.may_be_missing:
                 return pages
+            link, page = _next_link(page), _without_secrets(page, request)
             _check_status(response, page, now_s)
             pages += [page] if page.strip() else []
-            if not (link := _next_link(page)):
+            if not link:
                 return pages
             if (url := url.join(URL(link))).origin() != first.origin():
                 raise FeedError("its next page is on another server")
@@ -94,6 +96,13 @@ async def _body(response: aiohttp.ClientResponse) -> str:
         if len(body) > MAX_BYTES:
             raise FeedError(f"its reply is larger than {MAX_BYTES // MEGABYTE} MB")
     return decode(bytes(body), "")
+
+
+def _without_secrets(page: str, request: Request) -> str:
+    for secret in (request.token, URL(request.url).query.get("securityToken")):
+        if secret and len(secret) >= _SHORTEST_SECRET:
+            page = page.replace(secret, "…")
+    return page
 
 
 def _check_status(response: aiohttp.ClientResponse, page: str, now_s: float) -> None:

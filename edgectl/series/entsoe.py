@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 from msgspec import Struct
 
 from edgectl.errors import InputError
-from edgectl.series.sheet import MAX_ROWS, Column, Sheet
+from edgectl.series.sheet import MAX_ROWS, Column, Sheet, check_size
 from edgectl.text import quoted
 
 # The day-ahead market went from hours to quarters then. Before it, quarters that stand beside
@@ -41,8 +41,7 @@ def read_market_document(text: str, source: Path | str) -> Sheet:
         raise InputError(source, "", cause, "Download the day-ahead prices, document type A44")
     try:
         periods = _chosen(list(_periods(root)))
-        if sum(abs(each.end - each.start) // each.step for each in periods) > MAX_ROWS:
-            raise InputError(source, "", f"it spans over {MAX_ROWS:,} points", "Ask for fewer days")
+        check_size(source, sum(abs(p.end - p.start) // p.step for p in periods), len(_COLUMNS))
         rows = [row for period in periods for row in _rows(period)]
     except (ValueError, OverflowError) as error:
         cause = f"a period is not as ENTSO-E writes it ({quoted(error, 100)})"

@@ -124,7 +124,9 @@ def _from_parts(
         if not (is_ending or "" in numbers or has(first.words, START)):
             remedy = 'Name the column "hour start" or "hour ending"'
             raise sheet.error(0, first, "is ambiguous: hours may count from 0 or from 1", remedy)
-    start, end = _split_spans(on_date(dates, first))
+    # Without a date, 01:00-02:00 is a span and not a time with its offset.
+    spans = [re.sub(r"^(\d\d?:\d\d)-(?=\d)", r"\1 - ", cell) for cell in first.cells]
+    start, end = _split_spans(on_date(dates, Column(first.name, spans)))
     if starts and ends and is_clock(ends[0]):
         end = on_date(dates, ends[0])
     return TimeColumns(start, end, used + parts, is_ending)

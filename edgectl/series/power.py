@@ -17,6 +17,7 @@ from edgectl.series.steps import Series
 from edgectl.series.units import (
     ENERGY,
     POWER,
+    PRICE,
     SPEED,
     Quantity,
     columns_of,
@@ -37,7 +38,7 @@ def read_power(data: Path | DataFile, zone: tzinfo | None = None) -> Series:
     others = [each for each in sheet.columns if each not in times.used]
     is_speed = isinstance(data, WindFile) and data.power_curve is not None
     column = _column(sheet, others, SPEED if is_speed else POWER, data)
-    is_energy = not is_speed and bool(ENERGY.factor(words(data.unit or column.name)))
+    is_energy = not is_speed and _is_energy(words(data.unit or column.name))
     if isinstance(data, WindFile) and data.power_curve:
         values = _turbine_kw(_speeds_m_s(sheet, column, data), data.power_curve, data)
     elif is_energy:
@@ -51,6 +52,10 @@ def read_power(data: Path | DataFile, zone: tzinfo | None = None) -> Series:
     if isinstance(data, WindFile) and data.rated_kw:
         return replace(power, values=np.minimum(power.values, data.rated_kw))
     return power
+
+
+def _is_energy(unit: str) -> bool:
+    return bool(ENERGY.factor(unit)) and not PRICE.factor(unit)
 
 
 def _energies_kwh(sheet: Sheet, column: Column, hints: Hints) -> Floats:

@@ -40,6 +40,9 @@ def read_prices(
 
 def prices_in(sheet: Sheet, hints: Hints, area: str | None, zone: tzinfo | None) -> Series:
     sheet = _of_one_product(_of_one_area(sheet.with_rows(), area)).with_rows()
+    for currency in sheet.find("^currency$"):
+        if len(kinds := sorted({cell.upper() for cell in currency.cells if cell})) > 1:
+            raise sheet.header_error(f"the rows mix the currencies {listed(kinds)}", "Keep one")
     times = time_columns(sheet)
     publisher = recognise(sheet)
     if hints.column:
@@ -79,8 +82,8 @@ def _of_one_product(sheet: Sheet) -> Sheet:
         for column in sheet.find(name)[:1]:
             kinds = set(column.cells)
             unwanted = {cell for cell in kinds if has(words(cell), other)}
-            # A column that counts the rows has many values, and one product alone is no choice.
-            if unwanted and unwanted != kinds and len(kinds) <= 5 < len(column.cells):
+            # A column that numbers the rows names no product, and one product is no choice.
+            if unwanted and unwanted != kinds and len(kinds) < len(column.cells):
                 sheet.warn(
                     None, f"rows with {quoted(column.name)} {listed(sorted(unwanted))} are left out"
                 )

@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 MAX_ROWS = 1_200_000
 MAX_COLUMNS = 200
+MAX_CELLS = 15_000_000
 
 
 class Column(Struct, frozen=True):
@@ -82,6 +83,17 @@ class Sheet(Struct, frozen=True, kw_only=True):
         log.warning(
             "%s%s: %s.", self.source, "" if row is None else f", {self.place(row)}", message
         )
+
+
+def check_size(source: Path | str, rows: int, columns: int) -> None:
+    sizes = {
+        "rows": (rows, MAX_ROWS),
+        "columns": (columns, MAX_COLUMNS),
+        "cells": (rows * columns, MAX_CELLS),
+    }
+    for things, (count, most) in sizes.items():
+        if count > most:
+            raise InputError(source, "", f"it has more than {most:,} {things}", "Remove some")
 
 
 def has(name_words: str, pattern: str) -> bool:

@@ -10,11 +10,12 @@ from edgectl.dates import open_order, parse_time
 from edgectl.series.sheet import Column, Sheet, has
 from edgectl.settings.files import Hints
 
+# Zones with summer time come first, as in "CET (UTC+1) / CEST (UTC+2)" or "GMT/BST".
 _ZONE_WORDS = {
-    "(?:hour|time)?utc|gmt": "UTC",
     "ces?t|mes?z|(?:hour|time) ?dk": "Europe/Brussels",
     "ees?t": "Europe/Helsinki",
-    "wet|bst": "Europe/London",
+    "wes?t|bst": "Europe/London",
+    "(?:hour|time)?utc|gmt": "UTC",
 }
 
 
@@ -56,13 +57,15 @@ def read_instants(
 def skipped_by_clocks(zone: tzinfo) -> tuple[str, str]:
     """The cause and the remedy for a time that has no reading."""
     cause = f"does not exist in {zone}, where clocks went forward over it"
-    return cause, "Correct it, or set timezone to the zone that the file really uses"
+    return cause, "Correct it, or the zone that the column's name or the timezone setting gives"
 
 
 def _zone_named(column: Column) -> tzinfo | None:
-    if fixed := re.search(r"(?i)(?:utc|gmt) ?([-+])(\d\d?)(?::?([0-5]\d))?\b", column.name):
-        east = timedelta(hours=int(fixed[2]) % 24, minutes=int(fixed[3] or 0))
-        return timezone(-east if fixed[1] == "-" else east)
+    offsets = re.findall(r"(?i)(?:utc|gmt) ?([-+])([01]?\d)(?::?([0-5]\d))?\b", column.name)
+    if len(offsets) == 1:
+        ((sign, hours, minutes),) = offsets
+        east = timedelta(hours=int(hours), minutes=int(minutes or 0))
+        return timezone(-east if sign == "-" else east)
     names = (name for pattern, name in _ZONE_WORDS.items() if has(column.words, pattern))
     return next(map(ZoneInfo, names), None)
 
