@@ -1,1 +1,39 @@
-"""Emulated charging-station hardware."""
+"""Emulated charging-station hardware, to test any controller against over real sockets."""
+
+from simulators.fast_clock import FastLoop, run_fast
+from simulators.faults import Fault, random_faults
+from simulators.feeder import FeederNode
+from simulators.session import Session
+from simulators.site import Site
+from simulators.specs import (
+    BatterySpec,
+    ChargerSpec,
+    CircuitSpec,
+    MeterSpec,
+    SiteSpec,
+    Tls,
+    TurbineSpec,
+    Vehicle,
+    Visit,
+)
+from simulators.wiring import Excess
+
+__all__ = [
+    "BatterySpec",
+    "ChargerSpec",
+    "CircuitSpec",
+    "Excess",
+    "FastLoop",
+    "Fault",
+    "FeederNode",
+    "MeterSpec",
+    "Session",
+    "Site",
+    "SiteSpec",
+    "Tls",
+    "TurbineSpec",
+    "Vehicle",
+    "Visit",
+    "random_faults",
+    "run_fast",
+]

@@ -1,0 +1,105 @@
+"""A charger's settings, under their OCPP 1.6 keys. The 2.0.1 device model maps onto the same."""
+
+from collections.abc import Callable
+
+from simulators.specs import ChargerSpec
+
+ENERGY, POWER, CURRENT, VOLTAGE = (
+    "Energy.Active.Import.Register",
+    "Power.Active.Import",
+    "Current.Import",
+    "Voltage",
+)
+MEASURANDS = "MeterValuesSampledData"
+
+_SUPPORTED = (ENERGY, POWER, CURRENT, VOLTAGE, "Current.Offered", "Power.Offered")
+
+
+class Configuration:
+    def __init__(self, spec: ChargerSpec) -> None:
+        self.writable = {
+            "HeartbeatInterval": "300",
+            "MeterValueSampleInterval": str(spec.meter_interval_s),
+            MEASURANDS: ",".join(_SUPPORTED[:4]),
+            "WebSocketPingInterval": "0",
+        }
+        self.fixed = _fixed_values(spec)
+        self.measurands = list(_SUPPORTED[:4])
+        self.on_change: Callable[[str], None] = lambda _: None
+        self._quirks = spec.quirks
+        self._after_reboot: dict[str, str] = {}
+
+    def number(self, key: str) -> int:
+        return int(self.writable[key])
+
+    def known_as(self, key: str) -> str | None:
+        """Keys are compared without regard to case."""
+        return next((k for k in (*self.writable, *self.fixed) if k.lower() == key.lower()), None)
+
+    def get(self, key: str) -> str:
+        if key == MEASURANDS and "quoted-measurands" in self._quirks:
+            return ", ".join(f"'{name}'" for name in self.measurands)
+        return self.fixed[key] if key in self.fixed else self.writable[key]
+
+    def change(self, key: str, value: str) -> str:
+        """Returns the status word, which both versions share."""
+        if key not in self.writable or not _fits(key, value):
+            return "Rejected"
+        if key == MEASURANDS and "reboot-required" in self._quirks:
+            self._after_reboot[key] = value
+            return "RebootRequired"
+        self._store(key, value)
+        self.on_change(key)
+        return "Accepted"
+
+    def reboot(self) -> None:
+        while self._after_reboot:
+            self._store(*self._after_reboot.popitem())
+
+    def _store(self, key: str, value: str) -> None:
+        self.writable[key] = value
+        self.measurands = _items(self.writable[MEASURANDS])
+
+
+def _items(value: str) -> list[str]:
+    return [item.strip() for item in value.split(",") if item.strip()]
+
+
+def _fits(key: str, value: str) -> bool:
+    if key == MEASURANDS:
+        return set(_items(value)) <= set(_SUPPORTED)
+    return value.isascii() and value.isdigit() and len(value) < 10
+
+
+def rate_units(spec: ChargerSpec) -> tuple[str, ...]:
+    return ("W",) if spec.dc or "watts-only-lower-case" in spec.quirks else spec.rate_units
+
+
+def _fixed_values(spec: ChargerSpec) -> dict[str, str]:
+    words = {"A": "Current", "W": "Power"} if spec.version == "1.6" else {"A": "A", "W": "W"}
+    units = ",".join(words[unit] for unit in rate_units(spec))
+    rotation = "".join("RST"[line] for line in spec.lines)
+    features = ["Core", "FirmwareManagement", "RemoteTrigger"]
+    features += ["Reservation"] * spec.takes_reservations
+    features += ["SmartCharging"] * ("smart-charging-not-advertised" not in spec.quirks)
+    return {
+        "NumberOfConnectors": str(spec.outlets),
+        "SupportedFeatureProfiles": ",".join(features),
+        "ChargeProfileMaxStackLevel": str(spec.max_stack_level),
+        "ChargingScheduleAllowedChargingRateUnit": (
+            units.lower() if "watts-only-lower-case" in spec.quirks else units
+        ),
+        "ChargingScheduleMaxPeriods": str(spec.max_periods),
+        "MaxChargingProfilesInstalled": str(most_profiles(spec)),
+        "ConnectorSwitch3to1PhaseSupported": str(spec.switches_phases).lower(),
+        "ConnectorPhaseRotation": f"0.{rotation if len(rotation) == 3 else 'NotApplicable'}",
+        "AuthorizeRemoteTxRequests": "false",
+        "AllowOfflineTxForUnknownId": "true",
+        "StopTransactionOnInvalidId": "true",
+        "ClockAlignedDataInterval": "0",
+        "GetConfigurationMaxKeys": "50",
+    }
+
+
+def most_profiles(spec: ChargerSpec) -> int:
+    return 8 * (spec.outlets + 1)

@@ -1,0 +1,92 @@
+"""The OCPP 2.0.1 device model, as a view of a charger's configuration."""
+
+from collections.abc import Iterator
+
+from simulators.chargers.client import Payload
+from simulators.chargers.configuration import MEASURANDS, Configuration
+from simulators.specs import ChargerSpec
+
+# (component, variable, instance): (configuration key, data type)
+_VARIABLES = {
+    ("OCPPCommCtrlr", "HeartbeatInterval", None): ("HeartbeatInterval", "integer"),
+    ("OCPPCommCtrlr", "WebSocketPingInterval", None): ("WebSocketPingInterval", "integer"),
+    ("SampledDataCtrlr", "TxUpdatedInterval", None): ("MeterValueSampleInterval", "integer"),
+    ("SampledDataCtrlr", "TxUpdatedMeasurands", None): (MEASURANDS, "MemberList"),
+    ("AlignedDataCtrlr", "Interval", None): ("ClockAlignedDataInterval", "integer"),
+    ("AuthCtrlr", "AuthorizeRemoteStart", None): ("AuthorizeRemoteTxRequests", "boolean"),
+    ("AuthCtrlr", "OfflineTxForUnknownIdEnabled", None): ("AllowOfflineTxForUnknownId", "boolean"),
+    ("TxCtrlr", "StopTxOnInvalidId", None): ("StopTransactionOnInvalidId", "boolean"),
+    ("DeviceDataCtrlr", "ItemsPerMessage", "GetVariables"): ("GetConfigurationMaxKeys", "integer"),
+    ("SmartChargingCtrlr", "ProfileStackLevel", None): ("ChargeProfileMaxStackLevel", "integer"),
+    ("SmartChargingCtrlr", "PeriodsPerSchedule", None): ("ChargingScheduleMaxPeriods", "integer"),
+    ("SmartChargingCtrlr", "Phases3to1", None): ("ConnectorSwitch3to1PhaseSupported", "boolean"),
+    ("SmartChargingCtrlr", "RateUnit", None): (
+        "ChargingScheduleAllowedChargingRateUnit",
+        "MemberList",
+    ),
+}
+
+_Name = tuple[str, str, str | None]
+
+
+class DeviceModel:
+    def __init__(self, spec: ChargerSpec, config: Configuration) -> None:
+        self._config = config
+        self._facts: dict[_Name, tuple[str, str]] = {
+            ("ChargingStation", "SupplyPhases", None): (str(len(spec.lines)), "integer"),
+            ("EVSE", "SupplyPhases", None): ("0" if spec.dc else str(len(spec.lines)), "integer"),
+            ("ReservationCtrlr", "Available", None): (
+                str(spec.takes_reservations).lower(),
+                "boolean",
+            ),
+            ("SmartChargingCtrlr", "Enabled", None): ("true", "boolean"),
+        }
+        if "smart-charging-not-advertised" not in spec.quirks:
+            self._facts["SmartChargingCtrlr", "Available", None] = "true", "boolean"
+        self._outlets = spec.outlets
+
+    def get(self, asked: Payload) -> Payload:
+        name, status = self._find(asked)
+        return _result(asked, status) | ({"attribute_value": self._value(name)} if name else {})
+
+    def set(self, asked: Payload) -> Payload:
+        name, status = self._find(asked)
+        if name in self._facts:
+            status = "Rejected"
+        elif name:
+            status = self._config.change(_VARIABLES[name][0], asked["attribute_value"])
+        return _result(asked, status)
+
+    def report(self) -> Iterator[Payload]:
+        for name, (key, data_type) in (_VARIABLES | self._facts).items():
+            component, variable, instance = name
+            mutability = "ReadWrite" if key in self._config.writable else "ReadOnly"
+            evses = [{"evse": {"id": n + 1}} for n in range(self._outlets)]
+            for where in evses if component == "EVSE" else [{}]:
+                yield {
+                    "component": {"name": component, **where},
+                    "variable": {"name": variable} | ({"instance": instance} if instance else {}),
+                    "variableAttribute": [{"value": self._value(name), "mutability": mutability}],
+                    "variableCharacteristics": {"dataType": data_type, "supportsMonitoring": False},
+                }
+
+    def _value(self, name: _Name) -> str:
+        return (
+            self._facts[name][0] if name in self._facts else self._config.get(_VARIABLES[name][0])
+        )
+
+    def _find(self, asked: Payload) -> tuple[_Name | None, str]:
+        component, variable = asked["component"]["name"].lower(), asked["variable"]
+        names = [name for name in _VARIABLES | self._facts if name[0].lower() == component]
+        for name in names:
+            if (name[1].lower(), name[2]) == (variable["name"].lower(), variable.get("instance")):
+                actual = asked.get("attribute_type", "Actual") == "Actual"
+                return (name, "Accepted") if actual else (None, "NotSupportedAttributeType")
+        return None, "UnknownVariable" if names else "UnknownComponent"
+
+
+def _result(asked: Payload, status: str) -> Payload:
+    echoed = {
+        key: asked[key] for key in ("component", "variable", "attribute_type") if key in asked
+    }
+    return echoed | {"attribute_status": status}

@@ -1,0 +1,194 @@
+"""What both versions of OCPP have in common. Requests reach a dialect through the stock `ocpp`
+client, which checks them and their answers against the official schemas."""
+
+import logging
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ocpp.charge_point import ChargePoint
+from ocpp.exceptions import InternalError, PropertyConstraintViolationError
+
+from simulators.chargers.client import Message, Payload
+from simulators.chargers.configuration import rate_units
+from simulators.chargers.outlet import Outlet, Transaction
+from simulators.chargers.profiles import Profile, purpose_of, read_profile
+from simulators.timeline import read_time, write_time
+
+if TYPE_CHECKING:
+    from simulators.chargers.charger import Charger
+
+# The library logs whole frames, tags included, and a traceback for each request that it refuses.
+_LIBRARY_LOG = logging.getLogger(__name__)
+_LIBRARY_LOG.setLevel(logging.CRITICAL)
+
+_BACKLOG_AGE_S, _BACKLOG_LENGTH = 120 * 86400, 50
+_MOST_COMPOSITE_PERIODS = 1024
+_FIRMWARE_STEPS = ("Downloading", "Downloaded", "Installing", "Installed")
+
+
+class Dialect(ChargePoint, ABC):  # type: ignore[misc]
+    def __init__(self, charger: "Charger") -> None:
+        super().__init__(charger.spec.id, charger.client, logger=_LIBRARY_LOG)
+        self.charger, self.spec, self.post = charger, charger.spec, charger.client.post
+
+    @abstractmethod
+    def identity(self) -> Payload: ...
+
+    @abstractmethod
+    def authorize(self, tag: str, start: Callable[[], None]) -> None: ...
+
+    @abstractmethod
+    def started(self, transaction: Transaction) -> None: ...
+
+    @abstractmethod
+    def stopped(self, transaction: Transaction, reason: str) -> None: ...
+
+    @abstractmethod
+    def sample(self, outlet: Outlet, context: str) -> None: ...
+
+    @abstractmethod
+    def old_sample(self, timestamp: str) -> Payload: ...
+
+    @abstractmethod
+    def status_changed(self, outlet: Outlet, before: str) -> None: ...
+
+    @abstractmethod
+    def announce(self, outlet: Outlet, ahead_s: float = 0.0) -> None: ...
+
+    def timestamp(self, ahead_s: float = 0.0) -> str:
+        return write_time(self.charger.clock_s + ahead_s)
+
+    def boot_message(self) -> Message:
+        return Message("BootNotification", self.identity(), self._booted)
+
+    def heartbeat(self) -> None:
+        self.post(Message("Heartbeat", {}, self._read_clock))
+
+    def greet(self, booted: bool) -> None:
+        """The first words on a new connection. They follow whatever was queued while offline."""
+        quirks = self.spec.quirks
+        if "backlog-out-of-order" in quirks and len(queue := self.charger.client.queue) > 2:
+            queue[-1], queue[-2] = queue[-2], queue[-1]
+        if booted and "old-backlog" in quirks:
+            for minute in range(_BACKLOG_LENGTH):
+                stamp = self.timestamp(60 * minute - _BACKLOG_AGE_S)
+                self.post(Message("MeterValues", self.old_sample(stamp)))
+        for outlet in self.charger.outlets:
+            if (
+                "start-resent" in quirks
+                and outlet.transaction
+                and (start := outlet.transaction.start)
+            ):
+                self.post(Message(start.action, start.payload))
+            self.announce(outlet, 7200 if booted and "clock-ahead-at-boot" in quirks else 0)
+        self.charger.enter_service()
+
+    def bend(self, action: str, frame: str) -> str:
+        """Break a frame in ways that no JSON encoder would."""
+        quirks = self.spec.quirks
+        if "truncated-configuration" in quirks and action in ("GetConfiguration", "GetVariables"):
+            return frame[:-2]
+        if "transaction-id-without-value" in quirks and action == "MeterValues":
+            return re.sub(r'("transactionId":)-?\d+', r"\1", frame)
+        return frame
+
+    def take_profile(self, outlet: int, fields: Mapping[str, Any]) -> str | None:
+        """Returns the reason for a refusal."""
+        if "profiles-raise-errors" in self.spec.quirks:
+            raise InternalError("bad csChargingProfiles")
+        with _well_formed():
+            profile = read_profile(outlet, fields)
+        return self.charger.set_profile(profile)
+
+    def take_profile_at_start(self, outlet: Outlet, fields: Mapping[str, Any]) -> None:
+        with _well_formed():
+            outlet.begin_with(read_profile(outlet.number, fields))
+
+    def read_expiry(self, text: str) -> float:
+        with _well_formed():
+            return read_time(text)
+
+    def composite(self, outlet: Outlet, duration_s: int, unit: str | None) -> Payload:
+        unit = unit or rate_units(self.spec)[0]
+        per_amp = 1 if unit == "A" else self.spec.volts * len(self.spec.lines)
+        periods: list[Payload] = []
+        for start_s, amps in self._steps(outlet, duration_s):
+            limit = int(amps * per_amp * 10 + 1e-6) / 10
+            if not periods or periods[-1]["limit"] != limit:
+                periods.append({"start_period": round(start_s), "limit": limit})
+        return {
+            "duration": duration_s,
+            "charging_rate_unit": unit,
+            "charging_schedule_period": periods,
+        }
+
+    def trigger(self, action: str, number: int | None) -> str:
+        """Returns the status word, which both versions share."""
+        outlets = [outlet for outlet in self.charger.outlets if number in (None, 0, outlet.number)]
+        if action == "BootNotification":
+            self.post(self.boot_message())
+        elif action == "Heartbeat":
+            self.heartbeat()
+        elif action == "StatusNotification":
+            for outlet in outlets:
+                self.announce(outlet)
+        elif action == "MeterValues":
+            for outlet in outlets:
+                self.sample(outlet, "Trigger")
+        else:
+            return "NotImplemented"
+        return verdict(outlets)
+
+    def install_firmware(self, request: Payload) -> None:
+        """Goes through the motions, and fetches nothing."""
+        for second, status in enumerate(_FIRMWARE_STEPS, 1):
+            message = Message("FirmwareStatusNotification", request | {"status": status})
+            self.charger.timeline.later(second, self.post, message)
+
+    def _steps(self, outlet: Outlet, duration_s: float) -> Iterator[tuple[float, float]]:
+        ahead_s = 0.0
+        for _ in range(_MOST_COMPOSITE_PERIODS):
+            bounds = outlet.bounds(ahead_s)
+            yield ahead_s, outlet.allowed_a(bounds)
+            if (ahead_s := bounds.until_s - self.charger.clock_s) >= duration_s:
+                return
+
+    def _booted(self, answer: Payload | None) -> None:
+        if answer and answer["status"] == "Accepted":
+            self._read_clock(answer)
+            self.charger.client.must_boot = False
+            if answer["interval"] > 0:
+                self.charger.config.writable["HeartbeatInterval"] = str(answer["interval"])
+
+    def _read_clock(self, answer: Payload | None) -> None:
+        if answer:
+            self.charger.set_clock(read_time(answer["currentTime"]))
+
+
+@contextmanager
+def _well_formed() -> Iterator[None]:
+    """The library's validator lets any text pass as a time."""
+    try:
+        yield
+    except ValueError as error:
+        raise PropertyConstraintViolationError(str(error)) from error
+
+
+def matching(
+    profile_id: int | None, outlet: int | None, purpose: str | None, level: int | None
+) -> Callable[[Profile], bool]:
+    """An id stands alone; otherwise all that is stated must match."""
+    if profile_id is not None:
+        return lambda profile: profile.id == profile_id
+    return lambda profile: (
+        outlet in (None, profile.outlet)
+        and level in (None, profile.level)
+        and (purpose is None or purpose_of(purpose) == profile.purpose)
+    )
+
+
+def verdict(accepted: object, otherwise: str = "Rejected") -> str:
+    return "Accepted" if accepted else otherwise

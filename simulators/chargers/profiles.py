@@ -1,0 +1,125 @@
+"""Charging profiles and the standard's rules for stacking them. All times are the charger's."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from msgspec import Struct
+
+from simulators.timeline import read_time
+
+STATION_MAX, DEFAULT, TRANSACTION = "ChargePointMaxProfile", "TxDefaultProfile", "TxProfile"
+
+_RECURRENCE_S = {"Daily": 86400.0, "Weekly": 7 * 86400.0}
+
+
+class Period(Struct, frozen=True):
+    start_s: float
+    limit: float
+    unit: str
+    phases: int | None = None
+
+
+class Profile(Struct, frozen=True, kw_only=True):
+    """Outlet 0 is the whole charger."""
+
+    id: int
+    outlet: int
+    purpose: str
+    level: int
+    kind: str
+    periods: tuple[Period, ...]
+    start_s: float | None = None
+    duration_s: float = math.inf
+    recurrence_s: float | None = None
+    valid_from_s: float = -math.inf
+    valid_to_s: float = math.inf
+    min_rate: float = 0.0
+    transaction_id: int | str | None = None
+
+    def period_at(self, now_s: float, charging_since_s: float) -> tuple[Period | None, float]:
+        """The period in force, if any, and when that may next change."""
+        if now_s < self.valid_from_s:
+            return None, self.valid_from_s
+        if now_s >= self.valid_to_s:
+            return None, math.inf
+        start_s, again_s = self._run_at(now_s, charging_since_s)
+        edges_s = [start_s + period.start_s for period in self.periods]
+        begun = [p for p, edge_s in zip(self.periods, edges_s, strict=True) if edge_s <= now_s]
+        end_s = start_s + self.duration_s
+        next_s = min(at_s for at_s in (*edges_s, end_s, again_s, self.valid_to_s) if at_s > now_s)
+        return (begun[-1] if begun and now_s < end_s else None), next_s
+
+    def _run_at(self, now_s: float, charging_since_s: float) -> tuple[float, float]:
+        """When the schedule started, and when it will start again."""
+        if self.kind == "Relative" or self.start_s is None:
+            return charging_since_s, math.inf
+        if self.kind != "Recurring" or self.recurrence_s is None or now_s < self.start_s:
+            return self.start_s, math.inf
+        start_s = now_s - (now_s - self.start_s) % self.recurrence_s
+        return start_s, start_s + self.recurrence_s
+
+    def same_place(self, other: "Profile") -> bool:
+        return (self.outlet, self.purpose, self.level) == (other.outlet, other.purpose, other.level)
+
+
+class Bounds(Struct, frozen=True):
+    """What binds an outlet's own current and the charger's total, and until when."""
+
+    own: Period | None
+    shared: Period | None
+    until_s: float
+
+
+def bounds_at(
+    profiles: Iterable[Profile], outlet: int, now_s: float, charging_since_s: float
+) -> Bounds:
+    """Within a purpose the highest level that is in force prevails. A transaction's profile
+    overrides any default, and an outlet's own default overrides the charger's."""
+    prevailing: dict[tuple[str, int], Period] = {}
+    until_s = math.inf
+    for profile in sorted(profiles, key=lambda profile: profile.level):
+        if profile.outlet in (0, outlet):
+            period, next_s = profile.period_at(now_s, charging_since_s)
+            until_s = min(until_s, next_s)
+            if period:
+                prevailing[profile.purpose, profile.outlet] = period
+    own = (
+        prevailing.get((TRANSACTION, outlet))
+        or prevailing.get((DEFAULT, outlet))
+        or prevailing.get((DEFAULT, 0))
+    )
+    return Bounds(own, prevailing.get((STATION_MAX, 0)), until_s)
+
+
+def read_profile(outlet: int, fields: Mapping[str, Any]) -> Profile:
+    """From either version's message, in the `ocpp` library's spelling."""
+    schedule = fields["charging_schedule"]
+    if isinstance(schedule, list):
+        schedule = schedule[0]
+    unit = schedule["charging_rate_unit"]
+    start = schedule.get("start_schedule")
+    return Profile(
+        id=fields["id"] if "id" in fields else fields["charging_profile_id"],
+        outlet=outlet,
+        purpose=purpose_of(fields["charging_profile_purpose"]),
+        level=fields["stack_level"],
+        kind=fields["charging_profile_kind"],
+        periods=tuple(
+            Period(
+                period["start_period"], float(period["limit"]), unit, period.get("number_phases")
+            )
+            for period in schedule["charging_schedule_period"]
+        ),
+        start_s=None if start is None else read_time(start),
+        duration_s=schedule.get("duration", math.inf),
+        recurrence_s=_RECURRENCE_S.get(fields.get("recurrency_kind", "")),
+        valid_from_s=read_time(fields["valid_from"]) if "valid_from" in fields else -math.inf,
+        valid_to_s=read_time(fields["valid_to"]) if "valid_to" in fields else math.inf,
+        min_rate=float(schedule.get("min_charging_rate", 0)),
+        transaction_id=fields.get("transaction_id"),
+    )
+
+
+def purpose_of(name: str) -> str:
+    return STATION_MAX if name == "ChargingStationMaxProfile" else name

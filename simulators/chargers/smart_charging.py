@@ -1,0 +1,96 @@
+"""Which profiles a charger takes and keeps, and the current that they come to."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+from msgspec.structs import replace
+
+from simulators.chargers.configuration import most_profiles, rate_units
+from simulators.chargers.profiles import DEFAULT, STATION_MAX, TRANSACTION, Period, Profile
+from simulators.specs import ChargerSpec
+
+
+class ProfileStore:
+    """It stands for flash memory: it survives a reboot, and every change counts as a write."""
+
+    def __init__(self, spec: ChargerSpec) -> None:
+        self.profiles: list[Profile] = []
+        self.writes = 0
+        self._spec = spec
+
+    def objection(self, profile: Profile) -> str | None:
+        """Why the charger cannot take this profile, whatever its outlets are doing."""
+        spec, starts_s = self._spec, [period.start_s for period in profile.periods]
+        kept = [other for other in self.profiles if not self._replaces(profile, other)]
+        objections = {
+            "UnknownEVSE": not 0 <= profile.outlet <= spec.outlets,
+            "InvalidProfile": not self._suits_outlet(profile) or not self._suits_kind(profile),
+            "InvalidStackLevel": not 0 <= profile.level <= self._top_level(),
+            "InvalidSchedule": starts_s[:1] != [0]
+            or any(first >= second for first, second in pairwise(starts_s))
+            or any(p.limit < 0 or p.phases not in (None, 1, 2, 3) for p in profile.periods),
+            "TooManyElements": len(starts_s) > spec.max_periods,
+            "UnsupportedRateUnit": any(p.unit not in rate_units(spec) for p in profile.periods),
+            "DuplicateProfile": any(_collide(profile, other) for other in kept),
+            "OutOfMemory": len(kept) >= most_profiles(spec),
+        }
+        return next((reason for reason, holds in objections.items() if holds), None)
+
+    def install(self, profile: Profile) -> None:
+        if "ignores-valid-to" in self._spec.quirks:
+            profile = replace(profile, valid_to_s=math.inf)
+        if "min-rate-raises-limit" in self._spec.quirks:
+            periods = (replace(p, limit=max(p.limit, profile.min_rate)) for p in profile.periods)
+            profile = replace(profile, periods=tuple(periods))
+        self.profiles = [p for p in self.profiles if not self._replaces(profile, p)] + [profile]
+        self.writes += 1
+
+    def remove(self, matches: Callable[[Profile], bool]) -> bool:
+        kept = [profile for profile in self.profiles if not matches(profile)]
+        changed, self.profiles = len(kept) < len(self.profiles), kept
+        self.writes += changed
+        return changed
+
+    def _replaces(self, new: Profile, old: Profile) -> bool:
+        return new.id == old.id or (self._spec.version == "1.6" and new.same_place(old))
+
+    def _top_level(self) -> int:
+        return 0 if "only-stack-level-zero" in self._spec.quirks else self._spec.max_stack_level
+
+    def _suits_outlet(self, profile: Profile) -> bool:
+        if profile.outlet:
+            return profile.purpose in (DEFAULT, TRANSACTION)
+        refused = "no-profiles-on-connector-zero" in self._spec.quirks
+        return profile.purpose in (DEFAULT, STATION_MAX) and not refused
+
+    def _suits_kind(self, profile: Profile) -> bool:
+        strict = self._spec.version != "1.6"
+        if profile.kind == "Relative":
+            unfit = strict and (profile.start_s is not None or profile.purpose == STATION_MAX)
+            return not unfit and "no-relative-profiles" not in self._spec.quirks
+        if profile.kind == "Recurring":
+            return profile.start_s is not None and profile.recurrence_s is not None
+        return profile.start_s is not None or not strict
+
+
+def _collide(new: Profile, old: Profile) -> bool:
+    overlap = new.valid_from_s < old.valid_to_s and old.valid_from_s < new.valid_to_s
+    return new.same_place(old) and (overlap or new.purpose == TRANSACTION)
+
+
+def phases_for(period: Period | None, spec: ChargerSpec) -> int:
+    """Only a charger that can switch phases heeds `numberPhases`."""
+    asked = period.phases if period and spec.switches_phases and not spec.dc else None
+    return min(asked or 3, len(spec.lines))
+
+
+def amps_for(period: Period | None, spec: ChargerSpec, phases_in_use: int) -> float:
+    """Watts are split over `numberPhases`, three if unstated, as the standard says: so a one-phase
+    vehicle at a three-phase charger gets a third of a limit that does not mention it."""
+    if period is None:
+        return math.inf
+    if period.unit == "A":
+        return period.limit
+    phases = max(phases_in_use, min(period.phases or 3, len(spec.lines)))
+    return period.limit / (spec.volts * phases)

@@ -1,0 +1,1 @@
+"""Inverters and meters that are Modbus servers."""

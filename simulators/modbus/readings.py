@@ -1,0 +1,115 @@
+"""What a device's sensors say, which need not be the truth."""
+
+import math
+from collections.abc import Callable
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from simulators.faults import ActiveFaults
+from simulators.specs import DeviceSpec
+from simulators.timeline import Timeline
+from simulators.wiring import Point
+
+_FIRST_READING_KWH = 1000.0
+_SPIKE_EVERY, _SPIKE_KW = 20, 65_536.0
+_WAKING_S, _RESET_AFTER_IDLE_S = 180.0, 4 * 3600.0
+
+
+class Reading(Struct, frozen=True, kw_only=True):
+    """Power is positive towards the load, so negative at a generator."""
+
+    kw: float
+    line_kw: tuple[float, ...]
+    amps: tuple[float, ...]
+    volts: tuple[float, ...]
+    hz: float
+    imported_kwh: float
+    exported_kwh: float
+    soc_percent: float
+
+
+class Sensor:
+    def __init__(
+        self,
+        spec: DeviceSpec,
+        point: Point,
+        volts: float,
+        phases: int,
+        timeline: Timeline,
+        faults: ActiveFaults,
+        soc_percent: Callable[[], float] = lambda: math.nan,
+        turned_round: bool = False,
+    ) -> None:
+        self._turned_round = turned_round
+        self.point, self.volts, self.phases, self.faults = point, volts, phases, faults
+        self._quirks, self._timeline, self._soc_percent = spec.quirks, timeline, soc_percent
+        self._frozen: Reading | None = None
+        self._taken = 0
+        self._idle, self._idle_changed_s = True, 0.0
+        self._counted_from_kwh = -_FIRST_READING_KWH, -_FIRST_READING_KWH
+        faults.listeners.append(self._follow_faults)
+        point.listeners.append(self._follow_power)
+
+    def read(self) -> Reading:
+        if self._frozen:
+            return self._frozen
+        self._taken += 1
+        reading = self._measure()
+        if self.faults.has("absurd"):
+            return self._carrying(reading, self.faults.value("absurd"))
+        if self._quirks:
+            reading = self._bend(reading)
+        if not self._turned_round:
+            return reading
+        counters = {"imported_kwh": reading.exported_kwh, "exported_kwh": reading.imported_kwh}
+        return replace(_negated(reading), **counters)
+
+    def _measure(self) -> Reading:
+        # A live grid never stands quite still, and controllers tell a frozen meter by that.
+        point, now_s = self.point, self._timeline.elapsed_s
+        return Reading(
+            kw=point.kw,
+            line_kw=tuple(amps * self.volts / 1000 for amps in point.amps),
+            amps=point.amps,
+            volts=tuple(
+                self.volts + 0.5 * math.sin(now_s * 0.7 + 2 * line) if line < self.phases else 0.0
+                for line in range(3)
+            ),
+            hz=50 + 0.03 * math.sin(now_s * 0.31),
+            imported_kwh=point.imported_kwh - self._counted_from_kwh[0],
+            exported_kwh=point.exported_kwh - self._counted_from_kwh[1],
+            soc_percent=self._soc_percent(),
+        )
+
+    def _carrying(self, reading: Reading, kw: float) -> Reading:
+        line_kw = tuple(kw / self.phases * (line < self.phases) for line in range(3))
+        amps = tuple(each * 1000 / self.volts for each in line_kw)
+        return replace(reading, kw=kw, line_kw=line_kw, amps=amps)
+
+    def _bend(self, reading: Reading) -> Reading:
+        quirks, since_s = self._quirks, self._timeline.elapsed_s - self._idle_changed_s
+        if "counter-zero-at-wake" in quirks and not self._idle and since_s < _WAKING_S:
+            reading = replace(reading, imported_kwh=0.0, exported_kwh=0.0)
+        if "counter-reset" in quirks and self._idle and since_s > _RESET_AFTER_IDLE_S:
+            self._counted_from_kwh = self.point.imported_kwh, self.point.exported_kwh
+            reading = self._measure()
+        if "power-spikes" in quirks and self._taken % _SPIKE_EVERY == 0:
+            reading = replace(reading, kw=_SPIKE_KW * (-1) ** (self._taken // _SPIKE_EVERY))
+        if "reversed-sign" in quirks:
+            reading = _negated(reading)
+        if "unsigned-currents" in quirks:
+            reading = replace(reading, amps=tuple(map(abs, reading.amps)))
+        return reading
+
+    def _follow_faults(self) -> None:
+        self._frozen = self.read() if self.faults.has("frozen") else None
+
+    def _follow_power(self) -> None:
+        if self._idle != (self.point.kw == 0):
+            self._idle, self._idle_changed_s = not self._idle, self._timeline.elapsed_s
+
+
+def _negated(reading: Reading) -> Reading:
+    line_kw, amps = (tuple(-x for x in each) for each in (reading.line_kw, reading.amps))
+    return replace(reading, kw=-reading.kw, line_kw=line_kw, amps=amps)

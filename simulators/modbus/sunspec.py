@@ -1,0 +1,200 @@
+"""A SunSpec device: its chain of models, their scale factors, and the values that they show."""
+
+import math
+import struct
+from collections.abc import Callable, Mapping
+
+from msgspec.structs import replace
+
+from simulators.modbus.readings import Reading, Sensor
+from simulators.modbus.sunspec_models import LAYOUTS, entries
+from simulators.modbus.unit import Register, Unit, Values
+from simulators.specs import DeviceSpec
+
+_COMMON_LENGTH, _END = 66, 0xFFFF
+_FULL_SCALE = 32_000
+_PERCENTAGES = ("WMaxLimPct", "WSetPct", "InOutWRte", "MinRsvPct", "ChaState", "Pct", "SoC")
+_SLEEPING, _RUNNING = 2, 4
+
+
+class SunSpecUnit(Unit):
+    """A register is named `model.point`. Scale factors suit the ratings and stay as they are,
+    unless a value outgrows its register."""
+
+    def __init__(
+        self, spec: DeviceSpec, product: str, sensor: Sensor, rated_kw: float, rated_kwh: float = 0
+    ) -> None:
+        if unknown := set(spec.models) - set(LAYOUTS):
+            raise ValueError(f"SunSpec model {min(unknown)} is not among {sorted(LAYOUTS)}")
+        self.extras: list[Callable[[], Values]] = []
+        self._spec, self._sensor, self._rated_kwh = spec, sensor, rated_kwh
+        self._scaled: dict[str, list[str]] = {}
+        registers, image = self._lay_out(product)
+        longest_read = 50 if "short-reads" in spec.quirks else 125
+        super().__init__(registers, sensor.faults, self._measure, longest_read=longest_read)
+        self.fill(spec.base, image)
+        self.update(dict.fromkeys(registers, 0))
+        self._exponents = {
+            name: _exponent_for(name, rated_kw, rated_kwh, sensor) for name in self._scaled
+        }
+        for name, exponent in self._exponents.items():
+            self._set_exponent(name, exponent)
+        self._least_exponents = dict(self._exponents)
+        self.update(_nameplate(rated_kw * 1000, rated_kwh * 1000 or math.nan, sensor.phases))
+
+    def _lay_out(self, product: str) -> tuple[dict[str, Register], bytes]:
+        spec, registers = self._spec, {}
+        texts = b"Simulated", product.encode(), b"", b"1.0", f"SIM-{spec.unit}".encode()
+        image = b"SunS" + struct.pack(
+            ">HH32s32s16s16s32sHH", 1, _COMMON_LENGTH, *texts, spec.unit, 0x8000
+        )
+        for model in spec.models:
+            body = b""
+            for entry in entries(model):
+                address, name = (
+                    spec.base + (len(image) + len(body)) // 2 + 2,
+                    f"{model}.{entry.name}",
+                )
+                if entry.name:
+                    registers[name] = Register(
+                        address, entry.format, 1, entry.writable, entry.stored
+                    )
+                if entry.scale_factor:
+                    self._scaled.setdefault(f"{model}.{entry.scale_factor}", []).append(name)
+                body += entry.blank
+            image += struct.pack(">HH", model, len(body) // 2) + body
+        return registers, image + struct.pack(">HH", _END, 0)
+
+    def _set_exponent(self, scale_factor: str, exponent: int) -> None:
+        self[scale_factor] = self._exponents[scale_factor] = exponent
+        for name in self._scaled[scale_factor]:
+            self.registers[name] = replace(self.registers[name], scale=10.0**exponent)
+
+    def _measure(self) -> Values:
+        reading = self._sensor.read()
+        values: dict[str, float] = {}
+        for model in self._spec.models:
+            shown = self._show(model, reading)
+            values |= {f"{model}.{point}": value for point, value in shown.items()}
+            for point in ("W", "A"):
+                if point in shown:
+                    self._rescale(f"{model}.{point}_SF", values)
+        for extra in self.extras:
+            values |= extra()
+        return values
+
+    def _show(self, model: int, reading: Reading) -> Values:
+        if 101 <= model <= 113:
+            asleep = "night-sentinel" in self._spec.quirks and not reading.kw
+            shown = _inverter(reading)
+            return dict.fromkeys(shown, math.nan) | {"WH": shown["WH"]} if asleep else shown
+        if 201 <= model <= 214:
+            return _meter(reading)
+        if model == 701:
+            return _der(reading)
+        return _storage(reading, self._rated_kwh) if model in (124, 713, 802) else {}
+
+    def _rescale(self, scale_factor: str, values: Mapping[str, float]) -> None:
+        if scale_factor not in self._scaled:
+            return
+        shown = (abs(values[name]) for name in self._scaled[scale_factor])
+        largest = max((value for value in shown if not math.isnan(value)), default=0)
+        changing = "changing-scale-factors" in self._spec.quirks
+        exponent = max(_exponent(largest), -2 if changing else self._least_exponents[scale_factor])
+        if exponent != self._exponents[scale_factor]:
+            self._set_exponent(scale_factor, exponent)
+
+
+def _exponent(largest: float) -> int:
+    return math.ceil(math.log10(max(largest, 1) / _FULL_SCALE))
+
+
+def _exponent_for(scale_factor: str, rated_kw: float, rated_kwh: float, sensor: Sensor) -> int:
+    model, _, point = scale_factor.removesuffix("_SF").partition(".")
+    if point in (*_PERCENTAGES, "Hz"):
+        return -2
+    if point == "V":
+        return -1
+    if point == "A":
+        return max(-2, _exponent(rated_kw * 1000 / sensor.volts))
+    if point == "WHRtg" or (model, point) == ("713", "WH"):
+        return max(0, _exponent(rated_kwh * 1000))
+    return 0 if point in ("WH", "TotWh", "WSet") else max(0, _exponent(rated_kw * 1000))
+
+
+def _nameplate(watts: float, wh: float, phases: int) -> Values:
+    storage_watts = math.nan if math.isnan(wh) else watts
+    rates = "120.MaxChaRte 120.MaxDisChaRte 124.WChaMax 702.WChaRteMaxRtg 702.WDisChaRteMaxRtg"
+    return {
+        **dict.fromkeys(("120.WRtg", "121.WMax", "702.WMaxRtg", "702.WMax"), watts),
+        **dict.fromkeys((*rates.split(), "802.WChaRteMax", "802.WDisChaRteMax"), storage_watts),
+        **dict.fromkeys(("120.WHRtg", "713.WHRtg", "802.WHRtg"), wh),
+        **dict.fromkeys(("123.Conn", "701.St", "701.ConnSt"), 1),
+        "120.DERTyp": 4 if math.isnan(wh) else 82,
+        "701.ACType": phases - 1,
+        "701.InvSt": 3,
+        "713.SoH": 100,
+        "802.State": 3,
+    }
+
+
+def _per_line(name: str, labels: str, values: tuple[float, ...], factor: float = 1) -> Values:
+    return {name + label: value * factor for label, value in zip(labels, values, strict=True)}
+
+
+def _inverter(reading: Reading) -> dict[str, float]:
+    amps = tuple(map(abs, reading.amps))
+    return {
+        "W": -1000 * reading.kw,
+        "A": sum(amps),
+        **_per_line("Aph", "ABC", amps),
+        **_per_line("PhVph", "ABC", reading.volts),
+        "Hz": reading.hz,
+        "WH": _counter_wh(reading.exported_kwh),
+        "St": _RUNNING if reading.kw else _SLEEPING,
+    }
+
+
+def _meter(reading: Reading) -> Values:
+    return {
+        "W": 1000 * reading.kw,
+        **_per_line("Wph", "ABC", reading.line_kw, 1000),
+        "A": sum(reading.amps),
+        **_per_line("Aph", "ABC", reading.amps),
+        "PhV": reading.volts[0],
+        **_per_line("PhVph", "ABC", reading.volts),
+        "Hz": reading.hz,
+        "TotWhImp": _counter_wh(reading.imported_kwh),
+        "TotWhExp": _counter_wh(reading.exported_kwh),
+    }
+
+
+def _der(reading: Reading) -> Values:
+    return {
+        "W": -1000 * reading.kw,
+        **_per_line("WL", "123", reading.line_kw, -1000),
+        "A": -sum(reading.amps),
+        **_per_line("AL", "123", reading.amps, -1),
+        "LNV": reading.volts[0],
+        **_per_line("VL", "123", reading.volts),
+        "Hz": reading.hz,
+        "TotWhInj": 1000 * reading.exported_kwh,
+        "TotWhAbs": 1000 * reading.imported_kwh,
+    }
+
+
+def _storage(reading: Reading, rated_kwh: float) -> Values:
+    soc = reading.soc_percent
+    resting = 2 if soc < 0.01 else 5 if soc > 99.99 else 6
+    return {
+        "W": -1000 * reading.kw,
+        "SoC": soc,
+        "ChaState": soc,
+        "WHAvail": 10 * soc * rated_kwh,
+        "ChaSt": 4 if reading.kw > 0 else 3 if reading.kw < 0 else resting,
+    }
+
+
+def _counter_wh(kwh: float) -> float:
+    """Accumulators roll over."""
+    return 1000 * kwh % 2**32

@@ -1,0 +1,103 @@
+"""A Victron GX with ESS, written from documents and not tried against hardware."""
+
+from collections.abc import Collection
+
+from simulators.modbus.readings import Sensor
+from simulators.modbus.unit import Register, Unit, Values
+from simulators.plant import Battery
+from simulators.quirks import revert_after_s
+from simulators.timeline import Timeline, Timer
+from simulators.wiring import Point
+
+SYSTEM_UNIT, VEBUS_UNIT = 100, 227
+
+_EXTERNAL_CONTROL = 3
+_SYSTEM = {
+    **{f"grid_w{n}": Register(820 + n, "h") for n in range(3)},
+    "volts": Register(840, "H", 0.1),
+    "amps": Register(841, "h", 0.1),
+    "charging_w": Register(842, "h"),
+    "soc_percent": Register(843, "H"),
+    "stored_grid_w": Register(2700, "h", writable=True, stored=True),
+    "stored_grid_100w": Register(2703, "h", 100, writable=True, stored=True),
+    "grid_w": Register(2716, "i", writable=True),
+    "least_soc_percent": Register(2901, "H", 0.1, writable=True, stored=True),
+    "mode": Register(2902, "H", writable=True, stored=True),
+}
+_VEBUS = {
+    **{f"input_w{n}": Register(12 + n, "h", 10) for n in range(3)},
+    "soc_percent": Register(30, "H", 0.1),
+    **{f"short_w{n}": Register(at, "h", writable=True) for n, at in enumerate((37, 40, 41))},
+    "no_charging": Register(38, "H", writable=True),
+    "no_feed_in": Register(39, "H", writable=True),
+    **{f"long_w{n}": Register(96 + 2 * n, "i", writable=True) for n in range(3)},
+}
+_BATTERY_VOLTS = 52.0
+
+
+class VictronGx:
+    """Under external control it follows the VE.Bus setpoints until its watchdog bites. In the
+    other modes it holds the grid at a setpoint, which never expires."""
+
+    def __init__(self, battery: Battery, sensor: Sensor, grid: Point, timeline: Timeline) -> None:
+        self._battery, self._sensor, self._grid = battery, sensor, grid
+        self._system = Unit(_SYSTEM, sensor.faults, self._measure_system, read_functions=(3, 4))
+        self._vebus = Unit(_VEBUS, sensor.faults, self._measure_vebus, read_functions=(3, 4))
+        unit_id = VEBUS_UNIT if battery.spec.unit in (1, SYSTEM_UNIT) else battery.spec.unit
+        self.units = {SYSTEM_UNIT: self._system, unit_id: self._vebus}
+        self._watchdog = Timer(timeline, self._let_go)
+        self._line_w, self._stored_grid_w = [0.0] * 3, 0.0
+        self._system["mode"] = _EXTERNAL_CONTROL if battery.spec.profile.endswith("external") else 1
+        self._system.on_write.append(self._system_written)
+        self._vebus.on_write.append(self._vebus_written)
+        grid.listeners.append(self._apply)
+        sensor.faults.listeners.append(self._follow_faults)
+
+    def _measure_system(self) -> Values:
+        reading = self._sensor.read()
+        return {
+            **{f"grid_w{n}": amps * self._sensor.volts for n, amps in enumerate(self._grid.amps)},
+            "volts": _BATTERY_VOLTS,
+            "amps": 1000 * reading.kw / _BATTERY_VOLTS,
+            "charging_w": 1000 * reading.kw,
+            "soc_percent": reading.soc_percent,
+        }
+
+    def _measure_vebus(self) -> Values:
+        reading = self._sensor.read()
+        line_w = {f"input_w{n}": 1000 * kw for n, kw in enumerate(reading.line_kw)}
+        return line_w | {"soc_percent": reading.soc_percent}
+
+    def _system_written(self, names: Collection[str]) -> None:
+        for name in {"stored_grid_w", "stored_grid_100w"}.intersection(names):
+            self._stored_grid_w = self._system[name]
+        self._apply()
+
+    def _vebus_written(self, names: Collection[str]) -> None:
+        for name in names:
+            if name.startswith(("short_w", "long_w")):
+                self._line_w[int(name[-1])] = self._vebus[name]
+                self._watchdog.set(revert_after_s(60, self._battery.spec.quirks))
+        self._apply()
+
+    def _apply(self) -> None:
+        if self._sensor.faults.has("reboot"):
+            kw = 0.0
+        elif self._system["mode"] == _EXTERNAL_CONTROL:
+            kw = -sum(self._line_w) / 1000
+        else:
+            aim_kw = (self._system["grid_w"] or self._stored_grid_w) / 1000
+            kw = round(self._grid.kw + self._battery.kw - aim_kw, 6)
+        if self._vebus["no_charging" if kw < 0 else "no_feed_in"]:
+            kw = 0.0
+        self._battery.command(kw)
+
+    def _let_go(self) -> None:
+        self._line_w = [0.0] * 3
+        self._apply()
+
+    def _follow_faults(self) -> None:
+        if self._sensor.faults.has("reboot"):
+            self._system["grid_w"] = 0
+            self._line_w = [0.0] * 3
+        self._apply()

@@ -1,0 +1,85 @@
+"""The ways in which a device can be told to bend its standard, as real ones do."""
+
+import math
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from typing import Literal, get_args
+
+ChargerQuirk = Literal[
+    # Handshake
+    "no-subprotocol",
+    "never-answers-ping",
+    "boots-on-reconnect",
+    "deaf-until-booted",
+    "never-answers",
+    "second-socket",
+    # Framing and schema
+    "truncated-configuration",
+    "transaction-id-without-value",
+    "empty-samples",
+    "numeric-samples",
+    "tag-with-trailing-bytes",
+    # Metering
+    "kwh-labelled-wh",
+    "power-without-unit",
+    "register-blips-to-zero",
+    "energy-only",
+    "no-power-while-paused",
+    "placeholder-phases",
+    "clock-ahead-at-boot",
+    # Transactions
+    "start-resent",
+    "stop-with-minus-one",
+    "old-backlog",
+    "backlog-out-of-order",
+    # Profiles
+    "only-stack-level-zero",
+    "watts-only-lower-case",
+    "no-relative-profiles",
+    "no-profiles-on-connector-zero",
+    "profiles-raise-errors",
+    "low-limit-jumps-to-max",
+    "resume-ignores-limit",
+    "stored-zero-ends-sessions",
+    "ignores-valid-to",
+    "min-rate-raises-limit",
+    "forgets-profiles",
+    # Configuration
+    "measurands-cause-reboot",
+    "quoted-measurands",
+    "reboot-required",
+    "smart-charging-not-advertised",
+]
+
+DeviceQuirk = Literal[
+    "single-connection",
+    "delay-after-connect",
+    "short-reads",
+    "changing-scale-factors",
+    "night-sentinel",
+    "counter-zero-at-wake",
+    "counter-reset",
+    "power-spikes",
+    "reversed-sign",
+    "unsigned-currents",
+    "no-revert-timer",
+    "inherited-revert-timer",
+    "inverted-revert-timer",
+    "short-watchdog",
+]
+
+
+def revert_after_s(documented_s: float, quirks: Collection[DeviceQuirk]) -> float:
+    """How long a command really lasts."""
+    if "no-revert-timer" in quirks:
+        return math.inf
+    return min(documented_s, 10) if "short-watchdog" in quirks else documented_s
+
+
+def check_names(names: Iterable[str], choices: object, what: str) -> None:
+    """Raise ValueError unless each name is one of the `Literal` type `choices`."""
+    known = get_args(choices)
+    for name in names:
+        if name not in known:
+            nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
+            raise ValueError(f"{name!r} is no {what}; the nearest is {nearest!r}")

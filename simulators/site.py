@@ -1,0 +1,216 @@
+"""A whole site: its devices, the wiring that ties them together, and what happens to them."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Collection, Iterable
+from contextlib import AsyncExitStack
+from typing import Self
+
+from simulators.chargers.charger import Charger
+from simulators.chargers.outlet import Outlet
+from simulators.faults import CHARGER_FAULTS, ActiveFaults, Fault, FaultKind
+from simulators.feeder import FeederNode
+from simulators.modbus.devices import Device, battery_device, meter_device, serving, turbine_device
+from simulators.plant import Battery, Load, Turbine
+from simulators.session import Session
+from simulators.specs import SiteSpec, Vehicle, Visit
+from simulators.timeline import Timeline
+from simulators.wiring import Limits, Point
+
+_KEPT_SESSIONS = 100_000
+
+Steps = Iterable[tuple[float, float]]
+
+
+class Site:
+    """Build it on a running loop. Times are seconds since then; `start_s` is what the chargers'
+    calendars read at that moment. Its Modbus devices answer while it is entered."""
+
+    def __init__(
+        self, spec: SiteSpec, *, start_s: float | None = None, node: FeederNode | None = None
+    ) -> None:
+        self.spec = spec
+        self.timeline = timeline = Timeline(start_s)
+        self.grid = Point(timeline, node.point if node else None)
+        self.circuits: dict[str, Point] = {}
+        for circuit in spec.circuits:
+            self._circuit(circuit.id)
+        self.limits = self._watch()
+        self.load = self._load()
+        self.battery = Battery(spec.battery, timeline, self._load()) if spec.battery else None
+        self.turbine = Turbine(spec.turbine, timeline, self._load()) if spec.turbine else None
+        self.devices = self._devices()
+        self.chargers = {
+            c.id: Charger(c, timeline, self._circuit(c.circuit)) for c in spec.chargers
+        }
+        self.sessions: deque[Session] = deque(maxlen=_KEPT_SESSIONS)
+        self.turned_away = 0
+        self._dialling: list[asyncio.Task[None]] = []
+        self._stack = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        await self._stack.enter_async_context(serving(self.devices, self.timeline))
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self.timeline.stop()
+        async with self._stack:
+            for task in self._dialling:
+                task.cancel()
+            ends = await asyncio.gather(*self._dialling, return_exceptions=True)
+        if errors := [end for end in ends if isinstance(end, Exception)]:
+            raise errors[0]
+
+    @property
+    def elapsed_s(self) -> float:
+        return self.timeline.elapsed_s
+
+    @property
+    def urls(self) -> dict[str, str]:
+        """Where "battery", "wind" and "meter" answer."""
+        return {name: device.url for name, device in self.devices.items()}
+
+    @property
+    def outlets(self) -> list[Outlet]:
+        return [outlet for charger in self.chargers.values() for outlet in charger.outlets]
+
+    @property
+    def delivered_kwh(self) -> float:
+        return sum(outlet.point.imported_kwh for outlet in self.outlets)
+
+    @property
+    def fault_targets(self) -> dict[str, Collection[FaultKind]]:
+        """Each target of a fault, with the kinds that it can suffer."""
+        targets = {name: device.faults.possible for name, device in self.devices.items()}
+        names = [*self.chargers, "chargers"] if self.chargers else []
+        return targets | dict.fromkeys(names, CHARGER_FAULTS)
+
+    def connect(self, url: str, chargers: Iterable[str] | None = None) -> None:
+        """Chargers (all, unless named) dial `url`/their id, and again whenever they lose it."""
+        for name in self.chargers if chargers is None else chargers:
+            self._dialling.append(asyncio.create_task(self.chargers[name].run(url)))
+
+    async def ready(self, within_s: float = 120.0) -> None:
+        """Wait until every charger has been accepted."""
+        try:
+            async with asyncio.timeout(within_s):
+                for charger in self.chargers.values():
+                    await charger.client.online.wait()
+        except TimeoutError:
+            name, late = next((name, c) for name, c in self.chargers.items() if not c.online)
+            cause = late.client.last_error or "it has not been accepted"
+            raise TimeoutError(f"{name} is not online: {cause}") from None
+
+    def plug(
+        self, vehicle: Vehicle | None = None, charger: str | None = None, outlet: int | None = None
+    ) -> Session:
+        """At an outlet reserved for its tag, or else the first free one, of those named.
+        Raises LookupError if there is none."""
+        vehicle = vehicle or Vehicle()
+        named = self.outlets if charger is None else self.chargers[charger].outlets
+        named = [each for each in named if outlet in (None, each.number)]
+        for each in named:
+            # A departure makes room for an arrival of the same instant.
+            if each.session and each.session.due_to_leave_s <= self.elapsed_s + 1e-3:
+                each.unplug()
+        free = [each for each in named if not each.session and each.admits(vehicle.tag)]
+        if not free:
+            raise LookupError("no such outlet is free")
+        session = min(free, key=lambda each: each.reservation is None).plug(vehicle)
+        self.sessions.append(session)
+        if vehicle.stay_s < math.inf:
+            self.timeline.later(vehicle.stay_s, self.unplug, session)
+        return session
+
+    def unplug(self, session: Session) -> None:
+        if session.left_s is None:
+            self.chargers[session.charger].outlets[session.outlet - 1].unplug()
+
+    def inject(self, fault: Fault) -> None:
+        """It begins at its `start_s`, or now if that has passed, and lasts its whole length."""
+        victims = self._victims(fault)
+
+        def begin(_: object) -> None:
+            for faults in victims:
+                faults.begin(fault)
+            if fault.length_s < math.inf:
+                self.timeline.later(fault.length_s, self.heal, fault)
+
+        self.timeline.play([(fault.start_s, None)], begin)
+
+    def heal(self, fault: Fault) -> None:
+        for faults in self._victims(fault):
+            faults.end(fault)
+
+    def play(
+        self,
+        *,
+        visits: Iterable[Visit] = (),
+        wind: Steps = (),
+        load: Steps = (),
+        faults: Iterable[Fault] = (),
+    ) -> None:
+        """`wind` and `load` are (seconds, kW). They and `visits` are sorted, and may not end."""
+        for fault in faults:
+            self.inject(fault)
+        self.timeline.play(((visit.at_s, visit) for visit in visits), self._receive)
+        self.timeline.play(load, self.load.draw)
+        if self.turbine:
+            self.timeline.play(wind, self.turbine.blow)
+
+    def _receive(self, visit: Visit) -> None:
+        try:
+            self.plug(visit.vehicle, visit.charger, visit.outlet)
+        except LookupError:
+            self.turned_away += 1
+
+    def _victims(self, fault: Fault) -> list[ActiveFaults]:
+        targets = self.fault_targets
+        if fault.target not in targets:
+            raise ValueError(f"there is no {fault.target!r} here for a fault to hit")
+        if fault.kind not in targets[fault.target]:
+            raise ValueError(f"{fault.target!r} cannot suffer the fault {fault.kind!r}")
+        if fault.target in self.chargers:
+            return [self.chargers[fault.target].faults]
+        if fault.target in self.devices:
+            return [self.devices[fault.target].faults]
+        return [charger.faults for charger in self.chargers.values()]
+
+    def _load(self) -> Load:
+        return Load(self.timeline, self.grid, self.spec.volts, self.spec.phases)
+
+    def _circuit(self, name: str | None, below: tuple[str, ...] = ()) -> Point:
+        if name is None:
+            return self.grid
+        if name not in self.circuits:
+            parents = {circuit.id: circuit.parent for circuit in self.spec.circuits}
+            if name not in parents or name in below:
+                raise ValueError(f"the circuit {name!r} is unknown, or feeds itself")
+            self.circuits[name] = Point(self.timeline, self._circuit(parents[name], (*below, name)))
+        return self.circuits[name]
+
+    def _watch(self) -> Limits:
+        spec, grid, limits = self.spec, self.grid, Limits(self.timeline)
+        limits.watch("grid", "kW", spec.limit_kw, grid, lambda: grid.kw)
+        limits.watch("export", "kW", spec.export_limit_kw, grid, lambda: -grid.kw)
+        limits.watch(
+            "imbalance", "A", spec.imbalance_a, grid, lambda: max(grid.amps) - min(grid.amps)
+        )
+        limits.watch_fuse("", spec.fuse_a, grid)
+        for circuit in spec.circuits:
+            limits.watch_fuse(f"{circuit.id}/", circuit.fuse_a, self.circuits[circuit.id])
+        return limits
+
+    def _devices(self) -> dict[str, Device]:
+        spec, devices = self.spec, {}
+        if self.battery:
+            devices["battery"] = battery_device(self.battery, self.grid, self.timeline)
+        if self.turbine:
+            devices["wind"] = turbine_device(self.turbine, self.timeline)
+        if spec.meter:
+            rated_kw = spec.limit_kw if spec.limit_kw < math.inf else 0.0
+            devices["meter"] = meter_device(
+                spec.meter, self.grid, spec.volts, spec.phases, rated_kw, self.timeline
+            )
+        return devices

@@ -1,0 +1,154 @@
+"""What a site is made of, as frozen records."""
+
+import math
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+
+from simulators.quirks import ChargerQuirk, DeviceQuirk, check_names
+
+MeterProfile = Literal[
+    "sunspec",
+    "eastron-sdm630",
+    "gavazzi-em340",
+    "gavazzi-em24",
+    "gavazzi-em24-e1",
+    "janitza-umg",
+    "schneider-iem3000",
+]
+BatteryProfile = Literal[
+    "sunspec", "victron-gx", "victron-gx-external", "sma-sunny-island", "sma-sunny-boy-storage"
+]
+
+
+class Vehicle(Struct, frozen=True, kw_only=True):
+    """It takes `energy_kwh`, the last `taper_kwh` of that at a falling rate, and leaves after
+    `stay_s`. With no `tag` it waits for a remote start."""
+
+    id: str = ""
+    tag: str | None = "TAG"
+    energy_kwh: float = 40.0
+    stay_s: float = math.inf
+    phases: int = 3
+    max_kw: float = math.inf
+    min_a: float = 6.0
+    taper_kwh: float = 1.0
+    reaction_s: float = 2.0
+    iso15118: bool = False
+
+
+class Visit(Struct, frozen=True):
+    """A vehicle's arrival, at the first free outlet unless one is named."""
+
+    at_s: float
+    vehicle: Vehicle
+    charger: str | None = None
+    outlet: int | None = None
+
+
+class Tls(Struct, frozen=True, kw_only=True):
+    """Whom a charger trusts, and the certificate that it shows, as PEM files."""
+
+    authority: Path | None = None
+    certificate: Path | None = None
+    key: Path | None = None
+
+
+class ChargerSpec(Struct, frozen=True):
+    """`lines` are the site's phases (0 is L1) on the charger's terminals, in order: (1, 2, 0) is a
+    rotated three-phase charger, (2,) a one-phase charger on L3."""
+
+    id: str
+    outlets: int = 1
+    max_kw: float = 11.0
+    lines: tuple[int, ...] = (0, 1, 2)
+    volts: float = 230.0
+    min_a: float = 6.0
+    dc: bool = False
+    circuit: str | None = None
+    version: Literal["1.6", "2.0.1"] = "1.6"
+    password: str | None = None
+    tls: Tls | None = None
+    vendor: str = "Simulated"
+    meter_interval_s: int = 60
+    rate_units: tuple[Literal["A", "W"], ...] = ("A", "W")
+    max_stack_level: int = 8
+    max_periods: int = 24
+    switches_phases: bool = False
+    takes_reservations: bool = True
+    clock_error_s: float = 0.0
+    quirks: tuple[ChargerQuirk, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_names(self.quirks, ChargerQuirk, "charger quirk")
+        if not self.lines or sorted(self.lines) != sorted({0, 1, 2} & set(self.lines)):
+            raise ValueError(f"the lines of {self.id} must be one to three of 0, 1 and 2")
+
+    @property
+    def max_a(self) -> float:
+        return self.max_kw * 1000 / (self.volts * len(self.lines))
+
+
+class DeviceSpec(Struct, frozen=True, kw_only=True):
+    """`modbus` is tcp://HOST:PORT, rtu+tcp://HOST:PORT, or rtu://PATH for a pseudo-terminal.
+
+    Devices with the same address share a link. Port 0 and an empty path give each device a free
+    one of its own, unless the address ends in a #name. `models` and `base` are for SunSpec.
+    """
+
+    modbus: str = "tcp://127.0.0.1:0"
+    unit: int = 1
+    base: int = 40000
+    models: tuple[int, ...] = ()
+    quirks: tuple[DeviceQuirk, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_names(self.quirks, DeviceQuirk, "device quirk")
+
+
+class BatterySpec(DeviceSpec, frozen=True, kw_only=True):
+    capacity_kwh: float
+    max_kw: float
+    soc_percent: float = 50.0
+    charge_efficiency: float = 0.95
+    discharge_efficiency: float = 0.95
+    reaction_s: float = 0.5
+    profile: BatteryProfile = "sunspec"
+    models: tuple[int, ...] = (701, 702, 704, 713)
+
+
+class TurbineSpec(DeviceSpec, frozen=True, kw_only=True):
+    """Only model 123 or 704 can curtail it. A plain meter counts its output as import."""
+
+    rated_kw: float
+    reaction_s: float = 0.5
+    profile: MeterProfile = "sunspec"
+    models: tuple[int, ...] = (103, 120, 121, 123)
+
+
+class MeterSpec(DeviceSpec, frozen=True, kw_only=True):
+    profile: MeterProfile = "sunspec"
+    models: tuple[int, ...] = (203,)
+
+
+class CircuitSpec(Struct, frozen=True):
+    id: str
+    fuse_a: float
+    parent: str | None = None
+
+
+class SiteSpec(Struct, frozen=True, kw_only=True):
+    """Wind, battery and other load meet the circuits at the busbar, evenly over its phases."""
+
+    chargers: tuple[ChargerSpec, ...] = ()
+    circuits: tuple[CircuitSpec, ...] = ()
+    battery: BatterySpec | None = None
+    turbine: TurbineSpec | None = None
+    meter: MeterSpec | None = None
+    volts: float = 230.0
+    phases: int = 3
+    limit_kw: float = math.inf
+    export_limit_kw: float = math.inf
+    fuse_a: float = math.inf
+    imbalance_a: float = math.inf

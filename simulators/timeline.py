@@ -1,0 +1,115 @@
+"""A site's time. Nothing ticks: each part sets a timer for the next moment that matters to it."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
+from typing import TypeVar
+
+_T = TypeVar("_T")
+
+
+class Timeline:
+    """Follows the running loop. `start_s` is what the calendar reads at the start."""
+
+    def __init__(self, start_s: float | None = None) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._origin_s = self._loop.time()
+        self._start_s = time.time() if start_s is None else start_s
+        self._stopped = False
+
+    @property
+    def elapsed_s(self) -> float:
+        return self._loop.time() - self._origin_s
+
+    @property
+    def epoch_s(self) -> float:
+        return self._start_s + self.elapsed_s
+
+    def later(
+        self, delay_s: float, action: Callable[..., object], *args: object
+    ) -> asyncio.TimerHandle:
+        return self._loop.call_later(delay_s, self._act, action, args)
+
+    def play(self, events: Iterable[tuple[float, _T]], action: Callable[[_T], object]) -> None:
+        """Act on each (elapsed seconds, value) when it is due. `events` may be endless."""
+        remaining = iter(events)
+
+        def advance(*due: _T) -> None:
+            for value in due:
+                action(value)
+            for at_s, value in remaining:
+                if at_s > self.elapsed_s:
+                    self.later(at_s - self.elapsed_s, advance, value)
+                    return
+                action(value)
+
+        advance()
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    def _act(self, action: Callable[..., object], args: tuple[object, ...]) -> None:
+        if not self._stopped:
+            action(*args)
+
+
+class Timer:
+    """One pending action; setting it again replaces the earlier time."""
+
+    def __init__(self, timeline: Timeline, action: Callable[[], object]) -> None:
+        self._timeline, self._action = timeline, action
+        self._handle: asyncio.TimerHandle | None = None
+        self._due_s = 0.0
+
+    @property
+    def remaining_s(self) -> float:
+        return max(0.0, self._due_s - self._timeline.elapsed_s)
+
+    def set(self, delay_s: float) -> None:
+        self.cancel()
+        if delay_s < math.inf:
+            self._due_s = self._timeline.elapsed_s + delay_s
+            self._handle = self._timeline.later(delay_s, self._action)
+
+    def cancel(self) -> None:
+        if self._handle:
+            self._handle.cancel()
+        self._handle, self._due_s = None, 0.0
+
+
+class Lag:
+    """A `value` that follows what was asked after a fixed delay, and then calls `action`."""
+
+    def __init__(
+        self, timeline: Timeline, delay_s: float, action: Callable[[], object], value: float = 0.0
+    ) -> None:
+        self._timeline, self._delay_s, self._action = timeline, delay_s, action
+        self.asked = self.value = value
+        self._sent = self._arrived = 0
+
+    def ask(self, value: float) -> None:
+        if value != self.asked:
+            self.asked, self._sent = value, self._sent + 1
+            self._timeline.later(self._delay_s, self._arrive, self._sent, value)
+
+    def force(self, value: float) -> None:
+        """Take effect now, and forget what is still on its way."""
+        self.asked, self._sent = value, self._sent + 1
+        self._arrive(self._sent, value)
+
+    def _arrive(self, serial: int, value: float) -> None:
+        # Timers that are due at the same instant fire in any order.
+        if serial > self._arrived:
+            self._arrived, self.value = serial, value
+            self._action()
+
+
+def read_time(text: str) -> float:
+    moment = datetime.fromisoformat(text)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def write_time(epoch_s: float) -> str:
+    return datetime.fromtimestamp(epoch_s, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"

@@ -1,0 +1,165 @@
+"""Ground truth: what flows at each point of the wiring, and when it passed a limit.
+
+Power is constant between events, so the energy counters are exact. The power factor is 1 and the
+voltage does not sag.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+
+from msgspec import Struct
+
+from simulators.timeline import Timeline
+
+_KEPT_EXCESSES = 100_000
+_INSTANT_S = 1e-6
+
+
+class Point:
+    """A perfect meter. `kw` and `amps` (L1 to L3) are positive towards the load."""
+
+    def __init__(self, timeline: Timeline, parent: "Point | None" = None) -> None:
+        self.kw = self.peak_kw = 0.0
+        self.amps = (0.0, 0.0, 0.0)
+        self.listeners: list[Callable[[], None]] = []
+        self._timeline, self._parent = timeline, parent
+        self._since_s = timeline.elapsed_s
+        self._imported_kwh = self._exported_kwh = 0.0
+
+    @property
+    def imported_kwh(self) -> float:
+        return self._imported_kwh + max(0.0, self.kw) * self._hours()
+
+    @property
+    def exported_kwh(self) -> float:
+        return self._exported_kwh + max(0.0, -self.kw) * self._hours()
+
+    def draw(self, kw: float, volts: float, lines: Sequence[int]) -> None:
+        """Set the power of a point with nothing below it, evenly over `lines`."""
+        each_a = kw * 1000 / (volts * len(lines))
+        steps_a = [(each_a if n in lines else 0.0) - amps for n, amps in enumerate(self.amps)]
+        if not any(steps_a):
+            return
+        step_kw, listeners = kw - self.kw, []
+        point: Point | None = self
+        while point:
+            point._add(step_kw, steps_a)
+            listeners += point.listeners
+            point = point._parent
+        for listener in listeners:
+            listener()
+
+    def _add(self, step_kw: float, steps_a: Sequence[float]) -> None:
+        if self._hours() * 3600 > _INSTANT_S:
+            self.peak_kw = max(self.peak_kw, self.kw)
+        self._imported_kwh, self._exported_kwh = self.imported_kwh, self.exported_kwh
+        self._since_s = self._timeline.elapsed_s
+        self.kw = _tidy(self.kw + step_kw)
+        l1, l2, l3 = (_tidy(amps + step) for amps, step in zip(self.amps, steps_a, strict=True))
+        self.amps = l1, l2, l3
+
+    def _hours(self) -> float:
+        return (self._timeline.elapsed_s - self._since_s) / 3600
+
+
+def _tidy(value: float) -> float:
+    """A sum whose parts have all gone is 0, whatever rounding has left."""
+    return value if abs(value) > 1e-7 else 0.0
+
+
+class Excess(Struct, frozen=True):
+    """A stretch of time above a limit. `size` is the most by which it was passed, in `unit`."""
+
+    limit: str
+    start_s: float
+    length_s: float
+    size: float
+    unit: str
+
+
+class Limit:
+    """Watches one quantity at a point. It records excesses; it prevents none."""
+
+    def __init__(
+        self, name: str, unit: str, value: float, measure: Callable[[], float], timeline: Timeline
+    ) -> None:
+        self.name, self.unit, self.measure = name, unit, measure
+        self.tolerance = 0.01
+        self.on_excess: Callable[[Excess], None] | None = None
+        self._value, self._timeline = value, timeline
+        self._past: deque[Excess] = deque(maxlen=_KEPT_EXCESSES)
+        self._start_s: float | None = None
+        self._size = self._over = self._checked_s = 0.0
+
+    @property
+    def value(self) -> float:
+        return self._value
+
+    @value.setter
+    def value(self, value: float) -> None:
+        self._value = value
+        self.check()
+
+    @property
+    def excesses(self) -> list[Excess]:
+        """Oldest first, with the one that is still going on."""
+        return [*self._past, *self._running()]
+
+    def check(self) -> None:
+        if self._value == math.inf and self._start_s is None:
+            return
+        now_s = self._timeline.elapsed_s
+        # A state that lasted no time, between two changes of one instant, neither starts nor ends
+        # an excess.
+        if now_s - self._checked_s > _INSTANT_S:
+            self._size = max(self._size, self._over)
+        self._over, self._checked_s = self.measure() - self._value, now_s
+        if self._over <= self.tolerance:
+            if self._start_s is not None:
+                self._timeline.later(2 * _INSTANT_S, self._close, now_s)
+        elif self._start_s is None:
+            self._start_s, self._size = now_s, 0.0
+
+    def _close(self, at_s: float) -> None:
+        if self._over > self.tolerance or self._checked_s != at_s:
+            return
+        for excess in self._running():
+            self._past.append(excess)
+            if self.on_excess:
+                self.on_excess(excess)
+        self._start_s = None
+
+    def _running(self) -> list[Excess]:
+        if self._start_s is None:
+            return []
+        end_s = self._timeline.elapsed_s if self._over > self.tolerance else self._checked_s
+        if end_s - self._start_s <= _INSTANT_S:
+            return []
+        size = max(self._size, self._over)
+        return [Excess(self.name, self._start_s, end_s - self._start_s, size, self.unit)]
+
+
+class Limits(dict[str, Limit]):
+    """The limits of a site or node, by name."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        super().__init__()
+        self._timeline = timeline
+
+    def watch(
+        self, name: str, unit: str, value: float, point: Point, measure: Callable[[], float]
+    ) -> None:
+        self[name] = Limit(name, unit, value, measure, self._timeline)
+        point.listeners.append(self[name].check)
+
+    def watch_fuse(self, prefix: str, fuse_a: float, point: Point) -> None:
+        def watch_line(line: int) -> None:
+            self.watch(f"{prefix}L{line + 1}", "A", fuse_a, point, lambda: abs(point.amps[line]))
+
+        for line in range(3):
+            watch_line(line)
+
+    def excesses(self, longer_than_s: float = 0.0) -> list[Excess]:
+        found = (excess for limit in self.values() for excess in limit.excesses)
+        return sorted((e for e in found if e.length_s > longer_than_s), key=lambda e: e.start_s)
