@@ -161,7 +161,7 @@ class _Builder:
             raise Invalid("", "a secret is needed here", forms)
         source = self.table(value, _SecretSource)
         if source.file:
-            return Secret(self._secret_text(source.file))
+            return Secret(self._secret_text(source.file), file=source.file)
         name = str(self._value(source.credential, Identifier))
         if folder := os.environ.get("CREDENTIALS_DIRECTORY"):
             return Secret(self._secret_text(Path(folder, name)), name)

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+from pathlib import Path
 from typing import Annotated, Any, Self, TypeAlias, dataclass_transform
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -73,14 +74,16 @@ class Address(Struct, frozen=True):
 class Secret:
     """A password or token, which shows itself only when asked.
 
-    `credential` names the systemd credential that it came from. The text is None where settings
-    were read by someone who need not, and may not, see it.
+    `credential` names the systemd credential, or `file` the file, that it came from. The text is
+    None where settings were read by someone who need not, and may not, see it.
     """
 
-    __slots__ = ("_text", "credential")
+    __slots__ = ("_text", "credential", "file")
 
-    def __init__(self, text: str | None, credential: str | None = None) -> None:
-        self._text, self.credential = text, credential
+    def __init__(
+        self, text: str | None, credential: str | None = None, file: Path | None = None
+    ) -> None:
+        self._text, self.credential, self.file = text, credential, file
 
     def reveal(self) -> str:
         if self._text is None:

@@ -161,6 +161,7 @@ def test_a_secret_comes_from_text_a_file_or_a_credential(read, tmp_path, monkeyp
         site = read(f"password = {source}\n{CLEAN}")
         assert site.password.reveal() == "hunter2"
         assert "hunter2" not in repr(site)
+        assert site.password.file == (tmp_path / "key" if "file" in source else None)
 
 
 def test_a_credential_is_needed_only_by_the_service(read, monkeypatch):
