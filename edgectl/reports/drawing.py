@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import matplotlib.dates
 import matplotlib.style
 import numpy as np
-from matplotlib import dates, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -20,7 +21,7 @@ WIDTH_INCHES = 10.0
 _INK, _MUTED, _GRID = "#1f2933", "#52606d", "#e4e7eb"
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve in print.
 _POLICIES = {
-    "greedy": ("#7b8794", "s"),
+    "greedy": ("#aab4be", "s"),
     "balanced": ("#e69f00", "D"),
     "paper": ("#cc79a7", "^"),
     "lyapunov": ("#009e73", "v"),
@@ -28,6 +29,9 @@ _POLICIES = {
 }
 _OTHERS = (("#d55e00", "P"), ("#56b4e9", "X"), ("#6a3d9a", "<"), ("#8c6d31", ">"))
 _DASHES = ((0, (5, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
+# For ticks a year, month, day, hour, minute and second apart, and for the first of a larger unit.
+_DATES = ["%Y", "%b", "%a %d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_DATES = ["%Y", "%Y", "%a %d %b", "%a %d %b", "%H:%M", "%H:%M:%S"]
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "text.color": _INK,
@@ -44,6 +48,8 @@ _STYLE: dict[Any, Any] = {
     "grid.color": _GRID,
     "xtick.color": _MUTED,
     "ytick.color": _MUTED,
+    "figure.constrained_layout.hspace": 0.06,
+    "figure.constrained_layout.wspace": 0.04,
     "legend.frameon": False,
     "svg.hashsalt": "edgectl",
 }
@@ -126,7 +132,7 @@ def _draw_curves(axes: Axes, panel: Panel, plot: Plot, looks: _Looks) -> None:
         xs, ys = _placed(points, plot)
         if panel.curves or not is_steps:
             dashes = _DASHES[n % len(_DASHES)]
-            axes.plot(xs, ys, label=label, color=_INK, lw=1, ls=dashes, **shared)
+            axes.plot(xs, ys, label=label, color=_INK, lw=1, ls=dashes, zorder=3, **shared)
         else:
             axes.plot(xs, ys, color=_INK, lw=1, **shared)
             axes.fill_between(xs, ys, step="post", color=_INK, alpha=0.07, lw=0)
@@ -134,7 +140,8 @@ def _draw_curves(axes: Axes, panel: Panel, plot: Plot, looks: _Looks) -> None:
         colour, marker = looks[label]
         # Hollow markers let curves that coincide show through each other.
         dots: dict[str, Any] = {} if is_steps else {"marker": marker, "ms": 6, "mfc": "none"}
-        width = 1.2 if is_steps else 1.6
+        # The yardstick is broad and pale, so that it shows beneath a curve that equals it.
+        width = 2.6 if label == "greedy" else 1.2 if is_steps else 1.6
         xs, ys = _placed(points, plot)
         axes.plot(xs, ys, label=label, color=colour, lw=width, **dots, **shared)
     _scale_x(axes, panel, plot)
@@ -167,9 +174,14 @@ def _scale_x(axes: Axes, panel: Panel, plot: Plot) -> None:
     if plot.kind == "steps":
         axes.margins(x=0)
     if plot.zone:
-        locator = dates.AutoDateLocator(plot.zone, minticks=4, maxticks=12)  # type: ignore[no-untyped-call]
+        dates: Any = matplotlib.dates  # It has no types.
+        locator = dates.AutoDateLocator(plot.zone, 4, 10, interval_multiples=True)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, plot.zone))  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(
+                locator, plot.zone, _DATES, zero_formats=_FIRST_DATES, show_offset=False
+            )
+        )
         return
     xs: Sequence[Any] = sorted({x for xs, _ in panel.curves.values() for x in xs})
     if any(isinstance(x, str) for x in xs):
