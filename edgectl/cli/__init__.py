@@ -14,6 +14,7 @@ COMMANDS = {
     "check": "Validate a station, feeder or scenario file.",
     "commission": "Check a live site: devices, meter signs, clock and chargers.",
     "install": "Install a systemd unit for this copy of edgectl.",
+    "dashboard": "Print the address that signs in to a station's dashboard.",
     "station": "Run the station controller.",
     "simulate": "Emulate the hardware that a station file names.",
     "coordinator": "Share the nodes of a feeder between its stations.",

@@ -26,7 +26,8 @@ class Limit(Struct, frozen=True):
 
 class Claim(Struct, frozen=True, kw_only=True):
     """An outlet that takes orders. Of its power, `must_kw` cannot wait, `useful_kw` the vehicle
-    would draw, and `wanted_kw` it may have if nobody else has a use for it."""
+    would draw, and `wanted_kw` it may have if nobody else has a use for it. No order takes
+    `floor_kw` out of what it holds."""
 
     consumer: Consumer
     max_kw: float
@@ -36,6 +37,7 @@ class Claim(Struct, frozen=True, kw_only=True):
     ordered_kw: float
     ordered_for_s: float
     held_kw: float
+    floor_kw: float = 0.0
 
 
 class Supply(Struct, frozen=True, kw_only=True):
@@ -71,6 +73,9 @@ def share(
     """Where the outlets' limits should be, and what keeps each from being higher."""
     room = _room(limits, supply.wind_kw + supply.backing_kw)
     sharing = Sharing([claim.consumer for claim in claims], room)
+    for index, claim in enumerate(claims):
+        if claim.floor_kw:
+            sharing.give(index, claim.floor_kw)
     sharing.serve([min(claim.must_kw, claim.useful_kw) for claim in claims])
     sharing.serve([claim.useful_kw for claim in claims])
     held_by = [
@@ -82,7 +87,8 @@ def share(
     for name, limit in limits.items():
         room.left[name] -= limit.relief_per_kw * unplanned_kw
     sharing.serve([claim.wanted_kw for claim in claims])
-    return sharing.rates_kw, held_by
+    rates_kw = zip(claims, sharing.rates_kw, strict=True)
+    return [min(kw, claim.wanted_kw) for claim, kw in rates_kw], held_by
 
 
 def _room(limits: Mapping[str, Limit], supplied_kw: float) -> Room:

@@ -20,7 +20,7 @@ _MARGIN = 1.25
 
 
 class Pace(Struct, frozen=True):
-    """`appetite_kw` is what the vehicle drew when it was allowed clearly more."""
+    """`appetite_kw` is what the vehicle drew when it was allowed clearly more, or the most."""
 
     arrived_s: float
     ordered_kw: float = 0.0
@@ -35,7 +35,9 @@ class Pace(Struct, frozen=True):
         switched_s = now_s if (kw > 0) != (self.ordered_kw > 0) else self.switched_s
         return replace(self, ordered_kw=kw, ordered_s=now_s, switched_s=switched_s)
 
-    def after_reading(self, power_kw: float | None, limit_kw: float, now_s: float) -> "Pace":
+    def after_reading(
+        self, power_kw: float | None, limit_kw: float, max_kw: float, now_s: float
+    ) -> "Pace":
         """Learn from a reading taken under the present limit, or from there being none."""
         age_s = now_s - self.switched_s
         if self.ordered_kw == 0:
@@ -44,9 +46,13 @@ class Pace(Struct, frozen=True):
             return replace(self, appetite_kw=None) if retry else self
         if power_kw is None or age_s < RAMP_S or limit_kw <= 0:
             return self if self.tried or age_s < 2 * MIN_RUN_S else replace(self, tried=True)
-        appetite_kw = None if power_kw >= _SATED_SHARE * limit_kw else power_kw
+        appetite_kw = self.appetite_kw
         if power_kw < 0.02 * limit_kw:
             appetite_kw = 0.0
+        elif power_kw < _SATED_SHARE * limit_kw or limit_kw >= 0.98 * max_kw:
+            appetite_kw = power_kw
+        elif power_kw > 1.05 * (appetite_kw or 0.0):
+            appetite_kw = None
         if self.tried and appetite_kw == self.appetite_kw:
             return self
         return replace(self, appetite_kw=appetite_kw, tried=True)

@@ -46,21 +46,23 @@ class Sharing:
         running = {
             index: goal_kw
             for index, goal_kw in enumerate(goals_kw)
-            if goal_kw > self.rates_kw[index] + TINY and self._start(index)
+            if goal_kw > self.rates_kw[index] + TINY and self.start(index)
         }
         self._fill(self._balanced(self._gaps_kw(running)))
         self._fill(self._gaps_kw(running))
 
-    def _start(self, index: int) -> bool:
+    def start(self, index: int) -> bool:
+        """Give a consumer its minimum, if that fits."""
         consumer = self._consumers[index]
-        if self.rates_kw[index] >= consumer.min_kw:
+        missing_kw = consumer.min_kw - self.rates_kw[index]
+        if missing_kw <= 0:
             return True
-        if self._room.fits_kw(consumer.loads) < consumer.min_kw - TINY:
+        if self._room.fits_kw(consumer.loads) < missing_kw - TINY:
             return False
-        self._give(index, consumer.min_kw)
+        self.give(index, missing_kw)
         return True
 
-    def _give(self, index: int, kw: float) -> None:
+    def give(self, index: int, kw: float) -> None:
         self.rates_kw[index] += kw
         self._room.take(self._consumers[index].loads, kw)
 
@@ -98,7 +100,7 @@ class Sharing:
             still_rising = []
             for index in rising:
                 missing_kw = gaps_kw[index] - level_kw * phases[index]
-                self._give(index, min(missing_kw, rise_kw * phases[index]))
+                self.give(index, min(missing_kw, rise_kw * phases[index]))
                 if missing_kw > rise_kw * phases[index] + TINY:
                     still_rising.append(index)
             level_kw += rise_kw

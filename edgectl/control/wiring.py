@@ -1,5 +1,6 @@
 """A site's connection, fuses and bound on imbalance, as limits that outlets load."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec import Struct
@@ -30,6 +31,11 @@ class Wiring(Struct, frozen=True, kw_only=True):
     def line_amps_per_kw(self) -> float:
         return 1000 / (self.volts * self.phases)
 
+    @property
+    def fused_kw(self) -> float:
+        """The most that an even load gets through the main fuses."""
+        return (self.fuse_a or math.inf) / self.line_amps_per_kw
+
     def loads(self, circuit: str | None, lines: Sequence[int], volts: float, known: bool) -> Loads:
         """Until its `lines` are known, a vehicle may turn out to use the first one or two alone."""
         amps_per_kw = 1000 / (volts * len(lines))
@@ -56,6 +62,11 @@ class Wiring(Struct, frozen=True, kw_only=True):
             for name, circuit in self.circuits.items():
                 limits[_fuse(name, line)] = Limit(circuit.fuse_a)
         return limits
+
+    def blind_limits(self, grid_kw: float) -> dict[str, Limit]:
+        """With the other load unknown: `grid_kw`, and on each main fuse an even part of it."""
+        spare_a = max(0.0, (self.fuse_a or 0.0) - grid_kw * self.line_amps_per_kw)
+        return self.limits(grid_kw, dict.fromkeys(MAINS, spare_a), (0, 0, 0))
 
     def _above(self, circuit: str | None) -> Iterator[str]:
         while circuit is not None:

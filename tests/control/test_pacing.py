@@ -23,14 +23,19 @@ def test_a_turn_is_not_cut_short_and_then_goes_to_who_waited():
 
 
 def test_a_slow_vehicle_claims_little_more_than_it_draws():
-    assert RUNNING.after_reading(4, 11, RAMP_S - 1).useful_kw(11, 1.38) == 11
-    slow = RUNNING.after_reading(4, 11, RAMP_S)
+    assert RUNNING.after_reading(4, 11, 11, RAMP_S - 1).useful_kw(11, 1.38) == 11
+    slow = RUNNING.after_reading(4, 11, 11, RAMP_S)
     assert slow.useful_kw(11, 1.38) == 5
-    assert slow.after_reading(4, 5, 100).useful_kw(11, 1.38) == 5
-    assert slow.after_reading(4.8, 5, 100).useful_kw(11, 1.38) == 11
+    assert slow.after_reading(4, 5, 11, 100).useful_kw(11, 1.38) == 5
+    assert slow.after_reading(4.8, 5, 11, 100).useful_kw(11, 1.38) == 11
 
 
 def test_a_vehicle_that_draws_nothing_gives_way_and_is_tried_again_later():
-    idle = RUNNING.after_reading(0, 11, 100).after_order(0, 100)
-    assert idle.after_reading(None, 0, 100 + TURN_S - 1).useful_kw(11, 4.14) == 0
-    assert idle.after_reading(None, 0, 100 + TURN_S).useful_kw(11, 4.14) == 11
+    idle = RUNNING.after_reading(0, 11, 11, 100).after_order(0, 100)
+    assert idle.after_reading(None, 0, 11, 100 + TURN_S - 1).useful_kw(11, 4.14) == 0
+    assert idle.after_reading(None, 0, 11, 100 + TURN_S).useful_kw(11, 4.14) == 11
+
+
+def test_a_low_limit_does_not_make_it_forget_what_a_vehicle_can_take():
+    known = RUNNING.after_reading(10.2, 11, 11, RAMP_S)
+    assert known.after_reading(4.6, 5, 11, 600).appetite_kw == 10.2

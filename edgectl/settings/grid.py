@@ -1,0 +1,83 @@
+"""The station file's [grid] and [[circuits]]: the connection, and the fuses below it."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from edgectl.control.wiring import Circuit, Wiring
+from edgectl.settings.chargers import ChargerSettings
+from edgectl.settings.plant import MeterSettings
+from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table
+from edgectl.text import listed, nearest, quoted
+
+
+class GridSettings(Table):
+    limit_kw: Annotated[float, Meta(gt=0, le=1e6)]
+    fallback_kw: NonNegative | None = None
+    phases: Literal[1, 3] = 3
+    volts: Annotated[float, Meta(ge=90, le=700)] = 230.0
+    fuse_a: Positive | None = None
+    imbalance_a: Positive | None = None
+    meter: MeterSettings | None = None
+
+    def __post_init__(self) -> None:
+        if self.fallback_kw is not None and self.fallback_kw > self.limit_kw:
+            raise Invalid("fallback_kw", "it is more than limit_kw", "Lower it")
+        if self.fallback_kw is None and self.meter:
+            remedy = "Set it to limit_kw less the most that the other load ever draws"
+            raise Invalid("fallback_kw", "a site with a grid meter needs this key", remedy)
+        if self.imbalance_a and self.phases == 1:
+            raise Invalid("imbalance_a", "the site has only one phase", "Remove it")
+
+
+class CircuitSettings(Table):
+    id: Identifier
+    fuse_a: Positive
+    parent: Identifier | None = None
+
+
+def wiring_of(grid: GridSettings, circuits: Sequence[CircuitSettings]) -> Wiring:
+    return Wiring(
+        volts=grid.volts,
+        phases=grid.phases,
+        fuse_a=grid.fuse_a,
+        imbalance_a=grid.imbalance_a,
+        circuits={circuit.id: Circuit(circuit.fuse_a, circuit.parent) for circuit in circuits},
+    )
+
+
+def check_wiring(
+    grid: GridSettings, circuits: Sequence[CircuitSettings], chargers: Sequence[ChargerSettings]
+) -> None:
+    parents: dict[str, str | None] = {}
+    for index, circuit in enumerate(circuits):
+        if circuit.id in parents:
+            cause = f"{quoted(circuit.id)} is used twice"
+            raise Invalid(f"circuits[{index}].id", cause, "Give each its own")
+        parents[circuit.id] = circuit.parent
+    for index, circuit in enumerate(circuits):
+        _check_known(f"circuits[{index}].parent", circuit.parent, parents)
+    for index, circuit in enumerate(circuits):
+        above, steps = circuit.parent, 0
+        while above is not None:
+            above, steps = parents[above], steps + 1
+            if steps > len(parents):
+                remedy = "Let one of them hang on the main busbar, with no parent"
+                raise Invalid(f"circuits[{index}].parent", "circuits form a ring", remedy)
+    for index, charger in enumerate(chargers):
+        _check_known(f"chargers[{index}].circuit", charger.circuit, parents)
+        if max(charger.lines) >= grid.phases:
+            remedy = "Give the charger phases = 1 and no rotation, or correct grid.phases"
+            raise Invalid(f"chargers[{index}].phases", "the site has only L1", remedy)
+
+
+def _check_known(key: str, name: str | None, circuits: dict[str, str | None]) -> None:
+    if name is None or name in circuits:
+        return
+    remedy = "Add it under [[circuits]]"
+    if similar := nearest(name, circuits):
+        remedy = f"Did you mean {similar!r}? Correct it, or add it under [[circuits]]"
+    elif circuits:
+        remedy += f", or use one of {listed(circuits)}"
+    raise Invalid(key, f"there is no circuit {quoted(name)}", remedy)
