@@ -1,0 +1,68 @@
+"""`edgectl check`."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from edgectl.replay.loading import load_scenario
+from edgectl.series.prices import read_prices
+from edgectl.settings.feeder import FeederSettings, load_feeder
+from edgectl.settings.reader import top_level_keys
+from edgectl.settings.scenario import ScenarioSettings
+from edgectl.settings.station import StationSettings, load_station
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+def command(file: Path) -> None:
+    """Validate a station, feeder or scenario file, with its data and its safety sums."""
+    keys = top_level_keys(file)
+    checks = {StationSettings: _station, FeederSettings: _feeder, ScenarioSettings: _scenario}
+    # A file with a wrong key is still of the kind that knows most of the others.
+    kind = max(checks, key=lambda kind: len(keys.intersection(kind.__struct_fields__)))
+    click.echo(f"{file}: " + "\n".join(checks[kind](file)))
+
+
+def _station(file: Path) -> Iterator[str]:
+    station = load_station(file, need_secrets=False)
+    prices = station.prices
+    if prices.file:
+        read_prices(prices.file, prices, prices.area, station.timezone)
+    fallbacks_kw = station.outlet_fallbacks_kw().values()
+    yield f"a valid station file, with {_counted(len(fallbacks_kw), 'outlet')}"
+    yield (
+        f"With no controller they draw at most {sum(fallbacks_kw):.1f} kW,"
+        f" within the station's fallback of {station.fallback_kw:g} kW:"
+    )
+    for kw, count in sorted(Counter(round(kw, 2) for kw in fallbacks_kw).items(), reverse=True):
+        yield f"  {_counted(count, 'outlet')} at {kw:g} kW"
+    if not prices.has_source:
+        yield "It has no [prices], so every hour costs it the same."
+
+
+def _feeder(file: Path) -> Iterator[str]:
+    feeder = load_feeder(file, need_secrets=False)
+    sizes = _counted(len(feeder.nodes), "node"), _counted(len(feeder.stations), "station")
+    yield f"a valid feeder file, with {' and '.join(sizes)}"
+    fallbacks_kw = feeder.fallbacks_kw()
+    for node in feeder.nodes:
+        yield f"  {node.id}: fallbacks of {fallbacks_kw[node.id]:g} kW in {node.firm_kw:g} kW of firm room"
+
+
+def _scenario(file: Path) -> Iterator[str]:
+    from edgectl.cli.demo.faults import faults_of
+
+    scenario = load_scenario(file)
+    faults_of(scenario)
+    sizes = (
+        _counted(len(scenario.stations), "station"),
+        _counted(len(scenario.nodes), "node"),
+        _counted(len(scenario.sessions), "session"),
+    )
+    yield f"a valid scenario of {_counted(scenario.settings.days, 'day')}, with {', '.join(sizes)}"
+
+
+def _counted(count: float, thing: str) -> str:
+    return f"{count:g} {thing}{'' if count == 1 else 's'}"

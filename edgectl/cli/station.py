@@ -1,0 +1,30 @@
+"""`edgectl station`."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+import click
+
+from edgectl.clock import Clock
+from edgectl.service.runner import Running, run_service
+from edgectl.settings.station import StationSettings, load_station
+from edgectl.station.station import open_station
+from edgectl.web.station.serving import serve_station
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path), metavar="STATION.toml")
+def command(file: Path) -> None:
+    """Run the station controller until it is stopped. SIGHUP reloads the file."""
+    run_service(lambda: load_station(file), _start)
+
+
+@asynccontextmanager
+async def _start(settings: StationSettings) -> AsyncIterator[Running]:
+    async with open_station(settings, Clock()) as station, serve_station(station) as served:
+        yield Running(
+            status=f"{settings.id} is ready: OCPP on port {station.fleet.port}, {served.url}",
+            progress=lambda: station.guard_cycles,
+            wind_down=station.fall_back,
+        )

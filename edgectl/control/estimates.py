@@ -1,0 +1,73 @@
+"""Careful figures from readings that flicker, and that were not taken at the same moment.
+
+Times here are monotonic.
+"""
+
+from collections import deque
+
+
+class Highest:
+    """The highest value of the last `span_s`. A rise shows at once, a fall once it has lasted."""
+
+    def __init__(self, span_s: float) -> None:
+        self._span_s = span_s
+        self._falling: deque[tuple[float, float]] = deque()
+        self._latest: float | None = None
+
+    def after(self, value: float, now_s: float) -> float:
+        # A value counts as having held until the next one came.
+        if self._latest is not None:
+            while self._falling and self._falling[-1][1] <= self._latest:
+                self._falling.pop()
+            self._falling.append((now_s, self._latest))
+        self._latest = value
+        while self._falling and self._falling[0][0] <= now_s - self._span_s:
+            self._falling.popleft()
+        return max(value, self._falling[0][1]) if self._falling else value
+
+
+class Lowest:
+    def __init__(self, span_s: float) -> None:
+        self._negated = Highest(span_s)
+
+    def after(self, value: float, now_s: float) -> float:
+        return -self._negated.after(-value, now_s)
+
+
+class Overdraft:
+    """Energy drawn above a limit before the guard could act, which is then left undrawn.
+
+    So the means over slots and quarters of an hour keep to the limit too.
+    """
+
+    SHARE = 0.05
+    LONGEST_S = 300.0
+
+    def __init__(self) -> None:
+        self._owed_kws = self._excess_kw = self._seen_s = 0.0
+
+    def allowed_kw(self, limit_kw: float, drawn_kw: float | None, now_s: float) -> float:
+        owed_kws = self._owed_kws + self._excess_kw * (now_s - self._seen_s)
+        self._owed_kws = min(max(0.0, owed_kws), self.SHARE * limit_kw * self.LONGEST_S)
+        excess_kw = (drawn_kw or 0.0) - limit_kw
+        self._excess_kw = 0.0 if 0 < excess_kw < 0.002 * limit_kw else excess_kw
+        self._seen_s = now_s
+        return limit_kw * (1 - self.SHARE) if self._owed_kws else limit_kw
+
+
+class OtherLoad:
+    """What a meter shows beyond the station's own devices.
+
+    Their sum is known only within bounds, as outlets report seldom and the meter lags by up to
+    `lag_s`. The estimate moves only when the meter can be explained in no other way, so that the
+    station's own changes are never taken for someone else's.
+    """
+
+    def __init__(self, lag_s: float) -> None:
+        self._least, self._most = Lowest(lag_s), Highest(lag_s)
+        self._estimate = 0.0
+
+    def after(self, metered: float, own_least: float, own_most: float, now_s: float) -> float:
+        least, most = self._least.after(own_least, now_s), self._most.after(own_most, now_s)
+        self._estimate = min(max(self._estimate, metered - most), metered - least)
+        return self._estimate

@@ -1,0 +1,191 @@
+"""What happened, by the minute and by the slot: for the journal, and for policies to learn from."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from edgectl.clock import Clock
+from edgectl.control.outlook import MEMORY_S, Arrival, History, PastSlot
+from edgectl.control.tariff import MonthPeak
+from edgectl.control.yardstick import Use, Yardstick, bill
+from edgectl.settings.station import StationSettings
+from edgectl.station.plan import Plan
+from edgectl.station.site import Readings
+from edgectl.station.slots import Slots
+from edgectl.station.visits import Visit
+from edgectl.store.journal import Journal
+from edgectl.store.records import Reading, SlotRecord
+
+_PEAK_KEY = "station/peak"
+
+
+class _Means:
+    """Each value's mean over the time for which it was known."""
+
+    def __init__(self, start_s: float) -> None:
+        self.start_s = start_s
+        self.span_s = 0.0
+        self._sums: dict[str, float] = defaultdict(float)
+        self._spans_s: dict[str, float] = defaultdict(float)
+
+    def add(self, values: dict[str, float | None], span_s: float) -> None:
+        self.span_s += span_s
+        for name, value in values.items():
+            if value is not None:
+                self._sums[name] += value * span_s
+                self._spans_s[name] += span_s
+
+    def get(self, name: str) -> float | None:
+        return self._sums[name] / self._spans_s[name] if self._spans_s[name] else None
+
+
+class Accounts:
+    def __init__(self, settings: StationSettings, journal: Journal, clock: Clock) -> None:
+        self._journal, self._clock = journal, clock
+        self._slots = Slots(settings.slot_seconds, settings.timezone)
+        self._capacity_kwh = settings.battery.capacity_kwh if settings.battery else 0.0
+        self._minute = _Means(clock.now() // 60 * 60)
+        self._slot = _Means(self._slots.start_s(clock.now()))
+        self._values: dict[str, float | None] = {}
+        self._counted_s = clock.monotonic()
+        self._plan: Plan | None = None
+        self._priced = False
+        self._history: History | None = None
+        self._yardstick = Yardstick()
+        self._present: dict[str, tuple[Visit, float]] = {}
+        self._announced: set[str] = set()
+        self._opened_s = clock.now() - 1
+        self.peak = MonthPeak(settings.timezone)
+        if peak := journal.memory.get(_PEAK_KEY, tuple[float, float]):
+            self.peak.add(peak[0] // 900 * 900, 900, peak[1])
+
+    async def history(self) -> History:
+        """Read from the journal at first, and again when the calendar has jumped."""
+        self._advance()
+        if self._history is None:
+            past, until_s = self._journal.past, self._slot.start_s - 1
+            history = History(self._slots.length_s)
+            for slot in await past.slots(until_s - MEMORY_S, until_s):
+                _learn(history, slot)
+            for arrival in await past.arrivals(until_s - MEMORY_S, self._clock.now()):
+                history.add_arrival(arrival)
+            self._history = history
+        return self._history
+
+    def follow(self, seen: Readings, offered_wind_kw: float, grant_kw: float) -> None:
+        self._advance()
+        battery = seen.battery
+        self._values = {
+            "grid_kw": seen.grid_kw,
+            "wind_kw": seen.wind_kw,
+            "battery_kw": battery.power_kw if battery else None,
+            "charging_kw": seen.charging_kw,
+            "soc_percent": battery.soc_percent if battery else None,
+            "other_kw": seen.other_kw,
+            "wind_offered_kw": offered_wind_kw,
+            "grant_kw": grant_kw,
+        }
+
+    def planned(self, plan: Plan, priced: bool, visits: Iterable[Visit]) -> None:
+        """`priced` is false while the plan rests on a guessed price."""
+        self._plan, self._priced = plan, priced
+        for visit in visits:
+            self._present.setdefault(visit.id, (visit, visit.taken_kwh))
+            deadline_s, needed_kwh = visit.deadline_s(plan.snapshot.time_s), visit.needed_kwh()
+            if deadline_s and needed_kwh and visit.id not in self._announced:
+                self._announced.add(visit.id)
+                if visit.session.start_s >= self._opened_s:
+                    self._add_arrival(visit, visit.taken_kwh + needed_kwh, deadline_s)
+
+    def _see_off(self, visit: Visit) -> None:
+        """A vehicle that never said what it needed is learned as one that could not wait."""
+        del self._present[visit.id]
+        if visit.id not in self._announced and visit.taken_kwh > 0:
+            full_s = visit.session.start_s + visit.taken_kwh * 3600 / visit.outlet.max_kw
+            self._add_arrival(visit, visit.taken_kwh, full_s)
+        self._announced.discard(visit.id)
+
+    def _add_arrival(self, visit: Visit, energy_kwh: float, departure_s: float) -> None:
+        arrival = Arrival(visit.session.start_s, departure_s, energy_kwh, visit.outlet.max_kw)
+        self._journal.past.add_arrival(visit.id, arrival)
+        if self._history:
+            self._history.add_arrival(arrival)
+
+    def _advance(self) -> None:
+        now_s, span_s = self._clock.now(), self._clock.monotonic() - self._counted_s
+        self._counted_s += span_s
+        self._minute.add(self._values, span_s)
+        self._slot.add(self._values, span_s)
+        if not 0 <= now_s - self._minute.start_s < 60:
+            self._close_minute(self._minute)
+            self._minute = _Means(now_s // 60 * 60)
+        if not 0 <= (elapsed_s := now_s - self._slot.start_s) < self._slots.length_s:
+            self._close_slot(self._slot)
+            self._slot = _Means(self._slots.start_s(now_s))
+            if not 0 < elapsed_s < 86_400:
+                self._history = None
+
+    def _close_minute(self, minute: _Means) -> None:
+        names = Reading.__struct_fields__[1:]
+        reading = Reading(time_s=minute.start_s, **{name: minute.get(name) for name in names})
+        self._journal.past.add_reading(reading)
+        self.peak.add(minute.start_s, min(60.0, minute.span_s), reading.grid_kw or 0.0)
+
+    def _close_slot(self, slot: _Means) -> None:
+        if self._plan is None or slot.span_s < 1e-3:
+            return
+        measured = (
+            "grant_kw",
+            "wind_offered_kw",
+            "wind_kw",
+            "grid_kw",
+            "battery_kw",
+            "charging_kw",
+        )
+        soc_percent = self._values.get("soc_percent")
+        cost, greedy_cost = self._costs(slot, self._plan)
+        record = SlotRecord(
+            time_s=slot.start_s,
+            price_per_mwh=self._plan.snapshot.price_per_mwh if self._priced else None,
+            multiplier=self._plan.grant.multiplier,
+            stored_kwh=None if soc_percent is None else soc_percent / 100 * self._capacity_kwh,
+            cost=cost,
+            greedy_cost=greedy_cost,
+            **{name: slot.get(name) for name in measured},
+        )
+        self._journal.past.add_slot(record)
+        if self._history:
+            _learn(self._history, replace(record, price_per_mwh=self._plan.snapshot.price_per_mwh))
+        if self._plan.snapshot.peak:
+            self._journal.memory.set(_PEAK_KEY, (slot.start_s, self.peak.highest_kw(slot.start_s)))
+
+    def _costs(self, slot: _Means, plan: Plan) -> tuple[float | None, float | None]:
+        hours, wind_kw = slot.span_s / 3600, slot.get("wind_offered_kw") or 0.0
+        means = replace(plan.snapshot, duration_s=slot.span_s, wind_kw=wind_kw)
+        uses = {key: self._use(visit, kwh, slot) for key, (visit, kwh) in self._present.items()}
+        for visit, _ in list(self._present.values()):
+            self._present[visit.id] = visit, visit.taken_kwh
+            if visit.over:
+                self._see_off(visit)
+        other_kw = max(0.0, slot.get("other_kw") or 0.0)
+        greedy_cost = self._yardstick.cost(means, plan.outlook, other_kw, uses)
+        grid_kw = slot.get("grid_kw")
+        if grid_kw is None or not self._priced:
+            return None, None
+        return bill(grid_kw * hours, means), greedy_cost
+
+    def _use(self, visit: Visit, before_kwh: float, slot: _Means) -> Use:
+        present_s = min(slot.span_s, slot.start_s + self._slots.length_s - visit.session.start_s)
+        could_kwh = max(visit.max_kw * present_s / 3600, visit.taken_kwh - before_kwh)
+        unmet_kwh = 0.0 if visit.over or not visit.wants_power else visit.needed_kwh() or 0.0
+        return Use(
+            wanted_kwh=visit.taken_kwh + unmet_kwh, could_kwh=could_kwh, taken_before_kwh=before_kwh
+        )
+
+
+def _learn(history: History, slot: SlotRecord) -> None:
+    if slot.price_per_mwh is not None:
+        wind_kw, grant_kw = slot.wind_offered_kw or 0.0, slot.grant_kw or 0.0
+        multiplier = slot.multiplier or 0.0
+        history.add_slot(PastSlot(slot.time_s, slot.price_per_mwh, wind_kw, grant_kw, multiplier))

@@ -1,0 +1,73 @@
+"""Why an outlet or the battery does what it does, in plain words, from the decision itself."""
+
+from datetime import datetime, tzinfo
+
+from edgectl.control.records import Grant, Reason
+from edgectl.control.wiring import GRID
+from edgectl.station.plan import Plan
+from edgectl.station.status import Mode
+from edgectl.station.visits import Visit
+
+_CHARGING = {
+    Reason.PROMPT: "charging at once",
+    Reason.DEADLINE: "charging to be ready in time",
+    Reason.WIND: "charging on wind",
+    Reason.STORED: "charging from the battery",
+    Reason.CHEAP: "charging while power is cheap",
+    Reason.PEAK: "held to keep the month's peak down",
+}
+_BATTERY = {
+    Reason.WIND: "storing surplus wind",
+    Reason.CHEAP: "charging while power is cheap",
+    Reason.DEAR: "discharging while power is dear",
+    Reason.PEAK: "discharging to keep the month's peak down",
+    Reason.BATTERY_FULL: "full",
+    Reason.BATTERY_EMPTY: "empty",
+    Reason.WAITING: "keeping its charge for a better moment",
+}
+
+
+def why_outlet(
+    visit: Visit, held_by: str | None, plan: Plan | None, grant: Grant, now_s: float, zone: tzinfo
+) -> str:
+    if words := _without_a_plan(visit):
+        return words
+    if held_by:
+        turn = "waiting for its turn: " if visit.pace.ordered_kw == 0 else ""
+        return f"{turn}held by {_limit(held_by, grant)}"
+    if visit.notes.mode is Mode.BOOST:
+        return "boosted by the operator"
+    if plan is None or visit.deadline_s(now_s) is None:
+        return "charging at once" if visit.demand() else "charging at once: no departure is known"
+    if not visit.pace.tried:
+        return "charging briefly, to learn what the vehicle can take"
+    rate = plan.decision.rates.get(visit.id)
+    if rate and rate.reason in (Reason.NODE_FULL, Reason.STATION_FULL):
+        return f"held by {_limit(GRID, grant)}"
+    if rate and rate.reason in _CHARGING:
+        return _CHARGING[rate.reason]
+    if resume_s := plan.values.resume_s.get(visit.id):
+        return f"waiting for cheaper power at {datetime.fromtimestamp(resume_s, zone):%H:%M}"
+    return "waiting for cheaper power"
+
+
+def why_battery(reason: Reason | None, grant: Grant) -> str:
+    if reason is None:
+        return "not under control"
+    return _BATTERY.get(reason) or f"discharging to relieve {_limit(GRID, grant)}"
+
+
+def _without_a_plan(visit: Visit) -> str | None:
+    if not visit.outlet.online:
+        return "the charger is out of reach, and goes to its fallback by itself"
+    if not visit.outlet.controllable:
+        return "the charger does not follow its limit"
+    if visit.notes.mode is Mode.PAUSE:
+        return "paused by the operator"
+    if not visit.wants_power:
+        return "charged as asked"
+    return "the vehicle is taking no power" if visit.pace.appetite_kw == 0 else None
+
+
+def _limit(name: str, grant: Grant) -> str:
+    return grant.held_by or name if name == GRID else name

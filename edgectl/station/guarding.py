@@ -1,0 +1,97 @@
+"""The guard loop's cycle: follow the plan as far as the limits allow at this moment."""
+
+from edgectl.chargers.fleet import Fleet
+from edgectl.chargers.outlet import OutletKey
+from edgectl.control.estimates import Overdraft
+from edgectl.control.guard import Claim, guard
+from edgectl.control.wiring import GRID
+from edgectl.station.plan import Plan
+from edgectl.station.site import Readings, Site, takes_orders
+from edgectl.station.sources import Sources
+from edgectl.station.visits import Visit, Visits
+
+
+class Guard:
+    def __init__(self, site: Site, visits: Visits, sources: Sources, fleet: Fleet) -> None:
+        self.site, self.visits, self.sources, self._fleet = site, visits, sources, fleet
+        self._overdraft = Overdraft()
+        self.held_by: dict[OutletKey, str | None] = {}
+
+    def cycle(self, plan: Plan | None, grant_kw: float, now_s: float, wall_s: float) -> float:
+        """Returns the most that the site may now draw from the grid, with no further message."""
+        seen = self.site.seen
+        visits = self._by_urgency(now_s, wall_s)
+        claims = [self._claim(visit, plan, now_s, wall_s) for visit in visits]
+        limits = self.site.limits(self._overdraft.allowed_kw(grant_kw, seen.grid_kw, now_s))
+        supply = self.sources.supply(seen, plan, _load_kw(seen, visits), now_s)
+        orders = guard(claims, limits, supply)
+
+        for visit, kw in zip(visits, orders.limits_kw, strict=True):
+            self._fleet.limit(visit.outlet.key, kw)
+            visit.pace = visit.pace.after_order(kw, now_s)
+        self.sources.steer(seen, supply, orders.needed_kw, now_s)
+        self.held_by = dict(zip((v.outlet.key for v in visits), orders.held_by, strict=True))
+
+        held_kw = sum(outlet.held_kw for outlet in seen.outlets) + (seen.other or {}).get(GRID, 0)
+        raised_kw = sum(max(0.0, v.pace.ordered_kw - v.outlet.held_kw) for v in visits)
+        battery_kw = min(supply.assured_kw, self.sources.battery_kw)
+        return max(0.0, held_kw + raised_kw - (seen.wind_kw or 0.0) - battery_kw)
+
+    def _by_urgency(self, now_s: float, wall_s: float) -> list[Visit]:
+        steered = []
+        for visit in self.visits:
+            outlet = visit.outlet
+            if takes_orders(outlet):
+                power_kw = outlet.power_kw if outlet.settled else None
+                limit_kw = outlet.limit_kw or 0.0
+                visit.pace = visit.pace.after_reading(power_kw, limit_kw, outlet.max_kw, now_s)
+                steered.append(visit)
+            else:
+                # It is budgeted at what it holds, and may yet come back to an order within that.
+                kw = min(visit.pace.ordered_kw, outlet.held_kw) if visit.wants_power else 0.0
+                visit.pace = visit.pace.after_order(kw if kw >= outlet.min_kw else 0.0, now_s)
+                self._fleet.limit(outlet.key, visit.pace.ordered_kw)
+        return sorted(steered, key=lambda visit: visit.pace.rank(visit.slack_s(wall_s), now_s))
+
+    def _claim(self, visit: Visit, plan: Plan | None, now_s: float, wall_s: float) -> Claim:
+        outlet, pace = visit.outlet, visit.pace
+        must_kw, wanted_kw = _wishes_kw(visit, plan, wall_s)
+        wanted_kw = min(outlet.max_kw, pace.steady_kw(wanted_kw, outlet.min_kw, now_s))
+        return Claim(
+            consumer=self.site.consumer(outlet),
+            max_kw=outlet.max_kw,
+            must_kw=must_kw,
+            useful_kw=pace.useful_kw(wanted_kw, outlet.min_kw),
+            wanted_kw=wanted_kw,
+            ordered_kw=pace.ordered_kw,
+            ordered_for_s=now_s - pace.ordered_s,
+            held_kw=outlet.held_kw,
+            floor_kw=outlet.floor_kw,
+        )
+
+
+def _wishes_kw(visit: Visit, plan: Plan | None, wall_s: float) -> tuple[float, float]:
+    """What cannot wait, and all that the vehicle should have."""
+    max_kw = visit.outlet.max_kw
+    if not visit.wants_power:
+        return 0.0, 0.0
+    if plan is None or visit.deadline_s(wall_s) is None:
+        return max_kw, max_kw
+    must_kw, planned_kw = plan.wishes_kw.get(visit.id, (0.0, 0.0))
+    if not visit.pace.tried:
+        # A short run shows the driver that all works, and us what the vehicle can take.
+        return must_kw, max_kw
+    if visit.pace.appetite_kw == 0:
+        return 0.0, max(visit.outlet.min_kw, 0.1 * max_kw)
+    return must_kw, planned_kw
+
+
+def _load_kw(seen: Readings, visits: list[Visit]) -> float:
+    """What outlets and other load draw now, or will as soon as their limits act."""
+    expected_kw = {
+        visit.outlet.key: visit.pace.useful_kw(min(visit.pace.ordered_kw, visit.max_kw), 0.0)
+        for visit in visits
+        if not visit.outlet.settled or visit.outlet.power_kw is None
+    }
+    draws_kw = (expected_kw.get(outlet.key, outlet.power_kw or 0.0) for outlet in seen.outlets)
+    return max(0.0, seen.other_kw + sum(draws_kw))

@@ -1,0 +1,89 @@
+"""The slot loop: decides what is cheap, at each slot and when vehicles come or go."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.control.bids import bid_for
+from edgectl.control.outlook import Outlook
+from edgectl.control.policies import Policy, make_policy
+from edgectl.control.records import Grant, Snapshot, Values
+from edgectl.network.uplink import Uplink
+from edgectl.station.plan import Plan, with_load
+from edgectl.station.survey import Survey
+
+log = logging.getLogger(__name__)
+
+PATIENCE_S = 30.0
+"""A policy that takes longer than this, or than half a slot, is passed over."""
+REST_S = 0.5
+BUSY_SHARE = 0.2
+"""However many vehicles come and go, planning takes no more of the time than this."""
+
+
+class Planner:
+    def __init__(
+        self, policy: Policy, survey: Survey, uplink: Uplink, clock: Clock, alerts: Alerts
+    ) -> None:
+        self.policy, self._stand_in = policy, make_policy("lyapunov")
+        self._survey, self._uplink, self._clock, self._alerts = survey, uplink, clock, alerts
+        self._slot_s = survey.slots.length_s
+        self._due = asyncio.Event()
+        self._valuing: asyncio.Future[Values] | None = None
+        self._made_s = 0.0
+        self.plan: Plan | None = None
+
+    def ask(self) -> None:
+        self._due.set()
+
+    async def run(self, on_plan: Callable[[Plan], None]) -> None:
+        while True:
+            self._due.clear()
+            began_s = self._clock.monotonic()
+            self.plan, self._made_s = await self._decide(), began_s
+            on_plan(self.plan)
+            rest_s = REST_S + (self._clock.monotonic() - began_s) / BUSY_SHARE
+            await asyncio.sleep(min(rest_s, self._survey.slots.left_s(self._clock.now())))
+            # Ticks follow the calendar, and pause when that jumps back.
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._slot_s):
+                    await self._due.wait()
+
+    def follow(self, grant: Grant, wind_kw: float, gust_kw: float) -> Plan | None:
+        """The plan, dispatched anew if the grant has changed or the wind by more than a gust."""
+        plan = self.plan
+        if plan and self._clock.monotonic() - self._made_s > 2 * self._slot_s + PATIENCE_S:
+            self.plan = None
+        elif plan and (grant != plan.grant or abs(wind_kw - plan.snapshot.wind_kw) > gust_kw):
+            self.plan = plan.under(grant, wind_kw)
+        return self.plan
+
+    async def _decide(self) -> Plan:
+        snapshot, outlook, load_kw = await self._survey.take()
+        own = replace(snapshot, grid_limit_kw=max(0.0, snapshot.grid_limit_kw - load_kw))
+        snapshot, values = with_load(snapshot, await self._value(own, outlook), load_kw)
+        grant = await self._uplink.exchange(bid_for(snapshot, values))
+        return Plan(snapshot, outlook, values, grant)
+
+    async def _value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
+        if self._valuing is None or self._valuing.done():
+            loop = asyncio.get_running_loop()
+            self._valuing = loop.run_in_executor(None, self.policy.value, snapshot, outlook)
+            self._valuing.add_done_callback(_log_failure)
+            await asyncio.wait([self._valuing], timeout=min(PATIENCE_S, self._slot_s / 2))
+            if self._valuing.done() and not self._valuing.exception():
+                self._alerts.clear("policy", "missing plan")
+                return self._valuing.result()
+        trouble = "has failed" if self._valuing.done() else "is late"
+        self._alerts.report("policy", "missing plan", f"the plan {trouble}; lyapunov stands in")
+        return self._stand_in.value(snapshot, outlook)
+
+
+def _log_failure(valuing: asyncio.Future[Values]) -> None:
+    if not valuing.cancelled() and (error := valuing.exception()):
+        log.warning("the policy failed: %r", error)

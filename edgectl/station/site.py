@@ -1,0 +1,176 @@
+"""The site at one moment: its devices' readings, and the room that its limits leave."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+
+from msgspec import Struct
+
+from edgectl.chargers.fleet import Fleet
+from edgectl.chargers.outlet import OutletState
+from edgectl.control.estimates import Highest, Lowest, OtherLoad
+from edgectl.control.guard import Limit
+from edgectl.control.sharing import Consumer, Room
+from edgectl.control.wiring import GRID, MAINS
+from edgectl.plant.plant import Plant
+from edgectl.plant.readings import BatteryState, MeterReading
+from edgectl.settings.station import StationSettings
+
+STEADY_S = 20.0
+"""Limits rest on the worst wind and load of this long, so that they do not follow every gust."""
+METER_LAG_S = 2.0
+
+
+class Readings(Struct, frozen=True, kw_only=True):
+    """None is unknown. `other_kw` is load that is not the station's own, below 0 if it feeds in.
+
+    The last two are what limits may count on. `other` goes by limit, and is None while the
+    grid meter is stale.
+    """
+
+    outlets: Sequence[OutletState]
+    charging_kw: float | None
+    wind_kw: float | None
+    battery: BatteryState | None
+    grid_kw: float | None
+    other_kw: float
+    sure_wind_kw: float
+    other: Mapping[str, float] | None
+
+
+class Site:
+    def __init__(self, settings: StationSettings, fleet: Fleet, plant: Plant, now_s: float) -> None:
+        self._settings, self._fleet, self._plant = settings, fleet, plant
+        self._wiring = settings.wiring()
+        self._chargers = {charger.id: charger for charger in settings.chargers}
+        self._consumer = cache(self._make_consumer)
+        self._wind = Lowest(STEADY_S)
+        lag_s = settings.guard_seconds / 2 + METER_LAG_S
+        self._others = {name: (OtherLoad(lag_s), Highest(STEADY_S)) for name in (GRID, *MAINS)}
+        self.look(now_s)
+
+    def look(self, now_s: float) -> Readings:
+        plant, outlets = self._plant, self._fleet.outlets()
+        wind = plant.wind.reading() if plant.wind else None
+        wind_kw = max(0.0, wind.power_kw) if wind else None
+        battery = plant.battery.state() if plant.battery else None
+        meter = plant.grid.reading() if plant.grid else None
+        least_kw, most_kw = self._supplied_kw(wind_kw, battery)
+        charging_kw = _charging_kw(outlets)
+        other_kw = 0.0
+        other: dict[str, float] | None = None if plant.grid else {}
+        if meter:
+            grid_kw: float | None = meter.power_kw
+            other_kw, other = self._other(meter, outlets, least_kw, most_kw, now_s)
+        else:
+            known = not plant.grid and least_kw == most_kw
+            grid_kw = charging_kw - least_kw if known and charging_kw is not None else None
+        self.seen = Readings(
+            outlets=outlets,
+            charging_kw=charging_kw,
+            wind_kw=wind_kw,
+            battery=battery,
+            grid_kw=grid_kw,
+            other_kw=other_kw,
+            sure_wind_kw=self._wind.after(wind_kw or 0.0, now_s),
+            other=other,
+        )
+        return self.seen
+
+    def consumer(self, outlet: OutletState) -> Consumer:
+        return self._consumer(outlet.key.charger, outlet.lines, outlet.lines_known, outlet.min_kw)
+
+    def limits(self, grant_kw: float) -> dict[str, Limit]:
+        """What is left for outlets that take orders, beside all that the others may draw."""
+        seen, grid_kw = self.seen, min(grant_kw, self._settings.draw_limit_kw)
+        if seen.other is None:
+            limits = self._wiring.blind_limits(min(grid_kw, self._settings.fallback_kw))
+        else:
+            limits = self._wiring.limits(grid_kw, seen.other, self._uneven_amps(seen.outlets))
+        room = Room({name: limit.size for name, limit in limits.items()})
+        for outlet in seen.outlets:
+            if outlet.held_kw and not takes_orders(outlet):
+                room.take(self.consumer(outlet).loads, outlet.held_kw)
+        return {name: Limit(room.left[name], limit.relief_per_kw) for name, limit in limits.items()}
+
+    def _make_consumer(
+        self, charger_id: str, lines: tuple[int, ...], known: bool, min_kw: float
+    ) -> Consumer:
+        charger = self._chargers[charger_id]
+        loads = self._wiring.loads(charger.circuit, lines, charger.volts, known)
+        return Consumer(loads, lines, min_kw)
+
+    def _supplied_kw(
+        self, wind_kw: float | None, battery: BatteryState | None
+    ) -> tuple[float, float]:
+        """Bounds on what wind and battery give now."""
+        least_kw = most_kw = wind_kw or 0.0
+        if self._settings.wind and wind_kw is None:
+            most_kw += self._settings.wind.rated_kw
+        if battery and battery.power_kw is not None:
+            return least_kw + battery.power_kw, most_kw + battery.power_kw
+        if battery and self._settings.battery:
+            return least_kw + battery.assured_kw, most_kw + self._settings.battery.max_kw
+        return least_kw, most_kw
+
+    def _other(
+        self,
+        meter: MeterReading,
+        outlets: Iterable[OutletState],
+        least_kw: float,
+        most_kw: float,
+        now_s: float,
+    ) -> tuple[float, dict[str, float]]:
+        per_kw = dict.fromkeys(MAINS, self._wiring.line_amps_per_kw) | {GRID: 1.0}
+        least = {name: -most_kw * share for name, share in per_kw.items()}
+        most = {name: -least_kw * share for name, share in per_kw.items()}
+        for outlet in outlets:
+            low_kw, high_kw = _bounds_kw(outlet)
+            least[GRID] += low_kw
+            most[GRID] += high_kw
+            if not outlet.lines_known:
+                low_kw, high_kw = 0.0, outlet.held_kw
+            for line in outlet.lines if high_kw else ():
+                least[MAINS[line]] += low_kw * self._amps_per_kw(outlet)
+                most[MAINS[line]] += high_kw * self._amps_per_kw(outlet)
+
+        metered = {GRID: meter.power_kw} | dict(zip(MAINS, meter.line_amps or (), strict=False))
+        estimates = {
+            name: self._others[name][0].after(value, least[name], most[name], now_s)
+            for name, value in metered.items()
+        }
+        # A meter without currents: the other load is taken to be even.
+        return estimates[GRID], {
+            name: steady.after(max(0.0, estimates.get(name, estimates[GRID] * per_kw[name])), now_s)
+            for name, (_, steady) in self._others.items()
+        }
+
+    def _uneven_amps(self, outlets: Iterable[OutletState]) -> list[float]:
+        amps = [0.0, 0.0, 0.0]
+        for outlet in outlets if self._wiring.imbalance_a is not None else ():
+            if outlet.lines_known and len(outlet.lines) < 3:
+                for line in outlet.lines:
+                    amps[line] += _bounds_kw(outlet)[0] * self._amps_per_kw(outlet)
+        return amps
+
+    def _amps_per_kw(self, outlet: OutletState) -> float:
+        return 1000 / (self._chargers[outlet.key.charger].volts * len(outlet.lines))
+
+
+def takes_orders(outlet: OutletState) -> bool:
+    return outlet.controllable and outlet.session is not None
+
+
+def _bounds_kw(outlet: OutletState) -> tuple[float, float]:
+    if outlet.settled and outlet.power_kw is not None:
+        return outlet.power_kw, outlet.power_kw
+    return 0.0, outlet.held_kw
+
+
+def _charging_kw(outlets: Iterable[OutletState]) -> float | None:
+    total_kw = 0.0
+    for outlet in outlets:
+        if outlet.power_kw is not None:
+            total_kw += outlet.power_kw
+        elif outlet.session and outlet.limit_kw != 0:
+            return None
+    return total_kw

@@ -1,0 +1,219 @@
+"""The running station: its parts, its two loops, and what people may ask of it."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from edgectl.alerts import Alerts
+from edgectl.chargers.fleet import Fleet
+from edgectl.chargers.outlet import OutletKey
+from edgectl.clock import Clock
+from edgectl.control.policies import Policy
+from edgectl.network.bookings import Bookings
+from edgectl.network.bus import Bus
+from edgectl.network.services import Network, station_network
+from edgectl.network.uplink import Uplink
+from edgectl.plant.plant import Plant
+from edgectl.series.price_book import PriceBook
+from edgectl.settings.feeder import FeederStation
+from edgectl.settings.station import StationSettings
+from edgectl.station.accounts import Accounts
+from edgectl.station.guarding import Guard
+from edgectl.station.plan import Plan
+from edgectl.station.planner import Planner
+from edgectl.station.report import Report
+from edgectl.station.reservations import Reservations
+from edgectl.station.site import Site
+from edgectl.station.slots import Ticker, scheduled_ticks
+from edgectl.station.sources import Sources
+from edgectl.station.status import Mode, Source
+from edgectl.station.survey import Prices, Survey
+from edgectl.station.visits import Demand, Visit, Visits
+from edgectl.store.journal import FILE_NAME, Journal
+from edgectl.tasks import Wake, running
+
+log = logging.getLogger(__name__)
+
+AFTER_POLL_S = 0.2
+"""Devices are polled at whole guard periods, and the guard acts this much later."""
+FIRST_READINGS_S = 0.5
+LEAST_GAP_S = 0.02
+RETRY_S = 10.0
+
+
+class Station:
+    def __init__(
+        self,
+        settings: StationSettings,
+        journal: Journal,
+        network: Network,
+        prices: Prices,
+        policy: Policy,
+        clock: Clock,
+        alerts: Alerts,
+    ) -> None:
+        self.settings, self.journal, self.clock, self.alerts = settings, journal, clock, alerts
+        self.network, self._prices, self._wake = network, prices, Wake()
+        self.fleet = _fleet(settings, journal, clock, alerts, self._wake.set)
+        self.plant = _plant(settings, journal, clock, alerts, self._wake.set)
+        self._uplink = _uplink(settings, network.bus, clock, alerts, self._wake.set)
+        self._bookings = Bookings(network.bus, settings.id, clock, alerts, self._wake.set)
+        self._site = site = Site(settings, self.fleet, self.plant, clock.monotonic())
+        self._visits = visits = Visits(settings, journal.memory)
+        self._sources = sources = Sources(settings, self.plant, alerts)
+        self._accounts = Accounts(settings, journal, clock)
+        self._survey = Survey(settings, site, visits, sources, self._accounts, prices, clock)
+        self.planner = Planner(policy, self._survey, self._uplink, clock, alerts)
+        self._guard = Guard(site, visits, sources, self.fleet)
+        self._reservations = Reservations(self._bookings, self.fleet, visits)
+        report = Report(settings, self._survey, self.planner, self._guard, self._uplink, clock)
+        self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
+        self.grant = self._uplink.grant
+        self._appeal = 0.0
+        self._cycled_s = clock.monotonic()
+        self.guard_cycles = 0
+
+    @asynccontextmanager
+    async def running(self, ticker: Ticker) -> AsyncIterator[None]:
+        slots = self._survey.slots
+        async with self.fleet, running(self.plant.run(), self._uplink.run()):
+            await self.plant.first_readings(FIRST_READINGS_S)
+            self._cycle()
+            async with running(
+                self._keep_guarding(),
+                _persevere("planning", lambda: self.planner.run(self._adopt)),
+                _persevere("ticking", lambda: ticker(slots, self.clock, self.planner.ask)),
+                _persevere("fetching prices", self._prices.run),
+                _persevere("booking", self._bookings.run),
+                _persevere("reserving", self._reservations.run),
+            ):
+                yield
+
+    def healthy(self) -> bool:
+        return self.clock.monotonic() - self._cycled_s < 5 + 2 * self.settings.guard_seconds
+
+    def set_mode(self, key: OutletKey, session_id: str, mode: Mode) -> None:
+        self._instruct(self._visit(key, session_id), mode=mode)
+
+    def state_demand(
+        self, key: OutletKey, session_id: str, energy_kwh: float | None, departure_s: float | None
+    ) -> None:
+        """`energy_kwh` counts from the session's start. With neither, the vehicle charges now."""
+        demand = Demand(Source.DRIVER, energy_kwh, departure_s)
+        self._instruct(self._visit(key, session_id), stated=demand)
+
+    async def _keep_guarding(self) -> None:
+        period_s = self.settings.guard_seconds
+        while True:
+            await self._wake.within(period_s - (self.clock.monotonic() - AFTER_POLL_S) % period_s)
+            began_s = self.clock.monotonic()
+            self._cycle()
+            # A burst of news is taken in one cycle, and leaves time to answer the chargers.
+            await asyncio.sleep(max(LEAST_GAP_S, 2 * (self.clock.monotonic() - began_s)))
+
+    def _cycle(self) -> None:
+        now_s, grant = self.clock.monotonic(), self._uplink.grant()
+        seen = self._site.look(now_s)
+        self._sources.follow_wind(seen)
+        came_or_went = self._visits.follow(seen.outlets, now_s)
+        recognised = self._reservations.follow(seen.outlets, self._appeal)
+        if came_or_went or recognised:
+            self.planner.ask()
+        plan = self.planner.follow(grant, self._sources.offered_wind_kw, self._sources.gust_kw)
+        held_kw = self._guard.cycle(plan, grant.kw, now_s, self.clock.now())
+        self._uplink.confirm(held_kw, seen.grid_kw)
+        self._accounts.follow(seen, self._sources.offered_wind_kw, grant.kw)
+        self._cycled_s = now_s
+        self.guard_cycles += 1
+
+    def _adopt(self, plan: Plan) -> None:
+        self._wake.set()
+        self._appeal = self.planner.policy.appeal(plan.snapshot)
+        priced = len(self._survey.published(plan.snapshot.time_s)[0]) > 0
+        self._accounts.planned(plan, priced, self._visits)
+
+    def _visit(self, key: OutletKey, session_id: str) -> Visit:
+        visit = self._visits.at(key)
+        if visit is None or visit.id != session_id:
+            raise LookupError("that session is not running at this outlet")
+        return visit
+
+    def _instruct(self, visit: Visit, **changes: object) -> None:
+        self._visits.note(visit, **changes)
+        visit.pace = visit.pace.released()
+        self.planner.ask()
+        self._wake.set()
+
+
+@asynccontextmanager
+async def open_station(
+    settings: StationSettings,
+    clock: Clock,
+    *,
+    bus: Bus | None = None,
+    prices: Prices | None = None,
+    policy: Policy | None = None,
+    ticker: Ticker = scheduled_ticks,
+) -> AsyncIterator[Station]:
+    """A station that runs while the block does. What is not given follows from the settings."""
+    alerts, folder = Alerts(clock), settings.state_dir
+    prices = prices or PriceBook(settings.prices, settings.timezone, folder, clock, alerts)
+    async with AsyncExitStack() as stack:
+        enter = stack.enter_async_context
+        journal = await enter(Journal(folder / FILE_NAME, settings.journal, clock, alerts))
+        if bus:
+            network = Network(bus)
+        else:
+            limit_kw, fallback_kw = settings.draw_limit_kw, settings.fallback_kw
+            alone = FeederStation(id=settings.id, limit_kw=limit_kw, fallback_kw=fallback_kw)
+            network = await enter(station_network(settings.network, alone, journal, clock, alerts))
+        policy = policy or settings.policy.policy()
+        station = Station(settings, journal, network, prices, policy, clock, alerts)
+        await enter(station.running(ticker))
+        yield station
+
+
+async def _persevere(job: str, run: Callable[[], Awaitable[None]]) -> None:
+    """Limits are kept without these jobs, so a failure of one does not end the station."""
+    while True:
+        try:
+            return await run()
+        except Exception:
+            log.exception("%s has failed, and begins again shortly", job)
+            await asyncio.sleep(RETRY_S)
+
+
+def _fleet(
+    settings: StationSettings,
+    journal: Journal,
+    clock: Clock,
+    alerts: Alerts,
+    wake: Callable[[], None],
+) -> Fleet:
+    fallbacks_kw = {OutletKey(*key): kw for key, kw in settings.outlet_fallbacks_kw().items()}
+    ocpp, chargers, tags = settings.ocpp, settings.chargers, settings.tags
+    return Fleet(ocpp, chargers, tags, fallbacks_kw, journal, clock, alerts, wake)
+
+
+def _plant(
+    settings: StationSettings,
+    journal: Journal,
+    clock: Clock,
+    alerts: Alerts,
+    wake: Callable[[], None],
+) -> Plant:
+    battery, wind, grid = settings.battery, settings.wind, settings.grid
+    site_kw = grid.limit_kw + (battery.max_kw if battery else 0) + (wind.rated_kw if wind else 0)
+    period_s, horizon_s = settings.guard_seconds, settings.ocpp.horizon_s
+    return Plant(
+        battery, wind, grid.meter, period_s, horizon_s, clock, alerts, wake, site_kw=site_kw
+    )
+
+
+def _uplink(
+    settings: StationSettings, bus: Bus, clock: Clock, alerts: Alerts, wake: Callable[[], None]
+) -> Uplink:
+    limit_kw, fallback_kw = settings.draw_limit_kw, settings.fallback_kw
+    horizon_s = settings.ocpp.horizon_s
+    return Uplink(bus, settings.id, limit_kw, fallback_kw, horizon_s, clock, alerts, wake)

@@ -1,0 +1,115 @@
+"""From the site's readings to the snapshot and outlook that a policy decides on."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from msgspec.structs import replace
+
+from edgectl.clock import Clock
+from edgectl.control.outlook import Floats, History, Outlook
+from edgectl.control.records import Snapshot, Vehicle
+from edgectl.control.sharing import Room, Sharing
+from edgectl.control.wiring import GRID
+from edgectl.settings.station import StationSettings
+from edgectl.station.accounts import Accounts
+from edgectl.station.site import Site, takes_orders
+from edgectl.station.slots import Slots
+from edgectl.station.sources import Sources
+from edgectl.station.visits import Visit, Visits
+
+MARGIN_S = 600.0
+"""Vehicles are planned to be ready this long before they leave."""
+NOMINAL_PER_MWH = 100.0
+"""With no price ever known, any flat one will do: wind still goes before the grid."""
+_LEAST_KW = 0.1
+
+
+class Prices(Protocol):
+    def published(self, start_s: float, slot_s: float) -> Floats: ...
+
+    async def run(self) -> None: ...
+
+
+class Survey:
+    def __init__(
+        self,
+        settings: StationSettings,
+        site: Site,
+        visits: Visits,
+        sources: Sources,
+        accounts: Accounts,
+        prices: Prices,
+        clock: Clock,
+    ) -> None:
+        self._settings, self._site, self._visits, self._sources = settings, site, visits, sources
+        self._accounts, self._prices, self._clock = accounts, prices, clock
+        self._tariff = settings.tariff.tariff(settings.timezone)
+        self.slots = Slots(settings.slot_seconds, settings.timezone)
+
+    async def take(self) -> tuple[Snapshot, Outlook, float]:
+        """The third is the load that takes no orders, with what is set aside for silent outlets."""
+        history = await self._accounts.history()
+        now_s, seen, chargers = self._clock.now(), self._site.seen, self._settings.chargers
+        outlook = self._outlook(history, now_s)
+        snapshot = Snapshot(
+            time_s=now_s,
+            duration_s=max(1.0, self.slots.left_s(now_s)),
+            price_per_mwh=float(outlook.published_per_mwh[0]),
+            grid_limit_kw=min(self._settings.draw_limit_kw, self._settings.wiring().fused_kw),
+            outlets=len(seen.outlets),
+            outlet_kw=max(charger.max_kw for charger in chargers),
+            wind_kw=self._sources.offered_wind_kw,
+            battery=self._sources.battery(seen),
+            vehicles=self._vehicles(now_s),
+            export_limit_kw=self._tariff.export_limit_kw,
+            export_price_per_mwh=float(outlook.published_export_per_mwh[0]),
+            peak=self._tariff.peak(self._accounts.peak.highest_kw(now_s)),
+        )
+        held_kw = sum(outlet.held_kw for outlet in seen.outlets if not takes_orders(outlet))
+        return snapshot, outlook, held_kw + max(0.0, seen.other_kw)
+
+    def published(self, now_s: float) -> tuple[Floats, Floats]:
+        """All-in prices of import and export, from the present slot on; empty if unknown."""
+        start_s, slot_s = self.slots.start_s(now_s), self.slots.length_s
+        spot = self._prices.published(start_s, slot_s)
+        return self._tariff.import_per_mwh(start_s, slot_s, spot), self._tariff.export_per_mwh(spot)
+
+    def _outlook(self, history: History, now_s: float) -> Outlook:
+        offset_s = self.slots.utc_offset_s(now_s)
+        outlook = history.outlook(*self.published(now_s), offset_s)
+        if len(outlook.published_per_mwh):
+            return outlook
+        past = outlook.past_price_per_mwh
+        usual = float(np.median(past)) if len(past) else NOMINAL_PER_MWH
+        return history.outlook(np.array([usual]), np.zeros(1), offset_s)
+
+    def _vehicles(self, now_s: float) -> tuple[Vehicle, ...]:
+        needy = [
+            visit
+            for visit in self._visits
+            if visit.outlet.controllable and visit.wants_power and visit.pace.appetite_kw != 0
+        ]
+        shares_kw = zip(needy, self._shares_of_fuses_kw(needy), strict=True)
+        return tuple(_vehicle(visit, kw, now_s) for visit, kw in shares_kw)
+
+    def _shares_of_fuses_kw(self, visits: Sequence[Visit]) -> list[float]:
+        """What each gets if all charge at once. Policies know no fuses, so they count on no more."""
+        limits = self._site.limits(self._settings.draw_limit_kw)
+        room = Room({name: limit.size for name, limit in limits.items()} | {GRID: float("inf")})
+        consumers = [replace(self._site.consumer(visit.outlet), min_kw=0.0) for visit in visits]
+        sharing = Sharing(consumers, room)
+        sharing.serve([visit.max_kw for visit in visits])
+        return [max(_LEAST_KW, kw) for kw in sharing.rates_kw]
+
+
+def _vehicle(visit: Visit, max_kw: float, now_s: float) -> Vehicle:
+    deadline_s = visit.deadline_s(now_s)
+    return Vehicle(
+        id=visit.id,
+        arrival_s=min(now_s, visit.session.start_s),
+        max_kw=max_kw,
+        needed_kwh=visit.needed_kwh(),
+        departure_s=None if deadline_s is None else max(now_s, deadline_s - MARGIN_S),
+        min_kw=min(max_kw, visit.outlet.min_kw),
+    )
