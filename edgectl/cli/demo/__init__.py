@@ -1,0 +1,66 @@
+"""`edgectl demo`: the real stations and services, against emulated hardware on a fast clock."""
+
+import logging
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from edgectl.cli.demo.run import Demo
+from edgectl.cli.demo.view import print_summary, watching
+from edgectl.cli.output import prepare_folder, write_trace
+from edgectl.control.policies import POLICY_NAMES, PolicyName
+from edgectl.replay.loading import DEMO_SCENARIO, load_scenario
+from edgectl.replay.run import replay
+from edgectl.replay.summary import summarise
+from simulators.fast_clock import run_fast
+
+WATCHING_SPEED = 1500.0
+KEPT_SPEED = 30.0
+
+_POSITIVE = click.FloatRange(0, 1e9, min_open=True)
+
+
+@click.command()
+@click.option(
+    "--scenario",
+    "file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="What to play. The default is a day of a small feeder, on synthetic data.",
+)
+@click.option("--policy", type=click.Choice(POLICY_NAMES, case_sensitive=False))
+@click.option("--speed", type=_POSITIVE, metavar="N", help="At most N times real time.")
+@click.option("--hours", type=_POSITIVE, metavar="N", help="Only the first N hours.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Write a trace from the simulators' own meters.",
+)
+@click.option("--keep", is_flag=True, help="Repeat the scenario, slowly, until Ctrl-C.")
+def command(
+    file: Path | None,
+    policy: PolicyName | None,
+    speed: float | None,
+    hours: float | None,
+    out: Path | None,
+    keep: bool,
+) -> None:
+    """Run stations, coordinator and director against emulated hardware, over loopback sockets."""
+    scenario = load_scenario(file or DEMO_SCENARIO)
+    demo = Demo(scenario, policy or scenario.settings.policy.name, scenario.slots_in(hours), keep)
+    if out:
+        prepare_folder(out)
+    speed = speed or (KEPT_SPEED if keep else None if file else WATCHING_SPEED)
+    # Alerts show in the view.
+    logging.getLogger().setLevel(logging.ERROR)
+    with TemporaryDirectory(prefix="edgectl-demo-") as folder, suppress(KeyboardInterrupt):
+        run_fast(demo.play(Path(folder), watching), speed)
+    if trace := demo.trace_so_far():
+        summary = summarise(trace)
+        greedy = summarise(replay(scenario, "greedy", summary.hours))
+        print_summary(summary, greedy)
+        if out:
+            write_trace(trace, summary, out)

@@ -1,0 +1,85 @@
+"""A scenario's drivers: each asks the director for a charge, and plugs in where it is sent."""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from edgectl.clock import Clock
+from edgectl.network.director import MAX_STAY_S, Director
+from edgectl.network.requests import Request, State
+from edgectl.replay.scenario import Scenario, Session
+from edgectl.replay.summary import FULL_KWH
+from simulators import Site, Vehicle
+from simulators import Session as Stay
+
+WALK_S = 1.0
+"""From the director's answer to the plug, and from one vehicle's leaving to the next request."""
+PATIENCE_S = 10.0
+BEFORE_S = 0.002
+"""The world changes this long before a slot begins, so that the slot's first readings show it."""
+
+
+class Drivers:
+    def __init__(
+        self, scenario: Scenario, sites: Mapping[str, Site], director: Director, clock: Clock
+    ) -> None:
+        self._scenario, self._sites, self._director, self._clock = scenario, sites, director, clock
+        self._count = 0
+        self.plugged: dict[str, tuple[str, Stay]] = {}
+
+    async def run(self, passes: range) -> None:
+        """Each pass plays the scenario's sessions once more, after the one before."""
+        scenario = self._scenario
+        async with asyncio.TaskGroup() as tasks:
+            for number in passes:
+                shift_s = number * scenario.slots * scenario.slot_s
+                await asyncio.sleep(scenario.start_s + shift_s - self._clock.now())
+                for session in scenario.sessions:
+                    if session.energy_kwh > 0 and session.departure_s > session.arrival_s:
+                        due_s = session.arrival_s + shift_s + WALK_S
+                        await asyncio.sleep(due_s - self._clock.now())
+                        tasks.create_task(self._drive(session, shift_s))
+
+    def end_slot(self) -> None:
+        if self._scenario.settings.vehicles.leave_when_full:
+            for site in self._sites.values():
+                for stay in [each.session for each in site.outlets if each.session]:
+                    if stay.energy_kwh > stay.vehicle.energy_kwh - FULL_KWH:
+                        site.unplug(stay)
+        self.plugged = {key: each for key, each in self.plugged.items() if each[1].left_s is None}
+
+    async def _drive(self, session: Session, shift_s: float) -> None:
+        self._count += 1
+        tag, departure_s = f"TAG{self._count}", session.departure_s + shift_s
+        stated_s = min(departure_s, self._clock.now() + MAX_STAY_S - 1)
+        request = Request(
+            tag=tag,
+            energy_kwh=session.energy_kwh,
+            departure=datetime.fromtimestamp(stated_s, UTC),
+            stations=(session.station,) if session.station else (),
+        )
+        await self._director.ask(tag, request)
+        gives_up_s = self._scenario.gives_up_s(session) + shift_s
+        wait_s = WALK_S
+        while self._clock.now() + wait_s < gives_up_s:
+            await asyncio.sleep(wait_s)
+            wait_s = PATIENCE_S
+            with suppress(LookupError):
+                return self._plug(session, tag, departure_s, traced=not shift_s)
+        await self._director.cancel(tag)
+
+    def _plug(self, session: Session, tag: str, departure_s: float, traced: bool) -> None:
+        entry = self._director.look_up(tag)
+        if not (entry and entry.state is State.ASSIGNED and entry.station and entry.outlet):
+            raise LookupError("no outlet yet")
+        vehicle = Vehicle(
+            tag=tag,
+            energy_kwh=session.energy_kwh,
+            stay_s=departure_s - self._clock.now() - BEFORE_S,
+            max_kw=session.max_kw or float("inf"),
+            min_a=0.0,
+        )
+        stay = self._sites[entry.station].plug(vehicle, *entry.outlet)
+        if traced:
+            self.plugged[session.id] = entry.station, stay

@@ -1,0 +1,174 @@
+"""The hardware that a scenario's station would have, and the settings that would go with it."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import cast, get_args
+
+from edgectl.replay.scenario import Scenario, Station
+from edgectl.settings.chargers import ChargerSettings, OcppSettings, Rotation
+from edgectl.settings.feeder import (
+    CoordinatorSettings,
+    FeederSettings,
+    FeederStation,
+    NodeSettings,
+)
+from edgectl.settings.grid import GridSettings
+from edgectl.settings.modbus import ModbusUrl
+from edgectl.settings.plant import BatterySettings, MeterSettings, WindSettings
+from edgectl.settings.policy import PolicySettings
+from edgectl.settings.station import StationSettings
+from edgectl.settings.values import Address, Zone
+from edgectl.settings.web import WebSettings
+from simulators.specs import BatterySpec, ChargerSpec, MeterSpec, SiteSpec, TurbineSpec
+
+ONE_PHASE_KW = 7.4
+THREE_PHASE_KW = 22.0
+LEASE_S = 900.0
+ANY_PORT = Address("127.0.0.1", 0)
+
+_ROTATIONS: tuple[Rotation, ...] = get_args(Rotation)[:3]
+
+
+def site_spec(station: Station) -> SiteSpec:
+    battery, wind_kw = station.battery_at_start(), _rated_wind_kw(station)
+    battery_spec = None
+    if battery and battery.max_kw:
+        battery_spec = BatterySpec(
+            capacity_kwh=battery.capacity_kwh,
+            max_kw=battery.max_kw,
+            soc_percent=100 * battery.stored_kwh / battery.capacity_kwh,
+            charge_efficiency=battery.charge_efficiency,
+            discharge_efficiency=battery.discharge_efficiency,
+        )
+    return SiteSpec(
+        chargers=tuple(
+            ChargerSpec(
+                id=charger.id,
+                max_kw=charger.max_kw,
+                lines=charger.lines,
+                min_a=charger.least_amps,
+                dc=charger.current == "dc",
+                version="2.0.1" if number % 4 == 3 else "1.6",
+            )
+            for number, charger in enumerate(_chargers(station))
+        ),
+        battery=battery_spec,
+        turbine=TurbineSpec(rated_kw=wind_kw) if wind_kw else None,
+        meter=MeterSpec(),
+        limit_kw=station.grid_limit_kw,
+    )
+
+
+def station_settings(
+    scenario: Scenario,
+    station: Station,
+    policy: PolicySettings,
+    urls: Mapping[str, str],
+    folder: Path,
+) -> StationSettings:
+    """Periods are coarser than a gateway's, as every cycle costs the fast clock real time."""
+    own, guard_s = station.settings, _guard_s(scenario)
+    modbus = {name: ModbusUrl.parse(url) for name, url in urls.items()}
+    battery = wind = None
+    if "battery" in modbus and own.battery:
+        battery = BatterySettings(
+            modbus=modbus["battery"],
+            capacity_kwh=own.battery.capacity_kwh,
+            max_kw=own.battery.max_kw,
+            charge_efficiency=own.battery.charge_efficiency,
+            discharge_efficiency=own.battery.discharge_efficiency,
+            charge_from_grid=own.battery.charge_from_grid,
+            wear_per_mwh=own.battery.wear_per_mwh,
+        )
+    if "wind" in modbus:
+        wind = WindSettings(modbus=modbus["wind"], rated_kw=_rated_wind_kw(station))
+    chargers = _chargers(station)
+    meter = MeterSettings(modbus=modbus["meter"])
+    return StationSettings(
+        id=own.id,
+        state_dir=folder / own.id,
+        timezone=cast(Zone, scenario.zone),
+        slot_seconds=scenario.slot_s,
+        guard_seconds=guard_s,
+        grid=GridSettings(limit_kw=own.grid_kw, fallback_kw=_fallback_kw(station), meter=meter),
+        chargers=chargers,
+        ocpp=OcppSettings(
+            listen=ANY_PORT,
+            lease_seconds=LEASE_S,
+            meter_seconds=math.ceil(4 * guard_s),
+            heartbeat_seconds=300,
+        ),
+        battery=battery,
+        wind=wind,
+        tariff=own.tariff or scenario.settings.tariff,
+        policy=policy,
+        web=WebSettings(listen=ANY_PORT, currency="€" if scenario.settings.is_synthetic else ""),
+    )
+
+
+def feeder_settings(scenario: Scenario) -> FeederSettings:
+    return FeederSettings(
+        slot_seconds=scenario.settings.slot_seconds,
+        coordinator=CoordinatorSettings(
+            listen=ANY_PORT,
+            lease_seconds=LEASE_S,
+            wind_down_seconds=2 * LEASE_S,
+            meter_seconds=_guard_s(scenario),
+        ),
+        nodes=tuple(
+            NodeSettings(
+                id=key,
+                parent=node.settings.parent,
+                capacity_kw=node.settings.capacity_kw,
+                max_load_kw=max(0.0, node.settings.capacity_kw - node.firm_kw),
+                epsilon=node.settings.epsilon,
+                headroom=node.settings.headroom,
+                meter_sees_stations=False,
+            )
+            for key, node in scenario.nodes.items()
+        ),
+        stations=tuple(
+            FeederStation(
+                id=key,
+                node=station.settings.node,
+                limit_kw=station.grid_limit_kw,
+                fallback_kw=_fallback_kw(station),
+            )
+            for key, station in scenario.stations.items()
+        ),
+    )
+
+
+def _chargers(station: Station) -> tuple[ChargerSettings, ...]:
+    kw = station.settings.outlet_kw
+    phases = 1 if kw <= ONE_PHASE_KW else 3
+    kw_per_amp = 0.23 * phases
+    least_amps = max(6.0 if kw <= THREE_PHASE_KW else 0.0, station.settings.min_kw / kw_per_amp)
+    return tuple(
+        ChargerSettings(
+            id=f"CP{index + 1}",
+            max_kw=kw,
+            current="ac" if kw <= THREE_PHASE_KW else "dc",
+            phases=phases,
+            rotation=_ROTATIONS[index % 3],
+            min_amps=min(least_amps, math.floor(10 * kw / kw_per_amp - 1e-9) / 10),
+        )
+        for index in range(station.settings.outlets)
+    )
+
+
+def _fallback_kw(station: Station) -> float:
+    own = station.settings
+    default_kw = 0.0 if own.node else own.grid_kw
+    return min(station.grid_limit_kw, default_kw if own.fallback_kw is None else own.fallback_kw)
+
+
+def _rated_wind_kw(station: Station) -> float:
+    """The turbine's nameplate, which must cover all that the scenario has it give."""
+    return float(math.ceil(max(station.wind_kw.run.max(), station.wind_kw.past.max(initial=0))))
+
+
+def _guard_s(scenario: Scenario) -> float:
+    """A whole number of these make a slot."""
+    return scenario.slot_s / max(10, math.ceil(scenario.slot_s / 30))

@@ -1,0 +1,42 @@
+"""What a scenario's stations know: their past, and prices as they are published."""
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.control.outlook import Floats
+from edgectl.replay.scenario import Scenario
+from edgectl.settings.station import StationSettings
+from edgectl.store.journal import FILE_NAME, Journal
+from edgectl.store.records import SlotRecord
+
+
+class ScenarioPrices:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+
+    def published(self, start_s: float, slot_s: float) -> Floats:
+        scenario = self._scenario
+        slot = round((start_s - scenario.start_s) / slot_s) % scenario.slots
+        return scenario.spot_per_mwh.run[slot : slot + scenario.published_slots(slot)]
+
+    async def run(self) -> None:
+        """There is nothing to fetch."""
+
+
+async def write_past(scenario: Scenario, settings: StationSettings, clock: Clock) -> None:
+    """Leave a journal as the station would have, had it run before the scenario's start."""
+    nothing = scenario.spot_per_mwh.run[:0]
+    past = scenario.history(settings.id).outlook(nothing, nothing, 0.0)
+    slots = zip(past.past_time_s, past.past_price_per_mwh, past.past_wind_kw, strict=True)
+    path = settings.state_dir / FILE_NAME
+    async with Journal(path, settings.journal, clock, Alerts(clock)) as journal:
+        for time_s, price, wind_kw in slots:
+            journal.past.add_slot(
+                SlotRecord(
+                    time_s=time_s,
+                    price_per_mwh=price,
+                    wind_offered_kw=wind_kw,
+                    grant_kw=settings.draw_limit_kw,
+                )
+            )
+        for number, arrival in enumerate(past.arrivals):
+            journal.past.add_arrival(f"past-{number}", arrival)

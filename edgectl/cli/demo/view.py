@@ -1,0 +1,101 @@
+"""The demo in a terminal: a live view while it runs, and a summary at its end."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from edgectl.cli.demo.run import World
+from edgectl.cli.progress import progress
+from edgectl.replay.summary import Summary
+
+_MOST_ROWS = 8
+_MOST_REASONS = 6
+
+
+@contextmanager
+def watching(world: World) -> Iterator[Callable[[], None]]:
+    console = Console(highlight=False)
+    data = "synthetic data" if world.scenario.settings.is_synthetic else world.scenario.path
+    console.print(Text(f"Emulated hardware on {data}. While it runs, open in a browser:"))
+    for title, url in world.pages.items():
+        console.print(Text(f"  {title:<12} {url}"), soft_wrap=True)
+    if not console.is_terminal:
+        with progress("demo", world.slots or world.scenario.slots) as advance:
+            yield advance if world.slots else lambda: None
+        return
+    with Live(console=console, auto_refresh=False, transient=True) as live:
+        yield lambda: live.update(_frame(world), refresh=True)
+
+
+def print_summary(summary: Summary, greedy: Summary) -> None:
+    table = _table(f"After {summary.hours:g} hours", summary.policy, "greedy, replayed")
+    for label, text in (
+        ("Energy delivered", lambda s: f"{s.delivered_kwh:,.0f} kWh"),
+        ("Missing at departure", lambda s: f"{s.unmet_kwh:,.1f} kWh"),
+        ("Wind used", lambda s: f"{s.wind_used_kwh:,.0f} of {s.wind_offered_kwh:,.0f} kWh"),
+        ("From the grid", lambda s: f"{s.import_kwh:,.0f} kWh"),
+        ("Bill", lambda s: f"{s.bill.total:,.2f}"),
+        ("Cost, with energy owed and stored", lambda s: f"{s.cost:,.2f}"),
+    ):
+        table.add_row(label, text(summary), text(greedy))
+    for key, station in summary.stations.items():
+        peaks = (f"{each.stations[key].peak_kw:,.1f} kW" for each in (summary, greedy))
+        table.add_row(f"Peak of {key} (limit {station.limit_kw:g} kW)", *peaks)
+    for key, node in summary.nodes.items():
+        shares = (f"{each.nodes[key].overload_share:.1%}" for each in (summary, greedy))
+        table.add_row(f"Overload of {key} (ε {node.epsilon:.0%})", *shares)
+    Console(highlight=False).print(table)
+
+
+def _frame(world: World) -> Group:
+    scenario = world.scenario
+    now_s = next(iter(world.stations.values())).clock.now()
+    time = f"{datetime.fromtimestamp(round(now_s), scenario.zone):%a %d %b %H:%M}"
+    heading = Table.grid(padding=(0, 2))
+    done = (now_s - scenario.start_s) / scenario.slot_s
+    bar = ProgressBar(world.slots, done, width=50) if world.slots else "Ctrl-C ends it"
+    heading.add_row(Text(time, "bold"), bar)
+
+    stations = _table("kW", "price", "cars", "charging", "wind", "battery", "full", "grid", "grant")
+    reasons = []
+    for key, station in list(world.stations.items())[:_MOST_ROWS]:
+        site, status = world.sites[key], station.status()
+        stations.add_row(
+            key,
+            _number(status.price_per_mwh),
+            f"{sum(outlet.session is not None for outlet in site.outlets)}/{len(site.outlets)}",
+            _number(sum(outlet.point.kw for outlet in site.outlets)),
+            _number(site.turbine and site.turbine.kw),
+            _number(site.battery and site.battery.kw),
+            f"{site.battery.soc_percent:.0f}%" if site.battery else "",
+            _number(site.grid.kw),
+            _number(status.grant_kw),
+        )
+        reasons += [f"{key}: {alert.source}: {alert.message}" for alert in station.alerts.active()]
+        reasons += [f"{key} battery: {status.battery.why}"] if status.battery else []
+        reasons += [f"{key} {each.charger}: {each.why}" for each in status.outlets if each.why][:2]
+
+    nodes = _table("kW", "capacity", "other load", "stations", "headroom", "multiplier")
+    for node in world.coordinator.view().nodes[:_MOST_ROWS]:
+        values = node.capacity_kw, node.load_kw, node.stations_kw, node.allowed_kw, node.multiplier
+        nodes.add_row(node.id, *map(_number, values))
+    lines = (Text(line, "dim", no_wrap=True) for line in reasons[:_MOST_REASONS])
+    return Group("", heading, "", stations, "", *([nodes, ""] if nodes.rows else []), *lines)
+
+
+def _table(first: str, *others: str) -> Table:
+    table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in others:
+        table.add_column(name, justify="right")
+    return table
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:z,.0f}"
