@@ -1,6 +1,7 @@
 """edgectl sessions"""
 
 import math
+import sys
 from datetime import datetime
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def command(station_file: Path, since: datetime | None, before: datetime | None)
     zone, journal = settings.timezone, settings.state_dir / FILE_NAME
     since_s = since.replace(tzinfo=zone).timestamp() if since else -math.inf
     before_s = before.replace(tzinfo=zone).timestamp() if before else math.inf
-    out = click.get_binary_stream("stdout")
+    out = sys.stdout.buffer
     out.write(HEADER.encode())
     for session in stored_sessions(journal):
         if since_s <= session.start_s < before_s:

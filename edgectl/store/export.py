@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 import sqlite3
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
@@ -14,11 +13,9 @@ from edgectl.store.database import reading
 from edgectl.store.records import SessionRecord
 from edgectl.store.schema import Damaged, format_of, is_damage
 from edgectl.store.sessions import session_from
+from edgectl.text import spreadsheet_safe
 
 HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason\n"
-
-# Where a cell may begin. A spreadsheet that splits at semicolons takes no notice of our quotes.
-_FORMULA = re.compile(r'(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])')
 
 
 def stored_sessions(path: Path) -> Iterator[SessionRecord]:
@@ -68,4 +65,4 @@ def shown_time(time_s: float | None, zone: tzinfo) -> str | None:
 
 def _inert(text: str | None) -> str:
     printable = "".join(each if each.isprintable() else " " for each in text or "")
-    return _FORMULA.sub(r"\1'", printable)
+    return spreadsheet_safe(printable)

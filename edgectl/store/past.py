@@ -1,5 +1,6 @@
 """The station's past: decisions, readings and arrivals. All are written at the periodic flush."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import TypeVar
@@ -10,9 +11,15 @@ from msgspec.structs import astuple
 from edgectl.control.outlook import Arrival
 from edgectl.store.backlog import Backlog, Select
 from edgectl.store.database import Row
-from edgectl.store.records import Reading, SlotRecord
+from edgectl.store.records import Reading, SlotRecord, Totals
 
 T = TypeVar("T", SlotRecord, Reading, Arrival)
+
+_TOTALS = """
+    SELECT sum(cost) FILTER (WHERE greedy_cost NOT NULL),
+           sum(greedy_cost) FILTER (WHERE cost NOT NULL), sum(charging_kw)
+    FROM slots WHERE time_s >= ? AND time_s < ?
+"""
 
 
 class Past:
@@ -41,6 +48,18 @@ class Past:
 
     async def arrivals(self, since_s: float, until_s: float) -> list[Arrival]:
         return await self._between("arrivals", Arrival, since_s, until_s)
+
+    async def totals(self, since_s: float, until_s: float) -> Totals:
+        """The database adds up what it has, as a month's slots would hold up the event loop."""
+        unwritten_s = min((row[0] for row in self._backlog.rows("slots").values()), default=math.inf)
+        edge_s = max(since_s, min(unwritten_s, until_s))
+        rows = await self._select(_TOTALS, since_s, edge_s)
+        for slot in await self.slots(edge_s, until_s):
+            compared = slot.cost is not None and slot.greedy_cost is not None
+            costs = (slot.cost, slot.greedy_cost) if compared else (None, None)
+            rows.append((*costs, slot.charging_kw))
+        columns = ([row[at] for row in rows if row[at] is not None] for at in range(3))
+        return Totals(*(sum(known) if known else None for known in columns))
 
     async def _between(self, table: str, kind: type[T], since_s: float, until_s: float) -> list[T]:
         fields = kind.__struct_fields__

@@ -51,6 +51,14 @@ class Reading(Struct, frozen=True, kw_only=True):
     soc_percent: float | None = None
 
 
+class Totals(Struct, frozen=True):
+    """Sums over slots. Both costs count only the slots that have both."""
+
+    cost: float | None
+    greedy_cost: float | None
+    charging_kw: float | None
+
+
 class Message(Struct, frozen=True):
     """A charger's message that the back end has yet to receive."""
 

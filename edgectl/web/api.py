@@ -10,6 +10,7 @@ response already. To turn a request down, raise `Refusal`.
 """
 
 import inspect
+from codecs import BOM_UTF8
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, TypeVar, get_type_hints
 
@@ -20,6 +21,7 @@ from edgectl.text import listed, quoted
 from edgectl.web.access import Gate
 from edgectl.web.problem import Refusal
 
+T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[object]])
 
 JSON = "application/json"
@@ -79,7 +81,8 @@ class Api:
         arguments = {name: value for name, value in given.items() if name in route.hints}
         arguments |= _parameters(route, request)
         if "body" in route.hints:
-            arguments["body"] = await _body(request, route.hints["body"])
+            # The content type is not held against a caller: curl's default is a form's.
+            arguments["body"] = decode(await request.read(), route.hints["body"])
         result = await route.handler(**arguments)
         if isinstance(result, web.StreamResponse):
             return result
@@ -89,8 +92,24 @@ class Api:
 
 
 def json_response(value: object, status: int = 200) -> web.Response:
-    body = msgspec.json.encode(value, enc_hook=_number)
-    return web.Response(body=body, status=status, content_type=JSON)
+    return web.Response(body=encode(value), status=status, content_type=JSON)
+
+
+def encode(value: object) -> bytes:
+    return msgspec.json.encode(value, enc_hook=_number)
+
+
+def decode(data: bytes, kind: type[T]) -> T:
+    try:
+        return msgspec.json.decode(data.removeprefix(BOM_UTF8).strip() or b"{}", type=kind)
+    except msgspec.ValidationError as error:
+        raise Refusal(422, _said(error)) from None
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise Refusal(400, f"The body is not JSON in UTF-8: {_said(error)}") from None
+
+
+def rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 3) + 0.0
 
 
 def _number(value: Any) -> object:
@@ -114,17 +133,6 @@ def _parameters(route: Route, request: web.Request) -> dict[str, Any]:
     if route.parameters and (unknown := request.query.keys() - route.parameters.keys()):
         raise Refusal(400, f"The query has no use for {listed(sorted(unknown), 5)}.")
     return values
-
-
-async def _body(request: web.Request, kind: Any) -> Any:
-    # The content type is not held against a caller: curl's default is a form's.
-    data = (await request.read()).removeprefix(b"\xef\xbb\xbf").strip() or b"{}"
-    try:
-        return msgspec.json.decode(data, type=kind)
-    except msgspec.ValidationError as error:
-        raise Refusal(422, _said(error)) from None
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise Refusal(400, f"The body is not JSON in UTF-8: {_said(error)}") from None
 
 
 def _said(error: Exception) -> str:
