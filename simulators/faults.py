@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from random import Random
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from simulators.quirks import check_names
+from simulators.specs import NonNegative
 
 FaultKind = Literal[
     "drop",
@@ -47,16 +48,12 @@ class Fault(Struct, frozen=True, forbid_unknown_fields=True):
 
     kind: FaultKind
     target: str
-    start_s: float = 0.0
-    length_s: float = math.inf
-    value: float | None = None
+    start_s: NonNegative = 0.0
+    length_s: NonNegative = math.inf
+    value: Annotated[float, Meta(ge=-1e9, le=1e9)] | None = None
 
     def __post_init__(self) -> None:
         check_names([self.kind], FaultKind, "kind of fault")
-        if not (0 <= self.start_s < math.inf and self.length_s >= 0):
-            raise ValueError("a fault's start and length must be 0 or more")
-        if self.value is not None and not abs(self.value) <= 1e9:
-            raise ValueError("a fault's value must be between -1e9 and 1e9")
 
 
 class ActiveFaults:

@@ -2,9 +2,9 @@
 
 import math
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from simulators.quirks import ChargerQuirk, DeviceQuirk, check_names
 
@@ -20,6 +20,7 @@ MeterProfile = Literal[
 BatteryProfile = Literal[
     "sunspec", "victron-gx", "victron-gx-external", "sma-sunny-island", "sma-sunny-boy-storage"
 ]
+NonNegative = Annotated[float, Meta(ge=0)]
 
 
 class Vehicle(Struct, frozen=True, kw_only=True):
@@ -27,30 +28,34 @@ class Vehicle(Struct, frozen=True, kw_only=True):
     `stay_s`. With no `tag` it waits for a remote start."""
 
     id: str = ""
-    tag: str | None = "TAG"
-    energy_kwh: float = 40.0
-    stay_s: float = math.inf
-    phases: int = 3
-    max_kw: float = math.inf
-    min_a: float = 6.0
-    taper_kwh: float = 1.0
-    reaction_s: float = 2.0
+    tag: Annotated[str, Meta(max_length=36)] | None = "TAG"
+    energy_kwh: NonNegative = 40.0
+    stay_s: NonNegative = math.inf
+    phases: Annotated[int, Meta(ge=1, le=3)] = 3
+    max_kw: NonNegative = math.inf
+    min_a: NonNegative = 6.0
+    taper_kwh: NonNegative = 1.0
+    reaction_s: NonNegative = 2.0
     iso15118: bool = False
 
 
 class Visit(Struct, frozen=True):
     """A vehicle's arrival, at the first free outlet unless one is named."""
 
-    at_s: float
-    vehicle: Vehicle
+    at_s: NonNegative
+    vehicle: Vehicle = Vehicle()
     charger: str | None = None
     outlet: int | None = None
 
 
 class Tls(Struct, frozen=True, kw_only=True):
-    """Whom a charger trusts, and the certificate that it shows, as PEM files."""
+    """Whom a charger trusts, and the certificate that it shows, as PEM files.
+
+    The `authority` may be the server's own certificate, and then its name need not be checked.
+    """
 
     authority: Path | None = None
+    check_name: bool = True
     certificate: Path | None = None
     key: Path | None = None
 

@@ -20,7 +20,7 @@ class Point:
     """A perfect meter. `kw` and `amps` (L1 to L3) are positive towards the load."""
 
     def __init__(self, timeline: Timeline, parent: "Point | None" = None) -> None:
-        self.kw = self.peak_kw = 0.0
+        self.kw = self._peak_kw = 0.0
         self.amps = (0.0, 0.0, 0.0)
         self.listeners: list[Callable[[], None]] = []
         self._timeline, self._parent = timeline, parent
@@ -34,6 +34,10 @@ class Point:
     @property
     def exported_kwh(self) -> float:
         return self._exported_kwh + max(0.0, -self.kw) * self._hours()
+
+    @property
+    def peak_kw(self) -> float:
+        return max(self._peak_kw, self.kw if self._hours() * 3600 > _INSTANT_S else 0.0)
 
     def draw(self, kw: float, volts: float, lines: Sequence[int]) -> None:
         """Set the power of a point with nothing below it, evenly over `lines`."""
@@ -51,8 +55,7 @@ class Point:
             listener()
 
     def _add(self, step_kw: float, steps_a: Sequence[float]) -> None:
-        if self._hours() * 3600 > _INSTANT_S:
-            self.peak_kw = max(self.peak_kw, self.kw)
+        self._peak_kw = self.peak_kw
         self._imported_kwh, self._exported_kwh = self.imported_kwh, self.exported_kwh
         self._since_s = self._timeline.elapsed_s
         self.kw = _tidy(self.kw + step_kw)

@@ -2,7 +2,6 @@
 
 import asyncio
 import itertools
-import logging
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,8 +20,6 @@ from simulators.specs import ChargerSpec
 from simulators.timeline import Timeline, Timer
 
 Payload = dict[str, Any]
-
-log = logging.getLogger(__name__)
 
 _ANSWER_WITHIN_S = 30.0
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 1.0, 10.0
@@ -113,7 +110,7 @@ class Client:
                     ping_s = self._config.number("WebSocketPingInterval")
                     socket = await self._dialer.dial(url, ping_s)
                 except _LOST as error:
-                    self._note(str(error) or type(error).__name__)
+                    self.last_error = str(error) or type(error).__name__
                     retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
                 else:
                     self.last_error, retry_s = None, _FIRST_RETRY_S
@@ -124,11 +121,6 @@ class Client:
                 await asyncio.sleep(retry_s * rng.uniform(0.5, 1))
         finally:
             self.hang_up()
-
-    def _note(self, error: str) -> None:
-        if error != self.last_error:
-            log.info("%s cannot connect: %s", self._spec.id, error)
-        self.last_error = error
 
     async def _converse(self, socket: Socket) -> None:
         self._socket = socket

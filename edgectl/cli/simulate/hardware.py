@@ -1,0 +1,143 @@
+"""The emulated hardware that a station file describes."""
+
+import math
+from pathlib import Path
+from typing import Any, get_args
+
+from edgectl.settings.chargers import ChargerSettings, OcppSettings
+from edgectl.settings.modbus import SerialPort
+from edgectl.settings.plant import BatterySettings, DeviceSettings, WindSettings
+from edgectl.settings.station import StationSettings
+from edgectl.settings.values import Invalid
+from edgectl.text import listed
+from simulators import BatterySpec, ChargerSpec, CircuitSpec, MeterSpec, SiteSpec, Tls, TurbineSpec
+from simulators.modbus.sunspec_models import LAYOUTS
+from simulators.specs import BatteryProfile, MeterProfile
+
+_REACTION_S = 0.5
+_ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def site_spec(settings: StationSettings, certificates: Path | None = None) -> SiteSpec:
+    """Raises `Invalid` for what has no emulator."""
+    grid = settings.grid
+    return SiteSpec(
+        chargers=tuple(
+            _charger(f"chargers[{n}]", charger, settings.ocpp, certificates)
+            for n, charger in enumerate(settings.chargers)
+        ),
+        circuits=tuple(CircuitSpec(c.id, c.fuse_a, c.parent) for c in settings.circuits),
+        battery=_battery(settings.battery) if settings.battery else None,
+        turbine=_turbine(settings.wind) if settings.wind else None,
+        meter=_meter(settings),
+        volts=grid.volts,
+        phases=grid.phases,
+        limit_kw=grid.limit_kw,
+        fuse_a=grid.fuse_a or math.inf,
+        imbalance_a=grid.imbalance_a or math.inf,
+    )
+
+
+def url_for(charger: ChargerSpec, ocpp: OcppSettings) -> str:
+    key, address = "ocpp.listen", ocpp.listen
+    if charger.tls and ocpp.tls and ocpp.tls.listen:
+        key, address = "ocpp.tls.listen", ocpp.tls.listen
+    if not address.port:
+        raise Invalid(key, "chargers cannot know which port 0 turns into", "Name a port")
+    host = _ANY_HOST.get(address.host, address.host)
+    host = f"[{host}]" if ":" in host else host
+    return f"{'wss' if charger.tls else 'ws'}://{host}:{address.port}/ocpp"
+
+
+def _charger(
+    place: str, charger: ChargerSettings, ocpp: OcppSettings, certificates: Path | None
+) -> ChargerSpec:
+    return ChargerSpec(
+        id=charger.id,
+        outlets=charger.outlets,
+        max_kw=charger.max_kw,
+        lines=charger.lines,
+        volts=charger.volts,
+        min_a=charger.least_amps,
+        dc=charger.current == "dc",
+        circuit=charger.circuit,
+        version=charger.protocol or "1.6",
+        password=charger.password.reveal() if charger.password else None,
+        tls=_tls(place, charger, ocpp, certificates),
+        rate_units=(charger.rate_unit,) if charger.rate_unit else ("A", "W"),
+    )
+
+
+def _tls(
+    place: str, charger: ChargerSettings, ocpp: OcppSettings, certificates: Path | None
+) -> Tls | None:
+    """The station's certificate is pinned, as it will seldom name the loopback address."""
+    if not ocpp.tls:
+        return None
+    if certificates and (certificate := certificates / f"{charger.id}.pem").is_file():
+        key = certificates / f"{charger.id}.key"
+        return Tls(
+            authority=ocpp.tls.certificate,
+            check_name=False,
+            certificate=certificate,
+            key=key if key.is_file() else None,
+        )
+    if charger.security_profile == 3:
+        remedy = f"Put it and its key in DIR/{charger.id}.pem, and pass --certificates DIR"
+        raise Invalid(f"{place}.security_profile", "this charger needs a certificate", remedy)
+    if ocpp.tls.listen and charger.security_profile != 2:
+        return None
+    return Tls(authority=ocpp.tls.certificate, check_name=False)
+
+
+def _battery(battery: BatterySettings) -> BatterySpec:
+    return BatterySpec(
+        capacity_kwh=battery.capacity_kwh,
+        max_kw=battery.max_kw,
+        soc_percent=(battery.min_soc_percent + battery.max_soc_percent) / 2,
+        charge_efficiency=battery.charge_efficiency,
+        discharge_efficiency=battery.discharge_efficiency,
+        reaction_s=min(_REACTION_S, battery.reaction_seconds),
+        **_device("battery", battery, BatteryProfile, 701, (702, 704, 713)),
+    )
+
+
+def _turbine(wind: WindSettings) -> TurbineSpec:
+    controls = () if 200 < (wind.power_model or 0) < 300 else (120, 121, 123)
+    return TurbineSpec(
+        rated_kw=wind.rated_kw,
+        reaction_s=min(_REACTION_S, wind.reaction_seconds),
+        **_device("wind", wind, MeterProfile, 103, controls),
+    )
+
+
+def _meter(settings: StationSettings) -> MeterSpec | None:
+    meter, battery = settings.grid.meter, settings.battery
+    if not meter:
+        return None
+    # Victron's and SMA's storage systems show the grid's power themselves.
+    own_map = battery and battery.register_map() and meter.modbus == battery.modbus
+    if battery and own_map and str(meter.profile).startswith(("victron", "sma")):
+        return None
+    model = 203 if settings.grid.phases == 3 else 201
+    return MeterSpec(**_device("grid.meter", meter, MeterProfile, model, ()))
+
+
+def _device(
+    place: str, device: DeviceSettings, profiles: object, power_model: int, others: tuple[int, ...]
+) -> dict[str, Any]:
+    if device.profile not in get_args(profiles):
+        remedy = f"To simulate, use one of {listed(get_args(profiles))}"
+        raise Invalid(f"{place}.profile", "there is no emulator of this device", remedy)
+    if device.power_model not in (None, *LAYOUTS) or device.occurrence > 1:
+        key = "occurrence" if device.occurrence > 1 else "power_model"
+        raise Invalid(f"{place}.{key}", "no emulator has this model", "To simulate, remove it")
+    endpoint = device.modbus.endpoint
+    where = endpoint.path if isinstance(endpoint, SerialPort) else endpoint
+    return {
+        "modbus": f"{device.modbus.scheme}://{where}",
+        "unit": device.unit_id,
+        "profile": device.profile,
+        "models": (device.power_model or power_model, *others),
+        "quirks": ("reversed-sign",) if device.invert else (),
+    }

@@ -1,0 +1,86 @@
+"""What a site's own meters say, as plain data that another process can read."""
+
+from typing import Any
+
+from msgspec.structs import asdict
+
+from simulators.chargers.charger import Charger
+from simulators.session import Session
+from simulators.site import Site
+
+Record = dict[str, Any]
+
+
+def state_of(site: Site) -> Record:
+    grid, battery, turbine = site.grid, site.battery, site.turbine
+    return {
+        "grid": {
+            "power_kw": grid.kw,
+            "amps": grid.amps,
+            "imported_kwh": grid.imported_kwh,
+            "exported_kwh": grid.exported_kwh,
+        },
+        "wind": turbine
+        and {
+            "power_kw": turbine.kw,
+            "available_kw": turbine.available_kw,
+            "generated_kwh": turbine.generated_kwh,
+        },
+        "battery": battery and {"power_kw": battery.kw, "soc_percent": battery.soc_percent},
+        "load": {"power_kw": site.load.point.kw},
+        "circuits": {name: {"amps": point.amps} for name, point in site.circuits.items()},
+        "outlets": [row for charger in site.chargers.values() for row in _outlets_of(charger)],
+    }
+
+
+def totals_of(site: Site) -> Record:
+    chargers = {
+        name: {
+            "profile_writes": charger.profile_writes,
+            "flash_writes": charger.flash_writes,
+            "queued": len(charger.client.queue),
+            "violations": charger.violations,
+        }
+        for name, charger in site.chargers.items()
+    }
+    return {
+        "delivered_kwh": site.delivered_kwh,
+        "imported_kwh": site.grid.imported_kwh,
+        "peak_kw": site.grid.peak_kw,
+        "turned_away": site.turned_away,
+        "excesses": [asdict(excess) for excess in site.limits.excesses()],
+        "sessions": [_session(session) for session in site.sessions],
+        "chargers": chargers,
+        "devices": {
+            name: {"writes": device.writes, "flash_writes": device.flash_writes}
+            for name, device in site.devices.items()
+        },
+    }
+
+
+def _outlets_of(charger: Charger) -> list[Record]:
+    return [
+        {
+            "charger": charger.spec.id,
+            "outlet": outlet.number,
+            "online": charger.online,
+            "queued": len(charger.client.queue),
+            "status": outlet.status,
+            "power_kw": outlet.point.kw,
+            "energy_kwh": outlet.session and outlet.session.energy_kwh,
+            "transaction_id": outlet.transaction and outlet.transaction.id,
+        }
+        for outlet in charger.outlets
+    ]
+
+
+def _session(session: Session) -> Record:
+    return {
+        "vehicle": session.vehicle.id,
+        "charger": session.charger,
+        "outlet": session.outlet,
+        "arrived_s": session.arrived_s,
+        "left_s": session.left_s,
+        "energy_kwh": session.energy_kwh,
+        "transaction_ids": session.transaction_ids,
+    }
