@@ -8,10 +8,11 @@ from pathlib import Path
 
 from edgectl.dates import looks_like_time
 from edgectl.errors import InputError
-from edgectl.series.sheet import MAX_COLUMNS, MAX_ROWS, Column, Sheet, check_size
+from edgectl.series.sheet import MAX_COLUMNS, Column, Sheet, check_size
 from edgectl.text import quoted
 
 HEADER_WITHIN_ROWS = 100
+MAX_LINE_CHARACTERS = 20_000
 
 # A comma may also be a decimal mark or part of a date, so it is tried last.
 _DELIMITERS = ("\t", ";", "|", ",")
@@ -26,9 +27,9 @@ _Row = tuple[int, list[str]]
 
 
 def read_delimited(text: str, source: Path | str) -> Sheet:
+    _check_lines(text, source)
     delimiter = _delimiter(text, source)
-    rows = list(islice(_rows(text, delimiter, source), MAX_ROWS + 1))
-    check_size(source, len(rows), 1)
+    rows = list(_rows(text, delimiter, source))
     at = _header_at(rows[:HEADER_WITHIN_ROWS])
     if at is None:
         at = _first_data(rows[:HEADER_WITHIN_ROWS]) or 0
@@ -53,6 +54,14 @@ def read_delimited(text: str, source: Path | str) -> Sheet:
     if footer:
         sheet.warn(None, f"line {footer[0]}, {quoted(footer[1][0])}, ends the data")
     return sheet
+
+
+def _check_lines(text: str, source: Path | str) -> None:
+    check_size(source, text.count("\n"), 1)
+    if long_line := re.search(rf"(?m)^.{{{MAX_LINE_CHARACTERS}}}.", text):
+        line = text.count("\n", 0, long_line.start()) + 1
+        cause = f"it is longer than {MAX_LINE_CHARACTERS:,} characters"
+        raise InputError(source, f"line {line}", cause, "Check that this is the right file")
 
 
 def _delimiter(text: str, source: Path | str) -> str:

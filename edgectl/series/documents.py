@@ -55,6 +55,7 @@ def _from_json(document: Any, source: Path | str) -> Sheet:
         ]
         cause = f"it says {quoted(said[0], 200)}" if said else "it has no single list of records"
         raise InputError(source, "", cause, "Check what was downloaded")
+    check_size(source, sum(len(rows) for _, rows in chosen), 1)
     records = [dict(_cells(row, "", 0)) for _, rows in chosen for row in rows]
     names = list(dict.fromkeys(name for record in records for name in record))
     check_size(source, len(records), len(names))

@@ -51,7 +51,7 @@ def prices_in(sheet: Sheet, hints: Hints, area: str | None, zone: tzinfo | None)
         column = _published_column(sheet, publisher, area)
     else:
         column = _plain_column(sheet, [c for c in sheet.columns if c not in times.used], area)
-    hints = publisher.completed(hints) if publisher else hints
+    hints = publisher.completed(hints, times.start) if publisher else hints
     implied_unit = publisher.unit if publisher else ""
     prices = read_quantity(sheet, column, PRICE, hints, _LARGEST_PER_MWH, implied_unit)
     if publisher and publisher.pads_hours:

@@ -5,8 +5,9 @@ import re
 from msgspec import Struct
 from msgspec.structs import replace
 
+from edgectl.dates import open_order
 from edgectl.series.sheet import Column, Sheet
-from edgectl.settings.files import DateOrder, Hints
+from edgectl.settings.files import Hints
 from edgectl.settings.values import Zone
 
 
@@ -22,7 +23,7 @@ class Publisher(Struct, frozen=True, kw_only=True):
     prices: str
     unit: str = "EUR/MWh"
     zone: str | None = None
-    date_order: DateOrder | None = None
+    is_day_first: bool = False
     usual_area: str | None = None
     pads_hours: bool = False
 
@@ -31,9 +32,14 @@ class Publisher(Struct, frozen=True, kw_only=True):
         matches = ((re.fullmatch(self.prices, _key(each)), each) for each in sheet.columns)
         return {"".join(match.groups("")): column for match, column in matches if match}
 
-    def completed(self, hints: Hints) -> Hints:
-        zone = Zone(self.zone) if self.zone else hints.timezone
-        return replace(hints, timezone=zone, date_order=hints.date_order or self.date_order)
+    def completed(self, hints: Hints, starts: Column) -> Hints:
+        """A spreadsheet may have turned the publisher's dates round."""
+        if self.zone:
+            hints = replace(hints, timezone=Zone(self.zone))
+        if self.is_day_first and not hints.date_order:
+            is_turned = any(pair[1] > 12 for pair in map(open_order, starts.cells) if pair)
+            hints = replace(hints, date_order="month-first" if is_turned else "day-first")
+        return hints
 
 
 PUBLISHERS = (
@@ -41,7 +47,7 @@ PUBLISHERS = (
     Publisher(
         mark="mtu.*|time(?:utc|ces?t|ees?t|wes?t).*",
         prices="dayaheadprice.*mwh",
-        date_order="day-first",
+        is_day_first=True,
     ),
     # SMARD
     Publisher(
@@ -57,14 +63,12 @@ PUBLISHERS = (
     Publisher(
         mark="(?:hour|time)(?:utc|dk)",
         prices="(?:spot|dayahead)priceeur",
-        date_order="day-first",
     ),
     # Energi Data Service, with prices in kroner only
     Publisher(
         mark="(?:hour|time)(?:utc|dk)",
         prices="(?:spot|dayahead)pricedkk",
         unit="DKK/MWh",
-        date_order="day-first",
     ),
     # aWATTar
     Publisher(mark="starttimestamp", prices="marketprice"),
@@ -74,7 +78,6 @@ PUBLISHERS = (
     Publisher(
         mark="deliverystart.+",
         prices="(.+)price(?:eur|dkk|nok|sek|gbp|pln|ron|bgn)",
-        date_order="day-first",
     ),
     # Octopus Energy
     Publisher(mark="validfrom", prices="valueincvat", unit="p/kWh"),

@@ -64,6 +64,12 @@ def test_letter_case_does_not_hide_a_publisher(prices, layout, change):
     assert prices(change(LAYOUTS[layout])) == HOURS
 
 
+@pytest.mark.parametrize("date", ["01/02/2024", "02/13/2024"])
+def test_entsoe_dates_are_day_first_unless_they_cannot_be(prices, date):
+    (start,) = prices(f"MTU (UTC),Day-ahead Price [EUR/MWh]\n{date} 00:00 - {date} 01:00,1")
+    assert start.startswith("2024-02")
+
+
 def test_a_publishers_zone_outranks_the_users(prices):
     assert prices(LAYOUTS["SMARD, older"], timezone="America/Chicago") == HOURS
 

@@ -110,6 +110,8 @@ def test_changes_combine(tmp_path_factory, values, marks, encoding, form, newest
         (f"{HEAD}{A},\n{B},-", "no row has a value"),
         (HEAD, "no rows"),
         ("", "empty"),
+        (HEAD + "," * 20_001, "line 2: it is longer than"),
+        (HEAD + "\n" * 1_200_000, "more than 1,200,000 rows"),
         ("<!DOCTYPE html><html>", "web page"),
         ('{"data": [', "line 1.*not valid JSON"),
         ("[" * 100_000, "nested too deeply"),
