@@ -14,7 +14,7 @@ class Panel(Struct, frozen=True, kw_only=True):
     marks: Mapping[str, float] = {}
 
 
-class Figure(Struct, frozen=True, kw_only=True):
+class Figure(Struct, frozen=True):
     """Panels that share an x axis. `number` is the figure's in the paper."""
 
     number: int

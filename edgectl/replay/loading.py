@@ -27,7 +27,8 @@ from edgectl.series.steps import Series
 from edgectl.settings.changes import Changes, apply_changes
 from edgectl.settings.files import DataFile
 from edgectl.settings.reader import error_at, read_settings
-from edgectl.settings.scenario import ScenarioNode, ScenarioSettings, ScenarioStation, instead_of
+from edgectl.settings.scenario import ScenarioNode, ScenarioSettings, ScenarioStation
+from edgectl.settings.topology import instead_of
 from edgectl.text import quoted
 
 log = logging.getLogger(__name__)

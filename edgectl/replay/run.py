@@ -10,11 +10,10 @@ from edgectl.control.policies import Policy, PolicyName, make_policy
 from edgectl.control.policies.paper import PaperOptions
 from edgectl.control.records import Grant, Snapshot, Values
 from edgectl.replay.feeder import Feeder
-from edgectl.replay.scenario import PRICES_AHEAD_S, Scenario
+from edgectl.replay.scenario import Scenario
 from edgectl.replay.site import Site
 from edgectl.replay.trace import Trace
 from edgectl.replay.traffic import Traffic
-from edgectl.series.publication import published_until_s
 
 
 def replay(
@@ -66,7 +65,7 @@ class _Run:
 
     def step(self, slot: int) -> None:
         self._traffic.advance(slot)
-        published = self._published_slots(slot)
+        published = self._scenario.published_slots(slot)
         valued = {}
         for key, site in self._sites.items():
             snapshot = site.snapshot(slot)
@@ -113,15 +112,3 @@ class _Run:
             multiplier=grant.multiplier,
         )
         return decision.grid_kw
-
-    def _published_slots(self, slot: int) -> int:
-        """How many slots' prices are known, from this one on."""
-        scenario, prices = self._scenario, self._scenario.settings.prices
-        time_s = scenario.time_s(slot)
-        if prices.fixed_per_mwh is not None:
-            ahead_s: float = PRICES_AHEAD_S
-        elif prices.published_at is not None:
-            ahead_s = published_until_s(time_s, prices.published_at, scenario.zone) - time_s
-        else:
-            ahead_s = 0.0
-        return max(1, int(ahead_s // scenario.slot_s))

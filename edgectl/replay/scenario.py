@@ -10,6 +10,7 @@ from edgectl.control.outlook import Arrival, Floats, History, PastSlot
 from edgectl.control.records import Battery
 from edgectl.control.tariff import Tariff
 from edgectl.control.tree import Tree
+from edgectl.series.publication import published_until_s
 from edgectl.settings.scenario import ScenarioNode, ScenarioSettings, ScenarioStation
 
 PRICES_AHEAD_S = 2 * 86_400
@@ -102,6 +103,17 @@ class Scenario(Struct, frozen=True, kw_only=True):
         if hours is None:
             return self.slots
         return max(1, round(min(self.slots, hours * 3600 / self.slot_s)))
+
+    def published_slots(self, slot: int) -> int:
+        """How many slots' prices are known, from this one on."""
+        prices, time_s = self.settings.prices, self.time_s(slot)
+        if prices.fixed_per_mwh is not None:
+            ahead_s: float = PRICES_AHEAD_S
+        elif prices.published_at is not None:
+            ahead_s = published_until_s(time_s, prices.published_at, self.zone) - time_s
+        else:
+            ahead_s = 0.0
+        return max(1, int(ahead_s // self.slot_s))
 
     def gives_up_s(self, session: Session) -> float:
         """When the vehicle drives off if it has found no outlet. It always tries once."""

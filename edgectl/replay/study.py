@@ -37,24 +37,24 @@ class Study:
         sweep: Sweep | None = None,
         hours: float | None = None,
     ) -> None:
-        settings = [(sweep.key, value) for value in sweep.values] if sweep else [None]
-        self._variants = [
-            (
-                setting,
-                load_scenario(path, {**(changes or {}), **dict([setting] if setting else [])}),
-            )
-            for setting in settings
-        ]
+        changes = changes or {}
+        variants = [{**changes, sweep.key: value} for value in sweep.values] if sweep else [changes]
+        self.scenarios = [load_scenario(path, variant) for variant in variants]
+        self._settings = [(sweep.key, value) for value in sweep.values] if sweep else [None]
         self._policies: Sequence[PolicyName | None] = policies or [None]
         self._hours = hours
 
     @property
+    def runs(self) -> int:
+        return len(self._policies) * len(self.scenarios)
+
+    @property
     def slots(self) -> int:
-        """Of all replays together."""
-        return len(self._policies) * sum(each.slots_in(self._hours) for _, each in self._variants)
+        """Of all runs together."""
+        return len(self._policies) * sum(each.slots_in(self._hours) for each in self.scenarios)
 
     def results(self, on_slot: Callable[[], object] | None = None) -> Iterator[Result]:
-        for setting, scenario in self._variants:
+        for setting, scenario in zip(self._settings, self.scenarios, strict=True):
             for policy in self._policies:
                 trace = replay(scenario, policy, self._hours, on_slot)
                 yield Result(trace, summarise(trace), setting)

@@ -28,7 +28,6 @@ class StationSummary(Struct, frozen=True, kw_only=True):
     import_kwh: float
     export_kwh: float
     discharged_kwh: float
-    stored_gain_kwh: float
     peak_kw: float
     quarter_peak_kw: float
     limit_kw: float
@@ -48,9 +47,10 @@ class NodeSummary(Struct, frozen=True, kw_only=True):
 class Summary(Struct, frozen=True, kw_only=True):
     """Energy asked for is delivered, unmet when its vehicle left, or still pending at the end.
 
-    `cost` makes runs comparable: the bill, plus unmet energy at the run's highest price, plus
-    pending energy and less the batteries' gain at its median price. `wait_minutes_per_kwh` is the
-    paper's waiting time: from plug-in until full, or else until it or the run ends, over the energy.
+    `cost` makes runs comparable: the bill, plus unmet energy at the run's highest price and pending
+    energy at its median, less `stored_gain`, the batteries' gain at the median.
+    `wait_minutes_per_kwh` is the paper's waiting time: from plug-in until full, or else until the
+    stay or the run ends, over the energy asked for.
     """
 
     policy: str
@@ -69,6 +69,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     import_kwh: float
     export_kwh: float
     cost: float
+    stored_gain: float
     bill: Bill
     stations: Mapping[str, StationSummary]
     nodes: Mapping[str, NodeSummary]
@@ -101,6 +102,9 @@ def summarise(trace: Trace) -> Summary:
     }
     parts = stations.values()
     bill = Bill(*map(sum, zip(*(astuple(each.bill) for each in parts), strict=True)))
+    highest, median = _highest_and_median_per_kwh(trace)
+    owed = sum(each.lacking_kwh * (highest if each.gone else median) for each in outcomes)
+    stored_gain = _usable_gain_kwh(trace) * median
     return Summary(
         policy=trace.policy,
         hours=trace.slots * scenario.slot_s / 3600,
@@ -117,7 +121,8 @@ def summarise(trace: Trace) -> Summary:
         wind_used_kwh=sum(each.wind_used_kwh for each in parts),
         import_kwh=sum(each.import_kwh for each in parts),
         export_kwh=sum(each.export_kwh for each in parts),
-        cost=bill.total + _settlement(trace, outcomes, stations),
+        cost=bill.total + owed - stored_gain,
+        stored_gain=stored_gain,
         bill=bill,
         stations=stations,
         nodes={key: _node_summary(trace, key) for key in trace.nodes},
@@ -142,24 +147,22 @@ def _wait_minutes_per_kwh(outcomes: Sequence[_Outcome]) -> float | None:
     return sum(each.waited_s for each in served) / 60 / asked_kwh if asked_kwh else None
 
 
-def _settlement(
-    trace: Trace, outcomes: Sequence[_Outcome], stations: Mapping[str, StationSummary]
-) -> float:
-    """What the run leaves undone or in store, in money."""
-    prices = np.array(
-        [s.price_per_mwh.run[: trace.slots] for s in trace.scenario.stations.values()]
+def _highest_and_median_per_kwh(trace: Trace) -> tuple[float, float]:
+    prices = [each.price_per_mwh.run[: trace.slots] for each in trace.scenario.stations.values()]
+    return max(0.0, float(np.max(prices))) / 1000, max(0.0, float(np.median(prices))) / 1000
+
+
+def _usable_gain_kwh(trace: Trace) -> float:
+    return sum(
+        (trace.stations[key].battery_kwh.item(-1) - battery.start_kwh)
+        * battery.discharge_efficiency
+        for key, station in trace.scenario.stations.items()
+        if (battery := station.settings.battery)
     )
-    highest, median = max(0.0, float(prices.max())), max(0.0, float(np.median(prices)))
-    owed = sum(each.lacking_kwh * (highest if each.gone else median) for each in outcomes)
-    for key, station in trace.scenario.stations.items():
-        if battery := station.settings.battery:
-            owed -= stations[key].stored_gain_kwh * battery.discharge_efficiency * median
-    return owed / 1000
 
 
 def _station_summary(trace: Trace, station: Station, delivered_kwh: float) -> StationSummary:
     flows, hours = trace.stations[station.settings.id], trace.scenario.slot_s / 3600
-    battery = station.settings.battery
     return StationSummary(
         delivered_kwh=delivered_kwh,
         wind_offered_kwh=float(station.wind_kw.run[: trace.slots].sum()) * hours,
@@ -167,7 +170,6 @@ def _station_summary(trace: Trace, station: Station, delivered_kwh: float) -> St
         import_kwh=float(np.maximum(flows.grid_kw, 0).sum()) * hours,
         export_kwh=float(np.maximum(-flows.grid_kw, 0).sum()) * hours,
         discharged_kwh=float(np.maximum(flows.battery_kw, 0).sum()) * hours,
-        stored_gain_kwh=float(flows.battery_kwh[-1]) - battery.start_kwh if battery else 0.0,
         peak_kw=float(flows.grid_kw.max(initial=0)),
         quarter_peak_kw=max(monthly_peaks_kw(trace.scenario, flows)),
         limit_kw=station.grid_limit_kw,

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from edgectl.replay.scenario import Scenario
+from edgectl.text import spreadsheet_safe
 
 LEAST_KW = 0.0005
 """Power below this is written as 0."""
@@ -93,7 +94,7 @@ class Trace:
     def _charging_rows(self, times: Sequence[str]) -> Iterator[Sequence[str]]:
         starting: list[list[tuple[str, Visit]]] = [[] for _ in times]
         for session, visit in self.visits.items():
-            starting[visit.first_slot].append((session, visit))
+            starting[visit.first_slot].append((spreadsheet_safe(session), visit))
         present: list[tuple[str, Visit]] = []
         for slot, time in enumerate(times):
             present = [(key, v) for key, v in present if slot - v.first_slot < len(v.power_kw)]

@@ -7,7 +7,7 @@ from typing import Any
 from edgectl.settings.document import fold
 
 Changes = Mapping[str, object]
-"""New values by dotted key. `stations.grid_kw` means every station, `stations.depot.grid_kw` one."""
+"""New values by key. `stations.grid_kw` means every station, and `stations.depot.grid_kw` one."""
 
 
 def parse_value(text: str) -> object:

@@ -1,6 +1,6 @@
 """The scenario file: stations, their feeder, and the data to replay."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import UTC, datetime, timezone, tzinfo
 from pathlib import Path
 from typing import Annotated
@@ -18,8 +18,8 @@ from edgectl.settings.synthetic import (
     SyntheticWind,
 )
 from edgectl.settings.tariff import TariffSettings
+from edgectl.settings.topology import check_topology, refuse_unknown
 from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table, Zone
-from edgectl.text import listed, nearest, quoted
 
 MAX_ROWS = 20_000_000
 """Slots times stations and nodes. A year of 10-minute slots allows 380 of them."""
@@ -138,12 +138,10 @@ class ScenarioSettings(Table):
         _refuse_both(self, "sessions")
         if not self.sessions and not self.synthetic_sessions:
             raise Invalid("sessions", "this key is missing", 'Add a line sessions = "sessions.csv"')
-        _refuse_twins("stations", [station.id for station in self.stations])
-        _refuse_twins("nodes", [node.id for node in self.nodes])
-        self._check_tree()
-        stations = dict.fromkeys(station.id for station in self.stations)
+        check_topology(self.nodes, self.stations)
+        stations = {station.id for station in self.stations}
         for index, stream in enumerate(self.synthetic_sessions):
-            _refuse_unknown(f"synthetic_sessions[{index}].station", stream.station, stations)
+            refuse_unknown(f"synthetic_sessions[{index}].station", stream.station, stations)
         if sum(stream.entry_points for stream in self.synthetic_sessions) * self.slots > MAX_ROWS:
             cause = f"entry points times slots is above the limit of {MAX_ROWS:,}"
             raise Invalid("synthetic_sessions", cause, "Use fewer days or entry points")
@@ -160,6 +158,12 @@ class ScenarioSettings(Table):
     @property
     def slots(self) -> int:
         return round(self.days * 86_400) // self.slot_seconds
+
+    @property
+    def data_files(self) -> list[Path]:
+        sources = [self.sessions, self.prices.file]
+        sources += [each.wind for each in self.stations] + [each.load for each in self.nodes]
+        return [each if isinstance(each, Path) else each.file for each in sources if each]
 
     @property
     def is_synthetic(self) -> bool:
@@ -195,45 +199,7 @@ class ScenarioSettings(Table):
             remedy = 'Add [prices] with file = "…" or fixed_per_mwh = …'
             raise Invalid("prices", "the scenario has no prices", remedy)
 
-    def _check_tree(self) -> None:
-        parents = {node.id: node.parent for node in self.nodes}
-        for index, node in enumerate(self.nodes):
-            _refuse_unknown(f"nodes[{index}].parent", node.parent, parents)
-        rooted: set[str | None] = {None}
-        for index, node in enumerate(self.nodes):
-            path: set[str | None] = set()
-            above: str | None = node.id
-            while above is not None and above not in rooted:
-                if above in path:
-                    remedy = "Leave out the parent of the node that feeds the others"
-                    raise Invalid(f"nodes[{index}].parent", "the nodes form a loop", remedy)
-                path.add(above)
-                above = parents[above]
-            rooted |= path
-        for index, station in enumerate(self.stations):
-            _refuse_unknown(f"stations[{index}].node", station.node, parents)
-
 
 def _refuse_both(table: Table, key: str) -> None:
     if getattr(table, key) and getattr(table, f"synthetic_{key}"):
         raise Invalid(f"synthetic_{key}", f"{key} names a file already", "Keep one of the two")
-
-
-def _refuse_twins(table: str, ids: Sequence[str]) -> None:
-    seen = set()
-    for index, key in enumerate(ids):
-        if key in seen:
-            raise Invalid(f"{table}[{index}].id", f"{quoted(key)} is taken", "Choose another id")
-        seen.add(key)
-
-
-def _refuse_unknown(key: str, name: str | None, known: Mapping[str, object]) -> None:
-    if name is not None and name not in known:
-        raise Invalid(key, f"nothing has the id {quoted(name)}", instead_of(name, known))
-
-
-def instead_of(name: str, known: Mapping[str, object]) -> str:
-    """The remedy for an id that is not among the known."""
-    if similar := nearest(name, known):
-        return f"Did you mean {similar!r}? Correct it"
-    return f"Use one of {listed(known)}" if known else "Add a table with that id"

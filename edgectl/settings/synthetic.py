@@ -30,7 +30,7 @@ class SyntheticLoad(Table):
 
 
 class SyntheticSessions(Table):
-    """In each slot from `start` to `end`, a vehicle comes to each entry point with `probability`."""
+    """In each slot from `start` to `end`, each entry point has a vehicle with `probability`."""
 
     station: str | None = None
     entry_points: Annotated[int, Meta(ge=1, le=10_000)] = 1

@@ -11,7 +11,7 @@ __all__ = ["DEFAULT_POLICY", "POLICY_NAMES", "Policy", "PolicyName", "make_polic
 
 PolicyName = Literal["lookahead", "lyapunov", "paper", "greedy", "balanced"]
 POLICY_NAMES: tuple[PolicyName, ...] = get_args(PolicyName)
-DEFAULT_POLICY: PolicyName = "lyapunov"
+DEFAULT_POLICY: PolicyName = "lookahead"
 
 
 def make_policy(name: PolicyName, paper: PaperOptions | None = None) -> Policy:
