@@ -5,7 +5,7 @@ from bisect import bisect_left, insort
 from collections import deque
 from typing import Literal, Protocol
 
-from edgectl.control.load_forecast import LoadForecast
+from edgectl.control.load_forecast import LoadForecast, Mean
 
 HeadroomMethod = Literal["adaptive", "chebyshev", "fixed"]
 
@@ -68,6 +68,9 @@ class Chebyshev:
 class Adaptive:
     """Capacity, less a forecast of the load, less a quantile of that forecast's errors.
 
+    The errors are kept plain, and also divided by their expected size, which helps only where that
+    can be foreseen. The margin comes from whichever has lately taken less room.
+
     A slot is exposed if the offer and the load together pass the capacity. Each such slot adds 1
     to a debt, of which every slot pays off a little under ε. Debt raises the quantile, and then
     shrinks the offer to the firm room, which is never exposed. So the debt is bounded, and ε holds
@@ -81,50 +84,59 @@ class Adaptive:
     ) -> None:
         self._capacity_kw, self._aim, self._firm_kw = capacity_kw, _AIM * epsilon, firm_kw
         self._forecast = LoadForecast(slot_s, capacity_kw)
-        self._errors = _Window(min(20_000, max(1000, round(20 / epsilon))))
-        self._debt = 0.0
+        kept = min(20_000, max(1000, round(20 / epsilon)))
+        self._plain, self._scaled = _Errors(kept), _Errors(kept)
+        self._debt, self._offer_kw = 0.0, firm_kw
 
     def observe(self, time_s: float, load_kw: float) -> None:
-        if expected := self._forecast.expect(time_s):
-            free_kw = max(self._firm_kw, self._capacity_kw - load_kw)
-            exposed = self._offer_kw(*expected) > free_kw + 1e-9
+        forecast = self._forecast
+        if forecast.is_for(time_s):
+            exposed = self._offer_kw > max(self._firm_kw, self._capacity_kw - load_kw) + 1e-9
             self._debt = max(0.0, self._debt + exposed - self._aim)
-            self._errors.add((load_kw - expected[0]) / expected[1])
-        self._forecast.observe(time_s, load_kw)
+            self._plain.add(load_kw - forecast.load_kw)
+            self._scaled.add((load_kw - forecast.load_kw) / forecast.spread_kw)
+        forecast.observe(time_s, load_kw)
+        at_risk_kw = max(0.0, self._capacity_kw - forecast.load_kw - self._firm_kw)
+        self._offer_kw = self._firm_kw + self._trust() * (at_risk_kw - self._margin_kw(at_risk_kw))
 
     def allowed_kw(self, time_s: float) -> float:
-        expected = self._forecast.expect(time_s)
-        return self._offer_kw(*expected) if expected else self._firm_kw
+        return self._offer_kw if self._forecast.is_for(time_s) else self._firm_kw
 
-    def _offer_kw(self, load_kw: float, spread_kw: float) -> float:
+    def _margin_kw(self, most_kw: float) -> float:
         risk = self._aim * 0.6**self._debt
-        margin_kw = max(0.0, self._errors.exceeded_by(risk)) * spread_kw
-        beyond_firm_kw = self._capacity_kw - load_kw - margin_kw - self._firm_kw
-        trust = min(1.0, 2 * (1 - self._debt / self._MAX_DEBT))
-        if len(self._errors) * self._aim < 1:
-            # Too few errors to know their tail.
-            trust *= 1 - (len(self._errors) + 2) ** -0.5
-        return self._firm_kw + max(0.0, beyond_firm_kw) * max(0.0, trust)
+        margins = []
+        for errors, unit_kw in ((self._plain, 1.0), (self._scaled, self._forecast.spread_kw)):
+            margin_kw = min(max(0.0, errors.exceeded_with(risk) * unit_kw), most_kw)
+            errors.usual_margin_kw.add(margin_kw)
+            margins.append((errors.usual_margin_kw.value, margin_kw))
+        return min(margins)[1]
+
+    def _trust(self) -> float:
+        trust = min(1.0, max(0.0, 2 * (1 - self._debt / self._MAX_DEBT)))
+        knows_the_tail = len(self._plain) * self._aim >= 1
+        return trust if knows_the_tail else trust * (1 - 1 / math.sqrt(len(self._plain) + 2))
 
 
-class _Window:
-    """The latest values, kept sorted."""
+class _Errors:
+    """The latest errors, kept sorted."""
 
-    def __init__(self, size: int) -> None:
-        self._size = size
+    def __init__(self, kept: int) -> None:
+        self._kept = kept
         self._latest: deque[float] = deque()
         self._sorted: list[float] = []
+        self.usual_margin_kw = Mean(kept / 2)
 
     def __len__(self) -> int:
         return len(self._sorted)
 
-    def add(self, value: float) -> None:
-        self._latest.append(value)
-        insort(self._sorted, value)
-        if len(self._latest) > self._size:
+    def add(self, error: float) -> None:
+        self._latest.append(error)
+        insort(self._sorted, error)
+        if len(self._latest) > self._kept:
             del self._sorted[bisect_left(self._sorted, self._latest.popleft())]
 
-    def exceeded_by(self, share: float) -> float:
-        """The conformal quantile that a new value passes with this chance, or else the largest."""
-        rank = min(len(self), math.ceil((1 - share) * (len(self) + 1)))
+    def exceeded_with(self, chance: float) -> float:
+        """The conformal quantile that a new error passes with this chance, or else the largest."""
+        count = len(self._sorted)
+        rank = min(count, math.ceil((1 - chance) * (count + 1)))
         return self._sorted[rank - 1] if rank else 0.0

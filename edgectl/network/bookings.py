@@ -20,6 +20,7 @@ from edgectl.network.wake import Wake
 
 OFFER_S = 60.0
 RETRY_S = 5.0
+_UNANSWERED_WHEN_DEAF = 4
 
 
 class Bookings:
@@ -70,18 +71,25 @@ class Bookings:
     def _is_answered(self) -> bool:
         return self._dialogue.is_answered(self._dialogue.asked)
 
+    def _is_deaf(self) -> bool:
+        return not self._dialogue.is_answered(self._dialogue.asked - _UNANSWERED_WHEN_DEAF)
+
     def _send(self) -> None:
         offer = Offer(
             stamp=self._dialogue.ask(),
             free=self._free,
             appeal=self._appeal,
             arrived=tuple(sorted(self._arrived)),
+            deaf=self._is_deaf(),
         )
         self._bus.send(OFFER, self._id, offer)
 
     def _receive(self, answer: Assignments) -> None:
+        was_deaf = self._is_deaf()
         if self._dialogue.accept(answer) is None:
             return
+        if was_deaf:
+            self._wake.set()
         if self._is_answered() and not self._wake.is_set():
             self._arrived &= {each.request for each in answer.assignments}
         if answer.assignments != self._assignments:

@@ -58,7 +58,7 @@ class Director:
         self._stations = {station.id for station in feeder.stations}
         self._book = Book(journal.memory if journal else None)
         self._offers: dict[str, tuple[Offer, float]] = {}
-        self._told: dict[str, tuple[Assignment, ...]] = {}
+        self._told = self._standing()
         self._unanswered: set[str] = set()
         self._stamps, self._wake, self._round_done = Stamps(), Wake(), asyncio.Event()
         self.office = Office(witnesses, "director", ["director"], clock, alerts, self._begin_term)
@@ -143,7 +143,8 @@ class Director:
             # A station that was out of reach knows better than our timer did.
             if entry.station == station and entry.state in (State.ASSIGNED, State.NO_SHOW):
                 self._book.put(replace(entry, state=State.ARRIVED))
-        unchanged = before and before.free == offer.free and now_s - heard_s < SILENT_S
+        same = before and (before.free, before.deaf) == (offer.free, offer.deaf)
+        unchanged = same and now_s - heard_s < SILENT_S
         if unchanged and not offer.arrived and station not in self._unanswered:
             self._send(station)
         else:
@@ -189,7 +190,7 @@ class Director:
             held.setdefault(entry.station, []).append(entry)
         vacancies, now_s = {}, self._clock.monotonic()
         for station, (offer, heard_s) in self._offers.items():
-            if now_s - heard_s < SILENT_S:
+            if now_s - heard_s < SILENT_S and not offer.deaf:
                 free = self._unpromised(dict.fromkeys(offer.free), held.get(station, []))
                 vacancies[station] = Vacancy(offer.appeal, free)
         return vacancies

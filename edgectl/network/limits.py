@@ -8,9 +8,9 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from edgectl.clock import Clock
+from edgectl.network.messages import Id
 from edgectl.network.refusals import Conflict, Unfit
 from edgectl.settings.feeder import Kilowatts
-from edgectl.settings.values import Identifier
 from edgectl.store.memory import Memory
 from edgectl.text import quoted
 
@@ -23,7 +23,7 @@ _PREFIX = "limit/"
 class Limit(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """`target` is the id of a node or a station. Of limits that overlap, the lowest counts."""
 
-    target: Identifier
+    target: Id
     limit_kw: Kilowatts
     start: Annotated[datetime, Meta(tz=True)]
     end: Annotated[datetime, Meta(tz=True)]

@@ -18,6 +18,8 @@ MAX_AMOUNT = 1e12
 
 Amount: TypeAlias = Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
 Name: TypeAlias = Annotated[str, Meta(max_length=64)]
+Id: TypeAlias = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}(?!\n)$")]
+"""As in settings files, in a form of pattern that OpenAPI tools read too."""
 Number: TypeAlias = Annotated[int, Meta(ge=0, le=2**53)]
 Outlet: TypeAlias = tuple[Name, Number]
 """A charger's id and the outlet's number on it."""
@@ -73,12 +75,16 @@ class Lease(Answer, frozen=True, kw_only=True):
 
 
 class Offer(Struct, frozen=True, kw_only=True):
-    """From a station to the director: outlets without a vehicle, and requests that have come."""
+    """From a station to the director: outlets without a vehicle, and requests that have come.
+
+    It is `deaf` when its offers have long gone unanswered.
+    """
 
     stamp: Stamp
     free: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)]
     appeal: float
     arrived: Annotated[tuple[Name, ...], Meta(max_length=MAX_OUTLETS)] = ()
+    deaf: bool = False
 
 
 class Assignment(Struct, frozen=True, kw_only=True):

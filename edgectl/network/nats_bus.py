@@ -133,6 +133,14 @@ class NatsBus(Bus):
         self._publish(subject, None)
 
 
+def service_buses(
+    cluster: Cluster, login: Login, name: str, alerts: Alerts
+) -> tuple[NatsBus, list[NatsBus]]:
+    """A bus through any server, and one to each server for the service's `Office`."""
+    witnesses = [NatsBus(cluster, login, name, alerts, only=each) for each in cluster.servers]
+    return NatsBus(cluster, login, name, alerts), witnesses
+
+
 def _tls_context(cluster: Cluster, login: Login) -> ssl.SSLContext | None:
     if not any(server.tls for server in cluster.servers):
         return None

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from msgspec import Struct
 
 from edgectl.control.headroom import make_headroom
+from edgectl.control.load_forecast import Mean
 from edgectl.settings.feeder import NodeSettings
 from edgectl.store.memory import Memory
 
@@ -25,15 +26,6 @@ class NodeFeed(Struct, frozen=True):
     history: Sequence[tuple[float, float]] = ()
 
 
-class _Mean:
-    def __init__(self) -> None:
-        self.count, self.kw = 0, 0.0
-
-    def add(self, kw: float) -> None:
-        self.count += 1
-        self.kw += (kw - self.kw) / self.count
-
-
 class NodeWatch:
     def __init__(
         self, node: NodeSettings, slot_s: float, feed: NodeFeed | None, memory: Memory | None
@@ -45,7 +37,7 @@ class NodeWatch:
         )
         self._prefix = f"load/{node.id}/{slot_s:g}/"
         self._slot_start_s = self._learned_s = -math.inf
-        self._in_slot, self._since_cut = _Mean(), _Mean()
+        self._in_slot, self._since_cut = Mean(), Mean()
         self._offer_kw, self._cut_kw, self._cut_s = node.firm_kw, math.inf, 0.0
         if feed:
             for time_s, load_kw in feed.history or self._stored():
@@ -73,12 +65,12 @@ class NodeWatch:
 
     def _begin_slot(self, start_s: float, load_kw: float) -> None:
         if self._in_slot.count:
-            self._learn(self._slot_start_s, self._in_slot.kw)
-            self._store(self._slot_start_s, self._in_slot.kw)
+            self._learn(self._slot_start_s, self._in_slot.value)
+            self._store(self._slot_start_s, self._in_slot.value)
         if abs(start_s - self._slot_s - self._learned_s) >= self._slot_s:
             # After a gap, the first reading stands in for the slot before.
             self._learn(start_s - self._slot_s, load_kw)
-        self._slot_start_s, self._in_slot = start_s, _Mean()
+        self._slot_start_s, self._in_slot = start_s, Mean()
         self._offer_kw = self._headroom.allowed_kw(start_s)
 
     def _react(self, load_kw: float, stations_kw: float, monotonic_s: float) -> None:
@@ -87,11 +79,11 @@ class NodeWatch:
         if load_kw + stations_kw > self.node.capacity_kw + 1e-6:
             self._cut_kw = max(0.0, min(self._cut_kw, aim_kw - load_kw))
         elif self.is_cut and monotonic_s - self._cut_s >= HOLD_S:
-            room_kw = max(0.0, aim_kw - max(self._since_cut.kw, load_kw))
+            room_kw = max(0.0, aim_kw - max(self._since_cut.value, load_kw))
             self._cut_kw = room_kw if room_kw < self._offer_kw else math.inf
         else:
             return
-        self._cut_s, self._since_cut = monotonic_s, _Mean()
+        self._cut_s, self._since_cut = monotonic_s, Mean()
 
     def _learn(self, time_s: float, load_kw: float) -> None:
         self._headroom.observe(time_s, load_kw)

@@ -7,8 +7,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from edgectl.network.messages import Outlet
-from edgectl.settings.values import Identifier
+from edgectl.network.messages import Id, Outlet
 from edgectl.store.memory import Memory
 
 MAX_OPEN = 10_000
@@ -22,8 +21,8 @@ class Request(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     tag: Annotated[str, Meta(pattern=r"^[!-~]+(?!\n)$", max_length=36)]
     energy_kwh: Annotated[float, Meta(gt=0, le=10_000)]
     departure: Annotated[datetime, Meta(tz=True)]
-    stations: tuple[Identifier, ...] = ()
-    detour_cost: Mapping[Identifier, Annotated[float, Meta(ge=0, le=1e9)]] = {}
+    stations: tuple[Id, ...] = ()
+    detour_cost: Mapping[Id, Annotated[float, Meta(ge=0, le=1e9)]] = {}
 
 
 class State(StrEnum):

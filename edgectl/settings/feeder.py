@@ -1,15 +1,18 @@
 """The feeder file: nodes, the stations on them, and the two services that share them out."""
 
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from edgectl.control.headroom import HeadroomMethod
 from edgectl.control.tree import Tree
+from edgectl.settings.document import fold
 from edgectl.settings.network import Cluster, Login
 from edgectl.settings.plant import MeterSettings
-from edgectl.settings.reader import read_settings
+from edgectl.settings.reader import error_at, read_settings
+from edgectl.settings.state import UNSET, state_dir_of
 from edgectl.settings.topology import check_topology, refuse_twins
 from edgectl.settings.values import Address, Identifier, Invalid, Secret, Table
 from edgectl.settings.web import check_token
@@ -73,21 +76,24 @@ class ServiceSettings(Table):
         if self.key and not self.certificate:
             raise Invalid("key", "there is no certificate to go with it", "Add certificate")
 
+    def url(self, address: Address) -> str:
+        return f"{'https' if self.certificate else 'http'}://{address}/"
+
 
 class CoordinatorSettings(ServiceSettings):
-    listen: Address = Address("127.0.0.1", 8090)
+    listen: Address = Address("127.0.0.1", 8100)
     lease_seconds: Annotated[float, Meta(ge=3, le=3600)] = 60.0
     wind_down_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 900.0
     meter_seconds: Annotated[float, Meta(ge=0.1, le=600)] = 1.0
 
 
 class DirectorSettings(ServiceSettings):
-    listen: Address = Address("127.0.0.1", 8091)
+    listen: Address = Address("127.0.0.1", 8090)
     hold_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 1800.0
 
 
 class FeederSettings(Table):
-    state_dir: Path = Path("state")
+    state_dir: Path = UNSET
     slot_seconds: Annotated[int, Meta(ge=10, le=21_600)] = 600
     network: Cluster | None = None
     coordinator: CoordinatorSettings = CoordinatorSettings()
@@ -130,3 +136,18 @@ class FeederSettings(Table):
 
 def load_feeder(path: Path, *, need_secrets: bool = True) -> FeederSettings:
     return read_settings(path, FeederSettings, need_secrets=need_secrets)
+
+
+def load_service(path: Path, service: Literal["coordinator", "director"]) -> FeederSettings:
+    """The other service's table is left unread, so that this one needs only its own secrets."""
+
+    def drop_other(values: dict[str, Any]) -> None:
+        for key in list(values):
+            if fold(key) in {"coordinator", "director"} - {service}:
+                del values[key]
+
+    feeder = read_settings(path, FeederSettings, edit=drop_other)
+    if feeder.network is None:
+        remedy = 'Add [network] with servers = ["nats://127.0.0.1:4222"]'
+        raise error_at(path, "network", f"the {service} has no way to reach stations", remedy)
+    return replace(feeder, state_dir=state_dir_of(feeder.state_dir, path))

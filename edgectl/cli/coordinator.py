@@ -1,0 +1,104 @@
+"""`edgectl coordinator`."""
+
+import zlib
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from functools import partial
+from pathlib import Path
+
+import click
+from msgspec.structs import replace
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.errors import InputError
+from edgectl.network.coordinator import Coordinator
+from edgectl.network.nats_bus import service_buses
+from edgectl.network.node_watch import NodeFeed
+from edgectl.network.services import running
+from edgectl.plant.device import Device
+from edgectl.plant.plant import Plant
+from edgectl.service.runner import Running, run_service
+from edgectl.settings.feeder import CoordinatorSettings, FeederSettings, load_service
+from edgectl.settings.journal import JournalSettings
+from edgectl.settings.topology import instead_of
+from edgectl.settings.values import Address
+from edgectl.store.journal import FILE_NAME, Journal
+from edgectl.text import quoted
+from edgectl.web.coordinator_api import serve_coordinator
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path), metavar="FEEDER.toml")
+@click.option(
+    "--node",
+    "nodes",
+    multiple=True,
+    metavar="ID",
+    help="Coordinate only this node; may be repeated. By default, all.",
+)
+def command(file: Path, nodes: tuple[str, ...]) -> None:
+    """Share the nodes of a feeder between its stations. SIGHUP reloads the file."""
+    run_service(partial(_load, file, nodes), partial(_start, nodes=sorted(set(nodes))))
+
+
+def _load(file: Path, nodes: Sequence[str]) -> FeederSettings:
+    feeder = load_service(file, "coordinator")
+    known = [node.id for node in feeder.nodes]
+    for name in nodes:
+        if name not in known:
+            cause = f"no node has the id {quoted(name)}"
+            raise InputError(file, "--node", cause, instead_of(name, known))
+    return feeder
+
+
+@asynccontextmanager
+async def _start(feeder: FeederSettings, nodes: Sequence[str]) -> AsyncIterator[Running]:
+    assert feeder.network
+    clock = Clock()
+    alerts, settings = Alerts(clock), _with_own_port(feeder, nodes)
+    bus, witnesses = service_buses(feeder.network, settings.login, "coordinator", alerts)
+    plant = Plant.for_meters(settings.meter_seconds, clock, alerts)
+    feeds = {
+        node.id: NodeFeed(
+            partial(_power_kw, plant.add_meter(node.id, node.meter, node.capacity_kw))
+        )
+        for node in feeder.nodes
+        if node.meter and (not nodes or node.id in nodes)
+    }
+    path = feeder.state_dir / _folder(nodes) / FILE_NAME
+    async with Journal(path, JournalSettings(), clock, alerts) as journal:
+        coordinator = Coordinator(
+            feeder,
+            bus,
+            clock,
+            alerts,
+            nodes=nodes,
+            feeds=feeds,
+            witnesses=witnesses,
+            journal=journal,
+        )
+        links = (each.run() for each in (bus, *witnesses))
+        async with (
+            serve_coordinator(coordinator, settings) as address,
+            running(coordinator.run(), plant.run(), *links),
+        ):
+            yield Running(f"the coordinator is ready: {settings.url(address)}")
+
+
+def _power_kw(meter: Device) -> float | None:
+    reading = meter.reading()
+    return reading.power_kw if reading else None
+
+
+def _with_own_port(feeder: FeederSettings, nodes: Sequence[str]) -> CoordinatorSettings:
+    """Several coordinators can run on one machine: each adds its first node's place in the file."""
+    settings, listen = feeder.coordinator, feeder.coordinator.listen
+    place = next((index for index, node in enumerate(feeder.nodes) if node.id in nodes), 0)
+    port = min(65_535, listen.port + place) if listen.port else 0
+    return replace(settings, listen=Address(listen.host, port))
+
+
+def _folder(nodes: Sequence[str]) -> str:
+    name = ".".join(["coordinator", *nodes])
+    return name if len(name) <= 200 else f"{name[:190]}.{zlib.crc32(name.encode()):08x}"

@@ -1,0 +1,44 @@
+"""`edgectl director`."""
+
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+import click
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.network.director import Director
+from edgectl.network.nats_bus import service_buses
+from edgectl.network.services import running
+from edgectl.service.runner import Running, run_service
+from edgectl.settings.feeder import FeederSettings, load_service
+from edgectl.settings.journal import JournalSettings
+from edgectl.store.journal import FILE_NAME, Journal
+from edgectl.web.director_api import serve_director
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path), metavar="FEEDER.toml")
+def command(file: Path) -> None:
+    """Send vehicles to the stations of a feeder. SIGHUP reloads the file."""
+    run_service(lambda: load_service(file, "director"), _start)
+
+
+@asynccontextmanager
+async def _start(feeder: FeederSettings) -> AsyncIterator[Running]:
+    assert feeder.network
+    clock = Clock()
+    alerts, settings = Alerts(clock), feeder.director
+    if not any("requests" in token.scopes for token in settings.tokens):
+        log.warning('nobody can ask for a charge: add [[director.tokens]] with scopes = "requests"')
+    bus, witnesses = service_buses(feeder.network, settings.login, "director", alerts)
+    path = feeder.state_dir / "director" / FILE_NAME
+    async with Journal(path, JournalSettings(), clock, alerts) as journal:
+        director = Director(feeder, bus, clock, alerts, witnesses=witnesses, journal=journal)
+        links = (each.run() for each in (bus, *witnesses))
+        async with serve_director(director, settings) as address, running(director.run(), *links):
+            yield Running(f"the director is ready: {settings.url(address)}")

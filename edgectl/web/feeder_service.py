@@ -1,0 +1,53 @@
+"""What the HTTP servers of the coordinator and the director have in common."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractAsyncContextManager, contextmanager
+
+from msgspec import Struct
+
+from edgectl.network.office import Office
+from edgectl.network.refusals import Conflict, Unavailable, Unfit
+from edgectl.settings.feeder import ServiceSettings
+from edgectl.settings.values import Address
+from edgectl.web.access import READ, Caller, Gate
+from edgectl.web.api import Api
+from edgectl.web.problem import Refusal
+from edgectl.web.server import serve, tls_context
+
+_STATUS = {Unfit: 422, Conflict: 409, Unavailable: 503}
+
+
+class Health(Struct, frozen=True):
+    acting: bool
+
+
+def service_api(title: str, settings: ServiceSettings, office: Office) -> Api:
+    callers = (
+        (each.token.reveal(), Caller(each.id, frozenset({READ, *each.scopes})))
+        for each in settings.tokens
+    )
+    api = Api(title, Gate(callers, loopback_reads=settings.loopback_reads))
+
+    @api.route("GET", "/healthz", scope=None, refusals={503: "Cut off from the NATS servers."})
+    async def health() -> Health:
+        """Whether this process acts, or stands by for another that does."""
+        if not office.is_held and not office.has_rival:
+            raise Refusal(503, "Not acting: just started, or most NATS servers are out of reach.")
+        return Health(office.is_held)
+
+    return api
+
+
+def serve_api(
+    api: Api, settings: ServiceSettings, pages: Mapping[str, str] | None = None
+) -> AbstractAsyncContextManager[Address]:
+    tls = tls_context(settings.certificate, settings.key)
+    return serve(api, settings.listen, pages=pages, tls=tls)
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    try:
+        yield
+    except (Unfit, Conflict, Unavailable) as refused:
+        raise Refusal(_STATUS[type(refused)], str(refused)) from None

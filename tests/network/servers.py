@@ -1,0 +1,78 @@
+"""Real NATS servers on free loopback ports."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import trustme
+
+from edgectl.settings.network import Cluster, Login, Server
+from edgectl.settings.values import Secret
+from tests.support import ROOT, free_port
+
+NATS_SERVER = Path(sys.executable).with_name("nats-server")
+PARTIES = ("office", "campus", "forecourt", "coordinator", "director")
+
+
+class NatsServer:
+    def __init__(self, *arguments, folder=None, environment=()):
+        self.port = free_port()
+        self._command = [NATS_SERVER, "-a", "127.0.0.1", "-p", str(self.port), *arguments]
+        self._folder, self._environment = folder, os.environ | dict(environment)
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    @property
+    def url(self):
+        return f"nats://127.0.0.1:{self.port}"
+
+    def start(self):
+        self._process = subprocess.Popen(
+            self._command, cwd=self._folder, env=self._environment, stderr=subprocess.DEVNULL
+        )
+        while True:
+            assert self._process.poll() is None, "nats-server has ended"
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
+                    return
+            time.sleep(0.02)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
+
+def cluster_of(*urls, **more):
+    return Cluster(servers=tuple(map(Server.parse, urls)), **more)
+
+
+@contextmanager
+def three_servers():
+    routes = [f"nats://127.0.0.1:{free_port()}" for _ in range(3)]
+    joining = ("--cluster_name", "feeder", "--routes", ",".join(routes))
+    with ExitStack() as stack:
+        yield [stack.enter_context(NatsServer("--cluster", own, *joining)) for own in routes]
+
+
+@contextmanager
+def shipped_server(folder):
+    """config/nats-server.conf as it is. Gives the cluster's settings and each party's login."""
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    certificate = authority.issue_cert("127.0.0.1")
+    certificate.cert_chain_pems[0].write_to_path(folder / "nats.pem")
+    certificate.private_key_pem.write_to_path(folder / "nats-key.pem")
+    passwords = {f"{party.upper()}_PASSWORD": f"{party}sword" for party in PARTIES}
+    configuration = ROOT / "config" / "nats-server.conf"
+    with NatsServer("-c", configuration, folder=folder, environment=passwords) as server:
+        logins = {party: Login(user=party, password=Secret(f"{party}sword")) for party in PARTIES}
+        yield cluster_of(f"tls://127.0.0.1:{server.port}", ca_file=folder / "ca.pem"), logins

@@ -1,0 +1,113 @@
+"""Two coordinators for one node never both grant."""
+
+import asyncio
+import random
+
+import pytest
+
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.network.bus import Bus
+from edgectl.network.office import HOLD_S, Office
+from tests.network.rig import FaultyBus, feeder, node, rigged
+from tests.support import until
+
+
+class Link(Bus):
+    """One process's connection to one server of a cluster that has split into single servers.
+    Like TCP it keeps the order, and what is under way when it breaks is lost."""
+
+    def __init__(self, server, chance):
+        super().__init__()
+        self._server, self._chance, self.up, self._due_s, self._era = server, chance, True, 0.0, 0
+        server.append(self)
+
+    def toggle(self):
+        self.up, self._era = not self.up, self._era + 1
+        if self.up:
+            self._connected()
+
+    def _publish(self, subject, data):
+        for link in self._server if self.up else ():
+            link.carry(subject, data)
+
+    def carry(self, subject, data):
+        def arrive(era):
+            if self.up and era == self._era:
+                self._deliver(subject, data)
+
+        loop = asyncio.get_running_loop()
+        self._due_s = max(self._due_s + 1e-4, loop.time() + self._chance.random() ** 8)
+        loop.call_at(self._due_s, arrive, self._era)
+
+
+@pytest.fixture
+async def run_office():
+    clock, tasks = Clock.starting_at(0), []
+
+    def start(witnesses, duties=("T",), on_begin=lambda: None):
+        office = Office(witnesses, "coordinator", duties, clock, Alerts(clock), on_begin)
+        tasks.append(asyncio.create_task(office.run()))
+        return office
+
+    yield start
+    for task in tasks:
+        task.cancel()
+
+
+@pytest.mark.parametrize("seed", range(4))
+async def test_however_links_break_at_most_one_is_in_office(run_office, seed):
+    chance, servers, holders = random.Random(seed), [[], [], []], []
+    links = [[Link(server, chance) for server in servers] for _ in range(3)]
+
+    def count():
+        holders.append(sum(office.is_held for office in offices))
+
+    offices = [run_office(own, on_begin=count) for own in links]
+    for _ in range(60):
+        chance.choice(chance.choice(links)).toggle()
+        await asyncio.sleep(chance.choice([0.1, 4 * HOLD_S]) * chance.random())
+    assert set(holders) == {1}
+    for link in (link for own in links for link in own if not link.up):
+        link.toggle()
+    await until(lambda: any(office.is_held for office in offices))
+
+
+async def test_the_loss_of_one_server_in_three_is_borne_but_not_of_two(run_office):
+    links = [Link([], random.Random(0)) for _ in range(3)]
+    office = run_office(links)
+    await until(lambda: office.is_held)
+    links[0].toggle()
+    for _ in range(100):
+        await asyncio.sleep(0.3)
+        assert office.is_held
+    links[1].toggle()
+    await asyncio.sleep(HOLD_S)
+    assert not office.is_held
+
+
+async def test_only_overlapping_duties_are_rivals(run_office):
+    bus = Bus()
+    first = run_office([bus], ["T", "L"])
+    await until(lambda: first.is_held)
+    rival, neighbour = run_office([bus], ["L", "S"]), run_office([bus], ["M"])
+    await asyncio.sleep(5 * HOLD_S)
+    assert (first.is_held, rival.is_held, neighbour.is_held) == (True, False, True)
+    assert rival.has_rival
+
+
+async def test_a_second_coordinator_stands_by_and_takes_over_without_a_dip():
+    bus = FaultyBus()
+    async with rigged(feeder([node("T", 100)], {"a": "T", "b": "T"}), bus) as rig:
+        both = [rig.coordinate(witnesses=[bus]) for _ in range(2)]
+        rig["a"].bid((100, 50))
+        await asyncio.sleep(60)
+        standby, acting = sorted(both, key=lambda each: each.view().acting)
+        assert (standby.view().acting, acting.view().acting) == (False, True)
+        terms = {data[:28] for subject, data in bus.sent if subject.endswith("lease")}
+        assert len(terms) == 1
+        await rig.kill(acting)
+        for _ in range(120):
+            await asyncio.sleep(0.5)
+            assert rig.grants_kw() == {"a": 90, "b": 10}
+        assert standby.view().acting
