@@ -130,8 +130,7 @@ def _identity(report: Report, profile: Profile | None) -> Iterator[tuple[str, st
     }
     yield from ((label, str(text)) for label, text in facts.items() if text)
     if controls := layout.controls:
-        lapses = controls.point_for("lease_s") or controls.watchdog_s
-        timer = "with a revert timer" if lapses else "with no revert timer"
+        timer = "with a revert timer" if controls.lapses else "with no revert timer"
         label = "Commands" if layout.kind == "battery" else "Curtailment"
         yield label, f"through {controls.name}, {timer}"
 

@@ -11,7 +11,7 @@ class Access:
     def __init__(self, settings: DeviceSettings, role: Role, links: Links) -> None:
         self._settings, self._role = settings, role
         profile = settings.register_map()
-        self.known_layout = layout_of(profile, role) if profile else None
+        self.known_layout = layout_of(profile) if profile else None
         self.unit = Unit(
             links.to(settings.modbus, settings.connect_pause_seconds),
             settings.unit_id,

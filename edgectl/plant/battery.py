@@ -3,6 +3,7 @@
 import math
 
 from edgectl.plant.commanded import CommandedDevice
+from edgectl.plant.commander import Receipt
 from edgectl.plant.device import Sample, Surroundings
 from edgectl.plant.failures import DeviceError
 from edgectl.plant.layout import Sampler, Values
@@ -24,11 +25,12 @@ class Battery(CommandedDevice):
         self._settings, self._horizon_s = settings, horizon_s
         self.charge_lease_s = max(10.0, 3 * around.period_s)
         self._spare_s = max(60.0, 3 * around.period_s)
-        self._lapses = self._outlasts = False
+        self._timed = self._lapses = self._outlasts = False
         self._told_kw = 0.0
         known = self._access.known_layout
         watchdog_s = known.controls.watchdog_s if known and known.controls else None
         # Until the battery is read, a charge of the process before this one may be running.
+        self._last_kw = -settings.max_kw
         self._unknown_until_s = self._now_s() + (watchdog_s or self.charge_lease_s) * restarted
 
     def command(self, kw: float) -> None:
@@ -61,7 +63,7 @@ class Battery(CommandedDevice):
         if sample:
             bounds_kw.append(sample.power_kw)
         elif now_s < self._unknown_until_s:
-            bounds_kw.append(self._sample.power_kw if self._sample else -self._rated_kw)
+            bounds_kw.append(self._last_kw)
         backs = order and order.sent_s + order.receipt.assured_s >= now_s + self._horizon_s
         bounds_kw.append(self._lasting_kw(sample) if sample and controllable and backs else 0.0)
         return min(bounds_kw)
@@ -74,58 +76,35 @@ class Battery(CommandedDevice):
         return usable_kwh * 3600 / (self._horizon_s + self.stale_s)
 
     async def _command(self, kw: float) -> None:
-        if not self._settings.revert_timer:
-            return await self._write(kw, 0.0, math.inf)
+        if not self._timed:
+            await self._write(kw, 0.0, math.inf)
+            return
         # The timer is written first. A long one must never meet a charge, even for a moment.
-        span_kw = self._setpoints.span_kw(self._now_s())
-        charging = (
-            self._order.wanted_kw < 0
-            if self._order and not self._doubted
-            else (
-                (span_kw and span_kw[0] < 0)
-                or (self._sample and self._sample.power_kw < -self._tolerance_kw)
-            )
-        )
-        if kw < 0 or (charging and self._has_timer()):
-            await self._write(kw, self.charge_lease_s, self.charge_lease_s / 3)
+        unknown = self._order is None and self._last_kw <= self._tolerance_kw
+        if kw < 0 or unknown or self._setpoints.charge_may_stand(self._now_s()):
+            await self._lease(kw, self.charge_lease_s, self.charge_lease_s / 3)
         if kw >= 0:
-            await self._write(kw, self._horizon_s + self._spare_s, self._spare_s / 3)
-        return self._learn_timer(kw)
+            receipt = await self._lease(kw, self._horizon_s + self._spare_s, self._spare_s / 3)
+            self._outlasts = receipt.assured_s > self._horizon_s + self._spare_s / 2
 
-    def _has_timer(self) -> bool:
-        return bool(self._commander and self._commander.controls.point_for("lease_s"))
-
-    def _learn_timer(self, kw: float) -> None:
+    async def _lease(self, kw: float, lease_s: float, renew_after_s: float) -> Receipt:
         """Goes by what the timer reads, not by what was written to it."""
-        assert self._order
-        receipt = self._order.receipt
-        lapses = receipt.lapses_s < math.inf
-        if kw < 0 and self._has_timer():
-            lapses = receipt.lapses_s <= math.ceil(self.charge_lease_s)
-        elif self._has_timer():
-            lapses &= self._lapses
-        self._set_timer(lapses, receipt.assured_s > self._horizon_s if kw >= 0 else self._outlasts)
-
-    def _set_timer(self, lapses: bool, outlasts: bool) -> None:
-        self._lapses, self._outlasts = lapses, outlasts
-        alerts = self._around.alerts
-        if lapses:
-            alerts.clear(self.name, "no revert timer")
-        else:
-            message = "its setpoint does not lapse by itself, and would outlive this controller"
-            alerts.report(self.name, "no revert timer", message)
+        receipt = await self._write(kw, lease_s, renew_after_s)
+        self._lapses &= receipt.lapses_s <= math.ceil(lease_s)
+        self._warn_unless(self._lapses)
+        return receipt
 
     def _found(self, sampler: Sampler) -> None:
         if "soc_percent" not in sampler.layout.quantities:
             raise DeviceError(f"{self._access.unit} has no state of charge (model 713, 802 or 124)")
         super()._found(sampler)
         if (controls := sampler.layout.controls) is None:
-            self._around.alerts.report(self.name, "read only", "it has no usable model 704 or 124")
+            self._around.alerts.report(self.name, "read only", "it offers no way to command it")
             return
         self._around.alerts.clear(self.name, "read only")
-        trusted = self._settings.revert_timer
-        timed = trusted and self._has_timer()
-        self._set_timer(timed or (trusted and controls.watchdog_s is not None), timed)
+        self._timed = self._outlasts = self._settings.revert_timer and controls.has_timer
+        self._lapses = self._settings.revert_timer and controls.lapses
+        self._warn_unless(self._lapses)
 
     def _power_kw(self, values: Values) -> float | None:
         return (
@@ -136,23 +115,26 @@ class Battery(CommandedDevice):
 
     def _observe(self, sample: Sample) -> None:
         # A charge that we did not order has no known end, so it is remembered like one of ours.
+        self._last_kw = sample.power_kw
         self._unknown_until_s = sample.at_s + self.charge_lease_s + self.stale_s
-        span_kw, order = self._setpoints.span_kw(sample.at_s), self._order
-        if not span_kw or not order:
-            return self._obedience.shows_nothing()
-        power_kw, (low_kw, high_kw) = sample.power_kw, span_kw
-        if low_kw - self._tolerance_kw <= power_kw <= high_kw + self._tolerance_kw:
-            moved = abs(power_kw) > 2 * self._tolerance_kw
-            asked = abs(power_kw - order.receipt.kw) <= self._tolerance_kw
-            return self._follows() if moved and asked else self._obedience.shows_nothing()
-        return self._off_target(sample, order.receipt.kw)
+        span_kw, slack_kw = self._setpoints.span_kw(sample.at_s), self._tolerance_kw
+        if (
+            self._order
+            and span_kw
+            and not span_kw[0] - slack_kw <= sample.power_kw <= span_kw[1] + slack_kw
+        ):
+            self._off_target(sample, self._order.receipt.kw)
+        else:
+            self._conforms(sample, telling=abs(sample.power_kw) > 2 * slack_kw)
 
     def _off_target(self, sample: Sample, ordered_kw: float) -> None:
         if self._commander and self._commander.controls.point_for("grid_kw"):
             self._doubted = True  # The load has changed, and with it what the grid should give.
+        settings = self._settings
         share = sample.power_kw / ordered_kw if ordered_kw else math.inf
         short = 0 <= share < 1 or abs(sample.power_kw) <= self._tolerance_kw
-        room_percent = _soc_percent(sample) if ordered_kw > 0 else 100 - _soc_percent(sample)
+        end_percent = settings.min_soc_percent if ordered_kw > 0 else settings.max_soc_percent
+        room_percent = math.copysign(1, ordered_kw) * (_soc_percent(sample) - end_percent)
         if short and room_percent <= NEAR_THE_END_PERCENT:
             self._obedience.shows_nothing()
         elif self._strays(sample):
@@ -169,10 +151,6 @@ class Battery(CommandedDevice):
         if abs(assured_kw - self._told_kw) > 0.002 * self._rated_kw:
             self._told_kw = assured_kw
             self._around.on_change()
-
-    def _give_up_s(self) -> float:
-        backs = self._order and self._order.wanted_kw > 0
-        return self._wanted_s + (self._horizon_s if backs else 0.0)
 
 
 def _soc_percent(sample: Sample) -> float:

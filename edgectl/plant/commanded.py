@@ -5,7 +5,7 @@ import math
 from msgspec import Struct
 
 from edgectl.plant.commander import Commander, FlashBudget, Receipt
-from edgectl.plant.device import OVER_RATING, Device, Sample, Surroundings
+from edgectl.plant.device import EARLY_S, FIND_AGAIN_S, OVER_RATING, Device, Sample, Surroundings
 from edgectl.plant.failures import DeviceError, LinkDown, NoAnswer
 from edgectl.plant.layout import Moved, Role, Sampler
 from edgectl.plant.link import Backoff
@@ -14,6 +14,7 @@ from edgectl.settings.plant import BatterySettings, WindSettings
 
 DEADBAND = 0.002
 """Of the rating. A smaller step towards more import is not worth a write."""
+REFUSALS_TO_DISTRUST = 3
 
 
 class Order(Struct, frozen=True):
@@ -42,7 +43,9 @@ class CommandedDevice(Device):
         self._flash = FlashBudget()
         self._setpoints = Setpoints(self._reaction_s)
         self._obedience = Obedience(patience_s=max(10.0, 3 * self._reaction_s))
-        self._retry = Backoff(longest_s=16.0)
+        self._retry = Backoff()
+        self._refusals = 0
+        self._failed_kw = math.inf
         self._wanted_kw: float | None = None
         self._wanted_s = -math.inf
         self._order: Order | None = None
@@ -61,7 +64,7 @@ class CommandedDevice(Device):
             self._order = None
             await self._commander.release()
             self._engaged = False
-            self._setpoints.confirmed(0.0, self._now_s(), 0.0)
+            self._setpoints.released(self._now_s())
 
     def _want(self, kw: float | None) -> None:
         self._wanted_kw, self._wanted_s = kw, self._now_s()
@@ -69,7 +72,7 @@ class CommandedDevice(Device):
             self._wake.set()
 
     def _can_write(self) -> bool:
-        return self._commander is not None and self._sampler is not None
+        return self._commander is not None and self._answering
 
     def _is_abandoned(self) -> bool:
         """Nothing is renewed for a controller that has stopped asking."""
@@ -78,17 +81,23 @@ class CommandedDevice(Device):
     def _due_s(self) -> float:
         """When the next write is due."""
         order, kw = self._order, self._wanted_kw
-        if not self._engaged and (kw is None or self._is_abandoned()):
-            return math.inf
-        if self._is_abandoned():
-            # Some devices restart their timer at any request, a poll included.
-            lapses_s = order.receipt.lapses_s if order else 0.0
-            due_s = order.sent_s + lapses_s if order and lapses_s < math.inf else self._give_up_s()
-        elif kw is None or order is None or self._doubted or self._differs(kw, order.wanted_kw):
+        if kw is None or self._is_abandoned():
+            due_s = self._release_due_s() if self._engaged else math.inf
+        elif order is None or self._doubted or self._differs(kw, order.wanted_kw):
             due_s = -math.inf
         else:
             due_s = order.renew_s
+        # A step towards less import does not wait because another was refused.
+        if kw is not None and kw > self._failed_kw + self._tolerance_kw:
+            return due_s
         return max(due_s, self._retry.not_before_s)
+
+    def _release_due_s(self) -> float:
+        order = self._order
+        if self._wanted_kw is None or order is None or order.receipt.lapses_s == math.inf:
+            return -math.inf
+        # It should lapse, but some devices restart their timer at any request, a poll included.
+        return order.sent_s + order.receipt.lapses_s
 
     def _differs(self, kw: float, ordered_kw: float) -> bool:
         if kw == 0 or kw > ordered_kw:
@@ -96,25 +105,21 @@ class CommandedDevice(Device):
         return ordered_kw - kw >= DEADBAND * self._rated_kw
 
     async def _act(self) -> float:
-        if not self._can_write():
-            return math.inf
-        if self._due_s() <= self._now_s() + 1e-3:
+        if self._can_write() and self._due_s() <= self._now_s() + EARLY_S:
+            kw = None if self._is_abandoned() else self._wanted_kw
             try:
-                if self._wanted_kw is None or self._is_abandoned():
-                    await self.release()
-                else:
-                    await self._command(self._wanted_kw)
+                await (self.release() if kw is None else self._command(kw))
             except DeviceError as failure:
                 self._not_taken(failure)
             else:
-                self._retry.succeeded()
-        return self._due_s()
+                self._retry.reset()
+                self._refusals = 0
+        return self._due_s() if self._can_write() else math.inf
 
-    async def _write(self, kw: float, lease_s: float, renew_after_s: float) -> None:
+    async def _write(self, kw: float, lease_s: float, renew_after_s: float) -> Receipt:
         assert self._commander
         controls, sent_s, previous = self._commander.controls, self._now_s(), self._order
-        timed = controls.point_for("lease_s") and lease_s
-        lapses_s = lease_s if timed else controls.watchdog_s or math.inf
+        lapses_s = lease_s if controls.has_timer and lease_s else controls.watchdog_s or math.inf
         # The write may land as late as its requests time out.
         self._setpoints.sending(kw, sent_s, lapses_s + self.stale_s)
         self._engaged = True
@@ -122,31 +127,39 @@ class CommandedDevice(Device):
         receipt = await self._commander.command(kw, math.ceil(lease_s), latest, sent_s)
         self._setpoints.confirmed(receipt.kw, self._now_s(), receipt.lapses_s)
         after_s = min(receipt.lapses_s / 3, controls.refresh_s or math.inf)
-        if timed and receipt.lapses_s < math.inf:
+        if controls.has_timer and receipt.lapses_s < math.inf:
             after_s = min(after_s, renew_after_s)
-        self._order, self._doubted = Order(kw, receipt, sent_s, sent_s + max(after_s, 0.3)), False
+        self._order, self._doubted = Order(kw, receipt, sent_s, sent_s + after_s), False
         if previous is None or previous.wanted_kw != kw:
             self._look_again()
+        return receipt
 
     def _look_again(self) -> None:
         """Sees the effect of a command as soon as there is one, however long the period."""
-        self._poll_due_s = min(self._poll_due_s, self._now_s() + self._reaction_s + 0.01)
+        if self._around.period_s > self._reaction_s:
+            self._look_s = self._now_s() + self._reaction_s + 0.01
 
     def _not_taken(self, failure: DeviceError) -> None:
-        now_s = self._now_s()
         self._doubted = True
-        self._retry.failed(now_s)
-        self._retry.not_before_s = max(self._retry.not_before_s, now_s + 0.25)
+        self._failed_kw = math.inf if self._wanted_kw is None else self._wanted_kw
+        self._failures += 1
+        self._retry.failed(self._now_s())
         if isinstance(failure, Moved):
-            self._sampler = None
-        elif isinstance(failure, LinkDown | NoAnswer):
-            self._failures += 1
-        else:
-            self._disobeys(f"a command was not taken: {failure}")
+            self._failed(failure)
+        elif not isinstance(failure, LinkDown | NoAnswer):
+            self._refusals += 1
+            if self._refusals >= REFUSALS_TO_DISTRUST:
+                self._disobeys(f"it does not take commands: {failure}", kind="refusal")
+                self._find_again(FIND_AGAIN_S)
 
-    def _disobeys(self, how: str) -> None:
+    def _failed(self, failure: DeviceError) -> None:
+        super()._failed(failure)
+        self._obedience.shows_nothing()
+        self._doubted = True
+
+    def _disobeys(self, how: str, kind: str = "disobedience") -> None:
         self._obedience.distrust(self._now_s())
-        self._around.alerts.report(self.name, "disobedience", how)
+        self._around.alerts.report(self.name, kind, how)
 
     def _strays(self, sample: Sample) -> bool:
         """It may have restarted and lost its command, so that is repeated before it is blamed."""
@@ -157,20 +170,30 @@ class CommandedDevice(Device):
             self._look_again()
         return out_of_patience
 
-    def _follows(self) -> None:
-        self._obedience.follows()
-        self._around.alerts.clear(self.name, "disobedience")
+    def _conforms(self, sample: Sample, telling: bool) -> None:
+        """It is within its orders. That restores trust only if it is right at the last one."""
+        order = self._order
+        exact = order and abs(sample.power_kw - order.receipt.kw) <= self._tolerance_kw
+        if telling and exact and not self._refusals:
+            self._obedience.follows()
+            self._around.alerts.clear(self.name, "disobedience")
+            self._around.alerts.clear(self.name, "refusal")
+        else:
+            self._obedience.shows_nothing()
 
     def _found(self, sampler: Sampler) -> None:
         self._commander = None
         if sampler.layout.controls:
             self._commander = Commander(sampler, self._rated_kw, self._flash, self._invert_commands)
-        self._doubted = True
-        self._retry.succeeded()
+        elif sampler.layout.sunspec_models and sampler.layout.kind != "meter":
+            self._find_again(5 * FIND_AGAIN_S)
 
-    def _give_up_s(self) -> float:
-        """When an abandoned command that would not lapse is released."""
-        return self._wanted_s
+    def _warn_unless(self, lapses: bool) -> None:
+        if lapses:
+            self._around.alerts.clear(self.name, "no revert timer")
+        else:
+            message = "its commands do not lapse by themselves, and would outlive this controller"
+            self._around.alerts.report(self.name, "no revert timer", message)
 
     async def _command(self, kw: float) -> None:
         raise NotImplementedError

@@ -1,5 +1,6 @@
 """Writing one command to a device, and making sure of what the device took."""
 
+import asyncio
 import math
 from collections.abc import Iterable, Mapping
 
@@ -8,6 +9,10 @@ from msgspec import Struct
 from edgectl.plant.failures import DeviceError
 from edgectl.plant.layout import Assignment, Query, Sampler, Values
 from edgectl.plant.points import Content, Point, decode, encode
+from edgectl.settings.profile import ByDirection
+
+READ_BACK_GRACE_S = 0.5
+"""Some devices show a new value only a moment after they have taken it."""
 
 
 class Receipt(Struct, frozen=True):
@@ -27,14 +32,15 @@ class FlashBudget:
     def __init__(self) -> None:
         self._paid_until_s = -math.inf
 
-    def spend(self, now_s: float) -> None:
-        paid_until_s = max(self._paid_until_s, now_s) + self.EVERY_S
-        if paid_until_s > now_s + self.BURST * self.EVERY_S:
+    def check(self, now_s: float) -> None:
+        if self._paid_until_s > now_s + (self.BURST - 1) * self.EVERY_S:
             raise DeviceError(
                 "its stored settings keep changing back, and rewriting them would wear its flash; "
                 "another program may be writing them"
             )
-        self._paid_until_s = paid_until_s
+
+    def spend(self, now_s: float) -> None:
+        self._paid_until_s = max(self._paid_until_s, now_s) + self.EVERY_S
 
 
 class Commander:
@@ -46,14 +52,14 @@ class Commander:
         self.controls = controls = layout.controls
         self._unit, self._rated_kw, self._flash = unit, rated_kw, flash
         self._sign = -1.0 if invert else 1.0
-        self._fixed = {"rated_kw": rated_kw}
-        written = (*controls.command, *controls.release)
         # A scale factor may change at any time, so it is read before each write.
-        before = [each.point for each in written if each.point.exponent_at is not None]
+        before = [each.point for each in controls.command if each.point.exponent_at is not None]
         before += [each.point for each in controls.setup]
         self._before = Query(unit, layout, filter(None, [*before, controls.full_kw]))
         after = [each.point for each in controls.command] if controls.read_back else []
         self._after = Query(unit, layout, filter(None, [*after, controls.remaining]))
+        released = [each.point for each in controls.release] if controls.read_back else []
+        self._released = Query(unit, layout, released)
 
     async def command(self, kw: float, lease_s: float, latest: Values, now_s: float) -> Receipt:
         """A lease of 0 is none. `latest` are the device's readings."""
@@ -63,45 +69,46 @@ class Commander:
             kw = max(-full_kw, min(kw, full_kw))
         grid_kw = (latest.get("grid_kw") or 0.0) + (latest.get("power_kw") or 0.0) - kw
         variables = {
-            **self._fixed,
             "setpoint_kw": self._sign * kw,
             "charge_kw": max(0.0, -kw),
             "discharge_kw": max(0.0, kw),
             "grid_kw": round(grid_kw, 3) or 0.001,  # To Victron, 0 means "no setpoint".
+            "rated_kw": self._rated_kw,
             "lease_s": lease_s,
         }
         writes = _encoded(controls.command, before, variables, full_kw)
         if stored := _differing(_encoded(controls.setup, before, variables, full_kw), before):
-            self._flash.spend(now_s)
+            self._flash.check(now_s)
             await self._unit.write(stored, controls.singly)
-            if kept := _differing(stored, await self._before.run()):
-                raise DeviceError(f"register {kept[0][0].address} does not keep what is written")
+            self._flash.spend(now_s)
+            await _verified(stored, self._before)
         await self._unit.write(writes, controls.singly)
-        return self._receipt(kw, lease_s, writes, await self._after.run())
+        timer = controls.point_for("lease_s")
+        checked = [write for write in writes if controls.read_back and write[0] != timer]
+        return self._receipt(kw, lease_s, await _verified(checked, self._after))
 
     async def release(self) -> None:
-        writes = _encoded(
-            self.controls.release, await self._before.run(), self._fixed, self._rated_kw
-        )
-        await self._unit.write(writes, self.controls.singly)
+        controls, before = self.controls, await self._released.run()
+        writes = _encoded(controls.release, before, {"rated_kw": self._rated_kw}, self._rated_kw)
+        if not controls.read_back or _differing(writes, before):
+            await self._unit.write(writes, controls.singly)
 
-    def _receipt(
-        self,
-        kw: float,
-        lease_s: float,
-        writes: list[tuple[Point, bytes]],
-        after: Mapping[Point, Content],
-    ) -> Receipt:
+    def _receipt(self, kw: float, lease_s: float, after: Mapping[Point, Content]) -> Receipt:
         controls, timer = self.controls, self.controls.point_for("lease_s")
-        if controls.read_back:
-            if lost := _differing([write for write in writes if write[0] != timer], after):
-                raise DeviceError(f"register {lost[0][0].address} does not keep what is written")
-            if timer:
-                lease_s = after[timer].value or 0.0  # A device may shorten it, or ignore it.
+        if timer and controls.read_back:
+            lease_s = after[timer].value or 0.0  # A device may shorten it, or ignore it.
         if not (timer and lease_s):
-            return Receipt(kw, controls.refresh_s or 0.0, controls.watchdog_s or math.inf)
+            return Receipt(kw, 0.0, controls.watchdog_s or math.inf)
         remaining_s = after[controls.remaining].value if controls.remaining else None
         return Receipt(kw, lease_s if remaining_s is None else min(lease_s, remaining_s), lease_s)
+
+
+async def _verified(writes: list[tuple[Point, bytes]], query: Query) -> dict[Point, Content]:
+    if _differing(writes, contents := await query.run()):
+        await asyncio.sleep(READ_BACK_GRACE_S)
+        if lost := _differing(writes, contents := await query.run()):
+            raise DeviceError(f"register {lost[0][0].address} does not keep what is written")
+    return contents
 
 
 def _encoded(
@@ -116,11 +123,23 @@ def _encoded(
         step = contents[point].step if point in contents else point.scale
         if step is None:
             raise DeviceError(f"register {point.address} has no scale factor")
-        value = variables[each.value] if isinstance(each.value, str) else each.value
+        value = _value(each, variables)
         writes.append(
             (point, encode(point, 100 * value / full_kw if each.percent else value, step))
         )
     return writes
+
+
+def _value(assignment: Assignment, variables: Mapping[str, float]) -> float:
+    match assignment.value:
+        case str(name):
+            return variables[name]
+        case ByDirection() as mode:
+            if variables["charge_kw"]:
+                return mode.charge
+            return mode.discharge if variables["discharge_kw"] else mode.idle
+        case fixed:
+            return fixed
 
 
 def _differing(

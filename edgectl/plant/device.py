@@ -10,7 +10,7 @@ from msgspec import Struct
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.plant.access import Access
-from edgectl.plant.failures import DeviceError, LinkDown, NoAnswer
+from edgectl.plant.failures import DeviceError, LinkDown
 from edgectl.plant.layout import Layout, Role, Sampler, Values
 from edgectl.plant.link import Backoff, Links
 from edgectl.plant.readings import DeviceHealth, MeterReading
@@ -20,7 +20,9 @@ from edgectl.settings.plant import DeviceSettings
 log = logging.getLogger(__name__)
 
 OVER_RATING = 1.5
-_EARLY_S = 1e-3
+FIND_AGAIN_S = 120.0
+"""A device that lacks something may have been starting up, so it is explored again after this."""
+EARLY_S = 1e-3
 """A timer may fire this much before its time."""
 
 
@@ -58,11 +60,12 @@ class Device:
         self._sample: Sample | None = None
         self._problem: str | None = "it has not been read yet"
         self._failures = 0
-        self._online = False
-        self._backoff = Backoff(longest_s=16.0)
+        self._online = self._answering = False
+        self._backoff = Backoff()
         self._freeze = FreezeWatch()
         self._counters = {name: Counter() for name in COUNTERS}
-        self._poll_due_s = -math.inf
+        self._poll_due_s = self._find_due_s = -math.inf
+        self._look_s = math.inf
         self._wake = asyncio.Event()
 
     def reading(self) -> MeterReading | None:
@@ -97,13 +100,13 @@ class Device:
     async def run(self) -> None:
         while True:
             self._wake.clear()
-            if self._now_s() + _EARLY_S >= self._poll_due_s:
+            if self._now_s() + EARLY_S >= min(self._poll_due_s, self._look_s):
                 await self._poll()
                 self._publish()
                 self.tried.set()
             next_act_s = await self._act()
             self._publish()
-            await self._sleep_until(min(self._poll_due_s, next_act_s))
+            await self._sleep_until(min(self._poll_due_s, self._look_s, next_act_s))
 
     async def _sleep_until(self, due_s: float) -> None:
         timer = asyncio.get_running_loop().call_at(due_s, self._wake.set)
@@ -113,34 +116,40 @@ class Device:
             timer.cancel()
 
     async def _poll(self) -> None:
+        if self._now_s() + EARLY_S >= self._look_s:
+            self._look_s = math.inf
         try:
-            sampler = self._sampler or await self._find()
+            sampler = await self._current_sampler()
             asked_s = self._now_s()
             values = await sampler.sample()
         except DeviceError as failure:
             self._failed(failure)
         else:
-            self._backoff.succeeded()
-            self._problem = self._accept(values, asked_s)
+            self._backoff.reset()
+            self._answering, self._problem = True, self._accept(values, asked_s)
         period_s = self._around.period_s
-        earliest_s = max(self._now_s() + 2 * _EARLY_S, self._backoff.not_before_s - _EARLY_S)
+        earliest_s = max(self._now_s() + 2 * EARLY_S, self._backoff.not_before_s - EARLY_S)
         self._poll_due_s = math.ceil(earliest_s / period_s) * period_s
 
-    async def _find(self) -> Sampler:
-        sampler = await self._access.find()
-        self._found(sampler)
-        self.layout, self._sampler = sampler.layout, sampler
-        return sampler
+    async def _current_sampler(self) -> Sampler:
+        if self._sampler is None or self._now_s() >= self._find_due_s:
+            sampler = await self._access.find()
+            self._find_due_s = math.inf
+            self._found(sampler)
+            self.layout, self._sampler = sampler.layout, sampler
+        return self._sampler
+
+    def _find_again(self, within_s: float) -> None:
+        self._find_due_s = min(self._find_due_s, self._now_s() + within_s)
 
     def _failed(self, failure: DeviceError) -> None:
-        self._problem = str(failure)
+        self._answering, self._problem = False, str(failure)
         self._failures += 1
         # The link has a back-off of its own, and costs nothing to ask meanwhile.
         if not isinstance(failure, LinkDown):
             self._backoff.failed(self._now_s())
-        # What comes back after an outage may be another device, or another firmware.
-        if not isinstance(failure, LinkDown | NoAnswer) or not self.fresh():
-            self._sampler = None
+        if failure.is_final:
+            self._find_again(0.0)
 
     def _accept(self, values: Values, at_s: float) -> str | None:
         """Takes the sample, or says what is wrong with it."""
@@ -150,6 +159,7 @@ class Device:
         problem = absurdity(values, max_kw)
         if problem or power_kw is None:
             self._failures += 1
+            self._find_again(FIND_AGAIN_S)
             return problem or "it answers, but has no value"
         if self._freeze.is_frozen(values, at_s):
             self._sample = None

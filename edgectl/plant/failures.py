@@ -15,13 +15,20 @@ _EXCEPTIONS = {
 class DeviceError(Exception):
     """The device answers, but not with what is needed. Also the base of the others."""
 
+    is_final = True
+    """It is about the request, which would fail again, not about the moment."""
+
 
 class LinkDown(DeviceError):
     """There is no connection, so all units on the link are out of reach."""
 
+    is_final = False
+
 
 class NoAnswer(DeviceError):
     """This unit is silent, or its reply is not the one to our request."""
+
+    is_final = False
 
 
 class Refused(DeviceError):
@@ -30,9 +37,4 @@ class Refused(DeviceError):
     def __init__(self, request: str, code: int) -> None:
         meaning = _EXCEPTIONS.get(code, "unknown")
         super().__init__(f"{request} was refused with exception {code} ({meaning})")
-        self.code = code
-
-    @property
-    def is_final(self) -> bool:
-        """It is about the request, which would be refused again, not about the moment."""
-        return self.code <= 3
+        self.code, self.is_final = code, code <= 3

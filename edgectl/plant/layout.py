@@ -8,7 +8,7 @@ from msgspec import Struct
 from edgectl.plant.failures import DeviceError
 from edgectl.plant.points import HOLDING, INPUT, Content, Point, plan_blocks
 from edgectl.plant.unit import Unit
-from edgectl.settings.profile import Control, Kind, Profile, Register, Variable, Write
+from edgectl.settings.profile import ByDirection, Control, Kind, Profile, Register, Variable, Write
 
 Role: TypeAlias = Literal["battery", "wind", "grid", "any"]
 Values: TypeAlias = dict[str, float | None]
@@ -18,7 +18,7 @@ _SIGNED = ("power_kw", "l1_kw", "l2_kw", "l3_kw")
 
 class Assignment(Struct, frozen=True):
     point: Point
-    value: float | Variable
+    value: Variable | float | ByDirection
     percent: bool = False
 
 
@@ -35,6 +35,14 @@ class Controls(Struct, frozen=True, kw_only=True):
     singly: bool = False
     refresh_s: float | None = None
     watchdog_s: float | None = None
+
+    @property
+    def has_timer(self) -> bool:
+        return self.point_for("lease_s") is not None
+
+    @property
+    def lapses(self) -> bool:
+        return self.has_timer or self.watchdog_s is not None
 
     def point_for(self, variable: Variable) -> Point | None:
         return next((each.point for each in self.command if each.value == variable), None)
@@ -99,19 +107,18 @@ class Sampler:
         return values
 
 
-def layout_of(profile: Profile, role: Role) -> Layout:
+def layout_of(profile: Profile) -> Layout:
     quantities: dict[str, tuple[Point, ...]] = {
         name: tuple(_point(register, profile) for register in registers)
         for name, registers in profile.read.items()
     }
-    as_meter = role == "grid" and profile.kind != "meter"
     return Layout(
         manufacturer=profile.manufacturer,
         model=profile.model,
-        kind="meter" if as_meter else profile.kind,
-        quantities={"power_kw": quantities["grid_kw"]} if as_meter else quantities,
+        kind=profile.kind,
+        quantities=quantities,
         max_gap=profile.max_gap,
-        controls=_controls(profile.control, profile) if profile.control and not as_meter else None,
+        controls=_controls(profile.control, profile) if profile.control else None,
     )
 
 

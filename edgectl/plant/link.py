@@ -15,18 +15,18 @@ _RETRY_SPACING = 3
 
 
 class Backoff:
-    """No wait after one failure, then 1 s, doubling up to `longest_s`."""
+    WAITS_S = (0.25, 1.0, 2.0, 4.0, 8.0)
 
-    def __init__(self, longest_s: float) -> None:
-        self._longest_s, self._wait_s = longest_s, 0.0
+    def __init__(self) -> None:
+        self._failures = 0
         self.not_before_s = -math.inf
 
     def failed(self, now_s: float) -> None:
-        self.not_before_s = now_s + self._wait_s
-        self._wait_s = min(max(1.0, 2 * self._wait_s), self._longest_s)
+        self.not_before_s = now_s + self.WAITS_S[self._failures]
+        self._failures = min(self._failures + 1, len(self.WAITS_S) - 1)
 
-    def succeeded(self) -> None:
-        self._wait_s, self.not_before_s = 0.0, -math.inf
+    def reset(self) -> None:
+        self._failures, self.not_before_s = 0, -math.inf
 
 
 class Link:
@@ -37,7 +37,7 @@ class Link:
         self.connect_pause_s = 0.0
         self._connection: Connection | None = None
         self._down = ""
-        self._backoff = Backoff(longest_s=8.0)
+        self._backoff = Backoff()
         self._line, self._retry_turn = asyncio.Lock(), asyncio.Lock()
         self._quiet_until_s = self._next_retry_s = -math.inf
         self._answers: dict[int, bool] = {}
@@ -99,7 +99,7 @@ class Link:
         if body is None:
             raise self._went_down(via.lost())
         self._answers[unit], self._timeouts = True, 0
-        self._backoff.succeeded()
+        self._backoff.reset()
         self._quiet_until_s = _now_s() + 3.5 * self._byte_s
         return body
 
@@ -108,7 +108,7 @@ class Link:
         self._timeouts += 1
         self.distrust()
         # A peer that restarted, or a path that broke, leaves a socket open and silent for ever.
-        if self._timeouts >= 2 and not any(self._answers.values()):
+        if self._timeouts >= (5 if any(self._answers.values()) else 2):
             self.close()
 
     async def _connected(self) -> Connection:

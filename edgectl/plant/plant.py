@@ -42,7 +42,7 @@ class Plant:
     ) -> None:
         self._around = around = Surroundings(Links(), period_s, clock, alerts, on_change)
         self.battery = Battery(battery, horizon_s, restarted, around) if battery else None
-        self.wind = Wind(wind, around) if wind else None
+        self.wind = Wind(wind, restarted, around) if wind else None
         self._devices: list[Device] = [each for each in (self.battery, self.wind) if each]
         self.grid = self.add_meter("grid meter", grid_meter, site_kw) if grid_meter else None
 

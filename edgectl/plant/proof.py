@@ -117,7 +117,8 @@ def _is_near(kw: float, wanted_kw: float) -> bool:
 
 
 def _judge_step(kw: float, held: _Powers) -> Finding:
-    text = f"Told to {'discharge' if kw > 0 else 'charge'} ({kw:+.1f} kW), it reads {held.battery_kw:+.1f} kW"
+    verb = "discharge" if kw > 0 else "charge"
+    text = f"Told to {verb} ({kw:+.1f} kW), it reads {held.battery_kw:+.1f} kW"
     if _is_near(held.battery_kw, kw):
         return Finding(True, text)
     if _is_near(-held.battery_kw, kw):

@@ -3,12 +3,13 @@
 import math
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 
-class _Setpoint(Struct):
-    kw: float
+class _Span(Struct, frozen=True):
+    low_kw: float
+    high_kw: float
     until_s: float
-    replaced: bool = False
 
 
 class Setpoints:
@@ -17,28 +18,36 @@ class Setpoints:
 
     def __init__(self, reaction_s: float) -> None:
         self._reaction_s = reaction_s
-        self._possible: list[_Setpoint] = []
+        self._standing = _Span(0.0, 0.0, -math.inf)
+        self._fading: list[_Span] = []
 
     def sending(self, kw: float, now_s: float, lapses_s: float) -> None:
-        """A write that breaks off may leave the new timer with an older setpoint."""
-        until_s = now_s + lapses_s + self._reaction_s
-        alive = [each for each in self._possible if each.until_s > now_s]
-        standing = [kw, *(each.kw for each in alive if not each.replaced)]
-        until_s = max(
-            [until_s, *(each.until_s for each in alive if not each.replaced and each.kw < 0)]
-        )
-        self._possible = [each for each in alive if each.replaced]
-        self._possible += [_Setpoint(each, until_s) for each in {min(standing), max(standing)}]
+        """A write that breaks off may leave the old setpoint with the new timer, or the old."""
+        old, until_s = self._standing, now_s + lapses_s + self._reaction_s
+        if old.until_s <= now_s:
+            self._standing = _Span(kw, kw, until_s)
+        else:
+            until_s = max(until_s, old.until_s) if old.low_kw < 0 else until_s
+            self._standing = _Span(min(kw, old.low_kw), max(kw, old.high_kw), until_s)
 
     def confirmed(self, kw: float, now_s: float, lapses_s: float) -> None:
-        for each in self._possible:
-            each.until_s, each.replaced = min(each.until_s, now_s + self._reaction_s), True
-        self._possible.append(_Setpoint(kw, now_s + lapses_s + self._reaction_s))
+        replaced = replace(self._standing, until_s=now_s + self._reaction_s)
+        self._fading = [*(span for span in self._fading if span.until_s > now_s), replaced]
+        self._standing = _Span(kw, kw, now_s + lapses_s + self._reaction_s)
+
+    def released(self, now_s: float) -> None:
+        if self._standing.until_s > now_s:
+            self.confirmed(0.0, now_s, 0.0)
+
+    def charge_may_stand(self, now_s: float) -> bool:
+        return self._standing.low_kw < 0 and self._standing.until_s > now_s
 
     def span_kw(self, now_s: float) -> tuple[float, float] | None:
         """The lowest and the highest."""
-        kws = [each.kw for each in self._possible if each.until_s > now_s]
-        return (min(kws), max(kws)) if kws else None
+        spans = [span for span in (*self._fading, self._standing) if span.until_s > now_s]
+        if not spans:
+            return None
+        return min(span.low_kw for span in spans), max(span.high_kw for span in spans)
 
 
 class Obedience:

@@ -7,9 +7,9 @@ from edgectl.settings.plant import WindSettings
 
 
 class Wind(CommandedDevice):
-    def __init__(self, settings: WindSettings, around: Surroundings) -> None:
+    def __init__(self, settings: WindSettings, restarted: bool, around: Surroundings) -> None:
         super().__init__("wind", settings, settings.rated_kw, around)
-        self._may_curtail = settings.curtail
+        self._may_curtail, self._restarted = settings.curtail, restarted
         self._lease_s = max(60.0, 3 * around.period_s)
 
     @property
@@ -21,18 +21,19 @@ class Wind(CommandedDevice):
         self._want(None if kw is None or kw >= self._rated_kw else max(0.0, kw))
 
     async def _command(self, kw: float) -> None:
+        if self._order is None:
+            # Until the limit takes hold, the turbine may give all it has.
+            self._setpoints.sending(self._rated_kw, self._now_s(), self.stale_s)
         await self._write(kw, self._lease_s, self._lease_s / 3)
 
     def _found(self, sampler: Sampler) -> None:
         if not self._may_curtail:
             return
         super()._found(sampler)
-        controls = sampler.layout.controls
-        if controls and not controls.point_for("lease_s") and not controls.watchdog_s:
+        if controls := sampler.layout.controls:
+            self._warn_unless(controls.lapses)
             # The process before this one may have left a limit behind.
-            self._engaged |= self.layout is None
-            message = "a limit does not lapse by itself, and would outlive this controller"
-            self._around.alerts.report(self.name, "no revert timer", message)
+            self._engaged |= self._restarted and self.layout is None and not controls.lapses
 
     def _power_kw(self, values: Values) -> float | None:
         """An inverter without a value is asleep. A meter without one is broken."""
@@ -43,10 +44,8 @@ class Wind(CommandedDevice):
     def _observe(self, sample: Sample) -> None:
         self._check_sign(sample.power_kw)
         span_kw = self._setpoints.span_kw(sample.at_s)
-        if not span_kw or not self._order:
-            self._obedience.shows_nothing()
-        elif sample.power_kw <= span_kw[1] + self._tolerance_kw:
-            self._follows()
+        if not span_kw or not self._order or sample.power_kw <= span_kw[1] + self._tolerance_kw:
+            self._conforms(sample, telling=True)
         elif self._strays(sample):
             limit_kw = self._order.wanted_kw
             self._disobeys(
@@ -59,9 +58,3 @@ class Wind(CommandedDevice):
             self._around.alerts.report(self.name, "wrong sign", message)
         elif power_kw > 0:
             self._around.alerts.clear(self.name, "wrong sign")
-
-    async def _write(self, kw: float, lease_s: float, renew_after_s: float) -> None:
-        if self._order is None:
-            # Until the limit takes hold, the turbine may give all it has.
-            self._setpoints.sending(self._rated_kw, self._now_s(), 0.0)
-        await super()._write(kw, lease_s, renew_after_s)

@@ -55,9 +55,8 @@ class MeterSettings(DeviceSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        profile = self.register_map()
-        if profile and profile.kind != "meter" and "grid_kw" not in profile.read:
-            raise Invalid("profile", f"this {profile.kind} measures no grid", "Name a meter's")
+        if (profile := self.register_map()) and profile.kind != "meter":
+            raise Invalid("profile", "this is not a meter's profile", "Name one that is")
 
 
 class WindSettings(DeviceSettings):
@@ -68,7 +67,7 @@ class WindSettings(DeviceSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if (profile := self.register_map()) and profile.kind == "battery":
-            raise Invalid("profile", "this is a battery's", "Name an inverter's or a meter's")
+            raise Invalid("profile", "this is a battery's profile", "Name an inverter's or meter's")
 
 
 class BatterySettings(DeviceSettings):
@@ -88,7 +87,7 @@ class BatterySettings(DeviceSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if (profile := self.register_map()) and profile.kind != "battery":
-            raise Invalid("profile", f"this is a {profile.kind}'s", "Name a battery's profile")
+            raise Invalid("profile", "this is not a battery's profile", "Name one that is")
         if self.min_soc_percent >= self.max_soc_percent:
             raise Invalid("min_soc_percent", "it is not below max_soc_percent", "Lower it")
 

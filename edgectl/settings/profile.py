@@ -44,10 +44,18 @@ class Register(Table):
             raise Invalid("address", "the value would end past register 65535", "Check the address")
 
 
+class ByDirection(Table):
+    """A mode that goes with the sign of the setpoint."""
+
+    charge: float
+    idle: float
+    discharge: float
+
+
 class Write(Register):
     """With `percent`, a power is written as a share of the device's rating."""
 
-    value: float | Variable
+    value: Variable | float | ByDirection
     percent: bool = False
 
 
@@ -67,7 +75,7 @@ class Control(Table):
     def __post_init__(self) -> None:
         for name, writes in (("setup", self.setup), ("release", self.release)):
             for index, write in enumerate(writes):
-                if isinstance(write.value, str) and write.value != "rated_kw":
+                if not isinstance(write.value, float) and write.value != "rated_kw":
                     remedy = "Give a number, or move the register to command"
                     raise Invalid(f"{name}[{index}].value", f"{name} takes fixed values", remedy)
         if not any(write.value in _POWERS for write in self.command):

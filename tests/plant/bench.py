@@ -50,13 +50,7 @@ class Registers:
     def answer(self, request):
         self.before_request()
         function, address, count = struct.unpack_from(">BHH", request)
-        values = (
-            [count]
-            if function == 6
-            else list(struct.unpack_from(f">{len(request[6:]) // 2}H", request, 6))
-            if function == 16
-            else None
-        )
+        values = {6: [count], 16: words(f"{len(request[6:])}s", request[6:])}.get(function)
         span = range(address, address + (len(values) if values else count))
         if len(span) > self.max_count or any(at not in self.content for at in span):
             return bytes([function | 0x80, 2])
