@@ -148,15 +148,17 @@ class Database:
 
     def _trim(self, connection: sqlite3.Connection) -> None:
         """Free pages are used again, so the file stops growing short of its bound."""
-        for table, kept in _EXPENDABLE:
-            ended = "WHERE end_s IS NOT NULL" if table == "sessions" else ""
-            while _used_pages(connection) > 0.9 * self._max_pages:
-                (count,) = connection.execute(f"SELECT count(*) FROM {table} {ended}").fetchone()
-                if count <= kept:
-                    break
-                oldest = f"SELECT rowid FROM {table} {ended} ORDER BY rowid LIMIT ?"
-                batch = min(count - kept, max(500, count // 50))
-                connection.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", (batch,))
+        stages = list(_EXPENDABLE)
+        while stages and _used_pages(connection) > 0.9 * self._max_pages:
+            table, kept = stages[0]
+            rows = f"FROM {table}" + (" WHERE end_s IS NOT NULL" if table == "sessions" else "")
+            (count,) = connection.execute(f"SELECT count(*) {rows}").fetchone()
+            if count <= kept:
+                del stages[0]
+                continue
+            oldest = f"SELECT rowid {rows} ORDER BY rowid LIMIT ?"
+            batch = min(count - kept, max(500, count // 50))
+            connection.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", (batch,))
 
 
 @contextmanager

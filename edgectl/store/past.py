@@ -51,7 +51,9 @@ class Past:
 
     async def totals(self, since_s: float, until_s: float) -> Totals:
         """The database adds up what it has, as a month's slots would hold up the event loop."""
-        unwritten_s = min((row[0] for row in self._backlog.rows("slots").values()), default=math.inf)
+        unwritten_s = min(
+            (row[0] for row in self._backlog.rows("slots").values()), default=math.inf
+        )
         edge_s = max(since_s, min(unwritten_s, until_s))
         rows = await self._select(_TOTALS, since_s, edge_s)
         for slot in await self.slots(edge_s, until_s):

@@ -1,0 +1,194 @@
+// The driver's page: say how much and by when, and see when the vehicle will be ready.
+
+import { get, poll, send, stored } from "./client.js";
+import { HOUR_MS, calendar, kw, kwh, number, sentence } from "./format.js";
+import { bar, fact, field, figure, icon, notice, submitted } from "./parts.js";
+import { h, mount } from "./view.js";
+
+const DAYS = 7;
+const key = location.hash.slice(1).replace(/[^\w-]/g, "");
+// The page stays with the session that it first saw, so a tab left open shows no later driver's.
+const mine = stored("sessionStorage", `edgectl session ${key}`);
+const lastEnergy = stored("localStorage", "edgectl energy");
+
+let outlet = null;
+let trouble = null;
+let refusal = null;
+let editing = null;
+let energy = null;
+
+async function load() {
+  try {
+    outlet = await get(key || "none", "driver");
+    trouble = null;
+    if (!mine.get() && outlet.session) mine.set(outlet.session.id);
+  } catch (error) {
+    trouble = error;
+  }
+  draw();
+}
+
+async function ask(energy_kwh, departure) {
+  try {
+    await send(key, "PUT", "driver", { session: mine.get(), energy_kwh, departure });
+    [editing, refusal] = [false, null];
+    if (energy_kwh) lastEnergy.set(String(energy_kwh));
+  } catch (error) {
+    refusal = error.message;
+  }
+  await refresh();
+  if (!refusal) document.querySelector(".progress h2")?.focus();
+}
+
+const message = (glyph, title, text, ...more) =>
+  h("section.card.message", { key: title }, icon(glyph), h("h2", title), h("p.muted", text), more);
+
+function progress({ session, power_kw, why }, time) {
+  const { target_kwh, energy_kwh, ready, departure } = session;
+  const done = target_kwh != null && energy_kwh >= target_kwh - 0.05;
+  const late = ready && departure && Date.parse(ready) > Date.parse(departure) + 60_000;
+  const [title, value] =
+    ready && !done
+      ? ["Ready by", figure(time.near(ready))]
+      : [done ? "Ready" : "Charged so far", figure(number(energy_kwh), "kWh")];
+  return h(
+    "section.card.stack.progress",
+    h("div", h("h2", { tabindex: -1 }, title), value),
+    h("p.why", sentence(why)),
+    h(
+      "div",
+      { class: power_kw > 0.05 && "flowing" },
+      bar(target_kwh ?? 1, [target_kwh ? ["car", energy_kwh] : ["open", 1]]),
+    ),
+    h(
+      "dl.facts",
+      fact("Charged", target_kwh ? `${number(energy_kwh)} of ${kwh(target_kwh)}` : kwh(energy_kwh)),
+      fact("Power", kw(power_kw)),
+      fact("You leave", time.near(departure)),
+    ),
+    late && !done && notice("warn", "This outlet cannot give that much before you leave."),
+  );
+}
+
+function form({ session, max_kw }, time) {
+  energy ??= Math.ceil(
+    session.target_kwh ?? (Number(lastEnergy.get()) || 20) + (session.energy_kwh ?? 0),
+  );
+  const soon = Math.ceil(time.now / HOUR_MS + (max_kw > 25 ? 1 : 4)) * HOUR_MS;
+  const [date, clock] = time
+    .local(Date.parse(session.departure) > time.now ? session.departure : soon)
+    .split("T");
+  const noon = Date.parse(`${time.local(time.now).slice(0, 10)}T12:00Z`);
+  const days = Array.from({ length: DAYS }, (_, ahead) => {
+    const day = new Date(noon + ahead * 24 * HOUR_MS).toISOString();
+    const name = ["Today", "Tomorrow"][ahead] ?? calendar("UTC", day).day(day);
+    return h("option", { value: day.slice(0, 10), selected: day.startsWith(date) }, name);
+  });
+  const slide = (event) => {
+    energy = Number(event.target.value);
+    draw();
+  };
+  const most = Math.max(
+    max_kw > 25 ? 150 : 100,
+    50 * Math.ceil(((session.target_kwh ?? 0) + 1) / 50),
+    50 * Math.ceil(((session.energy_kwh ?? 0) + 50) / 50),
+  );
+  const slider = {
+    type: "range",
+    min: 1,
+    max: most,
+    value: energy,
+    oninput: slide,
+    "aria-label": "Energy in kWh",
+  };
+  return h(
+    "form.card.stack",
+    { onsubmit: submitted((values) => ask(energy, `${values.day}T${values.clock}`)) },
+    h(
+      "div",
+      h("div.row.base", h("h2", "How much in all?"), figure(energy, "kWh")),
+      h("input", slider),
+    ),
+    h(
+      "div.when",
+      field("When do you leave?", h("select", { name: "day" }, days)),
+      field("Time", h("input", { name: "clock", type: "time", required: true, value: clock })),
+    ),
+    h("div", { role: "alert" }, refusal && notice("bad", refusal)),
+    h("button.primary", "Be ready by then"),
+    h("button", { type: "button", onclick: () => ask(null, null) }, icon("bolt"), "Charge now"),
+  );
+}
+
+function content(time) {
+  const { session, online } = outlet;
+  if (mine.get() && session?.id !== mine.get()) {
+    const again = () => {
+      mine.set(null);
+      editing = energy = null;
+      refresh();
+    };
+    return message(
+      "check",
+      "Your session has ended",
+      "Have a good journey.",
+      h("button", { onclick: again }, "I am charging here again"),
+    );
+  }
+  if (!session) {
+    return online
+      ? message(
+          "car",
+          "Plug in and start charging",
+          "This page goes on by itself once your session has begun.",
+        )
+      : message(
+          "warning",
+          "This charger is out of reach",
+          "It may still charge, but it cannot follow a plan.",
+        );
+  }
+  const edit = () => {
+    editing = true;
+    draw();
+    document.querySelector("input").focus();
+  };
+  return [
+    progress(outlet, time),
+    (editing ?? !session.planned)
+      ? form(outlet, time)
+      : h("button", { onclick: edit }, "Change my plan"),
+  ];
+}
+
+function page() {
+  if (trouble?.status === 401 || trouble?.status === 403) {
+    return h(
+      "main",
+      message(
+        "warning",
+        "This code is not valid",
+        "Scan the code on the outlet again, or tell the operator.",
+      ),
+    );
+  }
+  return h(
+    "main",
+    outlet &&
+      h(
+        "header.top",
+        h("img", { src: "static/icon.svg", alt: "", width: 36, height: 36 }),
+        h(
+          "div.title",
+          h("h1", outlet.station),
+          h("p", `${outlet.charger}, outlet ${outlet.outlet} · up to ${kw(outlet.max_kw)}`),
+        ),
+      ),
+    h("div", { role: "alert" }, trouble && notice("bad", trouble.message)),
+    outlet && content(calendar(outlet.timezone, outlet.time)),
+  );
+}
+
+const draw = mount(page);
+const refresh = poll(load, () => 3000);
+addEventListener("hashchange", () => location.reload());

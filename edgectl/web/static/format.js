@@ -1,0 +1,54 @@
+// Numbers and times for people. What is unknown shows as a dash, never as 0.
+
+export const UNKNOWN = "–";
+export const HOUR_MS = 3_600_000;
+
+const formats = new Map();
+
+function remembered(Format, options, locale) {
+  const key = JSON.stringify(options);
+  if (!formats.has(key)) formats.set(key, new Format(locale, options));
+  return formats.get(key);
+}
+
+export function number(value, digits = Math.abs(value) < 99.95 ? 1 : 0) {
+  if (value == null) return UNKNOWN;
+  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  return remembered(Intl.NumberFormat, options).format(Number(value.toFixed(digits)) + 0);
+}
+
+export const kw = (value) => `${number(value)}\u00a0kW`;
+export const kwh = (value) => `${number(value)}\u00a0kWh`;
+export const money = (value, currency) => `${number(value, 2)}\u00a0${currency}`.trim();
+export const perMwh = (currency) => (currency ? `${currency}/MWh` : "per\u00a0MWh");
+export const share = (part, whole) => `${Math.max(0, Math.min(100, (100 * part) / whole || 0))}%`;
+export const sentence = (text) => (text ? text[0].toUpperCase() + text.slice(1) : "");
+export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
+
+export function duration(ms) {
+  const minutes = Math.max(0, Math.round(ms / 60_000));
+  if (minutes < 60) return `${minutes}\u00a0min`;
+  const rest = minutes % 60 ? ` ${minutes % 60}\u00a0min` : "";
+  return `${Math.floor(minutes / 60)}\u00a0h${rest}`;
+}
+
+/** Times are the station's, whatever the zone and the clock of this device. */
+export function calendar(timeZone, now) {
+  const format = (options, locale) =>
+    remembered(Intl.DateTimeFormat, { timeZone, hourCycle: "h23", ...options }, locale);
+  const shown = (options) => (time) =>
+    time == null ? UNKNOWN : format(options).format(new Date(time));
+  // Swedish writes dates as ISO 8601 does.
+  const sortable = format({ dateStyle: "short", timeStyle: "short" }, "sv-SE");
+  const local = (time) => sortable.format(new Date(time)).replace(" ", "T");
+  const clock = shown({ hour: "2-digit", minute: "2-digit" });
+  const weekday = shown({ weekday: "short" });
+  const day = shown({ weekday: "short", day: "numeric", month: "short" });
+  const daysAhead = (time) =>
+    (Date.parse(local(time).slice(0, 10)) - Date.parse(local(now).slice(0, 10))) / (24 * HOUR_MS);
+  const near = (time) => {
+    const days = time == null ? 0 : daysAhead(time);
+    return days ? `${(Math.abs(days) < 7 ? weekday : day)(time)} ${clock(time)}` : clock(time);
+  };
+  return { now: Date.parse(now), local, clock, weekday, day, daysAhead, near };
+}

@@ -1,0 +1,70 @@
+// Small pieces that several pages use.
+
+import { share } from "./format.js";
+import { h } from "./view.js";
+
+const ICONS = {
+  wind: "M12 22V11M9 22h6M12 7.5V2M10.7 9.75 5.9 12.5M13.3 9.75l4.8 2.75M10.5 9a1.5 1.5 0 1 0 3 0a1.5 1.5 0 1 0-3 0",
+  grid: "M7 22 12 2l5 20M5 7h14M4 12h16M9.5 12l6.5 6M14.5 12 8 18M5 7v2M19 7v2",
+  battery:
+    "M5 7h12a2 2 0 0 1 2 2v6a2 2 0 0 1-2 2H5a2 2 0 0 1-2-2V9a2 2 0 0 1 2-2zM22 11v2M7 10.5v3M11 10.5v3",
+  car: "M3 17v-4l2.5-6.5h13L21 13v4zM3 12.5h18M6 17v2.5M18 17v2.5",
+  building: "M5 21V4h10v17M15 10h4v11M3 21h18M9 8h2M9 12h2M9 16h2",
+  bolt: "M13.5 2.5 5 14h6l-.5 7.5L19 10h-6z",
+  pause: "M9 5v14M15 5v14",
+  more: "M5 12h.5M11.75 12h.5M18.5 12h.5",
+  warning: "M12 3.5 2.5 20h19zM12 10v4.5M12 17.25v.25",
+  check: "m5 12.5 4.5 4.5L19 7.5",
+  close: "M6 6l12 12M18 6 6 18",
+};
+
+export const iconPath = (name) => h("path.glyph", { d: ICONS[name] });
+export const icon = (name) =>
+  h("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": true }, iconPath(name));
+
+export const pill = (tone, text) => h("span.pill", { class: tone }, text);
+export const figure = (value, unit) => h("p.figure", value, " ", h("small", unit));
+export const fact = (name, value) => h("div", h("dt", name), h("dd", value));
+export const notice = (tone, ...text) =>
+  h("p.notice", { class: tone }, icon("warning"), h("span", text));
+export const field = (label, input) => h("label.field", h("span", label), input);
+
+/** Parts are [tone, amount]; `mark` is a line across the bar. The numbers stand beside it in words. */
+export const bar = (whole, parts, mark) =>
+  h(
+    "div.bar",
+    { "aria-hidden": true },
+    parts.map(([tone, amount]) => h("i", { class: tone, style: { width: share(amount, whole) } })),
+    mark != null && h("b", { style: { left: share(mark, whole) } }),
+  );
+
+/** Columns are [heading, class]. On a phone each row becomes a card, with its headings in it. */
+export const table = (label, columns, rows) =>
+  h(
+    "table",
+    { "aria-label": label },
+    h(
+      "thead",
+      h(
+        "tr",
+        columns.map(([name, kind]) => h("th", { scope: "col", class: kind }, name)),
+      ),
+    ),
+    h(
+      "tbody",
+      rows.map((cells) =>
+        h(
+          "tr",
+          cells.map((cell, at) =>
+            h("td", { "data-name": columns[at][0], class: columns[at][1] }, h("div", cell)),
+          ),
+        ),
+      ),
+    ),
+  );
+
+/** A form's submit handler that gets the form's values. */
+export const submitted = (action) => (event) => {
+  event.preventDefault();
+  action(Object.fromEntries(new FormData(event.target)));
+};
