@@ -15,7 +15,6 @@ from edgectl.errors import InputError
 from edgectl.network.coordinator import Coordinator
 from edgectl.network.nats_bus import service_buses
 from edgectl.network.node_watch import NodeFeed
-from edgectl.network.services import running
 from edgectl.plant.device import Device
 from edgectl.plant.plant import Plant
 from edgectl.service.runner import Running, run_service
@@ -24,6 +23,7 @@ from edgectl.settings.journal import JournalSettings
 from edgectl.settings.topology import instead_of
 from edgectl.settings.values import Address
 from edgectl.store.journal import FILE_NAME, Journal
+from edgectl.tasks import running
 from edgectl.text import quoted
 from edgectl.web.coordinator_api import serve_coordinator
 

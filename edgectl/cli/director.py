@@ -11,11 +11,11 @@ from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.network.director import Director
 from edgectl.network.nats_bus import service_buses
-from edgectl.network.services import running
 from edgectl.service.runner import Running, run_service
 from edgectl.settings.feeder import FeederSettings, load_service
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import FILE_NAME, Journal
+from edgectl.tasks import running
 from edgectl.web.director_api import serve_director
 
 log = logging.getLogger(__name__)

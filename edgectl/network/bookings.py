@@ -16,7 +16,7 @@ from edgectl.network.messages import (
     Offer,
     Outlet,
 )
-from edgectl.network.wake import Wake
+from edgectl.tasks import Wake
 
 OFFER_S = 60.0
 RETRY_S = 5.0

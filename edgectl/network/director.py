@@ -31,9 +31,9 @@ from edgectl.network.messages import (
 from edgectl.network.office import Office
 from edgectl.network.refusals import Conflict, Unavailable, Unfit
 from edgectl.network.requests import MAX_OPEN, Book, Entry, Request, State
-from edgectl.network.wake import Wake
 from edgectl.settings.feeder import FeederSettings
 from edgectl.store.journal import Journal
+from edgectl.tasks import Wake
 from edgectl.text import listed, quoted
 
 GATHER_S = 0.05

@@ -22,7 +22,7 @@ from edgectl.network.limits import Limits
 from edgectl.network.messages import HAIL, LEASE, REPORT, Hail, Lease, Report
 from edgectl.network.node_watch import NodeWatch
 from edgectl.network.uplink import RENEWALS_PER_LEASE, Uplink
-from edgectl.network.wake import Wake
+from edgectl.tasks import Wake
 
 GATHER_S = 0.05
 """Bids that arrive this close together are cleared in one round."""

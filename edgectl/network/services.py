@@ -1,7 +1,6 @@
 """Starting the two services, or reaching them, in one call."""
 
-import asyncio
-from collections.abc import AsyncIterator, Coroutine, Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
 from msgspec import Struct
@@ -15,6 +14,7 @@ from edgectl.network.node_watch import NodeFeed
 from edgectl.settings.feeder import CoordinatorSettings, FeederSettings, FeederStation
 from edgectl.settings.network import NetworkSettings
 from edgectl.store.journal import Journal
+from edgectl.tasks import running
 
 _LONE_LEASE_S = 900.0
 
@@ -62,18 +62,3 @@ async def station_network(
         bus = NatsBus(network, network.login, station.id, alerts)
         async with running(bus.run()):
             yield Network(bus)
-
-
-@asynccontextmanager
-async def running(*jobs: Coroutine[object, object, None]) -> AsyncIterator[None]:
-    """Run jobs beside the block, which begins once they listen. If one fails, so does the block."""
-    try:
-        async with asyncio.TaskGroup() as group:
-            tasks = [group.create_task(job) for job in jobs]
-            for _ in range(3):
-                await asyncio.sleep(0)
-            yield
-            for task in tasks:
-                task.cancel()
-    except ExceptionGroup as failures:
-        raise failures.exceptions[0] from None

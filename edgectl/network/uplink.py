@@ -20,7 +20,7 @@ from edgectl.network.messages import (
     Report,
     Stamp,
 )
-from edgectl.network.wake import Wake
+from edgectl.tasks import Wake
 
 ANSWER_S = 0.5
 """How long a bid waits for its grant. One that comes later still counts, through `on_change`."""

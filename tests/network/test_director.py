@@ -13,9 +13,9 @@ from edgectl.network.bookings import Bookings
 from edgectl.network.director import SILENT_S, Director
 from edgectl.network.refusals import Conflict, Unavailable, Unfit
 from edgectl.network.requests import Request, State
-from edgectl.network.services import running
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import Journal
+from edgectl.tasks import running
 from tests.network.rig import START_S, FaultyBus, feeder
 from tests.support import until
 
