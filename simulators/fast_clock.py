@@ -17,6 +17,8 @@ _T = TypeVar("_T")
 _Events = list[tuple[selectors.SelectorKey, int]]
 
 _PATIENCE_S = 10.0
+# asyncio asks for 256 KiB, a buffer that the allocator maps and unmaps anew for every read.
+_LARGEST_READ = 64 * 1024
 
 
 class _Traffic:
@@ -73,8 +75,8 @@ class _End(socket.socket):
     def sendmsg(self, *args: Any) -> int:
         return self._wrote(super().sendmsg(*args))
 
-    def recv(self, *args: Any) -> bytes:
-        data = super().recv(*args)
+    def recv(self, size: int, *args: Any) -> bytes:
+        data = super().recv(min(size, _LARGEST_READ), *args)
         self._read(len(data))
         return data
 
@@ -122,7 +124,9 @@ class _SteppingSelector(selectors.DefaultSelector):
         if not events and timeout != 0:
             events = super().select(None) if timeout is None else self._pass(timeout)
         # The kernel's order varies from run to run; this one does not.
-        return sorted(events, key=lambda event: self._order[event[0].fd])
+        if len(events) > 1:
+            events.sort(key=lambda event: self._order[event[0].fd])
+        return events
 
     def _arrived(self, *, idle: bool) -> _Events:
         deadline_s = time.monotonic() + _PATIENCE_S
@@ -140,6 +144,8 @@ class _SteppingSelector(selectors.DefaultSelector):
         traffic = self._traffic
         if idle and not events and traffic.awaits_accept():
             return True
+        if not traffic.owed and not traffic.connecting:
+            return False
         ready = {key.fd for key, _ in events}
         return self._any_watched(
             {end.fileno() for end in traffic.owed} - ready, selectors.EVENT_READ

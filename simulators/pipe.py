@@ -1,6 +1,5 @@
 """One direction of a connection, which a fault can slow down or block."""
 
-import math
 from collections import deque
 from collections.abc import Callable
 
@@ -16,10 +15,6 @@ class Pipe:
         self._timeline, self._delay_s = timeline, delay_s
         self._held: deque[tuple[float, Callable[..., object], tuple[object, ...]]] = deque()
         self._timer = Timer(timeline, self.flush)
-
-    @property
-    def empty(self) -> bool:
-        return not self._held
 
     def put(self, deliver: Callable[..., object], *args: object) -> None:
         if not self._held and self._delay_s() <= 0:
@@ -43,4 +38,4 @@ class Pipe:
 
     def clear(self) -> None:
         self._held.clear()
-        self._timer.set(math.inf)
+        self._timer.cancel()

@@ -44,6 +44,8 @@ class Site:
         self.chargers = {
             c.id: Charger(c, timeline, self._circuit(c.circuit)) for c in spec.chargers
         }
+        if len(self.chargers) < len(spec.chargers):
+            raise ValueError("two chargers have the same id")
         self.sessions: deque[Session] = deque(maxlen=_KEPT_SESSIONS)
         self.turned_away = 0
         self._dialling: list[asyncio.Task[None]] = []
@@ -99,7 +101,7 @@ class Site:
                     await charger.client.online.wait()
         except TimeoutError:
             name, late = next((name, c) for name, c in self.chargers.items() if not c.online)
-            cause = late.client.last_error or "it has not been accepted"
+            cause = late.last_error or "it has not been accepted"
             raise TimeoutError(f"{name} is not online: {cause}") from None
 
     def plug(

@@ -38,7 +38,7 @@ def totals_of(site: Site) -> Record:
         name: {
             "profile_writes": charger.profile_writes,
             "flash_writes": charger.flash_writes,
-            "queued": len(charger.client.queue),
+            "queued": charger.queued,
             "violations": charger.violations,
         }
         for name, charger in site.chargers.items()
@@ -64,7 +64,7 @@ def _outlets_of(charger: Charger) -> list[Record]:
             "charger": charger.spec.id,
             "outlet": outlet.number,
             "online": charger.online,
-            "queued": len(charger.client.queue),
+            "queued": charger.queued,
             "status": outlet.status,
             "power_kw": outlet.point.kw,
             "energy_kwh": outlet.session and outlet.session.energy_kwh,

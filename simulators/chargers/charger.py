@@ -51,6 +51,16 @@ class Charger:
         return self._commissioned and self._powered.is_set()
 
     @property
+    def queued(self) -> int:
+        """How many of its messages the controller has yet to answer."""
+        return len(self.client.outbox.queue)
+
+    @property
+    def last_error(self) -> str | None:
+        """Why the latest attempt to connect failed, if it did."""
+        return self.client.last_error
+
+    @property
     def violations(self) -> list[str]:
         """The latest of the controller's frames that broke the official schemas."""
         return list(self.client.violations)
@@ -191,6 +201,8 @@ class Charger:
                 outlet.plan_sample()
         elif key == "HeartbeatInterval":
             self.client.keep_alive()
+        elif key == "WebSocketPingInterval":
+            self.client.plan_pings()
         elif key == MEASURANDS and "measurands-cause-reboot" in self.spec.quirks:
             self.reboot("Reboot")
 

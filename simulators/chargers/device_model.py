@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from simulators.chargers.client import Payload
 from simulators.chargers.configuration import MEASURANDS, Configuration
+from simulators.chargers.outbox import Payload
 from simulators.specs import ChargerSpec
 
 # (component, variable, instance): (configuration key, data type)

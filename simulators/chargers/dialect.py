@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from ocpp.charge_point import ChargePoint
 from ocpp.exceptions import InternalError, PropertyConstraintViolationError
 
-from simulators.chargers.client import Message, Payload
 from simulators.chargers.configuration import rate_units
+from simulators.chargers.outbox import Message, Payload
 from simulators.chargers.outlet import Outlet, Transaction
 from simulators.chargers.profiles import Profile, purpose_of, read_profile
 from simulators.timeline import read_time, write_time
@@ -61,8 +61,11 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
     def timestamp(self, ahead_s: float = 0.0) -> str:
         return write_time(self.charger.clock_s + ahead_s)
 
-    def boot_message(self) -> Message:
-        return Message("BootNotification", self.identity(), self._booted)
+    def booted(self, answer: Payload | None) -> None:
+        if answer and answer["status"] == "Accepted":
+            self._read_clock(answer)
+            if answer["interval"] > 0:
+                self.charger.config.writable["HeartbeatInterval"] = str(answer["interval"])
 
     def heartbeat(self) -> None:
         self.post(Message("Heartbeat", {}, self._read_clock))
@@ -70,7 +73,7 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
     def greet(self, booted: bool) -> None:
         """The first words on a new connection. They follow whatever was queued while offline."""
         quirks = self.spec.quirks
-        if "backlog-out-of-order" in quirks and len(queue := self.charger.client.queue) > 2:
+        if "backlog-out-of-order" in quirks and len(queue := self.charger.client.outbox.queue) > 2:
             queue[-1], queue[-2] = queue[-2], queue[-1]
         if booted and "old-backlog" in quirks:
             for minute in range(_BACKLOG_LENGTH):
@@ -86,13 +89,13 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
             self.announce(outlet, 7200 if booted and "clock-ahead-at-boot" in quirks else 0)
         self.charger.enter_service()
 
-    def bend(self, action: str, frame: str) -> str:
+    def bend(self, action: str, frame: bytes) -> bytes:
         """Break a frame in ways that no JSON encoder would."""
         quirks = self.spec.quirks
         if "truncated-configuration" in quirks and action in ("GetConfiguration", "GetVariables"):
             return frame[:-2]
         if "transaction-id-without-value" in quirks and action == "MeterValues":
-            return re.sub(r'("transactionId":)-?\d+', r"\1", frame)
+            return re.sub(rb'("transactionId":)-?\d+', rb"\1", frame)
         return frame
 
     def take_profile(self, outlet: int, fields: Mapping[str, Any]) -> str | None:
@@ -129,7 +132,7 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
         """Returns the status word, which both versions share."""
         outlets = [outlet for outlet in self.charger.outlets if number in (None, 0, outlet.number)]
         if action == "BootNotification":
-            self.post(self.boot_message())
+            self.post(Message(action, self.identity(), self.booted))
         elif action == "Heartbeat":
             self.heartbeat()
         elif action == "StatusNotification":
@@ -155,13 +158,6 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
             yield ahead_s, outlet.allowed_a(bounds)
             if (ahead_s := bounds.until_s - self.charger.clock_s) >= duration_s:
                 return
-
-    def _booted(self, answer: Payload | None) -> None:
-        if answer and answer["status"] == "Accepted":
-            self._read_clock(answer)
-            self.charger.client.must_boot = False
-            if answer["interval"] > 0:
-                self.charger.config.writable["HeartbeatInterval"] = str(answer["interval"])
 
     def _read_clock(self, answer: Payload | None) -> None:
         if answer:

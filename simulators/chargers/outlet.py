@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from simulators.chargers.client import Message
+from simulators.chargers.outbox import Message
 from simulators.chargers.profiles import TRANSACTION, Bounds, Profile, bounds_at
 from simulators.chargers.smart_charging import amps_for, phases_for
 from simulators.session import Session

@@ -7,8 +7,8 @@ from typing import Any
 from ocpp.routing import on
 from ocpp.v16 import ChargePoint, call_result
 
-from simulators.chargers.client import Message, Payload
 from simulators.chargers.dialect import Dialect, matching, verdict
+from simulators.chargers.outbox import Message, Payload
 from simulators.chargers.outlet import Outlet, Reservation, Transaction
 from simulators.chargers.sampling import Sample
 

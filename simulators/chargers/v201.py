@@ -10,9 +10,9 @@ from typing import Any
 from ocpp.routing import on
 from ocpp.v201 import ChargePoint, call_result
 
-from simulators.chargers.client import Message, Payload
 from simulators.chargers.device_model import DeviceModel
 from simulators.chargers.dialect import Dialect, matching, verdict
+from simulators.chargers.outbox import Message, Payload
 from simulators.chargers.outlet import Outlet, Reservation, Transaction
 from simulators.chargers.sampling import DC_VOLTS, Sample
 
@@ -225,7 +225,9 @@ class Ocpp201(Dialect, ChargePoint):  # type: ignore[misc]
 
     @on("GetTransactionStatus")
     def on_get_transaction_status(self, transaction_id: str | None = None, **_: Any) -> object:
-        queued = [m.payload["transactionInfo"] for m in self.charger.client.queue if m.lasting]
+        queued = [
+            m.payload["transactionInfo"] for m in self.charger.client.outbox.queue if m.lasting
+        ]
         waiting = any(transaction_id in (None, info["transactionId"]) for info in queued)
         ongoing = bool(self.charger.transaction(transaction_id)) if transaction_id else None
         return call_result.GetTransactionStatus(waiting, ongoing)

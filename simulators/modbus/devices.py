@@ -14,7 +14,8 @@ from simulators.modbus.sunspec import SunSpecUnit
 from simulators.modbus.unit import Unit
 from simulators.modbus.victron import VictronGx
 from simulators.plant import Battery, Turbine
-from simulators.specs import DeviceSpec, MeterSpec
+from simulators.quirks import check_names
+from simulators.specs import BatteryProfile, DeviceSpec, MeterSpec
 from simulators.timeline import Timeline
 from simulators.wiring import Point
 
@@ -38,6 +39,7 @@ def battery_device(battery: Battery, grid: Point, timeline: Timeline) -> Device:
     sensor = Sensor(
         spec, load.point, load.volts, load.phases, timeline, faults, lambda: battery.soc_percent
     )
+    check_names([spec.profile], BatteryProfile, "battery")
     faults.listeners.append(lambda: battery.trip() if faults.has("reboot") else None)
     if spec.profile.startswith("victron"):
         return Device(spec, VictronGx(battery, sensor, grid, timeline).units, faults)

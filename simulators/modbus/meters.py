@@ -6,7 +6,8 @@ from msgspec import Struct
 
 from simulators.modbus.readings import Sensor
 from simulators.modbus.unit import Register, Unit, Values
-from simulators.specs import DeviceSpec
+from simulators.quirks import check_names
+from simulators.specs import DeviceSpec, MeterProfile
 
 
 class _Map(Struct, frozen=True):
@@ -100,6 +101,7 @@ def mapped_meter(profile: str, spec: DeviceSpec, sensor: Sensor) -> Unit:
             "exported_kwh": reading.exported_kwh,
         }
 
+    check_names([profile], MeterProfile, "meter")
     layout = _MAPS[profile]
     longest_read = min(layout.longest_read, 50 if "short-reads" in spec.quirks else 125)
     unit = Unit(

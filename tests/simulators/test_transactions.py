@@ -117,7 +117,7 @@ async def test_a_long_outage_drops_readings_but_no_start_or_stop():
         c.site.inject(Fault("drop", "CP1"))
         c.site.plug(Vehicle(stay_s=3000))
         await sleep(3001)
-        queued = [message.action for message in c.charger.client.queue]
+        queued = [message.action for message in c.charger.client.outbox.queue]
     assert len(queued) == 2001
     assert (queued[0], queued[-1]) == ("StartTransaction", "StopTransaction")
 

@@ -38,9 +38,7 @@ class Lines:
         if site.battery:
             parts.append(f"battery {site.battery.kw:+.1f} kW, {site.battery.soc_percent:.0f} %")
         self._say(" | ".join(parts))
-        errors = {
-            c.client.last_error: name for name, c in site.chargers.items() if c.client.last_error
-        }
+        errors = {c.last_error: name for name, c in site.chargers.items() if c.last_error}
         for error in sorted(errors.keys() - self._errors):
             self._say(f"{errors[error]} cannot connect, and keeps trying: {error}")
         self._errors = set(errors)
