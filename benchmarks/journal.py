@@ -69,7 +69,7 @@ async def daily_bytes(folder: Path, outlets: int) -> tuple[float, float]:
 
 
 async def meter_value_s(folder: Path, count: int = 20_000) -> tuple[float, float]:
-    """CPU time in the journal, and for a commit of each value that does not even wait for the disk."""
+    """CPU time in the journal, and for a plain UPDATE that does not even wait for the disk."""
     async with opened(folder) as journal:
         session = await journal.sessions.start("CP1", 1, "a", 0.0)
         began_s = time.process_time()

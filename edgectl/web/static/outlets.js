@@ -155,17 +155,12 @@ export class Outlets {
   }
 
   #moreButton(outlet, time) {
-    const open = () => this.#open(outlet.name, () => this.#more(outlet, time));
+    const open = () => this.shell.ask(outlet.name, () => this.#more(outlet, time));
     return h(
       "button.quiet.round",
       { "aria-label": `More for ${outlet.name}`, onclick: open },
       icon("more"),
     );
-  }
-
-  #open(title, content) {
-    if (this.shell.signedIn) this.shell.open(title, content);
-    else this.shell.askForToken();
   }
 
   #order(outlet, method, action, body, done) {
@@ -181,7 +176,7 @@ export class Outlets {
   #confirmStop(outlet) {
     const stop = () =>
       this.#order(outlet, "POST", "stop", { session: outlet.session.id }, "told to stop");
-    this.#open(`Stop ${outlet.name}?`, () => [
+    this.shell.ask(`Stop ${outlet.name}?`, () => [
       h(
         "p.muted",
         "This ends the session, and the driver has to start a new one. Pause only holds it.",

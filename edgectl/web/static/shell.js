@@ -57,8 +57,13 @@ export class Shell {
     this.draw();
   }
 
-  /** `content()` is drawn anew with the page. */
-  open(title, content) {
+  /** A dialog that leads to an action, and so is only for those who have signed in. */
+  ask(title, content) {
+    if (this.signedIn) this.#open(title, content);
+    else this.askForToken();
+  }
+
+  #open(title, content) {
     this.#dialog = { title, content, key: performance.now() };
     this.draw();
     document.querySelector("dialog").showModal();
@@ -70,7 +75,7 @@ export class Shell {
   }
 
   askForToken() {
-    this.open("Sign in", () => this.#signInForm());
+    this.#open("Sign in", () => this.#signInForm());
   }
 
   header(title, subtitle, navigation) {

@@ -1,0 +1,1 @@
+"""A station's API, pages, metrics and MQTT bridge."""

@@ -1,0 +1,110 @@
+"""What an operator or a driver may ask of a station, whether it comes by HTTP or by MQTT."""
+
+import logging
+from collections.abc import Awaitable
+from datetime import datetime
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from edgectl.chargers.outlet import OutletKey
+from edgectl.clock import iso_time
+from edgectl.station.station import Station
+from edgectl.station.status import Mode, SessionStatus
+from edgectl.text import quoted
+from edgectl.web.problem import Refusal
+
+log = logging.getLogger(__name__)
+
+LONGEST_STAY_DAYS = 14
+
+_EXAMPLE_TIME = "2026-03-03T07:30"
+
+
+class Body(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class Demand(Body, frozen=True):
+    """`energy_kwh` counts from the session's start. A departure without an offset is the station's
+    local time. With neither, the vehicle charges now. With a `session`, no other is changed."""
+
+    energy_kwh: Annotated[float, Meta(gt=0, le=2000)] | None = None
+    departure: Annotated[str, Meta(examples=[_EXAMPLE_TIME])] | None = None
+    session: str | None = None
+
+
+class Controls:
+    """Each raises `Refusal` if it cannot be done. `by` names who asked, for the log."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._outlets = {charger.id: charger.outlets for charger in station.settings.chargers}
+
+    def key(self, charger: str, outlet: int = 1) -> OutletKey:
+        if not 1 <= outlet <= self._outlets.get(charger, 0):
+            raise Refusal(404, f"There is no outlet {outlet} of a charger {quoted(charger)}.")
+        return OutletKey(charger, outlet)
+
+    async def set_mode(self, by: str, key: OutletKey, mode: Mode, session_id: str | None) -> None:
+        self._station.set_mode(key, self._session(key, session_id).id, mode)
+        _log(by, key, f"mode {mode}")
+        await self._station.journal.commit()
+
+    async def state_demand(self, by: str, key: OutletKey, demand: Demand) -> None:
+        session, departure_s = self._session(key, demand.session), self._time_s(demand.departure)
+        self._station.state_demand(key, session.id, demand.energy_kwh, departure_s)
+        energy = f"{demand.energy_kwh:g} kWh" if demand.energy_kwh else "a charge"
+        _log(by, key, f"{energy} by {iso_time(departure_s)}" if departure_s else f"{energy} now")
+        await self._station.journal.commit()
+
+    async def start(self, by: str, key: OutletKey, tag: str) -> None:
+        if self._station.outlet_status(key).session:
+            raise Refusal(409, "A session is running at this outlet already.")
+        await self._order(by, key, "a start", self._station.fleet.remote_start(key, tag))
+
+    async def stop(self, by: str, key: OutletKey, session_id: str | None) -> None:
+        self._session(key, session_id)
+        await self._order(by, key, "a stop", self._station.fleet.remote_stop(key))
+
+    async def unlock(self, by: str, key: OutletKey) -> None:
+        await self._order(by, key, "an unlock", self._station.fleet.unlock(key))
+
+    async def reset(self, by: str, charger: str, hard: bool) -> None:
+        await self._order(
+            by, self.key(charger), "a reset", self._station.fleet.reset(charger, hard=hard)
+        )
+
+    async def _order(
+        self, by: str, key: OutletKey, what: str, order: Awaitable[str | None]
+    ) -> None:
+        _log(by, key, what)
+        if hindrance := await order:
+            raise Refusal(409, f"That was not done: {hindrance}.")
+
+    def _session(self, key: OutletKey, session_id: str | None) -> SessionStatus:
+        session = self._station.outlet_status(key).session
+        if session is None:
+            raise Refusal(409, "No session is running at this outlet.")
+        if session_id not in (None, session.id):
+            raise Refusal(409, "That session is over, and another has begun.")
+        return session
+
+    def _time_s(self, text: str | None) -> float | None:
+        if text is None:
+            return None
+        try:
+            departure = datetime.fromisoformat(text)
+        except ValueError:
+            raise Refusal(422, f"Write the departure as in {_EXAMPLE_TIME}.") from None
+        zone = departure.tzinfo or self._station.settings.timezone
+        time_s, now_s = departure.replace(tzinfo=zone).timestamp(), self._station.clock.now()
+        if time_s <= now_s:
+            raise Refusal(422, "That time has passed. Choose a later one.")
+        if time_s > now_s + LONGEST_STAY_DAYS * 86_400:
+            raise Refusal(422, f"Choose a time within {LONGEST_STAY_DAYS} days.")
+        return time_s
+
+
+def _log(by: str, key: OutletKey, what: str) -> None:
+    log.info("%s/%d: %s asks for %s", key.charger, key.outlet, by, what)

@@ -1,0 +1,139 @@
+"""The driver's routes. An outlet's key shows and changes its running session, and nothing else."""
+
+import asyncio
+import hmac
+from collections.abc import Iterator
+
+from aiohttp import web
+from msgspec import Struct
+from msgspec.structs import replace
+
+from edgectl.chargers.outlet import OutletKey
+from edgectl.clock import iso_time
+from edgectl.station.station import Station
+from edgectl.station.status import SessionStatus, Source
+from edgectl.web.access import WRITE, Caller, is_local
+from edgectl.web.api import Api
+from edgectl.web.problem import Refusal
+from edgectl.web.station.controls import Controls, Demand
+from edgectl.web.station.keys import driver_key
+from edgectl.web.station.operator import NO_OUTLET, OUTLET
+from edgectl.web.throttle import Throttle
+
+DRIVE = "drive"
+PAGE = "/drive"
+CHANGES_PER_MINUTE = 6
+
+
+class DriverSession(Struct, frozen=True, kw_only=True):
+    """`id` is not the station's own. `planned` is true once the driver or a booking has spoken."""
+
+    id: str
+    energy_kwh: float | None
+    target_kwh: float | None
+    departure: str | None
+    ready: str | None
+    planned: bool
+
+
+class DriverOutlet(Struct, frozen=True, kw_only=True):
+    station: str
+    charger: str
+    outlet: int
+    time: str
+    timezone: str
+    online: bool
+    max_kw: float
+    power_kw: float | None
+    why: str | None
+    session: DriverSession | None
+
+
+class DriverLink(Struct, frozen=True):
+    """`qr` has the rows of the QR code, with 1 for dark. A `loopback` link is no use to a phone."""
+
+    url: str
+    qr: list[str]
+    loopback: bool
+
+
+def driver_tokens(station: Station, secret: str) -> Iterator[tuple[str, Caller]]:
+    for charger in station.settings.chargers:
+        for outlet in range(1, charger.outlets + 1):
+            caller = Caller(f"{charger.id}/{outlet}", frozenset({DRIVE}))
+            yield driver_key(secret, OutletKey(charger.id, outlet)), caller
+
+
+def add_driver_routes(api: Api, station: Station, controls: Controls, secret: str) -> None:
+    # Each change costs a plan and a write to flash.
+    changes = Throttle(CHANGES_PER_MINUTE / 60, 2 * CHANGES_PER_MINUTE)
+
+    @api.route("GET", "/api/v1/driver", scope=DRIVE)
+    async def get_driver_outlet(caller: Caller) -> DriverOutlet:
+        """The outlet whose key is the token."""
+        return _outlet(station, _key_of(caller), secret)
+
+    over = {409: "`session` is missing, or is not the running one."}
+
+    @api.route("PUT", "/api/v1/driver", scope=DRIVE, status=204, refusals=over)
+    async def set_driver_demand(body: Demand, caller: Caller) -> None:
+        """Say how much energy is needed and by when, or ask to charge now."""
+        changes.spend(caller.name)
+        session = station.outlet_status(key := _key_of(caller)).session
+        if session is None or body.session != _alias(session, secret):
+            raise Refusal(409, "This session is not running.")
+        await controls.state_demand("the driver", key, replace(body, session=session.id))
+
+    @api.route("GET", f"{OUTLET}/driver-link", scope=WRITE, refusals=NO_OUTLET)
+    async def get_driver_link(charger: str, outlet: int, request: web.Request) -> DriverLink:
+        """The address of an outlet's page for drivers, which holds its key."""
+        public_url = station.settings.web.public_url
+        base = public_url or f"{request.scheme}://{request.host[:260]}"
+        url = f"{base.rstrip('/')}{PAGE}#{driver_key(secret, controls.key(charger, outlet))}"
+        rows = await asyncio.to_thread(_qr_rows, url)
+        return DriverLink(url, rows, loopback=not public_url and is_local(request))
+
+
+def _key_of(caller: Caller) -> OutletKey:
+    charger, _, outlet = caller.name.rpartition("/")
+    return OutletKey(charger, int(outlet))
+
+
+def _alias(session: SessionStatus, secret: str) -> str:
+    """The real ids count up, and so would tell how many others have charged."""
+    return hmac.digest(secret.encode(), f"session {session.id}".encode(), "sha256")[:8].hex()
+
+
+def _outlet(station: Station, key: OutletKey, secret: str) -> DriverOutlet:
+    outlet, zone = station.outlet_status(key), station.settings.timezone
+    session = outlet.session
+    return DriverOutlet(
+        station=station.settings.id,
+        charger=key.charger,
+        outlet=key.outlet,
+        time=iso_time(station.clock.now(), zone),
+        timezone=zone.key,
+        online=outlet.online,
+        max_kw=outlet.max_kw,
+        power_kw=outlet.power_kw if session else None,
+        why=outlet.why if session else None,
+        session=_session(session, secret) if session else None,
+    )
+
+
+def _session(session: SessionStatus, secret: str) -> DriverSession:
+    return DriverSession(
+        id=_alias(session, secret),
+        energy_kwh=session.energy_kwh,
+        target_kwh=session.target_kwh,
+        departure=session.departure,
+        ready=session.ready,
+        planned=session.source in (Source.DRIVER, Source.ASSIGNMENT),
+    )
+
+
+def _qr_rows(url: str) -> list[str]:
+    import segno
+
+    # Level Q survives a quarter of a sticker being scratched or dirty.
+    return ["".join(map(str, row)) for row in segno.make_qr(url, error="q").matrix]

@@ -1,0 +1,109 @@
+"""Home Assistant's device discovery: one device for the station, and one for each outlet."""
+
+import hashlib
+from importlib.metadata import version
+from typing import Any
+
+from edgectl.chargers.outlet import OutletKey
+from edgectl.settings.mqtt import MqttSettings
+from edgectl.settings.station import StationSettings
+from edgectl.station.status import Mode
+from edgectl.web.station.topics import Topics
+
+_Json = dict[str, Any]
+
+_MEASURED = {"state_class": "measurement", "suggested_display_precision": 1}
+_POWER = {"device_class": "power", "unit_of_measurement": "kW", **_MEASURED}
+_LEVEL = {"device_class": "battery", "unit_of_measurement": "%", **_MEASURED}
+# Home Assistant takes a fall in such a total for the start of a new one.
+_ENERGY = {
+    "device_class": "energy",
+    "unit_of_measurement": "kWh",
+    "state_class": "total_increasing",
+}
+
+
+def announcements(station: StationSettings, mqtt: MqttSettings, topics: Topics) -> dict[str, _Json]:
+    """Payloads by topic."""
+    hub, origin = f"edgectl_{station.id}", {"name": "edgectl", "sw_version": version("edgectl")}
+
+    def announce(name: str, device: _Json, state_topic: str, parts: _Json) -> tuple[str, _Json]:
+        return f"{mqtt.discovery_prefix}/device/{name}/config", {
+            "device": {"identifiers": [name], **device},
+            "origin": origin,
+            "availability_topic": topics.availability,
+            "components": {
+                part: {"unique_id": f"{name}_{part}", **config}
+                | ({"state_topic": state_topic} if "value_template" in config else {})
+                for part, config in parts.items()
+            },
+        }
+
+    about = {"name": station.id, "model": "Charging station", "sw_version": origin["sw_version"]}
+    if station.web.public_url:
+        about["configuration_url"] = station.web.public_url
+    devices = [announce(hub, about, topics.state, _station_parts(station))]
+    for key, topic in topics.outlets.items():
+        about = {"name": f"{key.charger} outlet {key.outlet}", "model": "Outlet", "via_device": hub}
+        parts = _outlet_parts() | (_commands(topic) if mqtt.commands else {})
+        devices.append(announce(f"{hub}_{_plain(key)}", about, f"{topic}/state", parts))
+    return dict(devices)
+
+
+def _station_parts(station: StationSettings) -> _Json:
+    per_mwh = {"unit_of_measurement": f"{station.web.currency or 'money'}/MWh", **_MEASURED}
+    parts = {
+        "grid_power": _sensor("Grid power", "grid.power_kw", _POWER),
+        "grant": _sensor("Grant", "grant_kw", _POWER),
+        "charging_power": _sensor("Charging power", "charging_kw", _POWER),
+        "price": _sensor("Price", "price_per_mwh", per_mwh),
+        "alerts": _flag("Alerts", "alerts", "problem"),
+    }
+    if station.wind:
+        parts["wind_power"] = _sensor("Wind power", "wind.power_kw", _POWER)
+    if station.battery:
+        parts["battery_power"] = _sensor("Battery power", "battery.power_kw", _POWER)
+        parts["battery_level"] = _sensor("Battery level", "battery.soc_percent", _LEVEL)
+        parts["battery_why"] = _sensor("Battery reason", "battery.why")
+    return parts
+
+
+def _outlet_parts() -> _Json:
+    return {
+        "online": _flag("Online", "online", "connectivity"),
+        "status": _sensor("Status", "status"),
+        "why": _sensor("Reason", "why"),
+        "power": _sensor("Power", "power_kw", _POWER),
+        "limit": _sensor("Limit", "limit_kw", _POWER),
+        "energy": _sensor("Session energy", _of_session("energy_kwh", "0"), _ENERGY),
+        "ready": _sensor("Ready", _of_session("ready"), {"device_class": "timestamp"}),
+    }
+
+
+def _commands(topic: str) -> _Json:
+    choice = {"platform": "select", "options": list(Mode), "command_topic": f"{topic}/set/mode"}
+    return {
+        "mode": _sensor("Mode", _of_session("mode"), choice),
+        "stop": {"platform": "button", "name": "Stop", "command_topic": f"{topic}/set/stop"},
+    }
+
+
+def _sensor(name: str, field: str, more: _Json | None = None) -> _Json:
+    """A null renders as None, which Home Assistant shows as unknown."""
+    template = f"{{{{ value_json.{field} }}}}"
+    return {"platform": "sensor", "name": name, "value_template": template} | (more or {})
+
+
+def _flag(name: str, field: str, device_class: str) -> _Json:
+    template = f"{{{{ 'ON' if value_json.{field} else 'OFF' }}}}"
+    kind = {"platform": "binary_sensor", "device_class": device_class}
+    return kind | {"name": name, "value_template": template}
+
+
+def _of_session(field: str, without: str = "None") -> str:
+    return f"session.{field} if value_json.session else {without}"
+
+
+def _plain(key: OutletKey) -> str:
+    """A charger's id may hold characters that Home Assistant's ids may not."""
+    return hashlib.sha256(f"{key.charger}/{key.outlet}".encode()).hexdigest()[:12]

@@ -1,0 +1,107 @@
+"""The station in Prometheus's format and base units. What is unknown has no sample."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from importlib.metadata import version
+
+from prometheus_client import PROCESS_COLLECTOR, generate_latest
+from prometheus_client.metrics_core import Metric
+from prometheus_client.registry import Collector
+
+from edgectl.station.station import Station
+from edgectl.web.station.present import StationStatus
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_KILO = 1000
+_JOULES_PER_KWH = 3.6e6
+_VERSION = version("edgectl")
+
+_Samples = Iterable[tuple[Sequence[object], float | None]]
+
+
+def exposition(status: StationStatus, station: Station) -> bytes:
+    return generate_latest(_Collector(status, station))
+
+
+class _Collector(Collector):
+    def __init__(self, status: StationStatus, station: Station) -> None:
+        self._status, self._station = status, station
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._site()
+        yield from self._outlets()
+        yield from self._health()
+        yield from PROCESS_COLLECTOR.collect()
+
+    def _site(self) -> Iterator[Metric]:
+        status, one = self._status, self._one
+        grid, wind, battery = status.grid, status.wind, status.battery
+        yield one("grid_power_watts", "Grid power, positive on import.", grid.power_kw, _KILO)
+        yield one("grid_limit_watts", "The connection's limit.", grid.limit_kw, _KILO)
+        yield one(
+            "grid_fallback_watts", "What may be drawn without a grant.", grid.fallback_kw, _KILO
+        )
+        yield one("grant_watts", "What may be drawn now.", status.grant_kw, _KILO)
+        yield one("charging_power_watts", "Power to all vehicles.", status.charging_kw, _KILO)
+        yield one("price_per_mwh", "The present price.", status.price_per_mwh)
+        yield one("multiplier_per_mwh", "The feeder's multipliers, summed.", status.multiplier)
+        if wind:
+            yield one("wind_power_watts", "Wind power.", wind.power_kw, _KILO)
+        if battery:
+            yield one("battery_power_watts", "Positive on discharge.", battery.power_kw, _KILO)
+            yield one("battery_charge_ratio", "State of charge, 0 to 1.", battery.soc_percent, 0.01)
+
+    def _outlets(self) -> Iterator[Metric]:
+        outlets = [((each.charger, each.outlet), each) for each in self._status.outlets]
+        for name, words, value, scale in (
+            ("online", "1 while its charger is connected.", lambda o: o.online, 1),
+            ("faulted", "1 while it reports a fault.", lambda o: o.status == "Faulted", 1),
+            ("in_session", "1 while a session runs.", lambda o: o.session is not None, 1),
+            ("power_watts", "Power to the vehicle.", lambda o: o.power_kw, _KILO),
+            ("limit_watts", "The limit in force.", lambda o: o.limit_kw, _KILO),
+            (
+                "session_energy_joules",
+                "Energy of the running session.",
+                lambda o: o.session and o.session.energy_kwh,
+                _JOULES_PER_KWH,
+            ),
+        ):
+            samples = [(labels, value(outlet)) for labels, outlet in outlets]
+            yield self._family(f"outlet_{name}", words, ("charger", "outlet"), samples, scale)
+
+    def _health(self) -> Iterator[Metric]:
+        status, station, family = self._status, self._station, self._family
+        about = [((_VERSION, status.policy), 1)]
+        yield family("info", "Version and policy.", ("version", "policy"), about)
+        yield self._one("healthy", "1 while the guard loop runs.", status.healthy)
+        yield self._one("guard_cycles_total", "Cycles of the guard loop.", station.guard_cycles)
+        waiting = len(station.journal.outbox)
+        yield self._one("outbox_messages", "Messages that wait for the back end.", waiting)
+        yield self._one("refused_chargers", "Chargers that were turned away.", len(status.refused))
+        alerts = [((alert.source, alert.kind), 1) for alert in status.alerts]
+        yield family("alert", "1 for each active alert.", ("source", "kind"), alerts)
+        online = [((device.name,), device.online) for device in status.devices]
+        yield family("device_online", "1 while a Modbus device answers.", ("device",), online)
+        failures = [((device.name,), device.failures) for device in status.devices]
+        yield family("device_failures_total", "Failed polls.", ("device",), failures)
+        deviations = [((each.id,), len(each.deviations)) for each in status.chargers]
+        yield family(
+            "charger_deviations", "Kinds of departure from OCPP.", ("charger",), deviations
+        )
+
+    def _one(self, name: str, words: str, value: float | None, scale: float = 1) -> Metric:
+        return self._family(name, words, (), [((), value)], scale)
+
+    def _family(
+        self, name: str, words: str, labels: Sequence[str], samples: _Samples, scale: float = 1
+    ) -> Metric:
+        name = f"edgectl_{name}"
+        kind = "counter" if name.endswith("_total") else "gauge"
+        family = Metric(name.removesuffix("_total"), words, kind)
+        for values, value in samples:
+            if value is not None:
+                named = dict(zip(labels, map(str, values), strict=True))
+                family.add_sample(
+                    name, {"station": self._status.station} | named, round(value * scale, 6)
+                )
+        return family

@@ -1,0 +1,158 @@
+"""The station on an MQTT broker: its state, Home Assistant's discovery, and commands."""
+
+import asyncio
+import logging
+import ssl
+from contextlib import suppress
+
+import aiomqtt
+import msgspec
+
+from edgectl.chargers.outlet import OutletKey
+from edgectl.settings.mqtt import MqttSettings
+from edgectl.station.station import Station
+from edgectl.station.status import Mode
+from edgectl.tasks import Wake, running
+from edgectl.text import quoted
+from edgectl.web.api import decode, encode
+from edgectl.web.problem import Refusal
+from edgectl.web.station.controls import Controls, Demand
+from edgectl.web.station.home_assistant import announcements
+from edgectl.web.station.present import status_of
+from edgectl.web.station.topics import Topics
+from edgectl.web.throttle import Throttle
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
+MAX_COMMAND_BYTES = 1024
+COMMANDS_PER_MINUTE = 30
+"""For each outlet."""
+
+_RETAINED_KEY = "mqtt/retained"
+_BY = "an MQTT client"
+
+
+class Bridge:
+    def __init__(self, settings: MqttSettings, station: Station, controls: Controls) -> None:
+        self._settings, self._station, self._controls = settings, station, controls
+        self._topics = Topics(settings.prefix, station.settings)
+        self._keys = {topic: key for key, topic in self._topics.outlets.items()}
+        self._commands = Throttle(COMMANDS_PER_MINUTE / 60, COMMANDS_PER_MINUTE)
+        self._sent: dict[str, bytes] = {}
+        self._wake = Wake()
+        self._retry_s = FIRST_RETRY_S
+
+    async def run(self) -> None:
+        while True:
+            try:
+                async with self._client() as client:
+                    await self._serve(client)
+            except (aiomqtt.MqttError, OSError, UnicodeError) as error:
+                words = f"no link to the broker at {self._settings.broker}: {error}"
+                self._station.alerts.report("mqtt", "link", words)
+            except Exception:
+                log.exception("the MQTT bridge has failed, and begins again shortly")
+            # A failure to take leave of the broker hides the cancellation that led to it.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError
+            await asyncio.sleep(self._retry_s)
+            self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
+
+    def _client(self) -> aiomqtt.Client:
+        settings = self._settings
+        return aiomqtt.Client(
+            settings.broker.host,
+            settings.broker.port,
+            identifier=f"edgectl-{self._station.settings.id}",
+            username=settings.username,
+            password=settings.password.reveal() if settings.password else None,
+            tls_context=ssl.create_default_context(cafile=settings.ca_file)
+            if settings.tls
+            else None,
+            will=aiomqtt.Will(self._topics.availability, "offline", qos=1, retain=True),
+            max_queued_incoming_messages=2 * len(self._keys) + 100,
+            timeout=5,
+        )
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        self._sent.clear()
+        if self._settings.commands:
+            await client.subscribe(self._topics.commands, qos=1)
+        await self._announce(client)
+        await self._publish_changes(client)
+        await client.publish(self._topics.availability, "online", qos=1, retain=True)
+        self._station.alerts.clear("mqtt", "link")
+        self._retry_s = FIRST_RETRY_S
+        try:
+            async with running(self._keep_publishing(client)):
+                await self._listen(client)
+        finally:
+            # An orderly disconnect withdraws the will.
+            with suppress(aiomqtt.MqttError):
+                await client.publish(self._topics.availability, "offline", retain=True, timeout=1)
+
+    async def _announce(self, client: aiomqtt.Client) -> None:
+        """What an earlier station file left on the broker is cleared."""
+        settings, memory = self._settings, self._station.journal.memory
+        devices = {}
+        if settings.discovery:
+            devices = announcements(self._station.settings, settings, self._topics)
+        retained = [*devices, self._topics.state, *(f"{topic}/state" for topic in self._keys)]
+        for topic in set(memory.get(_RETAINED_KEY, list[str]) or ()).difference(retained):
+            await client.publish(topic, qos=1, retain=True)
+        memory.set(_RETAINED_KEY, retained)
+        for topic, payload in devices.items():
+            await client.publish(topic, encode(payload), retain=True)
+
+    async def _keep_publishing(self, client: aiomqtt.Client) -> None:
+        while True:
+            await self._wake.within(self._settings.interval_seconds)
+            await self._publish_changes(client)
+
+    async def _publish_changes(self, client: aiomqtt.Client) -> None:
+        status = status_of(self._station)
+        site = msgspec.structs.asdict(status)
+        for listed in ("outlets", "chargers", "refused"):
+            del site[listed]
+        states: dict[str, object] = {self._topics.state: site}
+        for outlet in status.outlets:
+            states[f"{self._topics.outlets[OutletKey(outlet.charger, outlet.outlet)]}/state"] = (
+                outlet
+            )
+        for topic, state in states.items():
+            if self._sent.get(topic) != (payload := encode(state)):
+                await client.publish(topic, payload, retain=True)
+                self._sent[topic] = payload
+
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            topic, _, command = message.topic.value.rpartition("/set/")
+            try:
+                # A retained command is an old one, and would hit whoever charges there now.
+                if message.retain:
+                    raise Refusal(409, "It was retained.")
+                if topic not in self._keys:
+                    raise Refusal(404, "There is no such outlet.")
+                await self._obey(self._keys[topic], command, message.payload)
+            except Refusal as refusal:
+                if refusal.status != 429:
+                    where = quoted(message.topic.value, 200)
+                    log.warning(
+                        "the command on %s is refused: %s", where, quoted(refusal.detail, 200)
+                    )
+            self._wake.set()
+
+    async def _obey(self, key: OutletKey, command: str, payload: bytes) -> None:
+        self._commands.spend(key)
+        if len(payload) > MAX_COMMAND_BYTES:
+            raise Refusal(413, f"It is longer than {MAX_COMMAND_BYTES} bytes.")
+        word = payload.decode(errors="replace").strip().strip('"').lower()
+        if command == "mode" and word in list(Mode):
+            await self._controls.set_mode(_BY, key, Mode(word), None)
+        elif command == "demand":
+            await self._controls.state_demand(_BY, key, decode(payload, Demand))
+        elif command == "stop":
+            await self._controls.stop(_BY, key, None)
+        else:
+            raise Refusal(422, "The commands are mode (auto, boost or pause), demand and stop.")

@@ -1,0 +1,72 @@
+"""The routes by which an operator acts."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from edgectl.station.status import Mode
+from edgectl.web.access import WRITE, Caller
+from edgectl.web.api import Api
+from edgectl.web.station.controls import Body, Controls, Demand
+
+OUTLET = "/api/v1/outlets/{charger}/{outlet}"
+NO_OUTLET = {404: "The station has no such outlet."}
+
+_SESSION = NO_OUTLET | {409: "No session is running there, or not the one named."}
+_CHARGER = NO_OUTLET | {409: "The charger is offline, did not answer, or has refused."}
+
+
+class ModeChange(Body, frozen=True):
+    """With a `session`, no other is changed."""
+
+    mode: Mode
+    session: str | None = None
+
+
+class Start(Body, frozen=True):
+    tag: Annotated[str, Meta(pattern="^[ -~]{1,36}$")]
+
+
+class Stop(Body, frozen=True):
+    session: str | None = None
+
+
+class Reset(Body, frozen=True):
+    hard: bool = False
+
+
+def add_operator_routes(api: Api, controls: Controls) -> None:
+    @api.route("PUT", f"{OUTLET}/mode", scope=WRITE, status=204, refusals=_SESSION)
+    async def set_mode(charger: str, outlet: int, body: ModeChange, caller: Caller) -> None:
+        """Boost or pause the running session, or leave it to the plan.
+
+        The mode ends with the session. A boost keeps to every limit.
+        """
+        await controls.set_mode(caller.name, controls.key(charger, outlet), body.mode, body.session)
+
+    @api.route("PUT", f"{OUTLET}/demand", scope=WRITE, status=204, refusals=_SESSION)
+    async def set_demand(charger: str, outlet: int, body: Demand, caller: Caller) -> None:
+        """Say how much energy the running session needs, and by when."""
+        await controls.state_demand(caller.name, controls.key(charger, outlet), body)
+
+    @api.route("POST", f"{OUTLET}/start", scope=WRITE, status=204, refusals=_CHARGER)
+    async def start(charger: str, outlet: int, body: Start, caller: Caller) -> None:
+        """Tell the charger to start a session under a tag."""
+        await controls.start(caller.name, controls.key(charger, outlet), body.tag)
+
+    @api.route("POST", f"{OUTLET}/stop", scope=WRITE, status=204, refusals=_CHARGER)
+    async def stop(charger: str, outlet: int, body: Stop, caller: Caller) -> None:
+        """Tell the charger to end the running session."""
+        await controls.stop(caller.name, controls.key(charger, outlet), body.session)
+
+    @api.route("POST", f"{OUTLET}/unlock", scope=WRITE, status=204, refusals=_CHARGER)
+    async def unlock(charger: str, outlet: int, caller: Caller) -> None:
+        """Tell the charger to release the cable."""
+        await controls.unlock(caller.name, controls.key(charger, outlet))
+
+    @api.route(
+        "POST", "/api/v1/chargers/{charger}/reset", scope=WRITE, status=204, refusals=_CHARGER
+    )
+    async def reset(charger: str, body: Reset, caller: Caller) -> None:
+        """Tell the charger to restart."""
+        await controls.reset(caller.name, charger, body.hard)

@@ -1,0 +1,77 @@
+"""Everything by which people and other programs reach a running station."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from edgectl.station.station import Station
+from edgectl.tasks import running
+from edgectl.web.access import READ, WRITE, Caller, Gate
+from edgectl.web.api import Api
+from edgectl.web.coordinator_api import add_limits
+from edgectl.web.director_api import add_requests
+from edgectl.web.server import serve, tls_context
+from edgectl.web.station import driver, keys
+from edgectl.web.station.controls import Controls
+from edgectl.web.station.operator import add_operator_routes
+from edgectl.web.station.past import add_past_routes
+from edgectl.web.station.present import add_present_routes
+
+_PAGES = {"/": "dashboard.html", driver.PAGE: "driver.html"}
+
+
+class Served:
+    """`sign_in_url` holds the operator's token, so it is for a terminal and never for a log."""
+
+    def __init__(self, url: str, port: int, token: str) -> None:
+        self.url, self.port, self.token = url, port, token
+        self.sign_in_url = keys.sign_in_url(url, token)
+
+
+@asynccontextmanager
+async def serve_station(station: Station) -> AsyncIterator[Served]:
+    web, controls = station.settings.web, Controls(station)
+    token = web.token.reveal() if web.token else await _kept(station, keys.TOKEN_FILE)
+    api = _api(station, controls, token, await _kept(station, keys.DRIVER_SECRET_FILE))
+    tls = tls_context(web.certificate, web.key)
+    async with (
+        serve(api, web.listen, pages=_PAGES, tls=tls) as address,
+        running(_bridge(station, controls)),
+    ):
+        yield Served(keys.local_url(web, address.port), address.port, token)
+
+
+def _api(station: Station, controls: Controls, token: str, driver_secret: str) -> Api:
+    web = station.settings.web
+    tokens = [(token, Caller("the operator", frozenset({READ, WRITE})))]
+    if web.read_token:
+        tokens.append((web.read_token.reveal(), Caller("a reader", frozenset({READ}))))
+    tokens += driver.driver_tokens(station, driver_secret)
+    gate = Gate(tokens, public_url=web.public_url, loopback_reads=web.loopback_reads)
+    api = Api("edgectl station", gate)
+    add_present_routes(api, station)
+    add_past_routes(api, station)
+    add_operator_routes(api, controls)
+    driver.add_driver_routes(api, station, controls, driver_secret)
+    if director := station.network.director:
+        add_requests(api, director, WRITE)
+    if coordinator := station.network.coordinator:
+        add_limits(api, coordinator, WRITE)
+    return api
+
+
+async def _kept(station: Station, name: str) -> str:
+    return await asyncio.to_thread(
+        keys.kept_secret, station.settings.state_dir / name, station.alerts
+    )
+
+
+async def _bridge(station: Station, controls: Controls) -> None:
+    if settings := station.settings.mqtt:
+        try:
+            from edgectl.web.station.mqtt import Bridge
+        except ModuleNotFoundError:
+            words = "MQTT is an extra: install it with pip install 'edgectl[mqtt]'"
+            station.alerts.report("mqtt", "missing", words)
+        else:
+            await Bridge(settings, station, controls).run()
