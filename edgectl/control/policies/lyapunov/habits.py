@@ -1,80 +1,136 @@
-"""What the station's past weeks say about its ordinary demand, wind and bursts."""
+"""What a station's past weeks say about stored energy: how much of it found a use, and when."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.policies.lyapunov.scale import DAY_S
 from edgectl.control.records import Snapshot
 
-DAY_S = 86_400
-WIND_MEMORY_S = 7 * DAY_S
-SETTLING_S = 7 * DAY_S
-RESERVE_MARGIN = 1.2
+BURST_MARGIN = 1.2
+"""The next burst of arrivals may be this much larger than those seen."""
+
 PEAK_SHARE = 0.9
+"""Of the peak that past weeks needed. A month's peak can be raised later, but never lowered."""
+
+# How much a past hour counts falls with its distance in hours of the day, and in deviations of
+# the wind's square root. What is assumed without a past counts as one such hour.
+_HOURS_WIDTH = 2.0
+_WIND_WIDTH = 0.6
+_OTHER_WIND_WEIGHT = 0.03
+_OTHER_DAY_WEIGHT = 0.3
+_FIRST_RISK = 0.3
 
 
-class Habits(Struct, frozen=True):
-    """`reserve_kwh` is, by local hour, the stored energy that would have served every vehicle
-    that came later. `peak_kw` is the lowest grid draw with which the battery could have."""
+class Odds(Struct, frozen=True):
+    """Of the kWh at one level of the battery: that it is used before wind could have replaced
+    it, and that vehicles go short without it."""
 
-    demand_kw: float
-    wind_kw: float
-    reserve_kwh: Floats
-    peak_kw: float
+    used: float
+    needed: float
 
 
-def habits_of(snapshot: Snapshot, outlook: Outlook) -> Habits:
-    battery, times_s = snapshot.battery, outlook.past_time_s
-    usable_kwh = battery.capacity_kwh * battery.discharge_efficiency if battery else 0.0
-    unproven = max(0.0, 1 - len(times_s) * outlook.slot_s / SETTLING_S)
-    if not len(times_s):
-        return Habits(0.0, snapshot.wind_kw, np.full(24, _first_reserve_kwh(snapshot)), 0.0)
-    demand_kw = _demand_kw(outlook)
-    net_kw, hours = demand_kw - outlook.past_wind_kw, outlook.slot_s / 3600
-    supply_kw = np.minimum(outlook.past_grant_kw, snapshot.grid_limit_kw)
-    peak_kw = 0.0
-    if snapshot.peak:
-        peak_kw = PEAK_SHARE * _lowest_peak_kw(net_kw, hours, usable_kwh, snapshot.grid_limit_kw)
-        supply_kw = np.minimum(supply_kw, max(peak_kw, snapshot.peak.paid_kw))
-    by_hour_kwh = np.full(24, unproven * _first_reserve_kwh(snapshot))
-    hour = ((times_s + outlook.utc_offset_s) % DAY_S // 3600).astype(np.intp)
-    np.maximum.at(by_hour_kwh, hour, RESERVE_MARGIN * _needed_kwh((net_kw - supply_kw) * hours))
-    # A burst may as well come an hour sooner or later than it did.
-    reserve_kwh = np.max([np.roll(by_hour_kwh, shift) for shift in (-1, 0, 1)], axis=0)
-    wind_kw = outlook.past_wind_kw[times_s >= times_s[-1] - WIND_MEMORY_S].mean()
-    return Habits(float(demand_kw.mean()), float(wind_kw), reserve_kwh, peak_kw)
+class Habits:
+    """Energy is counted as it would leave the battery. Vehicles count as having charged evenly.
+
+    `peak_kw` is the grid draw that the month will reach anyway, where there is a charge on it.
+    """
+
+    def __init__(self, snapshot: Snapshot, outlook: Outlook) -> None:
+        battery, limit_kw, hours = snapshot.battery, snapshot.grid_limit_kw, outlook.slot_s / 3600
+        self._usable_kwh = battery.capacity_kwh * battery.discharge_efficiency if battery else 0.0
+        # Without a past, a burst is an hour of what two outlets take beyond the connection.
+        self._first_burst_kwh = min(snapshot.outlets, 2) * snapshot.outlet_kw - limit_kw
+        net_kw = _demand_kw(outlook) - outlook.past_wind_kw
+        self.peak_kw = 0.0
+        if snapshot.peak:
+            self.peak_kw = PEAK_SHARE * _lowest_peak_kw(net_kw, hours, self._usable_kwh, limit_kw)
+            limit_kw = min(limit_kw, max(self.peak_kw, snapshot.peak.paid_kw))
+        lack_kwh = (net_kw - np.minimum(outlook.past_grant_kw, limit_kw)) * hours
+        max_kw = battery.max_kw if battery else 0.0
+        hourly = slice(None, None, max(1, round(1 / hours)))
+        self._levels_kwh = np.array(
+            [
+                _used_kwh(net_kw.clip(-max_kw, max_kw) * hours, self._usable_kwh)[hourly],
+                BURST_MARGIN * _needed_kwh(lack_kwh)[hourly],
+            ]
+        )
+        self._local_s = outlook.past_time_s[hourly] + outlook.utc_offset_s
+        self._root_wind = np.sqrt(outlook.past_wind_kw[hourly].clip(0))
+        deviation = float(self._root_wind.std()) if len(self._root_wind) else 0.0
+        self._wind_width = _WIND_WIDTH * deviation or 1.0
+        self._hour, self._hour_weights = -1.0, np.empty(0)
+
+    def odds(self, local_s: float, wind_kw: float, levels_kwh: Sequence[float]) -> list[Odds]:
+        """As they were in past hours of about this time of day and this much wind."""
+        off_wind = (self._root_wind - max(0.0, wind_kw) ** 0.5) / self._wind_width
+        weights = self._by_time(local_s) * (_OTHER_WIND_WEIGHT + np.exp(-0.5 * off_wind**2))
+        reached = self._levels_kwh > np.array(levels_kwh)[:, None, None]
+        total = float(weights.sum()) + 1
+        return [
+            Odds(
+                (used + 1 - 0.5 * level_kwh / (self._usable_kwh or 1.0)) / total,
+                (needed + _FIRST_RISK * (level_kwh < self._first_burst_kwh)) / total,
+            )
+            for level_kwh, (used, needed) in zip(
+                levels_kwh, (reached @ weights).tolist(), strict=True
+            )
+        ]
+
+    def _by_time(self, local_s: float) -> Floats:
+        if self._hour != local_s // 3600:
+            off_s = (self._local_s - local_s + DAY_S / 2) % DAY_S - DAY_S / 2
+            same_kind = _is_weekend(self._local_s - off_s) == _is_weekend(np.array(local_s))
+            by_hour = np.exp(-0.5 * (off_s / 3600 / _HOURS_WIDTH) ** 2)
+            self._hour = local_s // 3600
+            self._hour_weights = by_hour * np.where(same_kind, 1, _OTHER_DAY_WEIGHT)
+        return self._hour_weights
 
 
-def _first_reserve_kwh(snapshot: Snapshot) -> float:
-    """Without a past: an hour of what two busy outlets take beyond the connection."""
-    return max(0.0, min(snapshot.outlets, 2) * snapshot.outlet_kw - snapshot.grid_limit_kw)
+def _is_weekend(local_s: Floats) -> NDArray[np.bool_]:
+    """An evening belongs to the day that it prepares for. 1 January 1970 was a Thursday."""
+    return ((local_s + 6 * 3600) // DAY_S + 3) % 7 >= 5
 
 
 def _demand_kw(outlook: Outlook) -> Floats:
-    """In each past slot, had every vehicle charged evenly over its stay."""
     stays = [(each.arrival_s, each.departure_s, each.energy_kwh) for each in outlook.arrivals]
     arrival_s, departure_s, energy_kwh = np.array(stays, float).reshape(-1, 3).T
     stay_s, slots = np.maximum(departure_s - arrival_s, outlook.slot_s), len(outlook.past_time_s)
-    starts_kw, ends_kw = (
-        np.bincount(
-            np.searchsorted(outlook.past_time_s, at_s), energy_kwh * 3600 / stay_s, slots + 1
-        )
+    even_kw = energy_kwh * 3600 / stay_s
+    starting_kw, ending_kw = (
+        np.bincount(np.searchsorted(outlook.past_time_s, at_s), even_kw, slots + 1)
         for at_s in (arrival_s, arrival_s + stay_s)
     )
-    return np.cumsum(starts_kw - ends_kw, dtype=float)[:slots]
+    return np.cumsum(starting_kw - ending_kw, dtype=float)[:slots]
+
+
+def _used_kwh(net_kwh: Floats, usable_kwh: float) -> Floats:
+    """At each slot's start, the level below which the battery ran empty before wind filled it."""
+    levels_kwh, level_kwh = [], usable_kwh / 2
+    for kwh in net_kwh[::-1].tolist():
+        level_kwh += kwh
+        if level_kwh < 0:
+            level_kwh = 0.0
+        elif level_kwh > usable_kwh:
+            level_kwh = usable_kwh
+        levels_kwh.append(level_kwh)
+    return np.array(levels_kwh[::-1])
 
 
 def _needed_kwh(lack_kwh: Floats) -> Floats:
-    """What must be in store at each slot's start to make up for all lacks from then on."""
+    """At each slot's start, what had to be in store to make up for all lacks from then on."""
     lacked_kwh = np.concatenate([[0.0], np.cumsum(lack_kwh)])
     return (np.maximum.accumulate(lacked_kwh[::-1])[::-1] - lacked_kwh)[:-1]
 
 
 def _lowest_peak_kw(net_kw: Floats, hours: float, usable_kwh: float, limit_kw: float) -> float:
     low_kw, high_kw = 0.0, limit_kw
-    for _ in range(10):
+    for _ in range(12):
         middle_kw = (low_kw + high_kw) / 2
-        if _needed_kwh((net_kw - middle_kw) * hours).max() > usable_kwh:
+        if _needed_kwh((net_kw - middle_kw) * hours).max(initial=0) > usable_kwh:
             low_kw = middle_kw
         else:
             high_kw = middle_kw
