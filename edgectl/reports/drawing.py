@@ -2,8 +2,9 @@
 
 import io
 import math
+import textwrap
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,46 +16,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from edgectl.reports.plots import Panel, Plot, Points
+from edgectl.reports.styles import INK, MUTED, REFERENCE_DASHES, STYLE, Looks, looks_for
 
 WIDTH_INCHES = 10.0
 
-_INK, _MUTED, _GRID = "#1f2933", "#52606d", "#e4e7eb"
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve in print.
-_POLICIES = {
-    "greedy": ("#aab4be", "s"),
-    "balanced": ("#e69f00", "D"),
-    "paper": ("#cc79a7", "^"),
-    "lyapunov": ("#009e73", "v"),
-    "lookahead": ("#0072b2", "o"),
-}
-_OTHERS = (("#d55e00", "P"), ("#56b4e9", "X"), ("#6a3d9a", "<"), ("#8c6d31", ">"))
-_DASHES = ((0, (5, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
+_LEGEND_CHARACTERS = 130
+
 # For ticks a year, month, day, hour, minute and second apart, and for the first of a larger unit.
 _DATES = ["%Y", "%b", "%a %d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
 _FIRST_DATES = ["%Y", "%Y", "%a %d %b", "%a %d %b", "%H:%M", "%H:%M:%S"]
-_STYLE: dict[Any, Any] = {
-    "font.size": 9.5,
-    "text.color": _INK,
-    "text.parse_math": False,
-    "axes.edgecolor": "#9aa5b1",
-    "axes.labelcolor": _MUTED,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10,
-    "axes.titleweight": "bold",
-    "grid.color": _GRID,
-    "xtick.color": _MUTED,
-    "ytick.color": _MUTED,
-    "figure.constrained_layout.hspace": 0.06,
-    "figure.constrained_layout.wspace": 0.04,
-    "legend.frameon": False,
-    "svg.hashsalt": "edgectl",
-}
-
-_Looks = Mapping[str, tuple[str, str]]
 
 
 def svg(plot: Plot) -> str:
@@ -78,15 +48,15 @@ def png(plot: Plot) -> bytes:
 
 @contextmanager
 def _drawn(plot: Plot) -> Iterator[Figure]:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which says so well enough.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         rows, columns, height_inches = _layout(plot)
         figure = Figure((WIDTH_INCHES, height_inches), layout="constrained")
         grid = figure.subplots(rows, columns, squeeze=False, sharex=plot.kind == "steps")
-        looks = _looks(plot)
+        looks = looks_for(plot)
         for axes, panel in zip(grid.flat, plot.panels, strict=False):
-            axes.set_title(panel.y_label)
+            axes.set_title(textwrap.fill(panel.y_label, max(24, 96 // columns)))
             (_draw_bars if plot.kind == "bars" else _draw_curves)(axes, panel, plot, looks)
         for axes in grid.flat[len(plot.panels) :]:
             axes.remove()
@@ -102,56 +72,48 @@ def _add_legend(figure: Figure, plot: Plot) -> None:
     labels += [label for panel in plot.panels if panel.curves for label in panel.reference]
     if shown := [label for label in dict.fromkeys(labels) if label in lines]:
         handles = [lines[label] for label in shown]
-        figure.legend(handles, shown, loc="outside lower center", ncols=min(7, len(shown)))
+        rows = math.ceil(len(shown) / max(1, _LEGEND_CHARACTERS // (9 + max(map(len, shown)))))
+        figure.legend(
+            handles, shown, loc="outside lower center", ncols=math.ceil(len(shown) / rows)
+        )
 
 
 def _layout(plot: Plot) -> tuple[int, int, float]:
     """Rows, columns and height."""
     count = len(plot.panels)
     if plot.kind == "steps":
-        return count, 1, 1.0 + max(2.6, 1.55 * count)
+        return count, 1, 1.0 + min(2.1 * count, max(4.2, 1.6 * count))
     if plot.kind == "bars":
         return 1, count, 0.7 + 0.34 * max(len(panel.curves) for panel in plot.panels)
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    return rows, columns, 0.4 + 3.0 * rows
+    return rows, columns, 0.7 + 3.0 * rows
 
 
-def _looks(plot: Plot) -> _Looks:
-    """A policy looks the same in every plot."""
-    labels = dict.fromkeys(label for panel in plot.panels for label in panel.curves)
-    others = [label for label in labels if label not in _POLICIES]
-    known = {label: _POLICIES[label] for label in labels if label in _POLICIES}
-    return known | {label: _OTHERS[n % len(_OTHERS)] for n, label in enumerate(others)}
-
-
-def _draw_curves(axes: Axes, panel: Panel, plot: Plot, looks: _Looks) -> None:
+def _draw_curves(axes: Axes, panel: Panel, plot: Plot, looks: Looks) -> None:
     is_steps = plot.kind == "steps"
     shared: dict[str, Any] = {"drawstyle": "steps-post" if is_steps else "default"}
     for n, (label, points) in enumerate(panel.reference.items()):
         xs, ys = _placed(points, plot)
         if panel.curves or not is_steps:
-            dashes = _DASHES[n % len(_DASHES)]
-            axes.plot(xs, ys, label=label, color=_INK, lw=1, ls=dashes, zorder=3, **shared)
+            dashes = REFERENCE_DASHES[n % len(REFERENCE_DASHES)]
+            axes.plot(xs, ys, label=label, color=INK, lw=1, ls=dashes, zorder=3, **shared)
         else:
-            axes.plot(xs, ys, color=_INK, lw=1, **shared)
-            axes.fill_between(xs, ys, step="post", color=_INK, alpha=0.07, lw=0)
+            axes.plot(xs, ys, color=INK, lw=1, **shared)
+            axes.fill_between(xs, ys, step="post", color=INK, alpha=0.07, lw=0)
     for label, points in panel.curves.items():
-        colour, marker = looks[label]
         # Hollow markers let curves that coincide show through each other.
-        dots: dict[str, Any] = {} if is_steps else {"marker": marker, "ms": 6, "mfc": "none"}
-        # The yardstick is broad and pale, so that it shows beneath a curve that equals it.
-        width = 2.6 if label == "greedy" else 1.2 if is_steps else 1.6
-        xs, ys = _placed(points, plot)
-        axes.plot(xs, ys, label=label, color=colour, lw=width, **dots, **shared)
+        line = {"linewidth": 1.2 if is_steps else 1.5, "markerfacecolor": "none", **looks[label]}
+        line |= {"marker": ""} if is_steps else {}
+        axes.plot(*_placed(points, plot), label=label, **line, **shared)
     _scale_x(axes, panel, plot)
     _scale_y(axes)
 
 
-def _draw_bars(axes: Axes, panel: Panel, plot: Plot, looks: _Looks) -> None:
+def _draw_bars(axes: Axes, panel: Panel, plot: Plot, looks: Looks) -> None:
     labels = list(panel.curves)
     values = [float(ys[0]) for _, ys in panel.curves.values()]
-    bars = axes.barh(labels, values, height=0.66, color=[looks[label][0] for label in labels])
+    bars = axes.barh(labels, values, height=0.66, color=[looks[label]["color"] for label in labels])
     decimals = 0 if max(map(abs, values)) >= 1000 else 1
     axes.bar_label(bars, [f"{value:z,.{decimals}f}" for value in values], padding=4)
     low, high = min(0.0, *values), max(0.0, *values)
@@ -160,9 +122,9 @@ def _draw_bars(axes: Axes, panel: Panel, plot: Plot, looks: _Looks) -> None:
     axes.invert_yaxis()
     axes.grid(False)
     axes.spines[["bottom", "left"]].set_visible(False)
-    axes.axvline(0, color=_MUTED, lw=0.8)
+    axes.axvline(0, color=MUTED, lw=0.8)
     is_first = labels != list(plot.panels[0].curves) or panel is plot.panels[0]
-    axes.tick_params(left=False, labelleft=is_first, labelcolor=_INK)
+    axes.tick_params(left=False, labelleft=is_first, labelcolor=INK)
 
 
 def _placed(points: Points, plot: Plot) -> tuple[Any, Any]:
@@ -190,8 +152,14 @@ def _scale_x(axes: Axes, panel: Panel, plot: Plot) -> None:
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(ticker.NullLocator())
         axes.set_xticks(xs[:: math.ceil(len(xs) / 7)])
+    elif plot.kind == "points" and len(xs) > 1 and min(np.diff(xs)) > (xs[-1] - xs[0]) / 9:
+        axes.set_xticks(xs)
     else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 3, 5, 10]))
+        axes.xaxis.set_major_locator(
+            ticker.MaxNLocator(
+                "auto", steps=[1, 2, 5, 10] if plot.kind == "points" else [1, 2, 3, 6, 10]
+            )
+        )
     axes.xaxis.set_major_formatter(lambda x, _: f"{x:z,.6g}")
 
 
@@ -202,5 +170,7 @@ def _scale_y(axes: Axes) -> None:
         low, high = min(low, 0.0), max(high, 0.0)
         room = 0.06 * (high - low or 1.0)
         axes.set_ylim(low - (room if low < -room / 100 else room / 3), high + room)
+        if low < -room:
+            axes.axhline(0, color=MUTED, lw=0.6, zorder=1)
     axes.yaxis.set_major_formatter(lambda y, _: f"{round(y, 9):z,.7g}")
     axes.grid(False, axis="x")

@@ -45,7 +45,7 @@ def _plot(figure: curves.Figure) -> Plot:
 
 
 def _heading(panel: curves.Panel) -> str:
-    return "\n".join(filter(None, (panel.title, panel.y_label)))
+    return ": ".join(filter(None, (panel.title, panel.y_label)))
 
 
 def _write_numbers(figure: curves.Figure, path: Path) -> None:
