@@ -1,9 +1,11 @@
 """A stand-in for systemd: starts a process and hears what it says on the notify socket."""
 
 import os
+import select
 import socket
 import subprocess
 import sys
+import time
 import uuid
 from contextlib import contextmanager
 
@@ -15,6 +17,10 @@ class Supervised:
         self.process, self._sock = process, sock
 
     def hear(self):
+        deadline_s = time.monotonic() + PATIENCE_S
+        while self.is_silent_for(0.1):
+            assert self.process.poll() is None or not self.is_silent_for(0), self.finish()
+            assert time.monotonic() < deadline_s
         lines = self._sock.recv(4096).decode().split("\n")
         return dict(line.split("=", 1) for line in lines)
 
@@ -24,13 +30,7 @@ class Supervised:
         return message
 
     def is_silent_for(self, span_s):
-        self._sock.settimeout(span_s)
-        try:
-            return not self.hear()
-        except TimeoutError:
-            return True
-        finally:
-            self._sock.settimeout(PATIENCE_S)
+        return not select.select([self._sock], [], [], span_s)[0]
 
     def finish(self):
         """The exit code and the log."""
@@ -43,7 +43,6 @@ def supervised(*arguments, watchdog_s=0.2, **environment):
     name = f"edgectl-test-{uuid.uuid4()}"
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
         sock.bind(f"\0{name}")
-        sock.settimeout(PATIENCE_S)
         environment |= {"NOTIFY_SOCKET": f"@{name}", "WATCHDOG_USEC": f"{watchdog_s * 1e6:.0f}"}
         command = [sys.executable, *map(str, arguments)]
         with subprocess.Popen(

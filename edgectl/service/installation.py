@@ -1,0 +1,70 @@
+"""Putting a unit, and a place for its state, on the disk."""
+
+import fcntl
+import shutil
+from pathlib import Path
+
+from edgectl.errors import InputError, RunError
+from edgectl.service.unit_file import MARK
+
+STATE_ROOT = Path("/var/lib")
+UNIT_FOLDER = Path("/etc/systemd/system")
+
+
+def under(root: Path, path: Path) -> Path:
+    return root / path.relative_to("/")
+
+
+def check_replaceable(unit: Path) -> None:
+    if unit.is_symlink() or (unit.exists() and not unit.read_bytes().startswith(MARK.encode())):
+        cause = "this unit was not written by edgectl install"
+        raise InputError(unit, "", cause, "Remove it, or choose another --name")
+
+
+def write_unit(unit: Path, text: str) -> None:
+    unit.parent.mkdir(parents=True, exist_ok=True)
+    draft = unit.with_suffix(".draft")
+    draft.write_text(text, encoding="utf-8")
+    draft.chmod(0o644)
+    draft.replace(unit)
+
+
+def link_state(state_dir: Path, target: Path) -> str | None:
+    """Makes `state_dir` a link to the folder that systemd keeps for the service, so that commands
+    run by hand see the same state. What it holds moves along. Returns what was done."""
+    if state_dir.is_symlink():
+        if state_dir.readlink() != target:
+            cause = f"this leads to {state_dir.readlink()}, not to the service's {target}"
+            raise InputError(state_dir, "", cause, "Remove the link, or set another state_dir")
+        return None
+    done = f"Linked {state_dir} to {target}"
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if _holds_files(state_dir):
+        if _holds_files(target):
+            cause = f"both this folder and {target} hold a station's state"
+            raise InputError(state_dir, "", cause, "Move away the one that is out of date")
+        _refuse_if_in_use(state_dir)
+        target.mkdir(mode=0o700, exist_ok=True)
+        shutil.copytree(state_dir, target, symlinks=True, dirs_exist_ok=True)
+        shutil.rmtree(state_dir)
+        done = f"Moved {state_dir} to {target}, and left a link"
+    elif state_dir.exists():
+        state_dir.rmdir()
+    if not target.is_symlink():
+        target.mkdir(mode=0o700, exist_ok=True)
+    state_dir.parent.mkdir(parents=True, exist_ok=True)
+    state_dir.symlink_to(target)
+    return done
+
+
+def _refuse_if_in_use(state_dir: Path) -> None:
+    for path in state_dir.glob("*-lock"):
+        with path.open("rb") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise RunError(f"a running station uses {state_dir}. Stop it first.") from None
+
+
+def _holds_files(folder: Path) -> bool:
+    return folder.exists() and any(folder.iterdir())

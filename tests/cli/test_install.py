@@ -1,0 +1,181 @@
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+from grp import getgrnam
+
+import pytest
+from click.testing import CliRunner
+
+from edgectl.cli import main
+from tests.service.supervisor import supervised
+from tests.support import ROOT
+
+STATION = """
+id = "depot"
+grid.limit_kw = 20
+ocpp.listen = "127.0.0.1:0"
+web.listen = "127.0.0.1:0"
+[[chargers]]
+id = "CP1"
+max_kw = 11
+"""
+FEEDER = """
+network.servers = ["nats://127.0.0.1:4222"]
+nodes = [{ id = "T1", capacity_kw = 100, max_load_kw = 50 }]
+stations = [{ id = "depot", node = "T1", limit_kw = 20, fallback_kw = 10 }]
+"""
+
+needs_systemd = pytest.mark.skipif(
+    not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed"
+)
+
+
+@pytest.fixture
+def file(tmp_path):
+    (folder := tmp_path / "my site 100%").mkdir()
+    folder.chmod(0o755)
+    (path := folder / "station.toml").write_text(STATION)
+    path.chmod(0o644)
+    return path
+
+
+def install(file, *options):
+    root = file.parent.parent / "root"
+    return CliRunner().invoke(main, ["install", str(file), "--root", str(root), *options])
+
+
+def unit_of(file, name="edgectl-station"):
+    return file.parent.parent / "root/etc/systemd/system" / f"{name}.service"
+
+
+def directive(unit, key):
+    return [value.replace("%%", "%") for value in re.findall(rf"^{key}=(.*)", unit, re.MULTILINE)]
+
+
+def assert_sound_and_hardened(unit):
+    def analyze(*arguments):
+        return subprocess.run(["systemd-analyze", *arguments, unit], capture_output=True, text=True)
+
+    verified = analyze("verify")
+    assert (verified.returncode, unit.name in verified.stderr) == (0, False), verified.stderr
+    assert analyze("security", "--offline=true", "--threshold=20").returncode == 0
+
+
+@needs_systemd
+@pytest.mark.parametrize("unit", sorted(ROOT.glob("systemd/*.service")), ids=lambda path: path.stem)
+def test_a_shipped_unit_is_sound_and_hardened(unit):
+    assert_sound_and_hardened(unit)
+
+
+@needs_systemd
+def test_a_unit_with_a_low_port_a_serial_port_and_a_credential_is_still_hardened(file):
+    extra = """password = { credential = "cp1" }
+        [wind]
+        modbus = "rtu:///dev/ttyUSB0"
+        rated_kw = 10"""
+    file.write_text(
+        STATION.replace('web.listen = "127.0.0.1:0"', 'web.listen = "127.0.0.1:80"') + extra
+    )
+    assert "the credential 'cp1' is missing" in install(file).stderr
+    (secret := file.parent / "credentials" / "cp1").parent.mkdir()
+    secret.write_text("not for the unit")
+    assert install(file).exit_code == 0
+    unit = unit_of(file).read_text()
+    assert directive(unit, "LoadCredential") == [f"cp1:{secret}"]
+    assert directive(unit, "AmbientCapabilities") == ["CAP_NET_BIND_SERVICE"]
+    assert directive(unit, "DeviceAllow") == ["char-tty* rw"]
+    assert_sound_and_hardened(unit_of(file))
+
+
+@needs_systemd
+@pytest.mark.parametrize(("service", "options"), [("coordinator", ["--node=T1"]), ("director", [])])
+def test_a_feeder_has_a_unit_for_each_service(file, service, options):
+    file.write_text(FEEDER)
+    assert "--service coordinator" in install(file).stderr
+    assert install(file, "--service", service, *options).exit_code == 0
+    unit = unit_of(file, f"edgectl-{service}")
+    (start,) = directive(unit.read_text(), "ExecStart")
+    assert shlex.split(start)[4:] == [service, str(file), *options]
+    assert_sound_and_hardened(unit)
+
+
+def test_the_units_command_gets_ready_feeds_the_watchdog_reloads_and_stops(file):
+    assert install(file).exit_code == 0
+    python, *arguments = shlex.split(*directive(unit_of(file).read_text(), "ExecStart"))
+    assert python == sys.executable
+    state = file.parent.parent / "root/var/lib/edgectl-station"
+    with supervised(*arguments, STATE_DIRECTORY=str(state)) as station:
+        assert station.until("READY")["STATUS"].startswith("depot is ready")
+        for _ in range(2):
+            station.until("WATCHDOG")
+        for text, status in (
+            ("id = ", "old settings are kept"),
+            (STATION.replace("depot", "yard"), "yard is"),
+        ):
+            file.write_text(text)
+            station.process.send_signal(signal.SIGHUP)
+            station.until("RELOADING")
+            assert status in station.until("READY")["STATUS"]
+        station.process.terminate()
+        station.until("STOPPING")
+        assert station.finish()[0] == 0
+    assert CliRunner().invoke(main, ["sessions", str(file)]).stdout.startswith("id,")
+
+
+def test_state_from_a_trial_by_hand_moves_along_and_a_second_install_changes_nothing(file):
+    (state := file.parent / "state").mkdir()
+    (state / "journal").write_text("sessions")
+    for _ in range(2):
+        assert install(file).exit_code == 0
+        assert state.readlink() == file.parent.parent / "root/var/lib/edgectl-station"
+        assert (state / "journal").read_text() == "sessions"
+    assert "leads to" in install(file, "--name", "other").stderr
+    state.unlink()
+    (state / "newer").mkdir(parents=True)
+    assert "both this folder and" in install(file).stderr
+    assert (state / "newer").exists()
+
+
+def test_state_in_use_is_not_moved(file):
+    with supervised("-m", "edgectl", "station", file) as station:
+        station.until("READY")
+        assert "Stop it first" in install(file).stderr
+    assert not (file.parent / "state").is_symlink()
+
+
+def test_print_changes_nothing_and_a_state_folder_under_var_lib_is_used_as_it_is(file):
+    file.write_text('state_dir = "/var/lib/depot/state"' + STATION)
+    assert directive(install(file, "--print").stdout, "StateDirectory") == ["depot/state"]
+    assert list(file.parent.parent.iterdir()) == [file.parent]
+    file.write_text('state_dir = "/srv/state"' + STATION)
+    assert "line 1" in install(file).stderr
+
+
+def test_a_unit_of_someone_elses_is_not_overwritten(file):
+    unit_of(file).parent.mkdir(parents=True)
+    unit_of(file).write_text("mine")
+    assert (install(file).exit_code, unit_of(file).read_text()) == (2, "mine")
+
+
+def test_a_file_that_the_service_could_not_read_is_named(file):
+    file.write_text(STATION + 'password = { file = "password" }')
+    (secret := file.with_name("password")).write_text("a long enough password")
+    secret.chmod(0o600)
+    assert f"{secret}: the service's own user could not read this" in install(file).stderr
+    os.chown(secret, -1, os.getgid() or 4321)
+    secret.chmod(0o640)
+    groups = directive(install(file, "--print").stdout, "SupplementaryGroups")
+    assert secret.stat().st_gid in [
+        int(id) if id.isdigit() else getgrnam(id).gr_gid for id in groups
+    ]
+
+
+@pytest.mark.parametrize("name", ['a"b', "a$HOME", "a\nExecStartPre=b"])
+def test_a_path_or_name_that_would_change_the_unit_is_refused(file, name):
+    assert install(file, "--name", name).exit_code == 2
+    assert install(file.rename(file.with_name(name))).exit_code == 2
+    assert not unit_of(file).exists()
