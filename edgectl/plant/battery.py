@@ -58,7 +58,7 @@ class Battery(CommandedDevice):
         now_s, order = self._now_s(), self._order
         span_kw = self._setpoints.span_kw(now_s)
         bounds_kw = [span_kw[0] if span_kw else 0.0]
-        if self._wanted_kw is not None and controllable and not self._is_abandoned():
+        if self._wanted_kw is not None and not self._is_abandoned():
             bounds_kw.append(self._wanted_kw)
         if sample:
             bounds_kw.append(sample.power_kw)

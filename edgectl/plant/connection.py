@@ -7,6 +7,9 @@ silent unit hold up the others.
 import asyncio
 import errno
 import os
+import socket
+import struct
+from contextlib import suppress
 from typing import Self
 
 from pymodbus.framer import FramerBase, FramerRTU, FramerSocket
@@ -17,6 +20,7 @@ from edgectl.plant.failures import LinkDown
 from edgectl.settings.modbus import ModbusUrl, SerialPort
 
 _LONGEST_FRAME = 260
+_DISCARD_ON_CLOSE = struct.pack("ii", 1, 0)
 _ANOTHER_CLIENT = "many devices allow one client only, so another program may hold it"
 _HINTS = {
     errno.ECONNREFUSED: f"Modbus may be switched off; {_ANOTHER_CLIENT}",
@@ -96,7 +100,12 @@ class Connection(asyncio.Protocol):
     async def _connect(self) -> asyncio.Transport:
         loop, to = asyncio.get_running_loop(), self._url.endpoint
         if not isinstance(to, SerialPort):
-            return (await loop.create_connection(lambda: self, to.host, to.port))[0]
+            stream, _ = await loop.create_connection(lambda: self, to.host, to.port)
+            # Or the kernel would go on resending a command that we have long given up.
+            with suppress(OSError):
+                sock = stream.get_extra_info("socket")
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _DISCARD_ON_CLOSE)
+            return stream
         options = {"baudrate": to.baud, "bytesize": 8, "parity": to.parity, "stopbits": to.stopbits}
         try:
             transport, _ = await create_serial_connection(loop, lambda: self, to.path, **options)
