@@ -52,10 +52,11 @@ def _feeder(file: Path) -> Iterator[str]:
 
 
 def _scenario(file: Path) -> Iterator[str]:
-    from edgectl.cli.demo.faults import faults_of
-
     scenario = load_scenario(file)
-    faults_of(scenario)
+    if scenario.settings.faults:
+        from edgectl.cli.demo.faults import faults_of
+
+        faults_of(scenario)
     sizes = (
         _counted(len(scenario.stations), "station"),
         _counted(len(scenario.nodes), "node"),

@@ -1,6 +1,5 @@
 """The station file."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -19,19 +18,19 @@ from edgectl.settings.plant import BatterySettings, WindSettings, check_links
 from edgectl.settings.policy import PolicySettings
 from edgectl.settings.prices import PriceSettings
 from edgectl.settings.reader import read_settings
+from edgectl.settings.state import UNSET, state_dir_of
 from edgectl.settings.tariff import TariffSettings
 from edgectl.settings.values import Identifier, Invalid, Table, Zone
 from edgectl.settings.web import WebSettings
 
 MAX_OUTLETS = 10_000
-_BESIDE_THE_FILE = Path("state")
 
 
 class StationSettings(Table):
     id: Identifier
     grid: GridSettings
     chargers: Annotated[tuple[ChargerSettings, ...], Meta(min_length=1, max_length=MAX_OUTLETS)]
-    state_dir: Path = _BESIDE_THE_FILE
+    state_dir: Path = UNSET
     timezone: Zone = ZoneInfo("UTC")
     slot_seconds: Annotated[float, Meta(ge=1, le=3600)] = 600.0
     guard_seconds: Annotated[float, Meta(ge=0.1, le=60)] = 1.0
@@ -84,7 +83,4 @@ class StationSettings(Table):
 
 def load_station(path: Path, *, need_secrets: bool = True) -> StationSettings:
     settings = read_settings(path, StationSettings, need_secrets=need_secrets)
-    if settings.state_dir is not _BESIDE_THE_FILE:
-        return settings
-    from_systemd = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
-    return replace(settings, state_dir=Path(from_systemd or path.parent / _BESIDE_THE_FILE))
+    return replace(settings, state_dir=state_dir_of(settings.state_dir, path))

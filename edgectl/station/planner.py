@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 
 from msgspec.structs import replace
 
@@ -16,6 +15,7 @@ from edgectl.control.records import Grant, Snapshot, Values
 from edgectl.network.uplink import Uplink
 from edgectl.station.plan import Plan, with_load
 from edgectl.station.survey import Survey
+from edgectl.tasks import Wake
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class Planner:
         self.policy, self._stand_in = policy, make_policy("lyapunov")
         self._survey, self._uplink, self._clock, self._alerts = survey, uplink, clock, alerts
         self._slot_s = survey.slots.length_s
-        self._due = asyncio.Event()
+        self._due = Wake()
         self._valuing: asyncio.Future[Values] | None = None
         self._made_s = 0.0
         self.plan: Plan | None = None
@@ -43,16 +43,13 @@ class Planner:
 
     async def run(self, on_plan: Callable[[Plan], None]) -> None:
         while True:
-            self._due.clear()
             began_s = self._clock.monotonic()
             self.plan, self._made_s = await self._decide(), began_s
             on_plan(self.plan)
             rest_s = REST_S + (self._clock.monotonic() - began_s) / BUSY_SHARE
             await asyncio.sleep(min(rest_s, self._survey.slots.left_s(self._clock.now())))
             # Ticks follow the calendar, and pause when that jumps back.
-            with suppress(TimeoutError):
-                async with asyncio.timeout(self._slot_s):
-                    await self._due.wait()
+            await self._due.within(self._slot_s)
 
     def follow(self, grant: Grant, wind_kw: float, gust_kw: float) -> Plan | None:
         """The plan, dispatched anew if the grant has changed or the wind by more than a gust."""

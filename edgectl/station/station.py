@@ -70,7 +70,7 @@ class Station:
         report = Report(settings, self._survey, self.planner, self._guard, self._uplink, clock)
         self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
         self.grant = self._uplink.grant
-        self._appeal = 0.0
+        self._appeal, self._steering = 0.0, True
         self._cycled_s = clock.monotonic()
         self.guard_cycles = 0
 
@@ -90,6 +90,11 @@ class Station:
             ):
                 yield
 
+    async def fall_back(self) -> None:
+        """For an orderly stop: no more orders, and the chargers go to their fallbacks."""
+        self._steering = False
+        await self.fleet.fall_back()
+
     def healthy(self) -> bool:
         return self.clock.monotonic() - self._cycled_s < 5 + 2 * self.settings.guard_seconds
 
@@ -108,6 +113,8 @@ class Station:
         while True:
             await self._wake.within(period_s - (self.clock.monotonic() - AFTER_POLL_S) % period_s)
             began_s = self.clock.monotonic()
+            if not self._steering:
+                return
             self._cycle()
             # A burst of news is taken in one cycle, and leaves time to answer the chargers.
             await asyncio.sleep(max(LEAST_GAP_S, 2 * (self.clock.monotonic() - began_s)))

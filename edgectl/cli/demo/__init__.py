@@ -9,9 +9,10 @@ import click
 
 from edgectl.cli.demo.run import Demo
 from edgectl.cli.demo.view import print_summary, watching
-from edgectl.cli.output import prepare_folder, write_trace
+from edgectl.cli.scenario_options import hours_option
 from edgectl.control.policies import POLICY_NAMES, PolicyName
 from edgectl.replay.loading import DEMO_SCENARIO, load_scenario
+from edgectl.replay.output import prepare_folder, write_run
 from edgectl.replay.run import replay
 from edgectl.replay.summary import summarise
 from simulators.fast_clock import run_fast
@@ -32,7 +33,7 @@ _POSITIVE = click.FloatRange(0, 1e9, min_open=True)
 )
 @click.option("--policy", type=click.Choice(POLICY_NAMES, case_sensitive=False))
 @click.option("--speed", type=_POSITIVE, metavar="N", help="At most N times real time.")
-@click.option("--hours", type=_POSITIVE, metavar="N", help="Only the first N hours.")
+@hours_option
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
@@ -52,7 +53,7 @@ def command(
     scenario = load_scenario(file or DEMO_SCENARIO)
     demo = Demo(scenario, policy or scenario.settings.policy.name, scenario.slots_in(hours), keep)
     if out:
-        prepare_folder(out)
+        prepare_folder(out, scenario)
     speed = speed or (KEPT_SPEED if keep else None if file else WATCHING_SPEED)
     # Alerts show in the view.
     logging.getLogger().setLevel(logging.ERROR)
@@ -63,4 +64,4 @@ def command(
         greedy = summarise(replay(scenario, "greedy", summary.hours))
         print_summary(summary, greedy)
         if out:
-            write_trace(trace, summary, out)
+            write_run(trace, summary, out)

@@ -1,0 +1,36 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edgectl.control.estimates import Highest, OtherLoad, Overdraft
+
+
+@given(st.lists(st.integers(-50, 50), min_size=1, max_size=40), st.integers(1, 10))
+def test_highest_is_the_most_that_held_at_any_time_of_its_span(values, span_s):
+    highest = Highest(span_s)
+    for now_s, value in enumerate(values):
+        assert highest.after(value, now_s) == max(values[max(0, now_s - span_s) : now_s + 1])
+
+
+def test_a_meter_that_lags_behind_our_own_lowering_shows_no_other_load():
+    other = OtherLoad(lag_s=2)
+    assert other.after(25, 20, 20, now_s=0) == 5
+    assert other.after(25, 0, 8, now_s=1) == 5
+    assert other.after(13, 8, 8, now_s=4) == 5
+
+
+def test_other_load_shows_as_soon_as_nothing_else_explains_the_meter():
+    other = OtherLoad(lag_s=2)
+    assert other.after(10, 0, 11, now_s=0) == 0
+    assert other.after(18, 0, 11, now_s=1) == 7
+    assert other.after(4, 0, 11, now_s=2) == 4
+
+
+def test_energy_drawn_above_the_limit_is_left_undrawn_afterwards():
+    overdraft, drawn_kw = Overdraft(), [100.0, 160.0, 160.0]
+    for now_s in range(600):
+        allowed_kw = overdraft.allowed_kw(100, drawn_kw[now_s], now_s)
+        if now_s >= 2:
+            drawn_kw.append(allowed_kw)
+    assert sum(drawn_kw) / len(drawn_kw) == pytest.approx(99.99, abs=0.01)
+    assert drawn_kw[-1] == 100

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from edgectl.control.outlook import History
+from edgectl.control.records import Battery, Snapshot
+from edgectl.control.yardstick import Use, Yardstick
+
+OUTLOOK = History(3600).outlook(np.zeros(1), np.zeros(1), 0)
+
+
+def hour(yardstick, price, wanted_kwh=None, **slot):
+    snapshot = Snapshot(
+        time_s=0,
+        duration_s=3600,
+        price_per_mwh=price,
+        grid_limit_kw=50,
+        outlets=1,
+        outlet_kw=10,
+        **slot,
+    )
+    use = Use(wanted_kwh=wanted_kwh, could_kwh=10, taken_before_kwh=0)
+    return yardstick.cost(snapshot, OUTLOOK, 0, {"car": use} if wanted_kwh else {})
+
+
+def test_it_pays_for_the_first_hours_whatever_they_cost():
+    yardstick = Yardstick()
+    costs = [hour(yardstick, price, wanted_kwh=15) for price in (300, 100, 10)]
+    assert costs == pytest.approx([3, 0.5, 0])
+
+
+def test_energy_that_the_vehicle_left_without_is_refunded():
+    yardstick = Yardstick()
+    costs = [hour(yardstick, 300, 10), hour(yardstick, 10, 4), hour(yardstick, 10)]
+    assert sum(costs) == pytest.approx(4 * 0.3)
+
+
+def test_its_battery_stores_surplus_wind_and_is_used_first():
+    yardstick, empty = Yardstick(), Battery(capacity_kwh=6, stored_kwh=0, max_kw=20)
+    assert hour(yardstick, 100, wind_kw=20, battery=empty) == 0
+    assert hour(yardstick, 100, 10, battery=empty) == pytest.approx(0.4)

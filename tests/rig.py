@@ -1,0 +1,126 @@
+"""A real station wired to emulated hardware, on the fast clock."""
+
+import asyncio
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from msgspec.structs import replace
+
+from edgectl.chargers.outlet import OutletKey
+from edgectl.cli.simulate import site_spec
+from edgectl.clock import Clock
+from edgectl.settings.station import load_station
+from edgectl.station.slots import stepped_ticks
+from edgectl.station.station import open_station
+from simulators import Fault, Site
+from tests.support import free_port, until
+
+MIDNIGHT_S = 1_780_012_800
+"""A midnight in UTC."""
+
+
+def chargers(count, **keys):
+    return "".join(
+        table("[chargers]", id=f"CP{n + 1}", **{"max_kw": 11} | keys) for n in range(count)
+    )
+
+
+def battery(**keys):
+    return table("battery", modbus=modbus(), **{"capacity_kwh": 100, "max_kw": 40} | keys)
+
+
+def wind(**keys):
+    return table("wind", modbus=modbus(), **{"rated_kw": 50} | keys)
+
+
+def meter():
+    return table("grid.meter", modbus=modbus())
+
+
+def modbus():
+    return f"tcp://127.0.0.1:{free_port()}"
+
+
+def table(name, /, **keys):
+    values = {key: str(v).lower() if isinstance(v, bool) else repr(v) for key, v in keys.items()}
+    return f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
+
+
+def station_file(folder, *tables, name="depot", guard_s=2, policy="lyapunov", **ocpp):
+    ocpp = {"listen": f"127.0.0.1:{free_port()}", "lease_seconds": 120} | ocpp
+    path = folder / f"{name}.toml"
+    path.write_text(
+        f'id = "{name}"\nstate_dir = "{name}"\nguard_seconds = {guard_s}\n'
+        + table("ocpp", **ocpp)
+        + table("web", listen=f"127.0.0.1:{free_port()}")
+        + table("policy", name=policy)
+        + "".join(tables)
+    )
+    return path
+
+
+class Rig:
+    def __init__(self, settings, site, clock, options):
+        self.settings, self.site, self.clock, self._options = settings, site, clock, options
+        self._stack = AsyncExitStack()
+        self.station = None
+        reaction_s = settings.ocpp.reaction_seconds
+        self.reaction_s = settings.ocpp.meter_seconds + settings.guard_seconds + reaction_s
+
+    async def start(self):
+        opening = open_station(self.settings, self.clock, ticker=stepped_ticks, **self._options)
+        self.station = await self._stack.enter_async_context(opening)
+
+    async def stop(self):
+        await self._stack.aclose()
+        self.station = None
+
+    async def kill(self):
+        """Nothing that the station says on its way out reaches a device."""
+        cuts = [Fault("drop", target) for target in ("chargers", *self.site.devices)]
+        for cut in cuts:
+            self.site.inject(cut)
+        await asyncio.sleep(0.001)
+        await self.stop()
+        for cut in cuts:
+            self.site.heal(cut)
+
+    async def plug(self, vehicle=None, charger=None):
+        """Returns once the station knows of the session."""
+        session = self.site.plug(vehicle, charger)
+        await until(lambda: self.outlet(session).session)
+        return session
+
+    def outlet(self, session):
+        return self.station.outlet_status(OutletKey(session.charger, session.outlet))
+
+    def identify(self, session):
+        return OutletKey(session.charger, session.outlet), self.outlet(session).session.id
+
+    def alerts(self):
+        return {(alert.source, alert.kind) for alert in self.station.alerts.active()}
+
+    def breaches(self):
+        excesses = self.site.limits.excesses(self.reaction_s)
+        return [excess for excess in excesses if excess.limit != "export"]
+
+
+@asynccontextmanager
+async def rigged(path, *, bend=None, clock=None, node=None, faults=(), **options):
+    """`bend` changes the hardware from what the file says. `options` go to `open_station`."""
+    settings, clock = load_station(path), clock or Clock.starting_at(MIDNIGHT_S)
+    spec = site_spec(settings)
+    async with Site(bend(spec) if bend else spec, start_s=clock.now(), node=node) as site:
+        site.play(faults=faults)
+        rig = Rig(settings, site, clock, options)
+        await rig.start()
+        try:
+            site.connect(f"ws://{settings.ocpp.listen}")
+            await site.ready()
+            await until(lambda: all(each.controllable for each in rig.station.fleet.outlets()))
+            yield rig
+        finally:
+            await rig.stop()
+
+
+def with_battery(**changes):
+    return lambda spec: replace(spec, battery=replace(spec.battery, **changes))
