@@ -61,7 +61,7 @@ class OcppSettings(Table):
     listen: Address = Address("127.0.0.1", 9000)
     lease_seconds: Annotated[float, Meta(ge=3, le=86400)] = 300.0
     meter_seconds: Annotated[int, Meta(ge=1, le=3600)] = 10
-    heartbeat_seconds: Annotated[int, Meta(ge=1, le=3600)] = 60
+    heartbeat_seconds: Annotated[int, Meta(ge=1, le=3600)] | None = None
     reaction_seconds: Annotated[float, Meta(ge=0, le=120)] = 5.0
     reply_seconds: Annotated[float, Meta(ge=1, le=120)] = 10.0
     max_frame_kb: Annotated[int, Meta(ge=4, le=16384)] = 512
@@ -74,6 +74,15 @@ class OcppSettings(Table):
     def horizon_s(self) -> float:
         """After our last message, every outlet is at or below its fallback within this time."""
         return self.lease_seconds + CLOCK_MARGIN_S + self.reaction_seconds
+
+    @property
+    def heartbeat_s(self) -> int:
+        return self.heartbeat_seconds or min(max(5, round(self.lease_seconds / 5)), 3600)
+
+    @property
+    def silence_s(self) -> float:
+        """A charger that is there is heard within this time, by itself or when asked."""
+        return 2 * self.heartbeat_s + min(self.reply_seconds, self.heartbeat_s)
 
 
 class ChargerSettings(Table):

@@ -1,0 +1,1 @@
+"""One module for each OCPP version. Nothing outside knows the shape of its messages."""

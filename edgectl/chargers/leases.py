@@ -1,0 +1,87 @@
+"""What a session may draw, by every schedule that its charger may be following.
+
+Limits are in amps on each phase that the vehicle loads, so they stay true when the phases show.
+"""
+
+from msgspec import Struct
+
+from edgectl.chargers.skew import LIVE_S, Offsets
+from edgectl.settings.chargers import CLOCK_MARGIN_S
+
+FOREVER_S = 1e15
+
+_MONOTONIC = Offsets(0.0, 0.0)
+_MOST_LEASES = 32
+
+
+class Lease(Struct, kw_only=True):
+    """`amps` from `starts_s` to `ends_s`, and `then_amps` otherwise.
+
+    An absolute lease runs on the charger's clock; any other, like `gone_s`, on monotonic time.
+    """
+
+    amps: float
+    then_amps: float
+    starts_s: float = -FOREVER_S
+    ends_s: float = FOREVER_S
+    absolute: bool = False
+    own: bool = True
+    """It is the session's own profile, which overrides the charger's default."""
+    gone_s: float = FOREVER_S
+    """When a later lease had surely taken its place."""
+
+    def span(self, offsets: Offsets) -> tuple[float, float, float]:
+        """In monotonic time: its latest start, its earliest end and its latest end."""
+        slowest_s, fastest_s = offsets if self.absolute else _MONOTONIC
+        return self.starts_s - slowest_s, self.ends_s - fastest_s, self.ends_s - slowest_s
+
+
+class Leases(Struct):
+    """A lease counts from the moment it is sent until a later one has been obeyed."""
+
+    reaction_s: float
+    possible: list[Lease] = []
+    accepted: Lease | None = None
+
+    @property
+    def in_doubt(self) -> bool:
+        """The charger may be following something other than what it last accepted."""
+        return bool(self.possible) and self.possible[-1] != self.accepted
+
+    def offer(self, lease: Lease) -> None:
+        self.possible.append(lease)
+        if len(self.possible) > _MOST_LEASES:
+            # A charger that never answers must not cost memory. One lease stands in for two.
+            old, newer = self.possible.pop(0), self.possible[0]
+            most_amps = max(old.amps, old.then_amps, newer.amps, newer.then_amps)
+            gone_s = max(old.gone_s, newer.gone_s)
+            self.possible[0] = Lease(amps=most_amps, then_amps=most_amps, gone_s=gone_s)
+
+    def withdraw(self, lease: Lease) -> None:
+        self.possible = [each for each in self.possible if each is not lease]
+
+    def accept(self, lease: Lease, now_s: float) -> None:
+        for other in self.possible:
+            if other is not lease and (lease.own or not other.own):
+                other.gone_s = min(other.gone_s, now_s + self.reaction_s)
+        self.possible = [each for each in self.possible if each.gone_s > now_s - LIVE_S]
+        self.accepted = lease
+
+    def most_amps(self, from_s: float, to_s: float, offsets: Offsets) -> float:
+        most = 0.0
+        for lease in self.possible:
+            if lease.gone_s <= from_s:
+                continue
+            starts_s, earliest_end_s, latest_end_s = lease.span(offsets)
+            if lease.amps > most and from_s < latest_end_s + CLOCK_MARGIN_S + self.reaction_s:
+                most = lease.amps
+            lapses = from_s < starts_s or min(to_s, lease.gone_s) > earliest_end_s - CLOCK_MARGIN_S
+            if lapses and lease.then_amps > most:
+                most = lease.then_amps
+        return most
+
+    def amps_in_force(self, now_s: float, offset_s: float) -> float | None:
+        if (lease := self.accepted) is None:
+            return None
+        now_s += offset_s if lease.absolute else 0.0
+        return lease.amps if lease.starts_s <= now_s < lease.ends_s else lease.then_amps

@@ -1,0 +1,158 @@
+"""What an outlet draws now, and on which phases."""
+
+import math
+from collections.abc import Callable
+
+from edgectl.chargers.samples import Sample
+from edgectl.settings.chargers import ChargerSettings
+
+_ABSURD = 4.0
+"""A reading of more than this many times the outlet's rating is a fault of the meter."""
+_TELLING_AMPS = 3.0
+_LIVE_VOLTS = 50.0
+_LONGEST_INTERVAL_S = 900.0
+
+
+class Meter:
+    """Times are monotonic. Phases are the charger's own, 0 to 2."""
+
+    def __init__(
+        self, charger: ChargerSettings, interval_s: float, deviates: Callable[[str], None]
+    ) -> None:
+        self._charger, self._deviates = charger, deviates
+        self._asked_interval_s = self._interval_s = interval_s
+        self._wired = tuple(range(charger.phases))
+        self._most_amps = _ABSURD * 1000 * charger.max_kw / (charger.volts * charger.phases)
+        self._power_kw: float | None = None
+        self._heard_s = self._fresh_until_s = self.taken_s = -math.inf
+        self._step_kwh = 1.0
+        self.volts = charger.volts
+        self.forget_vehicle()
+
+    def forget_vehicle(self) -> None:
+        self.phases = self._wired
+        self.phases_known = self._charger.phases == 1 or self._charger.current == "dc"
+        self.amps = 0.0
+        """The least that the busiest phase can have carried, allowing for the meter's error."""
+        self.drawn_amps = 0.0
+        self._seen: tuple[int, ...] = ()
+        self._register: tuple[float, float] | None = None
+        self._compared_kwh = self._counted_kwh = 0.0
+
+    @property
+    def is_resting(self) -> bool:
+        """Its zero comes from a status, and holds until there is other news."""
+        return self._fresh_until_s == math.inf
+
+    def power_kw(self, now_s: float) -> float | None:
+        return self._power_kw if now_s <= self._fresh_until_s else None
+
+    def stopped(self, now_s: float) -> None:
+        """Many chargers send no closing zero."""
+        self._power_kw, self._fresh_until_s, self.taken_s = 0.0, math.inf, now_s
+        self.amps = self.drawn_amps = 0.0
+        self._register = None
+
+    def may_have_started(self) -> None:
+        if self.is_resting:
+            self._power_kw = None
+
+    def take(
+        self, sample: Sample, register_kwh: float | None, taken_s: float, now_s: float
+    ) -> bool:
+        """False if the sample says nothing of power. `register_kwh` is given if it is believed."""
+        amps = self._currents(sample)
+        power_kw = least_kw = self._stated_kw(sample, amps)
+        if register_kwh is not None:
+            counted = self._count(register_kwh, sample.stamp_s or now_s, power_kw)
+            if power_kw is None and counted:
+                power_kw, least_kw, span_s = counted
+                taken_s -= span_s
+        self._learn_phases(sample, amps, power_kw)
+        if power_kw is None or least_kw is None:
+            return False
+        if now_s - self._heard_s > 1:
+            gap_s = now_s - self._heard_s if self._heard_s > -math.inf else 0.0
+            self._interval_s = max(self._asked_interval_s, gap_s * (gap_s < _LONGEST_INTERVAL_S))
+        self._power_kw, self.taken_s, self._heard_s = power_kw, taken_s, now_s
+        self._fresh_until_s = now_s + 3 * self._interval_s + 5
+        amps_per_kw = 1000 / (self._charger.volts * len(self.phases))
+        busiest = max(amps.values(), default=0.0)
+        self.drawn_amps = max(busiest, power_kw * amps_per_kw)
+        self.amps = max(busiest / 1.05, least_kw * amps_per_kw / 1.1)
+        return True
+
+    def _currents(self, sample: Sample) -> dict[int, float]:
+        if self._charger.current == "dc" or not sample.amps:
+            return {}
+        if max(sample.amps.values()) > self._most_amps or min(sample.amps.values()) < -1:
+            self._deviates("reports a current that cannot be right")
+            return {}
+        return sample.amps
+
+    def _stated_kw(self, sample: Sample, amps: dict[int, float]) -> float | None:
+        if sample.power_kw is not None:
+            power_kw = sample.power_kw * self._charger.power_scale
+            if -0.1 <= power_kw <= _ABSURD * self._charger.max_kw:
+                return max(0.0, power_kw)
+            self._deviates("reports a power that cannot be right; see power_scale")
+        if len(amps) < len(self.phases):
+            return None
+        return max(0.0, sum(amps.values())) * self.volts / 1000
+
+    def _count(
+        self, kwh: float, at_s: float, stated_kw: float | None
+    ) -> tuple[float, float, float] | None:
+        """Power by the register: the mean, the least that its steps allow, and over how long."""
+        earlier, self._register = self._register, (kwh, at_s)
+        while self._step_kwh > 0.001 and abs(math.remainder(kwh, self._step_kwh)) > 1e-7:
+            self._step_kwh /= 10
+        if earlier is None or at_s - earlier[1] < 1 or kwh < earlier[0]:
+            return None
+        rise_kwh, span_s = kwh - earlier[0], at_s - earlier[1]
+        if stated_kw is not None:
+            self._compare(rise_kwh, stated_kw * span_s / 3600)
+        mean_kw = 3600 * rise_kwh / span_s
+        if mean_kw > _ABSURD * self._charger.max_kw:
+            return None
+        return mean_kw, 3600 * max(0.0, rise_kwh - self._step_kwh) / (span_s + 1), span_s
+
+    def _compare(self, counted_kwh: float, stated_kwh: float) -> None:
+        self._counted_kwh += counted_kwh
+        self._compared_kwh += stated_kwh
+        counted_kwh, stated_kwh = self._counted_kwh, self._compared_kwh
+        if max(counted_kwh, stated_kwh) < 2:
+            return
+        self._counted_kwh = self._compared_kwh = 0.0
+        if counted_kwh and stated_kwh and not 0.01 < counted_kwh / stated_kwh < 100:
+            self._deviates(
+                "its energy register and its power disagree about 1000-fold; "
+                "see energy_scale and power_scale"
+            )
+
+    def _learn_phases(self, sample: Sample, amps: dict[int, float], power_kw: float | None) -> None:
+        """Within a session phases are only ever added: a vehicle may come back to one."""
+        if self._charger.current == "dc":
+            return
+        live = {phase: volts for phase, volts in sample.volts.items() if volts > _LIVE_VOLTS}
+        if live and abs((volts := max(live.values())) / self._charger.volts - 1) < 0.15:
+            self.volts = volts
+        busiest = max(amps.values(), default=0.0)
+        if busiest < _TELLING_AMPS:
+            powered = tuple(phase for phase in self._wired if phase in live)
+            if powered and len(powered) < len(self._wired) <= len(sample.volts):
+                self._settle_on(powered)
+            return
+        loaded = tuple(phase for phase in self._wired if amps.get(phase, 0.0) > 0.15 * busiest)
+        explained_kw = len(loaded) * busiest * self.volts / 1000
+        if power_kw is None or power_kw > 1.25 * explained_kw:
+            loaded = self._wired  # Some phase carries current that is not reported.
+        # Vehicles often wake up on one phase, so fewer than all takes a second look.
+        if loaded in (self._seen, self._wired) or self.phases_known:
+            self._settle_on(loaded)
+        self._seen = loaded
+
+    def _settle_on(self, phases: tuple[int, ...]) -> None:
+        if self.phases_known and phases != self.phases:
+            phases = tuple(sorted({*phases, *self.phases}))
+        self.phases, self.phases_known = phases, True

@@ -1,0 +1,218 @@
+"""Charging profiles: the forms that chargers take, and the two schedules that we write.
+
+The default profile lasts. A session's profile gives way to the fallback by itself.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Literal
+
+from msgspec import Struct
+from msgspec.structs import astuple, replace
+
+from edgectl.chargers.leases import FOREVER_S, Lease
+from edgectl.chargers.skew import Offsets
+from edgectl.chargers.wire.frames import Payload
+from edgectl.chargers.wire.times import format_time
+from edgectl.settings.chargers import CLOCK_MARGIN_S, ChargerSettings, OcppSettings
+
+BACKDATE_S = 60
+RENEWAL_SHARE = 1 / 3
+"""A lease is renewed with this share of `lease_seconds` to spare."""
+
+_LONG_AGO_S = 1_356_998_400  # 2013. Some firmware takes no date before 2010.
+_LONGEST_S = 2**31 - 1
+
+
+class Form(Struct, frozen=True, kw_only=True):
+    """How a profile is written. Each field is something that some charger insists on."""
+
+    unit: Literal["A", "W"] = "A"
+    whole: bool = False
+    stack_level: int = 0
+    each_outlet: bool = False
+    """For the default profile: outlet 0, which means all, is refused."""
+    one_period: bool = False
+    relative: bool = False
+
+
+class Default(Struct, frozen=True):
+    """What a session without a profile of its own gets: nothing for `zero_s`, and then `amps`."""
+
+    amps: float
+    zero_s: float = 0.0
+
+
+class Profile(Struct, frozen=True, kw_only=True):
+    """In neither version's words. Without a transaction it is a default profile."""
+
+    outlet: int
+    transaction: str | None
+    form: Form
+    schedule: Payload
+
+    @property
+    def id(self) -> int:
+        return self.outlet + (1 if self.transaction is None else 1001)
+
+    def common_fields(self) -> Payload:
+        return {
+            "stackLevel": self.form.stack_level,
+            "chargingProfilePurpose": "TxProfile" if self.transaction else "TxDefaultProfile",
+            "chargingProfileKind": "Relative" if self.form.relative else "Absolute",
+        }
+
+
+class Rating(Struct, frozen=True):
+    """Turns amps into the number that a charger is sent, never rounding up."""
+
+    charger: ChargerSettings
+    phases: int
+    measured_volts: float
+
+    def limit(self, amps: float, form: Form) -> float:
+        """Neither power nor current may pass what was budgeted at the nominal voltage."""
+        nominal, least = self.charger.volts, self.charger.least_amps
+        if amps == 0:
+            return 0.0
+        if form.unit == "W":
+            watts = max(amps * min(nominal, self.measured_volts), least * self.measured_volts)
+            return float(math.floor(watts * self.phases + 1e-6))
+        amps = max(least, amps * min(1.0, nominal / self.measured_volts))
+        return max(least, floored(amps, whole=form.whole))
+
+    def period(self, start_s: int, amps: float, form: Form) -> Payload:
+        period = {"startPeriod": start_s, "limit": self.limit(amps, form)}
+        if form.unit == "W" and self.charger.current == "ac" and self.phases != 3:
+            period["numberPhases"] = self.phases  # Left out, it means three.
+        return period
+
+
+def floored(amps: float, *, whole: bool = False) -> float:
+    return float(math.floor(amps + 1e-6)) if whole else math.floor(amps * 10 + 1e-6) / 10
+
+
+def session_forms(first: Form, charger: ChargerSettings) -> list[Form]:
+    """Every form that the settings leave open, those most like `first` before the others."""
+    forms = [form for form in _forms(charger) if not form.each_outlet]
+    if charger.profile_kind:
+        forms = [form for form in forms if form.relative == (charger.profile_kind == "relative")]
+    return sorted(forms, key=lambda form: _distance(form, first))
+
+
+def default_forms(first: Form, charger: ChargerSettings, plain: bool) -> list[Form]:
+    """Only a relative schedule of two periods can start at zero. That saves capacity, so every
+    such form goes before any plain one."""
+    forms = [form for form in _forms(charger) if form.one_period or (form.relative and not plain)]
+    if charger.profile_kind == "absolute":
+        forms = [form for form in forms if not form.relative]
+    # A charger that refuses to start at zero most likely lacks relative schedules.
+    like = first if first.one_period else replace(first, one_period=True, relative=False)
+    return sorted(
+        forms, key=lambda f: (f.one_period, _distance(f, like if f.one_period else first))
+    )
+
+
+def _forms(charger: ChargerSettings) -> Iterator[Form]:
+    units: list[Literal["A", "W"]] = ["W"] if charger.current == "dc" else ["A", "W"]
+    both = (False, True)
+    for relative, one_period, level, whole, each_outlet, unit in product(
+        both, both, (0, 1), both, both, [charger.rate_unit] if charger.rate_unit else units
+    ):
+        if whole == charger.whole_amps or (whole and unit == "A"):
+            yield Form(
+                unit=unit,
+                whole=whole,
+                stack_level=level,
+                each_outlet=each_outlet,
+                one_period=one_period,
+                relative=relative,
+            )
+
+
+def _distance(form: Form, other: Form) -> int:
+    return sum(a != b for a, b in zip(astuple(form), astuple(other), strict=True))
+
+
+def zero_start_s(ocpp: OcppSettings) -> int:
+    """A session that we do not hear of stays at zero until we have noticed the silence, and then
+    for as long as it takes the others to come down."""
+    return math.ceil(ocpp.silence_s + ocpp.horizon_s + CLOCK_MARGIN_S)
+
+
+def default_schedule(default: Default, form: Form, rating: Rating, its_time_s: float) -> Payload:
+    periods = [rating.period(int(default.zero_s), default.amps, form)]
+    if default.zero_s:
+        periods.insert(0, rating.period(0, 0.0, form))
+    schedule: Payload = {"chargingRateUnit": form.unit, "chargingSchedulePeriod": periods}
+    if not form.relative:
+        schedule["startSchedule"] = format_time(min(_LONG_AGO_S, its_time_s - 86400))
+    return schedule
+
+
+def expiring(amps: float, fallback_amps: float, ocpp: OcppSettings) -> float | None:
+    """How long a limit lasts; None for good. One below the fallback outlasts all those above."""
+    if amps == fallback_amps:
+        return None
+    return ocpp.lease_seconds + (_low_reserve_s(ocpp) if amps < fallback_amps else 0.0)
+
+
+def new_lease(
+    amps: float,
+    fallback_amps: float,
+    ocpp: OcppSettings,
+    ordered_s: float,
+    offsets: Offsets,
+    relative_to_s: float | None,
+) -> Lease:
+    """It counts from the order, so that a late delivery cannot stretch it."""
+    if relative_to_s is None:
+        starts_s = float(max(0, math.floor(ordered_s + offsets.slowest_s) - BACKDATE_S))
+        offset_s = offsets.slowest_s if amps > fallback_amps else offsets.fastest_s
+    else:
+        starts_s, offset_s = relative_to_s, 0.0
+    lasts_s = expiring(amps, fallback_amps, ocpp)
+    ends_s = FOREVER_S
+    if lasts_s is not None:
+        length_s = math.floor(ordered_s + offset_s + lasts_s - starts_s)
+        ends_s = starts_s + min(max(1, length_s), _LONGEST_S)
+    return Lease(
+        amps=amps,
+        then_amps=fallback_amps,
+        starts_s=starts_s,
+        ends_s=ends_s,
+        absolute=relative_to_s is None,
+    )
+
+
+def needs_renewal(lease: Lease, ocpp: OcppSettings, now_s: float, offsets: Offsets) -> bool:
+    """Also if the charger's clock has turned out to put it in the future, or to stretch it."""
+    starts_s, earliest_end_s, latest_end_s = lease.span(offsets)
+    if starts_s > now_s + CLOCK_MARGIN_S:
+        return True
+    if lease.ends_s == FOREVER_S:
+        return False
+    if lease.amps < lease.then_amps:
+        too_long = lease.ends_s - lease.starts_s >= _LONGEST_S
+        return earliest_end_s - now_s < _low_reserve_s(ocpp) and not too_long
+    left_s = latest_end_s - now_s
+    return not RENEWAL_SHARE * ocpp.lease_seconds <= left_s <= ocpp.lease_seconds + 1
+
+
+def session_schedule(lease: Lease, form: Form, rating: Rating) -> Payload:
+    periods = [rating.period(0, lease.amps, form)]
+    schedule: Payload = {"chargingRateUnit": form.unit, "chargingSchedulePeriod": periods}
+    if lease.absolute:
+        schedule["startSchedule"] = format_time(lease.starts_s)
+    if lease.ends_s != FOREVER_S:
+        length_s = round(lease.ends_s - lease.starts_s)
+        if form.one_period:
+            schedule["duration"] = length_s
+        else:
+            periods.append(rating.period(length_s, lease.then_amps, form))
+    return schedule
+
+
+def _low_reserve_s(ocpp: OcppSettings) -> float:
+    return ocpp.horizon_s + CLOCK_MARGIN_S + RENEWAL_SHARE * ocpp.lease_seconds

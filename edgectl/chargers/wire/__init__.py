@@ -1,0 +1,1 @@
+"""From a TCP connection to calls and answers. Nothing here knows of charging."""

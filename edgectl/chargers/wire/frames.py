@@ -1,0 +1,114 @@
+"""OCPP-J frames: bytes to calls, results and errors, mending what can be read only one way."""
+
+import json
+import math
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import msgspec
+
+Payload: TypeAlias = dict[str, Any]
+MessageId: TypeAlias = str | int
+
+CALL, RESULT, ERROR = 2, 3, 4
+MAX_NESTING = 32
+
+encode = msgspec.json.Encoder().encode
+_decode = msgspec.json.Decoder().decode
+
+_HEAD = re.compile(rb'\W{0,16}?\[\s*"?(\d{1,3})"?\s*,\s*(?:"([^"\\]{0,255})"|(\d{1,18})\s*,)')
+_STRING = r'"(?:[^"\\]|\\.)*+"?'
+_FAULT = re.compile(rf"{_STRING}|(?P<no_value>:\s*+(?=[,}}]))|(?P<comma>,\s*+(?=[,\]}}]))", re.S)
+_ESCAPE = re.compile(r'\\(?:(?P<sound>["\\/bfnrt]|u(?![dD][89a-fA-F])[0-9a-fA-F]{4})|u\w{4})?')
+
+
+class Frame(NamedTuple):
+    """`name` is a call's action or an error's code. Without a payload, `name` says why not."""
+
+    kind: int
+    id: MessageId
+    name: str
+    payload: Payload | None
+
+
+def parse(data: bytes, deviates: Callable[[str], None]) -> Frame | None:
+    """None if not even the message's id can be read."""
+    try:
+        parts = _decode(data)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        parts = _mended(data)
+        deviates("sends frames that are not valid JSON")
+    if data.count(b"{") + data.count(b"[") > MAX_NESTING and _too_deep(parts):
+        return _unreadable(data, f"it is nested more than {MAX_NESTING} deep")
+    match parts:
+        case [2, str(message_id), str(action), dict(payload)] if len(message_id) <= 255:
+            return Frame(CALL, message_id, action, payload)
+        case [3, str(message_id), dict(payload)]:
+            return Frame(RESULT, message_id, "", payload)
+        case [4, str(message_id), str(code), str(), dict(details)]:
+            return Frame(ERROR, message_id, code, details)
+    if parts is not None:
+        deviates("sends frames of the wrong shape")
+    return _reshaped(parts) or _unreadable(data, "it is not an OCPP frame")
+
+
+def _reshaped(parts: object) -> Frame | None:
+    match parts:
+        case [_, str() | int() as message_id, *_] if len(str(message_id)) > 255:
+            return None
+        case [2 | "2", str() | int() as message_id, str(action), *rest]:
+            return Frame(CALL, message_id, action, _payload_in(rest))
+        case [3 | "3", str() | int() as message_id, *rest]:
+            return Frame(RESULT, message_id, "", _payload_in(rest))
+        case [4 | "4", str() | int() as message_id, *rest]:
+            return Frame(ERROR, message_id, str(rest[0]) if rest else "", {})
+    return None
+
+
+def _payload_in(parts: list[object]) -> Payload:
+    return next((part for part in parts if isinstance(part, dict)), {})
+
+
+def _unreadable(data: bytes, why: str) -> Frame | None:
+    if not (head := _HEAD.match(data)):
+        return None
+    message_id = int(head[3]) if head[3] else head[2].decode(errors="replace")
+    return Frame(int(head[1]), message_id, why, None)
+
+
+def _mended(data: bytes) -> object:
+    """Stray bytes, commas and backslashes, and keys without a value.
+
+    A frame that was cut short stays broken: its last number may have lost digits.
+    """
+    text = _FAULT.sub(_mend, data.decode(errors="replace").lstrip("\ufeff\0 \t\r\n"))
+    try:
+        return _LENIENT.raw_decode(text)[0]
+    except (ValueError, RecursionError):
+        return None
+
+
+def _mend(match: re.Match[str]) -> str:
+    if match["no_value"]:
+        return ":null"
+    if match["comma"]:
+        return ""
+    return _ESCAPE.sub(lambda escape: escape[0] if escape["sound"] else "\ufffd", match[0])
+
+
+def _finite(text: str) -> float | None:
+    return number if math.isfinite(number := float(text)) else None
+
+
+_LENIENT = json.JSONDecoder(strict=False, parse_float=_finite, parse_constant=_finite)
+
+
+def _too_deep(value: object) -> bool:
+    level = [value]
+    for _ in range(MAX_NESTING + 1):
+        nested = [item for item in level if isinstance(item, list | dict)]
+        if not nested:
+            return False
+        level = [x for item in nested for x in (item.values() if isinstance(item, dict) else item)]
+    return True

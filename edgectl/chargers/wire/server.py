@@ -1,0 +1,192 @@
+"""The listening ports: handshakes, and the list of those who were turned away."""
+
+import asyncio
+import logging
+import os
+import resource
+import ssl
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from http import HTTPStatus
+
+from msgspec import Struct
+from websockets.extensions.permessage_deflate import ServerPerMessageDeflateFactory
+from websockets.http11 import Request
+from websockets.protocol import State
+
+from edgectl.chargers.wire.admission import Admitted, Caller, Refused, admit
+from edgectl.chargers.wire.tls import server_context
+from edgectl.chargers.wire.websocket import HANDSHAKE_S, WebSocket
+from edgectl.clock import Clock
+from edgectl.errors import RunError
+from edgectl.settings.chargers import ChargerSettings, OcppSettings
+from edgectl.settings.values import Address
+from edgectl.text import quoted
+
+log = logging.getLogger(__name__)
+
+MAX_REFUSALS = 100
+SPARE_HANDSHAKES = 256
+"""Unfinished handshakes beyond one for each charger. Past that, the oldest is dropped."""
+
+# 2.0.1 requires compression of a server. Our messages are short, so a small window does.
+_DEFLATE = ServerPerMessageDeflateFactory(
+    server_max_window_bits=9, client_max_window_bits=11, compress_settings={"memLevel": 1}
+)
+
+
+class Refusal(Struct, frozen=True, kw_only=True):
+    """`id` is whatever the caller claimed."""
+
+    id: str
+    address: str
+    reason: str
+    count: int
+    last_s: float
+
+
+class Server:
+    def __init__(
+        self,
+        settings: OcppSettings,
+        chargers: Mapping[str, ChargerSettings],
+        clock: Clock,
+        on_connect: Callable[[Admitted, WebSocket], None],
+    ) -> None:
+        self._settings, self._chargers, self._clock = settings, chargers, clock
+        self._on_connect = on_connect
+        self._tls = settings.tls and server_context(settings.tls)
+        self._listeners: list[asyncio.Server] = []
+        self._strangers: dict[WebSocket, None] = {}
+        self._admitted: set[WebSocket] = set()
+        self._next_log_s = 0.0
+        self.refusals: dict[str, Refusal] = {}
+
+    @property
+    def ports(self) -> list[int]:
+        return [listener.sockets[0].getsockname()[1] for listener in self._listeners]
+
+    async def start(self) -> None:
+        _allow_open_files(3 * len(self._chargers) + 4 * SPARE_HANDSHAKES)
+        own_address = self._settings.tls and self._settings.tls.listen
+        await self._listen(self._settings.listen, None if own_address else self._tls)
+        if own_address:
+            await self._listen(own_address, self._tls)
+
+    async def stop(self) -> None:
+        for listener in self._listeners:
+            listener.close()
+        self._listeners.clear()
+        sockets = [each for each in (*self._strangers, *self._admitted) if each.transport]
+        for socket in sockets:
+            socket.close("the controller is stopping")
+        if sockets:
+            await asyncio.wait([socket.gone for socket in sockets])
+
+    async def _listen(self, address: Address, tls: ssl.SSLContext | None) -> None:
+        try:
+            listener = await asyncio.get_running_loop().create_server(
+                self._accept,
+                address.host,
+                address.port,
+                ssl=tls,
+                ssl_handshake_timeout=HANDSHAKE_S if tls else None,
+                backlog=len(self._chargers) + SPARE_HANDSHAKES,
+            )
+        except OSError as error:
+            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            remedy = "Free the port, or change ocpp.listen"
+            raise RunError(f"cannot listen for chargers on {address}: {cause}. {remedy}.") from None
+        self._listeners.append(listener)
+
+    def _accept(self) -> WebSocket:
+        socket = WebSocket(self._settings, self._handshake)
+        socket.gone.add_done_callback(lambda _: self._forget(socket))
+        self._strangers[socket] = None
+        if len(self._strangers) > len(self._chargers) + SPARE_HANDSHAKES:
+            oldest = next(iter(self._strangers))
+            oldest.abort()
+            self._forget(oldest)
+        return socket
+
+    def _forget(self, socket: WebSocket) -> None:
+        self._strangers.pop(socket, None)
+        self._admitted.discard(socket)
+
+    def _handshake(self, socket: WebSocket, request: Request) -> None:
+        protocol = socket.protocol
+        try:
+            if not self._listeners:
+                raise Refused("", HTTPStatus.SERVICE_UNAVAILABLE, "the controller is stopping")
+            admitted = admit(_caller(socket, request), self._chargers, self._settings)
+        except Refused as refused:
+            self._list(refused, socket)
+            response = protocol.reject(refused.status, f"Refused: {refused.reason}.\n")
+            if refused.status is HTTPStatus.UNAUTHORIZED:
+                response.headers["WWW-Authenticate"] = 'Basic realm="OCPP"'
+            protocol.send_response(response)
+            return
+        # The library would refuse spellings that admission has accepted.
+        with suppress(KeyError):
+            del request.headers["Sec-WebSocket-Protocol"]
+        protocol.available_extensions = [_DEFLATE] if admitted.protocol == "2.0.1" else None
+        response = protocol.accept(request)
+        if admitted.subprotocol:
+            response.headers["Sec-WebSocket-Protocol"] = admitted.subprotocol
+        protocol.send_response(response)
+        if protocol.state is State.OPEN:
+            self._forget(socket)
+            self._admitted.add(socket)
+            self.refusals.pop(admitted.charger_id, None)
+            self._on_connect(admitted, socket)
+
+    def _list(self, refused: Refused, socket: WebSocket) -> None:
+        name = refused.claimed_id[:64]
+        peer = socket.transport and socket.transport.get_extra_info("peername")
+        address = str(peer[0]) if peer else ""
+        earlier = self.refusals.pop(name, None)
+        self.refusals[name] = Refusal(
+            id=name,
+            address=address,
+            reason=refused.reason,
+            count=earlier.count + 1 if earlier else 1,
+            last_s=self._clock.now(),
+        )
+        if len(self.refusals) > MAX_REFUSALS:
+            del self.refusals[next(iter(self.refusals))]
+        if earlier is None and self._clock.monotonic() >= self._next_log_s - MAX_REFUSALS:
+            self._next_log_s = max(self._next_log_s, self._clock.monotonic()) + 1
+            log.warning("refused %s from %s: %s", quoted(name), address, refused.reason)
+
+
+def _caller(socket: WebSocket, request: Request) -> Caller:
+    def header(name: str) -> str:
+        return ",".join(request.headers.get_all(name))
+
+    tls = socket.transport and socket.transport.get_extra_info("ssl_object")
+    certificate = (tls and tls.getpeercert()) or {}
+    names = [
+        value
+        for part in certificate.get("subject", ())
+        for key, value in part
+        if key == "commonName"
+    ]
+    return Caller(
+        path=request.path,
+        authorization=header("Authorization"),
+        subprotocols=header("Sec-WebSocket-Protocol").replace(",", " ").split(),
+        encrypted=bool(tls),
+        certified=names or ([""] if certificate else []),
+        origin=header("Origin"),
+        host=header("Host"),
+    )
+
+
+def _allow_open_files(count: int) -> None:
+    """The usual soft limit of 1,024 is less than a large site needs."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < count:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard)
+            )

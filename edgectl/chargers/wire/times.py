@@ -1,0 +1,28 @@
+"""OCPP's timestamps."""
+
+import re
+from datetime import UTC, datetime
+
+_LATEST_S = 2**32
+
+
+def format_time(epoch_s: float) -> str:
+    moment = datetime.fromtimestamp(min(max(0, int(epoch_s)), _LATEST_S), UTC)
+    return moment.isoformat().replace("+00:00", "Z")
+
+
+def parse_time(text: object) -> float | None:
+    """ISO 8601 in its usual spellings. Without an offset it is UTC, as OCPP recommends."""
+    if not isinstance(text, str):
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        try:
+            moment = datetime.fromisoformat(
+                re.sub(r"(?<=:\d\d)Z$| ?UTC$", "", text.strip().upper())
+            )
+        except ValueError:
+            return None
+    epoch_s = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    return epoch_s if 0 <= epoch_s < _LATEST_S else None
