@@ -64,8 +64,16 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     return values
 
 
+def _is_valid(line: str) -> bool:
+    try:
+        tomllib.loads(line)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
 def _mended(line: str) -> str:
-    if len(line) > 1000:
+    if len(line) > 1000 or _is_valid(line):
         return line
     # Pasting from a web page brings spaces that only look ordinary.
     head, quote, rest = (*re.split("""(["'“„‘])""", line, maxsplit=1), "", "")[:3]

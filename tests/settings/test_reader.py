@@ -96,6 +96,11 @@ def test_a_slip_with_one_meaning_reads_like_the_clean_file(read, clean, typed):
     assert read(CLEAN.replace(clean, typed)) == read(CLEAN)
 
 
+def test_a_mended_line_is_pointed_out(read, caplog):
+    read(CLEAN.replace("7.4", "7,4"))
+    assert "site.toml, line 7: this is not strictly TOML" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("clean", "typed", "message"),
     [
