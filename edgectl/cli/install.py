@@ -7,13 +7,15 @@ import click
 
 from edgectl.errors import InputError, RunError
 from edgectl.service import installation
-from edgectl.service.installation import STATE_ROOT, UNIT_FOLDER, under
 from edgectl.service.needs import absolute, needs_of
 from edgectl.service.unit_file import Service, unit_text
 from edgectl.settings.feeder import load_feeder
 from edgectl.settings.reader import error_at, top_level_keys
 from edgectl.settings.station import load_station
 from edgectl.text import listed, quoted
+
+STATE_ROOT = Path("/var/lib")
+UNIT_FOLDER = Path("/etc/systemd/system")
 
 
 @click.command()
@@ -28,14 +30,8 @@ from edgectl.text import listed, quoted
 @click.option("--node", "nodes", multiple=True, metavar="ID", help="Passed to the coordinator.")
 @click.option("--name", help="The unit's name. Default: edgectl-station, and so on.")
 @click.option("--print", "only_print", is_flag=True, help="Print the unit, and change nothing.")
-@click.option(
-    "--root",
-    type=click.Path(path_type=Path, file_okay=False),
-    default="/",
-    help="Put the unit and the state under this folder, for a trial.",
-)
 def command(
-    file: Path, kind: str, nodes: tuple[str, ...], name: str | None, only_print: bool, root: Path
+    file: Path, kind: str, nodes: tuple[str, ...], name: str | None, only_print: bool
 ) -> None:
     """Install a systemd unit that runs this copy of edgectl on the settings in FILE."""
     name = (name or f"edgectl-{kind}").removesuffix(".service")
@@ -44,7 +40,7 @@ def command(
         raise InputError("command line", "--name", cause, "Use letters, digits, '-' and '_'")
     if nodes and kind != "coordinator":
         raise InputError("command line", "--node", "only a coordinator has nodes", "Leave it out")
-    file, root, state_dir = absolute(file), absolute(root), None
+    file, state_dir = absolute(file), None
     if kind == "station":
         text, state_dir = _station_unit(file, name)
     else:
@@ -52,11 +48,10 @@ def command(
     if only_print:
         click.echo(text, nl=False)
         return
-    unit = under(root, UNIT_FOLDER / f"{name}.service")
+    unit = UNIT_FOLDER / f"{name}.service"
     try:
         installation.check_replaceable(unit)
-        target = under(root, STATE_ROOT / name)
-        if state_dir and (done := installation.link_state(state_dir, target)):
+        if state_dir and (done := installation.link_state(state_dir, STATE_ROOT / name)):
             click.echo(done)
         installation.write_unit(unit, text)
     except OSError as error:

@@ -7,13 +7,6 @@ from pathlib import Path
 from edgectl.errors import InputError, RunError
 from edgectl.service.unit_file import MARK
 
-STATE_ROOT = Path("/var/lib")
-UNIT_FOLDER = Path("/etc/systemd/system")
-
-
-def under(root: Path, path: Path) -> Path:
-    return root / path.relative_to("/")
-
 
 def check_replaceable(unit: Path) -> None:
     if unit.is_symlink() or (unit.exists() and not unit.read_bytes().startswith(MARK.encode())):

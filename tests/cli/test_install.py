@@ -35,7 +35,10 @@ needs_systemd = pytest.mark.skipif(
 
 
 @pytest.fixture
-def file(tmp_path):
+def file(tmp_path, monkeypatch):
+    """A station file, on a gateway whose system folders are under `root`."""
+    monkeypatch.setattr("edgectl.cli.install.STATE_ROOT", tmp_path / "root/var/lib")
+    monkeypatch.setattr("edgectl.cli.install.UNIT_FOLDER", tmp_path / "root/etc/systemd/system")
     (folder := tmp_path / "my site 100%").mkdir()
     folder.chmod(0o755)
     (path := folder / "station.toml").write_text(STATION)
@@ -44,8 +47,7 @@ def file(tmp_path):
 
 
 def install(file, *options):
-    root = file.parent.parent / "root"
-    return CliRunner().invoke(main, ["install", str(file), "--root", str(root), *options])
+    return CliRunner().invoke(main, ["install", str(file), *options])
 
 
 def unit_of(file, name="edgectl-station"):
@@ -148,7 +150,7 @@ def test_state_in_use_is_not_moved(file):
 
 
 def test_print_changes_nothing_and_a_state_folder_under_var_lib_is_used_as_it_is(file):
-    file.write_text('state_dir = "/var/lib/depot/state"' + STATION)
+    file.write_text(f'state_dir = "{file.parent.parent}/root/var/lib/depot/state"' + STATION)
     assert directive(install(file, "--print").stdout, "StateDirectory") == ["depot/state"]
     assert list(file.parent.parent.iterdir()) == [file.parent]
     file.write_text('state_dir = "/srv/state"' + STATION)
