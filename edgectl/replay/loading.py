@@ -148,8 +148,11 @@ class _Loader:
         return past, coming
 
     def _recorded_sessions(self, source: Path | DataFile) -> Iterator[Session]:
+        by_folded = {key.casefold(): key for key in self._stations}
         for row in read_sessions(source, self._zone):
-            if row.station and row.station not in self._stations:
+            exact = row.station in self._stations
+            station = row.station if exact else by_folded.get(row.station.casefold())
+            if row.station and station is None:
                 cause = f"the scenario has no station {quoted(row.station)}"
                 remedy = f"{instead_of(row.station, self._stations)}, or leave the station empty"
                 file = source if isinstance(source, Path) else source.file
@@ -159,7 +162,7 @@ class _Loader:
                 arrival_s=self._nearest_slot_s(row.arrival_s),
                 departure_s=self._nearest_slot_s(row.departure_s),
                 energy_kwh=row.energy_kwh,
-                station=row.station or None,
+                station=station,
                 max_kw=row.max_kw,
             )
 

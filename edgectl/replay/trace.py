@@ -79,6 +79,19 @@ class Trace:
             visit.power_kw.append(0.0)
         visit.power_kw.append(power_kw)
 
+    def first(self, slots: int) -> "Trace":
+        """A copy of the beginning, as of a run that was stopped there."""
+        part = Trace(self.scenario, self.policy, slots)
+        for key, station in self.stations.items():
+            part.stations[key].table[:] = station.table[:, :slots]
+        for key, node in self.nodes.items():
+            part.nodes[key].table[:] = node.table[:, :slots]
+        for key, visit in self.visits.items():
+            if visit.first_slot < slots:
+                part.visits[key] = Visit(visit.station, visit.first_slot)
+                part.visits[key].power_kw = visit.power_kw[: slots - visit.first_slot]
+        return part
+
     def write_tables(self, folder: Path) -> None:
         times = [
             datetime.fromtimestamp(self.scenario.time_s(slot), self.scenario.zone).isoformat()
