@@ -76,6 +76,11 @@ def revert_after_s(documented_s: float, quirks: Collection[DeviceQuirk]) -> floa
     return min(documented_s, 10) if "short-watchdog" in quirks else documented_s
 
 
+def setpoint_sign(quirks: Collection[DeviceQuirk]) -> int:
+    """A battery that counts the other way takes its commands that way too."""
+    return -1 if "reversed-sign" in quirks else 1
+
+
 def check_names(names: Iterable[str], choices: object, what: str) -> None:
     """Raise ValueError unless each name is one of the `Literal` type `choices`."""
     known = get_args(choices)

@@ -157,9 +157,9 @@ class Site:
         for fault in faults:
             self.inject(fault)
         self.timeline.play(((visit.at_s, visit) for visit in visits), self._receive)
-        self.timeline.play(load, self.load.draw)
         if self.turbine:
             self.timeline.play(wind, self.turbine.blow)
+        self.timeline.play(load, self.load.draw)
 
     def _receive(self, visit: Visit) -> None:
         try:

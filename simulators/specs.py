@@ -30,7 +30,7 @@ class Vehicle(Struct, frozen=True, kw_only=True):
     id: str = ""
     tag: Annotated[str, Meta(max_length=36)] | None = "TAG"
     energy_kwh: NonNegative = 40.0
-    stay_s: NonNegative = math.inf
+    stay_s: Annotated[float, Meta(ge=0, le=1e9)] = math.inf
     phases: Annotated[int, Meta(ge=1, le=3)] = 3
     max_kw: NonNegative = math.inf
     min_a: NonNegative = 6.0

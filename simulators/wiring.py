@@ -13,7 +13,8 @@ from msgspec import Struct
 from simulators.timeline import Timeline
 
 _KEPT_EXCESSES = 100_000
-_INSTANT_S = 1e-6
+# Changes this close together are one: on a real clock, even two lines of code take time.
+_INSTANT_S = 1e-3
 
 
 class Point:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from simulators.modbus.sunspec import SunSpecUnit
 from simulators.modbus.unit import ILLEGAL_VALUE, RefusedError
 from simulators.plant import Battery, Turbine
-from simulators.quirks import DeviceQuirk, revert_after_s
+from simulators.quirks import DeviceQuirk, revert_after_s, setpoint_sign
 from simulators.timeline import Timeline, Timer
 
 _INHERITED_S = 3600
@@ -91,7 +91,7 @@ class _Setpoint(_BatteryControl):
             kw = self[f"WSet{which}"] / 1000
         else:
             kw = self[f"WSetPct{which}"] / 100 * self._battery.spec.max_kw
-        self._battery.command(kw if self["WSetEna"] == 1 else 0.0)
+        self._battery.command(kw * setpoint_sign(self._quirks) if self["WSetEna"] == 1 else 0.0)
 
     def revert(self) -> None:
         if "inverted-revert-timer" not in self._quirks:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from simulators.modbus.readings import Sensor
 from simulators.modbus.unit import Register, Unit, Values
 from simulators.plant import Battery
-from simulators.quirks import revert_after_s
+from simulators.quirks import revert_after_s, setpoint_sign
 from simulators.timeline import Timeline, Timer
 from simulators.wiring import Point
 
@@ -78,7 +78,8 @@ class SmaStorage:
     def _discharge_w(self) -> float:
         asked = self._command
         if "control" in asked:
-            return asked["setpoint_w"] if asked["control"] == _EXTERNAL_CONTROL else 0.0
+            sign = setpoint_sign(self._battery.spec.quirks)
+            return sign * asked["setpoint_w"] if asked["control"] == _EXTERNAL_CONTROL else 0.0
         least_w = asked["least_discharge_w"] or -asked["most_charge_w"]
         most_w = -asked["least_charge_w"] or asked["most_discharge_w"]
         wanted_w = round(1000 * (self._grid.kw + self._battery.kw) - asked["grid_w"])

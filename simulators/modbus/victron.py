@@ -5,7 +5,7 @@ from collections.abc import Collection
 from simulators.modbus.readings import Sensor
 from simulators.modbus.unit import Register, Unit, Values
 from simulators.plant import Battery
-from simulators.quirks import revert_after_s
+from simulators.quirks import revert_after_s, setpoint_sign
 from simulators.timeline import Timeline, Timer
 from simulators.wiring import Point
 
@@ -84,7 +84,7 @@ class VictronGx:
         if self._sensor.faults.has("reboot"):
             kw = 0.0
         elif self._system["mode"] == _EXTERNAL_CONTROL:
-            kw = -sum(self._line_w) / 1000
+            kw = -sum(self._line_w) / 1000 * setpoint_sign(self._battery.spec.quirks)
         else:
             aim_kw = (self._system["grid_w"] or self._stored_grid_w) / 1000
             kw = round(self._grid.kw + self._battery.kw - aim_kw, 6)

@@ -1,8 +1,9 @@
 """A script: what is to happen at an emulated site, and how its devices misbehave."""
 
 from collections.abc import Mapping
-from typing import Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
+from msgspec import Meta
 from msgspec.structs import replace
 
 from edgectl.settings.values import Invalid, NonNegative, Table
@@ -19,7 +20,7 @@ class Script(Table):
 
     visits: tuple[Visit, ...] | None = None
     wind: tuple[tuple[NonNegative, NonNegative], ...] | None = None
-    load: tuple[tuple[NonNegative, float], ...] | None = None
+    load: tuple[tuple[NonNegative, Annotated[float, Meta(ge=-1e6, le=1e6)]], ...] | None = None
     faults: tuple[Fault, ...] = ()
     charger_quirks: Mapping[str, tuple[ChargerQuirk, ...]] = {}
     device_quirks: Mapping[Literal["battery", "wind", "meter"], tuple[DeviceQuirk, ...]] = {}
