@@ -22,7 +22,7 @@ class Member(Struct, frozen=True, kw_only=True):
     wind_down_s: float
 
 
-class _Promise(Struct, frozen=True):
+class _Promise(Struct, frozen=True, gc=False):
     """What the lease of this number may have caused, and until when."""
 
     number: int
@@ -37,6 +37,7 @@ class Account:
         self.member, self._lease_s = member, lease_s
         self.report: Report | None = None
         self.grant: Grant | None = None
+        self.floor_kw = member.fallback_kw
         self._heard_s = -math.inf
         self._unconfirmed_since_s = self._above_since_s = math.inf
         self._confirmed = 0
@@ -53,6 +54,8 @@ class Account:
         if self.report and report.stamp.run != self.report.stamp.run:
             self._unconfirmed_since_s = math.inf
         self.report, self._heard_s = report, now_s
+        # A station that falls back to more than the feeder file says will draw it all the same.
+        self.floor_kw = min(max(self.member.fallback_kw, report.fallback_kw), self.member.limit_kw)
         if report.confirms is None or report.confirms.run != term:
             return
         if (number := report.confirms.number) > self._confirmed:
@@ -85,14 +88,14 @@ class Account:
                 kw = each.kw
         return min(kw, self.member.limit_kw)
 
-    def present_kw(self, now_s: float) -> float:
+    def present_kw(self, budget_kw: float) -> float:
         """What can be granted again without being a raise."""
         kw = self.grant.kw if self.grant else self.report.grant_kw if self.report else 0.0
-        return max(self.floor_kw, min(kw, self.budget_kw(now_s)))
+        return max(self.floor_kw, min(kw, budget_kw))
 
-    def is_stuck(self, target_kw: float, now_s: float) -> bool:
+    def is_stuck(self, excess_kw: float, now_s: float) -> bool:
         """Whether it has held more than its target for too long. Ask in every round."""
-        above = self.budget_kw(now_s) > target_kw + NOISE_KW
+        above = excess_kw > NOISE_KW
         self._above_since_s = min(self._above_since_s, now_s) if above else math.inf
         return now_s >= self.patience_ends_s - NOISE_KW
 
@@ -106,12 +109,6 @@ class Account:
     def is_online(self, now_s: float) -> bool:
         """Messages pass both ways."""
         return self.is_heard(now_s) and now_s - self._unconfirmed_since_s < self._lease_s
-
-    @property
-    def floor_kw(self) -> float:
-        """A station that falls back to more than the feeder file says will draw it all the same."""
-        own_kw = self.report.fallback_kw if self.report else 0.0
-        return min(max(self.member.fallback_kw, own_kw), self.member.limit_kw)
 
     def bid(self, limit_kw: float) -> Bid:
         assert self.report

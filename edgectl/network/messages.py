@@ -5,11 +5,12 @@ repeated one changes nothing. Unknown fields are ignored; any other change takes
 the subject. Subjects begin with whose they are, so that the server can hold each party to its own.
 """
 
+import math
 from typing import Annotated, Generic, TypeAlias, TypeVar
 
 from msgspec import Meta, Struct
 
-from edgectl.control.records import Bid, Grant
+from edgectl.control.records import Bid, Grant, Step
 
 MAX_BYTES = 1 << 20
 MAX_STEPS = 2000
@@ -25,7 +26,7 @@ Outlet: TypeAlias = tuple[Name, Number]
 """A charger's id and the outlet's number on it."""
 
 
-class Stamp(Struct, frozen=True, array_like=True):
+class Stamp(Struct, frozen=True, array_like=True, gc=False):
     """A run of the sender, by a random name, and the message's number within that run."""
 
     run: Name
@@ -35,7 +36,35 @@ class Stamp(Struct, frozen=True, array_like=True):
         return other is None or self.run != other.run or self.number > other.number
 
 
-class Report(Struct, frozen=True, kw_only=True):
+class WireStep(Step, frozen=True, gc=False):
+    kw: Amount
+    price_per_mwh: Amount
+
+
+class WireBid(Bid, frozen=True, gc=False):
+    """A bid, with the bounds that it is held to when it is read."""
+
+    steps: Annotated[tuple[WireStep, ...], Meta(max_length=MAX_STEPS)]
+    limit_kw: Amount
+
+    @classmethod
+    def of(cls, bid: Bid) -> "WireBid":
+        """Where there are too many steps, neighbours are joined at the lower price."""
+        wanted = [step for step in bid.steps if step.kw > 0 and step.price_per_mwh >= 0]
+        size = math.ceil(len(wanted) / MAX_STEPS) or 1
+        runs = (wanted[start : start + size] for start in range(0, len(wanted), size))
+        steps = (
+            WireStep(amount(sum(step.kw for step in run)), amount(run[-1].price_per_mwh))
+            for run in runs
+        )
+        return cls(tuple(steps), amount(bid.limit_kw))
+
+
+def amount(value: float) -> float:
+    return float(min(max(0.0, value), MAX_AMOUNT))
+
+
+class Report(Struct, frozen=True, kw_only=True, gc=False):
     """From a station, or from the coordinator of a node, to the coordinator above.
 
     The sender is done with all leases before `confirms`, but may still draw `held_kw`. What it
@@ -43,7 +72,7 @@ class Report(Struct, frozen=True, kw_only=True):
     """
 
     stamp: Stamp
-    bid: Bid
+    bid: WireBid
     fallback_kw: Amount
     wind_down_s: Annotated[float, Meta(ge=0, le=1e7)]
     grant_kw: Amount
@@ -51,14 +80,8 @@ class Report(Struct, frozen=True, kw_only=True):
     held_kw: Amount = 0.0
     drawn_kw: Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] | None = None
 
-    def __post_init__(self) -> None:
-        amounts = [self.bid.limit_kw]
-        amounts += (each for step in self.bid.steps for each in (step.kw, step.price_per_mwh))
-        if len(self.bid.steps) > MAX_STEPS or min(amounts) < 0 or max(amounts) > MAX_AMOUNT:
-            raise ValueError("the bid is out of range")
 
-
-class Answer(Struct, frozen=True, kw_only=True):
+class Answer(Struct, frozen=True, kw_only=True, gc=False):
     stamp: Stamp
     answers: Stamp
 

@@ -7,7 +7,7 @@ far as it fits beside the worst that all the others may still hold.
 import asyncio
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import AsyncExitStack, ExitStack
 from functools import partial
 
 from edgectl.alerts import Alerts
@@ -22,12 +22,13 @@ from edgectl.network.limits import Limits
 from edgectl.network.messages import HAIL, LEASE, REPORT, Hail, Lease, Report
 from edgectl.network.node_watch import NodeWatch
 from edgectl.network.uplink import RENEWALS_PER_LEASE, Uplink
-from edgectl.tasks import Wake
+from edgectl.tasks import Wake, running
 
 GATHER_S = 0.05
 """Bids that arrive this close together are cleared in one round."""
 ROLL_CALL_S = 1.0
 """How long a new term waits for all members before it takes the rest for silent."""
+_NO_BID = Bid((), 0.0)
 
 
 class Region:
@@ -61,7 +62,6 @@ class Region:
         self._uplink: Uplink | None = None
         self._stamps = Stamps()
         self._unanswered: set[str] = set()
-        self._roll_call_ends_s = -math.inf
         self._metered = {
             node: any(watches[each].feed for each in self.tree.upwards(node))
             for node in (None, *watches)
@@ -72,7 +72,6 @@ class Region:
         for name, account in self.accounts.items():
             account.open(now_s)
             self._bus.send(HAIL, name, Hail())
-        self._roll_call_ends_s = now_s + ROLL_CALL_S
         self._unanswered.update(self.accounts)
         self.wake.set()
 
@@ -82,9 +81,11 @@ class Region:
                 hear = partial(self._hear, account)
                 stack.enter_context(self._bus.listen(REPORT, name, hear, self._alerts))
             while True:
-                await self.wake.within(self._lease_s)
                 if self._in_office():
                     await self._serve_term()
+                else:
+                    await self.wake.wait()
+                    self.wake.clear()
 
     def sample_meters(self) -> None:
         now_s = self._clock.monotonic()
@@ -94,93 +95,122 @@ class Region:
             watch.sample(drawn_kw[name], self._clock.now(), now_s)
             if watch.allowed_kw != before_kw:
                 self.wake.set()
-        if self._uplink and self._uplink.metered:
-            self.wake.set()
+
+    def budgets_kw(self, now_s: float) -> dict[str, float]:
+        return {name: each.budget_kw(now_s) for name, each in self.accounts.items()}
 
     def drawn_kw(self) -> dict[str, float]:
         now_s = self._clock.monotonic()
         return {name: each.drawn_kw(now_s) or 0.0 for name, each in self.accounts.items()}
 
     async def _serve_term(self) -> None:
-        """Only while in office does the region speak to the node above."""
-        async with asyncio.TaskGroup() as tasks:
-            linking = tasks.create_task(self._link_up())
-            await asyncio.sleep(0)
-            while self._in_office():
-                if not (wait_s := self._roll_call_left_s()):
-                    self._round()
-                if await self.wake.within(wait_s or self._next_round_in_s()):
+        """It first hears from below and from above, so that a restart need not lower any grant."""
+        term = self._stamps
+
+        def lasts() -> bool:
+            return self._in_office() and self._stamps is term
+
+        accounts, now = self.accounts.values(), self._clock.monotonic
+        await self._wait_for(lambda: all(each.is_heard(now()) for each in accounts))
+        async with AsyncExitStack() as stack:
+            if us := self._above:
+                terms = us.id, us.limit_kw, us.fallback_kw, us.wind_down_s
+                self._uplink = uplink = Uplink(
+                    self._bus, *terms, self._clock, self._alerts, self.wake.set, lasts
+                )
+                self._positions(now())
+                await stack.enter_async_context(running(uplink.run()))
+                await self._wait_for(uplink.is_leased)
+            while lasts():
+                self._round(now())
+                if await self.wake.within(self._next_round_in_s()):
                     await asyncio.sleep(GATHER_S)
                     self.wake.clear()
-            linking.cancel()
 
-    async def _link_up(self) -> None:
-        if us := self._above:
-            terms = us.id, us.limit_kw, us.fallback_kw, us.wind_down_s
-            self._uplink = Uplink(self._bus, *terms, self._clock, self._alerts, self.wake.set)
-            await self._uplink.run()
+    async def _wait_for(self, condition: Callable[[], bool]) -> None:
+        for _ in range(round(ROLL_CALL_S / GATHER_S)):
+            if condition():
+                return
+            await asyncio.sleep(GATHER_S)
 
     def _hear(self, account: Account, report: Report) -> None:
-        before, now_s = account.report, self._clock.monotonic()
+        """A report without news is answered at once, with the grant that stands."""
+        before, now_s, name = account.report, self._clock.monotonic(), account.member.id
         if not report.stamp.follows(before.stamp if before else None):
             return
-        was = account.is_online(now_s), account.budget_kw(now_s), before and before.bid
+        steady = before and before.bid == report.bid and account.is_online(now_s)
+        if before and self._uplink and self._uplink.metered:
+            steady = steady and before.drawn_kw == report.drawn_kw
+        budget_kw = account.budget_kw(now_s)
         account.hear(report, self._stamps.last.run, now_s)
-        is_news = was != (account.is_online(now_s), account.budget_kw(now_s), report.bid)
-        if is_news or not account.grant or account.member.id in self._unanswered:
-            self._unanswered.add(account.member.id)
-            self.wake.set()
-        else:
+        steady = steady and budget_kw == account.budget_kw(now_s) and name not in self._unanswered
+        if steady and account.grant:
             self._send(account, account.grant, now_s)
+        else:
+            self._unanswered.add(name)
+            self.wake.set()
 
-    def _round(self) -> None:
-        now_s = self._clock.monotonic()
-        budgets_kw = {name: each.budget_kw(now_s) for name, each in self.accounts.items()}
+    def _round(self, now_s: float) -> None:
+        budgets_kw = self.budgets_kw(now_s)
         targets = self._targets(budgets_kw, now_s)
         used_kw = self.tree.totals(budgets_kw)
         slack_kw = {node: kw - used_kw[node] for node, kw in self.headroom_kw.items()}
-        leases = []
         for name, account in self.accounts.items():
-            target, nodes = targets[name], list(self.tree.above(name))
-            fits_kw = budgets_kw[name] + min((slack_kw[node] for node in nodes), default=math.inf)
-            if target.kw > (most_kw := max(account.present_kw(now_s), fits_kw)) + NOISE_KW:
-                target = Grant(most_kw, target.multiplier, min(nodes, key=slack_kw.__getitem__))
-            if account.is_heard(now_s) and (target != account.grant or name in self._unanswered):
-                leases.append((account, target))
-                for node in nodes:
-                    slack_kw[node] -= max(0.0, target.kw - budgets_kw[name])
-        for account, grant in leases:
-            self._send(account, grant, now_s)
+            if not account.is_heard(now_s):
+                continue
+            grant = self._step_towards(targets[name], account, budgets_kw[name], slack_kw)
+            if grant != account.grant or name in self._unanswered:
+                self._send(account, grant, now_s)
         self._unanswered.clear()
         if self._uplink:
-            held_kw = sum(each.budget_kw(now_s) for each in self.accounts.values())
+            held_kw = sum(self.budgets_kw(now_s).values())
             self._uplink.confirm(held_kw, sum(self.drawn_kw().values()))
 
+    def _step_towards(
+        self, target: Grant, account: Account, budget_kw: float, slack_kw: dict[str, float]
+    ) -> Grant:
+        """As much of the target as is safe now. What that adds is taken from the slack."""
+        present_kw = account.present_kw(budget_kw)
+        if target.kw <= present_kw or account.member.node is None:
+            return target
+        nodes = list(self.tree.above(account.member.id))
+        tightest = min(nodes, key=slack_kw.__getitem__)
+        most_kw = max(present_kw, budget_kw + slack_kw[tightest])
+        if target.kw > most_kw + NOISE_KW:
+            target = Grant(most_kw, target.multiplier, tightest)
+        for node in nodes:
+            slack_kw[node] -= max(0.0, target.kw - budget_kw)
+        return target
+
     def _targets(self, budgets_kw: Mapping[str, float], now_s: float) -> dict[str, Grant]:
-        """Members that are out of reach, or do not come down, count as fixed load."""
+        """A member that does not come down keeps its target, and the others are cleared anew."""
+        bids, floors_kw = self._positions(now_s)
+        grants, fixed, any_stuck = self._clear(bids, floors_kw), {}, False
+        for name, account in self.accounts.items():
+            if account.is_stuck(budgets_kw[name] - grants[name].kw, now_s):
+                bids[name], floors_kw[name] = _NO_BID, budgets_kw[name]
+                fixed[name], any_stuck = grants[name], True
+            elif not account.is_online(now_s):
+                fixed[name] = Grant(account.floor_kw)
+        return (self._clear(bids, floors_kw) if any_stuck else grants) | fixed
+
+    def _positions(self, now_s: float) -> tuple[dict[str, Bid], dict[str, float]]:
+        """Bids and floors, also passed on upwards. A member out of reach is load at its worst."""
         limits_kw = self._limits.in_force_kw()
         self.headroom_kw = {
             name: min(watch.allowed_kw, limits_kw.get(name, math.inf))
             for name, watch in self.watches.items()
         }
-        bids, floors_kw, fixed = {}, {}, {}
+        bids, floors_kw = {}, {}
         for name, account in self.accounts.items():
             if account.is_online(now_s):
                 bids[name] = account.bid(limits_kw.get(name, math.inf))
                 floors_kw[name] = account.floor_kw
             else:
-                bids[name], floors_kw[name] = Bid((), 0.0), budgets_kw[name]
-                fixed[name] = Grant(account.floor_kw)
+                bids[name], floors_kw[name] = _NO_BID, account.budget_kw(now_s)
         if self._uplink:
             self._uplink.bid(joint_bid(self.tree, self.headroom_kw, bids, floors_kw))
-        grants = self._clear(bids, floors_kw)
-        stuck = [
-            name for name, each in self.accounts.items() if each.is_stuck(grants[name].kw, now_s)
-        ]
-        for name in stuck:
-            bids[name], floors_kw[name] = Bid((), 0.0), budgets_kw[name]
-            fixed[name] = grants[name]
-        return (self._clear(bids, floors_kw) if stuck else grants) | fixed
+        return bids, floors_kw
 
     def _clear(self, bids: Mapping[str, Bid], floors_kw: Mapping[str, float]) -> dict[str, Grant]:
         above = self._uplink.grant() if self._uplink else Grant(math.inf)
@@ -204,13 +234,6 @@ class Region:
         )
         account.promise(lease.stamp.number, grant, now_s)
         self._bus.send(LEASE, account.member.id, lease)
-
-    def _roll_call_left_s(self) -> float:
-        now_s = self._clock.monotonic()
-        left_s = self._roll_call_ends_s - now_s
-        if left_s < 1e-3 or all(each.is_heard(now_s) for each in self.accounts.values()):
-            return 0.0
-        return left_s
 
     def _next_round_in_s(self) -> float:
         """Promises and patience run out without any message."""

@@ -7,18 +7,18 @@ from contextlib import suppress
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.control.records import Bid, Grant, Step
+from edgectl.control.records import Bid, Grant
 from edgectl.network.bus import Bus
 from edgectl.network.dialogue import Dialogue
 from edgectl.network.messages import (
     HAIL,
     LEASE,
-    MAX_AMOUNT,
-    MAX_STEPS,
     REPORT,
     Lease,
     Report,
     Stamp,
+    WireBid,
+    amount,
 )
 from edgectl.tasks import Wake
 
@@ -44,12 +44,14 @@ class Uplink:
         clock: Clock,
         alerts: Alerts,
         on_change: Callable[[], None],
+        may_speak: Callable[[], bool] = lambda: True,
     ) -> None:
         self._bus, self._id, self._clock, self._alerts = bus, station_id, clock, alerts
         self._limit_kw, self._wind_down_s, self._on_change = limit_kw, wind_down_s, on_change
+        self._may_speak = may_speak
         self._fallback = self._grant = Grant(fallback_kw)
         self._dialogue, self._wake, self._answered = Dialogue(clock), Wake(), asyncio.Event()
-        self._bid = Bid((), limit_kw)
+        self._bid = WireBid((), limit_kw)
         self._lease: Lease | None = None
         self._ends_s = self._sent_s = -math.inf
         self._confirms: Stamp | None = None
@@ -72,19 +74,19 @@ class Uplink:
             patient_until_s = self._clock.monotonic() + 6 * RETRY_S
             while True:
                 now_s = self._clock.monotonic()
-                if not self._is_leased() and (self._lease or now_s >= patient_until_s):
+                if not self.is_leased() and (self._lease or now_s >= patient_until_s):
                     self._lapse()
                 if now_s >= self._due_s() - 1e-6:
                     self._report()
-                ends_s = self._ends_s if self._is_leased() else math.inf
+                ends_s = self._ends_s if self.is_leased() else math.inf
                 await self._wake.within(min(self._due_s(), ends_s) - now_s)
 
     def grant(self) -> Grant:
-        return self._grant if self._is_leased() else self._fallback
+        return self._grant if self.is_leased() else self._fallback
 
     def bid(self, bid: Bid) -> None:
-        if (bid := _for_the_wire(bid)) != self._bid:
-            self._bid = bid
+        if (wired := WireBid.of(bid)) != self._bid:
+            self._bid = wired
             self._report()
 
     async def exchange(self, bid: Bid) -> Grant:
@@ -92,7 +94,7 @@ class Uplink:
         number = self._dialogue.asked
         with suppress(TimeoutError):
             async with asyncio.timeout(ANSWER_S):
-                while self._is_leased() and not self._dialogue.is_answered(number):
+                while self.is_leased() and not self._dialogue.is_answered(number):
                     self._answered.clear()
                     await self._answered.wait()
         return self.grant()
@@ -100,14 +102,14 @@ class Uplink:
     def confirm(self, held_kw: float, drawn_kw: float | None = None) -> None:
         """The present `grant()` has been acted on. Without a further message the station may still
         draw `held_kw`; `drawn_kw` is what it draws now."""
-        self._held_kw = float(min(max(0.0, held_kw), MAX_AMOUNT))
+        self._held_kw = amount(held_kw)
         self._drawn_kw = None if drawn_kw is None else float(drawn_kw)
         self._confirms = self._lease.stamp if self._lease else None
         if self._owes_confirmation or self._has_news():
             self._owes_confirmation = False
             self._report()
 
-    def _is_leased(self) -> bool:
+    def is_leased(self) -> bool:
         return self._clock.monotonic() < self._ends_s - 1e-6
 
     def _has_news(self) -> bool:
@@ -128,6 +130,8 @@ class Uplink:
 
     def _report(self) -> None:
         self._sent_s = self._clock.monotonic()
+        if not self._may_speak():
+            return
         self._told = Report(
             stamp=self._dialogue.ask(),
             bid=self._bid,
@@ -146,7 +150,7 @@ class Uplink:
         before = self._lease
         is_renewal = (
             before is not None
-            and self._is_leased()
+            and self.is_leased()
             and (lease.stamp.run, lease.grant.kw) == (before.stamp.run, before.grant.kw)
         )
         self._lease, self._ends_s = lease, asked_s + lease.lease_s
@@ -154,7 +158,7 @@ class Uplink:
             self._owes_confirmation = True
         elif not self._owes_confirmation:
             self._confirms = lease.stamp
-        if self._is_leased():
+        if self.is_leased():
             self._alerts.clear("coordinator", "no grant")
             kw = min(max(lease.grant.kw, self._fallback.kw), self._limit_kw)
             self._change_to(Grant(kw, lease.grant.multiplier, lease.grant.held_by), not is_renewal)
@@ -172,15 +176,3 @@ class Uplink:
             self._dialogue.turn()
         if grant != before or to_confirm:
             self._on_change()
-
-
-def _for_the_wire(bid: Bid) -> Bid:
-    """Where there are too many steps, neighbours are joined at the lower price."""
-    size = math.ceil(len(bid.steps) / MAX_STEPS) or 1
-    runs = (bid.steps[start : start + size] for start in range(0, len(bid.steps), size))
-    steps = tuple(
-        Step(float(sum(step.kw for step in run)), float(min(run[-1].price_per_mwh, MAX_AMOUNT)))
-        for run in runs
-        if run[-1].price_per_mwh >= 0
-    )
-    return Bid(steps, float(bid.limit_kw))

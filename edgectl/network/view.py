@@ -91,7 +91,7 @@ def _nodes(region: Region, acting: bool, now_s: float) -> Iterator[NodeView]:
     tree, accounts = region.tree, region.accounts
     drawn_kw = tree.totals(region.drawn_kw())
     unknown = tree.totals({name: each.drawn_kw(now_s) is None for name, each in accounts.items()})
-    budgets_kw = tree.totals({name: each.budget_kw(now_s) for name, each in accounts.items()})
+    budgets_kw = tree.totals(region.budgets_kw(now_s))
     for name in tree.nodes:
         watch = region.watches[name]
         yield NodeView(

@@ -1,6 +1,7 @@
 """Real NATS servers on free loopback ports."""
 
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -71,8 +72,9 @@ def shipped_server(folder):
     certificate = authority.issue_cert("127.0.0.1")
     certificate.cert_chain_pems[0].write_to_path(folder / "nats.pem")
     certificate.private_key_pem.write_to_path(folder / "nats-key.pem")
-    passwords = {f"{party.upper()}_PASSWORD": f"{party}sword" for party in PARTIES}
+    passwords = {party: f"p{secrets.token_hex(16)}" for party in PARTIES}
+    variables = {f"{party.upper()}_PASSWORD": text for party, text in passwords.items()}
     configuration = ROOT / "config" / "nats-server.conf"
-    with NatsServer("-c", configuration, folder=folder, environment=passwords) as server:
-        logins = {party: Login(user=party, password=Secret(f"{party}sword")) for party in PARTIES}
+    with NatsServer("-c", configuration, folder=folder, environment=variables) as server:
+        logins = {party: Login(user=party, password=Secret(passwords[party])) for party in PARTIES}
         yield cluster_of(f"tls://127.0.0.1:{server.port}", ca_file=folder / "ca.pem"), logins

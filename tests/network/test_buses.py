@@ -30,13 +30,13 @@ from edgectl.network.messages import (
     Offer,
     Report,
     Stamp,
+    WireBid,
 )
 from edgectl.network.nats_bus import NatsBus
 from edgectl.network.requests import Request, State
 from edgectl.network.uplink import Uplink
 from edgectl.settings.feeder import load_feeder
 from edgectl.settings.network import Login
-from edgectl.settings.values import Secret
 from tests.network.servers import NatsServer, cluster_of, shipped_server
 from tests.support import ROOT, until
 
@@ -44,7 +44,7 @@ pytestmark = pytest.mark.real_time
 
 FEEDER = load_feeder(ROOT / "config" / "feeder.toml")
 STAMP = Stamp("run", 1)
-A_REPORT = Report(stamp=STAMP, bid=Bid((), 1), fallback_kw=0, wind_down_s=0, grant_kw=0)
+A_REPORT = Report(stamp=STAMP, bid=WireBid((), 1), fallback_kw=0, wind_down_s=0, grant_kw=0)
 
 
 class Parties:
@@ -178,12 +178,13 @@ async def test_under_the_shipped_configuration_a_station_cannot_listen_in(partie
         await until(lambda: parties.alerted("permissions violation for subscription"))
 
 
-async def test_a_wrong_password_is_an_alert_that_does_not_show_it(parties, shipped, caplog):
+async def test_anothers_password_is_refused_and_not_logged(parties, shipped, caplog):
     caplog.set_level(logging.DEBUG)
-    bus = parties.dial(shipped[0], Login(user="campus", password=Secret("officesword")))
+    cluster, logins = shipped
+    bus = parties.dial(cluster, replace(logins["office"], user="campus"))
     await until(lambda: parties.alerted("authorization violation"))
     assert not bus.connected
-    assert "officesword" not in caplog.text
+    assert logins["office"].password.reveal() not in caplog.text
 
 
 async def test_a_server_with_an_unknown_certificate_is_not_used(parties, shipped, tmp_path):

@@ -9,8 +9,9 @@ import pytest
 from edgectl.control.clearing import clear
 from edgectl.control.records import Bid, Step
 from edgectl.network import account
-from edgectl.network.messages import REPORT, Report, Stamp
+from edgectl.network.messages import LEASE, REPORT, Report, Stamp
 from tests.network.rig import LEASE_S, WIND_DOWN_S, FaultyBus, feeder, node, rigged
+from tests.support import until
 
 PAIR = feeder([node("T", 100)], {"a": "T", "b": "T"})
 TREE = feeder(
@@ -247,3 +248,28 @@ async def test_the_storm_finds_a_coordinator_that_does_not_wait_for_confirmation
     monkeypatch.setattr(account.Account, "budget_kw", trusting)
     overloaded, _ = await storm(0)
     assert overloaded
+
+
+async def test_a_station_back_from_silence_is_not_handed_its_old_grant(pair):
+    pair.bus.cut, pair.bus.sent = {"to.a."}, []
+    await until(lambda: LEASE.subject("a") in dict(pair.bus.sent))
+    pair.bus.cut = {".a."}
+    pair["b"].bid((100, 20))
+    await until(lambda: pair["b"].grant.kw == 90, within_s=200, every_s=1)
+    pair.bus.cut = set()
+    await until(lambda: pair["a"].grant.kw == 90)
+    assert not pair.overloaded()
+
+
+async def test_a_restart_of_a_lower_nodes_coordinator_leaves_grants_as_they_were():
+    async with rigged(TREE) as rig:
+        rig.coordinate(nodes=["T", "M"])
+        lower = rig.coordinate(nodes=["L", "S"])
+        rig["c"].bid((40, 50))
+        await asyncio.sleep(20)
+        before = rig.grants_kw()
+        await rig.kill(lower)
+        rig.coordinate(nodes=["L", "S"])
+        for _ in range(500):
+            await asyncio.sleep(0.02)
+            assert rig.grants_kw() == before
