@@ -18,6 +18,7 @@ from edgectl.chargers.setup import Setup
 from edgectl.chargers.wire.admission import Admitted
 from edgectl.chargers.wire.link import CallFailed, Link
 from edgectl.chargers.wire.websocket import WebSocket
+from edgectl.tasks import Wake
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,7 @@ class Connection:
         self.link = Link(socket, admitted.protocol, reply_s, dialect.handle, self._contact.deviates)
         self.jobs: set[asyncio.Task[None]] = set()
         self._limits: LimitWriter | None = None
-        self._wake = asyncio.Event()
+        self._wake = Wake()
 
         socket.on_message, socket.on_close = self._receive, self.close
         charger.arrived(admitted.protocol, self._wake.set, self._restart)
@@ -105,7 +106,6 @@ class Connection:
         self._contact.become_ready(self._now_s())
         self._start(setup.configure())
         while self._is_listening():
-            self._wake.clear()
             limit_s, outlet = limits.most_urgent(now_s := self._now_s())
             default_s = defaults.retry_s if defaults.is_due else math.inf
             if limit_s <= now_s:
@@ -115,9 +115,7 @@ class Connection:
             elif self._probe_s() <= now_s:
                 await self._probe()
             else:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout_at(min(limit_s, default_s, self._probe_s()) + 0.001):
-                        await self._wake.wait()
+                await self._wake.within(min(limit_s, default_s, self._probe_s()) - now_s + 0.001)
 
     def _is_listening(self) -> bool:
         deaf = self.link.unanswered > 0

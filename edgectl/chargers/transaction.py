@@ -10,6 +10,7 @@ from edgectl.chargers.leases import FOREVER_S, Leases
 from edgectl.chargers.outlet import Session
 from edgectl.chargers.profiles import Form
 from edgectl.chargers.surroundings import Surroundings
+from edgectl.chargers.tags import tag_key
 from edgectl.store.records import SessionRecord
 
 
@@ -99,6 +100,12 @@ class Transaction:
         elif believed:
             self._sessions.progress(self.record.id, energy_kwh=register.energy_kwh)
         return believed
+
+    def take_verdict(self, tag: str | None, status: str) -> None:
+        """A stranger's card that is shown during a session is refused, and the session goes on."""
+        if tag_key(tag or "") == tag_key(self.record.tag or "") and not self.is_over:
+            self.notes.denied = status != "Accepted"
+            self.save()
 
     def save(self, **fields: object) -> None:
         """It is on the disk after the journal's next commit."""

@@ -212,7 +212,8 @@ class Peer:
     async def boot(self, **more):
         if self.version == "1.6":
             return await self.call(
-                "BootNotification", **{"chargePointVendor": "Acme", "chargePointModel": "Box"} | more
+                "BootNotification",
+                **{"chargePointVendor": "Acme", "chargePointModel": "Box"} | more,
             )
         station = {"vendorName": "Acme", "model": "Box"}
         return await self.call("BootNotification", reason="PowerUp", chargingStation=station)
@@ -304,7 +305,7 @@ def configuration(**values):
 
 
 def taking(rule):
-    """Replies of a charger that accepts the profiles for which `rule(text of the request)` holds."""
+    """Replies that accept the profiles for which `rule(text of the request)` holds."""
     return {
         "SetChargingProfile": lambda payload: {
             "status": "Accepted" if rule(json.dumps(payload)) else "Rejected"

@@ -25,7 +25,9 @@ async def test_a_session_follows_its_limits_and_is_booked_once(rig, version, qui
     settings = {"energy_scale": 1000} if quirk == "kwh-labelled-wh" else {}
     await rig.start(charger(protocol=version, **settings), meter_seconds=20)
     quirks = (quirk,) if quirk else ()
-    async with site_of(rig, ChargerSpec("CP1", max_kw=11.04, version=version, quirks=quirks)) as site:
+    async with site_of(
+        rig, ChargerSpec("CP1", max_kw=11.04, version=version, quirks=quirks)
+    ) as site:
         site.connect(rig.url)
         await until(lambda: rig.outlet().controllable, 300, every_s=1)
         await asyncio.sleep(60)

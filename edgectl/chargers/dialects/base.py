@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from edgectl.chargers.back_end import BackEnd
 from edgectl.chargers.charger import Charger
@@ -20,6 +20,9 @@ MAX_PERIODS = "ChargingScheduleMaxPeriods"
 MEASURANDS = "MeterValuesSampledData"
 METER_INTERVAL = "MeterValueSampleInterval"
 HEARTBEAT_INTERVAL = "HeartbeatInterval"
+
+OUR_RESERVATIONS = 2**31 - 1000
+"""An outlet has one reservation at most. Its id is this plus the outlet's number."""
 
 
 class Setting(NamedTuple):
@@ -57,8 +60,7 @@ class Requests(ABC):
     def send_tags(self, version: int, tags: Sequence[TagSettings]) -> Request: ...
 
     @abstractmethod
-    def reserve(self, outlet: int, tag: str, until_s: float) -> Request:
-        """An outlet has one reservation at most, so its number is the reservation's id."""
+    def reserve(self, outlet: int, tag: str, until_s: float) -> Request: ...
 
     @abstractmethod
     def start(self, outlet: int, tag: str) -> Request: ...
@@ -73,7 +75,7 @@ class Requests(ABC):
     def reset(self, *, hard: bool) -> Request: ...
 
     def cancel_reservation(self, outlet: int) -> Request:
-        return Request("CancelReservation", {"reservationId": outlet})
+        return Request("CancelReservation", {"reservationId": OUR_RESERVATIONS + outlet})
 
     def ask_heartbeat(self) -> Request:
         return Request("TriggerMessage", {"requestedMessage": "Heartbeat"})
@@ -90,16 +92,14 @@ class Dialect(ABC):
 
     protocol: Protocol
     requests: Requests
-    declined: Mapping[str, Payload]
+    declined: ClassVar[Mapping[str, Payload]]
     """Answers to what only a back end could grant."""
 
     def __init__(self, charger: Charger, back_end: BackEnd) -> None:
         self._charger, self._back_end = charger, back_end
         self._contact, self._ledger = charger.contact, charger.ledger
-        self._handlers = self._own_handlers() | {
-            "BootNotification": self._boot,
-            "Heartbeat": self._heartbeat,
-        }
+        self._handlers = self._own_handlers()
+        self._handlers.update(BootNotification=self._boot, Heartbeat=self._heartbeat)
 
     def handle(self, action: str, payload: Payload) -> Answer:
         if handler := self._handlers.get(action):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from edgectl.chargers.dialects.base import Requests, Setting
+from edgectl.chargers.dialects.base import OUR_RESERVATIONS, Requests, Setting
 from edgectl.chargers.profiles import Profile
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Request
@@ -63,7 +63,7 @@ class Requests16(Requests):
             "connectorId": outlet,
             "expiryDate": until,
             "idTag": tag,
-            "reservationId": outlet,
+            "reservationId": OUR_RESERVATIONS + outlet,
         }
         return Request("ReserveNow", payload)
 

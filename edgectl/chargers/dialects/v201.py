@@ -144,11 +144,8 @@ class Dialect201(Dialect):
                 await self._charger.around.journal.commit()
                 return answer if not notes.denied else {"idTokenInfo": {"status": "Invalid"}}
             answer = await self._back_end.record(request, transaction) or answer
-            # A stranger's card shown during a session is refused, and the session goes on.
-            own_tag = event.kind != "Ended" and _tag(event.payload) == transaction.record.tag
-            if own_tag and (info := answer.get("idTokenInfo")):
-                notes.denied = info["status"] != "Accepted"
-                transaction.save()
+            if info := answer.get("idTokenInfo"):
+                transaction.take_verdict(_tag(event.payload), info["status"])
         return answer
 
     async def _transaction_of(self, event: _Event) -> Transaction | None:

@@ -86,7 +86,12 @@ class Requests201(Requests):
 
     def reserve(self, outlet: int, tag: str, until_s: float) -> Request:
         until = format_time(until_s)
-        payload = {"id": outlet, "evseId": outlet, "expiryDateTime": until, "idToken": _token(tag)}
+        payload = {
+            "id": base.OUR_RESERVATIONS + outlet,
+            "evseId": outlet,
+            "expiryDateTime": until,
+            "idToken": _token(tag),
+        }
         return Request("ReserveNow", payload)
 
     def start(self, outlet: int, tag: str) -> Request:

@@ -25,6 +25,9 @@ class Schema:
     def may_be_empty(self) -> bool:
         return not self._document.get("required")
 
+    def requires(self, key: str) -> bool:
+        return key in self._document.get("required", ())
+
     def accepts(self, payload: Payload) -> bool:
         try:
             return self._validator.is_valid(payload)

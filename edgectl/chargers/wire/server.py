@@ -55,7 +55,7 @@ class Server:
     ) -> None:
         self._settings, self._chargers, self._clock = settings, chargers, clock
         self._on_connect = on_connect
-        self._tls = settings.tls and server_context(settings.tls)
+        self._tls = server_context(settings.tls) if settings.tls else None
         self._listeners: list[asyncio.Server] = []
         self._strangers: dict[WebSocket, None] = {}
         self._admitted: set[WebSocket] = set()
@@ -94,7 +94,7 @@ class Server:
                 backlog=len(self._chargers) + SPARE_HANDSHAKES,
             )
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             remedy = "Free the port, or change ocpp.listen"
             raise RunError(f"cannot listen for chargers on {address}: {cause}. {remedy}.") from None
         self._listeners.append(listener)

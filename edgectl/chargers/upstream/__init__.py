@@ -1,0 +1,1 @@
+"""Forwarding to the operator's back end, which sees each charger as if connected directly."""
