@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import logging
 import ssl
 import zlib
 from collections.abc import Sequence
@@ -23,6 +24,9 @@ MAX_RETRY_S = 5.0
 _CONNECT_S = 10
 _MAX_WAITING = 250_000
 _MAX_WAITING_PER_SUBJECT = 256
+
+# The way nats-py upgrades to TLS makes asyncio warn of this, harmlessly, at every close.
+logging.getLogger("asyncio").addFilter(lambda record: "eof_received()" not in str(record.msg))
 
 
 class NatsBus(Bus):

@@ -28,6 +28,8 @@ RETRY_S = 5.0
 RENEWALS_PER_LEASE = 3
 _WORTH_TELLING = 0.01
 """Of the connection."""
+_WORTH_SHOWING = 10
+"""Times that: with no meter above, the draw is only for the coordinator's page."""
 
 
 class Uplink:
@@ -119,7 +121,8 @@ class Uplink:
         was_kw, is_kw = (max(0.0, kw - grant_kw - 1e-6) for kw in (told.held_kw, self._held_kw))
         if abs(is_kw - was_kw) > notable_kw or was_kw > 0 == is_kw:
             return True
-        return self.metered and abs((self._drawn_kw or 0) - (told.drawn_kw or 0)) > notable_kw
+        change_kw = abs((self._drawn_kw or 0) - (told.drawn_kw or 0))
+        return change_kw > notable_kw * (1 if self.metered else _WORTH_SHOWING)
 
     def _due_s(self) -> float:
         """Unanswered reports are repeated sooner than leases are renewed."""

@@ -80,14 +80,14 @@ class Deployment:
                 [EDGECTL, *arguments], stdout=log, stderr=log, start_new_session=True
             )
 
-    def coordinate_apart(self, feeder, groups=None):
+    def coordinate_apart(self, feeder, groups=None, prefix=""):
         """One process for each group of nodes, or for each node. Gives their addresses by name."""
         order, addresses = [node["id"] for node in feeder["nodes"]], {}
         for nodes in groups or [[name] for name in order]:
             name, port = min(nodes, key=order.index), free_port()
             own = feeder["coordinator"] | {"listen": f"127.0.0.1:{port - order.index(name)}"}
-            file = self.write(f"feeder-{name}", feeder | {"coordinator": own})
-            self.start(name, "coordinator", file, *(f"--node={each}" for each in nodes))
+            file = self.write(f"{prefix}feeder-{name}", feeder | {"coordinator": own})
+            self.start(prefix + name, "coordinator", file, *(f"--node={each}" for each in nodes))
             addresses[name] = f"127.0.0.1:{port}"
         return addresses
 
@@ -95,6 +95,9 @@ class Deployment:
         process = self._processes.pop(name)
         process.kill()
         process.wait()
+
+    def pid(self, name):
+        return self._processes[name].pid
 
     def signal(self, name, number=signal.SIGHUP):
         self._processes[name].send_signal(number)
@@ -107,9 +110,9 @@ class Deployment:
     def log(self, name):
         return (self.folder / f"{name}.log").read_text()
 
-    async def call(self, address, path, method="GET", body=None):
+    async def call(self, address, path, method="GET", body=None, *, anonymous=False):
         """The answer of an API, or None while it is not up."""
-        headers = {"Authorization": f"Bearer {self.token}"}
+        headers = {} if anonymous else {"Authorization": f"Bearer {self.token}"}
         url, patience = f"http://{address}/api/v1/{path}", aiohttp.ClientTimeout(10)
         try:
             async with aiohttp.request(

@@ -36,6 +36,10 @@ class NatsServer:
     def url(self):
         return f"nats://127.0.0.1:{self.port}"
 
+    @property
+    def pid(self):
+        return self._process.pid
+
     def start(self):
         self._process = subprocess.Popen(
             self._command, cwd=self._folder, env=self._environment, stderr=subprocess.DEVNULL
