@@ -9,7 +9,7 @@ from edgectl.control.records import Battery, Step
 
 EMPTY_PRESSURE, FULL_PRESSURE = 0.9, 0.05
 
-RISK_AVERSION = 10.0
+RISK_AVERSION = 15.0
 """A kWh that vehicles need with a chance of one in this many is held at any price."""
 
 STEPS = 3
