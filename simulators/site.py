@@ -90,6 +90,8 @@ class Site:
 
     def connect(self, url: str, chargers: Iterable[str] | None = None) -> None:
         """Chargers (all, unless named) dial `url`/their id, and again whenever they lose it."""
+        if not url.startswith(("ws://", "wss://")):
+            raise ValueError(f"{url!r} starts with neither ws:// nor wss://")
         for name in self.chargers if chargers is None else chargers:
             self._dialling.append(asyncio.create_task(self.chargers[name].run(url)))
 

@@ -17,11 +17,11 @@ class Timeline:
         self._loop = asyncio.get_running_loop()
         self._origin_s = self._loop.time()
         self._start_s = time.time() if start_s is None else start_s
-        self._stopped = False
+        self._stopped_s: float | None = None
 
     @property
     def elapsed_s(self) -> float:
-        return self._loop.time() - self._origin_s
+        return self._loop.time() - self._origin_s if self._stopped_s is None else self._stopped_s
 
     @property
     def epoch_s(self) -> float:
@@ -48,10 +48,11 @@ class Timeline:
         advance()
 
     def stop(self) -> None:
-        self._stopped = True
+        """No timer fires any more, and counters stand still."""
+        self._stopped_s = self.elapsed_s
 
     def _act(self, action: Callable[..., object], args: tuple[object, ...]) -> None:
-        if not self._stopped:
+        if self._stopped_s is None:
             action(*args)
 
 

@@ -29,9 +29,10 @@ class SunSpecUnit(Unit):
         self.extras: list[Callable[[], Values]] = []
         self._spec, self._sensor, self._rated_kwh = spec, sensor, rated_kwh
         self._scaled: dict[str, list[str]] = {}
+        self._spans: dict[int, range] = {}
         registers, image = self._lay_out(product)
         longest_read = 50 if "short-reads" in spec.quirks else 125
-        super().__init__(registers, sensor.faults, self._measure, longest_read=longest_read)
+        super().__init__(registers, sensor.faults, longest_read=longest_read)
         self.fill(spec.base, image)
         self.update(dict.fromkeys(registers, 0))
         self._exponents = {
@@ -49,12 +50,9 @@ class SunSpecUnit(Unit):
             ">HH32s32s16s16s32sHH", 1, _COMMON_LENGTH, *texts, spec.unit, 0x8000
         )
         for model in spec.models:
-            body = b""
+            body, first = b"", spec.base + len(image) // 2 + 2
             for entry in entries(model):
-                address, name = (
-                    spec.base + (len(image) + len(body)) // 2 + 2,
-                    f"{model}.{entry.name}",
-                )
+                address, name = first + len(body) // 2, f"{model}.{entry.name}"
                 if entry.name:
                     registers[name] = Register(
                         address, entry.format, 1, entry.writable, entry.stored
@@ -62,6 +60,7 @@ class SunSpecUnit(Unit):
                 if entry.scale_factor:
                     self._scaled.setdefault(f"{model}.{entry.scale_factor}", []).append(name)
                 body += entry.blank
+            self._spans[model] = range(first, first + len(body) // 2)
             image += struct.pack(">HH", model, len(body) // 2) + body
         return registers, image + struct.pack(">HH", _END, 0)
 
@@ -70,10 +69,12 @@ class SunSpecUnit(Unit):
         for name in self._scaled[scale_factor]:
             self.registers[name] = replace(self.registers[name], scale=10.0**exponent)
 
-    def _measure(self) -> Values:
+    def _values_in(self, addresses: range) -> Values:
         reading = self._sensor.read()
         values: dict[str, float] = {}
-        for model in self._spec.models:
+        for model, span in self._spans.items():
+            if span.stop <= addresses.start or addresses.stop <= span.start:
+                continue
             shown = self._show(model, reading)
             values |= {f"{model}.{point}": value for point, value in shown.items()}
             for point in ("W", "A"):

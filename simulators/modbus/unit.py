@@ -14,11 +14,12 @@ Values = Mapping[str, float]
 
 # The lowest and highest number of each format that does not stand for "no value".
 _RANGES = {
-    **{
-        code: (1 - 2 ** (bits - 1), 2 ** (bits - 1) - 2)
-        for code, bits in zip("hiq", (16, 32, 64), strict=True)
-    },
-    **{code: (0, 2**bits - 2) for code, bits in zip("HIQ", (16, 32, 64), strict=True)},
+    "h": (1 - 2**15, 2**15 - 2),
+    "i": (1 - 2**31, 2**31 - 2),
+    "q": (1 - 2**63, 2**63 - 2),
+    "H": (0, 2**16 - 2),
+    "I": (0, 2**32 - 2),
+    "Q": (0, 2**64 - 2),
 }
 
 
@@ -53,12 +54,12 @@ class Unit:
         self,
         registers: Mapping[str, Register],
         faults: ActiveFaults,
-        measure: Callable[[], Values],
+        measure: Callable[[], Values] = dict,
         *,
         read_functions: Collection[int] = (3,),
         longest_read: int = 125,
     ) -> None:
-        self.registers, self.faults, self.measure = dict(registers), faults, measure
+        self.registers, self.faults, self._measure = dict(registers), faults, measure
         self.read_functions, self.longest_read = read_functions, longest_read
         self.on_write: list[Callable[[Collection[str]], None]] = []
         self.writes = self.flash_writes = 0
@@ -93,11 +94,14 @@ class Unit:
         end = address + count
         if count > self.longest_read or self._present.count(1, address, end) < count:
             raise RefusedError(ILLEGAL_ADDRESS)
-        for name, value in self.measure().items():
+        for name, value in self._values_in(range(address, end)).items():
             register = self.registers.get(name)
             if register and address - 4 < register.address < end:
                 self[name] = value
         return bytes(self._image[2 * address : 2 * end])
+
+    def _values_in(self, addresses: range) -> Values:
+        return self._measure()
 
     def write(self, address: int, data: bytes) -> None:
         """Only whole, writable registers can be written."""

@@ -1,5 +1,6 @@
 import json
 import socket
+from typing import get_args
 
 import pytest
 import trustme
@@ -10,8 +11,10 @@ from edgectl.cli import main
 from edgectl.cli.simulate import site_spec
 from edgectl.cli.simulate.hardware import url_for
 from edgectl.settings.station import load_station
+from simulators.faults import FaultKind
+from simulators.quirks import ChargerQuirk, DeviceQuirk
 from tests.rig import battery, chargers, meter, station_file, table, wind
-from tests.support import free_port
+from tests.support import ROOT, free_port
 
 GRID = table("grid", limit_kw=50, fallback_kw=22)
 
@@ -146,3 +149,12 @@ def test_each_charger_dials_by_its_security_profile(tmp_path):
     assert "--certificates" in simulate(path).stderr
     (tmp_path / "C.pem").write_text("no certificate")
     assert "C.pem" in simulate(path, "--certificates", str(tmp_path)).stderr
+
+
+def test_the_manual_names_every_quirk_and_fault_and_its_script_runs(tmp_path):
+    manual = (ROOT / "docs/simulators.md").read_text()
+    names = [name for kind in (ChargerQuirk, DeviceQuirk, FaultKind) for name in get_args(kind)]
+    assert [name for name in names if f"`{name}`" not in manual] == []
+    script = manual.split("```toml")[1].split("```")[0]
+    said = events(station_file(tmp_path, GRID, wind(rated_kw=200), chargers(1)), script=script)
+    assert said["state"]["grid"]["power_kw"] == approx(15 - 120)

@@ -370,7 +370,7 @@ async def test_a_gateway_that_is_slow_to_wake_and_takes_one_client():
 
 @given(st.binary(max_size=40), st.binary(min_size=1, max_size=12), st.sampled_from([3, 6, 16]))
 def test_no_bytes_crash_a_device(noise, data, function):
-    unit = Unit({"x": Register(0, "H", writable=True)}, ActiveFaults(()), dict)
+    unit = Unit({"x": Register(0, "H", writable=True)}, ActiveFaults(()))
     for take in (take_tcp, take_rtu):
         buffer = bytearray(noise)
         assert take(buffer) is None or len(buffer) < len(noise)

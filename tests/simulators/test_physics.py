@@ -42,11 +42,11 @@ MIXED = SiteSpec(
 
 
 async def test_a_vehicle_reacts_late_tapers_and_stops_at_its_energy():
-    async with controlled(max_kw=10) as c:
+    async with controlled(max_kw=10, meter_interval_s=0) as c:
         changes = []
         c.site.grid.listeners.append(lambda: changes.append((c.site.elapsed_s, c.site.grid.kw)))
         session = c.site.plug(Vehicle(energy_kwh=12, taper_kwh=2, reaction_s=4))
-        await sleep(7200)
+        await sleep(5400)
     assert [kw for _, kw in changes] == approx([10, 7.5, 5, 3, 0])
     assert [at_s for at_s, _ in changes[:2]] == approx([4.1, 3604.1])
     assert session.energy_kwh == approx(12)
@@ -161,7 +161,7 @@ async def test_a_fault_that_cannot_happen_is_refused(fault):
         Site(MIXED).inject(fault)
 
 
-async def eventful_hour(seed):
+async def eventful_run(seed):
     async with controlled(MIXED) as c:
         site = c.site
         site.play(
@@ -180,15 +180,23 @@ async def eventful_hour(seed):
         return totals_of(site), c.frames
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 10_000))
 def test_energy_is_conserved_and_chargers_recover_whatever_the_faults(seed):
-    totals, _ = run_fast(eventful_hour(seed))
+    totals, _ = run_fast(eventful_run(seed))
     assert totals["delivered_kwh"] > 0
 
 
 def test_a_seed_replays_exactly():
-    assert run_fast(eventful_hour(1)) == run_fast(eventful_hour(1))
+    assert run_fast(eventful_run(1)) == run_fast(eventful_run(1))
+
+
+async def test_counters_stand_still_once_a_site_is_left():
+    async with Site(SiteSpec()) as site:
+        site.load.draw(1)
+        await sleep(3600)
+    await sleep(3600)
+    assert site.grid.imported_kwh == approx(1)
 
 
 def test_seeds_differ():

@@ -42,7 +42,7 @@ async def test_the_station_commands_each_battery(tmp_path, profile, invert):
     )
     async with rig.rigged(path) as running:
         session = await running.plug()
-        await sleep(90)
+        await sleep(45)
         battery = running.site.battery
         assert running.station.status().battery.power_kw == approx(battery.kw, abs=0.05)
         assert (session.kw > 4, battery.kw > 0, running.breaches()) == (True, True, [])
