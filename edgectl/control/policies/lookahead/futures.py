@@ -8,14 +8,21 @@ from edgectl.control.policies.lookahead.demand import Stays, arrived, to_come
 from edgectl.control.policies.lookahead.past import Past
 from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.policies.lookahead.reserve import Reserve, reserve_for
-from edgectl.control.policies.lookahead.timeline import HOUR_S, step_edges_s, step_means
+from edgectl.control.policies.lookahead.timeline import (
+    HOUR_S,
+    slot_start_s,
+    step_edges_s,
+    step_means,
+)
 from edgectl.control.policies.lookahead.wind import wind_paths_kw
 from edgectl.control.records import Snapshot
 
 COUNT = 8
 
+_PRICE_KNEE = 0.5
 _PRICE_MEMORY_H = 48.0
 _PRICE_JUMP_MEMORY_H = 4.0
+_FEEDER_DAYS = 4
 _FEEDER_MEMORY_H = 2.0
 _LEFT_OVER_QUANTILE = 0.3
 
@@ -33,7 +40,7 @@ class Futures(Struct, frozen=True, kw_only=True):
     wind_kw: Floats
     grant_kw: Floats
     multiplier: Floats
-    arrivals: tuple[Stays, ...]
+    arrivals: Stays
     reserve: Reserve
     typical_per_mwh: float
     left_over_per_mwh: float
@@ -47,58 +54,67 @@ def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
     hours = past.hour + np.arange(int(edges_s[-1] - start_s) // HOUR_S + 1)
     days = range(past.today, hours[-1] // 24 + 1)
     examples = np.column_stack([past.days_like(day, COUNT) for day in days])
-    example_hours = examples[:, hours // 24 - past.today] * 24 + hours % 24
+    # What the feeder gives depends on what the neighbours have learned, so old days mislead.
+    latest = np.column_stack([np.resize(past.latest_like(d)[:_FEEDER_DAYS], COUNT) for d in days])
+    example_hours, latest_hours = (
+        each[:, hours // 24 - past.today] * 24 + hours % 24 for each in (examples, latest)
+    )
 
     def by_step(hourly: Floats, present: float) -> Floats:
         means = step_means(hourly, start_s, HOUR_S, edges_s)
         means[:, 0] = present
         return means
 
+    def as_published(guess: Floats, published: Floats, present: float) -> Floats:
+        from_s = slot_start_s(snapshot, outlook)
+        known = edges_s[1:] <= from_s + outlook.slot_s * len(published)
+        prices = np.where(known, step_means(published, from_s, outlook.slot_s, edges_s), guess)
+        prices[:, 0] = present
+        return prices
+
     prices = by_step(_prices_per_mwh(past, example_hours), snapshot.price_per_mwh)
     exports = _export_per_mwh(prices, outlook)
-    published_s = snapshot.time_s + snapshot.duration_s - outlook.slot_s
-    known = edges_s[1:] <= published_s + outlook.slot_s * len(outlook.published_per_mwh)
-    for guess, published, present in (
-        (prices, outlook.published_per_mwh, snapshot.price_per_mwh),
-        (exports, outlook.published_export_per_mwh, snapshot.export_price_per_mwh),
-    ):
-        guess[:, known] = step_means(published, published_s, outlook.slot_s, edges_s)[known]
-        guess[:, 0] = present
-    grants_kw = _feeder(past, past.grant_kw, example_hours).clip(0, snapshot.grid_limit_kw)
-    multipliers = _feeder(past, past.multiplier, example_hours).clip(0)
-    recent_per_mwh = past.price_per_mwh[-7 * 24 :]
+    grants_kw = by_step(_feeder(past, past.grant_kw, latest_hours), past.grant_kw[-1])
+    left_over = float(np.quantile(past.price_per_mwh[-7 * 24 :], _LEFT_OVER_QUANTILE))
     return Futures(
         edges_s=edges_s,
-        price_per_mwh=prices,
-        export_per_mwh=exports,
+        price_per_mwh=as_published(prices, outlook.published_per_mwh, snapshot.price_per_mwh),
+        export_per_mwh=as_published(
+            exports, outlook.published_export_per_mwh, snapshot.export_price_per_mwh
+        ),
         wind_kw=by_step(wind_paths_kw(past, COUNT, len(hours)), snapshot.wind_kw).clip(0),
-        grant_kw=by_step(grants_kw, past.grant_kw[-1]),
-        multiplier=by_step(multipliers, past.multiplier[-1]),
-        arrivals=tuple(to_come(seen, past, days, snapshot.time_s) for days in examples),
+        grant_kw=grants_kw.clip(0, snapshot.grid_limit_kw),
+        multiplier=by_step(_feeder(past, past.multiplier, latest_hours), past.multiplier[-1]).clip(
+            0
+        ),
+        arrivals=to_come(seen, past, examples, edges_s),
         reserve=reserve_for(snapshot, seen, past, edges_s),
         typical_per_mwh=past.typical_per_mwh,
-        left_over_per_mwh=max(0.0, float(np.quantile(recent_per_mwh, _LEFT_OVER_QUANTILE))),
+        left_over_per_mwh=max(0.0, left_over),
     )
 
 
 def _prices_per_mwh(past: Past, example_hours: Indices) -> Floats:
-    """Published prices, then each example's, moved by how the last known day differs from its."""
-    prices = past.price_per_mwh
+    """Published prices, then each example's, moved by how the last known day differs from its.
+
+    Moving them on an asinh scale is to multiply high prices, and to add to those near zero.
+    """
+    unit = _PRICE_KNEE * past.typical_per_mwh
+    prices = np.arcsinh(past.price_per_mwh / unit)
     published = prices[past.hour - past.first_hour :][: example_hours.shape[1]]
-    last = len(published) - 1
-    last_day = np.arange(-23, 1)
-    gaps = past.at(prices, past.hour + last + last_day) - past.at(
-        prices, example_hours[:, last, None] + last_day
-    )
+    last, day_before = len(published) - 1, np.arange(-23, 1)
+    gaps = past.at(prices, past.hour + last + day_before)
+    gaps = gaps - past.at(prices, example_hours[:, last, None] + day_before)
     level = np.median(gaps, axis=1, keepdims=True)
     ahead_h = np.maximum(0, np.arange(example_hours.shape[1]) - last)
-    paths: Floats = (
+    paths = (
         past.at(prices, example_hours)
         + level * np.exp(-ahead_h / _PRICE_MEMORY_H)
         + (gaps[:, -1:] - level) * np.exp(-ahead_h / _PRICE_JUMP_MEMORY_H)
     )
     paths[:, : last + 1] = published
-    return paths
+    prices_per_mwh: Floats = unit * np.sinh(paths.clip(prices.min(), prices.max()))
+    return prices_per_mwh
 
 
 def _export_per_mwh(import_per_mwh: Floats, outlook: Outlook) -> Floats:

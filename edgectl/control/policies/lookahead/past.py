@@ -4,7 +4,7 @@ import numpy as np
 
 from edgectl.control.outlook import Floats, Outlook
 from edgectl.control.policies.lookahead.program import Indices
-from edgectl.control.policies.lookahead.timeline import DAY_S, HOUR_S, step_means
+from edgectl.control.policies.lookahead.timeline import DAY_S, HOUR_S, slot_start_s, step_means
 from edgectl.control.records import Snapshot
 
 _SEEN_SHARE = 0.75
@@ -40,7 +40,7 @@ class Past:
         self.grant_kw = self._hourly(grants_kw, _last(grants_kw, snapshot.grid_limit_kw))
         prices = self._hourly(outlook.past_price_per_mwh, snapshot.price_per_mwh)
         self.price_per_mwh = np.r_[prices, self._published_per_mwh(snapshot, outlook)]
-        self.typical_per_mwh = max(1.0, float(np.abs(self.price_per_mwh[-7 * 24 :]).mean()))
+        self.typical_per_mwh = max(1.0, float(np.median(np.abs(self.price_per_mwh[-7 * 24 :]))))
         multipliers = np.minimum(outlook.past_multiplier, self.typical_per_mwh)
         self.multiplier = self._hourly(multipliers, _last(multipliers, 0.0))
 
@@ -53,15 +53,16 @@ class Past:
     def at(self, series: Floats, hours: Indices) -> Floats:
         return series[np.clip(hours - self.first_hour, 0, len(series) - 1)]
 
-    def days_like(self, day: int, count: int) -> Indices:
-        """The same weekday first, then days on the same side of the weekend, the latest first.
-
-        Days repeat where there are too few. With none at all, yesterday stands in.
-        """
+    def latest_like(self, day: int) -> Indices:
+        """Days on the same side of the weekend, the latest first; else any; else yesterday."""
         alike = self.days[is_weekend(self.days) == is_weekend(day)]
-        days = (alike if len(alike) else self.days)[::-1]
-        if not len(days):
-            return np.full(count, self.today - 1)
+        return next(days for days in (alike, self.days, np.array([self.today - 1])) if len(days))[
+            ::-1
+        ]
+
+    def days_like(self, day: int, count: int) -> Indices:
+        """The same weekday comes first. Days repeat where there are too few."""
+        days = self.latest_like(day)
         return np.resize(days[np.argsort((days - day) % 7 > 0, kind="stable")], count)
 
     def _hourly(self, slots: Floats, present: float) -> Floats:
@@ -71,7 +72,7 @@ class Past:
         return np.interp(np.arange(len(counts)), seen, sums[seen] / counts[seen])
 
     def _published_per_mwh(self, snapshot: Snapshot, outlook: Outlook) -> Floats:
-        start_s = snapshot.time_s + snapshot.duration_s - outlook.slot_s
+        start_s = slot_start_s(snapshot, outlook)
         end_s = start_s + outlook.slot_s * len(outlook.published_per_mwh)
         edges_s = np.arange(self.start_s(self.hour + 1), end_s + 1, HOUR_S)
         return step_means(outlook.published_per_mwh, start_s, outlook.slot_s, edges_s)

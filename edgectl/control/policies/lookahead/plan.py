@@ -19,8 +19,10 @@ from edgectl.control.records import Battery, Peak, Snapshot
 # These four are multiples of the typical price.
 _SHORTFALL = 10.0
 _BURST_SHORTFALL = 3.0
-_DELAY_PER_H = 0.002
-_OUTBIDDING = 0.5
+_DELAY_PER_H = 0.0003
+_HOLD_PER_H = 0.0002
+_OUTBIDDING = ((0.05, 0.15), (0.3, 0.15))
+_BLUR = 2
 
 _NO_BATTERY = Battery(capacity_kwh=0.0, stored_kwh=0.0, max_kw=0.0)
 
@@ -50,8 +52,7 @@ def make_plan(snapshot: Snapshot, futures: Futures, present: Stays) -> Plan:
     model = _Model(snapshot, futures)
     fleet = cohorts(present, futures.edges_s, blur=1)
     rates = model.add_plugged_in(fleet)
-    for future, stays in enumerate(futures.arrivals):
-        model.add_arrivals(future, stays)
+    model.add_arrivals(futures.arrivals)
     imports, exports = model.add_grid()
     raised = model.add_peak(snapshot.peak, imports) if snapshot.peak else None
     charge, discharge, layers, levels = model.add_battery(snapshot.battery or _NO_BATTERY)
@@ -84,7 +85,7 @@ class _Model:
         self.shared = np.bincount(self.stretch.ravel())
         self._hours = self._flat(np.diff(futures.edges_s) / HOUR_S)
         self._wind_kwh = self._flat(futures.wind_kw) * self._hours
-        self._load_room_kwh = np.zeros_like(self._hours)
+        self._load_room_kwh = np.full_like(self._hours, 1e-3)
 
         # Waiting costs a little: drivers leave early, and no future holds every surprise.
         waited_h = self._flat(futures.edges_s[:-1] - snapshot.time_s) / HOUR_S
@@ -114,14 +115,16 @@ class _Model:
         rates[:, cohort, step + 1] = later
         return rates
 
-    def add_arrivals(self, future: int, stays: Stays) -> None:
+    def add_arrivals(self, stays: Stays) -> None:
         """Those who come within the shared step are put off until its end."""
         edges_s = self._futures.edges_s
-        late_s = np.maximum(0.0, edges_s[1] - stays.arrival_s)
-        moved_s = stays.arrival_s + late_s, stays.departure_s + late_s
-        fleet = cohorts(Stays(*moved_s, stays.energy_kwh, stays.max_kw), edges_s, blur=2)
+        fleet = cohorts(
+            stays.moved(np.maximum(0.0, edges_s[1] - stays.arrival_s)), edges_s, blur=_BLUR
+        )
         cohort, step = np.nonzero(fleet.room_kwh)
-        rates = self._add_load(self.stretch[future, step], fleet.room_kwh[cohort, step])
+        rates = self._add_load(
+            self.stretch[fleet.future[cohort], step], fleet.room_kwh[cohort, step]
+        )
         self.program.add(self._add_due(fleet.due_kwh)[cohort], rates)
 
     def add_grid(self) -> tuple[Indices, Indices]:
@@ -131,8 +134,10 @@ class _Model:
         grant_kw = self._flat(futures.grant_kw)
         tiers = [(price, grant_kw)]
         if (beyond_kw := snapshot.grid_limit_kw - grant_kw).max() > 1e-6:
-            outbid = price + _OUTBIDDING * futures.typical_per_mwh
-            tiers.append((outbid, beyond_kw.clip(0, 0.25 * snapshot.grid_limit_kw)))
+            for premium, share in _OUTBIDDING:
+                tier_kw = beyond_kw.clip(0, share * snapshot.grid_limit_kw)
+                tiers.append((price + premium * futures.typical_per_mwh, tier_kw))
+                beyond_kw = beyond_kw - tier_kw
         prices, most_kw = np.array(tiers).swapaxes(0, 1)
         imports = self.program.variables(prices * self.shared, most_kw * self._hours)
         self.program.add(self.balance, imports, -1.0)
@@ -184,8 +189,8 @@ class _Model:
         futures, reserve = self._futures, self._futures.reserve
         tops_kwh = np.minimum(np.r_[reserve.layers_kwh.cumsum(), np.inf], battery.capacity_kwh)
         needs_per_h = np.vstack([reserve.needs_per_h, np.zeros(self.stretch.shape[1])])
-        worth = needs_per_h * np.diff(futures.edges_s) / HOUR_S
-        worth *= _BURST_SHORTFALL * futures.typical_per_mwh
+        worth_per_h = (_BURST_SHORTFALL * needs_per_h + _HOLD_PER_H) * futures.typical_per_mwh
+        worth = worth_per_h * np.diff(futures.edges_s) / HOUR_S
         worth[:, -1] += max(0.0, futures.left_over_per_mwh - battery.wear_per_mwh)
         cost = -np.array([self._flat(layer) for layer in worth]) * battery.discharge_efficiency
         return self.program.variables(cost * self.shared, np.diff(tops_kwh, prepend=0)[:, None])

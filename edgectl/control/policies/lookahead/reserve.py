@@ -13,6 +13,9 @@ from edgectl.control.policies.lookahead.past import Past
 from edgectl.control.policies.lookahead.timeline import HOUR_S, step_means
 from edgectl.control.records import Snapshot
 
+_BRIEF_S = 2 * HOUR_S
+"""A vehicle that stays longer gives the plan time to prepare."""
+
 _TICK_S = 600
 _TICKS_PER_HOUR = HOUR_S // _TICK_S
 _LAYERS = np.array([0.0, 1.0, 2.0, 3.0, 4.5])
@@ -35,7 +38,7 @@ class Reserve(Struct, frozen=True):
 
 def reserve_for(snapshot: Snapshot, seen: Stays, past: Past, edges_s: Floats) -> Reserve:
     """Bursts are taken to have the frequency seen at that time of day, and exponential sizes."""
-    bursts_kwh = _bursts_kwh(seen, past)
+    bursts_kwh = _bursts_kwh(seen.pick(seen.departure_s - seen.arrival_s <= _BRIEF_S), past)
     hours = len(bursts_kwh)
     # Until there is history: outlets that outrun the connection may all be taken for a while.
     excess_kw = min(snapshot.outlets, 3) * snapshot.outlet_kw - snapshot.grid_limit_kw
@@ -68,7 +71,8 @@ def _bursts_kwh(seen: Stays, past: Past) -> Floats:
         np.bincount(np.clip(tick, 0, ticks).astype(np.intp), each_kwh, ticks + 1)
         for tick in (first, end)
     )
-    supply_kwh = np.repeat((past.grant_kw + past.wind_kw)[:-1], _TICKS_PER_HOUR) / _TICKS_PER_HOUR
+    supply_kw = np.quantile(past.grant_kw, 0.75) + past.wind_kw[:-1]
+    supply_kwh = np.repeat(supply_kw, _TICKS_PER_HOUR) / _TICKS_PER_HOUR
     lack_kwh = np.r_[0, ((starting_kwh - ending_kwh).cumsum()[:-1] - supply_kwh).cumsum()]
     needed_kwh = np.maximum.accumulate(lack_kwh[::-1])[::-1] - lack_kwh
     bursts_kwh: Floats = needed_kwh[:-1].reshape(-1, _TICKS_PER_HOUR).max(axis=1).round(6)

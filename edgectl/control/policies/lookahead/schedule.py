@@ -7,31 +7,45 @@ from edgectl.control.outlook import Floats
 from edgectl.control.policies.lookahead.demand import Stays
 from edgectl.control.policies.lookahead.plan import Plan
 from edgectl.control.policies.lookahead.timeline import HOUR_S
-from edgectl.control.records import PlannedSlot, Snapshot
+from edgectl.control.records import PlannedSlot, Snapshot, Vehicle
 
 _VISIBLE_KWH = 0.01
 
 
 class Goal(Struct, frozen=True):
-    """What a vehicle should still need after the first step, and when it should charge next."""
+    """A vehicle as it was at `start_s`, and what it should still need at `end_s`.
 
+    `resume_s` is when it should charge next after that.
+    """
+
+    vehicle: Vehicle
+    start_s: float
+    end_s: float
     left_kwh: float
     resume_s: float | None
 
+    def needed_kwh(self, time_s: float) -> float:
+        """What it needs at a time in between, if it charges evenly."""
+        share = max(0.0, self.end_s - time_s) / (self.end_s - self.start_s)
+        return self.left_kwh + share * ((self.vehicle.needed_kwh or 0.0) - self.left_kwh)
+
 
 def goals(snapshot: Snapshot, present: Stays, plan: Plan) -> dict[str, Goal]:
-    left_kwh = present.energy_kwh - _first_step_kwh(present, plan)
-    edges_s = plan.futures.edges_s
-    later_kwh = plan.cohort_kwh[:, 1:]
-    # A start that only a few of the futures hold is no start to announce.
-    starts = (later_kwh >= 0.5 * later_kwh.max(axis=1, keepdims=True)) & (later_kwh > _VISIBLE_KWH)
-    resume_s = [float(edges_s[1 + row.argmax()]) if row.any() else None for row in starts]
+    ends_s = np.minimum(present.departure_s, plan.futures.edges_s[1]).tolist()
+    left_kwh = (present.energy_kwh - _first_step_kwh(present, plan)).tolist()
+    resume_s = _resume_s(plan)
+    rows = zip(snapshot.vehicles, ends_s, left_kwh, plan.cohorts.of_vehicle, strict=True)
     return {
-        vehicle.id: Goal(float(kwh), resume_s[cohort])
-        for vehicle, kwh, cohort in zip(
-            snapshot.vehicles, left_kwh, plan.cohorts.of_vehicle, strict=True
-        )
+        vehicle.id: Goal(vehicle, snapshot.time_s, end_s, kwh, resume_s[cohort])
+        for vehicle, end_s, kwh, cohort in rows
     }
+
+
+def _resume_s(plan: Plan) -> list[float | None]:
+    """For each cohort. A start that only a few of the futures hold is no start to announce."""
+    later_kwh = plan.cohort_kwh[:, 1:]
+    starts = later_kwh >= np.maximum(_VISIBLE_KWH, 0.3 * later_kwh.max(axis=1, keepdims=True))
+    return [float(plan.futures.edges_s[1 + row.argmax()]) if row.any() else None for row in starts]
 
 
 def _first_step_kwh(present: Stays, plan: Plan) -> Floats:

@@ -17,6 +17,11 @@ _LARGE_SHARE = 0.1
 _MOST_DEPARTURES = 4
 
 
+def slot_start_s(snapshot: Snapshot, outlook: Outlook) -> float:
+    """When the present slot began. A decision in mid-slot holds only until the slot ends."""
+    return snapshot.time_s + snapshot.duration_s - outlook.slot_s
+
+
 def step_edges_s(snapshot: Snapshot, outlook: Outlook) -> Floats:
     """From now to the horizon. All later edges are slot edges, and the first step has one price."""
     now_s, slot_s = snapshot.time_s, outlook.slot_s
@@ -32,7 +37,7 @@ def step_edges_s(snapshot: Snapshot, outlook: Outlook) -> Floats:
     soon_s = [*(slot_end_s + changes[:1] * slot_s), *_large_departures_s(snapshot)]
     wanted_s += [time_s for time_s in soon_s if time_s < now_s + HOUR_S]
     slots = np.maximum(0, np.round((np.array(wanted_s) - slot_end_s) / slot_s))
-    return np.r_[now_s, slot_end_s + slot_s * np.unique(np.r_[0 if slot_s > DAY_S else [], slots])]
+    return np.r_[now_s, slot_end_s + slot_s * np.unique(slots)]
 
 
 def _large_departures_s(snapshot: Snapshot) -> list[float]:
