@@ -2,7 +2,7 @@
 
 import math
 
-from edgectl.plant.commanded import CommandedDevice
+from edgectl.plant.commanded import DEADBAND, CommandedDevice
 from edgectl.plant.commander import Receipt
 from edgectl.plant.device import Sample, Surroundings
 from edgectl.plant.failures import DeviceError
@@ -10,6 +10,7 @@ from edgectl.plant.layout import Sampler, Values
 from edgectl.plant.readings import BatteryState
 from edgectl.settings.plant import BatterySettings
 
+USEFUL_SHARE = 0.25
 NEAR_THE_END_PERCENT = 15.0
 """This close to full or empty, a battery may give or take less than it is told."""
 
@@ -25,8 +26,9 @@ class Battery(CommandedDevice):
         self._settings, self._horizon_s = settings, horizon_s
         self.charge_lease_s = max(10.0, 3 * around.period_s)
         self._spare_s = max(60.0, 3 * around.period_s)
+        # Whether we set its timer, whether its commands end, and whether they can end late enough.
         self._timed = self._lapses = self._outlasts = False
-        self._told_kw = 0.0
+        self._announced_kw = 0.0
         known = self._access.known_layout
         watchdog_s = known.controls.watchdog_s if known and known.controls else None
         # Until the battery is read, a charge of the process before this one may be running.
@@ -55,6 +57,7 @@ class Battery(CommandedDevice):
             await self.release()
 
     def _assured_kw(self, sample: Sample | None, controllable: bool) -> float:
+        """The least of what it was told, is about to be told, was seen to give, and can last."""
         now_s, order = self._now_s(), self._order
         span_kw = self._setpoints.span_kw(now_s)
         bounds_kw = [span_kw[0] if span_kw else 0.0]
@@ -107,22 +110,16 @@ class Battery(CommandedDevice):
         self._warn_unless(self._lapses)
 
     def _power_kw(self, values: Values) -> float | None:
-        return (
-            None
-            if None in (values["soc_percent"], values.get("grid_kw", 0))
-            else values["power_kw"]
-        )
+        complete = values["soc_percent"] is not None and values.get("grid_kw", 0.0) is not None
+        return values["power_kw"] if complete else None
 
     def _observe(self, sample: Sample) -> None:
         # A charge that we did not order has no known end, so it is remembered like one of ours.
         self._last_kw = sample.power_kw
         self._unknown_until_s = sample.at_s + self.charge_lease_s + self.stale_s
-        span_kw, slack_kw = self._setpoints.span_kw(sample.at_s), self._tolerance_kw
-        if (
-            self._order
-            and span_kw
-            and not span_kw[0] - slack_kw <= sample.power_kw <= span_kw[1] + slack_kw
-        ):
+        low_kw, high_kw = self._setpoints.span_kw(sample.at_s) or (-math.inf, math.inf)
+        slack_kw = self._tolerance_kw
+        if self._order and not low_kw - slack_kw <= sample.power_kw <= high_kw + slack_kw:
             self._off_target(sample, self._order.receipt.kw)
         else:
             self._conforms(sample, telling=abs(sample.power_kw) > 2 * slack_kw)
@@ -139,7 +136,7 @@ class Battery(CommandedDevice):
             self._obedience.shows_nothing()
         elif self._strays(sample):
             how = f"it was told {ordered_kw:.1f} kW, but gives {sample.power_kw:.1f} kW"
-            if short and share >= 0.25:
+            if short and share >= USEFUL_SHARE:
                 # A battery that is cold or hot is still of use, and counts at what it gives.
                 self._around.alerts.report(self.name, "disobedience", how)
             else:
@@ -148,8 +145,8 @@ class Battery(CommandedDevice):
     def _publish(self) -> None:
         super()._publish()
         assured_kw = self.state().assured_kw
-        if abs(assured_kw - self._told_kw) > 0.002 * self._rated_kw:
-            self._told_kw = assured_kw
+        if abs(assured_kw - self._announced_kw) > DEADBAND * self._rated_kw:
+            self._announced_kw = assured_kw
             self._around.on_change()
 
 

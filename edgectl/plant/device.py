@@ -16,6 +16,7 @@ from edgectl.plant.link import Backoff, Links
 from edgectl.plant.readings import DeviceHealth, MeterReading
 from edgectl.plant.trust import COUNTERS, Counter, FreezeWatch, absurdity, line_amps
 from edgectl.settings.plant import DeviceSettings
+from edgectl.tasks import Wake
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +67,7 @@ class Device:
         self._counters = {name: Counter() for name in COUNTERS}
         self._poll_due_s = self._find_due_s = -math.inf
         self._look_s = math.inf
-        self._wake = asyncio.Event()
+        self._wake = Wake()
 
     def reading(self) -> MeterReading | None:
         """None while the readings are stale, frozen or absurd."""
@@ -99,21 +100,14 @@ class Device:
 
     async def run(self) -> None:
         while True:
-            self._wake.clear()
             if self._now_s() + EARLY_S >= min(self._poll_due_s, self._look_s):
                 await self._poll()
                 self._publish()
                 self.tried.set()
             next_act_s = await self._act()
             self._publish()
-            await self._sleep_until(min(self._poll_due_s, self._look_s, next_act_s))
-
-    async def _sleep_until(self, due_s: float) -> None:
-        timer = asyncio.get_running_loop().call_at(due_s, self._wake.set)
-        try:
-            await self._wake.wait()
-        finally:
-            timer.cancel()
+            due_s = min(self._poll_due_s, self._look_s, next_act_s)
+            await self._wake.within(max(0.0, due_s - self._now_s()))
 
     async def _poll(self) -> None:
         if self._now_s() + EARLY_S >= self._look_s:
