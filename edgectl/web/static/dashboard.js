@@ -35,10 +35,14 @@ const VIEWS = {
 const current = () =>
   Object.values(VIEWS)[Object.keys(VIEWS).indexOf(location.hash.slice(1))] ?? VIEWS.overview;
 
+const narrow = () => innerWidth < 700;
+
 async function loadSlow() {
   const now = Date.parse(status.time);
   if (Math.abs(now - slow.at) < 20_000) return;
-  const [history, plan, savings] = await Promise.all(["history", "plan", "savings"].map(shell.get));
+  const [history, plan, savings] = await Promise.all(
+    [`history?step_minutes=${narrow() ? 20 : 10}`, "plan", "savings"].map(shell.get),
+  );
   slow = { history, plan, savings, at: now };
 }
 
@@ -49,11 +53,11 @@ function overview(time) {
     { href: "#devices" },
     more.length ? count(more.length, "more alert") : "Details",
   );
+  const details = [timeline.show(status, slow, time), outlets.show(status, time)];
   return [
     first && notice("warn", h("strong", sentence(first.source)), ": ", first.message, ". ", link),
     h("div.summary", flow(status), tiles(status, slow, time)),
-    timeline.show(status, slow, time),
-    outlets.show(status, time),
+    narrow() ? details.reverse() : details,
   ];
 }
 

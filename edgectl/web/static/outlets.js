@@ -67,6 +67,7 @@ export class Outlets {
     };
     return h(
       "section.stack",
+      { key: "outlets" },
       h(
         "div.row",
         h(

@@ -14,6 +14,10 @@ const COLUMNS = [
   ["Ended by"],
 ];
 
+/** OCPP's "EVDisconnected" becomes "EV disconnected". */
+const inWords = (reason) =>
+  reason?.replace(/\B[A-Z](?=[a-z])/g, (letter) => ` ${letter.toLowerCase()}`) ?? UNKNOWN;
+
 export class Sessions {
   #rows = null;
   /** For each page after the first, the id that it begins below. */
@@ -41,7 +45,7 @@ export class Sessions {
         : UNKNOWN,
       kwh(session.energy_kwh),
       session.tag ?? UNKNOWN,
-      session.running ? pill("good", "Running") : (session.stop_reason ?? UNKNOWN),
+      session.running ? pill("good", "Running") : inWords(session.stop_reason),
     ];
     return h(
       "section.card.stack",

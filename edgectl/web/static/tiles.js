@@ -1,6 +1,6 @@
 // The four figures beside the power flow.
 
-import { count, kw, kwh, money, number, perMwh, sentence } from "./format.js";
+import { count, kw, kwh, money, number, perMwh, sentence, share } from "./format.js";
 import { bar, figure } from "./parts.js";
 import { h } from "./view.js";
 
@@ -19,7 +19,27 @@ function price({ price_per_mwh, currency }, plan, time) {
         ? "No lower price is ahead"
         : `Lowest ahead: ${number(lowest.price_per_mwh)} at ${time.near(lowest.time)}`;
   }
-  return tile("Price", figure(number(price_per_mwh), perMwh(currency)), h("p.muted", words));
+  return tile(
+    "Price",
+    figure(number(price_per_mwh), perMwh(currency)),
+    ahead.length > 1 && hourlyBars(ahead, lowest, plan.slot_seconds),
+    h("p.muted", words),
+  );
+}
+
+function hourlyBars(slots, lowest, slotSeconds) {
+  const each = Math.ceil(3600 / slotSeconds);
+  const prices = slots.map((slot) => slot.price_per_mwh);
+  const [least, most] = [Math.min(0, ...prices), Math.max(...prices)];
+  const bars = prices
+    .filter((_, at) => at % each === 0)
+    .map((price, hour) =>
+      h("i", {
+        class: hour === Math.floor(slots.indexOf(lowest) / each) ? "car" : "price",
+        style: { height: share(price - least, most - least) },
+      }),
+    );
+  return h("div.hours", { "aria-hidden": true }, bars);
 }
 
 function grid({ grid, grant_kw, held_by, multiplier, currency }) {
@@ -33,7 +53,11 @@ function grid({ grid, grant_kw, held_by, multiplier, currency }) {
     bar(grid.limit_kw, [["grid", grid.power_kw]], grant_kw < grid.limit_kw ? grant_kw : null),
     h(
       "p.muted",
-      held_by ? `Held by ${held_by}${scarce}` : `The connection takes ${kw(grid.limit_kw)}`,
+      held_by
+        ? `Held by ${held_by}${scarce}`
+        : grant_kw < grid.limit_kw
+          ? `Granted, of a connection of ${kw(grid.limit_kw)}`
+          : "The whole connection is available",
     ),
   );
 }
@@ -42,9 +66,14 @@ function saved({ currency }, savings) {
   const [today, month] = [savings?.today, savings?.last_30_days];
   const words =
     month?.saved == null
-      ? "Counted from the first whole slot with a price"
-      : `${money(month.saved, currency)} in 30 days, beside ${money(month.greedy_cost, currency)} for charging at once`;
-  return tile("Saved today", figure(number(today?.saved, 2), currency), h("p.muted", words));
+      ? "Counted once a slot with a price is over"
+      : `Paid ${money(month.cost, currency)}; charging at once would have cost ${money(month.greedy_cost, currency)}`;
+  const unit = [currency, today?.saved != null && `${number(today.saved, 2)} today`];
+  return tile(
+    "Saved in 30 days",
+    figure(number(month?.saved, 2), unit.filter(Boolean).join(" · ")),
+    h("p.muted", words),
+  );
 }
 
 function storage({ battery }) {

@@ -1,10 +1,11 @@
 // The last day and the plan ahead: power, price and the battery's level, over one time axis.
 
 import { HOUR_MS, kw, number, perMwh } from "./format.js";
+import { MARGIN, axis, boxes, ramps, scale, steps } from "./plot.js";
 import { h } from "./view.js";
 
 const DAY_MS = 24 * HOUR_MS;
-const [MARGIN, GAP] = [40, 26];
+const GAP = 26;
 const SOURCES = [
   ["wind", "Wind"],
   ["battery", "Battery"],
@@ -18,6 +19,7 @@ const spans = (rows = [], seconds) =>
     from: Date.parse(row.time),
     to: Date.parse(row.time) + 1000 * seconds,
   }));
+const joined = (rows) => rows.map((row, at) => ({ ...row, to: rows[at + 1]?.from ?? row.to }));
 const clipped = (rows, from, to) =>
   rows
     .filter((row) => row.to > from && row.from < to)
@@ -25,7 +27,7 @@ const clipped = (rows, from, to) =>
 
 function series({ history, plan }, now) {
   const past = clipped(spans(history?.readings, history?.step_seconds), now - DAY_MS, now);
-  const planned = clipped(spans(plan?.slots, plan?.slot_seconds), now, now + DAY_MS);
+  const planned = clipped(joined(spans(plan?.steps, plan?.slot_seconds)), now, now + DAY_MS);
   const published = clipped(spans(plan?.prices, plan?.slot_seconds), now - DAY_MS, now + DAY_MS);
   const paid = clipped(
     spans(history?.slots, plan?.slot_seconds),
@@ -48,42 +50,6 @@ function piled(row) {
   });
 }
 
-function scale(values, top, height, lines) {
-  const [least, most] = [Math.min(0, ...values), Math.max(1, ...values)];
-  const rough = (most - least) / lines;
-  const unit = 10 ** Math.floor(Math.log10(rough));
-  const step = unit * [1, 2, 5, 10].find((factor) => factor * unit >= rough);
-  const ticks = [];
-  for (let n = Math.ceil(least / step); n * step <= most; n++) ticks.push(n * step);
-  const y = (value) => +(top + (height * (most - value)) / (most - least)).toFixed(1);
-  return { y, ticks, top, digits: step < 1 ? 1 : 0 };
-}
-
-const boxes = (rows, x, y, edges) =>
-  rows
-    .map(
-      (row) =>
-        `M${x(row.from)} ${y(edges(row)[0])}H${x(row.to)}V${y(edges(row)[1])}H${x(row.from)}z`,
-    )
-    .join("");
-
-const steps = (rows, x, y, name) =>
-  rows
-    .filter((row) => row[name] != null)
-    .map(
-      (row, at, all) =>
-        `${all[at - 1]?.to === row.from ? "L" : "M"}${x(row.from)} ${y(row[name])}H${x(row.to)}`,
-    )
-    .join("");
-
-const axis = ({ y, ticks, top, digits }, title, width) => [
-  h("text.strip", { x: 0, y: top - 10 }, title),
-  ticks.map((tick) => [
-    h("path.rule", { d: `M${MARGIN} ${y(tick)}H${width}`, class: tick === 0 && "zero" }),
-    h("text.tick.y", { x: MARGIN - 8, y: y(tick) + 4 }, number(tick, digits)),
-  ]),
-];
-
 function hours({ start, end }, x, width, bottom, time) {
   const every = [1, 2, 3, 6, 12].find((n) => x(start + n * HOUR_MS) - MARGIN > 56) ?? 24;
   const quarter = HOUR_MS / 4;
@@ -98,6 +64,48 @@ function hours({ start, end }, x, width, bottom, time) {
   return labels;
 }
 
+function powerStrip({ past, planned }) {
+  const era = (name, rows, x, y) =>
+    h(
+      "g",
+      { class: name },
+      SOURCES.map(([id], at) =>
+        h("path.area", { class: id, d: boxes(rows, x, y, (row) => piled(row)[at]) }),
+      ),
+      h("path.line.car", { d: steps(rows, x, y, "charging_kw") }),
+    );
+  return {
+    title: "Power, kW",
+    values: [...past, ...planned].flatMap((row) => [...piled(row).flat(), row.charging_kw ?? 0]),
+    height: 160,
+    marks: (x, y) => [era("past", past, x, y), era("planned", planned, x, y)],
+  };
+}
+
+const priceStrip = ({ prices }, currency) => ({
+  title: `Price, ${perMwh(currency)}`,
+  values: prices.map((row) => row.price_per_mwh),
+  height: 56,
+  marks: (x, y) => [
+    h("path.area.soft.price", { d: boxes(prices, x, y, (row) => [0, row.price_per_mwh]) }),
+    h("path.line.price", { d: steps(prices, x, y, "price_per_mwh") }),
+  ],
+});
+
+function batteryStrip({ past, planned }, battery) {
+  const era = (name, { line, area }) =>
+    h("g.battery", { class: name }, h("path.area.soft", { d: area }), h("path.line", { d: line }));
+  return {
+    title: "Battery, %",
+    values: [100],
+    height: 40,
+    marks: (x, y) => [
+      era("past", ramps(past, x, y, "soc_percent")),
+      era("planned", ramps(planned, x, y, "soc_percent", battery.soc_percent)),
+    ],
+  };
+}
+
 export class Timeline {
   #pointed = null;
 
@@ -109,6 +117,7 @@ export class Timeline {
     const shown = series(data, time.now);
     return h(
       "section.card.timeline",
+      { key: "timeline" },
       h(
         "div.row",
         h("h2", shown.planned.length ? "The last day, and the plan" : "The last day"),
@@ -135,64 +144,22 @@ export class Timeline {
   }
 
   #plot(status, shown, time) {
-    const { past, planned, prices, start, end } = shown;
+    const { prices, start, end } = shown;
     const plot = document.querySelector(".plot");
     if (!plot) requestAnimationFrame(this.draw);
     const width = plot?.clientWidth || 600;
     const x = (at) => +(MARGIN + ((width - MARGIN) * (at - start)) / (end - start)).toFixed(1);
-    const strips = [];
-    let bottom = 0;
-    const strip = (title, values, height, lines, marks) => {
-      const scaled = scale(values, bottom + GAP, height, lines);
-      bottom += GAP + height + 8;
-      strips.push(h("g", { key: title }, axis(scaled, title, width), marks(scaled.y)));
-    };
-    const eras = [
-      ["past", past],
-      ["planned", planned],
+    const wanted = [
+      powerStrip(shown),
+      prices.length > 0 && priceStrip(shown, status.currency),
+      status.battery && batteryStrip(shown, status.battery),
     ];
-    const powers = [...past, ...planned].flatMap((row) => [
-      ...piled(row).flat(),
-      row.charging_kw ?? 0,
-    ]);
-    strip("Power, kW", powers, 150, 4, (y) =>
-      eras.map(([era, rows]) =>
-        h(
-          "g",
-          { class: era },
-          SOURCES.map(([id], at) =>
-            h("path.area", { class: id, d: boxes(rows, x, y, (row) => piled(row)[at]) }),
-          ),
-          h("path.line.car", { d: steps(rows, x, y, "charging_kw") }),
-        ),
-      ),
-    );
-    if (prices.length) {
-      strip(
-        `Price, ${perMwh(status.currency)}`,
-        prices.map((row) => row.price_per_mwh),
-        54,
-        2,
-        (y) => [
-          h("path.area.soft.price", { d: boxes(prices, x, y, (row) => [0, row.price_per_mwh]) }),
-          h("path.line.price", { d: steps(prices, x, y, "price_per_mwh") }),
-        ],
-      );
-    }
-    if (status.battery) {
-      strip("Battery, %", [100], 40, 1, (y) =>
-        eras.map(([era, rows]) =>
-          h(
-            "g",
-            { class: era },
-            h("path.area.soft.battery", {
-              d: boxes(rows, x, y, (row) => [0, row.soc_percent ?? 0]),
-            }),
-            h("path.line.battery", { d: steps(rows, x, y, "soc_percent") }),
-          ),
-        ),
-      );
-    }
+    let bottom = 0;
+    const strips = wanted.filter(Boolean).map(({ title, values, height, marks }) => {
+      const scaled = scale(values, bottom + GAP, height, Math.floor(height / 22));
+      bottom += GAP + height + 8;
+      return h("g", { key: title }, axis(scaled, title, width), marks(x, scaled.y));
+    });
     return h(
       "svg",
       { width, height: bottom + 20, ...this.#controls(shown, width, time) },

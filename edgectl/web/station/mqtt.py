@@ -24,6 +24,7 @@ from edgectl.web.throttle import Throttle
 
 log = logging.getLogger(__name__)
 
+ANSWER_S = 5.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
 MAX_COMMAND_BYTES = 1024
 COMMANDS_PER_MINUTE = 30
@@ -53,9 +54,7 @@ class Bridge:
                 self._station.alerts.report("mqtt", "link", words)
             except Exception:
                 log.exception("the MQTT bridge has failed, and begins again shortly")
-            # A failure to take leave of the broker hides the cancellation that led to it.
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise asyncio.CancelledError
+            _heed_cancellation()
             await asyncio.sleep(self._retry_s)
             self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
@@ -72,7 +71,7 @@ class Bridge:
             else None,
             will=aiomqtt.Will(self._topics.availability, "offline", qos=1, retain=True),
             max_queued_incoming_messages=2 * len(self._keys) + 100,
-            timeout=5,
+            timeout=ANSWER_S,
         )
 
     async def _serve(self, client: aiomqtt.Client) -> None:
@@ -90,7 +89,7 @@ class Bridge:
         finally:
             # An orderly disconnect withdraws the will.
             with suppress(aiomqtt.MqttError):
-                await client.publish(self._topics.availability, "offline", retain=True, timeout=1)
+                await client.publish(self._topics.availability, "offline", retain=True)
 
     async def _announce(self, client: aiomqtt.Client) -> None:
         """What an earlier station file left on the broker is cleared."""
@@ -107,6 +106,7 @@ class Bridge:
 
     async def _keep_publishing(self, client: aiomqtt.Client) -> None:
         while True:
+            _heed_cancellation()
             await self._wake.within(self._settings.interval_seconds)
             await self._publish_changes(client)
 
@@ -126,6 +126,7 @@ class Bridge:
                 self._sent[topic] = payload
 
     async def _listen(self, client: aiomqtt.Client) -> None:
+        _heed_cancellation()
         async for message in client.messages:
             topic, _, command = message.topic.value.rpartition("/set/")
             try:
@@ -156,3 +157,9 @@ class Bridge:
             await self._controls.stop(_BY, key, None)
         else:
             raise Refusal(422, "The commands are mode (auto, boost or pause), demand and stop.")
+
+
+def _heed_cancellation() -> None:
+    """aiomqtt loses a cancellation that comes together with an answer, or before an error."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError

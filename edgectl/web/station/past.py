@@ -21,7 +21,7 @@ _EXPORT_PAGE = 200
 
 
 class Power(Struct, frozen=True, kw_only=True):
-    """Means over the step or slot that begins at `time`."""
+    """Means over the step that begins at `time`. In a plan, `soc_percent` is at its end."""
 
     time: str
     grid_kw: float | None

@@ -53,11 +53,12 @@ class Price(Struct, frozen=True):
 
 
 class Plan(Struct, frozen=True):
-    """Both lists begin with the present slot. Not every policy plans slots ahead."""
+    """Both lists begin with the present slot. Each step holds until the next, and later ones may
+    be longer. Not every policy makes a plan."""
 
     slot_seconds: float
     prices: list[Price]
-    slots: list[Power]
+    steps: list[Power]
 
 
 def status_of(station: Station) -> StationStatus:
@@ -114,7 +115,7 @@ def _plan(station: Station) -> Plan:
         Price(iso_time(ahead.start_s + index * ahead.slot_s, zone), round(price, 3))
         for index, price in enumerate(ahead.prices_per_mwh)
     ]
-    slots = [
+    steps = [
         Power(
             time=iso_time(slot.time_s, zone),
             grid_kw=rounded(slot.grid_kw),
@@ -129,4 +130,4 @@ def _plan(station: Station) -> Plan:
         )
         for slot in ahead.plan
     ]
-    return Plan(ahead.slot_s, prices, slots)
+    return Plan(ahead.slot_s, prices, steps)

@@ -1,0 +1,223 @@
+"""The pages in a real headless Chromium, against a running station and emulated hardware."""
+
+import os
+import re
+import shutil
+import time
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+import pytest
+
+from edgectl.settings.feeder import CoordinatorSettings
+from edgectl.settings.values import Address
+from edgectl.web.coordinator_api import serve_coordinator
+from tests.network import rig
+from tests.web.depot import MARKUP, in_background, on_thread
+
+playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+expect = playwright.expect
+expect.set_options(timeout=30_000)
+
+PHONE = {"width": 360, "height": 740}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with playwright.sync_playwright() as driver:
+        found = [*map(shutil.which, ("chromium", "google-chrome")), driver.chromium.executable_path]
+        path = next((each for each in found if each and os.access(each, os.X_OK)), None)
+        if path is None:
+            pytest.skip("Chromium is not installed")
+        browser = driver.chromium.launch(executable_path=path)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    """Fails on a script error, a breach of the content policy, or a request to another host."""
+    context = browser.new_context(locale="en-GB", timezone_id="Asia/Tokyo", reduced_motion="reduce")
+    page, faults = context.new_page(), []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+    page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
+    yield page
+    context.close()
+    assert faults == []
+
+
+@pytest.fixture
+def depot(tmp_path):
+    with in_background(tmp_path, 'web.currency = "€"', plant=True) as depot:
+        depot.session = depot.run(depot.plug())
+        yield depot
+
+
+def eventually(page, condition):
+    deadline_s = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline_s
+        page.wait_for_timeout(50)
+
+
+def tab_to(page, locator):
+    for _ in range(40):
+        page.keyboard.press("Tab")
+        if locator.evaluate("element => element === document.activeElement"):
+            return
+    pytest.fail(f"the keyboard does not reach {locator}")
+
+
+def button(scope, name):
+    return scope.get_by_role("button", name=name, exact=True)
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_the_dashboard_shows_live_values_and_says_when_they_are_not(page, depot):
+    page.goto(depot.served.url)
+    card = page.get_by_role("article", name="CP1")
+    expect(card).to_contain_text("11.0 kW")
+    expect(card).to_contain_text("Charging at once")
+    expect(page.get_by_role("banner")).to_contain_text(re.compile(r"2 Mar, 18:\d\d"))
+    depot.run(blow(depot, 7.5))
+    expect(page.locator(".flow .node.wind")).to_contain_text("7.5 kW")
+    page.route("**/api/v1/status", lambda route: route.abort())
+    expect(page.get_by_role("alert")).to_contain_text("not live")
+    page.unroute("**/api/v1/status")
+    expect(page.get_by_role("alert")).to_be_empty()
+
+
+async def blow(depot, kw):
+    depot.site.turbine.blow(kw)
+
+
+def test_an_operator_signs_in_pauses_and_stops_by_keyboard_alone(page, depot):
+    page.goto(depot.served.url)
+    pause = button(page, "Pause")
+    tab_to(page, pause)
+    page.keyboard.press("Enter")
+    expect(page.get_by_label("Token")).to_be_focused()
+    page.keyboard.type(depot.served.token + "\n")
+    expect(pause).to_be_focused()
+    assert depot.session.kw > 4
+    page.keyboard.press("Enter")
+    eventually(page, lambda: depot.session.kw == 0)
+    expect(page.get_by_role("article", name="CP1")).to_contain_text("Paused by the operator")
+    expect(pause).to_be_focused()
+    tab_to(page, button(page, "Stop"))
+    page.keyboard.press("Enter")
+    tab_to(page, button(page, "Stop the session"))
+    page.keyboard.press("Enter")
+    eventually(page, lambda: not depot.station.journal.sessions.running)
+    tab_to(page, page.get_by_role("link", name="Sessions"))
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("table")).to_contain_text("Remote")
+    with page.expect_download() as download:
+        button(page, "Export CSV").press("Enter")
+    assert Path(download.value.path()).read_text().splitlines()[1].startswith("1,CP1,1,2026-03-02")
+
+
+def test_a_drivers_request_from_the_printed_code_reaches_the_charger(page, depot):
+    page.goto(depot.served.sign_in_url)
+    page.get_by_role("link", name="QR codes").click()
+    assert depot.served.token not in page.url
+    expect(page.locator("svg.qr")).to_have_count(3)
+    address = page.get_by_role("link", name="depot · CP1").get_attribute("href")
+    button(page, "Sign out").click()
+
+    page.set_viewport_size(PHONE)
+    page.goto(address)
+    page.get_by_role("slider").fill("25")
+    page.get_by_label("When do you leave?").select_option(label="Tomorrow")
+    page.get_by_label("Time").fill("07:30")
+    assert fits(page)
+    button(page, "Be ready by then").press("Enter")
+    expect(page.locator(".progress")).to_contain_text("Ready by")
+    expect(page.locator(".progress")).to_contain_text("of 25.0 kWh")
+    assert depot.station.status().outlets[0].session.departure == "2026-03-03T07:30:00+01:00"
+    eventually(page, lambda: depot.session.kw == 0)
+    button(page, "Change my plan").click()
+    button(page, "Charge now").click()
+    eventually(page, lambda: depot.session.kw > 4)
+
+    depot.run(swap_vehicles(depot))
+    expect(page.get_by_role("main")).to_contain_text("Your session has ended")
+    page.reload()
+    expect(page.get_by_role("main")).to_contain_text("Your session has ended")
+
+
+async def swap_vehicles(depot):
+    depot.site.unplug(depot.session)
+    await depot.plug()
+
+
+def test_markup_from_a_charger_shows_as_text_and_each_view_fits_a_phone(page, depot):
+    page.set_viewport_size(PHONE)
+    page.goto(depot.served.sign_in_url)
+    for view, shown in [
+        ("Sessions", "TAG"),
+        ("Overview", "kW"),
+        ("QR codes", "Scan"),
+        ("Devices", MARKUP),
+    ]:
+        page.get_by_role("navigation").get_by_role("link", name=view).click()
+        expect(page.get_by_role("main")).to_contain_text(shown)
+        assert fits(page), view
+    expect(page.locator("main img")).to_have_count(0)
+
+
+def test_off_loopback_nothing_shows_before_signing_in(page, tmp_path):
+    page.set_extra_http_headers({"X-Forwarded-For": "192.0.2.7"})
+    with in_background(tmp_path) as depot:
+        page.goto(f"{depot.served.url}#token=not-the-right-token")
+        expect(page.get_by_role("status")).to_contain_text("not known")
+        expect(page.get_by_role("article")).to_have_count(0)
+        page.get_by_label("Token").fill(depot.served.sign_in_url)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("article")).to_have_count(3)
+        page.goto(f"{depot.served.url}drive#not-a-key")
+        expect(page.get_by_role("main")).to_contain_text("This code is not valid")
+
+
+def test_another_site_in_the_same_browser_cannot_act(browser, depot):
+    context = browser.new_context()
+    page = context.new_page()
+    page.goto(depot.served.sign_in_url)
+    expect(button(page, "Sign out")).to_be_visible()
+    page.route("**/other", lambda route: route.fulfill(body="", content_type="text/html"))
+    page.goto(f"http://localhost:{depot.served.port}/other")
+    outcomes = page.evaluate(
+        """async (api) => Promise.all([
+            fetch(api + "status"),
+            fetch(api + "outlets/CP1/1/stop", { method: "POST", credentials: "include" }),
+        ].map((call) => call.then(() => "read", () => "blocked")))""",
+        f"{depot.served.url}api/v1/",
+    )
+    context.close()
+    assert outcomes == ["blocked", "blocked"]
+    assert depot.station.journal.sessions.running
+
+
+def test_the_feeder_page_shows_load_headroom_and_multiplier(page):
+    @asynccontextmanager
+    async def coordinator():
+        nodes = [rig.node("T1", 500), rig.node("L1", 60, parent="T1")]
+        async with rig.rigged(rig.feeder(nodes, {"north": "L1", "south": "L1"})) as feeder:
+            for toy in feeder.toys.values():
+                toy.bid((50, 42))
+            settings = CoordinatorSettings(listen=Address("127.0.0.1", 0))
+            async with serve_coordinator(feeder.coordinate(), settings) as address:
+                yield address
+
+    with on_thread(coordinator, 20) as (address, _):
+        page.set_viewport_size(PHONE)
+        page.goto(f"http://{address}/")
+        line = page.get_by_role("article", name="L1")
+        for words in ("Headroom60.0 kW", "Multiplier42.0", "Held by L1", "south"):
+            expect(line).to_contain_text(words)
+        expect(page.get_by_role("article", name="T1")).to_contain_text("Has room")
+        assert fits(page)
