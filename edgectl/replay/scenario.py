@@ -58,7 +58,7 @@ class Station(Struct, frozen=True, kw_only=True):
             return None
         return Battery(
             capacity_kwh=battery.capacity_kwh,
-            stored_kwh=battery.start_kwh,
+            stored_kwh=battery.initial_kwh,
             max_kw=battery.max_kw,
             charge_efficiency=battery.charge_efficiency,
             discharge_efficiency=battery.discharge_efficiency,

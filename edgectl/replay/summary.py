@@ -154,7 +154,7 @@ def _highest_and_median_per_kwh(trace: Trace) -> tuple[float, float]:
 
 def _usable_gain_kwh(trace: Trace) -> float:
     return sum(
-        (trace.stations[key].battery_kwh.item(-1) - battery.start_kwh)
+        (trace.stations[key].battery_kwh.item(-1) - battery.initial_kwh)
         * battery.discharge_efficiency
         for key, station in trace.scenario.stations.items()
         if (battery := station.settings.battery)

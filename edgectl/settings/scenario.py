@@ -30,20 +30,16 @@ Efficiency = Annotated[float, Meta(gt=0, le=1)]
 class ScenarioBattery(Table):
     capacity_kwh: NonNegative
     max_kw: NonNegative
-    initial_kwh: NonNegative | None = None
+    initial_kwh: NonNegative = 0.0
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     charge_from_grid: bool = False
     wear_per_mwh: NonNegative = 0.0
 
     def __post_init__(self) -> None:
-        if self.start_kwh > self.capacity_kwh:
+        if self.initial_kwh > self.capacity_kwh:
             remedy = f"Give at most capacity_kwh, {self.capacity_kwh:g}"
             raise Invalid("initial_kwh", "the battery cannot hold this much", remedy)
-
-    @property
-    def start_kwh(self) -> float:
-        return self.capacity_kwh / 2 if self.initial_kwh is None else self.initial_kwh
 
 
 class ScenarioStation(Table):
