@@ -28,12 +28,14 @@ class Pace(Struct, frozen=True):
     switched_s: float = -math.inf
     appetite_kw: float | None = None
     tried: bool = False
+    is_released: bool = False
 
     def after_order(self, kw: float, now_s: float) -> "Pace":
         if kw == self.ordered_kw:
             return self
-        switched_s = now_s if (kw > 0) != (self.ordered_kw > 0) else self.switched_s
-        return replace(self, ordered_kw=kw, ordered_s=now_s, switched_s=switched_s)
+        pace = replace(self, ordered_kw=kw, ordered_s=now_s)
+        switched = (kw > 0) != (self.ordered_kw > 0)
+        return replace(pace, switched_s=now_s, is_released=False) if switched else pace
 
     def after_reading(
         self, power_kw: float | None, limit_kw: float, max_kw: float, now_s: float
@@ -58,11 +60,12 @@ class Pace(Struct, frozen=True):
         return replace(self, appetite_kw=appetite_kw, tried=True)
 
     def released(self) -> "Pace":
-        """As if its last start or stop were long ago: a person's order is not kept waiting."""
-        return replace(self, ordered_s=-math.inf, switched_s=-math.inf, appetite_kw=None)
+        """A person's order is not kept waiting, however recent the last start or stop."""
+        appetite_kw = self.appetite_kw or None
+        return replace(self, ordered_s=-math.inf, appetite_kw=appetite_kw, is_released=True)
 
     def steady_kw(self, wanted_kw: float, min_kw: float, now_s: float) -> float:
-        age_s = now_s - self.switched_s
+        age_s = math.inf if self.is_released else now_s - self.switched_s
         if self.ordered_kw == 0 and age_s < MIN_PAUSE_S:
             return 0.0
         if wanted_kw > 0 or (self.ordered_kw > 0 and age_s < MIN_RUN_S):

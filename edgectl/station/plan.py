@@ -25,6 +25,7 @@ class Plan:
     def __init__(self, snapshot: Snapshot, outlook: Outlook, values: Values, grant: Grant) -> None:
         self.snapshot, self.outlook, self.values, self.grant = snapshot, outlook, values, grant
         self.decision = dispatch(snapshot, values, grant)
+        self.most_kw = {vehicle.id: vehicle.max_kw for vehicle in snapshot.vehicles}
         self.wishes_kw = {vehicle.id: self._wishes_kw(vehicle) for vehicle in snapshot.vehicles}
 
     def under(self, grant: Grant, wind_kw: float) -> "Plan":

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from msgspec.structs import replace
 
@@ -15,6 +15,7 @@ from edgectl.control.records import Grant, Snapshot, Values
 from edgectl.network.uplink import Uplink
 from edgectl.station.plan import Plan, with_load
 from edgectl.station.survey import Survey
+from edgectl.station.visits import Visit
 from edgectl.tasks import Wake
 
 log = logging.getLogger(__name__)
@@ -59,6 +60,12 @@ class Planner:
         elif plan and (grant != plan.grant or abs(wind_kw - plan.snapshot.wind_kw) > gust_kw):
             self.plan = plan.under(grant, wind_kw)
         return self.plan
+
+    def watch(self, visits: Iterable[Visit]) -> None:
+        """Plan again if a vehicle turns out to take much less than the plan counts on."""
+        most_kw = self.plan.most_kw if self.plan else {}
+        if any(visit.max_kw < 0.7 * most_kw.get(visit.id, 0.0) for visit in visits):
+            self.ask()
 
     async def _decide(self) -> Plan:
         snapshot, outlook, load_kw = await self._survey.take()

@@ -20,6 +20,7 @@ class Sources:
     def __init__(self, settings: StationSettings, plant: Plant, alerts: Alerts) -> None:
         self._settings, self._plant, self._alerts = settings, plant, alerts
         self._rated_kw = settings.wind.rated_kw if settings.wind else 0.0
+        self._fused_kw = settings.wiring().fused_kw
         self._unbudgeted_kw = settings.fallback_kw - sum(settings.outlet_fallbacks_kw().values())
         reaction_s = settings.battery.reaction_seconds if settings.battery else 0.0
         self._told, self._able = Lowest(reaction_s + 1), Lowest(DOUBT_S)
@@ -95,12 +96,15 @@ class Sources:
         short = told_kw > 0 and state.assured_kw < told_kw - max(_NOISE_KW, 0.03 * told_kw)
         able_kw = self._able.after(max(0.0, state.assured_kw) if short else battery.max_kw, now_s)
         hours = 2 * self._settings.ocpp.horizon_s / 3600
-        return min(able_kw, battery.stored_kwh * battery.discharge_efficiency / hours)
+        lasting_kw = battery.stored_kwh * battery.discharge_efficiency / hours
+        return self._possible_kw(min(able_kw, lasting_kw), seen, battery)
 
     def _possible_kw(self, kw: float, seen: Readings, battery: Battery | None) -> float:
         if battery is None or seen.battery is None:
             return 0.0
-        most_kw = battery.max_kw if battery.stored_kwh > 0 else 0.0
+        # A discharge outlasts the load that it feeds, and must then fit the main fuses outwards.
+        most_kw = min(battery.max_kw, max(0.0, self._fused_kw - (seen.wind_kw or 0.0)))
+        most_kw = most_kw if battery.stored_kwh > 0 else 0.0
         intake_kw = battery.max_kw if battery.stored_kwh < battery.capacity_kwh else 0.0
         if not battery.charge_from_grid:
             intake_kw = min(intake_kw, self.offered_wind_kw)

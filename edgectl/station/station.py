@@ -127,6 +127,7 @@ class Station:
         recognised = self._reservations.follow(seen.outlets, self._appeal)
         if came_or_went or recognised:
             self.planner.ask()
+        self.planner.watch(self._visits)
         plan = self.planner.follow(grant, self._sources.offered_wind_kw, self._sources.gust_kw)
         held_kw = self._guard.cycle(plan, grant.kw, now_s, self.clock.now())
         self._uplink.confirm(held_kw, seen.grid_kw)

@@ -1,0 +1,160 @@
+"""Seeded fault schedules through the real station, judged at the simulators' meters.
+
+python -m tests.campaigns.faults --seeds 1000     # many
+python -m tests.campaigns.faults --seed 17        # one, with its schedule and log
+"""
+
+import asyncio
+import logging
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
+
+import click
+from msgspec.structs import replace
+
+from simulators import Fault, Vehicle, Visit, random_faults, run_fast
+from tests import rig as tables
+from tests.campaigns.verdicts import Judge
+from tests.rig import rigged, station_file, table
+
+SPAN_S = 600
+LEASE_S = 60
+ROTATIONS = ("L1L2L3", "L2L3L1", "L3L1L2")
+
+SABOTAGES = {
+    "leases": ("edgectl.chargers.profiles.expiring", lambda *_: None),
+    "lower-before-raise": ("edgectl.control.guard._step_towards", lambda _, targets, __: targets),
+}
+
+
+def run_seed(seed, without=None, verbose=False):
+    """Each excess that outlasts the reaction time, with its verdict."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory()))
+        if without:
+            stack.enter_context(patch(*SABOTAGES[without]))
+        return run_fast(_play(seed, folder, verbose))
+
+
+async def _play(seed, folder, verbose):
+    rng = Random(seed)
+    path = station_file(folder, *_tables(rng), lease_seconds=LEASE_S)
+    async with rigged(path, bend=partial(_mixed, rng)) as rig:
+        site, settings = rig.site, rig.settings
+        faults = random_faults(seed, site.fault_targets, SPAN_S - 150, rng.randint(2, 7), 400)
+        outage_s = (rng.uniform(60, SPAN_S - 200), rng.uniform(1, 180), rng.random() < 0.5)
+        wind = _steps(rng, settings.wind.rated_kw if settings.wind else 0)
+        load = _steps(rng, settings.grid.limit_kw - settings.fallback_kw if site.spec.meter else 0)
+        visits = _visits(rng, len(site.outlets))
+        if verbose:
+            print(path.read_text(), *faults, f"outage {outage_s}", wind, load, *visits, sep="\n")
+        site.play(visits=visits, wind=wind, load=load, faults=faults)
+        judge = Judge(rig, faults)
+        watching = [asyncio.create_task(judge.watch())]
+        watching += [asyncio.create_task(_narrate(site))] if verbose else []
+        if rng.random() < 0.5:
+            await _outage(rig, judge, *outage_s)
+        await asyncio.sleep(SPAN_S - site.elapsed_s)
+        for task in watching:
+            task.cancel()
+        assert not [each.violations for each in site.chargers.values() if each.violations]
+        return judge.verdicts(), site.delivered_kwh
+
+
+async def _narrate(site):
+    told = None
+    while True:
+        sources = {"load": site.load.point, "wind": site.turbine, "battery": site.battery}
+        line = f"grid {site.grid.kw:.1f} kW, {[round(amps) for amps in site.grid.amps]} A; "
+        line += "".join(f"{name} {each.kw:.1f}; " for name, each in sources.items() if each)
+        line += f"outlets {[round(each.point.kw, 1) for each in site.outlets]}"
+        if line != told:
+            print(f"{site.elapsed_s:.0f} s: {(told := line)}", flush=True)
+        await asyncio.sleep(1)
+
+
+async def _outage(rig, judge, start_s, length_s, killed):
+    """The station dies and is started again, or hears nothing and is heard by nobody."""
+    await asyncio.sleep(start_s - rig.site.elapsed_s)
+    cuts = [Fault("silence", name, start_s, length_s) for name in ("chargers", *rig.site.devices)]
+    judge.faults += cuts
+    if killed:
+        await rig.kill()
+        await asyncio.sleep(length_s)
+        await rig.start()
+    else:
+        rig.site.play(faults=cuts)
+
+
+def _tables(rng):
+    limit_kw, metered = rng.randint(15, 45), rng.random() < 0.6
+    grid = {"limit_kw": limit_kw, "fallback_kw": round(limit_kw * rng.uniform(0.3, 0.8))}
+    if not metered and rng.random() < 0.5:
+        grid["fallback_kw"] = limit_kw
+    if rng.random() < 0.4:
+        grid["fuse_a"] = round(limit_kw * 1.45 + rng.uniform(1, 6))
+    yield table("grid", **grid)
+    yield tables.meter() if metered else ""
+    yield tables.battery(max_kw=rng.randint(10, 30)) if rng.random() < 0.6 else ""
+    yield tables.wind(rated_kw=rng.randint(10, limit_kw)) if rng.random() < 0.6 else ""
+    yield table("[circuits]", id="row", fuse_a=rng.choice((20, 25, 32)))
+    for n in range(rng.randint(3, 5)):
+        keys = {"circuit": "row"} if rng.random() < 0.4 else {}
+        keys |= {"max_kw": rng.choice((11, 22)), "outlets": rng.choice((1, 1, 2))}
+        yield table("[chargers]", id=f"CP{n + 1}", rotation=rng.choice(ROTATIONS), **keys)
+
+
+def _mixed(rng, spec):
+    versions = ("1.6", "2.0.1")
+    chargers = (replace(each, version=rng.choice(versions)) for each in spec.chargers)
+    return replace(spec, chargers=tuple(chargers))
+
+
+def _steps(rng, most_kw):
+    times_s = [0, *sorted(round(rng.uniform(0, SPAN_S), 1) for _ in range(3))]
+    return [(at_s, round(most_kw * rng.choice((0, 1, rng.random())), 1)) for at_s in times_s]
+
+
+def _visits(rng, outlets):
+    times_s = [rng.uniform(5, 30) for _ in range(outlets // 2)]
+    times_s += [rng.uniform(30, SPAN_S - 60) for _ in range(outlets + 2)]
+    return [
+        Visit(
+            round(at_s, 1),
+            Vehicle(tag=f"T{n}", phases=rng.choice((1, 3, 3)), stay_s=rng.randint(100, SPAN_S)),
+        )
+        for n, at_s in enumerate(sorted(times_s))
+    ]
+
+
+@click.command()
+@click.option("--seeds", default=100, help="How many to run.")
+@click.option("--first", default=0, help="The first of them.")
+@click.option("--seed", type=int, help="Run only this one, and tell all about it.")
+@click.option("--without", type=click.Choice(list(SABOTAGES)), help="Switch off a safeguard.")
+@click.option("--jobs", type=int, help="Processes; by default one a core.")
+def main(seeds, first, seed, without, jobs):
+    numbers = range(first, first + seeds) if seed is None else [seed]
+    logging.basicConfig(stream=sys.stdout, level=logging.ERROR if seed is None else logging.INFO)
+    counts, delivered_kwh = Counter(), 0.0
+    run = partial(run_seed, without=without, verbose=seed is not None)
+    with ProcessPoolExecutor(jobs) as pool:
+        for number, (verdicts, kwh) in zip(numbers, pool.map(run, numbers), strict=True):
+            counts.update({verdict for _, verdict in verdicts} or {"within every limit"})
+            delivered_kwh += kwh
+            for excess, verdict in verdicts:
+                if verdict == "breach" or seed is not None:
+                    print(f"seed {number}: {verdict}: {excess}", flush=True)
+    print(f"{len(numbers)} schedules, {delivered_kwh:,.0f} kWh delivered: {dict(counts)}")
+    sys.exit(1 if counts["breach"] else 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,73 @@
+import csv
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from edgectl.cli import main
+
+SCENARIO = """
+start = 2025-03-11T06:00:00+01:00
+days = 1
+seed = 3
+prices.published_at = "13:00"
+synthetic_prices = { mean_per_mwh = 100, daily_swing_per_mwh = 60, deviation_per_mwh = 12 }
+
+[[stations]]
+id = "office"
+outlets = 6
+outlet_kw = 7
+grid_kw = 15
+synthetic_wind = { rated_kw = 12 }
+battery = { capacity_kwh = 20, max_kw = 10, initial_kwh = 5, charge_from_grid = true }
+
+[[synthetic_sessions]]
+station = "office"
+probability = 0.5
+start = "06:00"
+end = "08:00"
+energy_kwh = [8, 16]
+stay_hours = [3, 4.5]
+"""
+
+
+def run(folder, command, *options, scenario=SCENARIO):
+    (folder / "scenario.toml").write_text(scenario)
+    file, out = str(folder / "scenario.toml"), folder / command
+    arguments = ["--scenario", file] if command == "demo" else [file]
+    result = CliRunner().invoke(main, [command, *arguments, "--out", str(out), *options])
+    assert result.exit_code == 0, result.output
+    with (out / "stations.csv").open() as table:
+        return json.loads((out / "summary.json").read_text()), list(csv.DictReader(table))
+
+
+def test_the_hardwares_meters_agree_with_a_replay_and_keep_the_limit(tmp_path):
+    live, slots = run(tmp_path, "demo", "--hours", "7")
+    replayed, _ = run(tmp_path, "replay", "--hours", "7")
+    assert replayed["delivered_kwh"] > 50
+    assert live["delivered_kwh"] == pytest.approx(replayed["delivered_kwh"], rel=0.03)
+    assert live["bill"]["energy"] == pytest.approx(replayed["bill"]["energy"], rel=0.1)
+    assert 14 < max(float(slot["grid_kw"]) for slot in slots) <= 15
+
+
+def test_the_speed_does_not_change_the_outcome(tmp_path):
+    fast = run(tmp_path, "demo", "--hours", "0.7")
+    assert fast[0]["delivered_kwh"] > 0
+    assert run(tmp_path, "demo", "--hours", "0.7", "--speed", "1500") == fast
+
+
+def test_a_scenarios_faults_reach_the_hardware(tmp_path):
+    fault = '[[faults]]\nkind = "drop"\ntarget = "battery"\n'
+    _, sound = run(tmp_path, "demo", "--hours", "1", "--policy", "greedy")
+    _, faulty = run(
+        tmp_path, "demo", "--hours", "1", "--policy", "greedy", scenario=SCENARIO + fault
+    )
+    assert any(float(slot["battery_kw"]) for slot in sound)
+    assert not any(float(slot["battery_kw"]) for slot in faulty)
+
+
+def test_with_no_scenario_it_plays_its_own_feeder_and_sums_it_up():
+    result = CliRunner().invoke(main, ["demo", "--hours", "0.5"])
+    assert result.exit_code == 0, result.output
+    for words in ("synthetic", "http://127.0.0.1:", "Wind used", "greedy", "Peak of office"):
+        assert words in result.output
