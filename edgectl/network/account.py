@@ -80,18 +80,15 @@ class Account:
         self.grant = grant
 
     def budget_kw(self, now_s: float) -> float:
-        kw = self.floor_kw
-        if self.report and now_s < self._holds_until_s():
-            kw = max(kw, self.report.held_kw)
-        for each in self._promises:
-            if each.kw > kw and each.until_s > now_s:
-                kw = each.kw
-        return min(kw, self.member.limit_kw)
+        kw = self._promised_kw(now_s)
+        if self.report and self.report.held_kw > kw and now_s < self._holds_until_s():
+            return min(self.report.held_kw, self.member.limit_kw)
+        return kw
 
-    def present_kw(self, budget_kw: float) -> float:
-        """What can be granted again without being a raise."""
+    def present_kw(self, now_s: float) -> float:
+        """What can be granted again without being a raise: room that was never given away."""
         kw = self.grant.kw if self.grant else self.report.grant_kw if self.report else 0.0
-        return max(self.floor_kw, min(kw, budget_kw))
+        return max(self.floor_kw, min(kw, self._promised_kw(now_s)))
 
     def is_stuck(self, excess_kw: float, now_s: float) -> bool:
         """Whether it has held more than its target for too long. Ask in every round."""
@@ -119,6 +116,13 @@ class Account:
         if not self.report or self.report.drawn_kw is None or not self.is_heard(now_s):
             return None
         return min(self.report.drawn_kw, self.member.limit_kw)
+
+    def _promised_kw(self, now_s: float) -> float:
+        kw = self.floor_kw
+        for each in self._promises:
+            if each.kw > kw and each.until_s > now_s:
+                kw = each.kw
+        return kw
 
     def _holds_until_s(self) -> float:
         assert self.report

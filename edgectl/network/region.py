@@ -170,7 +170,7 @@ class Region:
         self, target: Grant, account: Account, budget_kw: float, slack_kw: dict[str, float]
     ) -> Grant:
         """As much of the target as is safe now. What that adds is taken from the slack."""
-        present_kw = account.present_kw(budget_kw)
+        present_kw = account.present_kw(self._clock.monotonic())
         if target.kw <= present_kw or account.member.node is None:
             return target
         nodes = list(self.tree.above(account.member.id))

@@ -76,9 +76,7 @@ class Deployment:
         """Without arguments, as it was started before."""
         arguments = self._commands[name] = arguments or self._commands[name]
         with (self.folder / f"{name}.log").open("ab") as log:
-            self._processes[name] = subprocess.Popen(
-                [EDGECTL, *arguments], stdout=log, stderr=log, start_new_session=True
-            )
+            self._processes[name] = subprocess.Popen([EDGECTL, *arguments], stdout=log, stderr=log)
 
     def coordinate_apart(self, feeder, groups=None, prefix=""):
         """One process for each group of nodes, or for each node. Gives their addresses by name."""

@@ -273,3 +273,13 @@ async def test_a_restart_of_a_lower_nodes_coordinator_leaves_grants_as_they_were
         for _ in range(500):
             await asyncio.sleep(0.02)
             assert rig.grants_kw() == before
+
+
+async def test_what_a_returning_station_says_it_holds_does_not_revive_its_old_grant(pair):
+    pair["a"].kill()
+    pair["b"].bid((100, 20))
+    await until(lambda: pair["b"].grant.kw == 90, within_s=200, every_s=1)
+    pair["a"].start()
+    pair["a"].uplink.confirm(100)
+    await asyncio.sleep(1)
+    assert pair.grants_kw() == {"a": 10, "b": 10}
