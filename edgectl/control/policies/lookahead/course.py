@@ -42,12 +42,13 @@ class Course:
 
     def holds_for(self, snapshot: Snapshot, outlook: Outlook) -> bool:
         capacity_kwh = snapshot.battery.capacity_kwh if snapshot.battery else 0.0
+        mid_slot = snapshot.duration_s < outlook.slot_s
         return (
             self._snapshot.time_s <= snapshot.time_s < self._end_s - snapshot.duration_s / 2
             and _terms(snapshot) == _terms(self._snapshot)
             and (snapshot.peak is None or snapshot.peak.paid_kw <= self._plan.peak_kw + 1e-3)
             and not self._has_new_prices(snapshot, outlook)
-            and not any(map(self._has_new_wish, snapshot.vehicles))
+            and not any(self._has_new_wish(vehicle, mid_slot) for vehicle in snapshot.vehicles)
             and self._surprise_kwh(snapshot)
             <= _NEWS_SHARE * (capacity_kwh + snapshot.grid_limit_kw)
         )
@@ -59,9 +60,10 @@ class Course:
         still_ahead = old[round(passed_s / outlook.slot_s) :]
         return len(new) > len(old) or not np.array_equal(still_ahead, new[: len(still_ahead)])
 
-    def _has_new_wish(self, vehicle: Vehicle) -> bool:
+    def _has_new_wish(self, vehicle: Vehicle, mid_slot: bool) -> bool:
+        """A driver who plugs in in mid-slot is there to see the plan, so it must hold them."""
         if (goal := self._goals.get(vehicle.id)) is None:
-            return False
+            return mid_slot
         return vehicle.departure_s != goal.vehicle.departure_s or (vehicle.needed_kwh is None) != (
             goal.vehicle.needed_kwh is None
         )

@@ -17,14 +17,15 @@ from edgectl.control.policies.lookahead.timeline import DAY_S, HOUR_S
 from edgectl.control.records import Vehicle
 
 _LEAST_KW = 1e-9
+
 _UNSTATED_H = 1.5
 """How much longer a vehicle that stated no energy is taken to charge."""
 
 _CHARGING_CLASSES_H = (1.0, 2.0, 3.5)
-_BUSIEST = 9.0
+
 _STEADY_VEHICLES = 5
 _STEADY_SHARE = 0.15
-"""Until about this share of a day's energy has arrived, the day says little about its rest."""
+"""Until so many vehicles and this share of a day have come, the day says little about its rest."""
 
 
 class Stays(Struct, frozen=True):
@@ -94,7 +95,7 @@ def to_come(seen: Stays, past: Past, examples: Indices, edges_s: Floats) -> Stay
     steady_kwh = _STEADY_SHARE * np.bincount(future, stays.energy_kwh * today, len(examples))
     steady_kwh = steady_kwh + _STEADY_VEHICLES * (seen.energy_kwh.sum() + 1) / (len(day) + 1)
     busy = (seen.energy_kwh[day == past.today].sum() + steady_kwh) / (so_far_kwh + steady_kwh)
-    scale = np.where(today, np.minimum(busy, _BUSIEST)[future], 1.0)
+    scale = np.where(today, busy[future], 1.0)
     stays = replace(
         stays, energy_kwh=stays.energy_kwh * scale, max_kw=stays.max_kw * scale, future=future
     )
@@ -116,8 +117,8 @@ def cohorts(stays: Stays, edges_s: Floats, blur: int) -> Cohorts:
     first = np.searchsorted(edges_s, stays.arrival_s, "right") // blur
     last = np.searchsorted(edges_s, stays.departure_s) // blur
     length = np.searchsorted(_CHARGING_CLASSES_H, due_kwh / stays.max_kw) // blur
-    sizes = stays.future.max(initial=0) + 1, len(edges_s) + 1, len(edges_s) + 1, 4
-    key = np.ravel_multi_index((stays.future, first, last, length), sizes)
+    traits = stays.future, first, last, length
+    key = np.ravel_multi_index(traits, [trait.max(initial=0) + 1 for trait in traits])
     _, member, of_vehicle = np.unique(key, return_index=True, return_inverse=True)
     room_kwh = np.minimum(stays.room_kwh(edges_s), due_kwh[:, None])
     sums_kwh = np.array([np.bincount(of_vehicle, step) for step in room_kwh.T], float).T

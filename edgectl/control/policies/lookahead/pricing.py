@@ -27,6 +27,7 @@ from edgectl.control.records import (
 _NUDGE = 1e-4
 """As a share of the typical price. Vehicles get two, which leaves the battery to take up slack."""
 
+_NOISE_KWH = 1e-3
 _HIGHEST_PER_MWH = PROMPT_PER_MWH / 2
 
 
@@ -39,7 +40,8 @@ def vehicle_steps(
         return {}
     stays, edges_s = plugged_in(vehicles, snapshot.time_s), plan.futures.edges_s
     left_kwh = np.array([goals[v.id].left_kwh if v.id in goals else np.inf for v in vehicles])
-    planned_kwh = np.maximum(0.0, stays.energy_kwh - left_kwh)
+    planned_kwh = (stays.energy_kwh - left_kwh).clip(0)
+    planned_kwh[planned_kwh < _NOISE_KWH] = 0.0
     left_s = np.maximum(np.minimum(stays.departure_s, edges_s[1]) - snapshot.time_s, 1.0)
     planned_kw = planned_kwh * HOUR_S / np.maximum(left_s, snapshot.duration_s)
 
@@ -86,11 +88,12 @@ def battery_steps(
 ) -> tuple[tuple[Step, ...], tuple[Step, ...]]:
     """What the battery bids and what it asks. It never asks less than it bids."""
     left_h = (plan.futures.edges_s[1] - snapshot.time_s) / HOUR_S
-    rise_kw = float((plan.stored_kwh[0, 0] - battery.stored_kwh) / left_h)
+    rise_kwh = plan.stored_kwh[0, 0] - battery.stored_kwh
+    rise_kw = float(rise_kwh / left_h) if abs(rise_kwh) > _NOISE_KWH else 0.0
     now, nudge = float(plan.worth_per_mwh[0, 0]), _NUDGE * plan.futures.typical_per_mwh
     bid = plan.stored_per_mwh * battery.charge_efficiency
     ask = plan.stored_per_mwh / battery.discharge_efficiency + battery.wear_per_mwh
-    if rise_kw > TINY_KW:
+    if rise_kw > 0:
         planned = Step(rise_kw / battery.charge_efficiency, max(bid, now) + nudge)
         rest = Step(battery.max_kw, min(bid, now) - nudge)
         return (planned, rest), (Step(battery.max_kw, max(ask, planned.price_per_mwh) + nudge),)

@@ -13,8 +13,11 @@ from edgectl.control.policies.lookahead.past import Past
 from edgectl.control.policies.lookahead.timeline import HOUR_S, step_means
 from edgectl.control.records import Snapshot
 
-_BRIEF_S = 2 * HOUR_S
+BRIEF_S = 2 * HOUR_S
 """A vehicle that stays longer gives the plan time to prepare."""
+
+_UNSERVED = 3.0
+"""What energy costs that a burst goes without, as a multiple of the typical price."""
 
 _TICK_S = 600
 _TICKS_PER_HOUR = HOUR_S // _TICK_S
@@ -30,15 +33,15 @@ _LEAST_RISK = 0.002
 
 
 class Reserve(Struct, frozen=True):
-    """Layers from the battery's bottom up, and how often per hour each is needed in each step."""
+    """Layers from the battery's bottom up, and what holding each is worth in each step."""
 
     layers_kwh: Floats
-    needs_per_h: Floats
+    worth_per_mwh_h: Floats
 
 
 def reserve_for(snapshot: Snapshot, seen: Stays, past: Past, edges_s: Floats) -> Reserve:
     """Bursts are taken to have the frequency seen at that time of day, and exponential sizes."""
-    bursts_kwh = _bursts_kwh(seen.pick(seen.departure_s - seen.arrival_s <= _BRIEF_S), past)
+    bursts_kwh = _bursts_kwh(seen.pick(seen.departure_s - seen.arrival_s <= BRIEF_S), past)
     hours = len(bursts_kwh)
     # Until there is history: outlets that outrun the connection may all be taken for a while.
     excess_kw = min(snapshot.outlets, 3) * snapshot.outlet_kw - snapshot.grid_limit_kw
@@ -54,13 +57,14 @@ def reserve_for(snapshot: Snapshot, seen: Stays, past: Past, edges_s: Floats) ->
     blurred = np.convolve(np.tile(by_hour, days + 1), _HOUR_BLUR, "same")[24:]
     risk = step_means(blurred, past.start_s(past.hour), HOUR_S, edges_s)
     reached = -np.diff(np.exp(-_LAYERS)) / np.diff(_LAYERS)
-    return Reserve(np.diff(_LAYERS) * mean_kwh, np.outer(reached, risk))
+    worth_per_mwh_h = np.outer(reached, risk) * _UNSERVED * past.typical_per_mwh
+    return Reserve(np.diff(_LAYERS) * mean_kwh, worth_per_mwh_h)
 
 
 def _bursts_kwh(seen: Stays, past: Past) -> Floats:
     """For each past hour, the stored energy needed at its start to serve all who came after.
 
-    Vehicles charge evenly over their stays, and the grid gives all that it was allowed to.
+    Vehicles charge evenly over their stays, and the feeder gives one of its better grants.
     """
     ticks = (past.hour - past.first_hour) * _TICKS_PER_HOUR
     start_s = past.start_s(past.first_hour)

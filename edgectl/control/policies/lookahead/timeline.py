@@ -34,17 +34,20 @@ def step_edges_s(snapshot: Snapshot, outlook: Outlook) -> Floats:
     ]
     wanted_s = [hour * HOUR_S - outlook.utc_offset_s for hour in hours]
     changes = np.flatnonzero(np.diff(outlook.published_per_mwh))
-    soon_s = [*(slot_end_s + changes[:1] * slot_s), *_large_departures_s(snapshot)]
-    wanted_s += [time_s for time_s in soon_s if time_s < now_s + HOUR_S]
+    wanted_s += [s for s in slot_end_s + changes[:1] * slot_s if s < now_s + HOUR_S]
+    if departures_s := _fast_departures_s(snapshot):
+        wanted_s += [slot_end_s, *departures_s]
     slots = np.maximum(0, np.round((np.array(wanted_s) - slot_end_s) / slot_s))
-    return np.r_[now_s, slot_end_s + slot_s * np.unique(slots)]
+    edges_s: Floats = np.r_[now_s, slot_end_s + slot_s * np.unique(slots)]
+    return edges_s
 
 
-def _large_departures_s(snapshot: Snapshot) -> list[float]:
-    """Within one step, a plan cannot tell that supply comes too late for a vehicle that has left."""
+def _fast_departures_s(snapshot: Snapshot) -> list[float]:
+    """Of vehicles that need much within the hour. In one long step, supply could come too late."""
     large_kwh = _LARGE_SHARE * snapshot.grid_limit_kw
     departures_s = (v.departure_s for v in snapshot.vehicles if (v.needed_kwh or 0) > large_kwh)
-    return sorted(filter(None, departures_s))[:_MOST_DEPARTURES]
+    soon_s = sorted(s for s in departures_s if s and s < snapshot.time_s + HOUR_S)
+    return soon_s[:_MOST_DEPARTURES]
 
 
 def step_means(values: Floats, start_s: float, period_s: float, edges_s: Floats) -> Floats:

@@ -1,0 +1,70 @@
+"""Where `lookahead` loses to hindsight: its saving_share when told each true future in turn.
+
+usage: python -m benchmarks.foresight [SCENARIO…]
+"""
+
+import sys
+
+import numpy as np
+from msgspec.structs import replace
+
+from benchmarks.scoring import ONE_STATION, score, shared_scenario
+from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.policies.lookahead import Lookahead
+from edgectl.control.policies.lookahead.demand import arrived
+from edgectl.control.policies.lookahead.futures import Futures, learn_futures
+from edgectl.control.policies.lookahead.timeline import step_means
+from edgectl.control.records import Snapshot
+from edgectl.replay.loading import load_scenario
+from edgectl.replay.scenario import Scenario
+
+TRUTHS = {
+    "nothing": (),
+    "prices": ("prices",),
+    "wind": ("wind",),
+    "arrivals": ("arrivals",),
+    "all three": ("prices", "wind", "arrivals"),
+}
+
+
+class Oracle:
+    """The learned futures of one station, with some parts swapped for what will really happen."""
+
+    def __init__(self, scenario: Scenario, key: str, truths: tuple[str, ...]) -> None:
+        self._scenario, self._station, self._truths = scenario, scenario.stations[key], truths
+        own = [session for session in scenario.sessions if session.station == key]
+        self._stays = arrived([self._station.arrival_of(session) for session in own])
+
+    def __call__(self, snapshot: Snapshot, outlook: Outlook) -> Futures:
+        futures = learn_futures(snapshot, outlook)
+        if "prices" in self._truths:
+            prices = self._by_step(self._station.price_per_mwh.run, futures)
+            futures = replace(futures, price_per_mwh=prices)
+        if "wind" in self._truths:
+            futures = replace(futures, wind_kw=self._by_step(self._station.wind_kw.run, futures))
+        if "arrivals" in self._truths:
+            times_s = self._stays.arrival_s
+            coming = self._stays.pick((snapshot.time_s < times_s) & (times_s < futures.edges_s[-1]))
+            future, which = np.indices((len(futures.wind_kw), len(coming.future))).reshape(2, -1)
+            futures = replace(futures, arrivals=replace(coming.pick(which), future=future))
+        return futures
+
+    def _by_step(self, series: Floats, futures: Futures) -> Floats:
+        means = step_means(series, self._scenario.start_s, self._scenario.slot_s, futures.edges_s)
+        return np.tile(means, (len(futures.wind_kw), 1))
+
+
+def saving_share(scenario: Scenario, truths: tuple[str, ...]) -> float:
+    return score(scenario, lambda key: Lookahead(Oracle(scenario, key, truths))).saving_share
+
+
+def main(names: list[str]) -> None:
+    print(f"{'told':16}", *(f"{told:>10}" for told in TRUTHS))
+    for name in names or ONE_STATION:
+        scenario = load_scenario(shared_scenario(name))
+        shares = (saving_share(scenario, truths) for truths in TRUTHS.values())
+        print(f"{name:16}", *(f"{share:10.3f}" for share in shares), flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

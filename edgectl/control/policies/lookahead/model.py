@@ -1,0 +1,185 @@
+"""A station in all its futures, as one linear program.
+
+A *stretch* is one step of one future; the first stretch belongs to them all. Variables are kWh in
+a stretch. Costs are money per MWh, times the number of futures that share the stretch.
+"""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from msgspec import Struct
+
+from edgectl.control.outlook import Floats
+from edgectl.control.policies.lookahead.demand import Cohorts
+from edgectl.control.policies.lookahead.futures import Futures
+from edgectl.control.policies.lookahead.program import Indices, Program
+from edgectl.control.policies.lookahead.reserve import BRIEF_S
+from edgectl.control.policies.lookahead.timeline import HOUR_S
+from edgectl.control.records import Battery, Peak, Snapshot
+
+# Prices in these constants are multiples of the typical price.
+
+_SHORTFALL = 10.0
+
+_DELAY_PER_H = 0.0003
+_HOLD_PER_H = 0.0002
+"""On a tie, charge early and store wind: drivers leave early, and no future has every surprise."""
+
+_OUTBIDDING = ((0.05, 0.15), (0.3, 0.15))
+"""Beyond the expected grant: at what premium the neighbours yield what share of the connection."""
+
+_HAIR = 1e-5
+
+
+class BatteryParts(Struct, frozen=True):
+    """The variables of each stretch, and the constraint that carries stored energy into it."""
+
+    charge: Indices
+    discharge: Indices
+    layers: Indices
+    carried: Indices
+
+
+class Model:
+    """Add vehicles and export before the battery, which can discharge only into them."""
+
+    def __init__(self, snapshot: Snapshot, futures: Futures) -> None:
+        self._snapshot, self._futures = snapshot, futures
+        count, steps = futures.wind_kw.shape
+        later = 1 + np.arange(count * (steps - 1)).reshape(count, -1)
+        self.stretch = np.column_stack([np.zeros(count, np.intp), later])
+        self.shared = np.bincount(self.stretch.ravel())
+        self._hours = self._flat(np.diff(futures.edges_s) / HOUR_S)
+        self._waited_h = self._flat(futures.edges_s[:-1] - snapshot.time_s) / HOUR_S
+        self._wind_kwh = self._flat(futures.wind_kw) * self._hours
+
+        self.delay_per_mwh = _DELAY_PER_H * futures.typical_per_mwh * self._waited_h
+        self.shortfall_per_mwh = _shortfall_per_mwh(snapshot, futures)
+        self.program = Program()
+        # What a stretch uses beyond grid and battery is wind, of which the rest is curtailed.
+        self.balance = self.program.constraints(0.0, self._wind_kwh)
+        # Where nothing flows, any price fits. A hair of demand makes it that of the next kWh.
+        probes = self.program.variables(-self.shortfall_per_mwh * self.shared, _HAIR)
+        self.program.add(self.balance, probes)
+        self._sink_kwh = np.full_like(self._hours, 2 * _HAIR)
+        self.loads: list[tuple[Indices, Indices]] = []
+
+    def add_plugged_in(self, fleet: Cohorts) -> Indices:
+        """For each future, a variable for each cohort and step with room, in `nonzero`'s order."""
+        cohort, step = np.nonzero(fleet.room_kwh)
+        room_kwh, at, first = fleet.room_kwh[cohort, step], self.stretch[:, step], step == 0
+        # What a vehicle that soon leaves still lacks is as good as missing from the reserve.
+        brief = ~fleet.room_kwh[:, self._waited_h[self.stretch[0]] * HOUR_S >= BRIEF_S].any(axis=1)
+        risk_per_mwh_h = self._futures.reserve.worth_per_mwh_h[:1, 0].sum() * brief[cohort]
+        hurry = risk_per_mwh_h * self._waited_h[at]
+        rates = np.empty_like(at)
+        rates[:, first] = self._add_load(at[0, first], room_kwh[first])
+        rates[:, ~first] = self._add_load(at[:, ~first], room_kwh[~first], hurry[:, ~first])
+        due = self._add_due(np.tile(fleet.due_kwh, (len(at), 1)))
+        self.program.add(due[:, cohort], rates)
+        return rates
+
+    def add_arrivals(self, fleet: Cohorts) -> None:
+        cohort, step = np.nonzero(fleet.room_kwh)
+        at = self.stretch[fleet.future[cohort], step]
+        rates = self._add_load(at, fleet.room_kwh[cohort, step])
+        self.program.add(self._add_due(fleet.due_kwh)[cohort], rates)
+
+    def add_imports(self) -> Indices:
+        """A row within the expected grant, and more beyond it if the connection allows."""
+        futures, limit_kw = self._futures, self._snapshot.grid_limit_kw
+        price = self._flat(futures.price_per_mwh + futures.multiplier)
+        grant_kw = self._flat(futures.grant_kw)
+        tiers, beyond_kw = [(price, grant_kw)], limit_kw - grant_kw
+        for premium, share in _OUTBIDDING if beyond_kw.max() > _HAIR else ():
+            tier_kw = beyond_kw.clip(0, share * limit_kw)
+            tiers.append((price + premium * futures.typical_per_mwh, tier_kw))
+            beyond_kw = beyond_kw - tier_kw
+        prices, most_kw = np.array(tiers).swapaxes(0, 1)
+        imports = self.program.variables(prices * self.shared, most_kw * self._hours)
+        self.program.add(self.balance, imports, -1.0)
+        return imports
+
+    def add_exports(self) -> Indices:
+        # One meter cannot run both ways, so export never pays enough to import for it.
+        earned = np.minimum(self._futures.export_per_mwh, self._futures.price_per_mwh - 1e-3)
+        most_kwh = self._snapshot.export_limit_kw * self._hours
+        exports = self.program.variables(-self._flat(earned) * self.shared, most_kwh)
+        self.program.add(self.balance, exports)
+        self._sink_kwh += most_kwh
+        return exports
+
+    def add_peak(self, peak: Peak, imports: Indices) -> Indices:
+        """One rise of the month's peak for all futures, as the month will see days like each.
+
+        A higher peak serves the rest of the month, so the plan bears only its own days' share.
+        """
+        edges_s = self._futures.edges_s
+        share = min(1.0, (edges_s[-1] - edges_s[0]) / _month_left_s(edges_s[0]))
+        rise = self.program.variables(1000 * peak.price_per_kw * share * len(self.stretch))
+        below = self.program.constraints(-np.inf, peak.paid_kw * self._hours)
+        self.program.add(below, imports)
+        self.program.add(below, rise, -self._hours)
+        return rise
+
+    def add_battery(self, battery: Battery) -> BatteryParts:
+        program, most_kwh = self.program, battery.max_kw * self._hours
+        source_kwh = np.inf if battery.charge_from_grid else self._wind_kwh
+        charge = program.variables(0.0, np.minimum(most_kwh, source_kwh))
+        wear = battery.wear_per_mwh * self.shared
+        discharge = program.variables(wear, np.minimum(most_kwh, self._sink_kwh))
+        program.add(self.balance, charge)
+        program.add(self.balance, discharge, -1.0)
+
+        start_kwh = np.zeros_like(most_kwh)
+        start_kwh[0] = np.clip(battery.stored_kwh, 0.0, battery.capacity_kwh)
+        carried, layers = program.constraints(start_kwh, start_kwh), self._add_layers(battery)
+        program.add(carried, layers)
+        program.add(carried[self.stretch[:, 1:]], layers[:, self.stretch[:, :-1]], -1.0)
+        program.add(carried, charge, -battery.charge_efficiency)
+        program.add(carried, discharge, 1 / battery.discharge_efficiency)
+        return BatteryParts(charge, discharge, layers, carried)
+
+    def _add_layers(self, battery: Battery) -> Indices:
+        """Stored energy at each stretch's end: the reserve's layers, which earn, and the rest."""
+        futures, reserve = self._futures, self._futures.reserve
+        tops_kwh = np.minimum(np.r_[reserve.layers_kwh.cumsum(), np.inf], battery.capacity_kwh)
+        worth_per_h = np.vstack([reserve.worth_per_mwh_h, np.zeros(self.stretch.shape[1])])
+        worth_per_h += _HOLD_PER_H * futures.typical_per_mwh
+        worth = worth_per_h * np.diff(futures.edges_s) / HOUR_S
+        worth[:, -1] += max(0.0, futures.left_over_per_mwh - battery.wear_per_mwh)
+        cost = -np.array([self._flat(layer) for layer in worth]) * battery.discharge_efficiency
+        return self.program.variables(cost * self.shared, np.diff(tops_kwh, prepend=0)[:, None])
+
+    def _add_due(self, due_kwh: Floats) -> Indices:
+        due = self.program.constraints(due_kwh, due_kwh)
+        self.program.add(due, self.program.variables(self.shortfall_per_mwh, due_kwh))
+        return due
+
+    def _add_load(self, at: Indices, room_kwh: Floats, cost: Floats | float = 0.0) -> Indices:
+        load = self.program.variables(self.delay_per_mwh[at] + cost, room_kwh)
+        self.program.add(self.balance[at], load)
+        np.add.at(self._sink_kwh, at, np.broadcast_to(room_kwh, at.shape))
+        self.loads.append((at.ravel(), load.ravel()))
+        return load
+
+    def _flat(self, by_step: Floats) -> Floats:
+        """From a value for each step, or for each future and step, to one for each stretch."""
+        flat = np.empty(len(self.shared))
+        flat[self.stretch] = by_step
+        return flat
+
+
+def _shortfall_per_mwh(snapshot: Snapshot, futures: Futures) -> float:
+    """Energy not delivered is dearer than any way to deliver it, a new peak included."""
+    return (
+        _SHORTFALL * futures.typical_per_mwh
+        + 2 * max(0.0, float(futures.price_per_mwh.max()))
+        + (2000 * snapshot.peak.price_per_kw if snapshot.peak else 0.0)
+        + (snapshot.battery.wear_per_mwh if snapshot.battery else 0.0)
+    )
+
+
+def _month_left_s(now_s: float) -> float:
+    first = datetime.fromtimestamp(now_s, UTC).replace(day=1, hour=0, minute=0, second=0)
+    return (first + timedelta(days=32)).replace(day=1).timestamp() - now_s

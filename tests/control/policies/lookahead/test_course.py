@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from msgspec.structs import replace
+from pytest import approx
+
+from edgectl.control.dispatch import dispatch
+from edgectl.control.outlook import History
+from edgectl.control.policies.lookahead import Lookahead
+from edgectl.control.policies.lookahead.futures import learn_futures
+from edgectl.control.records import Battery, Grant
+from tests.control.snapshots import HOUR_S, NOW_S, snapshot, vehicle
+from tests.replay.sites import BATTERY, DEPOT, run, write_site
+
+SLOT_S = 600
+PRICES = np.repeat([200.0] * 4 + [100.0] * 20, HOUR_S // SLOT_S)
+CAR = vehicle()
+BATTERY_NOW = Battery(100, 0, 20, 0.9, 0.9)
+FIRST = snapshot(duration_s=SLOT_S, price_per_mwh=200, vehicles=(CAR,), battery=BATTERY_NOW)
+NEXT = replace(FIRST, time_s=NOW_S + SLOT_S)
+
+
+def plans_for(then, published=PRICES[1:]):
+    """How many plans it takes to value `FIRST` and then another snapshot."""
+    made = []
+
+    def forecast(now, seen):
+        made.append(now)
+        return learn_futures(now, seen)
+
+    policy = Lookahead(forecast)
+    for now, prices in ((FIRST, PRICES), (then, published)):
+        policy.value(now, History(SLOT_S).outlook(prices, np.zeros_like(prices), 0.0))
+    return len(made)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"wind_kw": 1}, {"vehicles": ()}, {"vehicles": (CAR, vehicle("small", 1))}]
+)
+def test_small_news_keeps_the_plan(changes):
+    assert plans_for(replace(NEXT, **changes)) == 1
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"time_s": NOW_S + HOUR_S},
+        {"time_s": NOW_S - SLOT_S},
+        {"price_per_mwh": 10},
+        {"wind_kw": 30},
+        {"grid_limit_kw": 20},
+        {"battery": None},
+        {"battery": replace(BATTERY_NOW, stored_kwh=30)},
+        {"vehicles": (CAR, vehicle("large", 30))},
+        {"vehicles": (CAR, vehicle("small", 1)), "time_s": NOW_S + 700, "duration_s": 500},
+        {"vehicles": (vehicle(hours=3),)},
+        {"vehicles": (vehicle(needed_kwh=40),)},
+        {"vehicles": (replace(CAR, needed_kwh=None),)},
+    ],
+    ids=str,
+)
+def test_other_news_brings_a_new_plan(changes):
+    assert plans_for(replace(NEXT, **changes)) == 2
+
+
+def test_new_or_corrected_prices_bring_a_new_plan():
+    assert plans_for(NEXT, np.r_[PRICES[1:], PRICES]) == 2
+    assert plans_for(NEXT, np.r_[PRICES[1:-1], 5.0]) == 2
+    assert plans_for(NEXT, np.r_[PRICES[1:], 100.0]) == 1
+
+
+def test_a_vehicle_that_the_plan_does_not_know_still_follows_its_prices():
+    policy, seen = Lookahead(), History(SLOT_S).outlook(PRICES, 0 * PRICES, 0.0)
+    policy.value(replace(FIRST, vehicles=(), grid_limit_kw=500), seen)
+    cars = (vehicle("waits", 2, hours=8), vehicle("leaves", 2, hours=0.9))
+    now = replace(FIRST, vehicles=cars, grid_limit_kw=500)
+    rates = dispatch(now, policy.value(now, seen), Grant(500)).rates
+    assert (rates["waits"].kw, rates["leaves"].kw) == (0, 10)
+
+
+@pytest.mark.parametrize("slot_s", [300, 900, 2700, 3600, 7200, 21_600])
+def test_at_any_slot_length_a_night_is_charged_in_its_cheap_hours(tmp_path, slot_s):
+    prices = [200] * 6 + [50] * 6 + [200] * 12
+    site = write_site(tmp_path, DEPOT + BATTERY, [(0, 18, 35, "depot")], prices=prices)
+    changes = {"stations__battery__capacity_kwh": 0, "stations__battery__initial_kwh": 0}
+    changes |= {"prices__published_at": "00:00"}
+    _, summary = run(site, "lookahead", slot_seconds=slot_s, **changes)
+    assert (summary.delivered_kwh, summary.cost) == approx((35, 35 * 0.05))

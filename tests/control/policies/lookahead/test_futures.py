@@ -1,0 +1,112 @@
+import numpy as np
+from pytest import approx
+
+from edgectl.control.outlook import Arrival, History, PastSlot
+from edgectl.control.policies.lookahead.futures import learn_futures
+from edgectl.control.policies.lookahead.timeline import step_means
+from tests.control.snapshots import DAY_S, HOUR_S, NOW_S, snapshot
+
+HOURS = np.arange(-28 * 24, 48)
+PAST = HOURS < 0
+
+
+def futures(prices=100.0, wind_kw=0.0, arrivals=(), published_h=48, seen=PAST, **changes):
+    """Series run over `HOURS`. Arrivals are (hour, stay in hours, kWh)."""
+    prices, wind_kw = np.broadcast_arrays(prices, wind_kw, HOURS)[:2]
+    history = History(HOUR_S)
+    for hour, price, kw in zip(HOURS[seen], prices[seen], wind_kw[seen], strict=True):
+        history.add_slot(PastSlot(NOW_S + hour * HOUR_S, price, kw, 50.0, 0.0))
+    for hour, stay_h, kwh in arrivals:
+        history.add_arrival(
+            Arrival(NOW_S + hour * HOUR_S, NOW_S + (hour + stay_h) * HOUR_S, kwh, 150)
+        )
+    published = prices[~PAST][:published_h]
+    now = snapshot(price_per_mwh=published[0], wind_kw=wind_kw[~PAST][0], **changes)
+    return learn_futures(now, history.outlook(published, published / 2 - 10, 0.0))
+
+
+def coming_kwh(learned, from_h, to_h):
+    hours = (learned.arrivals.arrival_s - NOW_S) / HOUR_S
+    kwh = learned.arrivals.energy_kwh * ((from_h <= hours) & (hours < to_h))
+    return np.bincount(learned.arrivals.future, kwh, len(learned.wind_kw))
+
+
+def weather(seed):
+    """Between 0 and 1, changing over about half a day."""
+    noise = np.random.default_rng(seed).random(len(HOURS) + 23)
+    smooth = np.convolve(noise, np.hanning(24), "valid")
+    return (smooth - smooth.min()) / np.ptp(smooth)
+
+
+def test_step_means_weigh_by_time_and_hold_the_last_value():
+    means = step_means(np.array([10.0, 20.0]), 0, 100, np.array([50.0, 150, 200, 400]))
+    assert means == approx([15, 20, 20])
+
+
+def test_unpublished_prices_repeat_the_days_pattern_and_export_follows_them():
+    prices = 100 + 50 * np.sin(HOURS * np.pi / 12)
+    learned = futures(prices, published_h=6)
+    truth = step_means(prices[~PAST], NOW_S, HOUR_S, learned.edges_s)
+    assert learned.price_per_mwh == approx(np.tile(truth, (8, 1)))
+    assert learned.export_per_mwh[:, 1:] == approx(learned.price_per_mwh[:, 1:] / 2 - 10)
+
+
+def test_a_fall_in_prices_never_makes_up_a_negative_one():
+    prices = np.where(HOURS % 24 == 12, 1.0, np.where(HOURS < -24, 400.0, 100.0))
+    assert futures(prices, published_h=1).price_per_mwh.min() >= 1 - 1e-9
+
+
+def test_wind_starts_at_the_present_and_spreads_within_what_was_seen():
+    wind_kw = 100 * weather(1)
+    paths_kw = futures(wind_kw=wind_kw).wind_kw
+    assert paths_kw[:, 0] == approx(wind_kw[~PAST][0])
+    assert 0 < paths_kw[:, 1].std() < paths_kw[:, -1].std()
+    assert 0 <= paths_kw.min() <= paths_kw.max() <= 100
+
+
+def test_low_prices_foretell_wind_only_where_they_have_gone_with_it():
+    def gain_kw(market):
+        cheap, dear = (np.where(HOURS < 6, 150 - 100 * market, ahead) for ahead in (60.0, 140.0))
+        means_kw = [futures(p, 100 * weather(1)).wind_kw[:, 12:].mean() for p in (cheap, dear)]
+        return means_kw[0] - means_kw[1]
+
+    assert gain_kw(weather(1)) > 30
+    assert abs(gain_kw(weather(2))) < 15
+
+
+def test_workdays_are_learned_from_workdays():
+    days = [day for day in range(-28, 0) if (day + 1) % 7 < 5]
+    learned = futures(arrivals=[(24 * day + 8, 8, 30) for day in days])
+    assert coming_kwh(learned, 0, 48) == approx(60)
+
+
+def test_days_that_the_station_missed_are_no_examples():
+    seen = PAST & (HOURS // 24 != -7)
+    learned = futures(
+        arrivals=[(24 * day + 8, 8, 30) for day in range(-28, 0) if day != -7], seen=seen
+    )
+    assert coming_kwh(learned, 0, 24) == approx(30)
+
+
+def test_a_quiet_morning_lowers_the_rest_of_today_but_not_tomorrow():
+    arrivals = [(24 * day + hour / 4, 4, 10) for day in range(-28, 0) for hour in range(22, 62)]
+    learned = futures(arrivals=arrivals, time_s=NOW_S + 10.4 * HOUR_S, duration_s=0.6 * HOUR_S)
+    assert coming_kwh(learned, 0, 24).max() < 100
+    assert coming_kwh(learned, 24, 48) == approx(400)
+
+
+def test_the_reserve_is_worth_most_at_the_hours_of_past_bursts():
+    reserve = futures(arrivals=[(24 * day + 6, 0.5, 70) for day in range(-28, 0)]).reserve
+    assert reserve.layers_kwh[0] == approx(45, rel=0.5)
+    assert reserve.worth_per_mwh_h[0].argmax() in (5, 6)
+    assert (np.diff(reserve.worth_per_mwh_h[:, 6]) < 0).all()
+
+
+def test_vehicles_that_stay_long_need_no_reserve():
+    reserve = futures(arrivals=[(24 * day + 6, 8, 600) for day in range(-28, 0)]).reserve
+    assert not len(reserve.layers_kwh)
+
+
+def test_history_from_another_time_is_ignored():
+    for time_s in (NOW_S - 400 * DAY_S, NOW_S + 4000 * DAY_S):
+        assert not futures(wind_kw=np.where(PAST, 80.0, 0.0), time_s=time_s).wind_kw.any()
