@@ -29,7 +29,7 @@ def sessions(tmp_path):
 
 async def test_it_prints_ended_and_running_sessions_while_the_station_runs(opened, sessions):
     async with opened() as journal:
-        first = await journal.sessions.start("CP1", 1, "a", NOON_S, "Zoë, \"Z\"")
+        first = await journal.sessions.start("CP1", 1, "a", NOON_S, 'Zoë, "Z"')
         journal.sessions.stop(first.id, NOON_S + 3600, 7.25, "Local")
         await journal.sessions.start("CP1", 1, "b", NOON_S + 86_400)
         await journal.commit()
@@ -39,7 +39,10 @@ async def test_it_prints_ended_and_running_sessions_while_the_station_runs(opene
             "2,CP1,1,2026-07-02T12:00:00+02:00,,,,",
         ]
     assert [line[0] for line in sessions("--since", "2026-07-02").stdout.split()[1:]] == ["2"]
-    assert [line[0] for line in sessions("--before", "2026-07-02").stdout.splitlines()] == ["i", "1"]
+    assert [line[0] for line in sessions("--before", "2026-07-02").stdout.splitlines()] == [
+        "i",
+        "1",
+    ]
 
 
 async def test_it_leaves_a_stopped_stations_folder_as_it_is(opened, sessions, path):
@@ -66,6 +69,8 @@ def test_a_damaged_journal_is_named_and_left_alone(sessions, path):
 
 @given(st.text('=+-@,;" \t\r\nA(', max_size=8), st.sampled_from(",;"))
 def test_no_cell_is_a_formula_whichever_separator_the_spreadsheet_expects(text, separator):
-    session = SessionRecord(id=1, charger=f"{text}A", outlet=1, reference="", tag=f"{text}A", start_s=0)
+    session = SessionRecord(
+        id=1, charger=f"{text}A", outlet=1, reference="", tag=f"{text}A", start_s=0
+    )
     [cells] = csv.reader(io.StringIO(csv_lines([session], UTC)), delimiter=separator)
     assert not [cell for cell in cells if cell.lstrip().startswith(("=", "+", "-", "@"))]
