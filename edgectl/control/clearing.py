@@ -121,7 +121,7 @@ class _Book:
         """Serve all nodes of one depth at once. A tie is one node's blocks of one price."""
         ties, tie_of = np.unique(at_node * len(self.prices) + self.rank[blocks], False, True)
         node, rank = np.divmod(ties, len(self.prices))
-        asked_kw = np.bincount(tie_of, self.kw[blocks])
+        asked_kw = np.bincount(tie_of, self.kw[blocks]).astype(float, copy=False)
         served_kw = np.clip(room_kw[node] - _sum_before(asked_kw, node), 0, asked_kw)
         self.kw[blocks] *= (served_kw / asked_kw)[tie_of]
         short = asked_kw - served_kw > _NOISE_KW
