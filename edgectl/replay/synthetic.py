@@ -35,7 +35,8 @@ class Synthesiser:
         shape = 0.6 * np.cos(2 * angle - 2 * np.pi * 7.5 / 12) + 0.4 * np.cos(angle - 4.4)
         drift = self._hourly_drift("prices", memory_hours=12)[self._hours.astype(int)]
         swing = settings.daily_swing_per_mwh * shape + settings.deviation_per_mwh * drift
-        return np.round(settings.mean_per_mwh + swing, 2)
+        prices: Floats = np.round(settings.mean_per_mwh + swing, 2)
+        return prices
 
     def wind_kw(self, settings: SyntheticWind, station: str) -> Floats:
         """Two Gaussian components make a Rayleigh speed, which drives a cubic power curve."""
@@ -48,7 +49,8 @@ class Synthesiser:
         shape = np.cos(2 * np.pi * (self._hour_of_day - 18) / 24)
         noise = self._generator(f"load {node}").standard_normal(len(shape))
         load = settings.mean_kw + settings.daily_swing_kw * shape + settings.deviation_kw * noise
-        return np.round(np.maximum(0.0, load), 2)
+        load_kw: Floats = np.round(np.maximum(0.0, load), 2)
+        return load_kw
 
     def sessions(
         self, settings: SyntheticSessions, stream: int, from_s: float
@@ -70,7 +72,8 @@ class Synthesiser:
         shared = self._hourly_drift(f"wind {axis}", memory_hours=18)
         local = self._hourly_drift(f"wind {axis} {station}", memory_hours=4)
         mixed = np.sqrt(1 - LOCAL_WEATHER_SHARE) * shared + np.sqrt(LOCAL_WEATHER_SHARE) * local
-        return np.interp(self._hours, np.arange(len(mixed)), mixed)
+        component: Floats = np.interp(self._hours, np.arange(len(mixed)), mixed)
+        return component
 
     def _hourly_drift(self, stream: str, memory_hours: float) -> Floats:
         """A first-order autoregression with a deviation of 1."""

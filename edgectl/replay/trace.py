@@ -97,7 +97,7 @@ class Trace:
             datetime.fromtimestamp(self.scenario.time_s(slot), self.scenario.zone).isoformat()
             for slot in range(self.slots)
         ]
-        header = ("time", "station", *StationFlows.COLUMNS)
+        header: Sequence[str] = ("time", "station", *StationFlows.COLUMNS)
         _write(folder / "stations.csv", header, _flow_rows(times, self.stations.items()))
         header = ("time", "node", *NodeFlows.COLUMNS)
         _write(folder / "nodes.csv", header, _flow_rows(times, self.nodes.items()))

@@ -122,4 +122,5 @@ def cohorts(stays: Stays, edges_s: Floats, blur: int) -> Cohorts:
     _, member, of_vehicle = np.unique(key, return_index=True, return_inverse=True)
     room_kwh = np.minimum(stays.room_kwh(edges_s), due_kwh[:, None])
     sums_kwh = np.array([np.bincount(of_vehicle, step) for step in room_kwh.T], float).T
-    return Cohorts(of_vehicle, stays.future[member], np.bincount(of_vehicle, due_kwh), sums_kwh)
+    dues_kwh = np.asarray(np.bincount(of_vehicle, due_kwh), float)
+    return Cohorts(of_vehicle, stays.future[member], dues_kwh, sums_kwh)

@@ -75,6 +75,7 @@ def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
     prices = by_step(_prices_per_mwh(past, example_hours), snapshot.price_per_mwh)
     exports = _export_per_mwh(prices, outlook)
     grants_kw = by_step(_feeder(past, past.grant_kw, latest_hours), past.grant_kw[-1])
+    multipliers = by_step(_feeder(past, past.multiplier, latest_hours), past.multiplier[-1])
     left_over = float(np.quantile(past.price_per_mwh[-7 * 24 :], _LEFT_OVER_QUANTILE))
     return Futures(
         edges_s=edges_s,
@@ -84,9 +85,7 @@ def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
         ),
         wind_kw=by_step(wind_paths_kw(past, COUNT, len(hours)), snapshot.wind_kw).clip(0),
         grant_kw=grants_kw.clip(0, snapshot.grid_limit_kw),
-        multiplier=by_step(_feeder(past, past.multiplier, latest_hours), past.multiplier[-1]).clip(
-            0
-        ),
+        multiplier=multipliers.clip(0),
         arrivals=to_come(seen, past, examples, edges_s),
         reserve=reserve_for(snapshot, seen, past, edges_s),
         typical_per_mwh=past.typical_per_mwh,

@@ -69,7 +69,8 @@ class Model:
         cohort, step = np.nonzero(fleet.room_kwh)
         room_kwh, at, first = fleet.room_kwh[cohort, step], self.stretch[:, step], step == 0
         # What a vehicle that soon leaves still lacks is as good as missing from the reserve.
-        brief = ~fleet.room_kwh[:, self._waited_h[self.stretch[0]] * HOUR_S >= BRIEF_S].any(axis=1)
+        is_late = self._waited_h[self.stretch[0]] * HOUR_S >= BRIEF_S
+        brief = fleet.room_kwh @ is_late == 0
         risk_per_mwh_h = self._futures.reserve.worth_per_mwh_h[:1, 0].sum() * brief[cohort]
         hurry = risk_per_mwh_h * self._waited_h[at]
         rates = np.empty_like(at)

@@ -15,7 +15,7 @@ _MOST_DAYS = 36
 
 def is_weekend(day: Indices | int) -> Indices:
     """Days count from Thursday 1 January 1970."""
-    return (np.asarray(day) + 3) % 7 // 5
+    return np.asarray((day + 3) % 7 // 5)
 
 
 class Past:
@@ -56,9 +56,8 @@ class Past:
     def latest_like(self, day: int) -> Indices:
         """Days on the same side of the weekend, the latest first; else any; else yesterday."""
         alike = self.days[is_weekend(self.days) == is_weekend(day)]
-        return next(days for days in (alike, self.days, np.array([self.today - 1])) if len(days))[
-            ::-1
-        ]
+        choices = alike, self.days, np.array([self.today - 1])
+        return next(days[::-1] for days in choices if len(days))
 
     def days_like(self, day: int, count: int) -> Indices:
         """The same weekday comes first. Days repeat where there are too few."""

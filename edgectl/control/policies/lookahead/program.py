@@ -42,7 +42,7 @@ class Program:
         row_least, row_most = np.hstack(self._constraints)
         terms = np.hstack(self._terms)
         rows, columns, factors = terms[:, np.argsort(terms[1], kind="stable")]
-        solver = highspy.Highs()
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, setting in _OPTIONS.items():
             solver.setOptionValue(option, setting)
         solver.passModel(

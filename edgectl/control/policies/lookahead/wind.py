@@ -43,13 +43,15 @@ def wind_paths_kw(past: Past, count: int, hours: int) -> Floats:
     spread = surprise.std() * np.sqrt(1 - kept**2)
     paths = expected[seen - 1 :] + kept * surprise[-1] + spread * _noise(count, hours)
     order = np.argsort(scores)
-    return np.interp(paths, scores[order], past.wind_kw[order])
+    paths_kw: Floats = np.interp(paths, scores[order], past.wind_kw[order])
+    return paths_kw
 
 
 def _normal_scores(values: Floats) -> Floats:
     ordered = np.sort(values)
     ranks = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")
-    return np.interp(ranks / (2 * len(values)), _LEVELS, _SCORES)
+    scores: Floats = np.interp(ranks / (2 * len(values)), _LEVELS, _SCORES)
+    return scores
 
 
 def _features(past: Past, hours: int) -> Floats:
@@ -89,4 +91,5 @@ def _noise(count: int, hours: int) -> Floats:
     for hour in range(1, hours):
         walks[:, hour] += walks[:, hour - 1] * np.exp(-1 / _USUAL_MEMORY_H)
     ranks = np.vstack([walks, -walks])[:count].argsort(axis=0).argsort(axis=0)
-    return np.interp((ranks + 0.5) / count, _LEVELS, _SCORES)
+    noise: Floats = np.interp((ranks + 0.5) / count, _LEVELS, _SCORES)
+    return noise

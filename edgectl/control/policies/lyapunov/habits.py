@@ -123,7 +123,8 @@ def _used_kwh(net_kwh: Floats, usable_kwh: float) -> Floats:
 def _needed_kwh(lack_kwh: Floats) -> Floats:
     """At each slot's start, what had to be in store to make up for all lacks from then on."""
     lacked_kwh = np.concatenate([[0.0], np.cumsum(lack_kwh)])
-    return (np.maximum.accumulate(lacked_kwh[::-1])[::-1] - lacked_kwh)[:-1]
+    needed_kwh: Floats = (np.maximum.accumulate(lacked_kwh[::-1])[::-1] - lacked_kwh)[:-1]
+    return needed_kwh
 
 
 def _lowest_peak_kw(net_kw: Floats, hours: float, usable_kwh: float, limit_kw: float) -> float:
