@@ -8,14 +8,13 @@ import sys
 import numpy as np
 from msgspec.structs import replace
 
-from benchmarks.scoring import ONE_STATION, score, shared_scenario
+from benchmarks.scoring import ONE_STATION, scenario_named, score
 from edgectl.control.outlook import Floats, Outlook
 from edgectl.control.policies.lookahead import Lookahead
 from edgectl.control.policies.lookahead.demand import arrived
 from edgectl.control.policies.lookahead.futures import Futures, learn_futures
 from edgectl.control.policies.lookahead.timeline import step_means
 from edgectl.control.records import Snapshot
-from edgectl.replay.loading import load_scenario
 from edgectl.replay.scenario import Scenario
 
 TRUTHS = {
@@ -54,15 +53,15 @@ class Oracle:
         return np.tile(means, (len(futures.wind_kw), 1))
 
 
-def saving_share(scenario: Scenario, truths: tuple[str, ...]) -> float:
+def saving_share(scenario: Scenario, truths: tuple[str, ...]) -> float | None:
     return score(scenario, lambda key: Lookahead(Oracle(scenario, key, truths))).saving_share
 
 
 def main(names: list[str]) -> None:
     print(f"{'told':16}", *(f"{told:>10}" for told in TRUTHS))
     for name in names or ONE_STATION:
-        scenario = load_scenario(shared_scenario(name))
-        shares = (saving_share(scenario, truths) for truths in TRUTHS.values())
+        with scenario_named(name) as scenario:
+            shares = [saving_share(scenario, truths) for truths in TRUTHS.values()]
         print(f"{name:16}", *(f"{share:10.3f}" for share in shares), flush=True)
 
 

@@ -1,26 +1,20 @@
-"""Replay's speed beside the scorer, how it grows, and every policy's score.
+"""Replay's speed beside the scorer, and how it grows.
 
-    python -m benchmarks.replay                      # speed and growth
-    python -m benchmarks.replay --scores [POLICY…]   # on every scenario, audited
+    python -m benchmarks.replay
 
 Each time is the CPU time of a whole process, start-up, reading and writing included: the best of
 three runs. Growth is measured on synthetic sites, less the cost of a replay of one slot.
 """
 
-import json
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.cuts import SHARED
-from benchmarks.scoring import ONE_STATION, shared_scenario
-from edgectl.control.policies import POLICY_NAMES
+from benchmarks.scoring import ONE_STATION, SCORER, shared_scenario
 
 REPLAY = (sys.executable, "-m", "edgectl", "replay")
-SCORE = (sys.executable, SHARED / "tools" / "score")
 USUAL = {"outlets": 20, "stations": 2, "days": 7}
 
 
@@ -42,7 +36,7 @@ def beside_the_scorer(folder: Path) -> None:
         path = shared_scenario(name)
         lookahead_s, _ = cpu_s_and_mb(*REPLAY, path, "--policy=lookahead", "--out", folder, runs=1)
         lyapunov_s, _ = cpu_s_and_mb(*REPLAY, path, "--policy=lyapunov", "--out", folder)
-        scorer_s, _ = cpu_s_and_mb(*SCORE, path, folder)
+        scorer_s, _ = cpu_s_and_mb(*SCORER, path, folder)
         print(f"  {name:16}{lyapunov_s:6.1f}{lookahead_s:6.1f}{scorer_s:6.1f}")
 
 
@@ -95,27 +89,10 @@ def growth(folder: Path) -> None:
         print(f"  10 times the {size}: {times:.1f} times the time, {mb / usual_mb:.1f} the memory")
 
 
-def scores(folder: Path, policies: Sequence[str]) -> None:
-    """Ends with exit code 1 if the audit finds a fault in any trace."""
-    for name in (*ONE_STATION, "feeder", "headroom"):
-        path = shared_scenario(name)
-        for policy in policies:
-            cpu_s_and_mb(*REPLAY, path, "--policy", policy, "--out", folder, runs=1)
-            audit = subprocess.run([*SCORE, path, folder], capture_output=True, text=True)
-            if audit.returncode:
-                sys.exit(f"{name}, {policy}: {audit.stdout}{audit.stderr}")
-            score = json.loads(audit.stdout)
-            shown = {key: score.get(key) for key in ("saving_share", "delivered_share", "nodes")}
-            print(f"{name:16}{policy:11}{json.dumps(shown)}", flush=True)
-
-
 def main() -> None:
     with TemporaryDirectory() as name:
-        if sys.argv[1:2] == ["--scores"]:
-            scores(Path(name), sys.argv[2:] or POLICY_NAMES)
-        else:
-            growth(Path(name))
-            beside_the_scorer(Path(name))
+        growth(Path(name))
+        beside_the_scorer(Path(name))
 
 
 if __name__ == "__main__":
