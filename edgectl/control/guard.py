@@ -62,7 +62,8 @@ class Orders(Struct, frozen=True):
 def guard(claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply) -> Orders:
     """Claims come most urgent first."""
     targets_kw, held_by = share(claims, limits, supply)
-    limits_kw = _step_towards(claims, targets_kw, _room(limits, supply.wind_kw + supply.assured_kw))
+    room = room_under(limits, supply.wind_kw + supply.assured_kw)
+    limits_kw = _step_towards(claims, targets_kw, room)
     worst_kw = (max(claim.held_kw, kw) for claim, kw in zip(claims, targets_kw, strict=True))
     return Orders(limits_kw, held_by, _needed_kw(claims, worst_kw, limits))
 
@@ -71,7 +72,7 @@ def share(
     claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply
 ) -> tuple[list[float], list[str | None]]:
     """Where the outlets' limits should be, and what keeps each from being higher."""
-    room = _room(limits, supply.wind_kw + supply.backing_kw)
+    room = room_under(limits, supply.wind_kw + supply.backing_kw)
     sharing = Sharing([claim.consumer for claim in claims], room)
     for index, claim in enumerate(claims):
         if claim.floor_kw:
@@ -91,7 +92,7 @@ def share(
     return [min(kw, claim.wanted_kw) for claim, kw in rates_kw], held_by
 
 
-def _room(limits: Mapping[str, Limit], supplied_kw: float) -> Room:
+def room_under(limits: Mapping[str, Limit], supplied_kw: float) -> Room:
     return Room(
         {name: limit.size + limit.relief_per_kw * supplied_kw for name, limit in limits.items()}
     )
@@ -119,7 +120,7 @@ def _worth_a_write(claim: Claim, kw: float) -> bool:
 def _needed_kw(
     claims: Sequence[Claim], draws_kw: Iterable[float], limits: Mapping[str, Limit]
 ) -> float:
-    room = _room(limits, 0.0)
+    room = room_under(limits, 0.0)
     for claim, kw in zip(claims, draws_kw, strict=True):
         room.take(claim.consumer.loads, kw)
     return max(

@@ -3,10 +3,11 @@
 from edgectl.chargers.fleet import Fleet
 from edgectl.chargers.outlet import OutletKey
 from edgectl.control.estimates import Overdraft
-from edgectl.control.guard import Claim, guard
+from edgectl.control.guard import Claim, guard, room_under
+from edgectl.control.sharing import TINY, Room
 from edgectl.control.wiring import GRID
 from edgectl.station.plan import Plan
-from edgectl.station.site import Readings, Site, takes_orders
+from edgectl.station.site import Readings, Site
 from edgectl.station.sources import Sources
 from edgectl.station.visits import Visit, Visits
 
@@ -27,8 +28,11 @@ class Guard:
         orders = guard(claims, limits, supply)
 
         for visit, kw in zip(visits, orders.limits_kw, strict=True):
-            self._fleet.limit(visit.outlet.key, kw)
-            visit.pace = visit.pace.after_order(kw, now_s)
+            self._order(visit, kw, now_s)
+        room = room_under(limits, supply.wind_kw + supply.backing_kw)
+        for visit in self.visits:
+            if not visit.outlet.controllable:
+                self._order(visit, self._stray_kw(visit, room), now_s)
         self.sources.steer(seen, supply, orders.needed_kw, now_s)
         self.held_by = dict(zip((v.outlet.key for v in visits), orders.held_by, strict=True))
 
@@ -38,20 +42,24 @@ class Guard:
         return max(0.0, held_kw + raised_kw - (seen.wind_kw or 0.0) - battery_kw)
 
     def _by_urgency(self, now_s: float, wall_s: float) -> list[Visit]:
-        steered = []
-        for visit in self.visits:
+        steered = [visit for visit in self.visits if visit.outlet.controllable]
+        for visit in steered:
             outlet = visit.outlet
-            if takes_orders(outlet):
-                power_kw = outlet.power_kw if outlet.settled else None
-                limit_kw = outlet.limit_kw or 0.0
-                visit.pace = visit.pace.after_reading(power_kw, limit_kw, outlet.max_kw, now_s)
-                steered.append(visit)
-            else:
-                # It is budgeted at what it holds, and may yet come back to an order within that.
-                kw = min(visit.pace.ordered_kw, outlet.held_kw) if visit.wants_power else 0.0
-                visit.pace = visit.pace.after_order(kw if kw >= outlet.min_kw else 0.0, now_s)
-                self._fleet.limit(outlet.key, visit.pace.ordered_kw)
+            power_kw, limit_kw = outlet.power_kw if outlet.settled else None, outlet.limit_kw or 0.0
+            visit.pace = visit.pace.after_reading(power_kw, limit_kw, outlet.max_kw, now_s)
         return sorted(steered, key=lambda visit: visit.pace.rank(visit.slack_s(wall_s), now_s))
+
+    def _stray_kw(self, visit: Visit, room: Room) -> float:
+        """A silent or defiant outlet is budgeted at what it holds. It still gets an order within
+        that, in case it listens: 0 if the others have nothing left to give up."""
+        outlet = visit.outlet
+        fits = room.fits_kw(self.site.consumer(outlet).loads) > -TINY
+        kw = min(visit.pace.ordered_kw, outlet.held_kw)
+        return kw if fits and visit.wants_power and kw >= outlet.min_kw else 0.0
+
+    def _order(self, visit: Visit, kw: float, now_s: float) -> None:
+        self._fleet.limit(visit.outlet.key, kw)
+        visit.pace = visit.pace.after_order(kw, now_s)
 
     def _claim(self, visit: Visit, plan: Plan | None, now_s: float, wall_s: float) -> Claim:
         outlet, pace = visit.outlet, visit.pace

@@ -6,7 +6,7 @@ from functools import cache
 from msgspec import Struct
 
 from edgectl.chargers.fleet import Fleet
-from edgectl.chargers.outlet import OutletState
+from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.control.estimates import Highest, Lowest, OtherLoad
 from edgectl.control.guard import Limit
 from edgectl.control.sharing import Consumer, Room
@@ -18,6 +18,7 @@ from edgectl.settings.station import StationSettings
 STEADY_S = 20.0
 """Limits rest on the worst wind and load of this long, so that they do not follow every gust."""
 METER_LAG_S = 2.0
+_STANDBY_KW = 0.02
 
 
 class Readings(Struct, frozen=True, kw_only=True):
@@ -43,6 +44,7 @@ class Site:
         self._wiring = settings.wiring()
         self._chargers = {charger.id: charger for charger in settings.chargers}
         self._consumer = cache(self._make_consumer)
+        self._beyond_kw: dict[OutletKey, float] = {}
         self._wind = Lowest(STEADY_S)
         lag_s = settings.guard_seconds / 2 + METER_LAG_S
         self._others = {name: (OtherLoad(lag_s), Highest(STEADY_S)) for name in (GRID, *MAINS)}
@@ -56,6 +58,7 @@ class Site:
         meter = plant.grid.reading() if plant.grid else None
         least_kw, most_kw = self._supplied_kw(wind_kw, battery)
         charging_kw = _charging_kw(outlets)
+        self._note_excesses(outlets)
         other_kw = 0.0
         other: dict[str, float] | None = None if plant.grid else {}
         if meter:
@@ -88,9 +91,19 @@ class Site:
             limits = self._wiring.limits(grid_kw, seen.other, self._uneven_amps(seen.outlets))
         room = Room({name: limit.size for name, limit in limits.items()})
         for outlet in seen.outlets:
-            if outlet.held_kw and not takes_orders(outlet):
-                room.take(self.consumer(outlet).loads, outlet.held_kw)
+            kw = self._beyond_kw.get(outlet.key) if takes_orders(outlet) else outlet.held_kw
+            if kw:
+                room.take(self.consumer(outlet).loads, kw)
         return {name: Limit(room.left[name], limit.relief_per_kw) for name, limit in limits.items()}
+
+    def _note_excesses(self, outlets: Iterable[OutletState]) -> None:
+        """A little more than the limit, as at a high voltage, is no defiance, but still counts."""
+        for outlet in outlets:
+            if outlet.session is None:
+                self._beyond_kw.pop(outlet.key, None)
+            elif outlet.settled and outlet.power_kw is not None:
+                beyond_kw = outlet.power_kw - outlet.held_kw
+                self._beyond_kw[outlet.key] = beyond_kw if beyond_kw > _STANDBY_KW else 0.0
 
     def _make_consumer(
         self, charger_id: str, lines: tuple[int, ...], known: bool, min_kw: float

@@ -94,7 +94,7 @@ class Survey:
         return tuple(_vehicle(visit, kw, now_s) for visit, kw in shares_kw)
 
     def _shares_of_fuses_kw(self, visits: Sequence[Visit]) -> list[float]:
-        """What each gets if all charge at once. Policies know no fuses, so they count on no more."""
+        """What each gets if all charge at once. Policies know no fuses, and count on no more."""
         limits = self._site.limits(self._settings.draw_limit_kw)
         room = Room({name: limit.size for name, limit in limits.items()} | {GRID: float("inf")})
         consumers = [replace(self._site.consumer(visit.outlet), min_kw=0.0) for visit in visits]
