@@ -1,11 +1,13 @@
 """`edgectl check`."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
+from edgectl.chargers.wire.tls import client_context, server_context
 from edgectl.replay.loading import load_scenario
 from edgectl.series.prices import read_prices
 from edgectl.settings.feeder import FeederSettings, load_feeder
@@ -30,6 +32,7 @@ def _station(file: Path) -> Iterator[str]:
     prices = station.prices
     if prices.file:
         read_prices(prices.file, prices, prices.area, station.timezone)
+    _check_certificates(station)
     fallbacks_kw = station.outlet_fallbacks_kw().values()
     yield f"a valid station file, with {_counted(len(fallbacks_kw), 'outlet')}"
     yield (
@@ -38,8 +41,19 @@ def _station(file: Path) -> Iterator[str]:
     )
     for kw, count in sorted(Counter(round(kw, 2) for kw in fallbacks_kw).items(), reverse=True):
         yield f"  {_counted(count, 'outlet')} at {kw:g} kW"
+    if station.wind and station.wind.rated_kw > station.wiring().fused_kw:
+        yield "The turbine can give more than the main fuses carry, and needs a limit of its own."
     if not prices.has_source:
         yield "It has no [prices], so every hour costs it the same."
+
+
+def _check_certificates(station: StationSettings) -> None:
+    """Keys that only the service may read are left for it to check."""
+    tls, upstream = station.ocpp.tls, station.ocpp.upstream
+    if tls and (os.access(tls.key, os.R_OK) or not tls.key.exists()):
+        server_context(tls)
+    if upstream and upstream.ca:
+        client_context(upstream.ca)
 
 
 def _feeder(file: Path) -> Iterator[str]:
@@ -48,7 +62,8 @@ def _feeder(file: Path) -> Iterator[str]:
     yield f"a valid feeder file, with {' and '.join(sizes)}"
     fallbacks_kw = feeder.fallbacks_kw()
     for node in feeder.nodes:
-        yield f"  {node.id}: fallbacks of {fallbacks_kw[node.id]:g} kW in {node.firm_kw:g} kW of firm room"
+        below_kw = fallbacks_kw[node.id]
+        yield f"  {node.id}: fallbacks of {below_kw:g} kW in {node.firm_kw:g} kW of firm room"
 
 
 def _scenario(file: Path) -> Iterator[str]:

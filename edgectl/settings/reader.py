@@ -218,12 +218,12 @@ def _tables_in(kind: Any) -> Iterator[type[Struct]]:
 
 def _instead_of(key: str, kind: type[Struct]) -> str:
     known = _fields(kind)
+    guess = f"Did you mean {similar!r}? " if (similar := nearest(key, known)) else ""
     for name, field in known.items():
         if any(fold(key) in _fields(inner) for inner in _tables_in(field.type)):
-            similar = nearest(key, known)
-            return f"Move it under [{name}]" + (f", or write {similar!r}" if similar else "")
-    if similar := nearest(key, known):
-        return f"Did you mean {similar!r}? Correct or remove it"
+            return f"{guess}Or move it under [{name}]" if guess else f"Move it under [{name}]"
+    if guess:
+        return f"{guess}Correct or remove it"
     return f"Remove it, or use one of {listed(known, at_most=40)}"
 
 
