@@ -18,6 +18,26 @@ lint: $(VENV)/.tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+feeder: $(VENV)/.tests  ## NATS, coordinator, director and stations, each a process of its own
+	$(BIN)/python -m tests.network.live $(ARGS)
+
+interop: $(VENV)/.tests  ## Both OCPP versions against an independent strict client; needs npm
+	npm install --prefix tests/interop --no-package-lock --no-audit --no-fund
+	$(PYTEST) tests/interop $(ARGS)
+
+campaign: $(VENV)/.tests  ## Seeded fault schedules; ARGS="--seed 17" replays one
+	$(BIN)/python -m tests.campaigns.faults $(ARGS)
+
+processes: $(VENV)/.tests  ## Real processes that are killed, frozen and cut off
+	$(PYTEST) tests/campaigns --ignore tests/campaigns/test_soak.py --capture no $(ARGS)
+
+soak: $(VENV)/.tests  ## Thirty emulated days with faults
+	$(PYTEST) tests/campaigns/test_soak.py --capture no $(ARGS)
+
+benchmarks: $(VENV)/.tests  ## Speed and memory beside peers; needs npm
+	npm install --prefix tests/interop --no-package-lock --no-audit --no-fund
+	$(BIN)/python -m benchmarks $(ARGS)
+
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
 	$(PYTHON) -m venv $(VENV)

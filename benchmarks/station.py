@@ -67,7 +67,9 @@ async def served(path: Path, stock: bool = False) -> AsyncIterator[tuple[Site, i
     listen, spec = settings.ocpp.listen, site_spec(settings)
     spec = replace(spec, chargers=tuple(replace(c, meter_interval_s=10) for c in spec.chargers))
     async with Site(spec) as site:
-        with process([*STOCK, str(listen.port)] if stock else [*EDGECTL, "station", path]) as server:
+        with process(
+            [*STOCK, str(listen.port)] if stock else [*EDGECTL, "station", path]
+        ) as server:
             site.connect(f"ws://{listen}")
             await site.ready(300)
             yield site, server.pid
@@ -138,7 +140,9 @@ async def size(folder: Path) -> None:
                 back = f"{await reconnect_s(site, stock):.1f}" if outlets == 1000 else ""
                 assert stock or not site.limits["grid"].excesses
                 name = "stock" if stock else "edgectl"
-                print(outlets, name, f"{peak_mb(pid):.0f}", f"{share:.1%}", latency, back, sep=" | ")
+                print(
+                    outlets, name, f"{peak_mb(pid):.0f}", f"{share:.1%}", latency, back, sep=" | "
+                )
 
 
 async def wind_drop(folder: Path) -> None:
@@ -157,7 +161,9 @@ async def wind_drop(folder: Path) -> None:
                 times_s.append(await timed(lambda site=site: site.grid.kw <= 15.01))
                 await asyncio.sleep(2)
             delay_s = site.battery.spec.reaction_s if site.battery else 0.0
-            print(f"wind drop, by {name}: at worst {max(times_s):.2f} s, {delay_s} s of it the device's")
+            print(
+                f"wind drop, by {name}: at worst {max(times_s):.2f} s, {delay_s} s of it the device's"
+            )
 
 
 def median_s(run: Callable[[], object]) -> float:

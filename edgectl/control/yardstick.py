@@ -37,7 +37,7 @@ class Yardstick:
     def cost(
         self, slot: Snapshot, outlook: Outlook, other_kw: float, uses: Mapping[str, Use]
     ) -> float:
-        """`slot` holds the slot's means. Energy that a session turns out not to want is refunded."""
+        """`slot` holds the slot's means. Energy that a session did not want is refunded."""
         hours = slot.duration_s / 3600
         refund = self._settle(uses)
         vehicles = [Vehicle("", slot.time_s, other_kw)]

@@ -6,6 +6,7 @@ No message quotes a line, as it may hold a password.
 import logging
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ log = logging.getLogger(__name__)
 MAX_DOTS = 16
 
 _ASSIGNMENT = re.compile(r"""(\s*[\w.-]+\s*=\s*)("[^"]*"[^#]*|'[^']*'[^#]*|[^#]*)(#.*)?""")
-_MENDS = (
+_MENDS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"(?i)true|false", lambda value: value[0].lower()),
     # 1,234 is left out: it may be over a thousand.
     (r"([-+]?(?:0|\d{4,}(?=,)|\d+(?!,\d{3}$))),(\d+)", r"\1.\2"),

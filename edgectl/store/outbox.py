@@ -44,7 +44,7 @@ class Outbox:
         return list(self._by_charger.get(charger, {}).values())
 
     def remove(self, message: Message) -> None:
-        if self._by_charger.get(message.charger, {}).get(message.id) != message:
+        if self._kind_of(message).get(message.id) != message:
             return
         del self._by_charger[message.charger][message.id]
         del self._kind_of(message)[message.id]

@@ -145,7 +145,7 @@ async def _listen(
         loop = asyncio.get_running_loop()
         return await loop.create_server(accept, address.host, address.port, ssl=tls)
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise RunError(
             f"cannot serve HTTP on {address}: {cause}. Free that address, or set another as listen."
         ) from None

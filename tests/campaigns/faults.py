@@ -135,7 +135,7 @@ def _visits(rng, outlets):
 
 
 @click.command()
-@click.option("--seeds", default=100, help="How many to run.")
+@click.option("--seeds", default=1000, help="How many to run.")
 @click.option("--first", default=0, help="The first of them.")
 @click.option("--seed", type=int, help="Run only this one, and tell all about it.")
 @click.option("--without", type=click.Choice(list(SABOTAGES)), help="Switch off a safeguard.")

@@ -46,7 +46,7 @@ def test_the_hardwares_meters_agree_with_a_replay_and_keep_the_limit(tmp_path):
     replayed, _ = run(tmp_path, "replay", "--hours", "7")
     assert replayed["delivered_kwh"] > 50
     assert live["delivered_kwh"] == pytest.approx(replayed["delivered_kwh"], rel=0.03)
-    assert live["bill"]["energy"] == pytest.approx(replayed["bill"]["energy"], rel=0.1)
+    assert live["bill"]["total"] == pytest.approx(replayed["bill"]["total"], rel=0.1)
     assert 14 < max(float(slot["grid_kw"]) for slot in slots) <= 15
 
 

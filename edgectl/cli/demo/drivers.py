@@ -10,8 +10,8 @@ from edgectl.network.director import MAX_STAY_S, Director
 from edgectl.network.requests import Request, State
 from edgectl.replay.scenario import Scenario, Session
 from edgectl.replay.summary import FULL_KWH
-from simulators import Site, Vehicle
 from simulators import Session as Stay
+from simulators import Site, Vehicle
 
 WALK_S = 1.0
 """From the director's answer to the plug, and from one vehicle's leaving to the next request."""
@@ -66,7 +66,8 @@ class Drivers:
             await asyncio.sleep(wait_s)
             wait_s = PATIENCE_S
             with suppress(LookupError):
-                return self._plug(session, tag, departure_s, traced=not shift_s)
+                self._plug(session, tag, departure_s, traced=not shift_s)
+                return
         await self._director.cancel(tag)
 
     def _plug(self, session: Session, tag: str, departure_s: float, traced: bool) -> None:

@@ -7,6 +7,7 @@ from datetime import datetime
 from rich import box
 from rich.console import Console, Group
 from rich.live import Live
+from rich.padding import Padding
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
@@ -36,14 +37,15 @@ def watching(world: World) -> Iterator[Callable[[], None]]:
 
 def print_summary(summary: Summary, greedy: Summary) -> None:
     table = _table(f"After {summary.hours:g} hours", summary.policy, "greedy, replayed")
-    for label, text in (
+    rows: tuple[tuple[str, Callable[[Summary], str]], ...] = (
         ("Energy delivered", lambda s: f"{s.delivered_kwh:,.0f} kWh"),
         ("Missing at departure", lambda s: f"{s.unmet_kwh:,.1f} kWh"),
         ("Wind used", lambda s: f"{s.wind_used_kwh:,.0f} of {s.wind_offered_kwh:,.0f} kWh"),
         ("From the grid", lambda s: f"{s.import_kwh:,.0f} kWh"),
         ("Bill", lambda s: f"{s.bill.total:,.2f}"),
         ("Cost, with energy owed and stored", lambda s: f"{s.cost:,.2f}"),
-    ):
+    )
+    for label, text in rows:
         table.add_row(label, text(summary), text(greedy))
     for key, station in summary.stations.items():
         peaks = (f"{each.stations[key].peak_kw:,.1f} kW" for each in (summary, greedy))
@@ -72,8 +74,8 @@ def _frame(world: World) -> Group:
             _number(status.price_per_mwh),
             f"{sum(outlet.session is not None for outlet in site.outlets)}/{len(site.outlets)}",
             _number(sum(outlet.point.kw for outlet in site.outlets)),
-            _number(site.turbine and site.turbine.kw),
-            _number(site.battery and site.battery.kw),
+            _number(site.turbine.kw if site.turbine else None),
+            _number(site.battery.kw if site.battery else None),
             f"{site.battery.soc_percent:.0f}%" if site.battery else "",
             _number(site.grid.kw),
             _number(status.grant_kw),
@@ -87,7 +89,8 @@ def _frame(world: World) -> Group:
         values = node.capacity_kw, node.load_kw, node.stations_kw, node.allowed_kw, node.multiplier
         nodes.add_row(node.id, *map(_number, values))
     lines = (Text(line, "dim", no_wrap=True) for line in reasons[:_MOST_REASONS])
-    return Group("", heading, "", stations, "", *([nodes, ""] if nodes.rows else []), *lines)
+    tables = [Padding(table, (1, 0, 0, 0)) for table in (heading, stations, nodes) if table.rows]
+    return Group(*tables, "", *lines)
 
 
 def _table(first: str, *others: str) -> Table:
