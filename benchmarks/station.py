@@ -162,7 +162,7 @@ async def wind_drop(folder: Path) -> None:
                 await asyncio.sleep(2)
             delay_s = site.battery.spec.reaction_s if site.battery else 0.0
             print(
-                f"wind drop, by {name}: at worst {max(times_s):.2f} s, {delay_s} s of it the device's"
+                f"wind drop, by {name}: at worst {max(times_s):.2f} s; device {delay_s} s"
             )
 
 

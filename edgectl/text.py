@@ -66,6 +66,13 @@ def quoted(value: object, at_most: int = 60) -> str:
     return repr(text if len(text) <= at_most else text[:at_most] + "…")
 
 
+def printable(text: str) -> str:
+    """Someone else's text, unable to start a line or to steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
 def spreadsheet_safe(text: str) -> str:
     """Someone else's text as a CSV cell that no spreadsheet takes for a formula."""
     return text if re.fullmatch(r"[-+]?[0-9.]+", text) else _FORMULA.sub(r"\1'", text)

@@ -15,12 +15,12 @@ from edgectl.web.station.keys import TOKEN_FILE, local_url, read_secret, sign_in
 def command(station_file: Path, only_token: bool) -> None:
     """Print the address that signs in to a station's dashboard. Treat it as a password."""
     settings = load_station(station_file, need_secrets=False)
-    web, token = settings.web, _token(settings)
+    web, token = settings.web, token_of(settings)
     url = web.public_url or local_url(web, web.listen.port)
     click.echo(token if only_token else sign_in_url(url, token))
 
 
-def _token(settings: StationSettings) -> str:
+def token_of(settings: StationSettings) -> str:
     if given := settings.web.token:
         try:
             return given.reveal()

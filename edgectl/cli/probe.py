@@ -27,7 +27,7 @@ _ROWS = {
     "Energy out": (["export_kwh"], "{:.3f} kWh"),
     "Grid power": (["grid_kw"], "{:.3f} kW"),
 }
-_VERDICTS = {True: "ok", False: "WRONG", None: "unsure"}
+VERDICTS = {True: "ok", False: "WRONG", None: "unsure"}
 
 
 @click.command(epilog="\n  ".join(["\b\nProfiles:", *profile_names()]))
@@ -112,7 +112,7 @@ def _rows(report: Report, profile: Profile | None) -> Iterator[tuple[str, str]]:
         if any(values.get(name) is not None for name in names):
             yield label, ", ".join(_shown(values[name], form) for name in names if name in values)
     for finding in report.findings:
-        yield f"Check: {_VERDICTS[finding.ok]}", finding.text
+        yield f"Check: {VERDICTS[finding.ok]}", finding.text
 
 
 def _identity(report: Report, profile: Profile | None) -> Iterator[tuple[str, str]]:

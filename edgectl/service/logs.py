@@ -4,6 +4,8 @@ import logging
 import os
 import sys
 
+from edgectl.text import printable
+
 _PRIORITIES = ((logging.CRITICAL, 2), (logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6))
 
 
@@ -23,7 +25,7 @@ class _Formatter(logging.Formatter):
             prefix = f"<{priority}>"
         else:
             prefix = f"{self.formatTime(record, self.datefmt)} {record.levelname.lower():7} "
-        return "\n".join(prefix + _printable(line) for line in lines)
+        return "\n".join(prefix + printable(line) for line in lines)
 
 
 def configure_logging() -> None:
@@ -41,9 +43,3 @@ def _goes_to_journald() -> bool:
     except (OSError, ValueError):
         return False
     return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
-
-
-def _printable(text: str) -> str:
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

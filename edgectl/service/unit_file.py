@@ -12,6 +12,7 @@ from edgectl.errors import InputError
 from edgectl.service.carried import carried_text
 from edgectl.service.needs import Needs
 from edgectl.service.sandbox import Openings
+from edgectl.settings.reader import CREDENTIALS
 
 MARK = "# Written by `edgectl install`, which will overwrite it. Change it with `systemctl edit`."
 
@@ -56,7 +57,7 @@ def _installation() -> list[Path]:
 
 
 def _credential(name: str, file: Path) -> str:
-    source = file.parent / "credentials" / name
+    source = file.parent / CREDENTIALS / name
     try:
         source.stat()
     except FileNotFoundError:

@@ -22,6 +22,9 @@ from edgectl.settings.document import Document, fold, join
 from edgectl.settings.values import Identifier, Invalid, Secret, Table, Zone, parse_zone
 from edgectl.text import MEGABYTE, listed, nearest, quoted, read_text
 
+CREDENTIALS = "credentials"
+"""The folder, beside a settings file, that systemd is told to load its credentials from."""
+
 T = TypeVar("T", bound=Struct)
 
 
@@ -165,10 +168,12 @@ class _Builder:
         name = str(self._value(source.credential, Identifier))
         if folder := os.environ.get("CREDENTIALS_DIRECTORY"):
             return Secret(self._secret_text(Path(folder, name)), name)
-        if self._need_secrets:
-            remedy = f"Run under systemd with LoadCredential={name}:PATH, or use {{ file = … }}"
+        if not self._need_secrets:
+            return Secret(None, name)
+        if not (kept := self._folder / CREDENTIALS).is_dir():
+            remedy = f"Put it in {kept / name}, or have systemd use LoadCredential={name}:PATH"
             raise Invalid("", "systemd has passed no credentials", remedy)
-        return Secret(None, name)
+        return Secret(self._secret_text(kept / name), name)
 
     def _secret_text(self, path: Path) -> str | None:
         try:

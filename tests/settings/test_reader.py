@@ -169,12 +169,15 @@ def test_a_secret_comes_from_text_a_file_or_a_credential(read, tmp_path, monkeyp
         assert site.password.file == (tmp_path / "key" if "file" in source else None)
 
 
-def test_a_credential_is_needed_only_by_the_service(read, monkeypatch):
+def test_a_credential_is_needed_only_by_the_service(read, monkeypatch, tmp_path):
     monkeypatch.delenv("CREDENTIALS_DIRECTORY", raising=False)
     text = f'password = {{ credential = "key" }}\n{CLEAN}'
     assert read(text, need_secrets=False).password.credential == "key"
     with pytest.raises(InputError, match="LoadCredential=key"):
         read(text)
+    (tmp_path / "credentials").mkdir()
+    (tmp_path / "credentials/key").write_text("hunter2\n")
+    assert read(text).password.reveal() == "hunter2"
 
 
 @pytest.mark.parametrize(
