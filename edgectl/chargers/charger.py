@@ -1,6 +1,5 @@
 """One configured charger, whether it is connected or not."""
 
-import math
 from collections.abc import Callable, Mapping
 
 from msgspec import Struct
@@ -45,8 +44,8 @@ class Charger:
         }
         self.ledger = Ledger(self.contact, self.outlets)
         self.on_boot: Callable[[bool], None] = lambda accepted: None
-        self.last_change: tuple[str, float] | None = None
-        """The configuration key that we last set, and when."""
+        self.changed_s: dict[str, float] = {}
+        """The configuration keys that we have set since its last restart, and when."""
 
     def arrived(
         self, protocol: Protocol, wake_writer: Callable[[], None], on_boot: Callable[[bool], None]
@@ -89,11 +88,21 @@ class Charger:
         if known.firmware is not None and (known.model, known.firmware) != (model, firmware):
             known.traits = Traits()
         known.vendor, known.model, known.firmware = vendor, model, firmware
-        key, changed_s = self.last_change or ("", -math.inf)
-        if self.around.clock.monotonic() - changed_s < _SUSPECT_RESTART_S:
-            self.contact.deviates("restarts when it is configured")
-            known.traits.leave_alone = sorted({*known.traits.leave_alone, key})
+        self._suspect_changes()
         self._doubt_profiles()
+
+    def _suspect_changes(self) -> None:
+        """One restart soon after a change may be a power cut. A second one is no chance."""
+        traits, clock = self.contact.known.traits, self.around.clock
+        for key, changed_s in self.changed_s.items():
+            if clock.monotonic() - changed_s >= _SUSPECT_RESTART_S:
+                traits.suspects.pop(key, None)
+            elif key in traits.suspects:
+                self.contact.deviates("restarts when it is configured")
+                traits.leave_alone.append(key)
+            else:
+                traits.suspects[key] = clock.now()
+        self.changed_s.clear()
 
     def _change_protocol(self) -> None:
         """Neither transactions nor profiles carry over from one version to the other."""

@@ -24,11 +24,14 @@ class Traits(Struct, kw_only=True):
 
     session_form: Form | None = None
     default_form: Form | None = None
+    refuses_zero_start: bool = False
     stops_at_zero: bool = False
     resumes_unlimited: bool | None = None
     last_cure: Form | None = None
     leave_alone: list[str] = []
     """Configuration keys that it did not help to set."""
+    suspects: dict[str, float] = {}
+    """Keys whose setting a restart has followed once, and when that was."""
 
 
 class Known(Struct, kw_only=True):
@@ -69,10 +72,11 @@ class Contact:
     def remember(self) -> None:
         self.around.journal.memory.set(self._key, self.known)
 
-    def deviates(self, how: str) -> None:
+    def deviates(self, how: str, *, is_news: bool = True) -> None:
         if how not in self.deviations and len(self.deviations) < MAX_DEVIATIONS:
             self.deviations.append(how)
-            log.warning("%s: %s", self.settings.id, how)
+            if is_news:
+                log.warning("%s: %s", self.settings.id, how)
 
     def alert(self, kind: str, message: str | None) -> None:
         """None ends it."""

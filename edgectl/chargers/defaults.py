@@ -39,7 +39,7 @@ class DefaultWriter:
             await self._clear_leftovers()
         elif not first_write:
             await self._clear_stored_zeros()
-        installed = None
+        before, installed = known.default, None
         with suppress(CallFailed):
             installed = await self._first_accepted(plain)
         known.default_failed = installed is None
@@ -54,21 +54,24 @@ class DefaultWriter:
             self.retry_s = contact.around.clock.monotonic() + wait_s
             self._failures += 1
         contact.remember()
-        self._report()
+        self._report(is_news=known.default != before)
         contact.around.on_change()
 
     async def _first_accepted(self, plain: bool) -> tuple[Form, Default] | None:
         outlets, ocpp = self._charger.outlets.values(), self._contact.around.ocpp
         highest_amps = max(outlet.fallback_amps for outlet in outlets)
         uneven = any(outlet.fallback_amps != highest_amps for outlet in outlets)
-        first = self._contact.known.traits.default_form or replace(self._guess, relative=not plain)
-        if plain or self._guess.one_period:
+        traits = self._contact.known.traits
+        first = traits.default_form or replace(self._guess, relative=not plain)
+        plain = plain or self._guess.one_period or traits.refuses_zero_start
+        if plain:
             first = replace(first, one_period=True, relative=first.relative and first.one_period)
-        for form in profiles.default_forms(first, self._settings, plain or self._guess.one_period):
+        for form in profiles.default_forms(first, self._settings, plain):
             if uneven and not form.each_outlet:
                 continue
             zero_s = 0 if form.one_period or not highest_amps else profiles.zero_start_s(ocpp)
             if await self._offer(form, Default(highest_amps, zero_s)):
+                traits.refuses_zero_start |= form.one_period and not plain
                 return form, Default(highest_amps, zero_s)
         return None
 
@@ -115,9 +118,10 @@ class DefaultWriter:
                 if outlet.transaction is None:
                     await self._link.call(self._requests.clear_profiles("TxProfile", number))
 
-    def _report(self) -> None:
+    def _report(self, *, is_news: bool) -> None:
         contact, default = self._contact, self._contact.trusted_default
         unlimited = "it has not accepted a default profile, so it is counted at its max_kw"
         contact.alert("no default", None if default else unlimited)
         if default and default.amps and not default.zero_s:
-            contact.deviates("cannot start sessions at zero, so its fallback stays reserved")
+            how = "cannot start sessions at zero, so its fallback stays reserved"
+            contact.deviates(how, is_news=is_news)

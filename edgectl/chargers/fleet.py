@@ -162,7 +162,7 @@ class Fleet:
             return "the charger is offline"
         request, protocol = build(connection.requests), connection.link.protocol
         if not schemas.request(protocol, request.action).accepts(request.payload):
-            return f"the tag is too long for OCPP {protocol}"
+            return f"the tag or id is too long for OCPP {protocol}"
         try:
             status = (await connection.link.call(request)).get("status")
         except CallError as error:

@@ -23,6 +23,8 @@ from edgectl.chargers.wire.link import CallError, CallFailed, Link, Request, Una
 
 WANTED_MEASURANDS = (ENERGY, POWER, CURRENT, VOLTAGE)
 
+_SECOND_TRY_S = 3600.0
+"""How long a key is left alone once a restart has followed its change."""
 _KEYS = (RATE_UNITS, MAX_PERIODS, MEASURANDS, METER_INTERVAL, HEARTBEAT_INTERVAL)
 
 
@@ -110,8 +112,11 @@ class Setup:
         traits, setting = self._contact.known.traits, self._settings.get(key.lower())
         if not values or key in traits.leave_alone or (setting and setting.readonly):
             return
+        clock = self._charger.around.clock
+        if key in traits.suspects and abs(clock.now() - traits.suspects[key]) < _SECOND_TRY_S:
+            return
         for value in values:
-            self._charger.last_change = key, self._charger.around.clock.monotonic()
+            self._charger.changed_s[key] = clock.monotonic()
             status = self._requests.status_in(
                 await self._try(self._requests.change_setting(key, value))
             )
@@ -119,6 +124,7 @@ class Setup:
                 return
             if status != "Rejected":
                 break
+        self._charger.changed_s.pop(key, None)
         if status == "RebootRequired":
             self._contact.deviates(f"takes a new {key} only after a restart")
         if status is not None:

@@ -19,6 +19,7 @@ VARIABLES = {
     base.METER_INTERVAL: ("SampledDataCtrlr", "TxUpdatedInterval"),
     base.HEARTBEAT_INTERVAL: ("OCPPCommCtrlr", "HeartbeatInterval"),
 }
+_LONGEST_ID = 36
 _KEYS = {(owner.lower(), name.lower()): key for key, (owner, name) in VARIABLES.items()}
 
 
@@ -54,7 +55,8 @@ class Requests201(Requests):
     def set_profile(self, profile: Profile) -> Request:
         schedules = [{"id": profile.id, **profile.schedule}]
         fields = {"id": profile.id, "chargingSchedule": schedules, **profile.common_fields()}
-        if profile.transaction:
+        # An id that the schema forbids is left out: the EVSE has only the one transaction.
+        if profile.transaction and len(profile.transaction) <= _LONGEST_ID:
             fields["transactionId"] = profile.transaction
         return Request("SetChargingProfile", {"evseId": profile.outlet, "chargingProfile": fields})
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.times import format_time, parse_time
+from edgectl.chargers.wire.times import strict_time
 
 _Node: TypeAlias = dict[str, Any]
 
@@ -135,8 +135,7 @@ class Conformer:
             by_folded: dict[str | None, str] = {folded(choice): choice for choice in choices}
             return by_folded.get(folded(text)) or by_folded.get(_OTHER_WORDS.get(folded(text)))
         if node.get("format") == "date-time":
-            epoch_s = parse_time(text)
-            return None if epoch_s is None else format_time(epoch_s)
+            return strict_time(text)
         longest = node.get("maxLength", len(text))
         if len(text) <= longest:
             return text

@@ -19,7 +19,15 @@ _decode = msgspec.json.Decoder().decode
 
 _HEAD = re.compile(rb'\W{0,16}?\[\s*"?(\d{1,3})"?\s*,\s*(?:"([^"\\]{0,255})"|(\d{1,18})\s*,)')
 _STRING = r'"(?:[^"\\]|\\.)*+"?'
-_FAULT = re.compile(rf"{_STRING}|(?P<no_value>:\s*+(?=[,}}]))|(?P<comma>,\s*+(?=[,\]}}]))", re.S)
+_FAULT = re.compile(
+    rf"""{_STRING}
+    | (?P<no_value>:\s*+(?=[,}}]))
+    | :\s*+(?P<decimal_comma>-?\d++,\d++)(?=\s*+[,}}])
+    | (?P<comma>,\s*+(?=[,\]}}]))
+    | (?P<word>[\w.+-]++)""",
+    re.S | re.X,
+)
+_LITERAL = re.compile(r"true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?", re.ASCII)
 _ESCAPE = re.compile(r'\\(?:(?P<sound>["\\/bfnrt]|u(?![dD][89a-fA-F])[0-9a-fA-F]{4})|u\w{4})?')
 
 
@@ -78,8 +86,9 @@ def _unreadable(data: bytes, why: str) -> Frame | None:
 
 
 def _mended(data: bytes) -> object:
-    """Stray bytes, commas and backslashes, and keys without a value.
+    """Stray bytes, commas and backslashes, keys without a value, and missing quotes.
 
+    What `printf` makes of a number, such as `nan`, `007` or `1,5`, becomes text for the schema.
     A frame that was cut short stays broken: its last number may have lost digits.
     """
     text = _FAULT.sub(_mend, data.decode(errors="replace").lstrip("\ufeff\0 \t\r\n"))
@@ -94,6 +103,10 @@ def _mend(match: re.Match[str]) -> str:
         return ":null"
     if match["comma"]:
         return ""
+    if number := match["decimal_comma"]:
+        return f':"{number}"'
+    if word := match["word"]:
+        return word if _LITERAL.fullmatch(word) else f'"{word}"'
     return _ESCAPE.sub(lambda escape: escape[0] if escape["sound"] else "\ufffd", match[0])
 
 
@@ -101,7 +114,7 @@ def _finite(text: str) -> float | None:
     return number if math.isfinite(number := float(text)) else None
 
 
-_LENIENT = json.JSONDecoder(strict=False, parse_float=_finite, parse_constant=_finite)
+_LENIENT = json.JSONDecoder(strict=False, parse_float=_finite)
 
 
 def _too_deep(value: object) -> bool:

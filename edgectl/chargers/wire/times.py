@@ -4,11 +4,19 @@ import re
 from datetime import UTC, datetime
 
 _LATEST_S = 2**32
+_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:[0-5]\d)", re.ASCII)
 
 
 def format_time(epoch_s: float) -> str:
     moment = datetime.fromtimestamp(min(max(0, int(epoch_s)), _LATEST_S), UTC)
     return moment.isoformat().replace("+00:00", "Z")
+
+
+def strict_time(text: str) -> str | None:
+    """The same moment in a spelling that the schemas allow."""
+    if (epoch_s := parse_time(text)) is None:
+        return None
+    return text if _RFC_3339.fullmatch(text) else format_time(epoch_s)
 
 
 def parse_time(text: object) -> float | None:
