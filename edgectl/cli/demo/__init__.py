@@ -1,6 +1,7 @@
 """`edgectl demo`: the real stations and services, against emulated hardware on a fast clock."""
 
 import logging
+import math
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +20,8 @@ from simulators.fast_clock import run_fast
 
 WATCHING_SPEED = 1500.0
 KEPT_SPEED = 30.0
+WATCHING_S = 100.0
+"""On a slow machine, the demo with no arguments plays less of its day rather than take longer."""
 
 _POSITIVE = click.FloatRange(0, 1e9, min_open=True)
 
@@ -54,11 +57,12 @@ def command(
     demo = Demo(scenario, policy or scenario.settings.policy.name, scenario.slots_in(hours), keep)
     if out:
         prepare_folder(out, scenario)
+    within_s = math.inf if file or speed or hours or out or keep else WATCHING_S
     speed = speed or (KEPT_SPEED if keep else None if file else WATCHING_SPEED)
     # Alerts show in the view.
     logging.getLogger().setLevel(logging.ERROR)
     with TemporaryDirectory(prefix="edgectl-demo-") as folder, suppress(KeyboardInterrupt):
-        run_fast(demo.play(Path(folder), watching), speed)
+        run_fast(demo.play(Path(folder), watching, within_s), speed)
     if trace := demo.trace_so_far():
         summary = summarise(trace)
         greedy = summarise(replay(scenario, "greedy", summary.hours))

@@ -1,7 +1,9 @@
 """Building the demo's world, and stepping it through a scenario."""
 
 import asyncio
+import math
 import sys
+import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, AsyncExitStack
 from functools import partial
@@ -53,12 +55,14 @@ class Demo:
         self._scenario, self._policy, self._keep = scenario, policy, keep
         self._faults = faults_of(scenario)
         self._trace = Trace(scenario, policy, slots)
-        self._slot = 0
+        self._slot, self._ends_s = 0, math.inf
 
     def trace_so_far(self) -> Trace | None:
         return self._trace.first(self._slot) if self._slot else None
 
-    async def play(self, folder: Path, watcher: Watcher) -> None:
+    async def play(self, folder: Path, watcher: Watcher, within_s: float) -> None:
+        """It ends early, with a slot, once `within_s` of real time have passed."""
+        self._ends_s = time.monotonic() + within_s
         scenario, clock = self._scenario, Clock.starting_at(self._scenario.start_s)
         feeder = feeder_settings(scenario)
         feeds = {
@@ -117,7 +121,7 @@ class Demo:
         self, world: World, drivers: Drivers, clock: Clock, after_slot: Callable[[], None]
     ) -> None:
         meters = Meters(self._trace, world.sites)
-        while self._keep or self._slot < self._trace.slots:
+        while (self._keep or self._slot < self._trace.slots) and time.monotonic() < self._ends_s:
             await asyncio.sleep(self._scenario.time_s(self._slot + 1) - BEFORE_S - clock.now())
             if self._slot < self._trace.slots:
                 multipliers = {key: each.grant().multiplier for key, each in world.stations.items()}
