@@ -80,6 +80,7 @@ class Bookings:
             free=self._free,
             appeal=self._appeal,
             arrived=tuple(sorted(self._arrived)),
+            awaited=tuple(self.assignments()),
             deaf=self._is_deaf(),
         )
         self._bus.send(OFFER, self._id, offer)

@@ -1,7 +1,8 @@
 """The director: requests for a charge in, assignments to stations out, by Algorithm 1.
 
 An outlet stays promised until its request ends, and a promise is on the disk before anyone hears
-of it. So no outlet is promised twice, whatever is lost or restarted.
+of it. What another director promised is learned from the stations, and left standing. So no outlet
+is promised twice, whatever is lost or restarted.
 """
 
 import asyncio
@@ -129,6 +130,7 @@ class Director:
 
     def _begin_term(self) -> None:
         self._stamps = Stamps()
+        self._offers = {name: (offer, -math.inf) for name, (offer, _) in self._offers.items()}
         for station in sorted(self._stations):
             self._bus.send(HAIL, station, Hail())
         self._wake.set()
@@ -191,8 +193,10 @@ class Director:
         vacancies, now_s = {}, self._clock.monotonic()
         for station, (offer, heard_s) in self._offers.items():
             if now_s - heard_s < SILENT_S and not offer.deaf:
-                free = self._unpromised(dict.fromkeys(offer.free), held.get(station, []))
-                vacancies[station] = Vacancy(offer.appeal, free)
+                taken = {(each.charger, each.outlet) for each in self._inherited(offer)}
+                free = dict.fromkeys(outlet for outlet in offer.free if outlet not in taken)
+                left = self._unpromised(free, held.get(station, []))
+                vacancies[station] = Vacancy(offer.appeal, left)
         return vacancies
 
     def _unpromised(self, free: Collection[Outlet], held: Sequence[Entry]) -> list[Outlet]:
@@ -202,6 +206,12 @@ class Director:
             if left and entry.outlet not in free:
                 self._book.put(replace(entry, outlet=left.pop(0)))
         return left
+
+    def _inherited(self, offer: Offer) -> tuple[Assignment, ...]:
+        now_s, is_ours = self._clock.now(), self._book.get
+        return tuple(
+            each for each in offer.awaited if now_s < each.until_s and not is_ours(each.request)
+        )
 
     def _wishes(self) -> list[Wish]:
         return [
@@ -219,10 +229,11 @@ class Director:
 
     def _send(self, station: str) -> None:
         if self.office.is_held:
+            offer, _ = self._offers[station]
             answer = Assignments(
                 stamp=self._stamps.next(),
-                answers=self._offers[station][0].stamp,
-                assignments=self._told.get(station, ()),
+                answers=offer.stamp,
+                assignments=self._told.get(station, ()) + self._inherited(offer),
             )
             self._bus.send(ASSIGNMENTS, station, answer)
 

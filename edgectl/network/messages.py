@@ -97,19 +97,6 @@ class Lease(Answer, frozen=True, kw_only=True):
     metered: bool = False
 
 
-class Offer(Struct, frozen=True, kw_only=True):
-    """From a station to the director: outlets without a vehicle, and requests that have come.
-
-    It is `deaf` when its offers have long gone unanswered.
-    """
-
-    stamp: Stamp
-    free: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)]
-    appeal: float
-    arrived: Annotated[tuple[Name, ...], Meta(max_length=MAX_OUTLETS)] = ()
-    deaf: bool = False
-
-
 class Assignment(Struct, frozen=True, kw_only=True):
     """An outlet to be held for a tag until `until_s`."""
 
@@ -120,6 +107,21 @@ class Assignment(Struct, frozen=True, kw_only=True):
     charger: Name
     outlet: Number
     until_s: Amount
+
+
+class Offer(Struct, frozen=True, kw_only=True):
+    """From a station to the director: outlets without a vehicle, and requests that have come.
+
+    `awaited` repeats its assignments, for a director that has taken over from the one that made
+    them. It is `deaf` when its offers have long gone unanswered.
+    """
+
+    stamp: Stamp
+    free: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)]
+    appeal: float
+    arrived: Annotated[tuple[Name, ...], Meta(max_length=MAX_OUTLETS)] = ()
+    awaited: Annotated[tuple[Assignment, ...], Meta(max_length=MAX_OUTLETS)] = ()
+    deaf: bool = False
 
 
 class Assignments(Answer, frozen=True, kw_only=True):

@@ -41,9 +41,9 @@ class Town:
         self.calm.offer([ONE, TWO], appeal=-3)
         self._service = AsyncExitStack()
 
-    async def restart(self):
+    async def restart(self, file="j"):
         await self._service.aclose()
-        journal = Journal(self._folder / "j", JournalSettings(), self.clock, self.alerts)
+        journal = Journal(self._folder / file, JournalSettings(), self.clock, self.alerts)
         await self._service.enter_async_context(journal)
         self.director = Director(FEEDER, self.bus, self.clock, self.alerts, journal=journal)
         self._service.callback(asyncio.create_task(self.director.run()).cancel)
@@ -183,6 +183,32 @@ async def test_requests_and_promises_survive_a_restart(town):
     assert (town.state("waiting"), town.state("gone")) == (State.QUEUED, State.CANCELLED)
     assert await town.ask("new") == ("calm", ONE)
     assert awaited(town.windy) == {"held": ONE}
+
+
+async def test_a_director_with_another_book_honours_promises_until_they_end(town):
+    await town.ask("held", stations=("windy",))
+    await town.restart("spare")
+    assert await town.ask("waiting", stations=("windy",)) == (None, None)
+    await asyncio.sleep(HOLD_S - 10)
+    assert awaited(town.windy) == {"held": ONE}
+    await until(lambda: awaited(town.windy) == {"waiting": ONE}, 2 * SILENT_S)
+
+
+async def test_a_spare_director_does_not_go_by_offers_from_before_it_took_over(town):
+    bus, clock = FaultyBus(0), town.clock
+    windy = Bookings(bus, "windy", clock, town.alerts, lambda: None)
+    windy.offer([ONE], appeal=0)
+    first, spare = (Director(FEEDER, bus, clock, town.alerts, witnesses=[bus]) for _ in range(2))
+    async with running(windy.run()), AsyncExitStack() as acting:
+        await acting.enter_async_context(running(first.run()))
+        await until(lambda: first.office.is_held)
+        async with running(spare.run()):
+            await asyncio.sleep(SILENT_S)
+            assert (await first.ask("held", request("held"))).outlet == ONE
+            bus.cut = {"from.windy"}
+            await acting.aclose()
+            await until(lambda: spare.office.is_held)
+            assert (await spare.ask("waiting", request("waiting"))).state is State.QUEUED
 
 
 async def test_only_the_latest_closed_requests_are_kept(town, monkeypatch):
