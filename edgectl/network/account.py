@@ -117,6 +117,10 @@ class Account:
             return None
         return min(self.report.drawn_kw, self.member.limit_kw)
 
+    def most_drawn_kw(self, now_s: float) -> float:
+        drawn_kw = self.drawn_kw(now_s)
+        return self.budget_kw(now_s) if drawn_kw is None else drawn_kw
+
     def _promised_kw(self, now_s: float) -> float:
         kw = self.floor_kw
         for each in self._promises:

@@ -89,10 +89,16 @@ class Region:
 
     def sample_meters(self) -> None:
         now_s = self._clock.monotonic()
-        drawn_kw = self.tree.totals(self.drawn_kw())
+        drawn_kw = worst_kw = self.tree.totals(self.drawn_kw())
+        if not all(watch.node.meter_sees_stations for watch in self.watches.values()):
+            worst_kw = self.tree.totals(
+                {name: each.most_drawn_kw(now_s) for name, each in self.accounts.items()}
+            )
         for name, watch in self.watches.items():
             before_kw = watch.allowed_kw
-            watch.sample(drawn_kw[name], self._clock.now(), now_s)
+            # A meter that sees the stations takes an unknown draw for other load, which is safe.
+            stations_kw = (drawn_kw if watch.node.meter_sees_stations else worst_kw)[name]
+            watch.sample(stations_kw, self._clock.now(), now_s)
             if watch.allowed_kw != before_kw:
                 self.wake.set()
 

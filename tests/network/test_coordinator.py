@@ -12,6 +12,7 @@ from edgectl.network.refusals import Unfit
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import Journal
 from tests.network.rig import START_S, feeder, node, rigged
+from tests.support import until
 
 METERED = feeder([node("T", 200, max_load_kw=170)], {"a": "T", "b": "T"})
 PLAIN = feeder([node("T", 150), node("L", 120, "T")], {"a": "L", "b": "T"})
@@ -63,6 +64,17 @@ async def test_a_stale_meter_leaves_only_the_firm_room(metered):
     assert metered.grants_kw() == {"a": 20, "b": 10}
     assert ("T", "stale meter") in metered.alerted()
     assert metered.coordinator.view().nodes[0].load_kw is None
+
+
+async def test_a_meter_of_other_load_only_counts_a_draw_that_is_unknown_at_its_worst():
+    settings = feeder([node("T", 200, max_load_kw=170, meter_sees_stations=False)], {"a": "T"})
+    async with rigged(settings) as rig:
+        meter, toy = Meter(rig), rig["a"]
+        rig.coordinate(feeds={"T": NodeFeed(lambda: meter.load_kw, QUIET_DAY)})
+        await until(lambda: toy.kw == 100)
+        toy.uplink.confirm(toy.kw, drawn_kw=None)
+        meter.load_kw = 150
+        await until(lambda: meter() <= 200, within_s=2 + toy.reaction_s)
 
 
 async def test_a_node_sees_the_draw_of_stations_under_another_coordinator():
