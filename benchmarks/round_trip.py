@@ -99,7 +99,7 @@ async def measure(feeder: FeederSettings, cluster: Cluster, pids: list[int]) -> 
     return [statistics.median(column) for column in zip(*rounds[1:], strict=True)]
 
 
-def main(count: int) -> None:
+def main(count: int = 1000) -> None:
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 2 * count + 1000), hard))
     feeder = synthetic_feeder(count)
@@ -130,4 +130,4 @@ def table(settings: msgspec.Struct) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1000)
+    main(*map(int, sys.argv[1:]))
