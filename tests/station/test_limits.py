@@ -1,11 +1,15 @@
 """The station's limits, at the simulators' meters."""
 
 import asyncio
+import math
 
 import pytest
 
+from edgectl.store.export import stored_sessions
+from edgectl.store.journal import FILE_NAME
 from simulators import Fault, Vehicle
 from tests.rig import battery, chargers, meter, rigged, station_file, table, wind, with_battery
+from tests.store.small_disk import SmallDisk
 from tests.support import until
 
 HUNGRY = Vehicle(energy_kwh=1000)
@@ -143,3 +147,18 @@ async def test_surplus_wind_that_cannot_be_curtailed_is_reported(tmp_path):
         rig.site.turbine.blow(40)
         await until(lambda: ("grid", "export") in rig.alerts(), within_s=90)
         assert rig.station.status().grid.power_kw == pytest.approx(-40, abs=0.1)
+
+
+async def test_a_full_disk_stops_neither_control_nor_charging(tmp_path, monkeypatch):
+    async with rigged(station_file(tmp_path, table("grid", limit_kw=12), chargers(2))) as rig:
+        disk = SmallDisk(rig.settings.state_dir, monkeypatch)
+        disk.capacity = 0
+        sessions = [await rig.plug(HUNGRY) for _ in range(2)]
+        await until(lambda: all(5.9 < each.kw <= 6 for each in sessions))
+        rig.site.unplug(sessions[0])
+        await until(lambda: sessions[1].kw > 10.9)
+        assert ("journal", "writing") in rig.alerts()
+        disk.capacity = math.inf
+        await until(lambda: ("journal", "writing") not in rig.alerts())
+        stored = list(stored_sessions(rig.settings.state_dir / FILE_NAME))
+    assert [each.end_s is None for each in stored] == [False, True]

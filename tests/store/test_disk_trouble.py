@@ -1,7 +1,6 @@
 """The journal on a disk that is full, slow, gone or damaged."""
 
 import asyncio
-import errno
 import shutil
 import sqlite3
 import threading
@@ -9,38 +8,13 @@ from contextlib import closing
 
 import pytest
 
-from edgectl.store import backlog, reserve
+from edgectl.store import backlog
 from edgectl.store import journal as journal_module
 from edgectl.store.database import Database, select
 from edgectl.store.export import stored_sessions
 from edgectl.store.records import Reading
+from tests.store.small_disk import SmallDisk
 from tests.support import until
-
-
-class SmallDisk:
-    """Refuses to write once the journal's folder has reached `capacity` bytes."""
-
-    def __init__(self, folder, monkeypatch):
-        self.folder, self.capacity = folder, float("inf")
-        apply, urandom = Database._apply, reserve.os.urandom
-
-        def checked_apply(database, changes):
-            if self.used() + 40_000 > self.capacity:
-                error = sqlite3.OperationalError("database or disk is full")
-                error.sqlite_errorcode = sqlite3.SQLITE_FULL
-                raise error
-            apply(database, changes)
-
-        def checked_bytes(count):
-            if count > 1000 and self.used() + count > self.capacity:
-                raise OSError(errno.ENOSPC, "No space left on device")
-            return urandom(count)
-
-        monkeypatch.setattr(Database, "_apply", checked_apply)
-        monkeypatch.setattr(reserve.os, "urandom", checked_bytes)
-
-    def used(self):
-        return sum(file.stat().st_size for file in self.folder.iterdir())
 
 
 @pytest.fixture
