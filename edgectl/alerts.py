@@ -32,7 +32,7 @@ class Alerts:
 
     def clear(self, source: str, kind: str) -> None:
         if self._active.pop((source, kind), None):
-            log.info("%s: %s is over", source, kind)
+            log.info("%s: the alert '%s' has ended", source, kind)
 
     def active(self) -> list[Alert]:
         return list(self._active.values())

@@ -7,12 +7,15 @@ from collections import deque
 
 
 class Highest:
-    """The highest value of the last `span_s`. A rise shows at once, a fall once it has lasted."""
+    """The highest value of the last `span_s`. A rise shows at once, a fall once it has lasted.
 
-    def __init__(self, span_s: float) -> None:
+    `before` is taken to have held until the first value.
+    """
+
+    def __init__(self, span_s: float, before: float | None = None) -> None:
         self._span_s = span_s
         self._falling: deque[tuple[float, float]] = deque()
-        self._latest: float | None = None
+        self._latest = before
 
     def after(self, value: float, now_s: float) -> float:
         # A value counts as having held until the next one came.
@@ -27,8 +30,8 @@ class Highest:
 
 
 class Lowest:
-    def __init__(self, span_s: float) -> None:
-        self._negated = Highest(span_s)
+    def __init__(self, span_s: float, before: float | None = None) -> None:
+        self._negated = Highest(span_s, None if before is None else -before)
 
     def after(self, value: float, now_s: float) -> float:
         return -self._negated.after(-value, now_s)

@@ -52,11 +52,13 @@ class Supply(Struct, frozen=True, kw_only=True):
 
 class Orders(Struct, frozen=True):
     """`held_by` names the limit that keeps a vehicle from what it could use. `needed_kw` is the
-    least that wind and battery must give together; below 0, that much may charge the battery."""
+    least that wind and battery must give together; below 0, that much may charge the battery.
+    `is_waiting` says that a raise does not fit yet."""
 
     limits_kw: list[float]
     held_by: list[str | None]
     needed_kw: float
+    is_waiting: bool
 
 
 def guard(claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply) -> Orders:
@@ -65,7 +67,11 @@ def guard(claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply) 
     room = room_under(limits, supply.wind_kw + supply.assured_kw)
     limits_kw = _step_towards(claims, targets_kw, room)
     worst_kw = (max(claim.held_kw, kw) for claim, kw in zip(claims, targets_kw, strict=True))
-    return Orders(limits_kw, held_by, _needed_kw(claims, worst_kw, limits))
+    is_waiting = any(
+        kw < target_kw - TINY and _worth_a_write(claim, target_kw)
+        for claim, kw, target_kw in zip(claims, limits_kw, targets_kw, strict=True)
+    )
+    return Orders(limits_kw, held_by, _needed_kw(claims, worst_kw, limits), is_waiting)
 
 
 def share(
@@ -106,7 +112,7 @@ def _step_towards(claims: Sequence[Claim], targets_kw: Sequence[float], room: Ro
         kw = min(target_kw, claim.held_kw + max(0.0, room.fits_kw(claim.consumer.loads)))
         if kw < claim.consumer.min_kw - TINY:
             kw = 0.0
-        elif kw > claim.ordered_kw > 0 and not _worth_a_write(claim, kw):
+        elif kw > claim.ordered_kw and not _worth_a_write(claim, kw):
             kw = claim.ordered_kw
         room.take(claim.consumer.loads, max(0.0, kw - claim.held_kw))
         limits_kw.append(kw)
@@ -114,7 +120,8 @@ def _step_towards(claims: Sequence[Claim], targets_kw: Sequence[float], room: Ro
 
 
 def _worth_a_write(claim: Claim, kw: float) -> bool:
-    return (kw - claim.ordered_kw) * claim.ordered_for_s >= WORTH_A_WRITE_S * claim.max_kw
+    lost_kws = (kw - claim.ordered_kw) * claim.ordered_for_s
+    return claim.ordered_kw == 0 or lost_kws >= WORTH_A_WRITE_S * claim.max_kw
 
 
 def _needed_kw(

@@ -33,7 +33,7 @@ class Guard:
         for visit in self.visits:
             if not visit.outlet.controllable:
                 self._order(visit, self._stray_kw(visit, room), now_s)
-        self.sources.steer(seen, supply, orders.needed_kw, now_s)
+        self.sources.steer(seen, supply, orders, now_s)
         self.held_by = dict(zip((v.outlet.key for v in visits), orders.held_by, strict=True))
 
         held_kw = sum(outlet.held_kw for outlet in seen.outlets) + (seen.other or {}).get(GRID, 0)

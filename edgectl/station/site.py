@@ -39,7 +39,10 @@ class Readings(Struct, frozen=True, kw_only=True):
 
 
 class Site:
-    def __init__(self, settings: StationSettings, fleet: Fleet, plant: Plant, now_s: float) -> None:
+    seen: Readings
+    """From the latest `look`."""
+
+    def __init__(self, settings: StationSettings, fleet: Fleet, plant: Plant) -> None:
         self._settings, self._fleet, self._plant = settings, fleet, plant
         self._wiring = settings.wiring()
         self._chargers = {charger.id: charger for charger in settings.chargers}
@@ -48,7 +51,6 @@ class Site:
         self._wind = Lowest(STEADY_S)
         lag_s = settings.guard_seconds / 2 + METER_LAG_S
         self._others = {name: (OtherLoad(lag_s), Highest(STEADY_S)) for name in (GRID, *MAINS)}
-        self.look(now_s)
 
     def look(self, now_s: float) -> Readings:
         plant, outlets = self._plant, self._fleet.outlets()

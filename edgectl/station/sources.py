@@ -2,7 +2,7 @@
 
 from edgectl.alerts import Alerts
 from edgectl.control.estimates import Lowest
-from edgectl.control.guard import Supply
+from edgectl.control.guard import Orders, Supply
 from edgectl.control.records import Battery, Reason
 from edgectl.plant.plant import Plant
 from edgectl.settings.station import StationSettings
@@ -24,7 +24,7 @@ class Sources:
         self._unbudgeted_kw = settings.fallback_kw - sum(settings.outlet_fallbacks_kw().values())
         reaction_s = settings.battery.reaction_seconds if settings.battery else 0.0
         self._told, self._able = Lowest(reaction_s + 1), Lowest(DOUBT_S)
-        self._export = Lowest(EXPORT_NOTICED_S)
+        self._export = Lowest(EXPORT_NOTICED_S, before=0.0)
         self._free_wind_kw = self._wanted_wind_kw = 0.0
         self.offered_wind_kw = 0.0
         self.gust_kw = PROBE_SHARE / 2 * self._rated_kw
@@ -74,11 +74,14 @@ class Sources:
             planned_kw=planned_kw,
         )
 
-    def steer(self, seen: Readings, supply: Supply, needed_kw: float, now_s: float) -> None:
-        """Wind and battery together must give `needed_kw`, whatever the plan says."""
+    def steer(self, seen: Readings, supply: Supply, orders: Orders, now_s: float) -> None:
+        """Wind and battery together must give what the orders need, whatever the plan says."""
+        needed_kw = orders.needed_kw
         if self._plant.battery:
             battery = self.battery(seen)
-            wanted_kw = max(supply.planned_kw, needed_kw - (seen.wind_kw or 0.0))
+            # A raise may not rest on a gust, so it would wait for ever behind one being stored.
+            wind_kw = supply.wind_kw if orders.is_waiting else seen.wind_kw or 0.0
+            wanted_kw = max(supply.planned_kw, needed_kw - wind_kw)
             self.battery_kw = self._possible_kw(wanted_kw, seen, battery)
             if battery and self.battery_kw > supply.planned_kw + _NOISE_KW:
                 self.battery_reason = Reason.STATION_FULL

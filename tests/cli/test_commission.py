@@ -86,7 +86,7 @@ async def test_a_running_station_is_asked_and_not_disturbed(tmp_path):
     async with rigged(path, faults=[Fault("drop", "wind")]) as rig, serve_station(rig.station):
         await asyncio.sleep(30)
         report = await commission(path)
-        assert list(wrong(report)) == ["Wind", "Station"]
+        assert list(wrong(report)) == ["Wind"]
         assert "answers the station" in report["Battery"][0][1]
         with pytest.raises(RunError, match="Stop it first"):
             await commission(path, move_battery=True)

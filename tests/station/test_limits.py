@@ -162,3 +162,13 @@ async def test_a_full_disk_stops_neither_control_nor_charging(tmp_path, monkeypa
         await until(lambda: ("journal", "writing") not in rig.alerts())
         stored = list(stored_sessions(rig.settings.state_dir / FILE_NAME))
     assert [each.end_s is None for each in stored] == [False, True]
+
+
+async def test_a_battery_that_charges_on_a_gust_makes_room_for_a_new_vehicle(tmp_path):
+    path = station_file(tmp_path, table("grid", limit_kw=12), chargers(1), wind(), battery())
+    async with rigged(path) as rig:
+        rig.site.play(wind=[(at_s, 30 if at_s % 15 else 5) for at_s in range(0, 300, 3)])
+        await asyncio.sleep(47)
+        await until(lambda: rig.site.battery.kw < -20)
+        session = await rig.plug(HUNGRY)
+        await until(lambda: session.kw > 10.9, within_s=7)

@@ -57,7 +57,7 @@ def check_status(status: StationStatus, settings: StationSettings) -> Iterator[S
     others += [
         Finding(False, f"{alert.source}: {alert.message}")
         for alert in status.alerts
-        if alert.source not in _SHOWN_ELSEWHERE
+        if alert.source not in _SHOWN_ELSEWHERE and alert.kind != "unavailable"
     ]
     yield "Station", others or [Finding(True, "It has refused no charger, and has no other alert")]
 
