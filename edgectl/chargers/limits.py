@@ -16,6 +16,8 @@ from edgectl.chargers.transaction import Order, Transaction
 from edgectl.chargers.wire.link import CallError, CallFailed, Link
 
 _LONGEST_RETRY_S = 60.0
+_PATIENCE = 3
+"""How often a form that has worked may be refused before anything else is tried."""
 _REMEDY_S = 15.0
 _WAKING_S = 60.0
 """How long a vehicle may take to draw again after a pause."""
@@ -60,6 +62,10 @@ class LimitWriter:
             for form in self._forms(transaction):
                 if await self._offer(outlet, transaction, form):
                     return
+            if await self._make_way(outlet, transaction):
+                usual = next(self._forms(transaction))
+                if await self._offer(outlet, transaction, usual):
+                    return
         except CallFailed:
             pass
         self._note_refusal(outlet, transaction)
@@ -92,7 +98,7 @@ class LimitWriter:
             forms = [replace(form, relative=False) for form in forms]
         if transaction.cure:
             yield transaction.cure
-        patient = transaction.refusals < (3 if traits.session_form else 1)
+        patient = transaction.refusals < (_PATIENCE if traits.session_form else 1)
         yield from forms[:1] if patient else dict.fromkeys(forms)
 
     async def _offer(self, outlet: LiveOutlet, transaction: Transaction, form: Form) -> bool:
@@ -136,6 +142,30 @@ class LimitWriter:
             self._contact.known.traits.session_form = form
             self._contact.remember()
         return True
+
+    async def _make_way(self, outlet: LiveOutlet, transaction: Transaction) -> bool:
+        """Some chargers replace no profile. True if ours has been cleared for the next.
+
+        The default applies meanwhile, so it must be within what is held or ordered anyway.
+        """
+        accepted, order = transaction.leases.accepted, transaction.order
+        if transaction.refusals < _PATIENCE or not (accepted and accepted.own and order):
+            return False
+        if transaction.leases.in_doubt:  # As after a clearing that did not help.
+            return False
+        default = self._contact.default_lease(transaction.began_s)
+        present_amps = self._present_amps(transaction, self._around.clock.monotonic())
+        if outlet.transaction is not transaction or default.then_amps > max(
+            present_amps, order.amps
+        ):
+            return False
+        return await self._clear(outlet, transaction)
+
+    async def _clear(self, outlet: LiveOutlet, transaction: Transaction) -> bool:
+        """What it held still counts, as "Accepted" does not prove that it is gone."""
+        transaction.leases.offer(self._contact.default_lease(transaction.began_s))
+        request = self._requests.clear_profiles("TxProfile", outlet.key.outlet)
+        return (await self._link.call(request)).get("status") == "Accepted"
 
     def _lease(
         self, outlet: LiveOutlet, transaction: Transaction, order: Order, form: Form
@@ -204,9 +234,8 @@ class LimitWriter:
             cure = replace(cure, relative=not usual.relative)
         transaction.cure = cure if step < 2 and cure != usual else None
         if step == 2:
-            transaction.leases.offer(self._contact.default_lease(transaction.began_s))
             with suppress(CallFailed):
-                await self._link.call(self._requests.clear_profiles("TxProfile", outlet.key.outlet))
+                await self._clear(outlet, transaction)
 
     def _resumes_unlimited(self) -> bool | None:
         stated = self._charger.settings.resumes_unlimited

@@ -215,7 +215,7 @@ class LiveOutlet:
     def _compare_with_limits(self, now_s: float) -> None:
         meter, transaction = self.meter, self.transaction
         allowed_amps = 0.0
-        if transaction:
+        if transaction and meter.amps > _STANDBY_AMPS:
             offsets = self._contact.clock.offsets()
             allowed_amps = transaction.leases.most_amps(meter.taken_s - 1, now_s, offsets)
         over = meter.amps > allowed_amps + _STANDBY_AMPS

@@ -77,18 +77,22 @@ class Meter:
         self._power_kw, self.taken_s, self._heard_s = power_kw, taken_s, now_s
         self._fresh_until_s = now_s + 3 * self._interval_s + 5
         amps_per_kw = 1000 / (self._charger.volts * len(self.phases))
-        busiest = max(amps.values(), default=0.0)
+        busiest = max(amps.values()) if amps else 0.0
         self.drawn_amps = max(busiest, power_kw * amps_per_kw)
         self.amps = max(busiest / 1.05, least_kw * amps_per_kw / 1.1)
         return True
 
     def _currents(self, sample: Sample) -> dict[int, float]:
-        if self._charger.current == "dc" or not sample.amps:
+        amps = sample.amps
+        # On several phases, a current without one may be their sum, their mean or the first.
+        if not amps and sample.unphased_amps is not None and self._charger.phases == 1:
+            amps = {0: sample.unphased_amps}
+        if self._charger.current == "dc" or not amps:
             return {}
-        if max(sample.amps.values()) > self._most_amps or min(sample.amps.values()) < -1:
+        if max(amps.values()) > self._most_amps or min(amps.values()) < -1:
             self._deviates("reports a current that cannot be right")
             return {}
-        return sample.amps
+        return amps
 
     def _stated_kw(self, sample: Sample, amps: dict[int, float]) -> float | None:
         if sample.power_kw is not None:
@@ -134,12 +138,16 @@ class Meter:
         """Within a session phases are only ever added: a vehicle may come back to one."""
         if self._charger.current == "dc":
             return
-        live = {phase: volts for phase, volts in sample.volts.items() if volts > _LIVE_VOLTS}
-        if live and abs((volts := max(live.values())) / self._charger.volts - 1) < 0.15:
+        if (
+            sample.volts
+            and 0.85 < (volts := max(sample.volts.values())) / self._charger.volts < 1.15
+        ):
             self.volts = volts
+        if self.phases_known and self.phases == self._wired:
+            return
         busiest = max(amps.values(), default=0.0)
         if busiest < _TELLING_AMPS:
-            powered = tuple(phase for phase in self._wired if phase in live)
+            powered = tuple(p for p in self._wired if sample.volts.get(p, 0.0) > _LIVE_VOLTS)
             if powered and len(powered) < len(self._wired) <= len(sample.volts):
                 self._settle_on(powered)
             return

@@ -1,6 +1,7 @@
 """The meter values of both versions, read into one record for each moment."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from msgspec import Struct
@@ -19,6 +20,7 @@ _UNITS: dict[str, dict[str | None, float]] = {
     CURRENT: {None: 1.0, "a": 1.0},
     VOLTAGE: {None: 1.0, "v": 1.0},
 }
+_BEGIN = "Transaction.Begin"
 _TOTAL = 3
 _SLOTS = {None: _TOTAL, "L1": 0, "L2": 1, "L3": 2, "L1-N": 0, "L2-N": 1, "L3-N": 2}
 
@@ -31,6 +33,7 @@ class Sample(Struct, frozen=True):
     register_kwh: float | None = None
     begin_kwh: float | None = None
     power_kw: float | None = None
+    unphased_amps: float | None = None
     amps: dict[int, float] = {}
     volts: dict[int, float] = {}
 
@@ -47,39 +50,41 @@ def read_samples(meter_values: list[Payload], deviates: Callable[[str], None]) -
 
 
 def _sample(stamp: object, values: list[Payload], deviates: Callable[[str], None]) -> Sample:
-    found: dict[str, dict[int, float]] = {ENERGY: {}, POWER: {}, CURRENT: {}, VOLTAGE: {}}
-    begin: dict[int, float] = {}
+    found: dict[str, dict[int, float]] = {name: {} for name in (*_UNITS, _BEGIN)}
     for value in values:
-        measurand = value.get("measurand", ENERGY)
-        slots, slot = found.get(measurand), _SLOTS.get(value.get("phase"))
-        location = value.get("location")
-        if slots is None or slot is None or location == "EV" or value.get("format") == "SignedData":
+        get = value.get
+        unit, exponent = get("unit"), 0
+        if measure := get("unitOfMeasure"):
+            unit, exponent = measure.get("unit"), measure.get("multiplier", 0)
+        location = get("location")
+        meaning = _meaning(get("measurand", ENERGY), get("context"), get("phase"), unit, exponent)
+        if meaning is None or location == "EV" or get("format") == "SignedData":
             continue
-        if measurand == ENERGY and value.get("context") == "Transaction.Begin":
-            slots = begin
-        number = _in_our_unit(value, measurand)
-        if number is None:
-            deviates(f"sends {measurand} with a value or unit that cannot be read")
-        elif slot not in slots or location in (None, "Outlet"):
-            slots[slot] = number
-    found[CURRENT].pop(_TOTAL, None)
-    found[VOLTAGE].pop(_TOTAL, None)
-    energy, power = _total(found[ENERGY]), _total(found[POWER])
-    return Sample(parse_time(stamp), energy, _total(begin), power, found[CURRENT], found[VOLTAGE])
+        name, slot, factor = meaning
+        number = to_number(value["value"])
+        if number is None or factor is None or not -1e15 < number < 1e15:
+            deviates(f"sends {get('measurand', ENERGY)} with a value or unit that cannot be read")
+        elif location is None or location == "Outlet" or slot not in found[name]:
+            found[name][slot] = number * factor
+    amps, volts = found[CURRENT], found[VOLTAGE]
+    volts.pop(_TOTAL, None)
+    totals = _total(found[ENERGY]), _total(found[_BEGIN]), _total(found[POWER])
+    return Sample(parse_time(stamp), *totals, amps.pop(_TOTAL, None), amps, volts)
 
 
-def _in_our_unit(value: Payload, measurand: str) -> float | None:
-    unit, exponent = value.get("unit"), 0
-    if measure := value.get("unitOfMeasure"):
-        unit, exponent = measure.get("unit"), measure.get("multiplier", 0)
-    factor = _UNITS[measurand].get(unit.strip().lower() if unit else None)
-    number = to_number(value["value"])
-    if number is None or factor is None or abs(exponent) > 12 or abs(number) > 1e15:
+@lru_cache(maxsize=512)
+def _meaning(
+    measurand: str, context: str | None, phase: str | None, unit: str | None, exponent: int
+) -> tuple[str, int, float | None] | None:
+    """What a value is, its slot, and the factor to our unit. None if we have no use for it."""
+    if measurand not in _UNITS or phase not in _SLOTS:
         return None
-    return number * factor * 10.0**exponent if exponent else number * factor
+    factor = _UNITS[measurand].get(unit.strip().lower() if unit else None)
+    factor = factor * 10.0**exponent if factor and abs(exponent) <= 12 else None
+    at_begin = measurand == ENERGY and context == _BEGIN
+    return _BEGIN if at_begin else measurand, _SLOTS[phase], factor
 
 
 def _total(slots: dict[int, float]) -> float | None:
-    if _TOTAL in slots:
-        return slots[_TOTAL]
-    return sum(slots.values()) if slots else None
+    """Some meters fill in the phases and leave the total at zero."""
+    return (slots.get(_TOTAL) or sum(slots.values())) if slots else None

@@ -153,7 +153,7 @@ def test_arbitrary_values_leave_the_outlet_sound(version, rng, odd):
 @given(st.binary(max_size=200) | anything.map(lambda value: json.dumps(value).encode()))
 def test_any_call_whose_id_can_be_read_is_recognised(rest):
     frames.parse(rest, print)
-    frame = frames.parse(b'[2,"id",' + rest, print)
+    frame, *_ = frames.parse(b'[2,"id",' + rest, print)
 
     assert (frame.kind, frame.id) == (frames.CALL, "id")
     assert frames.encode(frame)
@@ -173,10 +173,14 @@ def test_any_call_whose_id_can_be_read_is_recognised(rest):
         b'[2,"x","A",{"b":01,"a":1}]',
         b'[2,"x","A",{"b":2,5,"c":[2,5],"a":1}]',
         b'[2,"x","A",{b:True,a:1}]',
+        b"[2,'x','A',{'b':'','a':1}]",
+        b'[2,"x","A",{"a":1}',
+        b'[2,"x","A",[{"a":1}]]',
+        b'[2,"x","A","{\\"a\\":1}"]',
     ],
 )
 def test_a_slip_in_the_json_costs_nothing_else(text):
-    assert frames.parse(text, print).payload["a"] == 1
+    assert frames.parse(text, print)[0].payload["a"] == 1
 
 
 @pytest.mark.parametrize(

@@ -18,10 +18,10 @@ def site_of(rig, *chargers, **more):
 
 
 @pytest.mark.parametrize("version", ["1.6", "2.0.1"])
-@pytest.mark.parametrize("quirk", [None, *get_args(ChargerQuirk)])
+@pytest.mark.parametrize(
+    "quirk", [None, *(q for q in get_args(ChargerQuirk) if q not in UNSTEERABLE)]
+)
 async def test_a_session_follows_its_limits_and_is_booked_once(rig, version, quirk):
-    if quirk in UNSTEERABLE:
-        return
     settings = {"energy_scale": 1000} if quirk == "kwh-labelled-wh" else {}
     await rig.start(charger(protocol=version, **settings), meter_seconds=20)
     quirks = (quirk,) if quirk else ()
@@ -45,3 +45,20 @@ async def test_a_session_follows_its_limits_and_is_booked_once(rig, version, qui
         booked = [each.energy_kwh for each in await rig.sessions() if each.energy_kwh]
         assert sum(booked) == pytest.approx(site.delivered_kwh, abs=1 if settings else 0.002)
         assert site.chargers["CP1"].violations == []
+
+
+@pytest.mark.parametrize("version", ["1.6", "2.0.1"])
+@pytest.mark.parametrize("quirk", UNSTEERABLE)
+async def test_a_charger_that_takes_no_limit_is_counted_at_what_it_draws(rig, version, quirk):
+    await rig.start(charger(protocol=version))
+    async with site_of(
+        rig, ChargerSpec("CP1", max_kw=11.04, version=version, quirks=(quirk,))
+    ) as site:
+        site.connect(rig.url)
+        await asyncio.sleep(60)
+        car = site.plug(Vehicle())
+        await rig.order(4.14, wait_s=100)
+
+        assert not rig.outlet().controllable
+        assert rig.outlet().held_kw >= car.kw - 0.01 > 10
+        assert "no default" in rig.alert_kinds()

@@ -8,7 +8,7 @@ from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects.base import Dialect
 from edgectl.chargers.dialects.v16_requests import Requests16
 from edgectl.chargers.live_outlet import LiveOutlet
-from edgectl.chargers.samples import Sample
+from edgectl.chargers.samples import Sample, read_samples
 from edgectl.chargers.skew import LIVE_S
 from edgectl.chargers.tags import tag_key
 from edgectl.chargers.transaction import Transaction
@@ -155,7 +155,7 @@ class Dialect16(Dialect):
         payload = request.payload
         stamp_s, stop_wh = parse_time(payload.get("timestamp")), _register_wh(payload, "meterStop")
         self._contact.clock.observe(stamp_s)
-        stop_kwh = None if stop_wh is None else stop_wh / 1000
+        stop_kwh = stop_wh / 1000 if stop_wh else self._closing_kwh(payload, stop_wh)
         async with self._ledger.turn:
             wire_id = _wire_id(payload)
             transaction = await self._ledger.find(wire_id) if wire_id else None
@@ -170,6 +170,11 @@ class Dialect16(Dialect):
                 named = payload | {"transactionId": int(transaction.notes.wire_id)}
                 await self._back_end.record(Request(request.action, named), transaction, wait=False)
         return {"idTagInfo": {"status": "Accepted"}} if "idTag" in payload else {}
+
+    def _closing_kwh(self, payload: Payload, otherwise: float | None) -> float | None:
+        """For a stop whose `meterStop` is missing or zero."""
+        samples = read_samples(payload.get("transactionData", []), self._contact.deviates)
+        return next((s.register_kwh for s in reversed(samples) if s.register_kwh), otherwise)
 
     async def _only_match(
         self, payload: Payload, stamp_s: float | None, stop_kwh: float | None

@@ -8,15 +8,10 @@ from http import HTTPStatus
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
+from edgectl.chargers.wire.conform import folded
 from edgectl.settings.chargers import ChargerSettings, OcppSettings, Protocol
 
-_PROTOCOLS: dict[str, Protocol] = {
-    "ocpp2.0.1": "2.0.1",
-    "ocpp1.6": "1.6",
-    "ocpp1.6j": "1.6",
-    "ocpp16": "1.6",
-    "ocpp201": "2.0.1",
-}
+_PROTOCOLS: dict[str, Protocol] = {"ocpp16": "1.6", "ocpp201": "2.0.1"}
 
 
 class Caller(NamedTuple):
@@ -122,7 +117,10 @@ def _is_foreign_page(caller: Caller) -> bool:
 def _protocol(caller: Caller, charger: ChargerSettings) -> tuple[Protocol, str | None]:
     if not caller.subprotocols:
         return charger.protocol or "1.6", None
-    offered = {_PROTOCOLS.get(name.lower()): name for name in reversed(caller.subprotocols)}
+    offered = {
+        _PROTOCOLS.get(folded(name).removesuffix("j")): name
+        for name in reversed(caller.subprotocols)
+    }
     wanted: Sequence[Protocol] = [charger.protocol] if charger.protocol else ["2.0.1", "1.6"]
     for protocol in wanted:
         if protocol in offered:

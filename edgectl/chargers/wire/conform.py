@@ -36,10 +36,11 @@ def folded(name: str) -> str:
 def to_number(value: object) -> float | None:
     """A finite number, also from text with a decimal comma."""
     if isinstance(value, str):
-        whole, comma, fraction = value.partition(",")
-        if "_" in value or (comma and len(fraction.strip()) == 3):  # 1,500 is ambiguous.
-            return None
-        value = f"{whole}.{fraction}" if comma else value
+        if "," in value or "_" in value:
+            whole, _, fraction = value.partition(",")
+            if "_" in value or len(fraction.strip()) == 3:  # 1,500 is ambiguous.
+                return None
+            value = f"{whole}.{fraction}"
     elif isinstance(value, bool) or not isinstance(value, int | float):
         return None
     try:

@@ -4,7 +4,8 @@ import json
 import math
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import msgspec
 
@@ -13,6 +14,11 @@ MessageId: TypeAlias = str | int
 
 CALL, RESULT, ERROR = 2, 3, 4
 MAX_NESTING = 32
+
+# Mending is slow, and other chargers wait meanwhile.
+_MOST_MENDED_BYTES = 1 << 16
+_MOST_JOINED = 32
+_PADDING = "\ufeff\0 \t\r\n,"
 
 encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder().decode
@@ -24,6 +30,7 @@ _FAULT = re.compile(
     | (?P<no_value>:\s*+(?=[,}}]))
     | :\s*+(?P<decimal_comma>-?\d++,\d++)(?=\s*+[,}}])
     | (?P<comma>,\s*+(?=[,\]}}]))
+    | '(?P<quoted>[^'"\\]*+)'
     | (?P<word>[\w.+-]++)""",
     re.S | re.X,
 )
@@ -31,7 +38,7 @@ _LITERAL = re.compile(r"true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d
 _ESCAPE = re.compile(r'\\(?:(?P<sound>["\\/bfnrt]|u(?![dD][89a-fA-F])[0-9a-fA-F]{4})|u\w{4})?')
 
 
-class Frame(NamedTuple):
+class Frame(msgspec.Struct, frozen=True):
     """`name` is a call's action or an error's code. Without a payload, `name` says why not."""
 
     kind: int
@@ -40,15 +47,20 @@ class Frame(NamedTuple):
     payload: Payload | None
 
 
-def parse(data: bytes, deviates: Callable[[str], None]) -> Frame | None:
-    """None if not even the message's id can be read."""
+def parse(data: bytes, deviates: Callable[[str], None]) -> list[Frame]:
+    """The frames of one WebSocket message: one, unless it holds several or no id can be read."""
     try:
-        parts = _decode(data)
+        values = [_decode(data)]
     except (msgspec.DecodeError, UnicodeError, RecursionError):
-        parts = _mended(data)
+        values = _mended(data)
         deviates("sends frames that are not valid JSON")
-    if data.count(b"{") + data.count(b"[") > MAX_NESTING and _too_deep(parts):
+    if data.count(b"{") + data.count(b"[") > MAX_NESTING and any(map(_too_deep, values)):
         return _unreadable(data, f"it is nested more than {MAX_NESTING} deep")
+    found = [frame for parts in values if (frame := _frame(parts, deviates))]
+    return found or _unreadable(data, "it is not an OCPP frame")
+
+
+def _frame(parts: object, deviates: Callable[[str], None]) -> Frame | None:
     match parts:
         case [2, str(message_id), str(action), dict(payload)] if len(message_id) <= 255:
             return Frame(CALL, message_id, action, payload)
@@ -56,9 +68,8 @@ def parse(data: bytes, deviates: Callable[[str], None]) -> Frame | None:
             return Frame(RESULT, message_id, "", payload)
         case [4, str(message_id), str(code), str(), dict(details)]:
             return Frame(ERROR, message_id, code, details)
-    if parts is not None:
-        deviates("sends frames of the wrong shape")
-    return _reshaped(parts) or _unreadable(data, "it is not an OCPP frame")
+    deviates("sends frames of the wrong shape")
+    return _reshaped(parts)
 
 
 def _reshaped(parts: object) -> Frame | None:
@@ -75,27 +86,41 @@ def _reshaped(parts: object) -> Frame | None:
 
 
 def _payload_in(parts: list[object]) -> Payload:
-    return next((part for part in parts if isinstance(part, dict)), {})
+    """Also one that is wrapped in a list, or was encoded twice."""
+    for part in parts:
+        if isinstance(part, str):
+            part = _mended(part.encode(errors="replace"))
+        if isinstance(part, list) and len(part) == 1:
+            part = part[0]
+        if isinstance(part, dict) and not _too_deep(part):
+            return part
+    return {}
 
 
-def _unreadable(data: bytes, why: str) -> Frame | None:
+def _unreadable(data: bytes, why: str) -> list[Frame]:
     if not (head := _HEAD.match(data)):
-        return None
+        return []
     message_id = int(head[3]) if head[3] else head[2].decode(errors="replace")
-    return Frame(int(head[1]), message_id, why, None)
+    return [Frame(int(head[1]), message_id, why, None)]
 
 
-def _mended(data: bytes) -> object:
-    """Stray bytes, commas and backslashes, keys without a value, and missing quotes.
+def _mended(data: bytes) -> list[object]:
+    """Stray bytes, commas and backslashes, keys without a value, wrong quotes, joined frames.
 
     What `printf` makes of a number, such as `nan`, `007` or `1,5`, becomes text for the schema.
-    A frame that was cut short stays broken: its last number may have lost digits.
+    A payload that was cut short stays broken: its last number may have lost digits.
     """
-    text = _FAULT.sub(_mend, data.decode(errors="replace").lstrip("\ufeff\0 \t\r\n"))
-    try:
-        return _LENIENT.raw_decode(text)[0]
-    except (ValueError, RecursionError):
-        return None
+    if len(data) > _MOST_MENDED_BYTES:
+        return []
+    text = _FAULT.sub(_mend, data.decode(errors="replace")).strip(_PADDING)
+    text += "]" if text.endswith("}") else ""
+    values: list[object] = []
+    with suppress(ValueError, RecursionError):
+        while text and len(values) < _MOST_JOINED:
+            value, end = _LENIENT.raw_decode(text)
+            values.append(value)
+            text = text[end:].lstrip(_PADDING)
+    return values
 
 
 def _mend(match: re.Match[str]) -> str:
@@ -105,6 +130,8 @@ def _mend(match: re.Match[str]) -> str:
         return ""
     if number := match["decimal_comma"]:
         return f':"{number}"'
+    if match["quoted"] is not None:
+        return f'"{match["quoted"]}"'
     if word := match["word"]:
         return word if _LITERAL.fullmatch(word) else f'"{word}"'
     return _ESCAPE.sub(lambda escape: escape[0] if escape["sound"] else "\ufffd", match[0])

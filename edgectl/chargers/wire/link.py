@@ -77,17 +77,16 @@ class Link:
         self._pending: tuple[str, asyncio.Future[Frame | None]] | None = None
 
     def receive(self, data: bytes) -> None:
-        frame = frames.parse(data, self._deviates)
-        if frame is None:
-            return
-        if frame.kind in (frames.RESULT, frames.ERROR):
-            if self._pending and self._pending[0] == str(frame.id) and not self._pending[1].done():
-                self._pending[1].set_result(frame)
-        elif self.answering:
-            self._waiting.append(frame)
-            self._socket.hold_back(len(self._waiting) >= MAX_WAITING_CALLS)
-        elif rest := self._answer(frame):
-            self.answering = asyncio.create_task(self._answer_in_turn(frame, rest))
+        for frame in frames.parse(data, self._deviates):
+            if frame.kind in (frames.RESULT, frames.ERROR):
+                pending = self._pending
+                if pending and pending[0] == str(frame.id) and not pending[1].done():
+                    pending[1].set_result(frame)
+            elif self.answering:
+                self._waiting.append(frame)
+                self._socket.hold_back(len(self._waiting) >= MAX_WAITING_CALLS)
+            elif rest := self._answer(frame):
+                self.answering = asyncio.create_task(self._answer_in_turn(frame, rest))
 
     async def call(self, request: Request, message_id: str | None = None) -> Payload:
         async with self._turn:

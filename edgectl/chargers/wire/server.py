@@ -10,7 +10,10 @@ from contextlib import suppress
 from http import HTTPStatus
 
 from msgspec import Struct
+from websockets.datastructures import Headers
+from websockets.exceptions import InvalidHeader
 from websockets.extensions.permessage_deflate import ServerPerMessageDeflateFactory
+from websockets.headers import parse_extension
 from websockets.http11 import Request
 from websockets.protocol import State
 
@@ -126,11 +129,8 @@ class Server:
                 response.headers["WWW-Authenticate"] = 'Basic realm="OCPP"'
             protocol.send_response(response)
             return
-        # The library would refuse spellings that admission has accepted.
-        with suppress(KeyError):
-            del request.headers["Sec-WebSocket-Protocol"]
         protocol.available_extensions = [_DEFLATE] if admitted.protocol == "2.0.1" else None
-        response = protocol.accept(request)
+        response = protocol.accept(_tidied(request))
         if admitted.subprotocol:
             response.headers["Sec-WebSocket-Protocol"] = admitted.subprotocol
         protocol.send_response(response)
@@ -139,6 +139,9 @@ class Server:
             self._admitted.add(socket)
             self.refusals.pop(admitted.charger_id, None)
             self._on_connect(admitted, socket)
+        else:
+            reason = "its request is not a WebSocket handshake"
+            self._list(Refused(admitted.charger_id, HTTPStatus.BAD_REQUEST, reason), socket)
 
     def _list(self, refused: Refused, socket: WebSocket) -> None:
         name = refused.claimed_id[:64]
@@ -157,6 +160,19 @@ class Server:
         if earlier is None and self._clock.monotonic() >= self._next_log_s - MAX_REFUSALS:
             self._next_log_s = max(self._next_log_s, self._clock.monotonic()) + 1
             log.warning("refused %s from %s: %s", quoted(name), address, refused.reason)
+
+
+def _tidied(request: Request) -> Request:
+    """Only what the upgrade rests on, as the library refuses any slip in the other headers."""
+    headers = Headers(Connection="Upgrade")
+    for name in ("Upgrade", "Sec-WebSocket-Key", "Sec-WebSocket-Version"):
+        if values := request.headers.get_all(name):
+            headers[name] = values[0]
+    for offer in request.headers.get_all("Sec-WebSocket-Extensions"):
+        with suppress(InvalidHeader):
+            parse_extension(offer)
+            headers["Sec-WebSocket-Extensions"] = offer
+    return Request(request.path, headers, request.method)
 
 
 def _caller(socket: WebSocket, request: Request) -> Caller:

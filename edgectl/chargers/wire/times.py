@@ -20,9 +20,14 @@ def strict_time(text: str) -> str | None:
 
 
 def parse_time(text: object) -> float | None:
-    """ISO 8601 in its usual spellings. Without an offset it is UTC, as OCPP recommends."""
+    """ISO 8601 in its usual spellings, or seconds or milliseconds since 1970.
+
+    Without an offset it is UTC, as OCPP recommends.
+    """
     if not isinstance(text, str):
         return None
+    if len(text) in (10, 13) and text.isdecimal():
+        return epoch_s if (epoch_s := int(text) / 10 ** (len(text) - 10)) < _LATEST_S else None
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
