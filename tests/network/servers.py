@@ -1,6 +1,7 @@
 """Real NATS servers on free loopback ports."""
 
 import os
+import re
 import secrets
 import socket
 import subprocess
@@ -17,6 +18,7 @@ from tests.support import ROOT, free_port
 
 NATS_SERVER = Path(sys.executable).with_name("nats-server")
 PARTIES = ("office", "campus", "forecourt", "coordinator", "director")
+_SHIPPED = ROOT / "config" / "nats-server.conf"
 
 
 class NatsServer:
@@ -69,8 +71,9 @@ def three_servers():
 
 
 @contextmanager
-def shipped_server(folder):
-    """config/nats-server.conf as it is. Gives the cluster's settings and each party's login."""
+def shipped_server(folder, *, clustered=False):
+    """config/nats-server.conf as it is, or three times with its cluster block in use. Gives the
+    cluster's settings and each party's login."""
     authority = trustme.CA()
     authority.cert_pem.write_to_path(folder / "ca.pem")
     certificate = authority.issue_cert("127.0.0.1")
@@ -78,7 +81,22 @@ def shipped_server(folder):
     certificate.private_key_pem.write_to_path(folder / "nats-key.pem")
     passwords = {party: f"p{secrets.token_hex(16)}" for party in PARTIES}
     variables = {f"{party.upper()}_PASSWORD": text for party, text in passwords.items()}
-    configuration = ROOT / "config" / "nats-server.conf"
-    with NatsServer("-c", configuration, folder=folder, environment=variables) as server:
+    with ExitStack() as stack:
+        servers = [
+            stack.enter_context(NatsServer("-c", file, folder=folder, environment=variables))
+            for file in (_cluster_files(folder) if clustered else [_SHIPPED])
+        ]
+        urls = (f"tls://127.0.0.1:{server.port}" for server in servers)
         logins = {party: Login(user=party, password=Secret(passwords[party])) for party in PARTIES}
-        yield cluster_of(f"tls://127.0.0.1:{server.port}", ca_file=folder / "ca.pem"), logins
+        yield cluster_of(*urls, ca_file=folder / "ca.pem"), logins
+
+
+def _cluster_files(folder):
+    plain, start, rest = _SHIPPED.read_text().partition("# cluster {")
+    block = re.sub(r"(?m)^# ?", "", start + rest)
+    addresses = [f"127.0.0.1:{free_port()}" for _ in range(3)]
+    block = re.sub(r"nats-(\d):6222", lambda match: addresses[int(match[1]) - 1], block)
+    for index, address in enumerate(addresses):
+        file = folder / f"nats-{index + 1}.conf"
+        file.write_text(plain + block.replace("0.0.0.0:6222", address))
+        yield file

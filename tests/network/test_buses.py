@@ -178,6 +178,18 @@ async def test_under_the_shipped_configuration_a_station_cannot_listen_in(partie
         await until(lambda: parties.alerted("permissions violation for subscription"))
 
 
+async def test_the_shipped_cluster_carries_a_report_from_one_server_to_another(parties, tmp_path):
+    with shipped_server(tmp_path, clustered=True) as (cluster, logins):
+        station, coordinator = (
+            parties.dial(replace(cluster, servers=(server,)), logins[party])
+            for server, party in zip(cluster.servers, ("office", "coordinator"), strict=False)
+        )
+        heard = []
+        with coordinator.listen(REPORT, "office", heard.append, parties.alerts):
+            await until(lambda: station.send(REPORT, "office", A_REPORT) or heard)
+        assert heard[0] == A_REPORT
+
+
 async def test_anothers_password_is_refused_and_not_logged(parties, shipped, caplog):
     caplog.set_level(logging.DEBUG)
     cluster, logins = shipped
