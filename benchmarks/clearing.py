@@ -157,8 +157,9 @@ class Crowd:
         self._bus.send(REPORT, name, report)
 
 
-async def coordinator_costs(count: int, slots: int) -> tuple[float, float]:
-    """CPU seconds for a slot in which every station bids anew, and for a renewal of all."""
+async def coordinator_costs(count: int, slots: int) -> tuple[float, float, int]:
+    """CPU seconds for a slot in which every station bids anew, and for a renewal of all; and the
+    bytes in use, if they are being traced."""
     clock, bus, feeder = Clock.starting_at(0), Bus(), synthetic_feeder(count)
     alerts, crowd = Alerts(clock), Crowd(bus, [station.id for station in feeder.stations])
 
@@ -175,22 +176,26 @@ async def coordinator_costs(count: int, slots: int) -> tuple[float, float]:
             for _ in range(slots):
                 crowd.draw_bids()
                 spans_s.append((await timed_s(), await timed_s()))
-            if tracemalloc.is_tracing():
-                print(f", {tracemalloc.get_traced_memory()[0] / 1e6:.1f} MB")
+            size, _ = tracemalloc.get_traced_memory()
     slot_s, renewal_s = zip(*spans_s[1:], strict=True)
-    return min(slot_s), min(renewal_s)
+    return min(slot_s), min(renewal_s), size
 
 
 def main() -> None:
     beside_highs(10_000)
     print("The coordinator, with the stations' messages:")
+    before = None
     for count in (100, 1000, 10_000):
-        slot_s, renewal_s = run_fast(coordinator_costs(count, 6))
-        words = f"{slot_s * 1e3:.0f} ms a slot, {renewal_s * 1e3:.1f} ms a renewal"
-        print(f"  {count:6,} stations: {words}", end="")
+        slot_s, renewal_s, _ = run_fast(coordinator_costs(count, 6))
         tracemalloc.start()
-        run_fast(coordinator_costs(count, 2))
+        *_, size = run_fast(coordinator_costs(count, 2))
         tracemalloc.stop()
+        costs = np.array([slot_s * 1e3, renewal_s * 1e3, size / 1e6])
+        words = "{:.0f} ms a slot, {:.1f} ms a renewal, {:.1f} MB".format(*costs)
+        if before is not None:
+            words += " ({:.1f}, {:.1f} and {:.1f} times as much)".format(*costs / before)
+        print(f"  {count:6,} stations: {words}")
+        before = costs
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ moment; a round ends when every station holds the grant that clearing gives it.
 """
 
 import asyncio
+import os
 import random
 import resource
 import statistics
@@ -115,13 +116,12 @@ def main(count: int = 1000) -> None:
             "stations": list(map(table, feeder.stations)),
         }
         deployment.start("coordinator", "coordinator", deployment.write("feeder", settings))
-        pids = [deployment.pid("coordinator"), server.pid]
+        pids = [deployment.pid("coordinator"), server.pid, os.getpid()]
         results = asyncio.run(measure(feeder, cluster_of(server.url), pids))
-    round_s, coordinator_s, server_s, messages, size = results
+    round_s, *cpus_s, messages, size = results
     print(f"A round of {count:,} stations, the median of {ROUNDS}: {round_s:.2f} s")
-    print(
-        f"  CPU: the coordinator {coordinator_s * 1e3:.0f} ms, the server {server_s * 1e3:.0f} ms"
-    )
+    for name, used_s in zip(("the coordinator", "the server", "all stations"), cpus_s, strict=True):
+        print(f"  CPU of {name}: {used_s * 1e3:.0f} ms")
     print(f"  A station: {messages / count:.1f} messages, {size / count / 1e3:.1f} kB")
 
 
