@@ -34,7 +34,7 @@ async def _start(feeder: FeederSettings) -> AsyncIterator[Running]:
     clock = Clock()
     alerts, settings = Alerts(clock), feeder.director
     if not any("requests" in token.scopes for token in settings.tokens):
-        log.warning('nobody can ask for a charge: add [[director.tokens]] with scopes = "requests"')
+        log.warning('nobody can ask for a charge: add a token with scopes = ["requests"]')
     bus, witnesses = service_buses(feeder.network, settings.login, "director", alerts)
     path = feeder.state_dir / "director" / FILE_NAME
     async with Journal(path, JournalSettings(), clock, alerts) as journal:
