@@ -1,6 +1,5 @@
 """Stations, services and NATS servers as real processes, judged at the simulators' meters."""
 
-import asyncio
 import signal
 from contextlib import AsyncExitStack
 
@@ -10,7 +9,7 @@ from simulators import Vehicle
 from tests.network.deployment import Deployment, free_address, station_settings
 from tests.network.hardware import PATIENCE_S, Hardware, eventually
 from tests.network.servers import NatsServer
-from tests.network.street import CHARGER_LEASE_S, LEASE_S, Street
+from tests.network.street import Street
 from tests.support import until
 
 pytestmark = pytest.mark.real_time
@@ -32,8 +31,9 @@ async def test_each_server_of_three_may_die(street):
         server.kill()
         street.turn_demand()
         await street.settled()
+        await street.alerted(server.url, "link")
         server.start()
-        await asyncio.sleep(LEASE_S)
+        await street.alerted(server.url, "link", over=True)
 
 
 async def test_the_whole_cluster_may_die(street):
@@ -42,7 +42,7 @@ async def test_the_whole_cluster_may_die(street):
     street.turn_demand()
     await street.at_fallback("office", "campus", "yard")
     assert (await street.ask("early"))["state"] == "queued"
-    await asyncio.sleep(CHARGER_LEASE_S)
+    await street.alerted("coordinator", "standby")
     for server in street.servers:
         server.start()
     await street.settled()
@@ -93,7 +93,7 @@ async def test_the_director_may_die_without_promising_an_outlet_twice(street):
     await street.settled()
     street.deployment.start("director")
     assert await street.ask("first") == before
-    await asyncio.sleep(LEASE_S)
+    await street.assigned("elsewhere", "campus")
     assert (await street.ask("second"))["place"] == 1
     session = yard.plug(Vehicle(tag="first"), before["charger"])
 
@@ -101,6 +101,7 @@ async def test_the_director_may_die_without_promising_an_outlet_twice(street):
         return (await street.ask("first"))["state"] == "arrived"
 
     await eventually(arrived)
+    assert (await street.ask("second"))["place"] == 1
     yard.unplug(session)
     await street.assigned("second")
 
@@ -110,8 +111,8 @@ async def test_a_station_may_be_cut_off_in_one_direction(street, way):
     street.shut.add(way)
     street.turn_demand()
     await street.settled()
+    await street.alerted("campus", "silent")
     street.turn_demand()
-    await asyncio.sleep(LEASE_S)
     await street.at_fallback("campus")
     street.shut.clear()
     await street.settled()
@@ -136,15 +137,19 @@ async def test_an_overload_at_a_modbus_meter_ends_within_seconds(tmp_path):
         feeder = {"network": network, "coordinator": {}, "nodes": nodes, "stations": [entry]}
         file = deployment.write("depot", station_settings(entry, 3, network=network))
         hardware = await Hardware(stack, feeder).build([file])
-        deployment.coordinate_apart(feeder)
+        address = deployment.coordinate_apart(feeder)["T"]
         deployment.start("depot", "station", file)
         await hardware.ready()
         hardware.fill("depot", 3)
-        await until(lambda: hardware.kw("depot") > 32, PATIENCE_S)
-        await asyncio.sleep(15)
+
+        async def is_seen_at_full_load():
+            view = await deployment.call(address, "feeder")
+            return view and (view["nodes"][0]["stations_kw"] or 0) > 32
+
+        await eventually(is_seen_at_full_load)
         hardware.nodes["T"].load.draw(80)
-        await asyncio.sleep(30)
+        await until(hardware.overloads, PATIENCE_S)
+        await until(lambda: 95 < hardware.nodes["T"].point.kw <= 100, PATIENCE_S)
         [overload] = hardware.overloads()["T"]
         print(f"the overload lasted {overload.length_s:.1f} s")
         assert overload.length_s < 8
-        await until(lambda: hardware.kw("depot") > 15, PATIENCE_S)

@@ -93,12 +93,12 @@ class Street:
         self._rush = [] if self._rush else self.hardware.fill("office", 2)
 
     async def settled(self):
-        """Until every station draws what clearing gives it."""
+        """Until every station draws what clearing gives it, less the small raises it puts off."""
         office_kw = 35 - self.FALLBACK_KW if self._rush else 11
         wanted_kw = {"office": office_kw, "campus": 35 - office_kw, "yard": 15}
 
         def as_wanted():
-            return all(abs(self.hardware.kw(name) - kw) < 0.7 for name, kw in wanted_kw.items())
+            return all(0.9 < self.hardware.kw(name) / kw < 1.01 for name, kw in wanted_kw.items())
 
         with suppress(TimeoutError):
             await until(as_wanted, PATIENCE_S)
@@ -109,17 +109,31 @@ class Street:
             lambda: all(self.hardware.kw(name) <= self.FALLBACK_KW for name in names), PATIENCE_S
         )
 
-    async def ask(self, key):
+    async def alerts(self, address):
+        """The source and kind of each alert at a coordinator, or None while it is not up."""
+        view = await self.deployment.call(address, "feeder")
+        return view and {(alert["source"], alert["kind"]) for alert in view["alerts"]}
+
+    async def alerted(self, source, kind, *, over=False):
+        """Until the line's coordinator has this alert, or no longer has."""
+
+        async def is_so():
+            alerts = await self.alerts(self.coordinators["line"])
+            return alerts is not None and ((source, kind) in alerts) != over
+
+        await eventually(is_so)
+
+    async def ask(self, key, station="yard"):
         departure = (datetime.now(UTC) + timedelta(days=2)).date().isoformat() + "T00:00:00Z"
-        body = {"tag": key, "energy_kwh": 5, "departure": departure, "stations": ["yard"]}
+        body = {"tag": key, "energy_kwh": 5, "departure": departure, "stations": [station]}
         address = self.feeder["director"]["listen"]
         return await eventually(
             lambda: self.deployment.call(address, f"requests/{key}", "PUT", body)
         )
 
-    async def assigned(self, key):
+    async def assigned(self, key, station="yard"):
         async def booking():
-            found = await self.ask(key)
+            found = await self.ask(key, station)
             return found["state"] == "assigned" and found
 
         return await eventually(booking)
