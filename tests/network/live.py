@@ -7,6 +7,7 @@ node of config/feeder.toml, the director, and each station with its emulated har
 """
 
 import asyncio
+import json
 import math
 import signal
 import tempfile
@@ -20,6 +21,7 @@ import click
 from tests.network.deployment import Deployment, example_feeder, station_settings
 from tests.network.servers import shipped_server
 
+DRIVER = {"tag": "AB12", "station": "forecourt", "at_s": 60}
 _EVERY_S = 5
 
 
@@ -55,15 +57,20 @@ def _deploy(deployment, network, passwords):
         station = station_settings(entry, outlets, network=network | passwords[name])
         file = deployment.write(name, station)
         visits = [{"at_s": 10 + 25 * number} for number in range(outlets - 1)]
+        if name == DRIVER["station"]:
+            visits.append({"at_s": DRIVER["at_s"], "vehicle": {"tag": DRIVER["tag"]}})
         script = deployment.write(f"{name}-vehicles", {"visits": visits})
         deployment.start(name, "station", file)
         deployment.start(f"{name}-hardware", "simulate", file, "--script", script)
         click.echo(f"{name:12} http://{station['web']['listen']}/")
     departure = (datetime.now().astimezone() + timedelta(hours=8)).isoformat(timespec="seconds")
+    request = {"tag": DRIVER["tag"], "energy_kwh": 20, "departure": departure}
+    request["stations"] = [DRIVER["station"]]
     click.echo(
-        f"\nAsk for a charge:\n  curl -X PUT http://{feeder['director']['listen']}/api/v1/requests/1"
+        f"\nAsk for a charge, for a vehicle that comes in {DRIVER['at_s']} s:\n"
+        f"  curl -X PUT http://{feeder['director']['listen']}/api/v1/requests/1"
         f" -H 'Authorization: Bearer {deployment.token}' \\\n"
-        f"""    -d '{{"tag": "AB12", "energy_kwh": 20, "departure": "{departure}"}}'\n\n"""
+        f"    -d '{json.dumps(request)}'\n\n"
         "Vehicles are synthetic. Each station shows its draw and its grant, in kW."
     )
     return pages
@@ -84,7 +91,8 @@ def _in_words(station):
     if station["grant_kw"] is None:
         return f"{station['id']} {'no grant yet':27}"
     held = f"held by {station['held_by']}" if station["held_by"] else ""
-    return f"{station['id']} {station['drawn_kw'] or 0:2.0f}/{station['grant_kw']:2.0f} {held:21}"
+    drawn = "?" if station["drawn_kw"] is None else f"{station['drawn_kw']:.0f}"
+    return f"{station['id']} {drawn:>2}/{station['grant_kw']:2.0f} {held:21}"
 
 
 if __name__ == "__main__":
