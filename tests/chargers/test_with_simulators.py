@@ -62,3 +62,17 @@ async def test_a_charger_that_takes_no_limit_is_counted_at_what_it_draws(rig, ve
         assert not rig.outlet().controllable
         assert rig.outlet().held_kw >= car.kw - 0.01 > 10
         assert "no default" in rig.alert_kinds()
+
+
+@pytest.mark.parametrize("version", ["1.6", "2.0.1"])
+async def test_a_dc_charger_is_steered_in_watts_below_any_minimum_current(rig, version):
+    await rig.start(charger(current="dc", max_kw=50))
+    async with site_of(rig, ChargerSpec("CP1", max_kw=50, dc=True, version=version)) as site:
+        site.connect(rig.url)
+        await until(lambda: rig.outlet().controllable, every_s=1)
+        car = site.plug(Vehicle())
+        for kw in (40.0, 2.0):
+            await rig.order(kw, wait_s=30)
+            assert (car.kw, rig.outlet().power_kw) == pytest.approx((kw, kw), abs=0.1)
+
+        assert "limits in watts" in rig.info().supports
