@@ -21,7 +21,7 @@ class Register(Struct, kw_only=True):
     def energy_kwh(self) -> float | None:
         if self.first_kwh is None:
             return None
-        return round(self.banked_kwh + self.last_kwh - self.base_kwh, 6)
+        return round(1e6 * (self.banked_kwh + self.last_kwh - self.base_kwh)) / 1e6
 
     def begin(self, kwh: float, at_s: float) -> None:
         """A reading from before all others, even if it comes late."""

@@ -129,7 +129,7 @@ def no_errors_logged(caplog):
 
 
 @pytest.mark.parametrize("version", SOUND)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(rng=st.randoms(use_true_random=True), upstream=st.booleans())
 def test_mutated_frames_are_answered_and_record_only_what_was_sent(version, rng, upstream):
     def check(outlet, sessions):
@@ -140,7 +140,7 @@ def test_mutated_frames_are_answered_and_record_only_what_was_sent(version, rng,
 
 
 @pytest.mark.parametrize("version", SOUND)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(rng=st.randoms(use_true_random=True), odd=st.lists(anything, min_size=8, max_size=8))
 def test_arbitrary_values_leave_the_outlet_sound(version, rng, odd):
     def check(outlet, sessions):

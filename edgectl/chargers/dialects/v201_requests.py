@@ -55,7 +55,7 @@ class Requests201(Requests):
     def set_profile(self, profile: Profile) -> Request:
         schedules = [{"id": profile.id, **profile.schedule}]
         fields = {"id": profile.id, "chargingSchedule": schedules, **profile.common_fields()}
-        # An id that the schema forbids is left out: the EVSE has only the one transaction.
+        # The id is required, but one that breaks the schema cannot be sent. The answer decides.
         if profile.transaction and len(profile.transaction) <= _LONGEST_ID:
             fields["transactionId"] = profile.transaction
         return Request("SetChargingProfile", {"evseId": profile.outlet, "chargingProfile": fields})
