@@ -100,8 +100,8 @@ class Coordinator:
             for region in self._regions:
                 if self._has_feeds:
                     region.sample_meters()
-                if self.office.is_held and self._clock.monotonic() >= settled_s:
-                    raise_alerts(region, self._clock, self._alerts)
+                if self._clock.monotonic() >= settled_s:
+                    raise_alerts(region, self.office.is_held, self._clock, self._alerts)
             # Just after each multiple of the period, so that no slot begins unseen.
             await asyncio.sleep(period_s - self._clock.now() % period_s + 0.001)
 

@@ -21,7 +21,7 @@ from edgectl.network.dialogue import Stamps
 from edgectl.network.limits import Limits
 from edgectl.network.messages import HAIL, LEASE, REPORT, Hail, Lease, Report
 from edgectl.network.node_watch import NodeWatch
-from edgectl.network.uplink import RENEWALS_PER_LEASE, Uplink
+from edgectl.network.uplink import NO_GRANT, RENEWALS_PER_LEASE, Uplink
 from edgectl.tasks import Wake, running
 
 GATHER_S = 0.05
@@ -125,6 +125,7 @@ class Region:
                     self._bus, *terms, self._clock, self._alerts, self.wake.set, lasts
                 )
                 self._positions(now())
+                stack.callback(self._alerts.clear, *NO_GRANT)
                 await stack.enter_async_context(running(uplink.run()))
                 await self._wait_for(uplink.is_leased)
             while lasts():

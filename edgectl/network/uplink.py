@@ -26,6 +26,8 @@ ANSWER_S = 0.5
 """How long a bid waits for its grant. One that comes later still counts, through `on_change`."""
 RETRY_S = 5.0
 RENEWALS_PER_LEASE = 3
+NO_GRANT = "coordinator", "no grant"
+"""The source and kind of its alert."""
 _WORTH_TELLING = 0.01
 """Of the connection."""
 _WORTH_SHOWING = 10
@@ -162,7 +164,7 @@ class Uplink:
         elif not self._owes_confirmation:
             self._confirms = lease.stamp
         if self.is_leased():
-            self._alerts.clear("coordinator", "no grant")
+            self._alerts.clear(*NO_GRANT)
             kw = min(max(lease.grant.kw, self._fallback.kw), self._limit_kw)
             self._change_to(Grant(kw, lease.grant.multiplier, lease.grant.held_by), not is_renewal)
         self._answered.set()
@@ -170,7 +172,7 @@ class Uplink:
 
     def _lapse(self) -> None:
         words = f"no valid grant: keeping to the fallback of {self._fallback.kw:g} kW"
-        self._alerts.report("coordinator", "no grant", words)
+        self._alerts.report(*NO_GRANT, words)
         self._change_to(self._fallback)
 
     def _change_to(self, grant: Grant, to_confirm: bool = False) -> None:

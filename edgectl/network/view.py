@@ -66,7 +66,7 @@ def view_of(regions: Sequence[Region], acting: bool, clock: Clock, alerts: Alert
     )
 
 
-def raise_alerts(region: Region, clock: Clock, alerts: Alerts) -> None:
+def raise_alerts(region: Region, acting: bool, clock: Clock, alerts: Alerts) -> None:
     def alert(source: str, kind: str, applies: object, words: str) -> None:
         if applies:
             alerts.report(source, kind, words)
@@ -77,10 +77,11 @@ def raise_alerts(region: Region, clock: Clock, alerts: Alerts) -> None:
     for name, watch in region.watches.items():
         stale = watch.feed and watch.load_kw is None
         alert(name, "stale meter", stale, "no meter reading: only the firm room is offered")
-        alert(name, "overload", watch.is_cut, "an overload was measured: grants are cut")
+        alert(name, "overload", acting and watch.is_cut, "an overload was measured: grants are cut")
     for name, account in region.accounts.items():
         report, member = account.report, account.member
-        alert(name, "silent", not account.is_online(now_s), "out of reach: budgeted at its worst")
+        silent = acting and not account.is_online(now_s)
+        alert(name, "silent", silent, "out of reach: budgeted at its worst")
         words = "its fallback is above its fallback_kw in the feeder file: correct one of them"
         alert(name, "fallback", report and report.fallback_kw > member.fallback_kw + 1e-6, words)
         words = "its devices hold limits for longer than coordinator.wind_down_seconds: raise that"

@@ -111,3 +111,12 @@ async def test_a_second_coordinator_stands_by_and_takes_over_without_a_dip():
             await asyncio.sleep(0.5)
             assert rig.grants_kw() == {"a": 90, "b": 10}
         assert standby.view().acting
+
+
+async def test_a_coordinator_out_of_office_drops_the_alerts_of_its_term():
+    settings = feeder([node("T", 150), node("L", 120, "T")], {"a": "L"})
+    async with rigged(settings, absent=["a"]) as rig:
+        rig.coordinate(nodes=["L"], witnesses=[rig.bus])
+        await until(lambda: rig.alerted() == {("a", "silent"), ("coordinator", "no grant")})
+        rig.bus.cut = {"claim"}
+        await until(lambda: rig.alerted() == {("coordinator", "standby")})
