@@ -16,6 +16,8 @@ class Lookahead:
         self._course: Course | None = None
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
+        if not (snapshot.vehicles or snapshot.battery or outlook.arrivals):
+            return Values(vehicles={})
         course = self._course
         if course is None or not course.holds_for(snapshot, outlook):
             course = self._course = Course(snapshot, outlook, self._forecast(snapshot, outlook))

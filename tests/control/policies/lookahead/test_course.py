@@ -62,6 +62,12 @@ def test_other_news_brings_a_new_plan(changes):
     assert plans_for(replace(NEXT, **changes)) == 2
 
 
+def test_a_station_with_no_battery_that_no_vehicle_visits_makes_no_plan():
+    seen = History(SLOT_S).outlook(PRICES, np.zeros_like(PRICES), 0.0)
+    assert Lookahead().value(replace(FIRST, vehicles=(), battery=None), seen).plan == ()
+    assert Lookahead().value(replace(FIRST, vehicles=()), seen).plan != ()
+
+
 def test_new_or_corrected_prices_bring_a_new_plan():
     assert plans_for(NEXT, np.r_[PRICES[1:], PRICES]) == 2
     assert plans_for(NEXT, np.r_[PRICES[1:-1], 5.0]) == 2
