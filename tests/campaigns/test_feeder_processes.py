@@ -143,7 +143,7 @@ async def test_an_overload_at_a_modbus_meter_ends_within_seconds(tmp_path):
         hardware.fill("depot", 3)
 
         async def is_seen_at_full_load():
-            view = await deployment.call(address, "feeder")
+            view = await deployment.call(address, "feeder", anonymous=True)
             return view and (view["nodes"][0]["stations_kw"] or 0) > 32
 
         await eventually(is_seen_at_full_load)
