@@ -62,6 +62,7 @@ class NatsBus(Bus):
                 failures, trouble = 0, "the connection was lost"
             except (OSError, NatsError, ValueError) as error:
                 failures, trouble = failures + 1, _in_words(error)
+            _end_if_cancelled()
             self._alerts.report(self._source, "link", f"no NATS server: {server}: {trouble}")
             if failures % len(self._servers) == 0:
                 pause_s = min(MAX_RETRY_S, 0.2 + failures / len(self._servers) / 2)
@@ -72,6 +73,7 @@ class NatsBus(Bus):
         try:
             async with asyncio.timeout(_CONNECT_S):
                 await self._connect(client, server, lost)
+            _end_if_cancelled()
             working = asyncio.create_task(self._keep_working(client))
             working.add_done_callback(lambda _: lost.set())
             try:
@@ -158,6 +160,12 @@ def _tls_context(cluster: Cluster, login: Login) -> ssl.SSLContext | None:
         remedy = "Give PEM files, and a key without a passphrase"
         raise InputError(file or "", "", cause, remedy) from None
     return context
+
+
+def _end_if_cancelled() -> None:
+    """nats-py, and `wait_for` in Python 3.11, can swallow a cancellation."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
 
 
 def _in_words(error: Exception) -> str:

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -188,6 +188,22 @@ async def test_the_shipped_cluster_carries_a_report_from_one_server_to_another(p
         with coordinator.listen(REPORT, "office", heard.append, parties.alerts):
             await until(lambda: station.send(REPORT, "office", A_REPORT) or heard)
         assert heard[0] == A_REPORT
+
+
+async def test_the_bus_ends_even_if_its_client_swallows_the_cancellation(parties, monkeypatch):
+    dialled = asyncio.Event()
+
+    async def connect(*_, **__):
+        dialled.set()
+        with suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+
+    monkeypatch.setattr("nats.aio.client.Client.connect", connect)
+    parties.dial(cluster_of("nats://127.0.0.1"))
+    await dialled.wait()
+    [task] = parties.tasks
+    task.cancel()
+    await until(task.cancelled, within_s=10)
 
 
 async def test_anothers_password_is_refused_and_not_logged(parties, shipped, caplog):
