@@ -3,7 +3,7 @@
 from edgectl.chargers.fleet import Fleet
 from edgectl.chargers.outlet import OutletKey
 from edgectl.control.estimates import Overdraft
-from edgectl.control.guard import Claim, guard, room_under
+from edgectl.control.guard import Claim, Limit, Supply, guard, room_under
 from edgectl.control.sharing import TINY, Room
 from edgectl.control.wiring import GRID
 from edgectl.station.plan import Plan
@@ -23,8 +23,10 @@ class Guard:
         seen = self.site.seen
         visits = self._by_urgency(now_s, wall_s)
         claims = [self._claim(visit, plan, now_s, wall_s) for visit in visits]
-        limits = self.site.limits(self._overdraft.allowed_kw(grant_kw, seen.grid_kw, now_s))
         supply = self.sources.supply(seen, plan, _load_kw(seen, visits), now_s)
+        limits = self.site.limits(grant_kw)
+        owed_kw = grant_kw - self._overdraft.allowed_kw(grant_kw, seen.grid_kw, now_s)
+        limits[GRID] = _lowered(limits[GRID], owed_kw, claims, supply)
         orders = guard(claims, limits, supply)
 
         for visit, kw in zip(visits, orders.limits_kw, strict=True):
@@ -76,6 +78,13 @@ class Guard:
             held_kw=outlet.held_kw,
             floor_kw=outlet.floor_kw,
         )
+
+
+def _lowered(grid: Limit, owed_kw: float, claims: list[Claim], supply: Supply) -> Limit:
+    """Making up for an overdraft is no reason to stop a vehicle."""
+    running_kw = sum(claim.consumer.min_kw for claim in claims if claim.ordered_kw)
+    spare_kw = grid.size + supply.wind_kw + supply.backing_kw - running_kw
+    return Limit(grid.size - min(owed_kw, max(0.0, spare_kw)), grid.relief_per_kw)
 
 
 def _wishes_kw(visit: Visit, plan: Plan | None, wall_s: float) -> tuple[float, float]:

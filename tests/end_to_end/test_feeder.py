@@ -86,7 +86,9 @@ async def test_an_outlet_is_freed_when_its_vehicle_does_not_come(feeder):
     entry = await feeder.ask("LATE", energy_kwh=4, hours=2)
     outlet = feeder.rigs[entry.station].site.chargers[entry.outlet[0]].outlets[0]
     await until(lambda: outlet.reservation)
-    await feeder.director.cancel("LATE")
+    await asyncio.sleep(290)
+    assert outlet.reservation
+    await until(lambda: feeder.director.look_up("LATE").state is State.NO_SHOW)
     await until(lambda: not outlet.reservation, within_s=10)
 
 

@@ -172,3 +172,15 @@ async def test_a_battery_that_charges_on_a_gust_makes_room_for_a_new_vehicle(tmp
         await until(lambda: rig.site.battery.kw < -20)
         session = await rig.plug(HUNGRY)
         await until(lambda: session.kw > 10.9, within_s=7)
+
+
+async def test_making_up_for_an_overdraft_stops_no_vehicle(tmp_path):
+    grid = table("grid", limit_kw=14.2, fallback_kw=4.2)
+    async with rigged(station_file(tmp_path, grid, meter(), chargers(1))) as rig:
+        session = await rig.plug(HUNGRY)
+        await until(lambda: session.kw > 10.9)
+        await asyncio.sleep(30)
+        rig.site.load.draw(9.9)
+        for _ in range(60):
+            await asyncio.sleep(1)
+            assert session.kw > 4.1
