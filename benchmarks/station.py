@@ -161,9 +161,7 @@ async def wind_drop(folder: Path) -> None:
                 times_s.append(await timed(lambda site=site: site.grid.kw <= 15.01))
                 await asyncio.sleep(2)
             delay_s = site.battery.spec.reaction_s if site.battery else 0.0
-            print(
-                f"wind drop, by {name}: at worst {max(times_s):.2f} s; device {delay_s} s"
-            )
+            print(f"wind drop, by {name}: at worst {max(times_s):.2f} s; device {delay_s} s")
 
 
 def median_s(run: Callable[[], object]) -> float:

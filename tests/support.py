@@ -1,7 +1,10 @@
 """Helpers that tests of every part share."""
 
 import asyncio
+import itertools
+import os
 import socket
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -14,10 +17,17 @@ needs_shared = pytest.mark.skipif(
 )
 
 
+# Below those that the system hands to outgoing connections, which could take one before its use.
+_PORTS = range(12_000, 32_000)
+_turns = itertools.count(os.getpid() * 613)
+
+
 def free_port():
-    with socket.socket() as sock:
-        sock.bind(("127.0.0.1", 0))
-        return sock.getsockname()[1]
+    for turn in itertools.islice(_turns, len(_PORTS)):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", _PORTS[turn % len(_PORTS)]))
+            return probe.getsockname()[1]
+    raise OSError("no loopback port is free")
 
 
 async def until(condition, within_s=60.0, every_s=0.05):

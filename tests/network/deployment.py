@@ -10,8 +10,7 @@ from pathlib import Path
 
 import aiohttp
 
-from tests.network.ports import lasting_port
-from tests.support import ROOT
+from tests.support import ROOT, free_port
 
 EDGECTL = Path(sys.executable).with_name("edgectl")
 
@@ -21,7 +20,7 @@ def example_feeder():
 
 
 def free_address():
-    return f"127.0.0.1:{lasting_port()}"
+    return f"127.0.0.1:{free_port()}"
 
 
 def station_settings(entry, outlets, outlet_kw=11, **more):
@@ -83,7 +82,7 @@ class Deployment:
         """One process for each group of nodes, or for each node. Gives their addresses by name."""
         order, addresses = [node["id"] for node in feeder["nodes"]], {}
         for nodes in groups or [[name] for name in order]:
-            name, port = min(nodes, key=order.index), lasting_port()
+            name, port = min(nodes, key=order.index), free_port()
             own = feeder["coordinator"] | {"listen": f"127.0.0.1:{port - order.index(name)}"}
             file = self.write(f"{prefix}feeder-{name}", feeder | {"coordinator": own})
             self.start(prefix + name, "coordinator", file, *(f"--node={each}" for each in nodes))

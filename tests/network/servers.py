@@ -14,8 +14,7 @@ import trustme
 
 from edgectl.settings.network import Cluster, Login, Server
 from edgectl.settings.values import Secret
-from tests.network.ports import lasting_port
-from tests.support import ROOT
+from tests.support import ROOT, free_port
 
 NATS_SERVER = Path(sys.executable).with_name("nats-server")
 PARTIES = ("office", "campus", "forecourt", "coordinator", "director")
@@ -24,7 +23,7 @@ _SHIPPED = ROOT / "config" / "nats-server.conf"
 
 class NatsServer:
     def __init__(self, *arguments, folder=None, environment=()):
-        self.port = lasting_port()
+        self.port = free_port()
         self._command = [NATS_SERVER, "-a", "127.0.0.1", "-p", str(self.port), *arguments]
         self._folder, self._environment = folder, os.environ | dict(environment)
 
@@ -65,7 +64,7 @@ def cluster_of(*urls, **more):
 
 @contextmanager
 def three_servers():
-    routes = [f"nats://127.0.0.1:{lasting_port()}" for _ in range(3)]
+    routes = [f"nats://127.0.0.1:{free_port()}" for _ in range(3)]
     joining = ("--cluster_name", "feeder", "--routes", ",".join(routes))
     with ExitStack() as stack:
         yield [stack.enter_context(NatsServer("--cluster", own, *joining)) for own in routes]
@@ -95,7 +94,7 @@ def shipped_server(folder, *, clustered=False):
 def _cluster_files(folder):
     plain, start, rest = _SHIPPED.read_text().partition("# cluster {")
     block = re.sub(r"(?m)^# ?", "", start + rest)
-    addresses = [f"127.0.0.1:{lasting_port()}" for _ in range(3)]
+    addresses = [f"127.0.0.1:{free_port()}" for _ in range(3)]
     block = re.sub(r"nats-(\d):6222", lambda match: addresses[int(match[1]) - 1], block)
     for index, address in enumerate(addresses):
         file = folder / f"nats-{index + 1}.conf"
