@@ -35,16 +35,19 @@ DEPENDENCIES = (
     " prometheus_client, pymodbus.client, websockets.asyncio.server"
 )
 STARTS = 200
-STEADY_S = 30
+STEADY_S = 20
 
 
 def big_site(folder: Path, outlets: int) -> Path:
-    """Every vehicle has a demand and prices vary, so each arrival sets off a real plan."""
+    """Every vehicle has a demand and prices vary, so each arrival sets off a real plan.
+
+    The connection has room for all, so that a start never has to wait for a device to come down.
+    """
     rng, now_s = Random(1), time.time() // 3600 * 3600
     rows = (f"{iso_time(now_s + 3600 * hour)},{rng.uniform(20, 200):.1f}\n" for hour in range(48))
     (folder / "prices.csv").write_text("time,price_per_mwh\n" + "".join(rows))
     tables = (
-        table("grid", limit_kw=11 * outlets, fallback_kw=5 * outlets),
+        table("grid", limit_kw=12 * outlets + 50, fallback_kw=5 * outlets),
         table("prices", file="prices.csv"),
         chargers(outlets, default_energy_kwh=30, default_stay_hours=9),
         *(battery(), wind(), meter()),
@@ -125,14 +128,14 @@ async def reconnect_s(site: Site, stock: bool) -> float:
 async def size(folder: Path) -> None:
     print("outlets | server | peak MB | CPU % | start to limit, median and p99 s | reconnect s")
     for outlets in (10, 50, 100, 1000):
-        for stock in (False, True):
+        for stock in (False, True) if outlets in (50, 1000) else (False,):
             (place := folder / f"{outlets}-{stock}").mkdir()
             async with served(big_site(place, outlets), stock) as (site, pid):
                 sessions = await fill(site)
-                await asyncio.sleep(10)
+                await asyncio.sleep(3)
                 before_s = cpu_s(pid)
-                await asyncio.sleep(STEADY_S / (3 if stock else 1))
-                share = (cpu_s(pid) - before_s) / STEADY_S * (3 if stock else 1)
+                await asyncio.sleep(STEADY_S)
+                share = (cpu_s(pid) - before_s) / STEADY_S
                 latency = ""
                 if outlets in (10, 1000) and not stock:
                     cuts_s = statistics.quantiles(await start_latencies_s(site, sessions), n=100)
