@@ -28,9 +28,18 @@ SPAN_S = 600
 LEASE_S = 60
 ROTATIONS = ("L1L2L3", "L2L3L1", "L3L1L2")
 
+
+def _as_ordered(_outlet, transaction, _now_s):
+    return transaction.order.amps if transaction.order else 0.0
+
+
 SABOTAGES = {
-    "leases": ("edgectl.chargers.profiles.expiring", lambda *_: None),
-    "lower-before-raise": ("edgectl.control.guard._step_towards", lambda _, targets, __: targets),
+    "leases": {"edgectl.chargers.profiles.expiring": lambda *_: None},
+    # Raises go out at once, and a lowering counts as done when it is ordered.
+    "lower-before-raise": {
+        "edgectl.control.guard._step_towards": lambda _, targets_kw, __: targets_kw,
+        "edgectl.chargers.live_outlet.LiveOutlet._held_amps": _as_ordered,
+    },
 }
 
 
@@ -38,8 +47,8 @@ def run_seed(seed, without=None, verbose=False):
     """Each excess that outlasts the reaction time, with its verdict."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
-        if without:
-            stack.enter_context(patch(*SABOTAGES[without]))
+        for target, stand_in in SABOTAGES.get(without, {}).items():
+            stack.enter_context(patch(target, stand_in))
         return run_fast(_play(seed, folder, verbose))
 
 

@@ -1,19 +1,28 @@
 """A few schedules of the fault campaign, and that it can fail."""
 
+from functools import cache
+
 import pytest
 
 from tests.campaigns.faults import run_seed
 
+first_run = cache(run_seed)
+
 
 def breaches(seed, without=None):
-    verdicts, _ = run_seed(seed, without)
+    verdicts, _ = first_run(seed, without)
     return [excess for excess, verdict in verdicts if verdict == "breach"]
 
 
-@pytest.mark.parametrize("seed", [8, 32, 58])
+@pytest.mark.parametrize("seed", [2, 12, 32, 58])
 def test_a_schedule_ends_without_a_breach(seed):
     assert breaches(seed) == []
 
 
+@pytest.mark.parametrize(("seed", "without"), [(12, "leases"), (2, "lower-before-raise")])
+def test_without_a_safeguard_the_same_schedule_ends_in_one(seed, without):
+    assert breaches(seed, without)
+
+
 def test_a_seed_replays_exactly():
-    assert run_seed(3) == run_seed(3)
+    assert run_seed(2) == first_run(2, None)
