@@ -1,10 +1,11 @@
 """Helpers that tests of every part share."""
 
 import asyncio
+import atexit
 import itertools
 import os
 import socket
-from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -19,15 +20,36 @@ needs_shared = pytest.mark.skipif(
 
 # Below those that the system hands to outgoing connections, which could take one before its use.
 _PORTS = range(12_000, 32_000)
-_turns = itertools.count(os.getpid() * 613)
+_BLOCK = 400
 
 
 def free_port():
-    for turn in itertools.islice(_turns, len(_PORTS)):
-        with socket.socket() as probe, suppress(OSError):
-            probe.bind(("127.0.0.1", _PORTS[turn % len(_PORTS)]))
-            return probe.getsockname()[1]
+    _, ports = _own_block(os.getpid())
+    for port in itertools.islice(ports, _BLOCK):
+        if probe := _bound(port):
+            probe.close()
+            return port
     raise OSError("no loopback port is free")
+
+
+@cache
+def _own_block(_pid):
+    """Ports that no other process of the tests hands out, as this one holds the first."""
+    for first in _PORTS[::_BLOCK]:
+        if claim := _bound(first):
+            atexit.register(claim.close)
+            return claim, itertools.cycle(range(first + 1, first + _BLOCK))
+    raise OSError("no block of loopback ports is free")
+
+
+def _bound(port):
+    sock = socket.socket()
+    try:
+        sock.bind(("127.0.0.1", port))
+    except OSError:
+        sock.close()
+        return None
+    return sock
 
 
 async def until(condition, within_s=60.0, every_s=0.05):
