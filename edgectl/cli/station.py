@@ -1,5 +1,6 @@
 """`edgectl station`."""
 
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -17,6 +18,8 @@ from edgectl.web.station.serving import serve_station
 @click.argument("file", type=click.Path(path_type=Path), metavar="STATION.toml")
 def command(file: Path) -> None:
     """Run the station controller until it is stopped. SIGHUP reloads the file."""
+    # After each read or write, the loop waits this long for a thread that is planning.
+    sys.setswitchinterval(0.0005)
     run_service(lambda: load_station(file), _start)
 
 

@@ -92,7 +92,7 @@ class Accounts:
         self._plan, self._priced = plan, priced
         for visit in visits:
             self._present.setdefault(visit.id, (visit, visit.taken_kwh))
-            deadline_s, needed_kwh = visit.deadline_s(plan.snapshot.time_s), visit.needed_kwh()
+            deadline_s, needed_kwh = visit.deadline_s(plan.snapshot.time_s), visit.needed_kwh
             if deadline_s and needed_kwh and visit.id not in self._announced:
                 self._announced.add(visit.id)
                 if visit.session.start_s >= self._opened_s:
@@ -178,7 +178,7 @@ class Accounts:
     def _use(self, visit: Visit, before_kwh: float, slot: _Means) -> Use:
         present_s = min(slot.span_s, slot.start_s + self._slots.length_s - visit.session.start_s)
         could_kwh = max(visit.max_kw * present_s / 3600, visit.taken_kwh - before_kwh)
-        unmet_kwh = 0.0 if visit.over or not visit.wants_power else visit.needed_kwh() or 0.0
+        unmet_kwh = 0.0 if visit.over or not visit.wants_power else visit.needed_kwh or 0.0
         return Use(
             wanted_kwh=visit.taken_kwh + unmet_kwh, could_kwh=could_kwh, taken_before_kwh=before_kwh
         )

@@ -38,7 +38,7 @@ def why_outlet(
     if visit.notes.mode is Mode.BOOST:
         return "boosted by the operator"
     if plan is None or visit.deadline_s(now_s) is None:
-        return "charging at once" if visit.demand() else "charging at once: no departure is known"
+        return "charging at once" if visit.demand else "charging at once: no departure is known"
     if not visit.pace.tried:
         return "charging briefly, to learn what the vehicle can take"
     rate = plan.decision.rates.get(visit.id)

@@ -71,8 +71,9 @@ class Planner:
         snapshot, outlook, load_kw = await self._survey.take()
         own = replace(snapshot, grid_limit_kw=max(0.0, snapshot.grid_limit_kw - load_kw))
         snapshot, values = with_load(snapshot, await self._value(own, outlook), load_kw)
-        grant = await self._uplink.exchange(bid_for(snapshot, values))
-        return Plan(snapshot, outlook, values, grant)
+        # With a thousand vehicles, even these two would keep the guard waiting.
+        grant = await self._uplink.exchange(await asyncio.to_thread(bid_for, snapshot, values))
+        return await asyncio.to_thread(Plan, snapshot, outlook, values, grant)
 
     async def _value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
         if self._valuing is None or self._valuing.done():

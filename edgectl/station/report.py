@@ -120,7 +120,7 @@ class Report:
 
 
 def _session_status(visit: Visit, now_s: float, zone: tzinfo) -> SessionStatus:
-    demand, ready_s = visit.demand(), _ready_s(visit, now_s)
+    demand, ready_s = visit.demand, _ready_s(visit, now_s)
     departure_s = demand.departure_s if demand else None
     return SessionStatus(
         id=visit.id,
@@ -140,7 +140,7 @@ def _rounded(value: float | None) -> float | None:
 
 def _ready_s(visit: Visit, now_s: float) -> float | None:
     """By its deadline if that can be kept, and else when the present rate gets it there."""
-    demand = visit.demand()
+    demand = visit.demand
     if demand is None or demand.target_kwh is None or not visit.wants_power:
         return None
     missing_kwh = max(0.0, demand.target_kwh - visit.taken_kwh)

@@ -117,7 +117,7 @@ class Station:
                 return
             self._cycle()
             # A burst of news is taken in one cycle, and leaves time to answer the chargers.
-            await asyncio.sleep(max(LEAST_GAP_S, 2 * (self.clock.monotonic() - began_s)))
+            await asyncio.sleep(max(LEAST_GAP_S, self.clock.monotonic() - began_s))
 
     def _cycle(self) -> None:
         now_s, grant = self.clock.monotonic(), self._uplink.grant()

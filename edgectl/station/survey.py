@@ -109,7 +109,7 @@ def _vehicle(visit: Visit, max_kw: float, now_s: float) -> Vehicle:
         id=visit.id,
         arrival_s=min(now_s, visit.session.start_s),
         max_kw=max_kw,
-        needed_kwh=visit.needed_kwh(),
+        needed_kwh=visit.needed_kwh,
         departure_s=None if deadline_s is None else max(now_s, deadline_s - MARGIN_S),
         min_kw=min(max_kw, visit.outlet.min_kw),
     )

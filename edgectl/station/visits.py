@@ -32,15 +32,20 @@ class Notes(Struct, frozen=True):
 
 
 class Visit:
-    """One running session."""
+    """One running session. `needed_kwh` is what it still lacks, or None if that is not known."""
 
     def __init__(
         self, outlet: OutletState, session: Session, default: Demand, notes: Notes, now_s: float
     ) -> None:
-        self.outlet, self.session, self.notes = outlet, session, notes
         self.pace = Pace(arrived_s=now_s).after_order(outlet.limit_kw or 0.0, now_s)
         self.over = False
         self._default = default
+        self.update(outlet, session, notes)
+
+    def update(self, outlet: OutletState, session: Session, notes: Notes) -> None:
+        self.outlet, self.session, self.notes = outlet, session, notes
+        self.demand = self._demand()
+        self.needed_kwh = self._needed_kwh()
 
     @property
     def id(self) -> str:
@@ -50,7 +55,29 @@ class Visit:
     def taken_kwh(self) -> float:
         return self.session.energy_kwh or 0.0
 
-    def demand(self) -> Demand | None:
+    def deadline_s(self, now_s: float) -> float | None:
+        """None for a vehicle that is to be charged promptly."""
+        demand = self.demand
+        if demand is None or demand.departure_s is None or self.needed_kwh is None:
+            return None
+        return demand.departure_s if demand.departure_s > now_s else None
+
+    def slack_s(self, now_s: float) -> float | None:
+        deadline_s, needed_kwh = self.deadline_s(now_s), self.needed_kwh
+        if deadline_s is None or needed_kwh is None:
+            return None
+        return deadline_s - now_s - needed_kwh * 3600 / self.max_kw
+
+    @property
+    def max_kw(self) -> float:
+        """The most that the vehicle takes, as far as that is known."""
+        return min(self.outlet.max_kw, self.pace.appetite_kw or self.outlet.max_kw)
+
+    @property
+    def wants_power(self) -> bool:
+        return self.notes.mode is not Mode.PAUSE and self.needed_kwh != 0
+
+    def _demand(self) -> Demand | None:
         """A driver's word or an assignment comes first, then the vehicle's own, then a default."""
         session, stated, default = self.session, self.notes.stated, self._default
         if stated and (stated.target_kwh is not None or stated.departure_s is None):
@@ -65,34 +92,12 @@ class Visit:
             return stated
         return replace(stated, target_kwh=demand.target_kwh) if stated else demand
 
-    def needed_kwh(self) -> float | None:
-        demand = self.demand()
+    def _needed_kwh(self) -> float | None:
+        demand = self.demand
         if demand is None or demand.target_kwh is None or self.notes.mode is Mode.BOOST:
             return None
         needed_kwh = demand.target_kwh - self.taken_kwh
         return needed_kwh if needed_kwh > ENOUGH_KWH else 0.0
-
-    def deadline_s(self, now_s: float) -> float | None:
-        """None for a vehicle that is to be charged promptly."""
-        demand = self.demand()
-        if demand is None or demand.departure_s is None or self.needed_kwh() is None:
-            return None
-        return demand.departure_s if demand.departure_s > now_s else None
-
-    def slack_s(self, now_s: float) -> float | None:
-        deadline_s, needed_kwh = self.deadline_s(now_s), self.needed_kwh()
-        if deadline_s is None or needed_kwh is None:
-            return None
-        return deadline_s - now_s - needed_kwh * 3600 / self.max_kw
-
-    @property
-    def max_kw(self) -> float:
-        """The most that the vehicle takes, as far as that is known."""
-        return min(self.outlet.max_kw, self.pace.appetite_kw or self.outlet.max_kw)
-
-    @property
-    def wants_power(self) -> bool:
-        return self.notes.mode is not Mode.PAUSE and self.needed_kwh() != 0
 
 
 class Visits:
@@ -116,7 +121,7 @@ class Visits:
                 visit = self._visits.get(outlet.key)
                 if visit is None or visit.id != session.id:
                     visit, arrived = self._welcome(outlet, session, now_s), True
-                visit.outlet, visit.session = outlet, session
+                visit.update(outlet, session, visit.notes)
                 visits[outlet.key] = visit
         changed = arrived or len(visits) != len(self._visits)
         before, self._visits = self._visits, visits
@@ -128,7 +133,7 @@ class Visits:
         return changed
 
     def note(self, visit: Visit, **changes: object) -> None:
-        visit.notes = replace(visit.notes, **changes)
+        visit.update(visit.outlet, visit.session, replace(visit.notes, **changes))
         self._memory.set(_KEY + visit.id, visit.notes)
 
     def _welcome(self, outlet: OutletState, session: Session, now_s: float) -> Visit:
