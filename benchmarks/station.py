@@ -103,16 +103,20 @@ async def fill(site: Site) -> list[Session]:
     return sessions
 
 
-async def start_latencies_s(site: Site, sessions: list[Session]) -> list[float]:
-    """From the plug, through authorisation and start, until the charger has taken a limit."""
-    latencies_s = []
+async def start_latencies(site: Site, sessions: list[Session]) -> str:
+    """Until the charger has taken a limit: from the transaction's start, and from the plug."""
+    from_start_s, from_plug_s = [], []
     for number in range(STARTS):
         old = sessions[place := number % len(sessions)]
         site.unplug(old)
         await asyncio.sleep(0.2)
         sessions[place] = new = site.plug(old.vehicle, old.charger)
-        latencies_s.append(await timed(lambda new=new: new.kw > 0))
-    return latencies_s
+        from_plug_s.append(await timed(lambda new=new: new.kw > 0))
+        transaction = site.chargers[new.charger].outlets[0].transaction
+        assert transaction
+        from_start_s.append(site.elapsed_s - transaction.started_s)
+    cuts_s = (statistics.quantiles(each, n=100) for each in (from_start_s, from_plug_s))
+    return ", ".join(f"{each[49]:.3f} {each[98]:.3f}" for each in cuts_s)
 
 
 async def reconnect_s(site: Site, stock: bool) -> float:
@@ -126,7 +130,7 @@ async def reconnect_s(site: Site, stock: bool) -> float:
 
 
 async def size(folder: Path) -> None:
-    print("outlets | server | peak MB | CPU % | start to limit, median and p99 s | reconnect s")
+    print("outlets | server | peak MB | CPU % | median and p99 s from start, from plug | back s")
     for outlets in (10, 50, 100, 1000):
         for stock in (False, True) if outlets in (50, 1000) else (False,):
             (place := folder / f"{outlets}-{stock}").mkdir()
@@ -138,8 +142,7 @@ async def size(folder: Path) -> None:
                 share = (cpu_s(pid) - before_s) / STEADY_S
                 latency = ""
                 if outlets in (10, 1000) and not stock:
-                    cuts_s = statistics.quantiles(await start_latencies_s(site, sessions), n=100)
-                    latency = f"{cuts_s[49]:.3f} {cuts_s[98]:.3f}"
+                    latency = await start_latencies(site, sessions)
                 back = f"{await reconnect_s(site, stock):.1f}" if outlets == 1000 else ""
                 assert stock or not site.limits["grid"].excesses
                 name = "stock" if stock else "edgectl"
