@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from datetime import tzinfo
 
 import numpy as np
 from msgspec import Struct
@@ -36,7 +37,7 @@ class Outlook(Struct, frozen=True, kw_only=True):
     """
 
     slot_s: float
-    utc_offset_s: float
+    zone: tzinfo
     published_per_mwh: Floats
     published_export_per_mwh: Floats
     past_time_s: Floats
@@ -77,13 +78,13 @@ class History:
             self._arrivals.popleft()
 
     def outlook(
-        self, published_per_mwh: Floats, published_export_per_mwh: Floats, utc_offset_s: float
+        self, published_per_mwh: Floats, published_export_per_mwh: Floats, zone: tzinfo
     ) -> Outlook:
         first = max(0, self._count - self._kept)
         time_s, price, wind_kw, grant_kw, multiplier = self._slots[:, first : self._count]
         return Outlook(
             slot_s=self._slot_s,
-            utc_offset_s=utc_offset_s,
+            zone=zone,
             published_per_mwh=published_per_mwh,
             published_export_per_mwh=published_export_per_mwh,
             past_time_s=time_s,

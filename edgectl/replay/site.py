@@ -1,7 +1,5 @@
 """One station of a replay: its policy, and vehicles and a battery that do exactly as told."""
 
-from datetime import datetime
-
 from msgspec.structs import replace
 
 from edgectl.control.needs import TINY_KW, stored_after_kwh
@@ -72,13 +70,10 @@ class Site:
 
     def outlook(self, slot: int, published_slots: int) -> Outlook:
         published = slice(slot, slot + published_slots)
-        offset = datetime.fromtimestamp(
-            self._scenario.time_s(slot), self._scenario.zone
-        ).utcoffset()
         return self._history.outlook(
             self._station.price_per_mwh.run[published],
             self._station.export_per_mwh[published],
-            offset.total_seconds() if offset else 0.0,
+            self._scenario.zone,
         )
 
     def apply(self, snapshot: Snapshot, grant: Grant, decision: Decision) -> None:

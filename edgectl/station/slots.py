@@ -7,6 +7,7 @@ from datetime import UTC, datetime, tzinfo
 from msgspec import Struct
 
 from edgectl.clock import Clock
+from edgectl.control.wall_clock import utc_offset_s
 
 SETTLE_S = 0.3
 """A slot is decided this long after it begins, when its first readings are in."""
@@ -18,12 +19,8 @@ class Slots(Struct, frozen=True):
     length_s: float
     zone: tzinfo
 
-    def utc_offset_s(self, time_s: float) -> float:
-        offset = datetime.fromtimestamp(time_s, self.zone).utcoffset()
-        return offset.total_seconds() if offset else 0.0
-
     def start_s(self, time_s: float) -> float:
-        return round(time_s - (time_s + self.utc_offset_s(time_s)) % self.length_s, 3)
+        return round(time_s - (time_s + utc_offset_s(time_s, self.zone)) % self.length_s, 3)
 
     def left_s(self, time_s: float) -> float:
         return self.start_s(time_s) + self.length_s - time_s

@@ -76,13 +76,12 @@ class Survey:
         return self._tariff.import_per_mwh(start_s, slot_s, spot), self._tariff.export_per_mwh(spot)
 
     def _outlook(self, history: History, now_s: float) -> Outlook:
-        offset_s = self.slots.utc_offset_s(now_s)
-        outlook = history.outlook(*self.published(now_s), offset_s)
+        outlook = history.outlook(*self.published(now_s), self.slots.zone)
         if len(outlook.published_per_mwh):
             return outlook
         past = outlook.past_price_per_mwh
         usual = float(np.median(past)) if len(past) else NOMINAL_PER_MWH
-        return history.outlook(np.array([usual]), np.zeros(1), offset_s)
+        return history.outlook(np.array([usual]), np.zeros(1), self.slots.zone)
 
     def _vehicles(self, now_s: float) -> tuple[Vehicle, ...]:
         needy = [

@@ -1,5 +1,7 @@
 """Snapshots and outlooks for tests, plain and random."""
 
+from datetime import UTC
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -30,7 +32,7 @@ def outlook(published=(100.0,), days=0, wind_kw=0.0, grant_kw=50.0, daily=()):
         for _, stay_h, kwh in (each for each in daily if each[0] == hour % 24):
             history.add_arrival(Arrival(time_s, time_s + stay_h * HOUR_S, kwh, kwh / stay_h))
     prices = np.array(published, float)
-    return history.outlook(prices, np.zeros_like(prices), 0.0)
+    return history.outlook(prices, np.zeros_like(prices), UTC)
 
 
 def decide(policy, now, seen=None, grant=None):

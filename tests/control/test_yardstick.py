@@ -1,3 +1,5 @@
+from datetime import UTC
+
 import numpy as np
 import pytest
 
@@ -5,7 +7,7 @@ from edgectl.control.outlook import History
 from edgectl.control.records import Battery, Snapshot
 from edgectl.control.yardstick import Use, Yardstick
 
-OUTLOOK = History(3600).outlook(np.zeros(1), np.zeros(1), 0)
+OUTLOOK = History(3600).outlook(np.zeros(1), np.zeros(1), UTC)
 
 
 def hour(yardstick, price, wanted_kwh=None, **slot):

@@ -1,3 +1,5 @@
+from datetime import UTC
+
 import numpy as np
 import pytest
 
@@ -52,7 +54,7 @@ def test_what_came_before_the_start_is_history(tmp_path):
     sessions = [(-3, 2, 5, ""), (0.4, 2.6, 6, "depot"), (24, 25, 7, "depot")]
     path = write_site(tmp_path, DEPOT, sessions, -5, prices=range(29), wind=[1] * 29)
     scenario = load_scenario(path)
-    past = scenario.history("depot").outlook(np.ones(1), np.ones(1), 0)
+    past = scenario.history("depot").outlook(np.ones(1), np.ones(1), UTC)
     assert past.past_price_per_mwh.tolist() == [0, 1, 2, 3, 4]
     assert [arrival.energy_kwh for arrival in past.arrivals] == [5]
     stays = [(each.arrival_s, each.departure_s) for each in scenario.sessions]

@@ -25,7 +25,7 @@ class ScenarioPrices:
 async def write_past(scenario: Scenario, settings: StationSettings, clock: Clock) -> None:
     """Leave a journal as the station would have, had it run before the scenario's start."""
     nothing = scenario.spot_per_mwh.run[:0]
-    past = scenario.history(settings.id).outlook(nothing, nothing, 0.0)
+    past = scenario.history(settings.id).outlook(nothing, nothing, scenario.zone)
     slots = zip(past.past_time_s, past.past_price_per_mwh, past.past_wind_kw, strict=True)
     path = settings.state_dir / FILE_NAME
     async with Journal(path, settings.journal, clock, Alerts(clock)) as journal:

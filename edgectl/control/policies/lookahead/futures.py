@@ -16,6 +16,7 @@ from edgectl.control.policies.lookahead.timeline import (
 )
 from edgectl.control.policies.lookahead.wind import wind_paths_kw
 from edgectl.control.records import Snapshot
+from edgectl.control.wall_clock import local_s
 
 COUNT = 8
 
@@ -49,6 +50,7 @@ class Futures(Struct, frozen=True, kw_only=True):
 def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
     """Each future replays past days like the coming ones, bent to meet the present."""
     past, seen = Past(snapshot, outlook), arrived(outlook.arrivals)
+    seen = seen.moved(local_s(seen.arrival_s, outlook.zone) - past.utc_offset_s - seen.arrival_s)
     edges_s = step_edges_s(snapshot, outlook)
     start_s = past.start_s(past.hour)
     hours = past.hour + np.arange(int(edges_s[-1] - start_s) // HOUR_S + 1)

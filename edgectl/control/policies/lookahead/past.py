@@ -6,6 +6,7 @@ from edgectl.control.outlook import Floats, Outlook
 from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.policies.lookahead.timeline import DAY_S, HOUR_S, slot_start_s, step_means
 from edgectl.control.records import Snapshot
+from edgectl.control.wall_clock import local_s, utc_offset_s
 
 _SEEN_SHARE = 0.75
 """A day of which the station missed more than the rest is no example of a day."""
@@ -25,10 +26,10 @@ class Past:
     """
 
     def __init__(self, snapshot: Snapshot, outlook: Outlook) -> None:
-        self.utc_offset_s = outlook.utc_offset_s
+        self.utc_offset_s = utc_offset_s(snapshot.time_s, outlook.zone)
         self.hour = int((snapshot.time_s + self.utc_offset_s) // HOUR_S)
         self.today = self.hour // 24
-        hours = ((outlook.past_time_s + self.utc_offset_s) // HOUR_S).astype(np.intp)
+        hours = (local_s(outlook.past_time_s, outlook.zone) // HOUR_S).astype(np.intp)
         self._usable = (hours <= self.hour) & (hours > self.hour - 24 * _MOST_DAYS)
         hours = hours[self._usable]
         self.first_hour = int(hours.min(initial=self.hour))

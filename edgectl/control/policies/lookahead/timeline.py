@@ -4,6 +4,7 @@ import numpy as np
 
 from edgectl.control.outlook import Floats, Outlook
 from edgectl.control.records import Snapshot
+from edgectl.control.wall_clock import utc_offset_s
 
 HOUR_S = 3600
 DAY_S = 86_400
@@ -26,13 +27,14 @@ def step_edges_s(snapshot: Snapshot, outlook: Outlook) -> Floats:
     """From now to the horizon. All later edges are slot edges, and the first step has one price."""
     now_s, slot_s = snapshot.time_s, outlook.slot_s
     slot_end_s = now_s + snapshot.duration_s
-    hour = int((now_s + outlook.utc_offset_s) // HOUR_S)
+    offset_s = utc_offset_s(now_s, outlook.zone)
+    hour = int((now_s + offset_s) // HOUR_S)
     hours = [
         hour + ahead
         for ahead in range(1, _STRIDES_H[-1][0] + 1)
         if (hour + ahead) % next(stride for reach, stride in _STRIDES_H if ahead <= reach) == 0
     ]
-    wanted_s = [hour * HOUR_S - outlook.utc_offset_s for hour in hours]
+    wanted_s = [hour * HOUR_S - offset_s for hour in hours]
     changes = np.flatnonzero(np.diff(outlook.published_per_mwh))
     wanted_s += [s for s in slot_end_s + changes[:1] * slot_s if s < now_s + HOUR_S]
     if departures_s := _fast_departures_s(snapshot):

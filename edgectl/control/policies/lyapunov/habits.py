@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from edgectl.control import wall_clock
 from edgectl.control.outlook import Floats, Outlook
 from edgectl.control.policies.lyapunov.scale import DAY_S
 from edgectl.control.records import Snapshot
@@ -58,7 +59,7 @@ class Habits:
                 BURST_MARGIN * _needed_kwh(lack_kwh)[hourly],
             ]
         )
-        self._local_s = outlook.past_time_s[hourly] + outlook.utc_offset_s
+        self._local_s = wall_clock.local_s(outlook.past_time_s[hourly], outlook.zone)
         self._root_wind = np.sqrt(outlook.past_wind_kw[hourly].clip(0))
         deviation = float(self._root_wind.std()) if len(self._root_wind) else 0.0
         self._wind_width = _WIND_WIDTH * deviation or 1.0

@@ -6,6 +6,7 @@ from edgectl.control.policies.lyapunov.queues import Queues
 from edgectl.control.policies.lyapunov.scale import PriceScale
 from edgectl.control.policies.lyapunov.storage import Storage
 from edgectl.control.records import Battery, Snapshot, Values
+from edgectl.control.wall_clock import utc_offset_s
 
 HABITS_KEPT_S = 12 * 3600
 
@@ -25,7 +26,7 @@ class Lyapunov:
         queues = Queues(snapshot)
         storage = Storage(snapshot.battery or _NO_BATTERY, snapshot.duration_s)
         half_store, *odds = habits.odds(
-            snapshot.time_s + outlook.utc_offset_s,
+            snapshot.time_s + utc_offset_s(snapshot.time_s, outlook.zone),
             snapshot.wind_kw,
             [storage.stored_kwh / 2, *storage.levels_kwh],
         )

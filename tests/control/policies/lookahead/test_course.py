@@ -1,3 +1,5 @@
+from datetime import UTC
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -29,7 +31,7 @@ def plans_for(then, published=PRICES[1:]):
 
     policy = Lookahead(forecast)
     for now, prices in ((FIRST, PRICES), (then, published)):
-        policy.value(now, History(SLOT_S).outlook(prices, np.zeros_like(prices), 0.0))
+        policy.value(now, History(SLOT_S).outlook(prices, np.zeros_like(prices), UTC))
     return len(made)
 
 
@@ -63,7 +65,7 @@ def test_other_news_brings_a_new_plan(changes):
 
 
 def test_a_station_with_no_battery_that_no_vehicle_visits_makes_no_plan():
-    seen = History(SLOT_S).outlook(PRICES, np.zeros_like(PRICES), 0.0)
+    seen = History(SLOT_S).outlook(PRICES, np.zeros_like(PRICES), UTC)
     assert Lookahead().value(replace(FIRST, vehicles=(), battery=None), seen).plan == ()
     assert Lookahead().value(replace(FIRST, vehicles=()), seen).plan != ()
 
@@ -75,7 +77,7 @@ def test_new_or_corrected_prices_bring_a_new_plan():
 
 
 def test_a_vehicle_that_the_plan_does_not_know_still_follows_its_prices():
-    policy, seen = Lookahead(), History(SLOT_S).outlook(PRICES, 0 * PRICES, 0.0)
+    policy, seen = Lookahead(), History(SLOT_S).outlook(PRICES, 0 * PRICES, UTC)
     policy.value(replace(FIRST, vehicles=(), grid_limit_kw=500), seen)
     cars = (vehicle("waits", 2, hours=8), vehicle("leaves", 2, hours=0.9))
     now = replace(FIRST, vehicles=cars, grid_limit_kw=500)

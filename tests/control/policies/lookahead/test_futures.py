@@ -1,4 +1,8 @@
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
 import numpy as np
+import pytest
 from pytest import approx
 
 from edgectl.control.outlook import Arrival, History, PastSlot
@@ -22,7 +26,7 @@ def futures(prices=100.0, wind_kw=0.0, arrivals=(), published_h=48, seen=PAST, *
         )
     published = prices[~PAST][:published_h]
     now = snapshot(price_per_mwh=published[0], wind_kw=wind_kw[~PAST][0], **changes)
-    return learn_futures(now, history.outlook(published, published / 2 - 10, 0.0))
+    return learn_futures(now, history.outlook(published, published / 2 - 10, UTC))
 
 
 def coming_kwh(learned, from_h, to_h):
@@ -110,3 +114,18 @@ def test_vehicles_that_stay_long_need_no_reserve():
 def test_history_from_another_time_is_ignored():
     for time_s in (NOW_S - 400 * DAY_S, NOW_S + 4000 * DAY_S):
         assert not futures(wind_kw=np.where(PAST, 80.0, 0.0), time_s=time_s).wind_kw.any()
+
+
+@pytest.mark.parametrize("day", ["2025-04-01", "2025-10-28"])
+def test_habits_keep_their_hour_when_the_clocks_change(day):
+    zone, history = ZoneInfo("Europe/Amsterdam"), History(HOUR_S)
+    midnight_s = datetime.fromisoformat(day).replace(tzinfo=zone).timestamp()
+    for time_s in midnight_s + HOUR_S * HOURS[PAST]:
+        hour = datetime.fromtimestamp(time_s, zone).hour
+        history.add_slot(PastSlot(time_s, 200.0 if hour == 5 else 100.0, 0.0, 50.0, 0.0))
+        if hour == 8:
+            history.add_arrival(Arrival(time_s, time_s + 4 * HOUR_S, 20, 11))
+    now, published = snapshot(time_s=midnight_s, price_per_mwh=100.0), np.full(1, 100.0)
+    learned = learn_futures(now, history.outlook(published, 0 * published, zone))
+    assert set((learned.arrivals.arrival_s - midnight_s) / HOUR_S) == {8, 32}
+    assert set(learned.price_per_mwh[:, :10].argmax(axis=1)) == {5}
