@@ -17,11 +17,15 @@ from edgectl.control.policies.lookahead.timeline import DAY_S, HOUR_S
 from edgectl.control.records import Vehicle
 
 _LEAST_KW = 1e-9
+_NOTHING_KWH = 1e-9
 
 _UNSTATED_H = 1.5
 """How much longer a vehicle that stated no energy is taken to charge."""
 
 _CHARGING_CLASSES_H = (1.0, 2.0, 3.5)
+
+_BUSY_VEHICLES = 4
+"""With so many a day, fewer than one day in fifty has none by chance."""
 
 _STEADY_VEHICLES = 5
 _STEADY_SHARE = 0.15
@@ -82,12 +86,26 @@ def arrived(arrivals: Sequence[Arrival]) -> Stays:
     return Stays.of(map(attrgetter("arrival_s", "departure_s", "energy_kwh", "max_kw"), arrivals))
 
 
+def example_days(seen: Stays, past: Past, day: int, count: int) -> Indices:
+    """Days like `day`, the same weekday first. They repeat where there are too few.
+
+    Where a day without vehicles can't be chance, the site was closed, and the day is no example.
+    """
+    days = past.latest_like(day)
+    vehicles = (past.day_of(seen.arrival_s) == days[:, None]).sum(axis=1)
+    if vehicles.any() and vehicles[vehicles > 0].mean() >= _BUSY_VEHICLES:
+        days = days[vehicles > 0]
+    return np.resize(days[np.argsort((days - day) % 7 > 0, kind="stable")], count)
+
+
 def to_come(seen: Stays, past: Past, examples: Indices, edges_s: Floats) -> Stays:
     """The arrivals of each future's example days, moved to today and the days after it.
 
-    Today's are scaled by how busy today has been, beside its example at the same time of day.
+    Today's are scaled by how busy today has been, beside its example at the same time of day. A
+    busy morning may only be an early one, and a single future with an invented crowd would make
+    the whole plan buy. So a rise is half believed, and never passes the busiest example.
     """
-    day = (seen.arrival_s + past.utc_offset_s) // DAY_S
+    day = past.day_of(seen.arrival_s)
     future, ahead, which = np.nonzero(day == examples[..., None])
     stays = seen.pick(which).moved((past.today + ahead - examples[future, ahead]) * float(DAY_S))
     gone_by, today = stays.arrival_s <= edges_s[0], ahead == 0
@@ -95,7 +113,9 @@ def to_come(seen: Stays, past: Past, examples: Indices, edges_s: Floats) -> Stay
     steady_kwh = _STEADY_SHARE * np.bincount(future, stays.energy_kwh * today, len(examples))
     steady_kwh = steady_kwh + _STEADY_VEHICLES * (seen.energy_kwh.sum() + 1) / (len(day) + 1)
     busy = (seen.energy_kwh[day == past.today].sum() + steady_kwh) / (so_far_kwh + steady_kwh)
-    scale = np.where(today, busy[future], 1.0)
+    rest_kwh = np.bincount(future, stays.energy_kwh * (today & ~gone_by), len(examples))
+    most = (rest_kwh.max() + _NOTHING_KWH) / (rest_kwh + _NOTHING_KWH)
+    scale = np.where(today, np.min([busy, np.sqrt(busy), most], axis=0)[future], 1.0)
     stays = replace(
         stays, energy_kwh=stays.energy_kwh * scale, max_kw=stays.max_kw * scale, future=future
     )

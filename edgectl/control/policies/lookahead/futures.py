@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from edgectl.control.outlook import Floats, Outlook
-from edgectl.control.policies.lookahead.demand import Stays, arrived, to_come
+from edgectl.control.policies.lookahead.demand import Stays, arrived, example_days, to_come
 from edgectl.control.policies.lookahead.past import Past
 from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.policies.lookahead.reserve import Reserve, reserve_for
@@ -50,12 +50,13 @@ class Futures(Struct, frozen=True, kw_only=True):
 def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
     """Each future replays past days like the coming ones, bent to meet the present."""
     past, seen = Past(snapshot, outlook), arrived(outlook.arrivals)
+    # Those who came at eight before the clocks changed will still come at eight.
     seen = seen.moved(local_s(seen.arrival_s, outlook.zone) - past.utc_offset_s - seen.arrival_s)
     edges_s = step_edges_s(snapshot, outlook)
     start_s = past.start_s(past.hour)
     hours = past.hour + np.arange(int(edges_s[-1] - start_s) // HOUR_S + 1)
     days = range(past.today, hours[-1] // 24 + 1)
-    examples = np.column_stack([past.days_like(day, COUNT) for day in days])
+    examples = np.column_stack([example_days(seen, past, day, COUNT) for day in days])
     # What the feeder gives depends on what the neighbours have learned, so old days mislead.
     latest = np.column_stack([np.resize(past.latest_like(d)[:_FEEDER_DAYS], COUNT) for d in days])
     example_hours, latest_hours = (
@@ -76,7 +77,7 @@ def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
 
     prices = by_step(_prices_per_mwh(past, example_hours), snapshot.price_per_mwh)
     exports = _export_per_mwh(prices, outlook)
-    grants_kw = by_step(_feeder(past, past.grant_kw, latest_hours), past.grant_kw[-1])
+    grants_kw = by_step(_grants_kw(past, latest_hours, snapshot.grid_limit_kw), past.grant_kw[-1])
     multipliers = by_step(_feeder(past, past.multiplier, latest_hours), past.multiplier[-1])
     left_over = float(np.quantile(past.price_per_mwh[-7 * 24 :], _LEFT_OVER_QUANTILE))
     return Futures(
@@ -125,6 +126,17 @@ def _export_per_mwh(import_per_mwh: Floats, outlook: Outlook) -> Floats:
     slope = swing @ (exports - exports.mean()) / (swing @ swing + 1e-6)
     guess: Floats = exports.mean() + slope * (import_per_mwh - imports.mean())
     return guess
+
+
+def _grants_kw(past: Past, example_hours: Indices, limit_kw: float) -> Floats:
+    """While the feeder holds the station back, days from before it ever did are no guide.
+
+    In their place, it may give any share of what it gives now.
+    """
+    grants_kw, held = _feeder(past, past.grant_kw, example_hours), past.grant_kw < limit_kw - 1e-3
+    untried = held[-1] & (example_hours < past.first_hour + held.argmax())
+    shares = np.linspace(1 / COUNT, 1, COUNT)[:, None]
+    return np.where(untried, shares * past.grant_kw[-1], grants_kw)
 
 
 def _feeder(past: Past, series: Floats, example_hours: Indices) -> Floats:

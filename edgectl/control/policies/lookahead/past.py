@@ -51,6 +51,9 @@ class Past:
     def start_s(self, hour: int) -> float:
         return hour * HOUR_S - self.utc_offset_s
 
+    def day_of(self, times_s: Floats) -> Floats:
+        return (times_s + self.utc_offset_s) // DAY_S
+
     def at(self, series: Floats, hours: Indices) -> Floats:
         return series[np.clip(hours - self.first_hour, 0, len(series) - 1)]
 
@@ -59,11 +62,6 @@ class Past:
         alike = self.days[is_weekend(self.days) == is_weekend(day)]
         choices = alike, self.days, np.array([self.today - 1])
         return next(days[::-1] for days in choices if len(days))
-
-    def days_like(self, day: int, count: int) -> Indices:
-        """The same weekday comes first. Days repeat where there are too few."""
-        days = self.latest_like(day)
-        return np.resize(days[np.argsort((days - day) % 7 > 0, kind="stable")], count)
 
     def _hourly(self, slots: Floats, present: float) -> Floats:
         counts = np.bincount(self._bins)

@@ -99,6 +99,19 @@ def test_a_quiet_morning_lowers_the_rest_of_today_but_not_tomorrow():
     assert coming_kwh(learned, 24, 48) == approx(400)
 
 
+def test_an_early_crowd_does_not_multiply_the_rest_of_today():
+    usual = [(24 * day + 9, 4, 10) for day in range(-28, 0) for _ in range(40)]
+    learned = futures(arrivals=usual + [(7, 4, 10)] * 40, time_s=NOW_S + 8 * HOUR_S)
+    assert coming_kwh(learned, 0, 24) == approx(400)
+
+
+@pytest.mark.parametrize(("vehicles", "least_kwh"), [(6, 60), (1, 0)])
+def test_empty_days_are_examples_only_where_they_can_be_chance(vehicles, least_kwh):
+    open_days = [day for day in range(-28, 0) if not -16 < day < -4]
+    arrivals = [(24 * day + 8 + n, 1, 10) for day in open_days for n in range(vehicles)]
+    assert coming_kwh(futures(arrivals=arrivals), 24, 48).min() == approx(least_kwh)
+
+
 def test_the_reserve_is_worth_most_at_the_hours_of_past_bursts():
     reserve = futures(arrivals=[(24 * day + 6, 0.5, 70) for day in range(-28, 0)]).reserve
     assert reserve.layers_kwh[0] == approx(45, rel=0.5)
@@ -109,6 +122,18 @@ def test_the_reserve_is_worth_most_at_the_hours_of_past_bursts():
 def test_vehicles_that_stay_long_need_no_reserve():
     reserve = futures(arrivals=[(24 * day + 6, 8, 600) for day in range(-28, 0)]).reserve
     assert not len(reserve.layers_kwh)
+
+
+@pytest.mark.parametrize(("held_days", "least_kw"), [(0, 5), (14, 40)])
+def test_a_feeder_that_has_just_begun_to_hold_back_may_give_much_less(held_days, least_kw):
+    history, published = History(HOUR_S), np.full(48, 100.0)
+    for hour in HOURS[PAST]:
+        grant_kw = 40.0 if hour >= -1 - 24 * held_days else 50.0
+        history.add_slot(PastSlot(NOW_S + hour * HOUR_S, 100.0, 0.0, grant_kw, 0.0))
+    learned = learn_futures(snapshot(grid_limit_kw=50), history.outlook(published, published, UTC))
+    assert learned.grant_kw[:, 0] == approx(40)
+    assert learned.grant_kw[:, 5].min() == approx(least_kw)
+    assert learned.grant_kw[:, 5].max() == approx(40)
 
 
 def test_history_from_another_time_is_ignored():
