@@ -59,6 +59,9 @@ TIGHT_OFFICE = Site("acn-jpl-2019", 54, 7, 100, 0.5, 200, 100)
 BARE_CAMPUS = Site("acn-caltech-2019", 40, 7, 60, 0.3, 0, 0)
 WIND_STORE = Site("acn-caltech-2019", 40, 7, 80, 0.4, 300, 100, charge_from_grid=False)
 BIG_FORECOURT = Site("desl-fast", 3, 150, 100, 0.4, 120, 120)
+WINDY_FORECOURT = Site("desl-fast", 3, 150, 80, 0.3, 150, 150)
+WEAK_FORECOURT = Site("desl-fast", 3, 150, 50, 0.1, 250, 200)
+STRONG_FORECOURT = Site("desl-fast", 3, 150, 120, 0.5, 100, 100)
 
 NL_2022 = Market("nl-2022", "schiphol-2022", "Europe/Amsterdam")
 NL_2022_COAST = Market("nl-2022", "dekooy-2022", "Europe/Amsterdam")
@@ -71,6 +74,12 @@ TUNING = {
     "tight-office-nl-spring": Cut(TIGHT_OFFICE, NL_2022, "2022-03-28", "2019-07-15"),
     "bare-campus-dk-spring": Cut(BARE_CAMPUS, DK_2023, "2023-04-03", "2019-09-02"),
     "forecourt-nl-summer": Cut(FORECOURT, NL_2022, "2022-06-06", "2023-03-13"),
+    "forecourt-dk-spring": Cut(FORECOURT, DK_2023, "2023-02-27", "2023-05-29"),
+    "windy-forecourt-texas": Cut(WINDY_FORECOURT, TEXAS, "2022-05-02", "2023-04-03"),
+    "weak-forecourt-nl": Cut(WEAK_FORECOURT, NL_2023, "2023-05-01", "2023-03-13"),
+    "strong-forecourt-nl": Cut(STRONG_FORECOURT, NL_2022_COAST, "2022-09-05", "2023-05-01"),
+    "campus-texas-summer": Cut(CAMPUS, TEXAS, "2022-07-04", "2019-10-07"),
+    "tight-office-texas": Cut(TIGHT_OFFICE, TEXAS, "2022-06-06", "2019-10-07"),
 }
 HELD_OUT = {
     "office-dk-summer": Cut(OFFICE, DK_2023, "2023-07-03", "2019-08-12"),
