@@ -27,6 +27,9 @@ _FEEDER_DAYS = 4
 _FEEDER_MEMORY_H = 2.0
 _LEFT_OVER_QUANTILE = 0.3
 
+_HELD_SHARE = 0.95
+"""An hour's mean grant can be a little below the connection just because the station restarted."""
+
 
 class Futures(Struct, frozen=True, kw_only=True):
     """Arrays have a row for each future and a column for each step. All share the first step.
@@ -133,10 +136,10 @@ def _grants_kw(past: Past, example_hours: Indices, limit_kw: float) -> Floats:
 
     In their place, it may give any share of what it gives now.
     """
-    grants_kw, held = _feeder(past, past.grant_kw, example_hours), past.grant_kw < limit_kw - 1e-3
+    held = past.grant_kw < _HELD_SHARE * limit_kw
     untried = held[-1] & (example_hours < past.first_hour + held.argmax())
     shares = np.linspace(1 / COUNT, 1, COUNT)[:, None]
-    return np.where(untried, shares * past.grant_kw[-1], grants_kw)
+    return np.where(untried, shares * past.grant_kw[-1], _feeder(past, past.grant_kw, example_hours))
 
 
 def _feeder(past: Past, series: Floats, example_hours: Indices) -> Floats:
