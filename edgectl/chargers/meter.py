@@ -26,6 +26,7 @@ class Meter:
         self._power_kw: float | None = None
         self._heard_s = self._fresh_until_s = self.taken_s = -math.inf
         self._step_kwh = 1.0
+        self._shown: tuple[float | None, dict[int, float]] = None, {}
         self.volts = charger.volts
         self.forget_vehicle()
 
@@ -68,7 +69,10 @@ class Meter:
             if power_kw is None and counted:
                 power_kw, least_kw, span_s = counted
                 taken_s -= span_s
-        self._learn_phases(sample, amps, power_kw)
+        # A meter that has hung repeats itself, and may still show the vehicle before this one.
+        before, self._shown = self._shown, (sample.register_kwh, amps)
+        if sample.register_kwh is None or self._shown != before or not any(amps.values()):
+            self._learn_phases(sample, amps, power_kw)
         if power_kw is None or least_kw is None:
             return False
         if now_s - self._heard_s > 1:

@@ -139,7 +139,8 @@ def _grants_kw(past: Past, example_hours: Indices, limit_kw: float) -> Floats:
     held = past.grant_kw < _HELD_SHARE * limit_kw
     untried = held[-1] & (example_hours < past.first_hour + held.argmax())
     shares = np.linspace(1 / COUNT, 1, COUNT)[:, None]
-    return np.where(untried, shares * past.grant_kw[-1], _feeder(past, past.grant_kw, example_hours))
+    learned_kw = _feeder(past, past.grant_kw, example_hours)
+    return np.where(untried, shares * past.grant_kw[-1], learned_kw)
 
 
 def _feeder(past: Past, series: Floats, example_hours: Indices) -> Floats:
