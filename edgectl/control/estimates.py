@@ -74,3 +74,24 @@ class OtherLoad:
         least, most = self._least.after(own_least, now_s), self._most.after(own_most, now_s)
         self._estimate = min(max(self._estimate, metered - most), metered - least)
         return self._estimate
+
+
+class Doubt:
+    """How far to stop believing that an excess is our own outlets' doing, and about to end.
+
+    It is 0 while vehicles may still be following their limits, and then grows to 1.
+    """
+
+    PATIENCE_S = 4.0
+    GROWTH_S = 4.0
+
+    def __init__(self) -> None:
+        self._since_s: float | None = None
+
+    def after(self, metered: float, limit: float, now_s: float) -> float:
+        if metered <= 1.005 * limit:
+            self._since_s = None
+            return 0.0
+        if self._since_s is None:
+            self._since_s = now_s
+        return min(1.0, max(0.0, now_s - self._since_s - self.PATIENCE_S) / self.GROWTH_S)

@@ -1,5 +1,6 @@
 """The site at one moment: its devices' readings, and the room that its limits leave."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
@@ -7,7 +8,7 @@ from msgspec import Struct
 
 from edgectl.chargers.fleet import Fleet
 from edgectl.chargers.outlet import OutletKey, OutletState
-from edgectl.control.estimates import Highest, Lowest, OtherLoad
+from edgectl.control.estimates import Doubt, Highest, Lowest, OtherLoad
 from edgectl.control.guard import Limit
 from edgectl.control.sharing import Consumer, Room
 from edgectl.control.wiring import GRID, MAINS
@@ -51,8 +52,9 @@ class Site:
         self._wind = Lowest(STEADY_S)
         lag_s = settings.guard_seconds / 2 + METER_LAG_S
         self._others = {name: (OtherLoad(lag_s), Highest(STEADY_S)) for name in (GRID, *MAINS)}
+        self._doubts = {name: Doubt() for name in self._others}
 
-    def look(self, now_s: float) -> Readings:
+    def look(self, grant_kw: float, now_s: float) -> Readings:
         plant, outlets = self._plant, self._fleet.outlets()
         wind = plant.wind.reading() if plant.wind else None
         wind_kw = max(0.0, wind.power_kw) if wind else None
@@ -65,7 +67,7 @@ class Site:
         other: dict[str, float] | None = None if plant.grid else {}
         if meter:
             grid_kw: float | None = meter.power_kw
-            other_kw, other = self._other(meter, outlets, least_kw, most_kw, now_s)
+            other_kw, other = self._other(meter, outlets, (least_kw, most_kw), grant_kw, now_s)
         else:
             known = not plant.grid and least_kw == most_kw
             grid_kw = charging_kw - least_kw if known and charging_kw is not None else None
@@ -131,30 +133,44 @@ class Site:
         self,
         meter: MeterReading,
         outlets: Iterable[OutletState],
-        least_kw: float,
-        most_kw: float,
+        supplied_kw: tuple[float, float],
+        grant_kw: float,
         now_s: float,
     ) -> tuple[float, dict[str, float]]:
+        """Outlets may draw less than they hold, and so hide other load. While the meter stays
+        above a limit, more and more of what they have not reported counts as other load."""
+        least_kw, most_kw = supplied_kw
         per_kw = dict.fromkeys(MAINS, self._wiring.line_amps_per_kw) | {GRID: 1.0}
         least = {name: -most_kw * share for name, share in per_kw.items()}
         most = {name: -least_kw * share for name, share in per_kw.items()}
+        unreported = dict.fromkeys(per_kw, 0.0)
         for outlet in outlets:
             low_kw, high_kw = _bounds_kw(outlet)
+            reported_kw = min(outlet.power_kw or 0.0, high_kw)
             least[GRID] += low_kw
             most[GRID] += high_kw
+            unreported[GRID] += high_kw - reported_kw
             if not outlet.lines_known:
-                low_kw, high_kw = 0.0, outlet.held_kw
+                low_kw, reported_kw, high_kw = 0.0, 0.0, outlet.held_kw
             for line in outlet.lines if high_kw else ():
-                least[MAINS[line]] += low_kw * self._amps_per_kw(outlet)
-                most[MAINS[line]] += high_kw * self._amps_per_kw(outlet)
+                amps_per_kw = self._amps_per_kw(outlet)
+                least[MAINS[line]] += low_kw * amps_per_kw
+                most[MAINS[line]] += high_kw * amps_per_kw
+                unreported[MAINS[line]] += (high_kw - reported_kw) * amps_per_kw
 
         metered = {GRID: meter.power_kw} | dict(zip(MAINS, meter.line_amps or (), strict=False))
         estimates = {
             name: self._others[name][0].after(value, least[name], most[name], now_s)
             for name, value in metered.items()
         }
+        other_kw, sizes = estimates[GRID], dict.fromkeys(MAINS, self._wiring.fuse_a or math.inf)
+        sizes[GRID] = min(grant_kw, self._settings.draw_limit_kw)
+        for name, value in metered.items():
+            if doubt := self._doubts[name].after(value, sizes[name], now_s):
+                feared = value - most[name] + doubt * unreported[name]
+                estimates[name] = max(estimates[name], feared)
         # A meter without currents: the other load is taken to be even.
-        return estimates[GRID], {
+        return other_kw, {
             name: steady.after(max(0.0, estimates.get(name, estimates[GRID] * per_kw[name])), now_s)
             for name, (_, steady) in self._others.items()
         }

@@ -121,7 +121,7 @@ class Station:
 
     def _cycle(self) -> None:
         now_s, grant = self.clock.monotonic(), self._uplink.grant()
-        seen = self._site.look(now_s)
+        seen = self._site.look(grant.kw, now_s)
         self._sources.follow_wind(seen)
         came_or_went = self._visits.follow(seen.outlets, now_s)
         recognised = self._reservations.follow(seen.outlets, self._appeal)

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgectl.control.estimates import Highest, OtherLoad, Overdraft
+from edgectl.control.estimates import Doubt, Highest, OtherLoad, Overdraft
 
 
 @given(st.lists(st.integers(-50, 50), min_size=1, max_size=40), st.integers(1, 10))
@@ -24,6 +24,12 @@ def test_other_load_shows_as_soon_as_nothing_else_explains_the_meter():
     assert other.after(10, 0, 11, now_s=0) == 0
     assert other.after(18, 0, 11, now_s=1) == 7
     assert other.after(4, 0, 11, now_s=2) == 4
+
+
+def test_doubt_grows_only_while_an_excess_lasts():
+    doubt = Doubt()
+    metered = {0: 11, 3: 11, 6: 11, 20: 11, 21: 10, 22: 11}
+    assert [doubt.after(kw, 10, now_s) for now_s, kw in metered.items()] == [0, 0, 0.5, 1, 0, 0]
 
 
 def test_energy_drawn_above_the_limit_is_left_undrawn_afterwards():

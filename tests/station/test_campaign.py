@@ -19,6 +19,15 @@ def test_a_schedule_ends_without_a_breach(seed):
     assert breaches(seed) == []
 
 
+@pytest.mark.parametrize("seed", [577, 894, 920])
+def test_other_load_cannot_hide_behind_outlets_that_report_nothing(seed):
+    assert breaches(seed) == []
+
+
+def test_a_hung_meter_cannot_pass_off_three_phases_as_one():
+    assert breaches(649) == []
+
+
 @pytest.mark.parametrize(("seed", "without"), [(12, "leases"), (2, "lower-before-raise")])
 def test_without_a_safeguard_the_same_schedule_ends_in_one(seed, without):
     assert breaches(seed, without)
