@@ -3,6 +3,7 @@
 Times here are monotonic.
 """
 
+import math
 from collections import deque
 
 
@@ -95,3 +96,34 @@ class Doubt:
         if self._since_s is None:
             self._since_s = now_s
         return min(1.0, max(0.0, now_s - self._since_s - self.PATIENCE_S) / self.GROWTH_S)
+
+
+class Standstill:
+    """Notices a meter that stays exactly the same although the station's own power has changed.
+
+    Outlets may report a change up to `settle_s` after the meter, and the meter `lag_s` after them.
+    """
+
+    NOTICEABLE_KW = 1.0
+
+    _above_kw: float
+    _below_kw: float
+    _belied_s: float
+
+    def __init__(self, settle_s: float, lag_s: float) -> None:
+        self._settle_s, self._lag_s = settle_s, lag_s
+        self._restart(None, 0.0)
+
+    def after(self, reading: object, own_least_kw: float, own_most_kw: float, now_s: float) -> bool:
+        if reading != self._reading:
+            self._restart(reading, now_s)
+        if now_s - self._since_s >= self._settle_s:
+            self._above_kw = max(self._above_kw, own_least_kw)
+            self._below_kw = min(self._below_kw, own_most_kw)
+            if self._above_kw - self._below_kw > self.NOTICEABLE_KW:
+                self._belied_s = min(self._belied_s, now_s)
+        return now_s - self._belied_s >= self._lag_s
+
+    def _restart(self, reading: object, now_s: float) -> None:
+        self._reading, self._since_s, self._belied_s = reading, now_s, math.inf
+        self._above_kw, self._below_kw = -math.inf, math.inf

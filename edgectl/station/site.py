@@ -6,9 +6,10 @@ from functools import cache
 
 from msgspec import Struct
 
+from edgectl.alerts import Alerts
 from edgectl.chargers.fleet import Fleet
 from edgectl.chargers.outlet import OutletKey, OutletState
-from edgectl.control.estimates import Doubt, Highest, Lowest, OtherLoad
+from edgectl.control.estimates import Doubt, Highest, Lowest, OtherLoad, Standstill
 from edgectl.control.guard import Limit
 from edgectl.control.sharing import Consumer, Room
 from edgectl.control.wiring import GRID, MAINS
@@ -43,8 +44,10 @@ class Site:
     seen: Readings
     """From the latest `look`."""
 
-    def __init__(self, settings: StationSettings, fleet: Fleet, plant: Plant) -> None:
-        self._settings, self._fleet, self._plant = settings, fleet, plant
+    def __init__(
+        self, settings: StationSettings, fleet: Fleet, plant: Plant, alerts: Alerts
+    ) -> None:
+        self._settings, self._fleet, self._plant, self._alerts = settings, fleet, plant, alerts
         self._wiring = settings.wiring()
         self._chargers = {charger.id: charger for charger in settings.chargers}
         self._consumer = cache(self._make_consumer)
@@ -52,6 +55,8 @@ class Site:
         self._wind = Lowest(STEADY_S)
         lag_s = settings.guard_seconds / 2 + METER_LAG_S
         self._others = {name: (OtherLoad(lag_s), Highest(STEADY_S)) for name in (GRID, *MAINS)}
+        settle_s = settings.ocpp.meter_seconds + settings.guard_seconds
+        self._standstill = Standstill(settle_s, 2 * settings.guard_seconds + METER_LAG_S)
         self._doubts = {name: Doubt() for name in self._others}
 
     def look(self, grant_kw: float, now_s: float) -> Readings:
@@ -59,8 +64,8 @@ class Site:
         wind = plant.wind.reading() if plant.wind else None
         wind_kw = max(0.0, wind.power_kw) if wind else None
         battery = plant.battery.state() if plant.battery else None
-        meter = plant.grid.reading() if plant.grid else None
         least_kw, most_kw = self._supplied_kw(wind_kw, battery)
+        meter = self._believed_meter(outlets, least_kw, most_kw, now_s)
         charging_kw = _charging_kw(outlets)
         self._note_excesses(outlets)
         other_kw = 0.0
@@ -99,6 +104,23 @@ class Site:
             if kw:
                 room.take(self.consumer(outlet).loads, kw)
         return {name: Limit(room.left[name], limit.relief_per_kw) for name, limit in limits.items()}
+
+    def _believed_meter(
+        self, outlets: Iterable[OutletState], least_kw: float, most_kw: float, now_s: float
+    ) -> MeterReading | None:
+        meter = self._plant.grid.reading() if self._plant.grid else None
+        if meter is None:
+            return None
+        draws_kw = [_bounds_kw(outlet) for outlet in outlets]
+        own_least_kw = sum(low_kw for low_kw, _ in draws_kw) - most_kw
+        own_most_kw = sum(high_kw for _, high_kw in draws_kw) - least_kw
+        shown = meter.power_kw, meter.line_amps
+        if self._standstill.after(shown, own_least_kw, own_most_kw, now_s):
+            message = "it stays the same while the station's power changes, and is not believed"
+            self._alerts.report("grid meter", "stands still", message)
+            return None
+        self._alerts.clear("grid meter", "stands still")
+        return meter
 
     def _note_excesses(self, outlets: Iterable[OutletState]) -> None:
         """A little more than the limit, as at a high voltage, is no defiance, but still counts."""

@@ -106,7 +106,8 @@ class Sources:
         if battery is None or seen.battery is None:
             return 0.0
         # A discharge outlasts the load that it feeds, and must then fit the main fuses outwards.
-        most_kw = min(battery.max_kw, max(0.0, self._fused_kw - (seen.wind_kw or 0.0)))
+        wind_kw = self._rated_kw if seen.wind_kw is None else seen.wind_kw
+        most_kw = min(battery.max_kw, max(0.0, self._fused_kw - wind_kw))
         most_kw = most_kw if battery.stored_kwh > 0 else 0.0
         intake_kw = battery.max_kw if battery.stored_kwh < battery.capacity_kwh else 0.0
         if not battery.charge_from_grid:

@@ -59,7 +59,7 @@ class Station:
         self.plant = _plant(settings, journal, clock, alerts, self._wake.set)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._wake.set)
         self._bookings = Bookings(network.bus, settings.id, clock, alerts, self._wake.set)
-        self._site = site = Site(settings, self.fleet, self.plant)
+        self._site = site = Site(settings, self.fleet, self.plant, alerts)
         self._visits = visits = Visits(settings, journal.memory)
         self._sources = sources = Sources(settings, self.plant, alerts)
         self._accounts = Accounts(settings, journal, clock)

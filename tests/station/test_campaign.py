@@ -28,6 +28,14 @@ def test_a_hung_meter_cannot_pass_off_three_phases_as_one():
     assert breaches(649) == []
 
 
+def test_a_grid_meter_that_hangs_early_is_belied_by_the_stations_own_power():
+    assert breaches(1619) == []
+
+
+def test_a_discharge_leaves_room_in_the_fuses_for_wind_that_is_unknown():
+    assert breaches(1242) == []
+
+
 @pytest.mark.parametrize(("seed", "without"), [(12, "leases"), (2, "lower-before-raise")])
 def test_without_a_safeguard_the_same_schedule_ends_in_one(seed, without):
     assert breaches(seed, without)
