@@ -62,9 +62,11 @@ class Planner:
         return self.plan
 
     def watch(self, visits: Iterable[Visit]) -> None:
-        """Plan again if a vehicle turns out to take much less than the plan counts on."""
+        """Plan again if a vehicle turns out to take much less than the plan counts on, or if the
+        site is no longer the one that was surveyed."""
         most_kw = self.plan.most_kw if self.plan else {}
-        if any(visit.max_kw < 0.7 * most_kw.get(visit.id, 0.0) for visit in visits):
+        is_slower = any(visit.max_kw < 0.7 * most_kw.get(visit.id, 0.0) for visit in visits)
+        if is_slower or self._survey.is_outdated():
             self.ask()
 
     async def _decide(self) -> Plan:

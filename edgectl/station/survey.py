@@ -23,6 +23,7 @@ MARGIN_S = 600.0
 NOMINAL_PER_MWH = 100.0
 """With no price ever known, any flat one will do: wind still goes before the grid."""
 _LEAST_KW = 0.1
+_NOTABLE_KW = 1.0
 
 
 class Prices(Protocol):
@@ -46,6 +47,8 @@ class Survey:
         self._accounts, self._prices, self._clock = accounts, prices, clock
         self._tariff = settings.tariff.tariff(settings.timezone)
         self.slots = Slots(settings.slot_seconds, settings.timezone)
+        self._taken_ids: set[str] = set()
+        self._taken_aside_kw = 0.0
 
     async def take(self) -> tuple[Snapshot, Outlook, float]:
         """The third is the load that takes no orders, with what is set aside for silent outlets."""
@@ -66,14 +69,24 @@ class Survey:
             export_price_per_mwh=float(outlook.published_export_per_mwh[0]),
             peak=self._tariff.peak(self._accounts.peak.highest_kw(now_s)),
         )
-        held_kw = sum(outlet.held_kw for outlet in seen.outlets if not takes_orders(outlet))
-        return snapshot, outlook, held_kw + max(0.0, seen.other_kw)
+        self._taken_ids = {vehicle.id for vehicle in snapshot.vehicles}
+        self._taken_aside_kw = self._aside_kw()
+        return snapshot, outlook, self._taken_aside_kw + max(0.0, seen.other_kw)
+
+    def is_outdated(self) -> bool:
+        """Whether the last snapshot lacks a vehicle that would charge, such as one that has woken
+        or whose charger is back, or sets notably too much or too little aside."""
+        lacks = any(visit.id not in self._taken_ids for visit in self._needy())
+        return lacks or abs(self._aside_kw() - self._taken_aside_kw) > _NOTABLE_KW
 
     def published(self, now_s: float) -> tuple[Floats, Floats]:
         """All-in prices of import and export, from the present slot on; empty if unknown."""
         start_s, slot_s = self.slots.start_s(now_s), self.slots.length_s
         spot = self._prices.published(start_s, slot_s)
         return self._tariff.import_per_mwh(start_s, slot_s, spot), self._tariff.export_per_mwh(spot)
+
+    def _aside_kw(self) -> float:
+        return sum(each.held_kw for each in self._site.seen.outlets if not takes_orders(each))
 
     def _outlook(self, history: History, now_s: float) -> Outlook:
         outlook = history.outlook(*self.published(now_s), self.slots.zone)
@@ -83,12 +96,15 @@ class Survey:
         usual = float(np.median(past)) if len(past) else NOMINAL_PER_MWH
         return history.outlook(np.array([usual]), np.zeros(1), self.slots.zone)
 
-    def _vehicles(self, now_s: float) -> tuple[Vehicle, ...]:
-        needy = [
+    def _needy(self) -> list[Visit]:
+        return [
             visit
             for visit in self._visits
             if visit.outlet.controllable and visit.wants_power and visit.pace.appetite_kw != 0
         ]
+
+    def _vehicles(self, now_s: float) -> tuple[Vehicle, ...]:
+        needy = self._needy()
         shares_kw = zip(needy, self._shares_of_fuses_kw(needy), strict=True)
         return tuple(_vehicle(visit, kw, now_s) for visit, kw in shares_kw)
 
