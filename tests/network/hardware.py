@@ -6,6 +6,7 @@ import math
 from edgectl.cli.simulate import site_spec
 from edgectl.settings.station import load_station
 from simulators import FeederNode, MeterSpec, Site, Vehicle
+from tests.support import until
 
 PATIENCE_S = 120
 
@@ -38,8 +39,11 @@ class Hardware:
         return self
 
     async def ready(self):
+        """A new charger has no limit at all between its boot and its first profile."""
+        chargers = [each for site in self.sites.values() for each in site.chargers.values()]
         for site in self.sites.values():
             await site.ready(PATIENCE_S)
+        await until(lambda: all(each.store.profiles for each in chargers), PATIENCE_S)
 
     def fill(self, name, count):
         site = self.sites[name]
