@@ -116,7 +116,9 @@ async def rigged(path, *, bend=None, clock=None, node=None, faults=(), **options
         try:
             site.connect(f"ws://{settings.ocpp.listen}")
             await site.ready()
-            await until(lambda: all(each.controllable for each in rig.station.fleet.outlets()))
+            await until(
+                lambda: all(each.controllable for each in rig.station.charge_points.outlets())
+            )
             yield rig
         finally:
             await rig.stop()

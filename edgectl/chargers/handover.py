@@ -1,4 +1,4 @@
-"""What a fleet that stops in good order leaves for the next, so that a reload changes no limit.
+"""What an orderly stop leaves for the next start, so that a reload changes no limit.
 
 Without it, as after a crash, each outlet counts at the worst that the journal allows.
 """

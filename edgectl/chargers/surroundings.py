@@ -1,4 +1,4 @@
-"""What all chargers of a fleet share."""
+"""What all chargers of a station share."""
 
 import asyncio
 from collections.abc import Callable
@@ -60,5 +60,5 @@ class Surroundings:
         self.is_open = True
 
     def later(self, delay_s: float, job: Callable[[], None]) -> None:
-        """Unless the fleet has stopped by then."""
+        """Unless the station has stopped by then."""
         asyncio.get_running_loop().call_later(delay_s, lambda: job() if self.is_open else None)

@@ -26,8 +26,9 @@ def command(file: Path) -> None:
 @asynccontextmanager
 async def _start(settings: StationSettings) -> AsyncIterator[Running]:
     async with open_station(settings, Clock()) as station, serve_station(station) as served:
+        port = station.charge_points.port
         yield Running(
-            status=f"{settings.id} is ready: OCPP on port {station.fleet.port}, {served.url}",
+            status=f"{settings.id} is ready: OCPP on port {port}, {served.url}",
             progress=lambda: station.guard_cycles,
             wind_down=station.fall_back,
         )

@@ -1,6 +1,6 @@
 """The guard loop's cycle: follow the plan as far as the limits allow at this moment."""
 
-from edgectl.chargers.fleet import Fleet
+from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import OutletKey
 from edgectl.control.estimates import Overdraft
 from edgectl.control.guard import Claim, Limit, Supply, guard, room_under
@@ -13,8 +13,15 @@ from edgectl.station.visits import Visit, Visits
 
 
 class Guard:
-    def __init__(self, site: Site, visits: Visits, sources: Sources, fleet: Fleet) -> None:
-        self.site, self.visits, self.sources, self._fleet = site, visits, sources, fleet
+    def __init__(
+        self, site: Site, visits: Visits, sources: Sources, charge_points: ChargePoints
+    ) -> None:
+        self.site, self.visits, self.sources, self._charge_points = (
+            site,
+            visits,
+            sources,
+            charge_points,
+        )
         self._overdraft = Overdraft()
         self.held_by: dict[OutletKey, str | None] = {}
 
@@ -60,7 +67,7 @@ class Guard:
         return kw if fits and visit.wants_power and kw >= outlet.min_kw else 0.0
 
     def _order(self, visit: Visit, kw: float, now_s: float) -> None:
-        self._fleet.limit(visit.outlet.key, kw)
+        self._charge_points.limit(visit.outlet.key, kw)
         visit.pace = visit.pace.after_order(kw, now_s)
 
     def _claim(self, visit: Visit, plan: Plan | None, now_s: float, wall_s: float) -> Claim:

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Iterable
 
-from edgectl.chargers.fleet import Fleet
+from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.network.bookings import Bookings
 from edgectl.network.messages import Assignment
@@ -14,8 +14,8 @@ _FREE = ("Available", "Reserved")
 
 
 class Reservations:
-    def __init__(self, bookings: Bookings, fleet: Fleet, visits: Visits) -> None:
-        self._bookings, self._fleet, self._visits = bookings, fleet, visits
+    def __init__(self, bookings: Bookings, charge_points: ChargePoints, visits: Visits) -> None:
+        self._bookings, self._charge_points, self._visits = bookings, charge_points, visits
         self._awaited: dict[str, Assignment] = {}
         self._changed = asyncio.Event()
 
@@ -40,9 +40,13 @@ class Reservations:
             self._changed.clear()
             before, held = held, self._awaited
             gone = [each for request, each in before.items() if held.get(request) != each]
-            await asyncio.gather(*(self._fleet.cancel_reservation(_key(each)) for each in gone))
+            await asyncio.gather(
+                *(self._charge_points.cancel_reservation(_key(each)) for each in gone)
+            )
             new = [each for request, each in held.items() if before.get(request) != each]
-            await asyncio.gather(*(self._fleet.reserve(_key(e), e.tag, e.until_s) for e in new))
+            await asyncio.gather(
+                *(self._charge_points.reserve(_key(e), e.tag, e.until_s) for e in new)
+            )
 
     def _greet(self, assignment: Assignment) -> bool:
         """Drivers may take another outlet than theirs, and may be there before their request."""

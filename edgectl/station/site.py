@@ -7,7 +7,7 @@ from functools import cache
 from msgspec import Struct
 
 from edgectl.alerts import Alerts
-from edgectl.chargers.fleet import Fleet
+from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.control.estimates import Doubt, Highest, Lowest, OtherLoad, Standstill
 from edgectl.control.guard import Limit
@@ -45,9 +45,14 @@ class Site:
     """From the latest `look`."""
 
     def __init__(
-        self, settings: StationSettings, fleet: Fleet, plant: Plant, alerts: Alerts
+        self, settings: StationSettings, charge_points: ChargePoints, plant: Plant, alerts: Alerts
     ) -> None:
-        self._settings, self._fleet, self._plant, self._alerts = settings, fleet, plant, alerts
+        self._settings, self._charge_points, self._plant, self._alerts = (
+            settings,
+            charge_points,
+            plant,
+            alerts,
+        )
         self._wiring = settings.wiring()
         self._chargers = {charger.id: charger for charger in settings.chargers}
         self._consumer = cache(self._make_consumer)
@@ -60,7 +65,7 @@ class Site:
         self._doubts = {name: Doubt() for name in self._others}
 
     def look(self, grant_kw: float, now_s: float) -> Readings:
-        plant, outlets = self._plant, self._fleet.outlets()
+        plant, outlets = self._plant, self._charge_points.outlets()
         wind = plant.wind.reading() if plant.wind else None
         wind_kw = max(0.0, wind.power_kw) if wind else None
         battery = plant.battery.state() if plant.battery else None

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from edgectl.alerts import Alerts
-from edgectl.chargers.fleet import Fleet
+from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock
 from edgectl.control.policies import Policy
@@ -55,18 +55,18 @@ class Station:
     ) -> None:
         self.settings, self.journal, self.clock, self.alerts = settings, journal, clock, alerts
         self.network, self._prices, self._wake = network, prices, Wake()
-        self.fleet = _fleet(settings, journal, clock, alerts, self._wake.set)
+        self.charge_points = _charge_points(settings, journal, clock, alerts, self._wake.set)
         self.plant = _plant(settings, journal, clock, alerts, self._wake.set)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._wake.set)
         self._bookings = Bookings(network.bus, settings.id, clock, alerts, self._wake.set)
-        self._site = site = Site(settings, self.fleet, self.plant, alerts)
+        self._site = site = Site(settings, self.charge_points, self.plant, alerts)
         self._visits = visits = Visits(settings, journal.memory)
         self._sources = sources = Sources(settings, self.plant, alerts)
         self._accounts = Accounts(settings, journal, clock)
         self._survey = Survey(settings, site, visits, sources, self._accounts, prices, clock)
         self.planner = Planner(policy, self._survey, self._uplink, clock, alerts)
-        self._guard = Guard(site, visits, sources, self.fleet)
-        self._reservations = Reservations(self._bookings, self.fleet, visits)
+        self._guard = Guard(site, visits, sources, self.charge_points)
+        self._reservations = Reservations(self._bookings, self.charge_points, visits)
         report = Report(settings, self._survey, self.planner, self._guard, self._uplink, clock)
         self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
         self.grant = self._uplink.grant
@@ -77,7 +77,7 @@ class Station:
     @asynccontextmanager
     async def running(self, ticker: Ticker) -> AsyncIterator[None]:
         slots = self._survey.slots
-        async with self.fleet, running(self.plant.run(), self._uplink.run()):
+        async with self.charge_points, running(self.plant.run(), self._uplink.run()):
             await self.plant.first_readings(FIRST_READINGS_S)
             self._cycle()
             async with running(
@@ -93,7 +93,7 @@ class Station:
     async def fall_back(self) -> None:
         """For an orderly stop: no more orders, and the chargers go to their fallbacks."""
         self._steering = False
-        await self.fleet.fall_back()
+        await self.charge_points.fall_back()
 
     def healthy(self) -> bool:
         return self.clock.monotonic() - self._cycled_s < 5 + 2 * self.settings.guard_seconds
@@ -192,16 +192,16 @@ async def _persevere(job: str, run: Callable[[], Awaitable[None]]) -> None:
             await asyncio.sleep(RETRY_S)
 
 
-def _fleet(
+def _charge_points(
     settings: StationSettings,
     journal: Journal,
     clock: Clock,
     alerts: Alerts,
     wake: Callable[[], None],
-) -> Fleet:
+) -> ChargePoints:
     fallbacks_kw = {OutletKey(*key): kw for key, kw in settings.outlet_fallbacks_kw().items()}
     ocpp, chargers, tags = settings.ocpp, settings.chargers, settings.tags
-    return Fleet(ocpp, chargers, tags, fallbacks_kw, journal, clock, alerts, wake)
+    return ChargePoints(ocpp, chargers, tags, fallbacks_kw, journal, clock, alerts, wake)
 
 
 def _plant(

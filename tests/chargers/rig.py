@@ -1,4 +1,4 @@
-"""A fleet on its own, and a scripted charger that sends exactly the frames that a test writes."""
+"""The OCPP server alone, and a scripted charger that sends exactly the frames a test writes."""
 
 import asyncio
 import base64
@@ -12,7 +12,7 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
 from edgectl.alerts import Alerts
-from edgectl.chargers.fleet import Fleet
+from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock, iso_time
 from edgectl.settings.chargers import ChargerSettings, OcppSettings
@@ -66,8 +66,8 @@ class Rig:
         enter = self._stack.enter_async_context
         self.journal = await enter(Journal(self.path, JournalSettings(), self.clock, self.alerts))
         parts = self.journal, self.clock, self.alerts, self._changed
-        self.fleet = await enter(Fleet(self.ocpp, chargers, tags, fallbacks, *parts))
-        self.port = self.fleet.port
+        self.charge_points = await enter(ChargePoints(self.ocpp, chargers, tags, fallbacks, *parts))
+        self.port = self.charge_points.port
         await enter(running(self._repeat()))
         return self
 
@@ -97,10 +97,10 @@ class Rig:
         return f"ws://127.0.0.1:{self.port}"
 
     def outlet(self, name="CP1", number=1):
-        return next(each for each in self.fleet.outlets() if each.key == (name, number))
+        return next(each for each in self.charge_points.outlets() if each.key == (name, number))
 
     def info(self, name="CP1"):
-        return next(each for each in self.fleet.chargers() if each.id == name)
+        return next(each for each in self.charge_points.chargers() if each.id == name)
 
     def alert_kinds(self):
         return {alert.kind for alert in self.alerts.active()}
@@ -110,7 +110,7 @@ class Rig:
 
     async def order(self, kw, name="CP1", number=1, wait_s=0.1):
         self.orders[OutletKey(name, number)] = kw
-        self.fleet.limit(OutletKey(name, number), kw)
+        self.charge_points.limit(OutletKey(name, number), kw)
         await asyncio.sleep(wait_s)
 
     async def dial(self, name="CP1", version="1.6", password=None, replies=None, **options):
@@ -145,7 +145,7 @@ class Rig:
         while True:
             await asyncio.sleep(1)
             for key, kw in self.orders.items():
-                self.fleet.limit(key, kw)
+                self.charge_points.limit(key, kw)
 
 
 _AGREEABLE = {

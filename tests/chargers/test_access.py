@@ -47,7 +47,7 @@ async def refusal(dialling):
 
 
 def dial_tls(rig, context, name="CP1", path=None, **options):
-    url = f"wss://127.0.0.1:{rig.fleet.tls_port}/{name if path is None else path}"
+    url = f"wss://127.0.0.1:{rig.charge_points.tls_port}/{name if path is None else path}"
     return rig.dial(name, url=url, ssl=context, **options)
 
 
@@ -75,7 +75,9 @@ async def test_an_impostor_is_refused_and_listed_and_the_real_one_stays(
     real = await rig.charging(6.9, password="one")
 
     assert await refusal(rig.dial(**attempt)) == status
-    assert [(r.id, r.reason) for r in rig.fleet.refused()] == [(attempt.get("name", "CP1"), reason)]
+    assert [(r.id, r.reason) for r in rig.charge_points.refused()] == [
+        (attempt.get("name", "CP1"), reason)
+    ]
     assert await real.call("Heartbeat") and rig.outlet().controllable
     assert "two" not in caplog.text
 
@@ -144,7 +146,7 @@ async def test_all_three_security_profiles_share_a_station(rig, authority):
     await rig.dial(password="one")
     await dial_tls(rig, authority.client(), "CP2", password="two")
     await dial_tls(rig, authority.client("CP3"), "CP3")
-    assert all(info.online for info in rig.fleet.chargers())
+    assert all(info.online for info in rig.charge_points.chargers())
 
 
 @pytest.mark.parametrize("broken", ["certificate", "key", "client_ca"])
@@ -172,8 +174,8 @@ async def test_the_list_of_refusals_is_bounded(rig):
     for number in range(MAX_REFUSALS + 5):
         await refusal(rig.dial(f"X{number}"))
 
-    assert len(rig.fleet.refused()) == MAX_REFUSALS
-    assert rig.fleet.refused()[0].id == f"X{MAX_REFUSALS + 4}"
+    assert len(rig.charge_points.refused()) == MAX_REFUSALS
+    assert rig.charge_points.refused()[0].id == f"X{MAX_REFUSALS + 4}"
 
 
 @pytest.mark.parametrize("version", ["1.6", "2.0.1"])

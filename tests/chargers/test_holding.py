@@ -53,7 +53,7 @@ async def test_a_charger_that_sends_no_heartbeats_is_asked_and_stays_free(rig):
 async def test_a_raise_counts_at_once_and_a_lowering_only_once_it_has_had_time_to_act(rig):
     await rig.start()
     await rig.charging(4.14)
-    rig.fleet.limit(rig.outlet().key, 11.04)
+    rig.charge_points.limit(rig.outlet().key, 11.04)
     assert rig.outlet().held_kw == MAX_KW
 
     await rig.order(11.04)
@@ -292,8 +292,8 @@ async def test_a_reload_keeps_every_limit_and_writes_none(rig):
     await rig.start(charger(), charger("CP2"), charger("CP3"))
     await rig.charging(9.66), await rig.charging(0, "CP2"), await rig.booted("CP3")
     await rig.restart()
-    assert [outlet.held_kw for outlet in rig.fleet.outlets()] == [approx(9.66), 0, 0]
-    assert [outlet.limit_kw for outlet in rig.fleet.outlets()] == [9.66, 0, None]
+    assert [outlet.held_kw for outlet in rig.charge_points.outlets()] == [approx(9.66), 0, 0]
+    assert [outlet.limit_kw for outlet in rig.charge_points.outlets()] == [9.66, 0, None]
 
     peer = await rig.dial()
     await asyncio.sleep(30)
@@ -307,7 +307,7 @@ async def test_after_a_crash_each_outlet_counts_at_the_most_it_can_have_been_sen
     await rig.restart()
     await rig.restart(crash=True)
     await asyncio.sleep(300)
-    assert [outlet.held_kw for outlet in rig.fleet.outlets()] == approx([9.66, 4.14, 4.14])
+    assert [outlet.held_kw for outlet in rig.charge_points.outlets()] == approx([9.66, 4.14, 4.14])
 
     await asyncio.sleep(11)
     assert rig.outlet().held_kw == FALLBACK_KW
@@ -317,6 +317,6 @@ async def test_falling_back_lowers_what_is_high_and_raises_nothing(rig):
     await rig.start(charger(), charger("CP2"))
     high, paused = await rig.charging(11.04), await rig.charging(0, "CP2")
     rig.orders.clear()
-    await rig.fleet.fall_back()
+    await rig.charge_points.fall_back()
 
     assert (high.profiles()[-1]["periods"], len(paused.profiles())) == ([(0, 6)], 1)

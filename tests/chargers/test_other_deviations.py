@@ -62,7 +62,7 @@ async def test_a_known_charger_whose_handshake_is_past_mending_is_listed(rig):
     await rig.start()
 
     assert await shake_hands(rig, {"Sec-WebSocket-Key": None}) == 400
-    assert [refusal.id for refusal in rig.fleet.refused()] == ["CP1"]
+    assert [refusal.id for refusal in rig.charge_points.refused()] == ["CP1"]
 
 
 @pytest.mark.parametrize("joint", ["", "\n", ","])

@@ -198,7 +198,7 @@ async def test_a_cap_on_the_whole_charger_is_shared_and_outlives_a_restart(rig, 
     await set_profile(billing, "1.6", 0, [(0, 20)], "ChargePointMaxProfile")
     await rig.restart(crash=True)
 
-    assert [each.max_kw for each in rig.fleet.outlets()] == pytest.approx([6.9, 6.9])
+    assert [each.max_kw for each in rig.charge_points.outlets()] == pytest.approx([6.9, 6.9])
 
 
 async def test_a_remote_start_keeps_its_profile_as_a_cap(rig, billing):

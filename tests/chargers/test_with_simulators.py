@@ -1,4 +1,4 @@
-"""The fleet against the simulators, judged by their meters."""
+"""The OCPP server against the simulators, judged by their meters."""
 
 import asyncio
 from typing import get_args

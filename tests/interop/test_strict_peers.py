@@ -54,32 +54,34 @@ async def station_with(folder, *tables):
         yield station
 
 
-async def run_session(fleet, version):
+async def run_session(charge_points, version):
     """Returns the calls that the charger was sent."""
-    async with node("charger.js", f"ws://127.0.0.1:{fleet.port}", version, PASSWORD) as charger:
-        await until(lambda: fleet.outlets()[0].status == "Available")
-        assert await fleet.reserve(KEY, "04A1B2C3", time.time() + 600) is None
-        assert await fleet.cancel_reservation(KEY) is None
-        assert await fleet.remote_start(KEY, "04A1B2C3") is None
+    async with node(
+        "charger.js", f"ws://127.0.0.1:{charge_points.port}", version, PASSWORD
+    ) as charger:
+        await until(lambda: charge_points.outlets()[0].status == "Available")
+        assert await charge_points.reserve(KEY, "04A1B2C3", time.time() + 600) is None
+        assert await charge_points.cancel_reservation(KEY) is None
+        assert await charge_points.remote_start(KEY, "04A1B2C3") is None
 
-        await until(lambda: fleet.outlets()[0].power_kw)
-        [outlet] = fleet.outlets()
+        await until(lambda: charge_points.outlets()[0].power_kw)
+        [outlet] = charge_points.outlets()
         assert (outlet.status, outlet.session.tag) == ("Charging", "04A1B2C3")
         assert 4.14 <= outlet.power_kw <= 7
 
-        assert await fleet.remote_stop(KEY) is None
-        await until(lambda: fleet.outlets()[0].status == "Available")
-        assert await fleet.unlock(KEY) is None
-        assert await fleet.reset("CP1") is None
+        assert await charge_points.remote_stop(KEY) is None
+        await until(lambda: charge_points.outlets()[0].status == "Available")
+        assert await charge_points.unlock(KEY) is None
+        assert await charge_points.reset("CP1") is None
         calls = await printed(charger)
         assert await charger.wait() == 0
-    assert fleet.chargers()[0].deviations == []
+    assert charge_points.chargers()[0].deviations == []
     return calls
 
 
 async def test_a_strict_charger_takes_every_call_of_a_full_session(tmp_path, version):
     async with station_with(tmp_path, table("[tags]", id="04A1B2C3")) as station:
-        calls = await run_session(station.fleet, version)
+        calls = await run_session(station.charge_points, version)
         [session] = await station.journal.sessions.oldest(10)
 
     assert (session.energy_kwh, session.stop_reason) == (2.5, "Remote")
@@ -90,7 +92,7 @@ async def test_a_strict_back_end_takes_all_that_is_forwarded(tmp_path, version):
     async with node("server.js") as back_end:
         upstream = table("ocpp.upstream", url=f"ws://127.0.0.1:{await printed(back_end)}")
         async with station_with(tmp_path, upstream) as station:
-            await run_session(station.fleet, version)
+            await run_session(station.charge_points, version)
             ended = await printed(back_end)
 
         assert ended == {"transactionId": 1 if version == "1.6" else "session-1", "wh": 3500}

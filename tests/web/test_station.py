@@ -99,7 +99,7 @@ async def test_a_dead_device_and_an_unknown_charger_show_in_the_status(tmp_path)
         depot.site.inject(Fault("drop", "wind"))
         with pytest.raises(aiohttp.WSServerHandshakeError):
             await http.ws_connect(
-                f"ws://127.0.0.1:{depot.station.fleet.port}/stranger", protocols=["ocpp1.6"]
+                f"ws://127.0.0.1:{depot.station.charge_points.port}/stranger", protocols=["ocpp1.6"]
             )
         await asyncio.sleep(60)
         status = await depot.get("status")

@@ -113,7 +113,7 @@ class Demo:
             ticker=stepped_ticks,
         )
         station = await stack.enter_async_context(opening)
-        site.connect(f"ws://127.0.0.1:{station.fleet.port}")
+        site.connect(f"ws://127.0.0.1:{station.charge_points.port}")
         site.play(faults=self._faults.get(key, ()))
         return station
 

@@ -61,18 +61,18 @@ class Controls:
     async def start(self, by: str, key: OutletKey, tag: str) -> None:
         if self._station.outlet_status(key).session:
             raise Refusal(409, "A session is running at this outlet already.")
-        await self._order(by, key, "a start", self._station.fleet.remote_start(key, tag))
+        await self._order(by, key, "a start", self._station.charge_points.remote_start(key, tag))
 
     async def stop(self, by: str, key: OutletKey, session_id: str | None) -> None:
         self._session(key, session_id)
-        await self._order(by, key, "a stop", self._station.fleet.remote_stop(key))
+        await self._order(by, key, "a stop", self._station.charge_points.remote_stop(key))
 
     async def unlock(self, by: str, key: OutletKey) -> None:
-        await self._order(by, key, "an unlock", self._station.fleet.unlock(key))
+        await self._order(by, key, "an unlock", self._station.charge_points.unlock(key))
 
     async def reset(self, by: str, charger: str, hard: bool) -> None:
         await self._order(
-            by, self.key(charger), "a reset", self._station.fleet.reset(charger, hard=hard)
+            by, self.key(charger), "a reset", self._station.charge_points.reset(charger, hard=hard)
         )
 
     async def _order(

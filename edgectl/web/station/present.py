@@ -72,12 +72,12 @@ def status_of(station: Station) -> StationStatus:
             for alert in station.alerts.active()
         ],
         devices=station.plant.health(),
-        chargers=station.fleet.chargers(),
+        chargers=station.charge_points.chargers(),
         refused=[
             RefusedCharger(
                 each.id, each.address, each.reason, each.count, iso_time(each.last_s, zone)
             )
-            for each in station.fleet.refused()
+            for each in station.charge_points.refused()
         ],
     )
 

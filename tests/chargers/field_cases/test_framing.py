@@ -72,4 +72,4 @@ async def test_id_tag_with_trailing_bytes(rig, tail):
 
     assert answer[0] == 3
     assert [(s.energy_kwh, s.end_s is not None) for s in await rig.sessions()] == [(4.0, True)]
-    assert "too long" in await rig.fleet.remote_start(rig.outlet().key, "T" * 21)
+    assert "too long" in await rig.charge_points.remote_start(rig.outlet().key, "T" * 21)

@@ -83,7 +83,7 @@ async def test_heartbeats_but_deaf(rig):
 async def test_second_socket_same_id(rig):
     await rig.start()
     old = await rig.booted(replies={"Reset": SILENCE})
-    pending = asyncio.create_task(rig.fleet.reset("CP1"))
+    pending = asyncio.create_task(rig.charge_points.reset("CP1"))
     await asyncio.sleep(0.1)
     new = await rig.dial()
 

@@ -116,7 +116,7 @@ async def test_max_profile_on_connector_zero_rejected(rig):
 
     assert peer.profiles("ChargePointMaxProfile") == []
     assert [p["outlet"] for p in peer.profiles("TxDefaultProfile")][-2:] == [1, 2]
-    assert [outlet.held_kw for outlet in rig.fleet.outlets()] == [0, 0]
+    assert [outlet.held_kw for outlet in rig.charge_points.outlets()] == [0, 0]
 
 
 async def test_link_lost_breaker_tripped(rig):

@@ -28,7 +28,7 @@ async def test_stop_with_minus_one(rig):
     await peer.start(wh=1000)
     await peer.start(wh=1200, outlet=2)
     await peer.stop(3500, transactionId=-1, timestamp=peer.time(1800))
-    assert all(outlet.session for outlet in rig.fleet.outlets())
+    assert all(outlet.session for outlet in rig.charge_points.outlets())
     assert "stops a transaction that cannot be identified" in rig.info().deviations
 
     await peer.stop(1200)
@@ -65,9 +65,9 @@ async def test_offline_events_out_of_order(rig):
     peer = await rig.booted(version="2.0.1")
     peer.transaction = "tx-a"
     await peer.event("Started", [sample(1000)], ahead_s=-1800, seqNo=0, evse={"id": 2})
-    assert [bool(outlet.session) for outlet in rig.fleet.outlets()] == [False, True]
+    assert [bool(outlet.session) for outlet in rig.charge_points.outlets()] == [False, True]
     await peer.event("Ended", [sample(4000)], seqNo=2)
     await peer.event("Updated", [sample(2000)], ahead_s=-1200, seqNo=1, offline=True)
 
     assert [(s.outlet, s.energy_kwh) for s in await rig.sessions()] == [(2, 3.0)]
-    assert not any(outlet.session for outlet in rig.fleet.outlets())
+    assert not any(outlet.session for outlet in rig.charge_points.outlets())

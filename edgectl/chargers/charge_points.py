@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 _DONE = ("Accepted", "Unlocked", "Scheduled")
 
 
-class Fleet:
+class ChargePoints:
     """Leaving it sends nothing: each limit runs out in its charger, in a safe order.
 
     The commands return None if the charger agreed, and else why not, in words.
