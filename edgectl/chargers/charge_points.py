@@ -26,6 +26,7 @@ from edgectl.chargers.wire.websocket import WebSocket
 from edgectl.clock import Clock
 from edgectl.settings.chargers import ChargerSettings, OcppSettings, TagSettings
 from edgectl.store.journal import Journal
+from edgectl.tracing import Traces
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +49,9 @@ class ChargePoints:
         clock: Clock,
         alerts: Alerts,
         on_change: Callable[[], None],
+        traces: Traces,
     ) -> None:
-        self._around = around = Surroundings(ocpp, journal, clock, alerts, on_change)
+        self._around = around = Surroundings(ocpp, journal, clock, alerts, on_change, traces)
         self._tags = Tags(tags, clock)
         self._chargers = {each.id: Charger(each, fallbacks_kw, around) for each in chargers}
         self._outlets = {

@@ -42,7 +42,10 @@ class Connection:
         dialect = (Dialect16 if admitted.protocol == "1.6" else Dialect201)(charger, back_end)
         self.requests = dialect.requests
         reply_s = self._around.ocpp.reply_seconds
-        self.link = Link(socket, admitted.protocol, reply_s, dialect.handle, self._contact.deviates)
+        tap = self._around.traces.tap(charger.settings.id, "ocpp")
+        self.link = Link(
+            socket, admitted.protocol, reply_s, dialect.handle, self._contact.deviates, tap
+        )
         self.jobs: set[asyncio.Task[None]] = set()
         self._limits: LimitWriter | None = None
         self._wake = Wake()

@@ -9,6 +9,7 @@ from edgectl.clock import Clock
 from edgectl.settings.chargers import OcppSettings
 from edgectl.store.journal import Journal
 from edgectl.text import listed
+from edgectl.tracing import Traces
 
 _NAMES_SHOWN = 8
 
@@ -46,10 +47,11 @@ class Surroundings:
         clock: Clock,
         alerts: Alerts,
         on_change: Callable[[], None],
+        traces: Traces,
     ) -> None:
         self.ocpp, self.journal, self.clock, self.alerts = ocpp, journal, clock, alerts
         self.horizon_s = ocpp.horizon_s
-        self.on_change = on_change
+        self.on_change, self.traces = on_change, traces
         self.never_seen = Roll(
             alerts, "never connected", "not under control yet, and counted at their fallbacks"
         )

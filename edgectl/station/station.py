@@ -32,6 +32,7 @@ from edgectl.station.survey import Prices, Survey
 from edgectl.station.visits import Demand, Visit, Visits
 from edgectl.store.journal import FILE_NAME, Journal
 from edgectl.tasks import Wake, running
+from edgectl.tracing import Traces
 
 log = logging.getLogger(__name__)
 
@@ -52,10 +53,14 @@ class Station:
         policy: Policy,
         clock: Clock,
         alerts: Alerts,
+        traces: Traces,
     ) -> None:
         self.settings, self.journal, self.clock, self.alerts = settings, journal, clock, alerts
         self.network, self._prices, self._wake = network, prices, Wake()
-        self.charge_points = _charge_points(settings, journal, clock, alerts, self._wake.set)
+        self.traces = traces
+        self.charge_points = _charge_points(
+            settings, journal, clock, alerts, self._wake.set, traces
+        )
         self.plant = _plant(settings, journal, clock, alerts, self._wake.set)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._wake.set)
         self._bookings = Bookings(network.bus, settings.id, clock, alerts, self._wake.set)
@@ -163,6 +168,7 @@ async def open_station(
     prices: Prices | None = None,
     policy: Policy | None = None,
     ticker: Ticker = scheduled_ticks,
+    traces: Traces | None = None,
 ) -> AsyncIterator[Station]:
     """A station that runs while the block does. What is not given follows from the settings."""
     alerts, folder = Alerts(clock), settings.state_dir
@@ -177,7 +183,9 @@ async def open_station(
             alone = FeederStation(id=settings.id, limit_kw=limit_kw, fallback_kw=fallback_kw)
             network = await enter(station_network(settings.network, alone, journal, clock, alerts))
         policy = policy or settings.policy.policy()
-        station = Station(settings, journal, network, prices, policy, clock, alerts)
+        station = Station(
+            settings, journal, network, prices, policy, clock, alerts, traces or Traces()
+        )
         await enter(station.running(ticker))
         yield station
 
@@ -198,10 +206,11 @@ def _charge_points(
     clock: Clock,
     alerts: Alerts,
     wake: Callable[[], None],
+    traces: Traces,
 ) -> ChargePoints:
     fallbacks_kw = {OutletKey(*key): kw for key, kw in settings.outlet_fallbacks_kw().items()}
     ocpp, chargers, tags = settings.ocpp, settings.chargers, settings.tags
-    return ChargePoints(ocpp, chargers, tags, fallbacks_kw, journal, clock, alerts, wake)
+    return ChargePoints(ocpp, chargers, tags, fallbacks_kw, journal, clock, alerts, wake, traces)
 
 
 def _plant(

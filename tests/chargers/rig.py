@@ -20,6 +20,7 @@ from edgectl.settings.journal import JournalSettings
 from edgectl.settings.values import Address
 from edgectl.store.journal import Journal
 from edgectl.tasks import running
+from edgectl.tracing import Traces
 from tests.support import until
 
 START_S = 1_900_000_000.0
@@ -50,6 +51,7 @@ class Rig:
         self.true_clock = Clock.starting_at(START_S)
         self.clock = Clock(lambda: self.true_clock.now() + self.clock_error_s)
         self.now_s = loop.time
+        self.traces = Traces()
         self.orders, self.peers, self.changes = {}, [], 0
         self.port, self._stack = 0, AsyncExitStack()
 
@@ -65,7 +67,7 @@ class Rig:
         self.alerts = Alerts(self.clock)
         enter = self._stack.enter_async_context
         self.journal = await enter(Journal(self.path, JournalSettings(), self.clock, self.alerts))
-        parts = self.journal, self.clock, self.alerts, self._changed
+        parts = self.journal, self.clock, self.alerts, self._changed, self.traces
         self.charge_points = await enter(ChargePoints(self.ocpp, chargers, tags, fallbacks, *parts))
         self.port = self.charge_points.port
         await enter(running(self._repeat()))

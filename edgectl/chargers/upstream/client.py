@@ -18,6 +18,7 @@ from edgectl.chargers.wire.link import Answer, Link
 from edgectl.chargers.wire.websocket import HANDSHAKE_S, SILENT
 from edgectl.settings.chargers import Protocol
 from edgectl.text import quoted
+from edgectl.tracing import Tap
 
 REPLY_S = 30.0
 _PING_S = 60.0
@@ -57,11 +58,11 @@ class _Socket:
 
 @asynccontextmanager
 async def linked(
-    dial: Dial, handle: Callable[[str, Payload], Answer], on_close: Callable[[], None]
+    dial: Dial, handle: Callable[[str, Payload], Answer], on_close: Callable[[], None], tap: Tap
 ) -> AsyncIterator[Link]:
     connection = await _connect(dial)
     socket = _Socket(connection)
-    link = Link(socket, dial.protocol, REPLY_S, handle, lambda deviation: None)
+    link = Link(socket, dial.protocol, REPLY_S, handle, lambda deviation: None, tap)
 
     async def read() -> None:
         with suppress(ConnectionClosed):

@@ -85,11 +85,12 @@ class Courier:
 
     async def _run(self) -> None:
         jitter, wait_s = random.Random(self._name), 1.0
+        tap = self._around.traces.tap(self._name, "upstream")
         while protocol := self._protocol():
             began_s = self._around.clock.monotonic()
             try:
                 async with linked(
-                    self._dial(protocol), self._commands.handle, self._wake.set
+                    self._dial(protocol), self._commands.handle, self._wake.set, tap
                 ) as link:
                     self._came_up()
                     await self._deliver(link)

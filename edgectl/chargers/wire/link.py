@@ -12,6 +12,7 @@ from edgectl.chargers.wire import frames, schemas
 from edgectl.chargers.wire.frames import Frame, MessageId, Payload
 from edgectl.settings.chargers import Protocol
 from edgectl.text import quoted
+from edgectl.tracing import Tap
 
 log = logging.getLogger(__name__)
 
@@ -63,13 +64,14 @@ class Link:
         reply_s: float,
         handle: Callable[[str, Payload], Answer],
         deviates: Callable[[str], None],
+        tap: Tap,
     ) -> None:
         self.protocol: Protocol = protocol
         self.is_open = True
         self.unanswered = 0
         """How many of our calls in a row have timed out."""
         self.answering: asyncio.Task[None] | None = None
-        self._socket, self._reply_s = socket, reply_s
+        self._socket, self._reply_s, self._tap = socket, reply_s, tap
         self._handle, self._deviates = handle, deviates
         self._waiting: deque[Frame] = deque()
         self._turn = asyncio.Lock()
@@ -77,6 +79,8 @@ class Link:
         self._pending: tuple[str, asyncio.Future[Frame | None]] | None = None
 
     def receive(self, data: bytes) -> None:
+        if self._tap.on:
+            self._tap.record("in", data)
         for frame in frames.parse(data, self._deviates):
             if frame.kind in (frames.RESULT, frames.ERROR):
                 pending = self._pending
@@ -106,12 +110,17 @@ class Link:
         if self._pending and not self._pending[1].done():
             self._pending[1].set_result(None)
 
+    def _send(self, data: bytes) -> None:
+        if self._tap.on:
+            self._tap.record("out", data)
+        self._socket.send(data)
+
     async def _exchange(self, request: Request, message_id: str) -> Frame:
         answer: asyncio.Future[Frame | None] = asyncio.get_running_loop().create_future()
         frame = None
         if self.is_open:
             self._pending = message_id, answer
-            self._socket.send(frames.encode((frames.CALL, message_id, *request)))
+            self._send(frames.encode((frames.CALL, message_id, *request)))
             try:
                 async with asyncio.timeout(self._reply_s):
                     frame = await answer
@@ -133,14 +142,14 @@ class Link:
             return None
         if not isinstance(answer, dict):
             return answer
-        self._socket.send(frames.encode((frames.RESULT, frame.id, answer)))
+        self._send(frames.encode((frames.RESULT, frame.id, answer)))
         return None
 
     async def _answer_in_turn(self, frame: Frame, rest: Awaitable[Payload] | None) -> None:
         while True:
             if rest:
                 try:
-                    self._socket.send(frames.encode((frames.RESULT, frame.id, await rest)))
+                    self._send(frames.encode((frames.RESULT, frame.id, await rest)))
                 except Exception as error:
                     self._refuse(frame.id, error)
             if not self._waiting:
@@ -168,4 +177,4 @@ class Link:
             log.error("a call could not be handled", exc_info=error)
             error = CallError("InternalError")
         refusal = (frames.ERROR, message_id, error.code, error.description, dict[str, str]())
-        self._socket.send(frames.encode(refusal))
+        self._send(frames.encode(refusal))
