@@ -1,5 +1,7 @@
 """Emulated charging-station hardware, to test any controller against over real sockets."""
 
+from simulators.back_end.records import CallError
+from simulators.back_end.server import BackEnd
 from simulators.fast_clock import FastLoop, run_fast
 from simulators.faults import Fault, random_faults
 from simulators.feeder import FeederNode
@@ -19,7 +21,9 @@ from simulators.specs import (
 from simulators.wiring import Excess
 
 __all__ = [
+    "BackEnd",
     "BatterySpec",
+    "CallError",
     "ChargerSpec",
     "CircuitSpec",
     "Excess",

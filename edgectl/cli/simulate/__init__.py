@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 from msgspec import Struct
 
+from edgectl.cli.simulate.back_end import emulated_back_end
 from edgectl.cli.simulate.hardware import site_spec, url_for
 from edgectl.cli.simulate.output import JsonLines, Lines
 from edgectl.cli.simulate.script import Script
@@ -32,6 +33,7 @@ class _Options(Struct, frozen=True, kw_only=True):
     certificates: Path | None
     seed: int
     full_load: bool
+    back_end: bool
     as_json: bool
     every: float
     seconds: float | None
@@ -47,6 +49,7 @@ def _duration(_: click.Context, __: click.Parameter, seconds: float | None) -> f
 @click.argument("file", metavar="STATION.toml", type=_FILE)
 @click.option("--seed", default=1, show_default=True, help="For synthetic vehicles, wind and load.")
 @click.option("--full-load", is_flag=True, help="An insatiable vehicle at each outlet; no wind.")
+@click.option("--back-end", is_flag=True, help="Emulate the back end of [ocpp.upstream] too.")
 @click.option("--script", "script_file", type=_FILE, help="Vehicles, wind, faults and quirks.")
 @click.option(
     "--certificates", type=_FILE, help="A folder with ID.pem for each charger that has one."
@@ -77,6 +80,8 @@ async def _simulate(options: _Options) -> None:
         script.check(site)
     _allow_connections(len(urls))
     async with AsyncExitStack() as stack:
+        if options.back_end:
+            await stack.enter_async_context(emulated_back_end(settings, options.file))
         await _serve(stack, site, options.file)
         for name, url in urls.items():
             site.connect(url, [name])

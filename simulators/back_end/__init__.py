@@ -1,0 +1,1 @@
+"""An emulated billing back end (CSMS), modelled on the source of SteVe and CitrineOS."""
