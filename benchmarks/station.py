@@ -31,7 +31,7 @@ from tests.support import until
 EDGECTL = [sys.executable, "-m", "edgectl"]
 STOCK = [sys.executable, "-m", "benchmarks.stock_server"]
 DEPENDENCIES = (
-    "aiohttp.web, apscheduler.schedulers.asyncio, click, highspy, jsonschema_rs, msgspec, numpy,"
+    "aiohttp.web, click, highspy, jsonschema_rs, msgspec, numpy,"
     " prometheus_client, pymodbus.client, websockets.asyncio.server"
 )
 STARTS = 200

@@ -9,6 +9,9 @@ import time
 from collections.abc import Callable
 from datetime import UTC, datetime, tzinfo
 
+CALENDAR_CHECK_S = 10.0
+"""Whatever waits for a time of day reads the calendar this often, as that may have jumped."""
+
 
 class Clock:
     def __init__(self, wall_s: Callable[[], float] = time.time) -> None:

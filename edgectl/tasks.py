@@ -1,18 +1,20 @@
-"""How loops sleep, and how jobs run beside each other."""
+"""How loops sleep, and how tasks run beside each other and fail alone."""
 
 import asyncio
-import itertools
 import logging
 import traceback
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from typing import TypeAlias
 
 from edgectl.alerts import Alerts
 
 log = logging.getLogger(__name__)
 
+Job: TypeAlias = Callable[[], Awaitable[None]]
+
 FAILED = "failed"
-"""The kind of the alert that a supervised task's failure raises."""
+"""The kind of the alert that a failure raises."""
 LONGEST_RESTART_S = 10.0
 RECOVERED_S = 900.0
 """Longer than a slot, so that a task which fails once in each keeps its alert."""
@@ -27,6 +29,38 @@ class Wake(asyncio.Event):
         was_set = self.is_set()
         self.clear()
         return was_set
+
+
+class Failures:
+    """The unexpected errors of one part. Each cause is logged once, with its traceback, and an
+    alert stands until there has been none for `RECOVERED_S`."""
+
+    def __init__(self, name: str, alerts: Alerts) -> None:
+        self._name, self._alerts = name, alerts
+        self._logged: set[object] = set()
+        self._recovery: asyncio.TimerHandle | None = None
+        self.count = 0
+
+    def report(self, error: BaseException) -> None:
+        self.count += 1
+        frames = traceback.walk_tb(error.__traceback__)
+        cause = type(error), tuple((frame.f_code, line) for frame, line in frames)
+        if cause not in self._logged:
+            self._logged.add(cause)
+            log.error("%s has failed", self._name, exc_info=error)
+        message = (
+            f"it has failed ({type(error).__name__}) and is tried again; "
+            "this is a fault of edgectl, so please report it with the log"
+        )
+        self._alerts.report(self._name, FAILED, message)
+        if self._recovery:
+            self._recovery.cancel()
+        self._recovery = asyncio.get_running_loop().call_later(RECOVERED_S, self._recover)
+
+    def _recover(self) -> None:
+        self._alerts.clear(self._name, FAILED)
+        self._logged.clear()
+        self.count = 0
 
 
 @asynccontextmanager
@@ -44,35 +78,37 @@ async def running(*jobs: Coroutine[object, object, None]) -> AsyncIterator[None]
         raise failures.exceptions[0] from None
 
 
-async def supervised(name: str, task: Callable[[], Awaitable[None]], alerts: Alerts) -> None:
-    """Run a task until it returns. If it fails, raise an alert and start it again, alone.
+def supervising(jobs: Mapping[str, Job], alerts: Alerts) -> AbstractAsyncContextManager[None]:
+    """Run jobs beside the block, each `supervised` under its name."""
+    return running(*(supervised(name, job, alerts) for name, job in jobs.items()))
 
-    A failure that repeats itself is logged once. The alert ends when the task has run for
-    `RECOVERED_S`.
-    """
-    loop, logged = asyncio.get_running_loop(), None
-    for failures in itertools.count():
-        recovery = loop.call_later(RECOVERED_S, alerts.clear, name, FAILED)
+
+async def run_supervised(jobs: Mapping[str, Job], alerts: Alerts) -> None:
+    """Run jobs until cancelled, each `supervised` under its name."""
+    async with supervising(jobs, alerts):
+        await asyncio.Event().wait()
+
+
+async def supervised(name: str, job: Job, alerts: Alerts) -> None:
+    """Run a job until it returns. If it fails, report that and start it again, alone."""
+    failures, task = Failures(name, alerts), asyncio.current_task()
+    assert task
+    task.set_name(name)
+    while True:
         try:
-            await task()
+            return await job()
+        except asyncio.CancelledError as error:
+            if task.cancelling():
+                raise
+            # The job has awaited something that another task cancelled.
+            failures.report(error)
         except Exception as error:
-            if (cause := _cause(error)) != logged:
-                log.error("%s has failed", name, exc_info=error)
-                logged = cause
-            message = (
-                f"it has failed ({type(error).__name__}) and is started again; "
-                "this is a fault of edgectl, so please report it with the log"
-            )
-            alerts.report(name, FAILED, message)
-        else:
-            alerts.clear(name, FAILED)
-            return
-        finally:
-            recovery.cancel()
-        await asyncio.sleep(min(2.0 ** min(failures, 10), LONGEST_RESTART_S))
+            failures.report(error)
+        end_if_cancelled()
+        await asyncio.sleep(min(2.0 ** min(failures.count - 1, 10), LONGEST_RESTART_S))
 
 
-def _cause(error: BaseException) -> tuple[type, list[tuple[str, int | None]]]:
-    """What tells one failure from another: its type and where it was raised."""
-    frames = traceback.extract_tb(error.__traceback__)
-    return type(error), [(frame.filename, frame.lineno) for frame in frames]
+def end_if_cancelled() -> None:
+    """Raise a cancellation that a library has swallowed, or that an error has replaced."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError

@@ -9,7 +9,6 @@ from edgectl.chargers.outlet import OutletKey
 from edgectl.cli.simulate import site_spec
 from edgectl.clock import Clock
 from edgectl.settings.station import load_station
-from edgectl.station.slots import stepped_ticks
 from edgectl.station.station import open_station
 from simulators import Fault, Site
 from tests.support import free_port, until
@@ -67,7 +66,7 @@ class Rig:
         self.reaction_s = settings.ocpp.meter_seconds + settings.guard_seconds + reaction_s
 
     async def start(self):
-        opening = open_station(self.settings, self.clock, ticker=stepped_ticks, **self._options)
+        opening = open_station(self.settings, self.clock, **self._options)
         self.station = await self._stack.enter_async_context(opening)
 
     async def stop(self):

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from edgectl.clock import Clock
+
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 
@@ -58,3 +60,15 @@ async def until(condition, within_s=60.0, every_s=0.05):
         while not (result := condition()):
             await asyncio.sleep(every_s)
     return result
+
+
+class JumpingClock(Clock):
+    """A calendar that keeps step with the running loop, except when it is made to jump."""
+
+    def __init__(self, epoch_s):
+        loop = asyncio.get_running_loop()
+        self._offset_s = epoch_s - loop.time()
+        super().__init__(lambda: loop.time() + self._offset_s)
+
+    def jump(self, by_s):
+        self._offset_s += by_s

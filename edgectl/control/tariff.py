@@ -87,6 +87,10 @@ class MonthPeak:
             self._highest_kw[month] = max(self._highest_kw.get(month, 0.0), self._quarter_kw)
             start_s = until_s
 
+    def restore(self, time_s: float, peak_kw: float) -> None:
+        """Take in a peak that the month of `time_s` had reached before a restart."""
+        self._highest_kw[self._month_of(time_s)] = max(self.highest_kw(time_s), peak_kw)
+
     def highest_kw(self, time_s: float) -> float:
         return self._highest_kw.get(self._month_of(time_s), 0.0)
 

@@ -9,6 +9,7 @@ import msgspec
 
 from edgectl.alerts import Alerts
 from edgectl.network.messages import MAX_BYTES, M, Topic
+from edgectl.tasks import Failures
 from edgectl.text import quoted
 
 K = TypeVar("K")
@@ -55,8 +56,12 @@ class Bus:
                 alerts.report(party, "unreadable message", words)
             else:
                 alerts.clear(party, "unreadable message")
-                handle(message)
+                try:
+                    handle(message)
+                except Exception as error:
+                    failures.report(error)
 
+        failures = Failures(f"messages of {party}", alerts)
         subject = topic.subject(party)
         if subject not in self._listeners:
             self._listeners[subject] = _Register()

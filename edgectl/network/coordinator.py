@@ -15,6 +15,7 @@ from edgectl.network.region import Region
 from edgectl.network.view import FeederView, raise_alerts, view_of
 from edgectl.settings.feeder import FeederSettings
 from edgectl.store.journal import Journal
+from edgectl.tasks import Job, run_supervised
 
 NO_FEEDS: Mapping[str, NodeFeed] = MappingProxyType({})
 
@@ -65,11 +66,12 @@ class Coordinator:
         ]
 
     async def run(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            for region in self._regions:
-                tasks.create_task(region.run())
-            tasks.create_task(self.office.run())
-            await self._keep_watch()
+        jobs: dict[str, Job] = {
+            " ".join(["coordinator", *region.tree.nodes[:1]]): region.run
+            for region in self._regions
+        }
+        jobs |= {"coordinator election": self.office.run, "coordinator watch": self._keep_watch}
+        await run_supervised(jobs, self._alerts)
 
     def view(self) -> FeederView:
         return view_of(self._regions, self.office.is_held, self._clock, self._alerts)

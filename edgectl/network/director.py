@@ -34,7 +34,7 @@ from edgectl.network.refusals import Conflict, Unavailable, Unfit
 from edgectl.network.requests import MAX_OPEN, Book, Entry, Request, State
 from edgectl.settings.feeder import FeederSettings
 from edgectl.store.journal import Journal
-from edgectl.tasks import Wake
+from edgectl.tasks import Wake, run_supervised
 from edgectl.text import listed, quoted
 
 GATHER_S = 0.05
@@ -60,22 +60,14 @@ class Director:
         self._book = Book(journal.memory if journal else None)
         self._offers: dict[str, tuple[Offer, float]] = {}
         self._told = self._standing()
+        self._ends_by_s: dict[str, float] = {}
         self._unanswered: set[str] = set()
         self._stamps, self._wake, self._round_done = Stamps(), Wake(), asyncio.Event()
         self.office = Office(witnesses, "director", ["director"], clock, alerts, self._begin_term)
 
     async def run(self) -> None:
-        with ExitStack() as stack:
-            for station in sorted(self._stations):
-                hear = partial(self._hear, station)
-                stack.enter_context(self._bus.listen(OFFER, station, hear, self._alerts))
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self.office.run())
-                while True:
-                    if await self._wake.within(self._next_round_in_s()):
-                        await asyncio.sleep(GATHER_S)
-                        self._wake.clear()
-                    await self._round()
+        jobs = {"director": self._keep_directing, "director election": self.office.run}
+        await run_supervised(jobs, self._alerts)
 
     async def ask(self, key: str, request: Request, owner: str = "") -> Entry:
         """Asking again under the same key gives that request as it now stands."""
@@ -108,6 +100,21 @@ class Director:
             if wish.id == key:
                 break
         return ahead
+
+    async def _keep_directing(self) -> None:
+        with ExitStack() as stack:
+            for station in sorted(self._stations):
+                hear = partial(self._hear, station)
+                stack.enter_context(self._bus.listen(OFFER, station, hear, self._alerts))
+            while True:
+                if await self._wake.within(self._next_round_in_s()):
+                    await asyncio.sleep(GATHER_S)
+                    self._wake.clear()
+                done, self._round_done = self._round_done, asyncio.Event()
+                try:
+                    await self._round()
+                finally:
+                    done.set()
 
     def _check(self, request: Request) -> None:
         if self.office.has_rival:
@@ -154,7 +161,6 @@ class Director:
             self._wake.set()
 
     async def _round(self) -> None:
-        done, self._round_done = self._round_done, asyncio.Event()
         self._end_overdue()
         if self.office.is_held and self._book.open:
             self._assign()
@@ -166,11 +172,18 @@ class Director:
         changed = {name for name in {*told, *standing} if told.get(name) != standing.get(name)}
         for station in sorted((changed | unanswered) & self._offers.keys()):
             self._send(station)
-        done.set()
 
     def _end_overdue(self) -> None:
-        now_s = self._clock.now()
-        for entry in [each for each in self._book.open.values() if _ends_s(each) <= now_s]:
+        now_s, monotonic_s = self._clock.now(), self._clock.monotonic()
+        # A hold that lasts too long by the calendar, which has jumped back, is timed without it.
+        self._ends_by_s = {
+            key: self._ends_by_s.get(key, monotonic_s + self._hold_s)
+            for key, each in self._book.open.items()
+            if each.until_s and each.until_s - now_s > self._hold_s
+        }
+        for entry in list(self._book.open.values()):
+            if _ends_s(entry) > now_s and self._ends_by_s.get(entry.id, math.inf) > monotonic_s:
+                continue
             state = State.EXPIRED if entry.state is State.QUEUED else State.NO_SHOW
             self._book.put(replace(entry, state=state))
 

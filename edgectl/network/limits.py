@@ -7,7 +7,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from edgectl.clock import Clock
+from edgectl.clock import CALENDAR_CHECK_S, Clock
 from edgectl.network.messages import Id
 from edgectl.network.refusals import Conflict, Unfit
 from edgectl.settings.feeder import Kilowatts
@@ -76,7 +76,8 @@ class Limits:
             for limit in self._limits.values()
             for edge_s in (limit.start.timestamp() - LEAD_S, limit.end.timestamp())
         )
-        return min((edge_s - now_s for edge_s in edges_s if edge_s > now_s), default=math.inf)
+        waits_s = (edge_s - now_s if edge_s > now_s else math.inf for edge_s in edges_s)
+        return min(CALENDAR_CHECK_S, *waits_s) if self._limits else math.inf
 
     def _check(self, limit: Limit) -> None:
         name = quoted(limit.target)

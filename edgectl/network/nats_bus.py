@@ -16,6 +16,7 @@ from edgectl.alerts import Alerts
 from edgectl.errors import InputError
 from edgectl.network.bus import Bus
 from edgectl.settings.network import Cluster, Login, Server
+from edgectl.tasks import end_if_cancelled, supervised
 from edgectl.text import quoted
 
 PING_S = 3
@@ -52,6 +53,9 @@ class NatsBus(Bus):
         return self._work is not None
 
     async def run(self) -> None:
+        await supervised(self._source, self._keep_dialling, self._alerts)
+
+    async def _keep_dialling(self) -> None:
         # The name spreads a fleet over the servers, and its retries over time.
         spread = zlib.crc32(self._name.encode())
         failures = 0
@@ -62,7 +66,8 @@ class NatsBus(Bus):
                 failures, trouble = 0, "the connection was lost"
             except (OSError, NatsError, ValueError) as error:
                 failures, trouble = failures + 1, _in_words(error)
-            _end_if_cancelled()
+            # nats-py, and `wait_for` in Python 3.11, can swallow a cancellation.
+            end_if_cancelled()
             self._alerts.report(self._source, "link", f"no NATS server: {server}: {trouble}")
             if failures % len(self._servers) == 0:
                 pause_s = min(MAX_RETRY_S, 0.2 + failures / len(self._servers) / 2)
@@ -73,11 +78,13 @@ class NatsBus(Bus):
         try:
             async with asyncio.timeout(_CONNECT_S):
                 await self._connect(client, server, lost)
-            _end_if_cancelled()
+            end_if_cancelled()
             working = asyncio.create_task(self._keep_working(client))
             working.add_done_callback(lambda _: lost.set())
             try:
                 await lost.wait()
+                if working.done() and not working.cancelled():
+                    working.result()
             finally:
                 working.cancel()
                 await asyncio.gather(working, return_exceptions=True)
@@ -160,12 +167,6 @@ def _tls_context(cluster: Cluster, login: Login) -> ssl.SSLContext | None:
         remedy = "Give PEM files, and a key without a passphrase"
         raise InputError(file or "", "", cause, remedy) from None
     return context
-
-
-def _end_if_cancelled() -> None:
-    """nats-py, and `wait_for` in Python 3.11, can swallow a cancellation."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError
 
 
 def _in_words(error: Exception) -> str:

@@ -15,6 +15,7 @@ from edgectl.plant.link import Links
 from edgectl.plant.readings import DeviceHealth
 from edgectl.plant.wind import Wind
 from edgectl.settings.plant import BatterySettings, MeterSettings, WindSettings
+from edgectl.tasks import run_supervised
 
 log = logging.getLogger(__name__)
 
@@ -65,10 +66,8 @@ class Plant:
     async def run(self) -> None:
         """Until cancelled. It then ends a charge and a curtailment, if the devices answer."""
         try:
-            async with asyncio.TaskGroup() as tasks:
-                for device in self._devices:
-                    tasks.create_task(device.run(), name=device.name)
-                await asyncio.Event().wait()
+            polls = {device.name: device.run for device in self._devices}
+            await run_supervised(polls, self._around.alerts)
         finally:
             try:
                 await asyncio.gather(*map(_stop, filter(None, (self.battery, self.wind))))

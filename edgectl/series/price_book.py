@@ -121,12 +121,18 @@ class PriceBook:
             self._alerts.report("prices", "not_cached", message)
 
     async def _rest(self, at_least_s: float) -> None:
-        """And for longer, while a day-ahead market can have nothing new but corrections."""
+        """And for longer, while a day-ahead market can have nothing new but corrections.
+
+        It ends when the calendar jumps by days: what was asked for before was the wrong day.
+        """
+        offset_s = self._clock.now() - self._clock.monotonic()
         until_s = self._clock.monotonic() + LONGEST_WAIT_S
         checks = math.ceil(at_least_s / CHECK_S)
         for _ in range(checks):
             self._say_if_unpriced()
             await asyncio.sleep(at_least_s / checks)
+            if abs(self._clock.now() - self._clock.monotonic() - offset_s) > DAY_S:
+                return
         while (
             self._settings.feed
             and self._clock.monotonic() < until_s

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import datetime
 
 from msgspec.structs import replace
 
@@ -45,6 +46,7 @@ class Accounts:
         self._journal, self._clock = journal, clock
         self._slots = Slots(settings.slot_seconds, settings.timezone)
         self._capacity_kwh = settings.battery.capacity_kwh if settings.battery else 0.0
+        self._ratings_kw = {charger.id: charger.max_kw for charger in settings.chargers}
         self._minute = _Means(clock.now() // 60 * 60)
         self._slot = _Means(self._slots.start_s(clock.now()))
         self._values: dict[str, float | None] = {}
@@ -57,8 +59,9 @@ class Accounts:
         self._announced: set[str] = set()
         self._opened_s = clock.now() - 1
         self.peak = MonthPeak(settings.timezone)
-        if peak := journal.memory.get(_PEAK_KEY, tuple[float, float]):
-            self.peak.add(peak[0] // 900 * 900, 900, peak[1])
+        for key in journal.memory.keys(_PEAK_KEY):
+            if peak := journal.memory.get(key, tuple[float, float]):
+                self.peak.restore(*peak)
 
     async def history(self) -> History:
         """Read from the journal at first, and again when the calendar has jumped."""
@@ -69,7 +72,8 @@ class Accounts:
             for slot in await past.slots(until_s - MEMORY_S, until_s):
                 _learn(history, slot)
             for arrival in await past.arrivals(until_s - MEMORY_S, self._clock.now()):
-                history.add_arrival(arrival)
+                if arrival.max_kw > 0:
+                    history.add_arrival(arrival)
             self._history = history
         return self._history
 
@@ -102,29 +106,34 @@ class Accounts:
         """A vehicle that never said what it needed is learned as one that could not wait."""
         del self._present[visit.id]
         if visit.id not in self._announced and visit.taken_kwh > 0:
-            full_s = visit.session.start_s + visit.taken_kwh * 3600 / visit.outlet.max_kw
+            full_s = visit.session.start_s + visit.taken_kwh * 3600 / self._most_kw(visit)
             self._add_arrival(visit, visit.taken_kwh, full_s)
         self._announced.discard(visit.id)
 
     def _add_arrival(self, visit: Visit, energy_kwh: float, departure_s: float) -> None:
-        arrival = Arrival(visit.session.start_s, departure_s, energy_kwh, visit.outlet.max_kw)
+        arrival = Arrival(visit.session.start_s, departure_s, energy_kwh, self._most_kw(visit))
         self._journal.past.add_arrival(visit.id, arrival)
         if self._history:
             self._history.add_arrival(arrival)
 
+    def _most_kw(self, visit: Visit) -> float:
+        """A cap of 0 says nothing about the vehicle, so the outlet's rating stands in for it."""
+        return visit.outlet.max_kw or self._ratings_kw[visit.outlet.key.charger]
+
     def _advance(self) -> None:
+        """Each minute and slot is closed once, even if that fails."""
         now_s, span_s = self._clock.now(), self._clock.monotonic() - self._counted_s
         self._counted_s += span_s
         self._minute.add(self._values, span_s)
         self._slot.add(self._values, span_s)
         if not 0 <= now_s - self._minute.start_s < 60:
-            self._close_minute(self._minute)
-            self._minute = _Means(now_s // 60 * 60)
+            minute, self._minute = self._minute, _Means(now_s // 60 * 60)
+            self._close_minute(minute)
         if not 0 <= (elapsed_s := now_s - self._slot.start_s) < self._slots.length_s:
-            self._close_slot(self._slot)
-            self._slot = _Means(self._slots.start_s(now_s))
+            slot, self._slot = self._slot, _Means(self._slots.start_s(now_s))
             if not 0 < elapsed_s < 86_400:
                 self._history = None
+            self._close_slot(slot)
 
     def _close_minute(self, minute: _Means) -> None:
         names = Reading.__struct_fields__[1:]
@@ -158,7 +167,12 @@ class Accounts:
         if self._history:
             _learn(self._history, replace(record, price_per_mwh=self._plan.snapshot.price_per_mwh))
         if self._plan.snapshot.peak:
-            self._journal.memory.set(_PEAK_KEY, (slot.start_s, self.peak.highest_kw(slot.start_s)))
+            self._store_peak(slot.start_s)
+
+    def _store_peak(self, time_s: float) -> None:
+        """Each month has its own key, so that a start in 1970 does not cost this month's peak."""
+        month = f"{datetime.fromtimestamp(time_s, self._slots.zone):%Y-%m}"
+        self._journal.memory.set(f"{_PEAK_KEY}/{month}", (time_s, self.peak.highest_kw(time_s)))
 
     def _costs(self, slot: _Means, plan: Plan) -> tuple[float | None, float | None]:
         hours, wind_kw = slot.span_s / 3600, slot.get("wind_offered_kw") or 0.0

@@ -37,7 +37,13 @@ class Planner:
         self._due = Wake()
         self._valuing: asyncio.Future[Values] | None = None
         self._made_s = 0.0
-        self.plan: Plan | None = None
+        self._plan: Plan | None = None
+
+    @property
+    def plan(self) -> Plan | None:
+        """The latest plan, or None if planning has stalled for two slots."""
+        is_stale = self._clock.monotonic() - self._made_s > 2 * self._slot_s + PATIENCE_S
+        return None if is_stale else self._plan
 
     def ask(self) -> None:
         self._due.set()
@@ -45,21 +51,18 @@ class Planner:
     async def run(self, on_plan: Callable[[Plan], None]) -> None:
         while True:
             began_s = self._clock.monotonic()
-            self.plan, self._made_s = await self._decide(), began_s
-            on_plan(self.plan)
+            self._plan, self._made_s = await self._decide(), began_s
+            on_plan(self._plan)
             rest_s = REST_S + (self._clock.monotonic() - began_s) / BUSY_SHARE
             await asyncio.sleep(min(rest_s, self._survey.slots.left_s(self._clock.now())))
-            # Ticks follow the calendar, and pause when that jumps back.
+            # With a timeout, so that planning goes on if the slot timer fails.
             await self._due.within(self._slot_s)
 
-    def follow(self, grant: Grant, wind_kw: float, gust_kw: float) -> Plan | None:
-        """The plan, dispatched anew if the grant has changed or the wind by more than a gust."""
+    def follow(self, grant: Grant, wind_kw: float, gust_kw: float) -> None:
+        """Dispatch the plan anew if the grant has changed, or the wind by more than a gust."""
         plan = self.plan
-        if plan and self._clock.monotonic() - self._made_s > 2 * self._slot_s + PATIENCE_S:
-            self.plan = None
-        elif plan and (grant != plan.grant or abs(wind_kw - plan.snapshot.wind_kw) > gust_kw):
-            self.plan = plan.under(grant, wind_kw)
-        return self.plan
+        if plan and (grant != plan.grant or abs(wind_kw - plan.snapshot.wind_kw) > gust_kw):
+            self._plan = plan.under(grant, wind_kw)
 
     def watch(self, visits: Iterable[Visit]) -> None:
         """Plan again if a vehicle turns out to take much less than the plan counts on, or if the

@@ -141,7 +141,7 @@ def _rounded(value: float | None) -> float | None:
 def _ready_s(visit: Visit, now_s: float) -> float | None:
     """By its deadline if that can be kept, and else when the present rate gets it there."""
     demand = visit.demand
-    if demand is None or demand.target_kwh is None or not visit.wants_power:
+    if demand is None or demand.target_kwh is None or not visit.wants_power or visit.max_kw <= 0:
         return None
     missing_kwh = max(0.0, demand.target_kwh - visit.taken_kwh)
     if deadline_s := visit.deadline_s(now_s):

@@ -1,16 +1,18 @@
 """When slots begin, and who says so."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
-from datetime import UTC, datetime, tzinfo
+from collections.abc import Callable
+from datetime import tzinfo
 
 from msgspec import Struct
 
-from edgectl.clock import Clock
+from edgectl.clock import CALENDAR_CHECK_S, Clock
 from edgectl.control.wall_clock import utc_offset_s
 
 SETTLE_S = 0.3
 """A slot is decided this long after it begins, when its first readings are in."""
+_LATE_S = 1e-3
+"""A timer may fire a little early, and would then find the old slot."""
 
 
 class Slots(Struct, frozen=True):
@@ -26,30 +28,11 @@ class Slots(Struct, frozen=True):
         return self.start_s(time_s) + self.length_s - time_s
 
 
-Ticker = Callable[[Slots, Clock, Callable[[], None]], Awaitable[None]]
-"""Calls its third argument at the start of every slot, for ever."""
-
-
-async def scheduled_ticks(slots: Slots, clock: Clock, tick: Callable[[], None]) -> None:
-    from apscheduler.schedulers.asyncio import AsyncIOScheduler
-
-    async def job() -> None:
-        tick()
-
-    first = datetime.fromtimestamp(slots.start_s(clock.now()) + SETTLE_S, UTC)
-    scheduler = AsyncIOScheduler(timezone=UTC)
-    scheduler.add_job(
-        job, "interval", seconds=slots.length_s, start_date=first, misfire_grace_time=None
-    )
-    scheduler.start()
-    try:
-        await asyncio.Event().wait()
-    finally:
-        scheduler.shutdown(wait=False)
-
-
-async def stepped_ticks(slots: Slots, clock: Clock, tick: Callable[[], None]) -> None:
-    """For a virtual clock, which APScheduler cannot follow."""
+async def tick_at_slots(slots: Slots, clock: Clock, tick: Callable[[], None]) -> None:
+    """Call `tick` as each slot begins, and once when the calendar has jumped to another slot."""
+    start_s = slots.start_s(clock.now() - SETTLE_S)
     while True:
-        await asyncio.sleep(slots.left_s(clock.now()) + SETTLE_S)
-        tick()
+        await asyncio.sleep(min(slots.left_s(clock.now() - SETTLE_S) + _LATE_S, CALENDAR_CHECK_S))
+        before_s, start_s = start_s, slots.start_s(clock.now() - SETTLE_S)
+        if start_s != before_s:
+            tick()

@@ -3,11 +3,12 @@
 from edgectl.alerts import Alerts
 from edgectl.control.estimates import Lowest
 from edgectl.control.guard import Orders, Supply
-from edgectl.control.records import Battery, Reason
+from edgectl.control.records import Battery, Decision, Reason
 from edgectl.plant.plant import Plant
 from edgectl.settings.station import StationSettings
 from edgectl.station.plan import Plan
 from edgectl.station.site import Readings
+from edgectl.tasks import Failures
 
 PROBE_SHARE = 0.2
 """A curtailed turbine hides the wind, which is taken to offer this share of its rating more."""
@@ -19,6 +20,7 @@ _NOISE_KW = 0.5
 class Sources:
     def __init__(self, settings: StationSettings, plant: Plant, alerts: Alerts) -> None:
         self._settings, self._plant, self._alerts = settings, plant, alerts
+        self._failures = Failures("battery and wind dispatch", alerts)
         self._rated_kw = settings.wind.rated_kw if settings.wind else 0.0
         self._fused_kw = settings.wiring().fused_kw
         self._unbudgeted_kw = settings.fallback_kw - sum(settings.outlet_fallbacks_kw().values())
@@ -61,8 +63,7 @@ class Sources:
     def supply(self, seen: Readings, plan: Plan | None, load_kw: float, now_s: float) -> Supply:
         battery = self.battery(seen)
         planned_kw, self._wanted_wind_kw, self.battery_reason = 0.0, self.offered_wind_kw, None
-        if plan:
-            flows = plan.sources_for(load_kw, self.offered_wind_kw)
+        if flows := self._cheapest_flows(plan, load_kw):
             planned_kw = self._possible_kw(flows.battery_kw, seen, battery)
             self._wanted_wind_kw = flows.wind_kw + flows.battery_kw - planned_kw
             self.battery_reason = flows.battery_reason if battery else None
@@ -90,6 +91,17 @@ class Sources:
             self._curtail(seen, max(0.0, self._wanted_wind_kw, needed_kw - supply.planned_kw))
             self._plant.wind.curtail(self.wind_cap_kw)
         self._watch_export(seen, now_s)
+
+    def _cheapest_flows(self, plan: Plan | None, load_kw: float) -> Decision | None:
+        """The guard's one call into a plan, as a setpoint from an older reading would export.
+        It costs the same for any number of vehicles, and limits are backed without it."""
+        if plan is None or not (self._plant.battery or self._plant.wind):
+            return None
+        try:
+            return plan.sources_for(load_kw, self.offered_wind_kw)
+        except Exception as error:
+            self._failures.report(error)
+            return None
 
     def _backing_kw(self, seen: Readings, battery: Battery | None, now_s: float) -> float:
         """A battery that gives less than it has long been told counts at that, for a while."""

@@ -1,8 +1,7 @@
-"""The running station: its parts, its two loops, and what people may ask of it."""
+"""The running station: its parts, its tasks, and what people may ask of it."""
 
 import asyncio
-import logging
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from edgectl.alerts import Alerts
@@ -25,22 +24,19 @@ from edgectl.station.planner import Planner
 from edgectl.station.report import Report
 from edgectl.station.reservations import Reservations
 from edgectl.station.site import Site
-from edgectl.station.slots import Ticker, scheduled_ticks
+from edgectl.station.slots import tick_at_slots
 from edgectl.station.sources import Sources
 from edgectl.station.status import Mode, Source
 from edgectl.station.survey import Prices, Survey
 from edgectl.station.visits import Demand, Visit, Visits
 from edgectl.store.journal import FILE_NAME, Journal
-from edgectl.tasks import Wake, running
+from edgectl.tasks import Job, Wake, running, supervising
 from edgectl.tracing import Traces
-
-log = logging.getLogger(__name__)
 
 AFTER_POLL_S = 0.2
 """Devices are polled at whole guard periods, and the guard acts this much later."""
 FIRST_READINGS_S = 0.5
 LEAST_GAP_S = 0.02
-RETRY_S = 10.0
 
 
 class Station:
@@ -62,7 +58,7 @@ class Station:
             settings, journal, clock, alerts, self._wake.set, traces
         )
         self.plant = _plant(settings, journal, clock, alerts, self._wake.set)
-        self._uplink = _uplink(settings, network.bus, clock, alerts, self._wake.set)
+        self._uplink = _uplink(settings, network.bus, clock, alerts, self._grant_changed)
         self._bookings = Bookings(network.bus, settings.id, clock, alerts, self._wake.set)
         self._site = site = Site(settings, self.charge_points, self.plant, alerts)
         self._visits = visits = Visits(settings, journal.memory)
@@ -78,21 +74,20 @@ class Station:
         self._appeal, self._steering = 0.0, True
         self._cycled_s = clock.monotonic()
         self.guard_cycles = 0
+        self._dispatch_due, self._accounts_due = asyncio.Event(), asyncio.Event()
+        self._offer_due = asyncio.Event()
 
     @asynccontextmanager
-    async def running(self, ticker: Ticker) -> AsyncIterator[None]:
-        slots = self._survey.slots
-        async with self.charge_points, running(self.plant.run(), self._uplink.run()):
+    async def running(self) -> AsyncIterator[None]:
+        """Only a failure of the guard ends the block. Each other task starts again alone."""
+        async with (
+            self.charge_points,
+            running(self.plant.run()),
+            supervising({"uplink": self._uplink.run}, self.alerts),
+        ):
             await self.plant.first_readings(FIRST_READINGS_S)
             self._cycle()
-            async with running(
-                self._keep_guarding(),
-                _persevere("planning", lambda: self.planner.run(self._adopt)),
-                _persevere("ticking", lambda: ticker(slots, self.clock, self.planner.ask)),
-                _persevere("fetching prices", self._prices.run),
-                _persevere("booking", self._bookings.run),
-                _persevere("reserving", self._reservations.run),
-            ):
+            async with running(self._keep_guarding()), supervising(self._jobs(), self.alerts):
                 yield
 
     async def fall_back(self) -> None:
@@ -113,6 +108,18 @@ class Station:
         demand = Demand(Source.DRIVER, energy_kwh, departure_s)
         self._instruct(self._visit(key, session_id), stated=demand)
 
+    def _jobs(self) -> dict[str, Job]:
+        return {
+            "dispatch": lambda: _at_each(self._dispatch_due, self._dispatch),
+            "accounts": lambda: _at_each(self._accounts_due, self._account),
+            "offers": lambda: _at_each(self._offer_due, self._offer),
+            "planner": lambda: self.planner.run(self._adopt),
+            "slot timer": lambda: tick_at_slots(self._survey.slots, self.clock, self.planner.ask),
+            "prices": self._prices.run,
+            "bookings": self._bookings.run,
+            "reservations": self._reservations.run,
+        }
+
     async def _keep_guarding(self) -> None:
         period_s = self.settings.guard_seconds
         while True:
@@ -125,20 +132,37 @@ class Station:
             await asyncio.sleep(max(LEAST_GAP_S, self.clock.monotonic() - began_s))
 
     def _cycle(self) -> None:
-        now_s, grant = self.clock.monotonic(), self._uplink.grant()
-        seen = self._site.look(grant.kw, now_s)
+        """The guard's cycle: read, fit and write. Other tasks take its readings from there."""
+        now_s, grant_kw = self.clock.monotonic(), self._uplink.grant().kw
+        seen = self._site.look(grant_kw, now_s)
         self._sources.follow_wind(seen)
         came_or_went = self._visits.follow(seen.outlets, now_s)
-        recognised = self._reservations.follow(seen.outlets, self._appeal)
-        if came_or_went or recognised:
-            self.planner.ask()
-        self.planner.watch(self._visits)
-        plan = self.planner.follow(grant, self._sources.offered_wind_kw, self._sources.gust_kw)
-        held_kw = self._guard.cycle(plan, grant.kw, now_s, self.clock.now())
+        held_kw = self._guard.cycle(self.planner.plan, grant_kw, now_s, self.clock.now())
         self._uplink.confirm(held_kw, seen.grid_kw)
-        self._accounts.follow(seen, self._sources.offered_wind_kw, grant.kw)
         self._cycled_s = now_s
         self.guard_cycles += 1
+        for due in (self._offer_due, self._dispatch_due, self._accounts_due):
+            due.set()
+        if came_or_went:
+            self.planner.ask()
+
+    def _dispatch(self) -> None:
+        sources = self._sources
+        self.planner.follow(self._uplink.grant(), sources.offered_wind_kw, sources.gust_kw)
+        self.planner.watch(self._visits)
+
+    def _account(self) -> None:
+        grant_kw = self._uplink.grant().kw
+        self._accounts.follow(self._site.seen, self._sources.offered_wind_kw, grant_kw)
+
+    def _offer(self) -> None:
+        if self._reservations.follow(self._site.seen.outlets, self._appeal):
+            self.planner.ask()
+
+    def _grant_changed(self) -> None:
+        # In this order, so that the guard finds the plan under the new grant.
+        self._dispatch_due.set()
+        self._wake.set()
 
     def _adopt(self, plan: Plan) -> None:
         self._wake.set()
@@ -167,7 +191,6 @@ async def open_station(
     bus: Bus | None = None,
     prices: Prices | None = None,
     policy: Policy | None = None,
-    ticker: Ticker = scheduled_ticks,
     traces: Traces | None = None,
 ) -> AsyncIterator[Station]:
     """A station that runs while the block does. What is not given follows from the settings."""
@@ -186,18 +209,15 @@ async def open_station(
         station = Station(
             settings, journal, network, prices, policy, clock, alerts, traces or Traces()
         )
-        await enter(station.running(ticker))
+        await enter(station.running())
         yield station
 
 
-async def _persevere(job: str, run: Callable[[], Awaitable[None]]) -> None:
-    """Limits are kept without these jobs, so a failure of one does not end the station."""
+async def _at_each(due: asyncio.Event, step: Callable[[], None]) -> None:
     while True:
-        try:
-            return await run()
-        except Exception:
-            log.exception("%s has failed, and begins again shortly", job)
-            await asyncio.sleep(RETRY_S)
+        await due.wait()
+        due.clear()
+        step()
 
 
 def _charge_points(

@@ -100,7 +100,10 @@ class Survey:
         return [
             visit
             for visit in self._visits
-            if visit.outlet.controllable and visit.wants_power and visit.pace.appetite_kw != 0
+            if visit.outlet.controllable
+            and visit.wants_power
+            and visit.pace.appetite_kw != 0
+            and visit.max_kw > 0
         ]
 
     def _vehicles(self, now_s: float) -> tuple[Vehicle, ...]:

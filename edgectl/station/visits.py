@@ -12,6 +12,8 @@ from edgectl.station.status import Mode, Source
 from edgectl.store.memory import Memory
 
 ENOUGH_KWH = 0.01
+LONGEST_STAY_S = 366 * 86_400
+"""A departure that is further off shows a calendar that has jumped back, and is not believed."""
 _KEY = "visit/"
 
 
@@ -60,17 +62,17 @@ class Visit:
         demand = self.demand
         if demand is None or demand.departure_s is None or self.needed_kwh is None:
             return None
-        return demand.departure_s if demand.departure_s > now_s else None
+        return demand.departure_s if 0 < demand.departure_s - now_s <= LONGEST_STAY_S else None
 
     def slack_s(self, now_s: float) -> float | None:
         deadline_s, needed_kwh = self.deadline_s(now_s), self.needed_kwh
-        if deadline_s is None or needed_kwh is None:
+        if deadline_s is None or needed_kwh is None or self.max_kw <= 0:
             return None
         return deadline_s - now_s - needed_kwh * 3600 / self.max_kw
 
     @property
     def max_kw(self) -> float:
-        """The most that the vehicle takes, as far as that is known."""
+        """The most that the vehicle takes, as far as that is known. A cap may make it 0."""
         return min(self.outlet.max_kw, self.pace.appetite_kw or self.outlet.max_kw)
 
     @property

@@ -24,6 +24,7 @@ from edgectl.store.outbox import Outbox
 from edgectl.store.past import Past
 from edgectl.store.schema import Damaged, is_damage
 from edgectl.store.sessions import Sessions, session_from
+from edgectl.tasks import supervised
 from edgectl.text import MEGABYTE
 
 log = logging.getLogger(__name__)
@@ -66,7 +67,7 @@ class Journal:
         if not self._loaded:
             self.sessions.skip_ids(self._clock.now())
         self._checking = asyncio.create_task(self._read(check))
-        self._writing = asyncio.create_task(self._keep_writing())
+        self._writing = asyncio.create_task(supervised("journal", self._keep_writing, self._alerts))
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -105,16 +106,23 @@ class Journal:
             flush = last or not self._wanted.is_set() or self._clock.monotonic() >= flush_at_s
             self._wanted.clear()
             waiting, self._waiting = self._waiting, []
-            if flush:
-                self.sessions.queue_progress()
-                flush_at_s = self._clock.monotonic() + self._flush_s
+            stored = False
             try:
+                if flush:
+                    self.sessions.queue_progress()
+                    flush_at_s = self._clock.monotonic() + self._flush_s
                 stored = await self._write(_EVERYTHING if flush else _ESSENTIAL)
             except (InputError, RunError) as error:
-                stored = self._failed(error)
+                self._failed(error)
+            except Exception:
+                # The restarted writer tries again at once, and nobody waits for it meanwhile.
+                self._stalled = True
+                self._wanted.set()
+                raise
+            finally:
+                for done in waiting:
+                    done.set_result(stored)
             self._stalled = False
-            for done in waiting:
-                done.set_result(stored)
             if not stored:
                 flush_at_s = min(flush_at_s, self._clock.monotonic() + RETRY_S)
 

@@ -10,7 +10,6 @@ from edgectl.clock import Clock
 from edgectl.network.services import in_process
 from edgectl.settings.feeder import load_feeder
 from edgectl.settings.station import load_station
-from edgectl.station.slots import stepped_ticks
 from edgectl.station.station import open_station
 from simulators.fast_clock import run_fast
 from tests.network.deployment import Deployment, free_address, station_settings
@@ -70,7 +69,7 @@ async def grants_in_process(folder, feeder):
         network = await enter(in_process(settings, clock, Alerts(clock)))
         hardware = await Hardware(stack, feeder).build(files, clock.now())
         stations = [
-            await enter(open_station(each, clock, bus=network.bus, ticker=stepped_ticks))
+            await enter(open_station(each, clock, bus=network.bus))
             for each in map(load_station, files)
         ]
         await load_up(hardware)

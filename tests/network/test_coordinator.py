@@ -6,13 +6,15 @@ from datetime import UTC, datetime
 import pytest
 from msgspec.structs import replace
 
+from edgectl.clock import CALENDAR_CHECK_S
 from edgectl.network.limits import LEAD_S, Limit
 from edgectl.network.node_watch import HOLD_S, NodeFeed
 from edgectl.network.refusals import Unfit
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import Journal
+from tests.failures import fail, supervised_tasks
 from tests.network.rig import START_S, feeder, node, rigged
-from tests.support import until
+from tests.support import JumpingClock, until
 
 METERED = feeder([node("T", 200, max_load_kw=170)], {"a": "T", "b": "T"})
 PLAIN = feeder([node("T", 150), node("L", 120, "T")], {"a": "L", "b": "T"})
@@ -172,3 +174,37 @@ async def test_a_station_whose_file_has_a_higher_fallback_is_budgeted_at_that():
         await asyncio.sleep(60)
         assert rig.grants_kw() == {"a": 65, "b": 35}
         assert ("b", "fallback") in rig.alerted()
+
+
+async def test_a_limit_is_kept_as_soon_as_a_clock_that_started_in_1970_is_set():
+    clock = JumpingClock(0)
+    lone = feeder([], {"a": None})
+    async with rigged(
+        replace(lone, coordinator=replace(lone.coordinator, lease_seconds=900))
+    ) as rig:
+        rig.clock = clock
+        rig["a"].bid((100, 80))
+        await rig.coordinate().put_limit("storm", limit("a", 40, 0, 3600))
+        await until(lambda: rig.grants_kw() == {"a": 100})
+        clock.jump(START_S)
+        await until(lambda: rig.grants_kw() == {"a": 40}, CALENDAR_CHECK_S + 1)
+
+
+async def test_each_task_of_a_coordinator_fails_alone(metered):
+    tasks = supervised_tasks()
+    assert tasks.keys() == {"coordinator T", "coordinator watch"}
+    for name, task in tasks.items():
+        await fail(task)
+        assert (name, "failed") in metered.alerted()
+    await asyncio.sleep(40)
+    assert metered.grants_kw() == {"a": 100, "b": 50}
+    metered.meter.load_kw = 120
+    await until(lambda: metered.drawn_kw()["T"] <= 80, 10)
+
+
+async def test_a_message_that_breaks_its_handler_is_reported_once(metered, monkeypatch, caplog):
+    with monkeypatch.context() as patch:
+        patch.setattr("edgectl.network.account.Account.hear", lambda *_: 1 / 0)
+        await until(lambda: ("messages of a", "failed") in metered.alerted())
+        await asyncio.sleep(20)
+    assert caplog.text.count("messages of a has failed") == 1

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 import pytest
 
 from edgectl.alerts import Alerts
-from edgectl.clock import Clock
 from edgectl.network import requests
 from edgectl.network.bookings import Bookings
 from edgectl.network.director import SILENT_S, Director
@@ -17,7 +16,7 @@ from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import Journal
 from edgectl.tasks import running
 from tests.network.rig import START_S, FaultyBus, feeder
-from tests.support import until
+from tests.support import JumpingClock, until
 
 FEEDER = feeder([], {"windy": None, "calm": None})
 HOLD_S = FEEDER.director.hold_seconds
@@ -31,7 +30,7 @@ def request(tag, energy_kwh=20, stay_s=8 * 3600, **more):
 
 class Town:
     def __init__(self, folder, seed=0):
-        self.bus, self.clock, self._folder = FaultyBus(seed), Clock.starting_at(START_S), folder
+        self.bus, self.clock, self._folder = FaultyBus(seed), JumpingClock(START_S), folder
         self.alerts = Alerts(self.clock)
         self.windy, self.calm = (
             Bookings(self.bus, name, self.clock, self.alerts, lambda: None)
@@ -257,3 +256,21 @@ async def test_no_outlet_is_promised_twice_through_restarts_and_a_bad_bus(tmp_pa
         held = {key for key in keys if town.state(key) is State.ASSIGNED}
         assert {*awaited(town.windy), *awaited(town.calm)} == held
         assert len(held) == min(3, len(keys))
+
+
+async def test_a_hold_ends_in_time_though_the_calendar_jumps_back(town):
+    await town.ask("x")
+    town.clock.jump(-START_S)
+    await asyncio.sleep(HOLD_S - 1)
+    assert town.state("x") is State.ASSIGNED
+    await until(lambda: town.state("x") is State.NO_SHOW, 2 * SILENT_S)
+
+
+async def test_a_round_that_fails_leaves_no_caller_waiting_and_the_next_one_assigns(
+    town, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        patch.setattr("edgectl.network.director.direct", lambda *_: 1 / 0)
+        assert await town.ask("x") == (None, None)
+    await until(lambda: awaited(town.windy) == {"x": ONE}, 2 * SILENT_S)
+    assert [(each.source, each.kind) for each in town.alerts.active()] == [("director", "failed")]

@@ -16,7 +16,7 @@ from edgectl.series.price_book import PriceBook
 from edgectl.settings.prices import PriceSettings
 from edgectl.settings.values import Secret
 from tests.series import replies
-from tests.support import free_port, until
+from tests.support import JumpingClock, free_port, until
 
 HOUR_S, DAY_S = 3600, 86_400
 ZONE = ZoneInfo("Europe/Amsterdam")
@@ -295,3 +295,14 @@ async def test_a_fixed_price_is_always_known_and_no_source_never(bench):
     assert not bench.said()
     assert hourly(await bench.follow()) == []
     assert list(bench.said()) == ["no_prices"]
+
+
+async def test_a_gateway_that_started_in_1970_asks_again_as_soon_as_its_clock_is_set(bench):
+    bench.clock, prices = JumpingClock(0), bench.answer
+    bench.answer = reply("", status=400)
+    book = await bench.follow_feed()
+    await until(lambda: len(bench.requests) == 8, DAY_S, 60)
+    bench.answer = prices
+    bench.clock.jump(MIDNIGHT_S)
+    await asyncio.sleep(61)
+    assert hourly(book) == list(range(24))

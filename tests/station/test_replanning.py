@@ -10,7 +10,6 @@ from edgectl.clock import Clock
 from edgectl.network.services import in_process
 from edgectl.settings.feeder import load_feeder
 from edgectl.settings.station import load_station
-from edgectl.station.slots import stepped_ticks
 from edgectl.station.station import open_station
 from simulators import Fault, Vehicle
 from tests.network.deployment import Deployment, station_settings
@@ -66,7 +65,7 @@ async def neighbours(tmp_path):
         network = await enter(in_process(settings, clock, Alerts(clock)))
         hardware = await Hardware(stack, feeder).build(files, clock.now())
         for each in map(load_station, files):
-            await enter(open_station(each, clock, bus=network.bus, ticker=stepped_ticks))
+            await enter(open_station(each, clock, bus=network.bus))
         await hardware.ready()
         for name in prices:
             hardware.fill(name, 2)

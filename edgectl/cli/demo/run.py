@@ -27,7 +27,6 @@ from edgectl.network.services import in_process
 from edgectl.replay.run import paper_options
 from edgectl.replay.scenario import Scenario
 from edgectl.replay.trace import Trace
-from edgectl.station.slots import stepped_ticks
 from edgectl.station.station import Station, open_station
 from edgectl.tasks import running
 from edgectl.web.coordinator_api import serve_coordinator
@@ -110,7 +109,6 @@ class Demo:
             bus=bus,
             prices=ScenarioPrices(scenario),
             policy=make_policy(self._policy, paper_options(scenario)),
-            ticker=stepped_ticks,
         )
         station = await stack.enter_async_context(opening)
         site.connect(f"ws://127.0.0.1:{station.charge_points.port}")

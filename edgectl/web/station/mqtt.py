@@ -12,7 +12,7 @@ from edgectl.chargers.outlet import OutletKey
 from edgectl.settings.mqtt import MqttSettings
 from edgectl.station.station import Station
 from edgectl.station.status import Mode
-from edgectl.tasks import Wake, running
+from edgectl.tasks import Wake, end_if_cancelled, running
 from edgectl.text import quoted
 from edgectl.web.api import decode, encode
 from edgectl.web.problem import Refusal
@@ -52,9 +52,8 @@ class Bridge:
             except (aiomqtt.MqttError, OSError, UnicodeError) as error:
                 words = f"no link to the broker at {self._settings.broker}: {error}"
                 self._station.alerts.report("mqtt", "link", words)
-            except Exception:
-                log.exception("the MQTT bridge has failed, and begins again shortly")
-            _heed_cancellation()
+            # aiomqtt loses a cancellation that comes together with an answer, or before an error.
+            end_if_cancelled()
             await asyncio.sleep(self._retry_s)
             self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
@@ -106,7 +105,7 @@ class Bridge:
 
     async def _keep_publishing(self, client: aiomqtt.Client) -> None:
         while True:
-            _heed_cancellation()
+            end_if_cancelled()
             await self._wake.within(self._settings.interval_seconds)
             await self._publish_changes(client)
 
@@ -126,7 +125,7 @@ class Bridge:
                 self._sent[topic] = payload
 
     async def _listen(self, client: aiomqtt.Client) -> None:
-        _heed_cancellation()
+        end_if_cancelled()
         async for message in client.messages:
             topic, _, command = message.topic.value.rpartition("/set/")
             try:
@@ -157,9 +156,3 @@ class Bridge:
             await self._controls.stop(_BY, key, None)
         else:
             raise Refusal(422, "The commands are mode (auto, boost or pause), demand and stop.")
-
-
-def _heed_cancellation() -> None:
-    """aiomqtt loses a cancellation that comes together with an answer, or before an error."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from edgectl.station.station import Station
-from edgectl.tasks import running
+from edgectl.tasks import supervising
 from edgectl.web.access import READ, WRITE, Caller, Gate
 from edgectl.web.api import Api
 from edgectl.web.coordinator_api import add_limits
@@ -36,7 +36,7 @@ async def serve_station(station: Station) -> AsyncIterator[Served]:
     tls = tls_context(web.certificate, web.key)
     async with (
         serve(api, web.listen, pages=_PAGES, tls=tls) as address,
-        running(_bridge(station, controls)),
+        supervising({"mqtt": lambda: _bridge(station, controls)}, station.alerts),
     ):
         yield Served(keys.local_url(web, address.port), address.port, token)
 
