@@ -2,6 +2,7 @@
 
 from simulators.back_end.records import CallError
 from simulators.back_end.server import BackEnd
+from simulators.chargers.transaction import TransactionRecord
 from simulators.fast_clock import FastLoop, run_fast
 from simulators.faults import Fault, random_faults
 from simulators.feeder import FeederNode
@@ -35,6 +36,7 @@ __all__ = [
     "Site",
     "SiteSpec",
     "Tls",
+    "TransactionRecord",
     "TurbineSpec",
     "Vehicle",
     "Visit",

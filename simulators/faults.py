@@ -23,6 +23,9 @@ FaultKind = Literal[
     "ignore",
     "reject",
     "clock_jump",
+    "lose",
+    "repeat",
+    "reorder",
 ]
 
 _LINK_AND_READINGS: tuple[FaultKind, ...] = get_args(FaultKind)[:9]
@@ -30,20 +33,24 @@ METER_FAULTS = _LINK_AND_READINGS
 INVERTER_FAULTS: tuple[FaultKind, ...] = (*_LINK_AND_READINGS, "ignore", "reject")
 CHARGER_FAULTS: tuple[FaultKind, ...] = get_args(FaultKind)
 
-_DEFAULT_VALUES = {"slow": 0.4, "late": 40.0, "absurd": 2e6, "clock_jump": 3600.0}
+_DEFAULT_SHARES = {"lose": 0.2, "repeat": 1.0, "reorder": 1.0}
+_DEFAULT_VALUES = {"slow": 0.4, "late": 40.0, "absurd": 2e6, "clock_jump": 3600.0} | _DEFAULT_SHARES
 _RANDOM_VALUES: dict[str, Callable[[Random], float]] = {
     "slow": lambda rng: rng.uniform(0.05, 2),
     "late": lambda rng: rng.uniform(2, 60),
     "absurd": lambda rng: rng.choice((-1, 1)) * 10 ** rng.uniform(5, 7),
     "clock_jump": lambda rng: rng.choice((-1, 1)) * 10 ** rng.uniform(1, 5),
+    "lose": lambda rng: rng.uniform(0.05, 0.5),
+    "repeat": lambda rng: rng.uniform(0.2, 1),
+    "reorder": lambda rng: rng.uniform(0.2, 1),
 }
 
 
 class Fault(Struct, frozen=True, forbid_unknown_fields=True):
     """`target` is a charger's id, "chargers" for all of them, "battery", "wind" or "meter".
 
-    `start_s` counts from the site's start. `value` is the seconds of a delay or clock jump, or the
-    kW of an absurd reading.
+    `start_s` counts from the site's start. `value` is the seconds of a delay or clock jump, the
+    kW of an absurd reading, or the share of messages that are lost, repeated or reordered.
     """
 
     kind: FaultKind
@@ -54,13 +61,17 @@ class Fault(Struct, frozen=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         check_names([self.kind], FaultKind, "kind of fault")
+        if self.kind in _DEFAULT_SHARES and not 0 <= (self.value or 0) <= 1:
+            raise ValueError(f"the value of {self.kind!r} is a share, from 0 to 1")
 
 
 class ActiveFaults:
     """The faults that one device has now. They may overlap."""
 
-    def __init__(self, possible: Collection[FaultKind]) -> None:
+    def __init__(self, possible: Collection[FaultKind], device: str = "") -> None:
         self.possible = possible
+        self._device = device
+        self._chance = Random(device)
         self.listeners: list[Callable[[], None]] = []
         self._faults: list[Fault] = []
         self._kinds: set[FaultKind] = set()
@@ -74,6 +85,10 @@ class ActiveFaults:
         values = (fault.value for fault in self._faults if fault.kind == kind)
         return sum(_DEFAULT_VALUES[kind] if value is None else value for value in values)
 
+    def strikes(self, kind: FaultKind) -> bool:
+        """Whether a fault that hits a share of all messages hits the next one."""
+        return kind in self._kinds and self._chance.random() < self.value(kind)
+
     @property
     def inbound_delay_s(self) -> float:
         """How long what is sent to the device takes; infinite while it cannot arrive."""
@@ -85,6 +100,7 @@ class ActiveFaults:
 
     def begin(self, fault: Fault) -> None:
         self._faults.append(fault)
+        self._chance.seed(f"{self._device}/{fault}/{self._chance.random()}")
         self._changed()
 
     def end(self, fault: Fault) -> None:

@@ -13,12 +13,18 @@ _CRUMB_KWH = 1e-6
 class Load:
     """Whatever draws evenly from the busbar's phases."""
 
-    def __init__(self, timeline: Timeline, busbar: Point, volts: float, phases: int) -> None:
+    def __init__(
+        self, timeline: Timeline, busbar: Point, volts: float, phases: int, neutral: bool = True
+    ) -> None:
         self.point = Point(timeline, busbar)
-        self.volts, self.phases = volts, phases
+        self.volts, self.phases, self._neutral = volts, phases, neutral
 
     def draw(self, kw: float, lines: Sequence[int] | None = None) -> None:
-        self.point.draw(kw, self.volts, lines or range(self.phases))
+        """With no neutral, a load on fewer than three `lines` hangs between two."""
+        if lines and len(lines) < 3 and not self._neutral:
+            self.point.draw_between(kw, math.sqrt(3) * self.volts, *lines)
+        else:
+            self.point.draw(kw, self.volts, lines or range(self.phases))
 
 
 class Battery:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 
-from simulators.specs import ChargerSpec, Vehicle
+from simulators.specs import Vehicle
+from simulators.supply import Supply
 from simulators.timeline import Lag, Timeline, Timer
 from simulators.wiring import Point
 
@@ -18,24 +19,28 @@ class Session:
     def __init__(
         self,
         vehicle: Vehicle,
-        spec: ChargerSpec,
+        supply: Supply,
         outlet: int,
         point: Point,
         timeline: Timeline,
         on_change: Callable[[], None],
     ) -> None:
+        spec = supply.spec
         self.vehicle, self.charger, self.outlet = vehicle, spec.id, outlet
         self.arrived_s = timeline.elapsed_s
         self.left_s: float | None = None
         self.transaction_ids: list[int | str] = []
-        self.phases = len(spec.lines) if spec.dc else min(len(spec.lines), vehicle.phases)
-        self._spec, self._point, self._timeline = spec, point, timeline
+        self.phases = supply.usable(3 if spec.dc else vehicle.phases)
+        self.asleep = False
+        self._spec, self._supply, self._point, self._timeline = spec, supply, point, timeline
         self._on_change = on_change
         self._first_kwh = point.imported_kwh
         self._last_kwh: float | None = None
         self._live_phases = self.phases
         self._offered_a = Lag(timeline, vehicle.reaction_s, self._settle)
         self._next_step = Timer(timeline, self._settle)
+        self._falls_asleep = Timer(timeline, self._sleep)
+        self.wake()
 
     @property
     def energy_kwh(self) -> float:
@@ -55,29 +60,46 @@ class Session:
         return self.arrived_s + self.vehicle.stay_s
 
     def declines(self, amps: float) -> bool:
-        return self.full or (not self._spec.dc and amps < self.vehicle.min_a - 1e-6)
+        too_low = not self._spec.dc and amps < self.vehicle.min_a - 1e-6
+        return self.full or self.asleep or too_low
+
+    def wake(self) -> None:
+        self.asleep = False
+        self._falls_asleep.set(self.vehicle.sleeps_after_s)
 
     def offer(self, amps: float, phases: int) -> None:
         """Switching phases opens the contactor, so the vehicle starts again from nothing."""
-        if min(phases, self.phases) != self._live_phases:
-            self._live_phases = min(phases, self.phases)
+        if (live := self._supply.usable(min(phases, self.phases))) != self._live_phases:
+            self._live_phases = live
             self.cut()
+        self._time_sleep(amps)
         self._offered_a.ask(amps)
 
     def cut(self) -> None:
+        self._time_sleep(0.0)
         self._offered_a.force(0.0)
 
     def leave(self) -> None:
         self.cut()
+        self._falls_asleep.cancel()
         self.left_s, self._last_kwh = self._timeline.elapsed_s, self._point.imported_kwh
+
+    def _time_sleep(self, next_offer_a: float) -> None:
+        if next_offer_a:
+            self._falls_asleep.cancel()
+        elif self._offered_a.asked:
+            self._falls_asleep.set(self.vehicle.sleeps_after_s)
+
+    def _sleep(self) -> None:
+        self.asleep = True
 
     def _settle(self) -> None:
         spec, amps = self._spec, self._offered_a.value
-        kw_per_a = spec.volts * self._live_phases / 1000
+        kw_per_a = self._supply.volts(self._live_phases) * self._live_phases / 1000
         share, step_kwh = self._taper_step()
         most_kw = share * min(self.vehicle.max_kw, spec.max_a * kw_per_a)
         kw = 0.0 if self.declines(amps) else min(most_kw, amps * kw_per_a)
-        self._point.draw(kw, spec.volts, spec.lines[: self._live_phases])
+        self._supply.draw(self._point, kw, self._live_phases)
         self._next_step.set(step_kwh / kw * 3600 if kw else math.inf)
         self._on_change()
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from contextlib import AsyncExitStack
 from typing import Self
 
-from simulators.chargers.charger import Charger
+from simulators.chargers.build import build_charger
 from simulators.chargers.outlet import Outlet
 from simulators.faults import CHARGER_FAULTS, ActiveFaults, Fault, FaultKind
 from simulators.feeder import FeederNode
@@ -31,6 +31,8 @@ class Site:
         self, spec: SiteSpec, *, start_s: float | None = None, node: FeederNode | None = None
     ) -> None:
         self.spec = spec
+        # A one-phase site is a single loop, whichever conductor closes it.
+        self._neutral = spec.neutral or spec.phases == 1
         self.timeline = timeline = Timeline(start_s)
         self.grid = Point(timeline, node.point if node else None)
         self.circuits: dict[str, Point] = {}
@@ -42,7 +44,8 @@ class Site:
         self.turbine = Turbine(spec.turbine, timeline, self._load()) if spec.turbine else None
         self.devices = self._devices()
         self.chargers = {
-            c.id: Charger(c, timeline, self._circuit(c.circuit)) for c in spec.chargers
+            c.id: build_charger(c, timeline, self._circuit(c.circuit), self._neutral)
+            for c in spec.chargers
         }
         if len(self.chargers) < len(spec.chargers):
             raise ValueError("two chargers have the same id")
@@ -182,7 +185,7 @@ class Site:
         return [charger.faults for charger in self.chargers.values()]
 
     def _load(self) -> Load:
-        return Load(self.timeline, self.grid, self.spec.volts, self.spec.phases)
+        return Load(self.timeline, self.grid, self.spec.volts, self.spec.phases, self._neutral)
 
     def _circuit(self, name: str | None, below: tuple[str, ...] = ()) -> Point:
         if name is None:

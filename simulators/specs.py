@@ -25,7 +25,8 @@ NonNegative = Annotated[float, Meta(ge=0)]
 
 class Vehicle(Struct, frozen=True, kw_only=True):
     """It takes `energy_kwh`, the last `taper_kwh` of that at a falling rate, and leaves after
-    `stay_s`. With no `tag` it waits for a remote start."""
+    `stay_s`. Its `tag` is shown `card_after_s` after plugging in; with none it waits for a remote
+    start. With no offer for `sleeps_after_s` it takes nothing more until a new transaction."""
 
     id: str = ""
     tag: Annotated[str, Meta(max_length=36)] | None = "TAG"
@@ -37,6 +38,8 @@ class Vehicle(Struct, frozen=True, kw_only=True):
     taper_kwh: NonNegative = 1.0
     reaction_s: NonNegative = 2.0
     iso15118: bool = False
+    card_after_s: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
+    sleeps_after_s: NonNegative = math.inf
 
 
 class Visit(Struct, frozen=True):
@@ -62,7 +65,11 @@ class Tls(Struct, frozen=True, kw_only=True):
 
 class ChargerSpec(Struct, frozen=True):
     """`lines` are the site's phases (0 is L1) on the charger's terminals, in order: (1, 2, 0) is a
-    rotated three-phase charger, (2,) a one-phase charger on L3."""
+    rotated three-phase charger, (2,) a one-phase charger on L3.
+
+    At a site with no neutral, a one-phase charger hangs between its line and `return_line`, or else
+    the next, and its `volts` are those between the two. A `list_capacity` of 0 means no local list.
+    """
 
     id: str
     outlets: int = 1
@@ -84,11 +91,21 @@ class ChargerSpec(Struct, frozen=True):
     takes_reservations: bool = True
     clock_error_s: float = 0.0
     quirks: tuple[ChargerQuirk, ...] = ()
+    return_line: int | None = None
+    list_items_per_message: int = 100
+    list_capacity: int = 1000
 
     def __post_init__(self) -> None:
         check_names(self.quirks, ChargerQuirk, "charger quirk")
         if not self.lines or sorted(self.lines) != sorted({0, 1, 2} & set(self.lines)):
             raise ValueError(f"the lines of {self.id} must be one to three of 0, 1 and 2")
+        if self.return_line not in {None, 0, 1, 2} - set(self.lines):
+            raise ValueError(f"the return line of {self.id} must be a line that it does not use")
+
+    @property
+    def plug_in_mode(self) -> bool:
+        """Whether it charges whatever is plugged in, with no transaction."""
+        return "charges-without-transaction" in self.quirks or "charges-unseen" in self.quirks
 
     @property
     def max_a(self) -> float:
@@ -144,7 +161,10 @@ class CircuitSpec(Struct, frozen=True):
 
 
 class SiteSpec(Struct, frozen=True, kw_only=True):
-    """Wind, battery and other load meet the circuits at the busbar, evenly over its phases."""
+    """Wind, battery and other load meet the circuits at the busbar, evenly over its phases.
+
+    With no `neutral`, `volts` is from a line to the star point: 133 for 3 x 230 V.
+    """
 
     chargers: tuple[ChargerSpec, ...] = ()
     circuits: tuple[CircuitSpec, ...] = ()
@@ -153,6 +173,7 @@ class SiteSpec(Struct, frozen=True, kw_only=True):
     meter: MeterSpec | None = None
     volts: float = 230.0
     phases: int = 3
+    neutral: bool = True
     limit_kw: float = math.inf
     export_limit_kw: float = math.inf
     fuse_a: float = math.inf

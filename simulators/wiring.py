@@ -1,9 +1,10 @@
 """Ground truth: what flows at each point of the wiring, and when it passed a limit.
 
-Power is constant between events, so the energy counters are exact. The power factor is 1 and the
-voltage does not sag.
+Power is constant between events, so the energy counters are exact. Each load's power factor is 1
+and the voltage does not sag.
 """
 
+import cmath
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -15,18 +16,29 @@ from simulators.timeline import Timeline
 _KEPT_EXCESSES = 100_000
 # Changes this close together are one: on a real clock, even two lines of code take time.
 _INSTANT_S = 1e-3
+# The voltage from a line to the next leads the first line's own by 30 degrees, and lags the next's.
+_LEAD = cmath.rect(1, math.radians(30))
 
 
 class Point:
-    """A perfect meter. `kw` and `amps` (L1 to L3) are positive towards the load."""
+    """A perfect meter. `kw` and `amps` (L1 to L3) are positive towards the load.
+
+    `amps` are what heats a fuse. `active_amps` are their parts in phase with each line's voltage,
+    which are smaller where a load hangs between two lines.
+    """
 
     def __init__(self, timeline: Timeline, parent: "Point | None" = None) -> None:
         self.kw = self._peak_kw = 0.0
         self.amps = (0.0, 0.0, 0.0)
+        self._phasors = [0j, 0j, 0j]
         self.listeners: list[Callable[[], None]] = []
         self._timeline, self._parent = timeline, parent
         self._since_s = timeline.elapsed_s
         self._imported_kwh = self._exported_kwh = 0.0
+
+    @property
+    def active_amps(self) -> tuple[float, ...]:
+        return tuple(phasor.real for phasor in self._phasors)
 
     @property
     def imported_kwh(self) -> float:
@@ -43,7 +55,18 @@ class Point:
     def draw(self, kw: float, volts: float, lines: Sequence[int]) -> None:
         """Set the power of a point with nothing below it, evenly over `lines`."""
         each_a = kw * 1000 / (volts * len(lines))
-        steps_a = [(each_a if n in lines else 0.0) - amps for n, amps in enumerate(self.amps)]
+        self._set(kw, [each_a if line in lines else 0.0 for line in range(3)])
+
+    def draw_between(self, kw: float, volts: float, line: int, other: int | None = None) -> None:
+        """Like `draw`, for a load across the `volts` between a line and another, or the next."""
+        following = (line + 1) % 3
+        first = line if other in (None, following) else (line - 1) % 3
+        amps = kw * 1000 / volts
+        phasors = {first: amps * _LEAD, (first + 1) % 3: amps * _LEAD.conjugate()}
+        self._set(kw, [phasors.get(each, 0.0) for each in range(3)])
+
+    def _set(self, kw: float, phasors: Sequence[complex]) -> None:
+        steps_a = [new - old for new, old in zip(phasors, self._phasors, strict=True)]
         if not any(steps_a):
             return
         step_kw, listeners = kw - self.kw, []
@@ -55,12 +78,14 @@ class Point:
         for listener in listeners:
             listener()
 
-    def _add(self, step_kw: float, steps_a: Sequence[float]) -> None:
+    def _add(self, step_kw: float, steps_a: Sequence[complex]) -> None:
         self._peak_kw = self.peak_kw
         self._imported_kwh, self._exported_kwh = self.imported_kwh, self.exported_kwh
         self._since_s = self._timeline.elapsed_s
         self.kw = _tidy(self.kw + step_kw)
-        l1, l2, l3 = (_tidy(amps + step) for amps, step in zip(self.amps, steps_a, strict=True))
+        sums = (old + step for old, step in zip(self._phasors, steps_a, strict=True))
+        self._phasors = [complex(_tidy(each.real), _tidy(each.imag)) for each in sums]
+        l1, l2, l3 = (math.copysign(abs(each), each.real) for each in self._phasors)
         self.amps = l1, l2, l3
 
     def _hours(self) -> float:

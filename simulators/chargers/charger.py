@@ -1,59 +1,70 @@
 """A charger, whichever version it speaks: its outlets, clock, memory and power supply."""
 
-import asyncio
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
+from typing import Protocol
 
-from simulators.chargers.client import Client
+from simulators.chargers.client import Client, Speaker
+from simulators.chargers.clock import Clock
 from simulators.chargers.configuration import MEASURANDS, Configuration
-from simulators.chargers.dialect import Dialect
-from simulators.chargers.outlet import Outlet, Reservation, Transaction
+from simulators.chargers.local_list import LocalList
+from simulators.chargers.outbox import Payload
+from simulators.chargers.outlet import Outlet, Reporter, Reservation
+from simulators.chargers.power import Power
 from simulators.chargers.profiles import TRANSACTION, Profile
-from simulators.chargers.sampling import Sampler
 from simulators.chargers.smart_charging import ProfileStore
-from simulators.faults import CHARGER_FAULTS, ActiveFaults, Fault
-from simulators.specs import ChargerSpec
+from simulators.chargers.transaction import Transaction, TransactionRecord
+from simulators.faults import CHARGER_FAULTS, ActiveFaults
+from simulators.supply import Supply
 from simulators.timeline import Timeline
 from simulators.wiring import Point
 
-_REBOOT_S = 20.0
-_CLOCK_TOLERANCE_S = 2.0
+_KEPT_TRANSACTIONS = 10_000
+_ID_UNKNOWN_FOR_S = 20.0
+
+
+class OcppVersion(Speaker, Reporter, Protocol):
+    """What a charger needs of the version of OCPP that it speaks."""
 
 
 class Charger:
-    def __init__(self, spec: ChargerSpec, timeline: Timeline, circuit: Point) -> None:
-        self.spec, self.timeline = spec, timeline
-        self.faults = ActiveFaults(CHARGER_FAULTS)
+    """An emulated charger. Its properties are what a test may ask of it."""
+
+    def __init__(
+        self,
+        supply: Supply,
+        timeline: Timeline,
+        circuit: Point,
+        dialect: Callable[["Charger"], OcppVersion],
+    ) -> None:
+        spec = supply.spec
+        self.spec, self.supply, self.timeline = spec, supply, timeline
+        self.faults = faults = ActiveFaults(CHARGER_FAULTS, spec.id)
         self.config = Configuration(spec)
-        self.store = ProfileStore(spec)
-        self.sampler = Sampler(spec, self.config, self.faults)
-        self.client = Client(spec, timeline, self.faults, self.config)
+        self.clock = Clock(spec, timeline, faults)
+        self.store = ProfileStore(spec, self.clock.now_s)
+        self.tags = LocalList(spec)
+        self.client = Client(spec, timeline, faults, self.config)
+        self.power = Power(
+            spec, timeline, faults, self.config, on_down=self._go_down, on_up=self._try_to_start
+        )
+        self.history: deque[Transaction] = deque(maxlen=_KEPT_TRANSACTIONS)
         self.outlets = [Outlet(self, n + 1, circuit) for n in range(spec.outlets)]
-        self.dialect = _dialect(self)
-        self.profile_writes = 0
+        self.dialect = dialect(self)
+        self.profile_writes = self.starts_since_reboot = 0
         self.reboot_when_idle = False
         self._setting_writes = 0
-        self._clock_set_by_s = 0.0
-        self._commissioned = False
-        self._powered = asyncio.Event()
-        self._powered.set()
-        self._off_because = "PowerLoss"
         self.config.on_change = self._follow_setting
-        self.faults.listeners.append(self._follow_faults)
+        faults.listeners.append(self.apply_profiles)
 
     @property
     def online(self) -> bool:
         return self.client.online.is_set()
 
     @property
-    def in_service(self) -> bool:
-        """It charges nothing until a controller has accepted it once."""
-        return self._commissioned and self._powered.is_set()
-
-    @property
     def queued(self) -> int:
         """How many of its messages the controller has yet to answer."""
-        return len(self.client.outbox.queue)
+        return len(self.client.outbox.unanswered)
 
     @property
     def last_error(self) -> str | None:
@@ -72,55 +83,69 @@ class Charger:
 
     @property
     def flash_writes(self) -> int:
-        return self.store.writes + self._setting_writes
+        return self.store.writes + self.tags.writes + self._setting_writes
 
     @property
-    def clock_s(self) -> float:
-        error_s = self.spec.clock_error_s + self.faults.value("clock_jump")
-        return self.timeline.epoch_s + self._clock_set_by_s + error_s
+    def transactions(self) -> list[TransactionRecord]:
+        """The truth about its latest transactions, in the order of their starts."""
+        return [transaction.record() for transaction in self.history]
+
+    @property
+    def sent(self) -> list[Payload]:
+        """The payloads of its latest transaction messages, each once, as first sent."""
+        return self.client.outbox.sent
+
+    @property
+    def local_list(self) -> dict[str, str]:
+        """Each tag on its local list, with its status."""
+        return dict(self.tags.statuses)
 
     async def run(self, url: str) -> None:
-        await self.client.run(url, self.dialect, self._powered)
+        await self.client.run(url, self.dialect, self.power.can_talk)
 
     def outlet(self, number: int | None) -> Outlet | None:
         return self.outlets[number - 1] if number and 0 < number <= len(self.outlets) else None
 
-    def transaction(self, transaction_id: int | str) -> Transaction | None:
-        running = (outlet.transaction for outlet in self.outlets if outlet.transaction)
-        return next((found for found in running if found.id == transaction_id), None)
+    def outlet_running(self, transaction_id: int | str) -> Outlet | None:
+        found = (o for o in self.outlets if o.transaction and o.transaction.id == transaction_id)
+        return next(found, None)
 
-    def end(self, transaction: Transaction, reason: str) -> None:
-        if transaction.outlet.transaction is transaction:
-            transaction.outlet.stop(reason)
+    def admits_offline(self, tag: str) -> bool:
+        config, status = self.config, self.tags.status_of(tag)
+        if status and config.enabled("LocalAuthListEnabled"):
+            return status == "Accepted" and config.enabled("LocalAuthorizeOffline")
+        return config.enabled("AllowOfflineTxForUnknownId")
 
     def transaction_ended(self) -> None:
         self.apply_profiles()
         if self.reboot_when_idle and not any(outlet.transaction for outlet in self.outlets):
             self.reboot_when_idle = False
-            self.reboot("Reboot")
+            self.power.reboot("Reboot")
 
     def set_clock(self, epoch_s: float) -> None:
-        """The charger's own error stays, as if its time zone were wrong."""
-        by_s = epoch_s - self.timeline.epoch_s
-        if abs(by_s - self._clock_set_by_s) > _CLOCK_TOLERANCE_S:
-            self._clock_set_by_s = by_s
+        if self.clock.set(epoch_s):
             self.apply_profiles()
 
     def enter_service(self) -> None:
-        self._commissioned = True
-        for outlet in self.outlets:
-            outlet.present_tag()
+        self.power.accept()
+        self._try_to_start()
 
     def set_profile(self, profile: Profile) -> str | None:
-        """Returns the reason for a refusal."""
-        if objection := self.store.objection(profile) or self._objection_now(profile):
+        """Take a profile that the controller sent by itself. Returns the reason for a refusal."""
+        return self.store.objection(profile) or self._id_objection(profile) or self.install(profile)
+
+    def install(self, profile: Profile) -> str | None:
+        """Take a profile whose transaction is not in doubt. Returns the reason for a refusal."""
+        if objection := self.store.objection(profile):
             return objection
+        if self.faults.has("reject"):
+            return "InternalError"
         self.profile_writes += 1
         if not self.faults.has("ignore"):
             self.store.install(profile)
             for outlet in self.outlets:
                 if profile.outlet in (0, outlet.number):
-                    outlet.profile_received()
+                    outlet.pilot.profile_received()
             self.apply_profiles()
         return None
 
@@ -130,9 +155,9 @@ class Charger:
         return cleared
 
     def apply_profiles(self) -> None:
-        busy = [outlet for outlet in self.outlets if outlet.transaction]
+        busy = [outlet for outlet in self.outlets if outlet.switched_on]
         for outlet in busy:
-            outlet.apply_profiles(len(busy))
+            outlet.follow_profiles(len(busy))
 
     def start_remotely(self, number: int | None, tag: str, request_id: int) -> Outlet | None:
         """With no outlet named, one where a vehicle waits comes first."""
@@ -143,7 +168,7 @@ class Charger:
     def reserve(self, number: int | None, reservation: Reservation, until_s: float) -> str:
         """Returns the status word, which both versions share."""
         outlet = self.outlet(number)
-        if not outlet or not self.spec.takes_reservations or until_s <= self.clock_s:
+        if not outlet or not self.spec.takes_reservations or until_s <= self.clock.now_s:
             return "Rejected"
         if not outlet.operative:
             return "Unavailable"
@@ -151,7 +176,7 @@ class Charger:
             return "Occupied"
         if not outlet.reservation:
             self.cancel_reservation(reservation.id)
-        outlet.reserve(reservation, until_s - self.clock_s)
+        outlet.reserve(reservation, until_s - self.clock.now_s)
         return "Accepted"
 
     def cancel_reservation(self, reservation_id: int) -> bool:
@@ -167,32 +192,20 @@ class Charger:
         for outlet in named:
             outlet.operative = operative
             outlet.show_status()
-            outlet.present_tag()
+            outlet.try_to_start()
         if not operative and any(outlet.transaction for outlet in named):
             return "Scheduled"
         return "Accepted" if named else "Rejected"
 
-    def reboot(self, reason: str) -> None:
-        """In a second from now, which leaves time to answer the request for it."""
-        outage = Fault("reboot", self.spec.id)
-
-        def go_down() -> None:
-            self._off_because = reason
-            self.faults.begin(outage)
-            self.timeline.later(_REBOOT_S, self.faults.end, outage)
-
-        self.timeline.later(1, go_down)
-
-    def _objection_now(self, profile: Profile) -> str | None:
-        if self.faults.has("reject"):
-            return "InternalError"
+    def _id_objection(self, profile: Profile) -> str | None:
         if profile.purpose != TRANSACTION:
             return None
         transaction = self.outlets[profile.outlet - 1].transaction
         may_omit_id = self.spec.version == "1.6" and profile.transaction_id is None
         if not transaction or not (may_omit_id or profile.transaction_id == transaction.id):
             return "TxNotFound"
-        return None
+        new = self.timeline.elapsed_s - transaction.start_s < _ID_UNKNOWN_FOR_S
+        return "TxNotFound" if new and "slow-to-learn-transaction-id" in self.spec.quirks else None
 
     def _follow_setting(self, key: str) -> None:
         self._setting_writes += 1
@@ -204,36 +217,21 @@ class Charger:
         elif key == "WebSocketPingInterval":
             self.client.plan_pings()
         elif key == MEASURANDS and "measurands-cause-reboot" in self.spec.quirks:
-            self.reboot("Reboot")
+            self.power.reboot("Reboot")
 
-    def _follow_faults(self) -> None:
-        if self.faults.has("reboot") and self._powered.is_set():
-            self._power_down()
-        elif not self.faults.has("reboot") and not self._powered.is_set():
-            self._powered.set()
-            for outlet in self.outlets:
-                outlet.present_tag()
-        self.sampler.follow_faults(self.outlets)
-        self.apply_profiles()
+    def _try_to_start(self) -> None:
+        for outlet in self.outlets:
+            outlet.try_to_start()
 
-    def _power_down(self) -> None:
-        self._powered.clear()
+    def _go_down(self, reason: str | None) -> None:
         self.client.must_boot = True
         self.client.hang_up()
+        if reason is None:
+            return
         for outlet in self.outlets:
-            outlet.lose_power(self._off_because)
-        self._off_because = "PowerLoss"
+            outlet.lose_power(reason)
+        self.starts_since_reboot = 0
         self.config.reboot()
+        self.clock.lose_power()
         if "forgets-profiles" in self.spec.quirks:
             self.store.profiles.clear()
-
-
-def _dialect(charger: Charger) -> Dialect:
-    # Each version's messages take a noticeable time to import.
-    if charger.spec.version == "1.6":
-        from simulators.chargers.v16 import Ocpp16
-
-        return Ocpp16(charger)
-    from simulators.chargers.v201 import Ocpp201
-
-    return Ocpp201(charger)

@@ -40,12 +40,13 @@ class Client:
         self.outbox = Outbox(
             spec.version,
             timeline,
+            faults,
             may_send=self._may_send,
             write=self._write,
             give_up=self._give_up,
             complain=self._complain,
         )
-        self._spec, self._timeline, self._config = spec, timeline, config
+        self._spec, self._timeline, self._faults, self._config = spec, timeline, faults, config
         self._dialer = Dialer(spec, timeline, faults)
         self._socket: Socket | None = None
         # An action of None says that its socket has ended.
@@ -81,11 +82,11 @@ class Client:
         if self._socket:
             self._socket.ping_every(self._config.number("WebSocketPingInterval"))
 
-    async def run(self, url: str, speaker: Speaker, powered: asyncio.Event) -> None:
+    async def run(self, url: str, speaker: Speaker, can_talk: asyncio.Event) -> None:
         self._speaker = speaker
         rng, retry_s = Random(self._spec.id), _FIRST_RETRY_S
         try:
-            while await powered.wait():
+            while await can_talk.wait():
                 try:
                     socket = await self._dialer.dial(url, self._hear)
                 except OSError as error:
@@ -155,7 +156,7 @@ class Client:
         return in_turn and self._socket is not None and self._answering is None
 
     def _write(self, action: str, frame: bytes) -> None:
-        if self._socket:
+        if self._socket and not self._faults.strikes("lose"):
             self._socket.send(self._speaker.bend(action, frame))
 
     def _complain(self, text: str) -> None:
@@ -165,6 +166,8 @@ class Client:
         if text is None:
             self._leave(socket)
             self._inbox.put_nowait((socket, None, b""))
+            return
+        if self._faults.strikes("lose"):
             return
         try:
             frame = msgspec.json.decode(text)

@@ -6,19 +6,21 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ocpp.charge_point import ChargePoint
 from ocpp.exceptions import InternalError, PropertyConstraintViolationError
 
+from simulators.chargers.charger import Charger
 from simulators.chargers.configuration import rate_units
 from simulators.chargers.outbox import Message, Payload
-from simulators.chargers.outlet import Outlet, Transaction
+from simulators.chargers.outlet import Outlet
 from simulators.chargers.profiles import Profile, purpose_of, read_profile
+from simulators.chargers.signing import VENDOR_ID, signed_reading
+from simulators.chargers.transaction import Transaction
 from simulators.timeline import read_time, write_time
 
-if TYPE_CHECKING:
-    from simulators.chargers.charger import Charger
+BEGIN, END = "Transaction.Begin", "Transaction.End"
 
 # The library logs whole frames, tags included, and a traceback for each request that it refuses.
 _LIBRARY_LOG = logging.getLogger(__name__)
@@ -26,25 +28,36 @@ _LIBRARY_LOG.setLevel(logging.CRITICAL)
 
 _BACKLOG_AGE_S, _BACKLOG_LENGTH = 120 * 86400, 50
 _MOST_COMPOSITE_PERIODS = 1024
+# What a 32-bit float takes from 15.9.
+_FLOAT_NOISE = 3.82e-7
 _FIRMWARE_STEPS = ("Downloading", "Downloaded", "Installing", "Installed")
 
 
 class Dialect(ChargePoint, ABC):  # type: ignore[misc]
-    def __init__(self, charger: "Charger") -> None:
+    def __init__(self, charger: Charger) -> None:
         super().__init__(charger.spec.id, charger.client, logger=_LIBRARY_LOG)
         self.charger, self.spec, self.post = charger, charger.spec, charger.client.post
+        self.signs = "signed-meter-values" in self.spec.quirks
 
     @abstractmethod
     def identity(self) -> Payload: ...
 
     @abstractmethod
-    def authorize(self, tag: str, start: Callable[[], None]) -> None: ...
+    def authorize_request(self, tag: str) -> Payload: ...
 
     @abstractmethod
-    def started(self, transaction: Transaction) -> None: ...
+    def accepts(self, answer: Payload) -> bool:
+        """Whether the controller's answer lets the tag charge."""
 
     @abstractmethod
-    def stopped(self, transaction: Transaction, reason: str) -> None: ...
+    def started(self, outlet: Outlet, transaction: Transaction) -> None: ...
+
+    @abstractmethod
+    def authorized(self, outlet: Outlet, transaction: Transaction) -> None:
+        """Report the tag of a transaction that began without one."""
+
+    @abstractmethod
+    def stopped(self, outlet: Outlet, transaction: Transaction, reason: str) -> None: ...
 
     @abstractmethod
     def sample(self, outlet: Outlet, context: str) -> None: ...
@@ -59,21 +72,38 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
     def announce(self, outlet: Outlet, ahead_s: float = 0.0) -> None: ...
 
     def timestamp(self, ahead_s: float = 0.0) -> str:
-        return write_time(self.charger.clock_s + ahead_s)
+        return write_time(self.charger.clock.now_s + ahead_s)
+
+    def authorize(self, tag: str, start: Callable[[], None]) -> None:
+        def heard(answer: Payload | None) -> None:
+            if self.charger.admits_offline(tag) if answer is None else self.accepts(answer):
+                start()
+
+        self.post(Message("Authorize", self.authorize_request(tag), heard))
+
+    def overtakes(self, context: str) -> bool:
+        return context == "Trigger" and "live-sample-overtakes-backlog" in self.spec.quirks
+
+    def transfer_signed(self, outlet: Outlet) -> None:
+        """Repeat a stop's signed reading in a vendor's own message, if the charger signs."""
+        if self.signs:
+            wh = outlet.sampler.register.read("stop")
+            data = signed_reading(self.id, END, self.timestamp(), wh)
+            payload = {"vendorId": VENDOR_ID, "messageId": "SignedReading", "data": data}
+            self.post(Message("DataTransfer", payload, lasting=True))
 
     def booted(self, answer: Payload | None) -> None:
-        if answer and answer["status"] == "Accepted":
-            self._read_clock(answer)
-            if answer["interval"] > 0:
-                self.charger.config.writable["HeartbeatInterval"] = str(answer["interval"])
+        self._read_clock(answer)
+        if answer and answer["status"] == "Accepted" and answer["interval"] > 0:
+            self.charger.config.writable["HeartbeatInterval"] = str(answer["interval"])
 
     def heartbeat(self) -> None:
         self.post(Message("Heartbeat", {}, self._read_clock))
 
     def greet(self, booted: bool) -> None:
         """The first words on a new connection. They follow whatever was queued while offline."""
-        quirks = self.spec.quirks
-        if "backlog-out-of-order" in quirks and len(queue := self.charger.client.outbox.queue) > 2:
+        quirks, queue = self.spec.quirks, self.charger.client.outbox.queue
+        if "backlog-out-of-order" in quirks and len(queue) > 2 and queue[-2].may_be_overtaken:
             queue[-1], queue[-2] = queue[-2], queue[-1]
         if booted and "old-backlog" in quirks:
             for minute in range(_BACKLOG_LENGTH):
@@ -96,6 +126,8 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
             return frame[:-2]
         if "transaction-id-without-value" in quirks and action == "MeterValues":
             return re.sub(rb'("transactionId":)-?\d+', rb"\1", frame)
+        if "noisy-composite-schedule" in quirks and action == "GetCompositeSchedule":
+            return re.sub(rb'(?<="limit":)[\d.]+', _with_noise, frame)
         return frame
 
     def take_profile(self, outlet: int, fields: Mapping[str, Any]) -> str | None:
@@ -139,6 +171,8 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
             for outlet in outlets:
                 self.announce(outlet)
         elif action == "MeterValues":
+            if "charges-unseen" in self.spec.quirks:
+                return "Rejected"
             for outlet in outlets:
                 self.sample(outlet, "Trigger")
         else:
@@ -154,14 +188,18 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
     def _steps(self, outlet: Outlet, duration_s: float) -> Iterator[tuple[float, float]]:
         ahead_s = 0.0
         for _ in range(_MOST_COMPOSITE_PERIODS):
-            bounds = outlet.bounds(ahead_s)
-            yield ahead_s, outlet.allowed_a(bounds)
-            if (ahead_s := bounds.until_s - self.charger.clock_s) >= duration_s:
+            bounds = outlet.pilot.bounds(ahead_s)
+            yield ahead_s, outlet.pilot.amps_within(bounds)
+            if (ahead_s := bounds.until_s - self.charger.clock.now_s) >= duration_s:
                 return
 
     def _read_clock(self, answer: Payload | None) -> None:
         if answer:
             self.charger.set_clock(read_time(answer["currentTime"]))
+
+
+def _with_noise(limit: re.Match[bytes]) -> bytes:
+    return b"%.9f" % max(0.0, float(limit[0]) - _FLOAT_NOISE)
 
 
 @contextmanager

@@ -9,19 +9,25 @@ from typing import Any
 import msgspec
 from ocpp.messages import MessageType, get_validator
 
+from simulators.faults import ActiveFaults
 from simulators.timeline import Timeline, Timer
 
 Payload = dict[str, Any]
 
 _ANSWER_WITHIN_S = 30.0
 _ATTEMPTS, _ATTEMPT_PAUSE_S = 3, 10.0
-_MOST_QUEUED = 2000
+_MOST_QUEUED = _MOST_REMEMBERED = 2000
+# Longer than the default meter interval, so that successive samples can swap.
+_HELD_BACK_S = 90.0
 
 
 @dataclass(slots=True)
 class Message:
-    """A `lasting` one belongs to a transaction and survives outages and reboots. `on_answer` gets
-    None if it was refused or dropped. `complete` adds what is known only when it is sent."""
+    """A call. A `lasting` one belongs to a transaction and survives outages and reboots.
+
+    `on_answer` gets None if it was refused or dropped. `complete` adds what is known only when it
+    is sent. An `urgent` one goes ahead of the queue.
+    """
 
     action: str
     payload: Payload
@@ -29,7 +35,15 @@ class Message:
     lasting: bool = False
     expendable: bool = False
     complete: Callable[[], Payload] | None = None
+    urgent: bool = False
     attempts: int = 0
+    sent: bool = False
+    swapped: bool = False
+
+    @property
+    def may_be_overtaken(self) -> bool:
+        """In OCPP 1.6, what follows a start needs the id from its answer."""
+        return self.action != "StartTransaction"
 
     def settle(self, answer: Payload | None) -> None:
         if self.on_answer:
@@ -37,12 +51,14 @@ class Message:
 
 
 class Outbox:
-    """Only what `may_send` lets pass leaves it. A call with no answer makes it `give_up`."""
+    """The queue of a charger's calls. Only what `may_send` lets pass leaves it, and a call with
+    no answer makes it `give_up`."""
 
     def __init__(
         self,
         version: str,
         timeline: Timeline,
+        faults: ActiveFaults,
         *,
         may_send: Callable[[Message], bool],
         write: Callable[[str, bytes], None],
@@ -51,7 +67,10 @@ class Outbox:
     ) -> None:
         self.queue: deque[Message] = deque()
         self.sent_s = 0.0
-        self._version, self._timeline = version, timeline
+        self._version, self._timeline, self._faults = version, timeline, faults
+        self._first_frames: deque[bytes] = deque(maxlen=_MOST_REMEMBERED)
+        self._held_back: Message | None = None
+        self._hold_ends = Timer(timeline, self._stop_holding)
         self._may_send, self._write, self._complain = may_send, write, complain
         self._ids = itertools.count(1)
         self._awaited_id: str | None = None
@@ -60,19 +79,41 @@ class Outbox:
         self._deadline = Timer(timeline, give_up)
         self._pause = Timer(timeline, self._resume)
 
+    @property
+    def unanswered(self) -> list[Message]:
+        return [*self.queue, self._held_back] if self._held_back else list(self.queue)
+
+    @property
+    def sent(self) -> list[Payload]:
+        """The payloads of the latest lasting messages, each as it was first sent."""
+        return [msgspec.json.decode(frame)[3] for frame in self._first_frames]
+
     def put(self, message: Message) -> None:
-        if len(self.queue) < _MOST_QUEUED or not message.expendable:
+        if message.urgent:
+            self._put_first(message)
+        elif len(self.queue) < _MOST_QUEUED or not message.expendable:
             self.queue.append(message)
-            self.send_next()
+        self.send_next()
 
     def send_next(self) -> None:
         if self._awaited_id or self._pausing or not self.queue or not self._may_send(self.queue[0]):
             return
         message = self.queue[0]
-        payload = message.payload | message.complete() if message.complete else message.payload
+        first_time = message.lasting and not message.sent
+        if first_time and self._hold_back(message):
+            self.send_next()
+            return
+        if message.complete:
+            message.payload, message.complete = message.payload | message.complete(), None
         self._awaited_id, self.sent_s = str(next(self._ids)), self._timeline.elapsed_s
         self._deadline.set(_ANSWER_WITHIN_S)
-        frame = msgspec.json.encode([MessageType.Call, self._awaited_id, message.action, payload])
+        call = [MessageType.Call, self._awaited_id, message.action, message.payload]
+        frame, message.sent = msgspec.json.encode(call), True
+        if first_time:
+            self._first_frames.append(frame)
+            if self._faults.strikes("repeat"):
+                copy = Message(message.action, message.payload, lasting=True, sent=True)
+                self.queue.insert(1, copy)
         self._write(message.action, frame)
 
     def take_answer(self, call_id: str, payload: Payload | None) -> None:
@@ -103,6 +144,28 @@ class Outbox:
         self.queue = deque(message for message in self.queue if message.lasting)
         for message in dropped:
             message.settle(None)
+
+    def _put_first(self, message: Message) -> None:
+        """A call that awaits its answer, or a boot, keeps the head of the queue."""
+        taken = self.queue and (self._awaited_id or self.queue[0].action == "BootNotification")
+        self.queue.insert(1 if taken else 0, message)
+
+    def _hold_back(self, head: Message) -> bool:
+        """Take the head out of the queue until the next lasting message has gone, if it is hit."""
+        if self._held_back:
+            self.queue.insert(1, self._held_back)
+            self._held_back = None
+            self._hold_ends.cancel()
+        elif head.may_be_overtaken and not head.swapped and self._faults.strikes("reorder"):
+            self._held_back, head.swapped = self.queue.popleft(), True
+            self._hold_ends.set(_HELD_BACK_S)
+        return self._held_back is not None
+
+    def _stop_holding(self) -> None:
+        if message := self._held_back:
+            self._held_back = None
+            self._put_first(message)
+            self.send_next()
 
     def _resume(self) -> None:
         self._pausing = False

@@ -1,38 +1,31 @@
-"""One outlet: its vehicle, transaction and reservation, and the current that it offers."""
+"""One outlet: its vehicle, transaction, reservation and status."""
 
 import math
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from msgspec.structs import replace
 
-from simulators.chargers.outbox import Message
-from simulators.chargers.profiles import TRANSACTION, Bounds, Profile, bounds_at
-from simulators.chargers.smart_charging import amps_for, phases_for
+from simulators.chargers.clock import Clock
+from simulators.chargers.configuration import Configuration
+from simulators.chargers.pilot import Pilot
+from simulators.chargers.power import Power
+from simulators.chargers.profiles import TRANSACTION, Profile
+from simulators.chargers.sampling import Sampler
+from simulators.chargers.smart_charging import ProfileStore
+from simulators.chargers.transaction import Authorization, Transaction
+from simulators.faults import ActiveFaults
 from simulators.session import Session
-from simulators.specs import Vehicle
-from simulators.timeline import Timer
+from simulators.specs import ChargerSpec, Vehicle
+from simulators.supply import Supply
+from simulators.timeline import Timeline, Timer
 from simulators.wiring import Point
 
-if TYPE_CHECKING:
-    from simulators.chargers.charger import Charger
-
 _PLUG_IN_WITHIN_S = 120.0
-# A timer may fire a hair early; profiles are looked up this far ahead, so that no edge is missed.
-_EARLY_S = 1e-4
-
-
-@dataclass(slots=True)
-class Transaction:
-    outlet: "Outlet"
-    session: Session
-    tag: str
-    started_s: float
-    reservation_id: int | None
-    remote_start_id: int | None
-    id: int | str | None = None
-    start: Message | None = None
-    events: int = 0
+_ZERO_ENDS_AFTER_S = 1.0
+_EARLIER_SERVERS_ID = 7301
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,36 +34,84 @@ class Reservation:
     tag: str
 
 
+class Reporter(Protocol):
+    """Tells the controller what happens at an outlet."""
+
+    def authorize(self, tag: str, start: Callable[[], None]) -> None: ...
+    def started(self, outlet: "Outlet", transaction: Transaction) -> None: ...
+    def authorized(self, outlet: "Outlet", transaction: Transaction) -> None: ...
+    def stopped(self, outlet: "Outlet", transaction: Transaction, reason: str) -> None: ...
+    def sample(self, outlet: "Outlet", context: str) -> None: ...
+    def status_changed(self, outlet: "Outlet", before: str) -> None: ...
+
+
+class Host(Protocol):
+    """What an outlet shares with the rest of its charger."""
+
+    spec: ChargerSpec
+    supply: Supply
+    timeline: Timeline
+    faults: ActiveFaults
+    config: Configuration
+    store: ProfileStore
+    clock: Clock
+    power: Power
+    history: deque[Transaction]
+
+    @property
+    def dialect(self) -> Reporter: ...
+    def apply_profiles(self) -> None: ...
+    def install(self, profile: Profile) -> str | None: ...
+    def transaction_ended(self) -> None: ...
+
+
 class Outlet:
-    def __init__(self, charger: "Charger", number: int, circuit: Point) -> None:
-        timeline = charger.timeline
+    """Starts and ends its vehicle's transactions. Its `status` is in the words of OCPP 1.6."""
+
+    def __init__(self, host: Host, number: int, circuit: Point) -> None:
+        spec, timeline = host.spec, host.timeline
         self.number, self.point = number, Point(timeline, circuit)
+        self.pilot = Pilot(
+            spec, host.supply, number, host.store, host.clock, timeline, host.apply_profiles
+        )
+        self.sampler = Sampler(spec, host.config, host.faults, timeline, self.point, self.pilot)
         self.session: Session | None = None
         self.transaction: Transaction | None = None
         self.reservation: Reservation | None = None
         self.operative = True
-        self.offered_a = 0.0
-        self.transactions = 0
         self.status = "Available"
-        self._charger = charger
-        self._finished = self._paused = self._unbridled = False
+        self._host, self._quirks = host, spec.quirks
+        self._finished = False
+        self._stale = self._earlier_servers() if "stale-transaction-id" in spec.quirks else None
         self._remote_start: tuple[str, int] | None = None
         self._first_profile: Profile | None = None
+        self._card_comes = Timer(timeline, self.try_to_start)
         self._remote_start_ends = Timer(timeline, self._forget_remote_start)
         self._reservation_ends = Timer(timeline, self.release)
-        self._next_period = Timer(timeline, charger.apply_profiles)
+        self._zero_ends = Timer(timeline, lambda: self.stop("Other"))
         self._next_sample = Timer(timeline, self._sample)
+        self.plan_sample()
+
+    @property
+    def switched_on(self) -> bool:
+        """Whether its vehicle may charge, as far as the profiles allow."""
+        return self.pilot.session is not None
+
+    @property
+    def metered_transaction(self) -> Transaction | None:
+        """The transaction that its samples name, which need not be running."""
+        return self.transaction or self._stale
 
     def admits(self, tag: str | None) -> bool:
         return self.operative and (self.reservation is None or self.reservation.tag == tag)
 
     def plug(self, vehicle: Vehicle) -> Session:
-        charger = self._charger
+        host = self._host
         self.session = session = Session(
-            vehicle, charger.spec, self.number, self.point, charger.timeline, self.show_status
+            vehicle, host.supply, self.number, self.point, host.timeline, self.show_status
         )
         self.show_status()
-        self.present_tag()
+        self.try_to_start()
         return session
 
     def unplug(self) -> None:
@@ -79,48 +120,66 @@ class Outlet:
             self.session, self._finished = None, False
             session.leave()
 
-    def present_tag(self) -> None:
+    def try_to_start(self) -> None:
         """Start, if a vehicle is waiting and the controller, or being offline, lets it."""
-        session = self.session
-        if not session or self.transaction or self._finished or not self._charger.in_service:
+        session, host = self.session, self._host
+        if not session or self.switched_on or self._finished:
             return
-        if self._remote_start:
-            self._start(session, *self._remote_start)
-        elif tag := session.vehicle.tag:
-            self._charger.dialect.authorize(tag, lambda: self._start(session, tag, None))
+        if not host.power.in_service or not self.operative:
+            return
+        if host.spec.plug_in_mode:
+            self._switch_on(session)
+        elif self._remote_start:
+            self._admit(session, *self._remote_start)
+        else:
+            early = "starts-at-plug-in" in self._quirks and host.spec.version != "1.6"
+            if early and not self.transaction:
+                self._begin(session, None)
+            self._read_card(session)
 
     def start_remotely(self, tag: str, request_id: int) -> bool:
-        if self.transaction or not self.admits(tag):
+        if self.switched_on or not self.admits(tag) or self._host.spec.plug_in_mode:
             return False
         self._remote_start, self._finished = (tag, request_id), False
         self._remote_start_ends.set(_PLUG_IN_WITHIN_S)
-        self.present_tag()
+        self.try_to_start()
         return True
 
     def begin_with(self, profile: Profile) -> None:
-        """The profile of a remote start, for a transaction that may not exist yet."""
+        """Take the profile of a remote start, for a transaction that may not exist yet."""
         if self.transaction:
-            self._charger.set_profile(replace(profile, transaction_id=self.transaction.id))
+            self._host.install(replace(profile, transaction_id=self.transaction.id))
         else:
             self._first_profile = profile
 
     def stop(self, reason: str) -> None:
-        if not (transaction := self.transaction):
+        host, transaction = self._host, self.transaction
+        if not transaction and not self.switched_on:
             return
-        self.transaction, self._finished, self.offered_a = None, True, 0.0
-        self._next_period.cancel()
-        self._next_sample.cancel()
-        self._charger.dialect.stopped(transaction, reason)
-        self._charger.store.remove(lambda p: (p.purpose, p.outlet) == (TRANSACTION, self.number))
-        transaction.session.cut()
-        self._charger.transaction_ended()
+        self.transaction, self._finished = None, True
+        self._zero_ends.cancel()
+        if transaction:
+            transaction.end(host.timeline.elapsed_s)
+            host.dialect.stopped(self, transaction, reason)
+            self.sampler.register.transaction_ended()
+            self._stale = self._stale and transaction
+        host.store.remove(lambda p: (p.purpose, p.outlet) == (TRANSACTION, self.number))
+        self.pilot.switch_off()
+        self.show_status()
+        self.plan_sample()
+        host.transaction_ended()
+
+    def end(self, transaction: Transaction, reason: str) -> None:
+        """Stop this transaction, if it still runs."""
+        if self.transaction is transaction:
+            self.stop(reason)
 
     def lose_power(self, reason: str) -> None:
         """A vehicle that was charging starts again, in a new transaction, when power returns."""
-        if self.transaction:
-            self.stop(reason)
-            self._finished = False
-            self.show_status()
+        finished = self._finished
+        self.stop(reason)
+        self._finished = finished
+        self.show_status()
 
     def reserve(self, reservation: Reservation, for_s: float) -> None:
         self.reservation = reservation
@@ -132,91 +191,97 @@ class Outlet:
         self._reservation_ends.cancel()
         self.show_status()
 
-    def profile_received(self) -> None:
-        self._unbridled = False
-
     def plan_sample(self) -> None:
-        interval_s = self._charger.config.number("MeterValueSampleInterval")
-        self._next_sample.set(interval_s if interval_s and self.transaction else math.inf)
+        interval_s = self._host.config.number("MeterValueSampleInterval")
+        meters = self.metered_transaction or self.switched_on
+        self._next_sample.set(interval_s if interval_s and meters else math.inf)
 
-    def bounds(self, ahead_s: float = 0.0) -> Bounds:
-        charger = self._charger
-        now_s = since_s = charger.clock_s
-        if self.transaction:
-            since_s -= charger.timeline.elapsed_s - self.transaction.started_s
-        return bounds_at(charger.store.profiles, self.number, now_s + ahead_s + _EARLY_S, since_s)
-
-    def allowed_a(self, bounds: Bounds, sharing: int = 1) -> float:
-        spec = self._charger.spec
-        phases = min(phases_for(bounds.own, spec), self.session.phases if self.session else 3)
-        shared_a = amps_for(bounds.shared, spec, phases) / sharing
-        amps = min(spec.max_a, amps_for(bounds.own, spec, phases), shared_a)
-        return amps if spec.dc or amps > spec.min_a - 1e-6 else 0.0
-
-    def apply_profiles(self, sharing: int) -> None:
-        """`sharing` outlets split the limit of the whole charger evenly."""
-        if not self.transaction:
-            return
-        bounds = self.bounds()
-        self._next_period.set(bounds.until_s - self._charger.clock_s)
-        self.offered_a = self._misread(self.allowed_a(bounds, sharing))
-        self.transaction.session.offer(self.offered_a, phases_for(bounds.own, self._charger.spec))
+    def follow_profiles(self, sharing: int) -> None:
+        self.pilot.follow_profiles(sharing)
         self.show_status()
+        if self.pilot.allowed_a or "zero-ends-transaction" not in self._quirks:
+            self._zero_ends.cancel()
+        elif not self._zero_ends.remaining_s:
+            self._zero_ends.set(_ZERO_ENDS_AFTER_S)
 
     def show_status(self) -> None:
         status = self._status()
         if status != self.status:
             before, self.status = self.status, status
-            self._charger.dialect.status_changed(self, before)
+            self._host.dialect.status_changed(self, before)
 
     def _status(self) -> str:
-        if self.transaction:
+        session = None if "charges-unseen" in self._quirks else self.session
+        if session and self.switched_on:
             if self.point.kw:
                 return "Charging"
-            if not self.offered_a:
+            if not self.pilot.offered_a:
                 return "SuspendedEVSE"
-            return (
-                "SuspendedEV" if self.transaction.session.declines(self.offered_a) else "Charging"
-            )
-        if not self.operative:
+            return "SuspendedEV" if session.declines(self.pilot.offered_a) else "Charging"
+        if not self.operative and not self.transaction:
             return "Unavailable"
-        if self.session:
+        if session:
             return "Finishing" if self._finished else "Preparing"
         return "Reserved" if self.reservation else "Available"
 
-    def _misread(self, amps: float) -> float:
-        spec = self._charger.spec
-        if "resume-ignores-limit" in spec.quirks:
-            self._unbridled |= self._paused and amps > 0
-            self._paused = not amps
-        too_low = "low-limit-jumps-to-max" in spec.quirks and amps < 9
-        return spec.max_a if amps and (too_low or self._unbridled) else amps
-
-    def _start(self, session: Session, tag: str, remote_start_id: int | None) -> None:
-        charger = self._charger
-        if self.transaction or session is not self.session:
+    def _read_card(self, session: Session) -> None:
+        tag, host = session.vehicle.tag, self._host
+        if not tag or "waits-for-remote-start" in self._quirks:
             return
-        if not charger.in_service or not self.admits(tag):
+        wait_s = session.arrived_s + session.vehicle.card_after_s - host.timeline.elapsed_s
+        if wait_s > 1e-3:
+            self._card_comes.set(wait_s)
+        else:
+            host.dialect.authorize(tag, lambda: self._admit(session, tag, None))
+
+    def _admit(self, session: Session, tag: str, remote_start_id: int | None) -> None:
+        host = self._host
+        if self.switched_on or self._finished or session is not self.session:
+            return
+        if not host.power.in_service or not self.admits(tag):
             return
         reserved = self.reservation.id if self.reservation else None
-        self.transaction = transaction = Transaction(
-            self, session, tag, charger.timeline.elapsed_s, reserved, remote_start_id
-        )
-        self.transactions += 1
+        authorization = Authorization(tag, reserved, remote_start_id)
         self.reservation = None
-        self._paused = self._unbridled = False
         self._reservation_ends.cancel()
-        charger.dialect.started(transaction)
+        if transaction := self.transaction:
+            transaction.authorization = authorization
+            host.dialect.authorized(self, transaction)
+        else:
+            transaction = self._begin(session, authorization)
         if self._first_profile:
             self.begin_with(self._first_profile)
         self._forget_remote_start()
-        charger.apply_profiles()
+        self._switch_on(session)
+        if not self.pilot.allowed_a and "stored-zero-ends-sessions" in self._quirks:
+            host.timeline.later(_ZERO_ENDS_AFTER_S, self.end, transaction, "Other")
+
+    def _begin(self, session: Session, authorization: Authorization | None) -> Transaction:
+        host = self._host
+        self.transaction = Transaction(self.number, self.point, host.timeline.elapsed_s)
+        self.transaction.authorization = authorization
+        host.history.append(transaction := self.transaction)
+        session.wake()
+        self.sampler.register.transaction_started()
+        host.dialect.started(self, transaction)
         self.plan_sample()
-        if not self.offered_a and "stored-zero-ends-sessions" in charger.spec.quirks:
-            charger.timeline.later(1, charger.end, transaction, "Other")
+        return transaction
+
+    def _switch_on(self, session: Session) -> None:
+        self.pilot.switch_on(session)
+        self._host.apply_profiles()
+        self.plan_sample()
+
+    def _earlier_servers(self) -> Transaction:
+        transaction = Transaction(self.number, self.point, -math.inf)
+        number = _EARLIER_SERVERS_ID + self.number - 1
+        transaction.id = number if self._host.spec.version == "1.6" else str(number)
+        transaction.events = 100
+        return transaction
 
     def _sample(self) -> None:
-        self._charger.dialect.sample(self, "Sample.Periodic")
+        if "charges-unseen" not in self._quirks:
+            self._host.dialect.sample(self, "Sample.Periodic")
         self.plan_sample()
 
     def _forget_remote_start(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from simulators.timeline import read_time
+from simulators.timeline import read_time, write_time
 
 STATION_MAX, DEFAULT, TRANSACTION = "ChargePointMaxProfile", "TxDefaultProfile", "TxProfile"
 
@@ -36,6 +36,7 @@ class Profile(Struct, frozen=True, kw_only=True):
     valid_to_s: float = math.inf
     min_rate: float = 0.0
     transaction_id: int | str | None = None
+    schedule_id: int = 1
 
     def period_at(self, now_s: float, charging_since_s: float) -> tuple[Period | None, float]:
         """The period in force, if any, and when that may next change."""
@@ -118,7 +119,46 @@ def read_profile(outlet: int, fields: Mapping[str, Any]) -> Profile:
         valid_to_s=read_time(fields["valid_to"]) if "valid_to" in fields else math.inf,
         min_rate=float(schedule.get("min_charging_rate", 0)),
         transaction_id=fields.get("transaction_id"),
+        schedule_id=schedule.get("id", 1),
     )
+
+
+def write_profile(profile: Profile) -> dict[str, Any]:
+    """The profile as OCPP 2.0.1 reports it."""
+    periods = [
+        _stated(startPeriod=period.start_s, limit=period.limit, numberPhases=period.phases)
+        for period in profile.periods
+    ]
+    schedule = _stated(
+        id=profile.schedule_id,
+        startSchedule=_time(profile.start_s),
+        duration=profile.duration_s if profile.duration_s < math.inf else None,
+        chargingRateUnit=profile.periods[0].unit,
+        chargingSchedulePeriod=periods,
+        minChargingRate=profile.min_rate or None,
+    )
+    recurrences = (
+        kind for kind, every_s in _RECURRENCE_S.items() if every_s == profile.recurrence_s
+    )
+    return _stated(
+        id=profile.id,
+        stackLevel=profile.level,
+        chargingProfilePurpose=profile.purpose.replace("ChargePoint", "ChargingStation"),
+        chargingProfileKind=profile.kind,
+        recurrencyKind=next(recurrences, None),
+        validFrom=_time(profile.valid_from_s),
+        validTo=_time(profile.valid_to_s),
+        transactionId=profile.transaction_id,
+        chargingSchedule=[schedule],
+    )
+
+
+def _stated(**fields: object) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _time(epoch_s: float | None) -> str | None:
+    return None if epoch_s is None or math.isinf(epoch_s) else write_time(epoch_s)
 
 
 def purpose_of(name: str) -> str:

@@ -1,29 +1,52 @@
 """Which profiles a charger takes and keeps, and the current that they come to."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 from msgspec.structs import replace
 
 from simulators.chargers.configuration import most_profiles, rate_units
 from simulators.chargers.profiles import DEFAULT, STATION_MAX, TRANSACTION, Period, Profile
+from simulators.quirks import ChargerQuirk
 from simulators.specs import ChargerSpec
+from simulators.supply import Supply
+
+UNSUPPORTED_PURPOSE = "UnsupportedPurpose"
+
+_SOLE_PURPOSE: dict[ChargerQuirk, str] = {
+    "default-profile-only": DEFAULT,
+    "max-profile-only": STATION_MAX,
+}
+_LEFTOVER_ID, _LEFTOVER_MAX_A, _LEFTOVER_AGE_S = 900, 8.0, 365 * 86400.0
 
 
 class ProfileStore:
-    """It stands for flash memory: it survives a reboot, and every change counts as a write."""
+    """A charger's profiles. They survive a reboot, and every change counts as a flash write."""
 
-    def __init__(self, spec: ChargerSpec) -> None:
-        self.profiles: list[Profile] = []
+    def __init__(self, spec: ChargerSpec, now_s: float) -> None:
+        self.profiles = list(_leftovers(spec, now_s - _LEFTOVER_AGE_S))
         self.writes = 0
         self._spec = spec
+
+    @property
+    def followed(self) -> list[Profile]:
+        """The profiles that have any effect on the current."""
+        if self._spec.plug_in_mode:
+            return [profile for profile in self.profiles if profile.purpose == STATION_MAX]
+        if "ignores-tx-profiles" in self._spec.quirks:
+            return [profile for profile in self.profiles if profile.purpose != TRANSACTION]
+        return self.profiles
 
     def objection(self, profile: Profile) -> str | None:
         """Why the charger cannot take this profile, whatever its outlets are doing."""
         spec, starts_s = self._spec, [period.start_s for period in profile.periods]
         kept = [other for other in self.profiles if not self._replaces(profile, other)]
         objections = {
+            UNSUPPORTED_PURPOSE: any(
+                _SOLE_PURPOSE.get(quirk, profile.purpose) != profile.purpose
+                for quirk in spec.quirks
+            ),
             "UnknownEVSE": not 0 <= profile.outlet <= spec.outlets,
             "InvalidProfile": not self._suits_outlet(profile) or not self._suits_kind(profile),
             "InvalidStackLevel": not 0 <= profile.level <= self._top_level(),
@@ -43,7 +66,9 @@ class ProfileStore:
         if "min-rate-raises-limit" in self._spec.quirks:
             periods = (replace(p, limit=max(p.limit, profile.min_rate)) for p in profile.periods)
             profile = replace(profile, periods=tuple(periods))
-        self.profiles = [p for p in self.profiles if not self._replaces(profile, p)] + [profile]
+        self.profiles = [p for p in self.profiles if not self._replaces(profile, p)]
+        if not self._drops(profile):
+            self.profiles.append(profile)
         self.writes += 1
 
     def remove(self, matches: Callable[[Profile], bool]) -> bool:
@@ -54,6 +79,11 @@ class ProfileStore:
 
     def _replaces(self, new: Profile, old: Profile) -> bool:
         return new.id == old.id or (self._spec.version == "1.6" and new.same_place(old))
+
+    def _drops(self, profile: Profile) -> bool:
+        spec = self._spec
+        too_many = any((period.phases or 3) > len(spec.lines) for period in profile.periods)
+        return too_many and not spec.dc and "drops-profile-without-phases" in spec.quirks
 
     def _top_level(self) -> int:
         return 0 if "only-stack-level-zero" in self._spec.quirks else self._spec.max_stack_level
@@ -74,6 +104,28 @@ class ProfileStore:
         return profile.start_s is not None or not strict
 
 
+def _leftovers(spec: ChargerSpec, since_s: float) -> Iterator[Profile]:
+    """An earlier controller's profiles, at the highest level and with no end."""
+    unit = rate_units(spec)[0]
+    per_amp = 1 if unit == "A" else spec.volts * len(spec.lines)
+
+    def lasting(outlet: int, purpose: str, amps: float) -> Profile:
+        return Profile(
+            id=_LEFTOVER_ID + outlet,
+            outlet=outlet,
+            purpose=purpose,
+            level=spec.max_stack_level,
+            kind="Absolute",
+            periods=(Period(0, amps * per_amp, unit),),
+            start_s=since_s,
+        )
+
+    if "leftover-max-profile" in spec.quirks:
+        yield lasting(0, STATION_MAX, _LEFTOVER_MAX_A)
+    if "leftover-default-profile" in spec.quirks:
+        yield from (lasting(number + 1, DEFAULT, 0.0) for number in range(spec.outlets))
+
+
 def _collide(new: Profile, old: Profile) -> bool:
     overlap = new.valid_from_s < old.valid_to_s and old.valid_from_s < new.valid_to_s
     return new.same_place(old) and (overlap or new.purpose == TRANSACTION)
@@ -85,12 +137,12 @@ def phases_for(period: Period | None, spec: ChargerSpec) -> int:
     return min(asked or 3, len(spec.lines))
 
 
-def amps_for(period: Period | None, spec: ChargerSpec, phases_in_use: int) -> float:
+def amps_for(period: Period | None, supply: Supply, phases_in_use: int) -> float:
     """Watts are split over `numberPhases`, three if unstated, as the standard says: so a one-phase
     vehicle at a three-phase charger gets a third of a limit that does not mention it."""
     if period is None:
         return math.inf
     if period.unit == "A":
         return period.limit
-    phases = max(phases_in_use, min(period.phases or 3, len(spec.lines)))
-    return period.limit / (spec.volts * phases)
+    phases = supply.usable(max(phases_in_use, period.phases or 3))
+    return period.limit / (supply.volts(phases) * phases)

@@ -1,109 +1,24 @@
-"""OCPP 1.6J."""
+"""An OCPP 1.6J charger's answers to requests."""
 # mypy: allow-untyped-decorators
 
-from collections.abc import Callable
 from typing import Any
 
 from ocpp.routing import on
 from ocpp.v16 import ChargePoint, call_result
 
-from simulators.chargers.dialect import Dialect, matching, verdict
-from simulators.chargers.outbox import Message, Payload
-from simulators.chargers.outlet import Outlet, Reservation, Transaction
-from simulators.chargers.sampling import Sample
+from simulators.chargers.dialect import matching, verdict
+from simulators.chargers.outbox import Payload
+from simulators.chargers.outlet import Reservation
+from simulators.chargers.smart_charging import UNSUPPORTED_PURPOSE
+from simulators.chargers.v16_reports import Ocpp16Reports
 
 
-class Ocpp16(Dialect, ChargePoint):  # type: ignore[misc]
-    # What the charger says
-
-    def identity(self) -> Payload:
-        return {
-            "chargePointVendor": self.spec.vendor[:20],
-            "chargePointModel": "DC" if self.spec.dc else "AC",
-            "firmwareVersion": "1.0",
-        }
-
-    def authorize(self, tag: str, start: Callable[[], None]) -> None:
-        def heard(answer: Payload | None) -> None:
-            if answer is None or answer["idTagInfo"]["status"] == "Accepted":
-                start()
-
-        self.post(Message("Authorize", {"idTag": tag}, heard))
-
-    def started(self, transaction: Transaction) -> None:
-        def heard(answer: Payload | None) -> None:
-            transaction.id = answer["transactionId"] if answer else -1
-            transaction.session.transaction_ids.append(transaction.id)
-            if answer and answer["idTagInfo"]["status"] != "Accepted":
-                self.charger.end(transaction, "DeAuthorized")
-
-        payload = {
-            "connectorId": transaction.outlet.number,
-            "idTag": transaction.tag,
-            "meterStart": self.charger.sampler.register(transaction.outlet),
-            "timestamp": self.timestamp(),
-        }
-        if transaction.reservation_id is not None:
-            payload["reservationId"] = transaction.reservation_id
-        transaction.start = Message("StartTransaction", payload, heard, lasting=True)
-        self.post(transaction.start)
-
-    def stopped(self, transaction: Transaction, reason: str) -> None:
-        quirks, tag = self.spec.quirks, transaction.tag
-        payload = {
-            "idTag": f"{tag:T<20}\x01\x02" if "tag-with-trailing-bytes" in quirks else tag,
-            "meterStop": self.charger.sampler.register(transaction.outlet),
-            "timestamp": self.timestamp(),
-            "reason": reason,
-        }
-
-        def identify() -> Payload:
-            return {"transactionId": -1 if "stop-with-minus-one" in quirks else transaction.id}
-
-        self.post(Message("StopTransaction", payload, lasting=True, complete=identify))
-
-    def sample(self, outlet: Outlet, context: str) -> None:
-        values = [self._value(sample, context) for sample in self.charger.sampler.samples(outlet)]
-        meter_value = {"timestamp": self.timestamp(), "sampledValue": values}
-        message = Message(
-            "MeterValues", {"connectorId": outlet.number, "meterValue": [meter_value]}
-        )
-        if transaction := outlet.transaction:
-            message.lasting = message.expendable = True
-            message.complete = lambda: {"transactionId": transaction.id}
-        self.post(message)
-
-    def old_sample(self, timestamp: str) -> Payload:
-        value = self._value(("Power.Active.Import", 11000, "W", None), "Odd.Context")
-        meter_value = {"timestamp": timestamp, "sampledValue": [value]}
-        return {"connectorId": 1, "transactionId": 777_777, "meterValue": [meter_value]}
-
-    def status_changed(self, outlet: Outlet, before: str) -> None:
-        self.announce(outlet)
-
-    def announce(self, outlet: Outlet, ahead_s: float = 0.0) -> None:
-        self._announce(outlet.number, outlet.status, ahead_s)
-
-    def _announce(self, number: int, status: str, ahead_s: float = 0.0) -> None:
-        payload = {"connectorId": number, "errorCode": "NoError", "status": status}
-        self.post(Message("StatusNotification", payload | {"timestamp": self.timestamp(ahead_s)}))
-
-    def _value(self, sample: Sample, context: str) -> Payload:
-        measurand, number, unit, phase = sample
-        text = number if "numeric-samples" in self.spec.quirks else str(number)
-        value = {"value": text, "context": context, "measurand": measurand}
-        if unit:
-            value["unit"] = unit
-        if phase:
-            value["phase"] = phase
-        return value
-
-    # What it is asked
-
+class Ocpp16(Ocpp16Reports, ChargePoint):  # type: ignore[misc]
     @on("SetChargingProfile")
     def on_set_profile(self, connector_id: int, cs_charging_profiles: Payload) -> object:
         refusal = self.take_profile(connector_id, cs_charging_profiles)
-        return call_result.SetChargingProfile(verdict(not refusal))
+        otherwise = "NotSupported" if refusal == UNSUPPORTED_PURPOSE else "Rejected"
+        return call_result.SetChargingProfile(verdict(not refusal, otherwise))
 
     @on("ClearChargingProfile")
     def on_clear_profile(self, **asked: Any) -> object:
@@ -151,9 +66,9 @@ class Ocpp16(Dialect, ChargePoint):  # type: ignore[misc]
 
     @on("RemoteStopTransaction")
     def on_remote_stop(self, transaction_id: int) -> object:
-        if transaction := self.charger.transaction(transaction_id):
-            self.charger.end(transaction, "Remote")
-        return call_result.RemoteStopTransaction(verdict(transaction))
+        if outlet := self.charger.outlet_running(transaction_id):
+            outlet.stop("Remote")
+        return call_result.RemoteStopTransaction(verdict(outlet))
 
     @on("UnlockConnector")
     def on_unlock(self, connector_id: int) -> object:
@@ -164,7 +79,7 @@ class Ocpp16(Dialect, ChargePoint):  # type: ignore[misc]
 
     @on("Reset")
     def on_reset(self, type: str) -> object:
-        self.charger.reboot(f"{type}Reset")
+        self.charger.power.reboot(f"{type}Reset")
         return call_result.Reset(verdict(True))
 
     @on("ReserveNow")
@@ -190,7 +105,7 @@ class Ocpp16(Dialect, ChargePoint):  # type: ignore[misc]
     @on("TriggerMessage")
     def on_trigger(self, requested_message: str, connector_id: int | None = None) -> object:
         if (requested_message, connector_id) == ("StatusNotification", 0):
-            self._announce(0, "Available")
+            self.announce_connector(0, "Available")
             return call_result.TriggerMessage(verdict(True))
         return call_result.TriggerMessage(self.trigger(requested_message, connector_id))
 
@@ -198,6 +113,23 @@ class Ocpp16(Dialect, ChargePoint):  # type: ignore[misc]
     def on_update_firmware(self, **_: Any) -> object:
         self.install_firmware({})
         return call_result.UpdateFirmware()
+
+    @on("GetLocalListVersion")
+    def on_get_list_version(self) -> object:
+        tags = self.charger.tags
+        version = tags.version if tags.statuses else 0
+        return call_result.GetLocalListVersion(version if self.spec.list_capacity else -1)
+
+    @on("SendLocalList")
+    def on_send_list(self, list_version: int, update_type: str, **asked: Any) -> object:
+        if not self.spec.list_capacity:
+            return call_result.SendLocalList("NotSupported")
+        entries = [
+            (entry["id_tag"], entry.get("id_tag_info", {}).get("status"))
+            for entry in asked.get("local_authorization_list", ())
+        ]
+        status = self.charger.tags.update(list_version, update_type == "Full", entries)
+        return call_result.SendLocalList(status)
 
     @on("ClearCache")
     def on_clear_cache(self) -> object:

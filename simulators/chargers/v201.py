@@ -1,6 +1,7 @@
 """An OCPP 2.0.1 charger's answers to requests."""
 # mypy: allow-untyped-decorators
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +12,14 @@ from simulators.chargers.device_model import DeviceModel
 from simulators.chargers.dialect import matching, verdict
 from simulators.chargers.outbox import Message, Payload
 from simulators.chargers.outlet import Reservation
+from simulators.chargers.profiles import write_profile
 from simulators.chargers.v201_reports import Ocpp201Reports
 
 
 class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
     @cached_property
     def _model(self) -> DeviceModel:
-        return DeviceModel(self.spec, self.charger.config)
+        return DeviceModel(self.spec, self.charger.config, self.charger.tags)
 
     @on("SetChargingProfile")
     def on_set_profile(self, evse_id: int, charging_profile: Payload, **_: Any) -> object:
@@ -31,6 +33,26 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
         others = map(criteria.get, ("evse_id", "charging_profile_purpose", "stack_level"))
         cleared = self.charger.clear_profiles(matching(charging_profile_id, *others))
         return call_result.ClearChargingProfile(verdict(cleared, "Unknown"))
+
+    @on("GetChargingProfiles")
+    def on_get_profiles(self, request_id: int, charging_profile: Payload, **asked: Any) -> object:
+        criteria = map(charging_profile.get, ("charging_profile_purpose", "stack_level"))
+        matches = matching(None, asked.get("evse_id"), *criteria)
+        ids = charging_profile.get("charging_profile_id")
+        found = [p for p in self.charger.store.profiles if matches(p) and (not ids or p.id in ids)]
+        if "CSO" not in charging_profile.get("charging_limit_source", ["CSO"]):
+            found = []
+        evses = sorted({profile.outlet for profile in found})
+        for evse in evses:
+            payload = {
+                "requestId": request_id,
+                "chargingLimitSource": "CSO",
+                "evseId": evse,
+                "chargingProfile": [write_profile(p) for p in found if p.outlet == evse],
+                "tbc": evse != evses[-1],
+            }
+            self.post(Message("ReportChargingProfiles", payload))
+        return call_result.GetChargingProfiles(verdict(found, "NoProfiles"))
 
     @on("GetCompositeSchedule")
     def on_get_composite(self, evse_id: int, duration: int, **asked: Any) -> object:
@@ -52,31 +74,45 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
 
     @on("GetBaseReport")
     def on_get_base_report(self, request_id: int, **_: Any) -> object:
-        payload = {"requestId": request_id, "generatedAt": self.timestamp(), "seqNo": 0}
-        self.post(Message("NotifyReport", payload | {"reportData": list(self._model.report())}))
-        return call_result.GetBaseReport(verdict(True))
+        return call_result.GetBaseReport(self._notify_report(request_id, self._model.report()))
+
+    @on("GetReport")
+    def on_get_report(self, request_id: int, **asked: Any) -> object:
+        if "component_criteria" in asked:
+            return call_result.GetReport("NotSupported")
+        rows = self._model.report_on(asked.get("component_variable", [{}]))
+        return call_result.GetReport(self._notify_report(request_id, rows))
+
+    def _notify_report(self, request_id: int, rows: Iterable[Payload]) -> str:
+        if data := list(rows):
+            payload = {"requestId": request_id, "generatedAt": self.timestamp(), "seqNo": 0}
+            self.post(Message("NotifyReport", payload | {"reportData": data}))
+        return verdict(data, "EmptyResultSet")
 
     @on("RequestStartTransaction")
     def on_remote_start(self, id_token: Payload, remote_start_id: int, **asked: Any) -> object:
+        begun = {each: each.transaction.id for each in self.charger.outlets if each.transaction}
         tag = id_token["id_token"]
-        outlet = self.charger.start_remotely(asked.get("evse_id"), tag, remote_start_id)
-        if outlet and "charging_profile" in asked:
+        if not (outlet := self.charger.start_remotely(asked.get("evse_id"), tag, remote_start_id)):
+            return call_result.RequestStartTransaction(verdict(False))
+        if "charging_profile" in asked:
             self.take_profile_at_start(outlet, asked["charging_profile"])
-        return call_result.RequestStartTransaction(verdict(outlet))
+        return call_result.RequestStartTransaction(verdict(True), transaction_id=begun.get(outlet))
 
     @on("RequestStopTransaction")
     def on_remote_stop(self, transaction_id: str, **_: Any) -> object:
-        if transaction := self.charger.transaction(transaction_id):
-            self.charger.end(transaction, "Remote")
-        return call_result.RequestStopTransaction(verdict(transaction))
+        if outlet := self.charger.outlet_running(transaction_id):
+            outlet.stop("Remote")
+        return call_result.RequestStopTransaction(verdict(outlet))
 
     @on("GetTransactionStatus")
     def on_get_transaction_status(self, transaction_id: str | None = None, **_: Any) -> object:
+        unanswered = self.charger.client.outbox.unanswered
         queued = [
-            m.payload["transactionInfo"] for m in self.charger.client.outbox.queue if m.lasting
+            m.payload["transactionInfo"] for m in unanswered if m.action == "TransactionEvent"
         ]
         waiting = any(transaction_id in (None, info["transactionId"]) for info in queued)
-        ongoing = bool(self.charger.transaction(transaction_id)) if transaction_id else None
+        ongoing = bool(self.charger.outlet_running(transaction_id)) if transaction_id else None
         return call_result.GetTransactionStatus(waiting, ongoing)
 
     @on("UnlockConnector")
@@ -84,7 +120,7 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
         outlet = self.charger.outlet(evse_id)
         status = "UnknownConnector"
         if outlet and connector_id == 1:
-            status = "OngoingAuthorizedTransaction" if outlet.transaction else "Unlocked"
+            status = "OngoingAuthorizedTransaction" if outlet.switched_on else "Unlocked"
         return call_result.UnlockConnector(status)
 
     @on("Reset")
@@ -94,7 +130,7 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
         if type == "OnIdle" and any(outlet.transaction for outlet in self.charger.outlets):
             self.charger.reboot_when_idle = True
             return call_result.Reset(verdict(False, "Scheduled"))
-        self.charger.reboot("HardReset")
+        self.charger.power.reboot("HardReset")
         return call_result.Reset(verdict(True))
 
     @on("ReserveNow")
@@ -132,6 +168,22 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
     def on_update_firmware(self, request_id: int, **_: Any) -> object:
         self.install_firmware({"requestId": request_id})
         return call_result.UpdateFirmware(verdict(True))
+
+    @on("GetLocalListVersion")
+    def on_get_list_version(self, **_: Any) -> object:
+        enabled = self.charger.config.enabled("LocalAuthListEnabled")
+        return call_result.GetLocalListVersion(self.charger.tags.version if enabled else 0)
+
+    @on("SendLocalList")
+    def on_send_list(self, version_number: int, update_type: str, **asked: Any) -> object:
+        if not self.spec.list_capacity:
+            return call_result.SendLocalList("Failed")
+        entries = [
+            (entry["id_token"]["id_token"], entry.get("id_token_info", {}).get("status"))
+            for entry in asked.get("local_authorization_list", ())
+        ]
+        status = self.charger.tags.update(version_number, update_type == "Full", entries)
+        return call_result.SendLocalList(status)
 
     @on("ClearCache")
     def on_clear_cache(self, **_: Any) -> object:

@@ -2,12 +2,16 @@
 
 import math
 import uuid
-from collections.abc import Callable
 
-from simulators.chargers.dialect import Dialect
+from simulators.chargers.configuration import END_MEASURANDS, ENERGY, START_MEASURANDS
+from simulators.chargers.dialect import BEGIN, END, Dialect
 from simulators.chargers.outbox import Message, Payload
-from simulators.chargers.outlet import Outlet, Transaction
+from simulators.chargers.outlet import Outlet
+from simulators.chargers.register import Occasion
 from simulators.chargers.sampling import DC_VOLTS, Sample
+from simulators.chargers.signing import VENDOR_ID, in_base64, public_key, signed_reading
+from simulators.chargers.transaction import Transaction
+from simulators.session import Session
 
 _PLAIN_STATUSES = ("Available", "Reserved", "Unavailable")
 _CHARGING_STATES = ("Charging", "SuspendedEV", "SuspendedEVSE")
@@ -29,57 +33,47 @@ class Ocpp201Reports(Dialect):
         }
         return {"chargingStation": station, "reason": "PowerUp"}
 
-    def authorize(self, tag: str, start: Callable[[], None]) -> None:
-        def heard(answer: Payload | None) -> None:
-            if answer is None or answer["idTokenInfo"]["status"] == "Accepted":
-                start()
+    def authorize_request(self, tag: str) -> Payload:
+        return {"idToken": _token(tag)}
 
-        self.post(Message("Authorize", {"idToken": _token(tag)}, heard))
+    def accepts(self, answer: Payload) -> bool:
+        return bool(answer.get("idTokenInfo", {}).get("status", "Accepted") == "Accepted")
 
-    def started(self, transaction: Transaction) -> None:
-        def heard(answer: Payload | None) -> None:
-            if answer and answer.get("idTokenInfo", {}).get("status", "Accepted") != "Accepted":
-                self.charger.end(transaction, "DeAuthorized")
-
-        outlet, session = transaction.outlet, transaction.session
-        unique = f"{self.id}/{outlet.number}/{self.charger.timeline.epoch_s}/{outlet.transactions}"
-        transaction.id = str(uuid.uuid5(uuid.NAMESPACE_OID, unique))
-        session.transaction_ids.append(transaction.id)
-        info: Payload = {"chargingState": "EVConnected"}
-        if remote := transaction.remote_start_id is not None:
-            info["remoteStartId"] = transaction.remote_start_id
+    def started(self, outlet: Outlet, transaction: Transaction) -> None:
+        assert outlet.session
+        transaction.id = self._new_id()
+        outlet.session.transaction_ids.append(transaction.id)
         message = self._event(
-            transaction, "Started", "RemoteStart" if remote else "Authorized", info
+            transaction, "Started", "CablePluggedIn", {"chargingState": "EVConnected"}
         )
-        message.payload |= {
-            "evse": {"id": outlet.number, "connectorId": 1},
-            "idToken": _token(transaction.tag),
-            "meterValue": self._register(outlet, "Transaction.Begin"),
-        }
-        if transaction.reservation_id is not None:
-            message.payload["reservationId"] = transaction.reservation_id
-        message.on_answer, transaction.start = heard, message
-        self.post(message)
-        if session.vehicle.iso15118:
-            self.post(Message("NotifyEVChargingNeeds", self._needs(transaction)))
+        message.payload |= _evse(outlet) | self._end_reading(outlet, "start")
+        transaction.start = message
+        self._post_with_token(outlet, transaction, message)
 
-    def stopped(self, transaction: Transaction, reason: str) -> None:
+    def authorized(self, outlet: Outlet, transaction: Transaction) -> None:
+        message = self._event(transaction, "Updated", "Authorized", {})
+        self._post_with_token(outlet, transaction, message)
+
+    def stopped(self, outlet: Outlet, transaction: Transaction, reason: str) -> None:
         stopped_reason, trigger = _ENDINGS.get(reason, (reason, "AbnormalCondition"))
         message = self._event(transaction, "Ended", trigger, {"stoppedReason": stopped_reason})
-        message.payload["meterValue"] = self._register(transaction.outlet, "Transaction.End")
+        message.payload |= self._end_reading(outlet, "stop")
         self.post(message)
+        self.transfer_signed(outlet)
 
     def sample(self, outlet: Outlet, context: str) -> None:
-        values = self._meter_value(self.charger.sampler.samples(outlet), context)
-        if outlet.transaction and context == "Sample.Periodic":
-            message = self._event(outlet.transaction, "Updated", "MeterValuePeriodic", {})
-            message.payload["meterValue"], message.expendable = values, True
-            self.post(message)
+        values = [self._meter_value(outlet.sampler.samples(), context)]
+        if (transaction := outlet.metered_transaction) and context == "Sample.Periodic":
+            message = self._event(transaction, "Updated", "MeterValuePeriodic", {})
+            message.lasting = message.expendable = outlet.transaction is not None
+            message.payload |= {"meterValue": values} | ({} if message.lasting else _evse(outlet))
         else:
-            self.post(Message("MeterValues", {"evseId": outlet.number, "meterValue": values}))
+            message = Message("MeterValues", {"evseId": outlet.number, "meterValue": values})
+            message.urgent = self.overtakes(context)
+        self.post(message)
 
     def old_sample(self, timestamp: str) -> Payload:
-        [value] = self._meter_value([("Power.Active.Import", 11000, "W", None)], "Odd.Context")
+        value = self._meter_value([Sample("Power.Active.Import", 11000, "W")], "Odd.Context")
         return {"evseId": 1, "meterValue": [value | {"timestamp": timestamp}]}
 
     def status_changed(self, outlet: Outlet, before: str) -> None:
@@ -100,12 +94,39 @@ class Ocpp201Reports(Dialect):
         self.post(Message("StatusNotification", payload))
 
     def announce_state(self, outlet: Outlet, trigger: str) -> None:
-        if outlet.transaction and outlet.status in _CHARGING_STATES:
-            state = {"chargingState": outlet.status}
-            message = self._event(outlet.transaction, "Updated", trigger, state)
+        state = outlet.status if outlet.status in _CHARGING_STATES else "EVConnected"
+        if outlet.transaction and (state != "EVConnected" or trigger == "Trigger"):
+            message = self._event(outlet.transaction, "Updated", trigger, {"chargingState": state})
             if trigger == "Trigger":
-                message.payload["evse"] = {"id": outlet.number, "connectorId": 1}
+                message.payload |= _evse(outlet)
             self.post(message)
+
+    def _new_id(self) -> str:
+        charger = self.charger
+        charger.starts_since_reboot += 1
+        if "reuses-transaction-ids" in self.spec.quirks:
+            return str(charger.starts_since_reboot)
+        unique = f"{self.id}/{charger.timeline.epoch_s}/{charger.starts_since_reboot}"
+        return str(uuid.uuid5(uuid.NAMESPACE_OID, unique))
+
+    def _post_with_token(self, outlet: Outlet, transaction: Transaction, message: Message) -> None:
+        """Post an event, with the transaction's token if it has one by now."""
+
+        def heard(answer: Payload | None) -> None:
+            if answer and not self.accepts(answer):
+                outlet.end(transaction, "DeAuthorized")
+
+        if authorization := transaction.authorization:
+            message.on_answer, payload = heard, message.payload
+            payload |= {"idToken": _token(authorization.tag), "triggerReason": "Authorized"}
+            if authorization.remote_start_id is not None:
+                payload["transactionInfo"]["remoteStartId"] = authorization.remote_start_id
+                payload["triggerReason"] = "RemoteStart"
+            if authorization.reservation_id is not None:
+                payload["reservationId"] = authorization.reservation_id
+        self.post(message)
+        if authorization and outlet.session and outlet.session.vehicle.iso15118:
+            self.post(Message("NotifyEVChargingNeeds", self._needs(outlet.session)))
 
     def _event(self, transaction: Transaction, kind: str, trigger: str, info: Payload) -> Message:
         payload = {
@@ -120,29 +141,52 @@ class Ocpp201Reports(Dialect):
             payload["offline"] = True
         return Message("TransactionEvent", payload, lasting=True)
 
-    def _register(self, outlet: Outlet, context: str) -> list[Payload]:
-        wh = self.charger.sampler.register(outlet)
-        return self._meter_value([("Energy.Active.Import.Register", wh, "Wh", None)], context)
+    def _end_reading(self, outlet: Outlet, occasion: Occasion) -> Payload:
+        """The fields of a Started or Ended event that hold its readings, if any are set."""
+        key, context = (START_MEASURANDS, BEGIN) if occasion == "start" else (END_MEASURANDS, END)
+        samples = outlet.sampler.samples_at(occasion, self.charger.config.measurands(key))
+        meter_value = self._meter_value(samples, context)
+        fields: Payload = {"meterValue": [meter_value]} if samples else {}
+        if self.signs:
+            fields["customData"] = {"vendorId": VENDOR_ID, "tariffId": "T1"}
+            for value in meter_value["sampledValue"]:
+                if value["measurand"] == ENERGY:
+                    value["signedMeterValue"] = self._signed(context, value["value"])
+        return fields
 
-    def _meter_value(self, samples: list[Sample], context: str) -> list[Payload]:
+    def _signed(self, context: str, wh: float) -> Payload:
+        return {
+            "signedMeterData": in_base64(signed_reading(self.id, context, self.timestamp(), wh)),
+            "signingMethod": "ECDSA-secp256r1-SHA256",
+            "encodingMethod": "OCMF",
+            "publicKey": in_base64(public_key(self.id)),
+        }
+
+    def _meter_value(self, samples: list[Sample], context: str) -> Payload:
         values = []
-        for measurand, number, unit, phase in samples:
-            value: Payload = {"value": number, "context": context, "measurand": measurand}
-            if unit:
-                value["unitOfMeasure"] = {"unit": unit}
-            if phase:
-                value["phase"] = phase
+        for sample in samples:
+            value: Payload = {
+                "value": sample.value,
+                "context": context,
+                "measurand": sample.measurand,
+            }
+            if sample.unit:
+                value["unitOfMeasure"] = {"unit": sample.unit}
+            if sample.phase:
+                value["phase"] = sample.phase
             values.append(value)
-        return [{"timestamp": self.timestamp(), "sampledValue": values}]
+        return {"timestamp": self.timestamp(), "sampledValue": values}
 
-    def _needs(self, transaction: Transaction) -> Payload:
-        session, spec = transaction.session, self.spec
+    def _needs(self, session: Session) -> Payload:
+        spec, supply = self.spec, self.charger.supply
         vehicle = session.vehicle
-        watts = min(vehicle.max_kw, spec.max_kw * session.phases / len(spec.lines)) * 1000
-        volts, phases = (DC_VOLTS, 1) if spec.dc else (spec.volts, session.phases)
+        volts, phases = supply.volts(session.phases), session.phases
+        watts = min(vehicle.max_kw * 1000, spec.max_a * volts * phases)
+        if spec.dc:
+            volts, phases = DC_VOLTS, 1
         limits = {
             "energyAmount": round(min(vehicle.energy_kwh - session.energy_kwh, 1000) * 1000),
-            "evMaxCurrent": math.ceil(watts / volts / phases),
+            "evMaxCurrent": math.ceil(watts / volts / phases - 1e-6),
             "evMaxVoltage": round(volts),
         }
         needs: Payload = {}
@@ -155,7 +199,11 @@ class Ocpp201Reports(Dialect):
         if vehicle.stay_s < math.inf:
             left_s = session.due_to_leave_s - self.charger.timeline.elapsed_s
             needs["departureTime"] = self.timestamp(left_s)
-        return {"evseId": transaction.outlet.number, "chargingNeeds": needs}
+        return {"evseId": session.outlet, "chargingNeeds": needs}
+
+
+def _evse(outlet: Outlet) -> Payload:
+    return {"evse": {"id": outlet.number, "connectorId": 1}}
 
 
 def _token(tag: str) -> Payload:

@@ -70,7 +70,7 @@ class Sensor:
         point, now_s = self.point, self._timeline.elapsed_s
         return Reading(
             kw=point.kw,
-            line_kw=tuple(amps * self.volts / 1000 for amps in point.amps),
+            line_kw=tuple(amps * self.volts / 1000 for amps in point.active_amps),
             amps=point.amps,
             volts=tuple(
                 self.volts + 0.5 * math.sin(now_s * 0.7 + 2 * line) if line < self.phases else 0.0

@@ -56,7 +56,10 @@ class VictronGx:
     def _measure_system(self) -> Values:
         reading = self._sensor.read()
         return {
-            **{f"grid_w{n}": amps * self._sensor.volts for n, amps in enumerate(self._grid.amps)},
+            **{
+                f"grid_w{n}": amps * self._sensor.volts
+                for n, amps in enumerate(self._grid.active_amps)
+            },
             "volts": _BATTERY_VOLTS,
             "amps": 1000 * reading.kw / _BATTERY_VOLTS,
             "charging_w": 1000 * reading.kw,

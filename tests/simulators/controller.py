@@ -6,16 +6,19 @@ import itertools
 import json
 from dataclasses import make_dataclass
 
+import pytest
 from ocpp import v16, v201
 from ocpp.routing import on
 from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed
 
-from simulators import ChargerSpec, Site, SiteSpec
+from simulators import ChargerSpec, Fault, Site, SiteSpec, Vehicle
 from simulators.timeline import write_time
 
 START_S = 1_900_000_000.0
 BLOCKED = "BLOCKED"
+ENERGY, POWER = ("Energy.Active.Import.Register", None), ("Power.Active.Import", None)
+both = pytest.mark.parametrize("version", ["1.6", "2.0.1"])
 
 
 def _result(**fields):
@@ -26,13 +29,19 @@ def _verdict(tag):
     return {"status": "Blocked" if tag == BLOCKED else "Accepted"}
 
 
+def _named(component, variable):
+    return {"component": {"name": component}, "variable": {"name": variable}}
+
+
 class _Answers:
     def __init__(self, controller, socket):
         self.controller, self.socket = controller, socket
         super().__init__(socket.request.path.rpartition("/")[2], self, response_timeout=10)
         for action in ("StatusNotification", "MeterValues", "StopTransaction", "NotifyReport"):
             self.route_map[action] = {"_on_action": lambda **_: _result()}
-        self.route_map["FirmwareStatusNotification"] = self.route_map["MeterValues"]
+        for action in ("FirmwareStatusNotification", "ReportChargingProfiles"):
+            self.route_map[action] = self.route_map["MeterValues"]
+        self.route_map["DataTransfer"] = {"_on_action": lambda **_: _result(status="Accepted")}
 
     async def recv(self):
         text = await self.socket.recv()
@@ -107,6 +116,58 @@ class Controller:
             for row in rows
             if row and row[0]["context"] == "Sample.Periodic"
         ]
+
+    def transaction_messages(self):
+        calls = [json.loads(text) for text in self.frames if text.startswith("[2")]
+        actions = "StartTransaction", "StopTransaction", "MeterValues", "TransactionEvent"
+        return [call[3] for call in calls if call[2] in actions]
+
+    def end_readings(self):
+        """The register at each start and stop, in the order heard."""
+        messages = self.transaction_messages()
+        if self.old:
+            return [m[key] for m in messages for key in ("meterStart", "meterStop") if key in m]
+        ends = [m for m in messages if m.get("eventType") in ("Started", "Ended")]
+        return [m["meterValue"][0]["sampledValue"][0]["value"] for m in ends if "meterValue" in m]
+
+    def stop_reasons(self):
+        if self.old:
+            return [stop["reason"] for stop in self.heard("StopTransaction")]
+        infos = [event["transactionInfo"] for event in self.heard("TransactionEvent")]
+        return [info["stoppedReason"] for info in infos if "stoppedReason" in info]
+
+    def statuses(self):
+        key = "status" if self.old else "connectorStatus"
+        return [each[key] for each in self.heard("StatusNotification")]
+
+    async def charge(self, seconds=5, **vehicle):
+        session = self.site.plug(Vehicle(**vehicle))
+        await asyncio.sleep(seconds)
+        return session
+
+    async def interrupt(self, kind="drop", for_s=1):
+        """Let the charger suffer a fault, and wait until it has had time to come back."""
+        self.site.inject(Fault(kind, "CP1", length_s=for_s))
+        await asyncio.sleep(for_s + 15)
+
+    async def start_remotely(self, tag="APP", outlet=1, **fields):
+        if self.old:
+            return (await self.ask("RemoteStartTransaction", tag, outlet, **fields)).status
+        token = {"id_token": tag, "type": "Central"}
+        return (await self.ask("RequestStartTransaction", token, 7, outlet, **fields)).status
+
+    async def setting(self, key, variable):
+        """The value of a 1.6 key or of a 2.0.1 (component, variable), whichever applies."""
+        if self.old:
+            return (await self.ask("GetConfiguration", [key])).configuration_key[0]["value"]
+        answer = await self.ask("GetVariables", [_named(*variable)])
+        return answer.get_variable_result[0].get("attribute_value")
+
+    async def change(self, key, variable, value):
+        if self.old:
+            return (await self.ask("ChangeConfiguration", key, value)).status
+        answer = await self.ask("SetVariables", [_named(*variable) | {"attribute_value": value}])
+        return answer.set_variable_result[0]["attribute_status"]
 
     async def ask(self, action, *args, **fields):
         calls = v16.call if self.old else v201.call

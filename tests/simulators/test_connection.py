@@ -66,7 +66,7 @@ async def test_it_dials_again_when_the_controller_hangs_up():
     [("silence", False, False), ("deaf", False, True), ("mute", True, False)],
 )
 async def test_a_cut_link_passes_one_way_or_none_and_tells_nobody(kind, obeys, heard):
-    async with controlled() as c:
+    async with controlled(meter_interval_s=50) as c:
         session = c.site.plug()
         await sleep(5)
         c.site.inject(fault := Fault(kind, "CP1"))

@@ -3,17 +3,17 @@
 import asyncio
 import json
 from asyncio import sleep
+from pathlib import Path
 from typing import get_args
 
 import pytest
 from ocpp.exceptions import OCPPError
 
-from simulators import ChargerSpec, Fault, Vehicle
+from simulators import ChargerSpec
 from simulators.quirks import ChargerQuirk
 from simulators.timeline import read_time
-from tests.simulators.controller import START_S, controlled
+from tests.simulators.controller import ENERGY, POWER, START_S, controlled
 
-ENERGY, POWER = ("Energy.Active.Import.Register", None), ("Power.Active.Import", None)
 SIGNS = {}
 
 
@@ -24,17 +24,6 @@ def sign(*versions, **charger):
     return note
 
 
-async def charge(c, seconds=5, **vehicle):
-    session = c.site.plug(Vehicle(**vehicle))
-    await sleep(seconds)
-    return session
-
-
-async def reconnect(c, kind="drop", after_s=1):
-    c.site.inject(Fault(kind, "CP1", length_s=after_s))
-    await sleep(after_s + 15)
-
-
 async def fails(call, error):
     try:
         await call
@@ -43,15 +32,8 @@ async def fails(call, error):
     return False
 
 
-async def setting(c, key, variable):
-    if c.old:
-        return (await c.ask("GetConfiguration", [key])).configuration_key[0]["value"]
-    asked = {"component": {"name": variable[0]}, "variable": {"name": variable[1]}}
-    return (await c.ask("GetVariables", [asked])).get_variable_result[0].get("attribute_value")
-
-
 async def measurands(c):
-    return await setting(c, "MeterValuesSampledData", ("SampledDataCtrlr", "TxUpdatedMeasurands"))
+    return await c.setting("MeterValuesSampledData", ("SampledDataCtrlr", "TxUpdatedMeasurands"))
 
 
 async def ask_for_power_only(c):
@@ -70,14 +52,14 @@ async def never_answers_ping(c):
 
 @sign()
 async def boots_on_reconnect(c):
-    await reconnect(c)
+    await c.interrupt()
     return c.heard().count("BootNotification") == 2
 
 
 @sign("1.6")
 async def deaf_until_booted(c):
     c.boot_status = "Pending"
-    await reconnect(c, "reboot")
+    await c.interrupt("reboot")
     return await fails(c.install((0, 6)), TimeoutError)
 
 
@@ -101,83 +83,83 @@ async def truncated_configuration(c):
 
 @sign("1.6")
 async def transaction_id_without_value(c):
-    await charge(c, 61)
+    await c.charge(61)
     return '"transactionId":}' in c.frames[-1]
 
 
 @sign()
 async def empty_samples(c):
-    await charge(c, 61)
+    await c.charge(61)
     return '"sampledValue":[]' in c.frames[-1]
 
 
 @sign("1.6")
 async def numeric_samples(c):
-    await charge(c, 61)
+    await c.charge(61)
     return '"value":11000,' in c.frames[-1]
 
 
 @sign("1.6")
 async def tag_with_trailing_bytes(c):
-    await charge(c, stay_s=3)
+    await c.charge(stay_s=3)
     return c.heard("StopTransaction")[0]["idTag"][20:] == "\x01\x02"
 
 
 @sign()
 async def kwh_labelled_wh(c):
-    await charge(c, 610)
+    await c.charge(610)
     return c.readings()[-1][ENERGY] - c.readings()[0][ENERGY] == 2
 
 
 @sign()
 async def power_without_unit(c):
-    await charge(c, 61)
+    await c.charge(61)
     return '"W"' not in c.frames[-1] and c.readings()[0][POWER] == 11000
 
 
 @sign()
 async def register_blips_to_zero(c):
-    await charge(c, 370)
+    await c.charge(370)
     return [reading[ENERGY] > 0 for reading in c.readings()[3:]] == [True, False, True]
 
 
 @sign()
 async def energy_only(c):
-    await charge(c, 61)
+    await c.charge(61)
     return list(c.readings()[0]) == [ENERGY]
 
 
 @sign()
 async def no_power_while_paused(c):
-    await c.limit(await charge(c, 61), (0, 0))
+    await c.limit(await c.charge(61), (0, 0))
     await sleep(60)
     return [POWER in reading for reading in c.readings()] == [True, False]
 
 
 @sign(lines=(1,), max_kw=3.7)
 async def placeholder_phases(c):
-    await charge(c, 61)
+    await c.charge(61)
     return c.readings()[0].get(("Voltage", "L3-N")) == 0
 
 
 @sign()
 async def clock_ahead_at_boot(c):
-    await charge(c)
+    await c.charge()
     first, second, *_ = (read_time(each["timestamp"]) for each in c.heard("StatusNotification"))
     return first - second > 7000
 
 
 @sign()
 async def start_resent(c):
-    await charge(c)
-    await reconnect(c)
+    await c.charge()
+    await c.interrupt()
     starts = c.heard("StartTransaction" if c.old else "TransactionEvent")
     return starts.count(starts[0]) == 2
 
 
 @sign("1.6")
 async def stop_with_minus_one(c):
-    await charge(c, stay_s=3)
+    await c.charge(stay_s=3)
     return c.heard("StopTransaction")[0]["transactionId"] == -1
 
 
@@ -189,8 +171,8 @@ async def old_backlog(c):
 
 @sign("2.0.1")
 async def backlog_out_of_order(c):
-    await charge(c, stay_s=200)
-    await reconnect(c, after_s=300)
+    await c.charge(stay_s=200)
+    await c.interrupt(for_s=300)
     return [each["eventType"] for each in c.heard("TransactionEvent")[-2:]] == ["Ended", "Updated"]
 
 
@@ -201,7 +183,7 @@ async def only_stack_level_zero(c):
 
 @sign("1.6")
 async def watts_only_lower_case(c):
-    units = await setting(c, "ChargingScheduleAllowedChargingRateUnit", None)
+    units = await c.setting("ChargingScheduleAllowedChargingRateUnit", None)
     return (units, await c.install((0, 6))) == ("power", "Rejected")
 
 
@@ -223,7 +205,7 @@ async def profiles_raise_errors(c):
 @sign()
 async def low_limit_jumps_to_max(c):
     await c.install((0, 8), (10, 10))
-    session = await charge(c)
+    session = await c.charge()
     jumped = session.kw > 10
     await sleep(10)
     return jumped and session.kw < 7
@@ -231,7 +213,7 @@ async def low_limit_jumps_to_max(c):
 
 @sign()
 async def resume_ignores_limit(c):
-    session, kw = await charge(c), []
+    session, kw = await c.charge(), []
     for amps in (0, 10, 10):
         await c.limit(session, (0, amps))
         await sleep(5)
@@ -242,27 +224,27 @@ async def resume_ignores_limit(c):
 @sign()
 async def stored_zero_ends_sessions(c):
     await c.install((0, 0))
-    await charge(c)
+    await c.charge()
     return c.site.outlets[0].status == "Finishing"
 
 
 @sign()
 async def ignores_valid_to(c):
     await c.install((0, 6), valid_to=c.timestamp(1))
-    return (await charge(c)).kw < 5
+    return (await c.charge()).kw < 5
 
 
 @sign()
 async def min_rate_raises_limit(c):
     await c.install((0, 0), schedule={"min_charging_rate": 6})
-    return (await charge(c)).kw > 0
+    return (await c.charge()).kw > 0
 
 
 @sign()
 async def forgets_profiles(c):
     await c.install((0, 6))
-    await reconnect(c, "reboot")
-    return (await charge(c)).kw > 10
+    await c.interrupt("reboot")
+    return (await c.charge()).kw > 10
 
 
 @sign("1.6")
@@ -280,25 +262,30 @@ async def quoted_measurands(c):
 @sign("1.6")
 async def reboot_required(c):
     status, before = await ask_for_power_only(c), await measurands(c)
-    await reconnect(c, "reboot")
+    await c.interrupt("reboot")
     return status == "RebootRequired" and before != await measurands(c) == POWER[0]
 
 
 @sign()
 async def smart_charging_not_advertised(c):
-    said = await setting(c, "SupportedFeatureProfiles", ("SmartChargingCtrlr", "Available"))
+    said = await c.setting("SupportedFeatureProfiles", ("SmartChargingCtrlr", "Available"))
     return (
         said != "true" and "Smart" not in json.dumps(said) and await c.install((0, 6)) == "Accepted"
     )
 
 
-@pytest.mark.parametrize("quirk", get_args(ChargerQuirk))
+@pytest.mark.parametrize("quirk", SIGNS)
 async def test_a_quirk_shows_only_when_asked_for(quirk):
     shows, versions, charger = SIGNS[quirk]
     for version in versions:
         for quirks in ((quirk,), ()):
             async with controlled(version=version, quirks=quirks, **charger) as c:
                 assert await shows(c) == bool(quirks), (version, quirks)
+
+
+def test_every_other_quirk_has_a_test_of_its_own():
+    tests = "".join(path.read_text() for path in Path(__file__).parent.glob("test_*.py"))
+    assert [q for q in get_args(ChargerQuirk) if q not in SIGNS and f'"{q}"' not in tests] == []
 
 
 def test_a_misspelt_quirk_is_refused_with_the_nearest():

@@ -4,34 +4,13 @@ import pytest
 from pytest import approx
 
 from simulators import Fault, Vehicle
-from tests.simulators.controller import BLOCKED, controlled
-
-ENERGY, POWER = ("Energy.Active.Import.Register", None), ("Power.Active.Import", None)
-both = pytest.mark.parametrize("version", ["1.6", "2.0.1"])
+from tests.simulators.controller import BLOCKED, ENERGY, POWER, both, controlled
 
 
 def billed_wh(c):
     """The energy of each transaction, by what the charger said at its start and end."""
-    if c.old:
-        pairs = zip(c.heard("StartTransaction"), c.heard("StopTransaction"), strict=True)
-        return [stop["meterStop"] - start["meterStart"] for start, stop in pairs]
-    events = [e for e in c.heard("TransactionEvent") if e["eventType"] != "Updated"]
-    wh = [event["meterValue"][0]["sampledValue"][0]["value"] for event in events]
+    wh = c.end_readings()
     return [end - start for start, end in zip(wh[::2], wh[1::2], strict=True)]
-
-
-def stop_reasons(c):
-    if c.old:
-        return [stop["reason"] for stop in c.heard("StopTransaction")]
-    infos = [event["transactionInfo"] for event in c.heard("TransactionEvent")]
-    return [info["stoppedReason"] for info in infos if "stoppedReason" in info]
-
-
-async def start_remotely(c, tag, **fields):
-    if c.old:
-        return (await c.ask("RemoteStartTransaction", tag, 1, **fields)).status
-    token = {"id_token": tag, "type": "Central"}
-    return (await c.ask("RequestStartTransaction", token, 7, 1, **fields)).status
 
 
 async def reserve(c, tag, for_s, outlet=1):
@@ -50,7 +29,7 @@ async def test_a_whole_session_passes_a_strict_server(version, dc):
     assert c.refusals == c.charger.violations == []
     assert session.energy_kwh == approx(2)
     assert billed_wh(c) == [2000]
-    assert stop_reasons(c) == ["EVDisconnected"]
+    assert c.stop_reasons() == ["EVDisconnected"]
     assert c.readings()[0][POWER] == 11000
     assert c.readings()[1][ENERGY] - c.readings()[0][ENERGY] == approx(11000 / 60, abs=1)
     assert c.readings()[-1][POWER] == 0
@@ -89,7 +68,7 @@ async def test_a_tag_let_in_while_offline_is_stopped_once_it_is_refused(version)
         session = c.site.plug(Vehicle(tag=BLOCKED))
         await sleep(200)
     assert session.kw == 0 < session.energy_kwh
-    assert stop_reasons(c) == ["DeAuthorized"]
+    assert c.stop_reasons() == ["DeAuthorized"]
 
 
 @both
@@ -134,7 +113,7 @@ async def test_a_reboot_ends_the_transaction_and_the_vehicle_starts_a_new_one(ve
         assert session.kw == approx(8 * 0.69)
         await sleep(200)
     assert c.heard().count("BootNotification") == 2
-    assert stop_reasons(c) == ["PowerLoss", "EVDisconnected"]
+    assert c.stop_reasons() == ["PowerLoss", "EVDisconnected"]
     assert sum(billed_wh(c)) == approx(session.energy_kwh * 1000, abs=1)
     assert len(set(session.transaction_ids)) == 2
 
@@ -158,21 +137,21 @@ async def test_remote_start_with_a_profile_and_remote_stop(version):
         await sleep(10)
         assert session.kw == 0
         profile = c.profile((0, 10), purpose="TxProfile")
-        assert await start_remotely(c, "APP", charging_profile=profile) == "Accepted"
-        assert await start_remotely(c, "APP") == "Rejected"
+        assert await c.start_remotely("APP", charging_profile=profile) == "Accepted"
+        assert await c.start_remotely("APP") == "Rejected"
         await sleep(10)
         assert session.kw == approx(6.9)
         stop = "RemoteStopTransaction" if c.old else "RequestStopTransaction"
         assert (await c.ask(stop, session.transaction_ids[0])).status == "Accepted"
         assert (await c.ask(stop, session.transaction_ids[0])).status == "Rejected"
         await sleep(100)
-    assert (session.kw, stop_reasons(c), c.refusals) == (0, ["Remote"], [])
+    assert (session.kw, c.stop_reasons(), c.refusals) == (0, ["Remote"], [])
 
 
 @pytest.mark.parametrize(("wait_s", "charges"), [(100, True), (130, False)])
 async def test_a_remote_start_waits_two_minutes_for_a_vehicle(wait_s, charges):
     async with controlled() as c:
-        await start_remotely(c, "APP")
+        await c.start_remotely("APP")
         await sleep(wait_s)
         session = c.site.plug(Vehicle(tag=None))
         await sleep(10)
@@ -216,7 +195,7 @@ async def test_reset(version, kind, reason):
         await sleep(10)
         assert (await c.ask("Reset", kind)).status == "Accepted"
         await sleep(60)
-    assert (stop_reasons(c), c.heard().count("BootNotification"), c.refusals) == ([reason], 2, [])
+    assert (c.stop_reasons(), c.heard().count("BootNotification"), c.refusals) == ([reason], 2, [])
 
 
 async def test_a_reset_on_idle_waits_for_the_vehicle_to_leave():

@@ -1,0 +1,57 @@
+"""An outlet's energy register, and the origins from which its readings count."""
+
+from typing import Literal
+
+from simulators.quirks import ChargerQuirk
+from simulators.specs import ChargerSpec
+from simulators.timeline import Timeline, Timer
+from simulators.wiring import Point
+
+Occasion = Literal["start", "sample", "stop"]
+
+_FIRST_READING_WH = 250_000
+# Late enough for one sample at the default interval to come first.
+_RESET_AFTER_S = 90.0
+_COUNTED_FROM_START: dict[ChargerQuirk, tuple[Occasion, ...]] = {
+    "samples-count-from-zero": ("sample",),
+    "ends-count-from-zero": ("start", "stop"),
+    "start-reads-zero": ("start",),
+    "stop-counts-from-zero": ("stop",),
+}
+
+
+class Register:
+    """Counts over the charger's lifetime, or for some occasions from the transaction's start."""
+
+    def __init__(self, spec: ChargerSpec, timeline: Timeline, point: Point) -> None:
+        self._point = point
+        self._relative = {
+            each for quirk in spec.quirks for each in _COUNTED_FROM_START.get(quirk, ())
+        }
+        self._wh_per_count = 1000 if "kwh-labelled-wh" in spec.quirks else 1
+        self._lifetime_origin_wh: float = -_FIRST_READING_WH
+        self._start_origin_wh = 0.0
+        self._will_reset = "register-resets" in spec.quirks
+        self._reset_due = Timer(timeline, self._reset)
+
+    def read(self, occasion: Occasion) -> int:
+        """The reading, in what the charger calls Wh."""
+        relative = occasion in self._relative
+        origin_wh = self._start_origin_wh if relative else self._lifetime_origin_wh
+        return round((self._true_wh - origin_wh) / self._wh_per_count)
+
+    def transaction_started(self) -> None:
+        self._start_origin_wh = self._true_wh
+        if self._will_reset:
+            self._reset_due.set(_RESET_AFTER_S)
+
+    def transaction_ended(self) -> None:
+        self._reset_due.cancel()
+
+    @property
+    def _true_wh(self) -> float:
+        return self._point.imported_kwh * 1000
+
+    def _reset(self) -> None:
+        self._lifetime_origin_wh = self._start_origin_wh = self._true_wh
+        self._will_reset = False

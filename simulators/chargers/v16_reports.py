@@ -1,0 +1,116 @@
+"""What an OCPP 1.6J charger says by itself."""
+
+from simulators.chargers.dialect import BEGIN, END, Dialect
+from simulators.chargers.outbox import Message, Payload
+from simulators.chargers.outlet import Outlet
+from simulators.chargers.sampling import Sample
+from simulators.chargers.signing import public_key, signed_reading
+from simulators.chargers.transaction import Transaction
+
+
+class Ocpp16Reports(Dialect):
+    def identity(self) -> Payload:
+        return {
+            "chargePointVendor": self.spec.vendor[:20],
+            "chargePointModel": "DC" if self.spec.dc else "AC",
+            "firmwareVersion": "1.0",
+        }
+
+    def authorize_request(self, tag: str) -> Payload:
+        return {"idTag": tag}
+
+    def accepts(self, answer: Payload) -> bool:
+        return bool(answer["idTagInfo"]["status"] == "Accepted")
+
+    def started(self, outlet: Outlet, transaction: Transaction) -> None:
+        session, authorization = outlet.session, transaction.authorization
+        assert session and authorization
+
+        def heard(answer: Payload | None) -> None:
+            transaction.id = answer["transactionId"] if answer else -1
+            session.transaction_ids.append(transaction.id)
+            if answer and not self.accepts(answer):
+                outlet.end(transaction, "DeAuthorized")
+
+        wh = outlet.sampler.register.read("start")
+        payload = {
+            "connectorId": outlet.number,
+            "idTag": authorization.tag,
+            "meterStart": wh,
+            "timestamp": self.timestamp(),
+        }
+        if authorization.reservation_id is not None:
+            payload["reservationId"] = authorization.reservation_id
+        transaction.start = Message("StartTransaction", payload, heard, lasting=True)
+        self.post(transaction.start)
+        if self.signs:
+            payload = {"connectorId": outlet.number, "meterValue": [self._signed(BEGIN, wh)]}
+            self.post(self._naming(transaction, Message("MeterValues", payload, lasting=True)))
+
+    def authorized(self, outlet: Outlet, transaction: Transaction) -> None:
+        raise AssertionError("a transaction of OCPP 1.6 begins with its tag")
+
+    def stopped(self, outlet: Outlet, transaction: Transaction, reason: str) -> None:
+        quirks, tag, wh = self.spec.quirks, transaction.tag, outlet.sampler.register.read("stop")
+        payload: Payload = {
+            "idTag": f"{tag:T<20}\x01\x02" if "tag-with-trailing-bytes" in quirks else tag,
+            "meterStop": wh,
+            "timestamp": self.timestamp(),
+            "reason": reason,
+        }
+        if self.signs:
+            payload["transactionData"] = [self._signed(END, wh)]
+        self.post(self._naming(transaction, Message("StopTransaction", payload, lasting=True)))
+        self.transfer_signed(outlet)
+
+    def sample(self, outlet: Outlet, context: str) -> None:
+        values = [self._value(sample, context) for sample in outlet.sampler.samples()]
+        meter_value = {"timestamp": self.timestamp(), "sampledValue": values}
+        message = Message(
+            "MeterValues", {"connectorId": outlet.number, "meterValue": [meter_value]}
+        )
+        message.urgent = self.overtakes(context)
+        if (transaction := outlet.metered_transaction) and not message.urgent:
+            message.lasting = message.expendable = outlet.transaction is not None
+            self._naming(transaction, message)
+        self.post(message)
+
+    def old_sample(self, timestamp: str) -> Payload:
+        value = self._value(Sample("Power.Active.Import", 11000, "W"), "Odd.Context")
+        meter_value = {"timestamp": timestamp, "sampledValue": [value]}
+        return {"connectorId": 1, "transactionId": 777_777, "meterValue": [meter_value]}
+
+    def status_changed(self, outlet: Outlet, before: str) -> None:
+        self.announce(outlet)
+
+    def announce(self, outlet: Outlet, ahead_s: float = 0.0) -> None:
+        self.announce_connector(outlet.number, outlet.status, ahead_s)
+
+    def announce_connector(self, number: int, status: str, ahead_s: float = 0.0) -> None:
+        payload = {"connectorId": number, "errorCode": "NoError", "status": status}
+        self.post(Message("StatusNotification", payload | {"timestamp": self.timestamp(ahead_s)}))
+
+    def _naming(self, transaction: Transaction, message: Message) -> Message:
+        """Have the message name the transaction, whose id may be known only by its turn."""
+        unnamed = message.action == "StopTransaction" and "stop-with-minus-one" in self.spec.quirks
+        message.complete = lambda: {"transactionId": -1 if unnamed else transaction.id}
+        return message
+
+    def _signed(self, context: str, wh: int) -> Payload:
+        timestamp = self.timestamp()
+        value = {
+            "value": signed_reading(self.id, context, timestamp, wh),
+            "format": "SignedData",
+            "context": context,
+            "publicKey": public_key(self.id),
+        }
+        return {"timestamp": timestamp, "sampledValue": [value]}
+
+    def _value(self, sample: Sample, context: str) -> Payload:
+        text = sample.value if "numeric-samples" in self.spec.quirks else str(sample.value)
+        value = {"value": text, "context": context, "measurand": sample.measurand}
+        if sample.unit:
+            value["unit"] = sample.unit
+        if sample.phase:
+            value["phase"] = sample.phase
+        return value
