@@ -17,6 +17,7 @@ from edgectl.network.nats_bus import service_buses
 from edgectl.network.node_watch import NodeFeed
 from edgectl.plant.device import Device
 from edgectl.plant.plant import Plant
+from edgectl.service import logs
 from edgectl.service.runner import Running, run_service
 from edgectl.settings.feeder import CoordinatorSettings, FeederSettings, load_service
 from edgectl.settings.journal import JournalSettings
@@ -55,6 +56,7 @@ def _load(file: Path, nodes: Sequence[str]) -> FeederSettings:
 @asynccontextmanager
 async def _start(feeder: FeederSettings, nodes: Sequence[str]) -> AsyncIterator[Running]:
     assert feeder.network
+    logs.apply_settings(feeder.log, feeder)
     clock = Clock()
     alerts, settings = Alerts(clock), _with_own_port(feeder, nodes)
     bus, witnesses = service_buses(feeder.network, settings.login, "coordinator", alerts)

@@ -11,6 +11,7 @@ from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.network.director import Director
 from edgectl.network.nats_bus import service_buses
+from edgectl.service import logs
 from edgectl.service.runner import Running, run_service
 from edgectl.settings.feeder import FeederSettings, load_service
 from edgectl.settings.journal import JournalSettings
@@ -31,6 +32,7 @@ def command(file: Path) -> None:
 @asynccontextmanager
 async def _start(feeder: FeederSettings) -> AsyncIterator[Running]:
     assert feeder.network
+    logs.apply_settings(feeder.log, feeder)
     clock = Clock()
     alerts, settings = Alerts(clock), feeder.director
     if not any("requests" in token.scopes for token in settings.tokens):

@@ -3,14 +3,17 @@
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from pathlib import Path
 
 import click
 
 from edgectl.clock import Clock
+from edgectl.service import logs
 from edgectl.service.runner import Running, run_service
 from edgectl.settings.station import StationSettings, load_station
 from edgectl.station.station import open_station
+from edgectl.tracing import Traces
 from edgectl.web.station.serving import serve_station
 
 
@@ -20,12 +23,16 @@ def command(file: Path) -> None:
     """Run the station controller until it is stopped. SIGHUP reloads the file."""
     # After each read or write, the loop waits this long for a thread that is planning.
     sys.setswitchinterval(0.0005)
-    run_service(lambda: load_station(file), _start)
+    run_service(lambda: load_station(file), partial(_start, traces=Traces(logs.masker)))
 
 
 @asynccontextmanager
-async def _start(settings: StationSettings) -> AsyncIterator[Running]:
-    async with open_station(settings, Clock()) as station, serve_station(station) as served:
+async def _start(settings: StationSettings, traces: Traces) -> AsyncIterator[Running]:
+    logs.apply_settings(settings.log, settings)
+    async with (
+        open_station(settings, Clock(), traces=traces) as station,
+        serve_station(station) as served,
+    ):
         port = station.charge_points.port
         yield Running(
             status=f"{settings.id} is ready: OCPP on port {port}, {served.url}",

@@ -5,6 +5,7 @@ far as it fits beside the worst that all the others may still hold.
 """
 
 import asyncio
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, ExitStack
@@ -23,6 +24,8 @@ from edgectl.network.messages import HAIL, LEASE, REPORT, Hail, Lease, Report
 from edgectl.network.node_watch import NodeWatch
 from edgectl.network.uplink import NO_GRANT, RENEWALS_PER_LEASE, Uplink
 from edgectl.tasks import Wake, running
+
+log = logging.getLogger(__name__)
 
 GATHER_S = 0.05
 """Bids that arrive this close together are cleared in one round."""
@@ -239,6 +242,7 @@ class Region:
             metered=self._metered[account.member.node]
             or bool(self._uplink and self._uplink.metered),
         )
+        log.debug("%s: granted %.1f kW for %g s", account.member.id, grant.kw, self._lease_s)
         account.promise(lease.stamp.number, grant, now_s)
         self._bus.send(LEASE, account.member.id, lease)
 

@@ -1,6 +1,7 @@
 """A station's end of the coordinator. The coordinator of a lower node has one too."""
 
 import asyncio
+import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,6 +22,8 @@ from edgectl.network.messages import (
     amount,
 )
 from edgectl.tasks import Wake
+
+log = logging.getLogger(__name__)
 
 ANSWER_S = 0.5
 """How long a bid waits for its grant. One that comes later still counts, through `on_change`."""
@@ -179,5 +182,12 @@ class Uplink:
         before, self._grant = self._grant, grant
         if grant.kw != before.kw:
             self._dialogue.turn()
+        if grant != before:
+            log.debug(
+                "%s: holds a grant of %.1f kW, with a multiplier of %.1f",
+                self._id,
+                grant.kw,
+                grant.multiplier,
+            )
         if grant != before or to_confirm:
             self._on_change()

@@ -5,10 +5,13 @@ from edgectl.plant.link import Links
 from edgectl.plant.sunspec.discovery import discover
 from edgectl.plant.unit import Unit
 from edgectl.settings.plant import DeviceSettings
+from edgectl.tracing import Tap
 
 
 class Access:
-    def __init__(self, settings: DeviceSettings, role: Role, links: Links) -> None:
+    def __init__(
+        self, settings: DeviceSettings, role: Role, links: Links, tap: Tap | None = None
+    ) -> None:
         self._settings, self._role = settings, role
         profile = settings.register_map()
         self.known_layout = layout_of(profile) if profile else None
@@ -17,6 +20,7 @@ class Access:
             settings.unit_id,
             settings.timeout_seconds,
             settings.max_registers or (profile.max_registers if profile else 125),
+            tap,
         )
 
     async def find(self) -> Sampler:

@@ -1,5 +1,6 @@
 """A device that takes a setpoint: when to write it, repeat it and give it up."""
 
+import logging
 import math
 
 from msgspec import Struct
@@ -11,6 +12,8 @@ from edgectl.plant.layout import Moved, Role, Sampler
 from edgectl.plant.link import Backoff
 from edgectl.plant.setpoints import Obedience, Setpoints
 from edgectl.settings.plant import BatterySettings, WindSettings
+
+log = logging.getLogger(__name__)
 
 DEADBAND = 0.002
 """Of the rating. A smaller step towards more import is not worth a write."""
@@ -125,6 +128,9 @@ class CommandedDevice(Device):
         self._engaged = True
         latest = self._sample.values if self._sample else {}
         receipt = await self._commander.command(kw, math.ceil(lease_s), latest, sent_s)
+        log.debug(
+            "%s: set to %.2f kW, which lapses in %g s", self.name, receipt.kw, receipt.lapses_s
+        )
         self._setpoints.confirmed(receipt.kw, self._now_s(), receipt.lapses_s)
         after_s = min(receipt.lapses_s / 3, controls.refresh_s or math.inf)
         if controls.has_timer and receipt.lapses_s < math.inf:
@@ -140,6 +146,7 @@ class CommandedDevice(Device):
             self._look_s = self._now_s() + self._reaction_s + 0.01
 
     def _not_taken(self, failure: DeviceError) -> None:
+        log.debug("%s: a command was not taken: %s", self.name, failure)
         self._doubted = True
         self._failed_kw = math.inf if self._wanted_kw is None else self._wanted_kw
         self._failures += 1

@@ -17,6 +17,7 @@ from edgectl.plant.readings import DeviceHealth, MeterReading
 from edgectl.plant.trust import COUNTERS, Counter, FreezeWatch, absurdity, line_amps
 from edgectl.settings.plant import DeviceSettings
 from edgectl.tasks import Wake
+from edgectl.tracing import Traces
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ class Surroundings(Struct, frozen=True):
     clock: Clock
     alerts: Alerts
     on_change: Callable[[], None]
+    traces: Traces
 
 
 class Sample(Struct, frozen=True):
@@ -53,7 +55,7 @@ class Device:
     ) -> None:
         self.name, self._max_kw, self._around = name, max_kw, around
         self._now_s = around.clock.monotonic
-        self._access = Access(settings, role, around.links)
+        self._access = Access(settings, role, around.links, around.traces.tap(name, "modbus"))
         self.stale_s = 2 * (around.period_s + settings.timeout_seconds)
         self.layout: Layout | None = None
         self.tried = asyncio.Event()
@@ -131,6 +133,8 @@ class Device:
             self._find_due_s = math.inf
             self._found(sampler)
             self.layout, self._sampler = sampler.layout, sampler
+            found = self.layout.manufacturer, self.layout.model, self.layout.sunspec_models
+            log.debug("%s: found %r %r, with SunSpec models %s", self.name, *found)
         return self._sampler
 
     def _find_again(self, within_s: float) -> None:
@@ -139,6 +143,7 @@ class Device:
     def _failed(self, failure: DeviceError) -> None:
         self._answering, self._problem = False, str(failure)
         self._failures += 1
+        log.debug("%s: a poll failed: %s", self.name, failure)
         # The link has a back-off of its own, and costs nothing to ask meanwhile.
         if not isinstance(failure, LinkDown):
             self._backoff.failed(self._now_s())
@@ -153,6 +158,7 @@ class Device:
         problem = absurdity(values, max_kw)
         if problem or power_kw is None:
             self._failures += 1
+            log.debug("%s: a reading is not believed: %s", self.name, values)
             self._find_again(FIND_AGAIN_S)
             return problem or "it answers, but has no value"
         if self._freeze.is_frozen(values, at_s):

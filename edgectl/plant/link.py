@@ -1,11 +1,14 @@
 """The one connection that all units at an address share, and whose turn it is."""
 
 import asyncio
+import logging
 import math
 
 from edgectl.plant.connection import Connection
 from edgectl.plant.failures import LinkDown, NoAnswer
 from edgectl.settings.modbus import ModbusUrl, SerialPort
+
+log = logging.getLogger(__name__)
 
 CONNECT_TIMEOUT_S = 3.0
 QUIET_S = 0.5
@@ -121,6 +124,7 @@ class Link:
             self._connection = connection = await Connection.open(self.url, CONNECT_TIMEOUT_S)
         except LinkDown as failure:
             raise self._went_down(failure) from None
+        log.debug("connected to %s", self.url)
         self._timeouts = 0
         await asyncio.sleep(self.connect_pause_s)
         if not connection.is_open:

@@ -16,6 +16,7 @@ from edgectl.plant.readings import DeviceHealth
 from edgectl.plant.wind import Wind
 from edgectl.settings.plant import BatterySettings, MeterSettings, WindSettings
 from edgectl.tasks import run_supervised
+from edgectl.tracing import Traces
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +41,10 @@ class Plant:
         *,
         site_kw: float = 10_000.0,
         restarted: bool = True,
+        traces: Traces | None = None,
     ) -> None:
-        self._around = around = Surroundings(Links(), period_s, clock, alerts, on_change)
+        traces = traces or Traces()
+        self._around = around = Surroundings(Links(), period_s, clock, alerts, on_change, traces)
         self.battery = Battery(battery, horizon_s, restarted, around) if battery else None
         self.wind = Wind(wind, restarted, around) if wind else None
         self._devices: list[Device] = [each for each in (self.battery, self.wind) if each]

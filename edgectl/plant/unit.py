@@ -3,17 +3,20 @@
 import struct
 from collections.abc import Iterable, Sequence
 
-from edgectl.plant.failures import NoAnswer, Refused
+from edgectl.plant.failures import DeviceError, NoAnswer, Refused
 from edgectl.plant.link import Link
 from edgectl.plant.points import HOLDING, Block, Content, Point, decode
+from edgectl.tracing import Tap
 
 _WRITE_ONE, _WRITE_MANY = 6, 16
 
 
 class Unit:
-    def __init__(self, link: Link, id: int, timeout_s: float, max_registers: int) -> None:
+    def __init__(
+        self, link: Link, id: int, timeout_s: float, max_registers: int, tap: Tap | None = None
+    ) -> None:
         self.id, self.max_registers = id, max_registers
-        self._link, self._timeout_s = link, timeout_s
+        self._link, self._timeout_s, self._tap = link, timeout_s, tap or Tap("modbus")
 
     def __str__(self) -> str:
         return f"unit {self.id} at {self._link.url}"
@@ -60,6 +63,21 @@ class Unit:
 
     async def _ask(self, unit: int | None, request: bytes, opening: bytes, length: int) -> bytes:
         unit = self.id if unit is None else unit
+        if not self._tap.on:
+            return await self._exchange(unit, request, opening, length)
+        summary = _summary(unit, request)
+        self._tap.record_registers("out", summary, _written(request))
+        try:
+            reply = await self._exchange(unit, request, opening, length)
+        except DeviceError as failure:
+            self._tap.record_registers("in", f"failed: {failure}")
+            raise
+        self._tap.record_registers(
+            "in", f"done: {summary}", b"" if _written(request) else reply[2:]
+        )
+        return reply
+
+    async def _exchange(self, unit: int, request: bytes, opening: bytes, length: int) -> bytes:
         reply = await self._link.exchange(unit, request, self._timeout_s)
         if len(reply) == length and reply.startswith(opening):
             return reply
@@ -67,8 +85,21 @@ class Unit:
         what = f"{verb} register {int.from_bytes(request[1:3])} of unit {unit}"
         if len(reply) >= 2 and reply[0] == request[0] | 0x80:
             raise Refused(what, reply[1])
+        if self._tap.on:
+            self._tap.record_registers("in", "a reply that does not fit", reply)
         self._link.distrust()
         raise NoAnswer(f"{what} got a reply that does not fit the request")
+
+
+def _summary(unit: int, request: bytes) -> str:
+    function, start, count = struct.unpack_from(">BHH", request)
+    verb = "write" if _written(request) else "read"
+    count = 1 if function == _WRITE_ONE else count
+    return f"{verb} {count} at {start} (unit {unit}, function {function})"
+
+
+def _written(request: bytes) -> bytes:
+    return request[3:] if request[0] == _WRITE_ONE else request[6:]
 
 
 def _exponent(address: int, replies: Iterable[tuple[Block, bytes]]) -> int:

@@ -1,6 +1,7 @@
 """The prices that a running station knows, kept fresh from a file or a feed."""
 
 import asyncio
+import logging
 import math
 from datetime import tzinfo
 from pathlib import Path
@@ -18,6 +19,8 @@ from edgectl.series.prices import read_prices
 from edgectl.series.publication import published_until_s
 from edgectl.series.steps import Series
 from edgectl.settings.prices import PriceSettings
+
+log = logging.getLogger(__name__)
 
 DAY_S = 86_400
 HORIZON_S = 2 * DAY_S
@@ -84,6 +87,7 @@ class PriceBook:
         if isinstance(read, InputError):
             self._alerts.report("prices", "bad_file", str(read))
         elif read is not None:
+            log.debug("read %d prices from %s", len(read.values), self._settings.file)
             # A file of tomorrow's prices, saved over today's, must not take today's away.
             self._series = read.over(self._series.between(self._clock.now() - DAY_S, read.start_s))
             self._alerts.clear("prices", "bad_file")
@@ -102,9 +106,11 @@ class PriceBook:
                 message = f"no new prices from {feed_name(self._settings)}: {error}"
                 self._alerts.report("prices", "feed_failing", message)
                 wait_s = max(retry_s, min(error.wait_s, DAY_S))
+                log.debug("%s; the next try is in %.0f s or more", message, wait_s)
                 retry_s = min(2 * retry_s, LONGEST_RETRY_S)
             else:
                 self._alerts.clear("prices", "feed_failing")
+                log.debug("got %d prices from %s", len(fresh.values), feed_name(self._settings))
                 await self._keep(fresh)
                 wait_s, retry_s = refresh_s(self._settings), FIRST_RETRY_S
             await self._rest(wait_s * jitter.uniform(1.0, 1.2))

@@ -1,39 +1,119 @@
-"""Logs on standard error: with priorities for journald, with times for a terminal."""
+"""The log: on standard error, with a level for each area, and with its latest lines kept.
+
+Python's loggers belong to the process, so what is kept here does too, and outlasts a reload.
+"""
 
 import logging
 import os
 import sys
+from collections.abc import Mapping
 
+from msgspec import Struct
+
+from edgectl.masking.text import Masker
+from edgectl.ring import Ring
+from edgectl.settings.contents import secrets_in
+from edgectl.settings.log import Level, LogSettings
+from edgectl.settings.values import Table
 from edgectl.text import printable
+
+LOGGERS = {
+    "ocpp": "edgectl.chargers",
+    "upstream": "edgectl.chargers.upstream",
+    "modbus": "edgectl.plant",
+    "control": "edgectl.station",
+    "network": "edgectl.network",
+    "prices": "edgectl.series",
+    "journal": "edgectl.store",
+    "web": "edgectl.web",
+    "mqtt": "edgectl.web.station.mqtt",
+}
+"""By area. One that lies within another comes after it."""
+MAX_KEPT_BYTES = 512 << 10
+MAX_KEPT_LINE_CHARACTERS = 2000
 
 _PRIORITIES = ((logging.CRITICAL, 2), (logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6))
 
 
+class Line(Struct, frozen=True):
+    time_s: float
+    level: str
+    area: str | None
+    text: str
+
+
+masker = Masker()
+_kept = Ring[Line](MAX_KEPT_BYTES)
+
+
 class _Formatter(logging.Formatter):
-    """No text in a message can start a line of its own, or steer a terminal."""
+    """No text in a message can start a line of its own, steer a terminal, or show a secret.
+
+    The lines are kept as they are formatted, which the handler's lock keeps to one thread.
+    """
 
     def __init__(self, for_journald: bool) -> None:
         super().__init__(datefmt="%Y-%m-%dT%H:%M:%S%z")
         self._for_journald = for_journald
 
     def format(self, record: logging.LogRecord) -> str:
-        lines = [record.getMessage()]
+        lines = [masker.text(record.getMessage())]
         if record.exc_info:
-            lines += (f"  {line}" for line in self.formatException(record.exc_info).split("\n"))
+            traceback = masker.text(self.formatException(record.exc_info))
+            lines += (f"  {line}" for line in traceback.split("\n"))
+        lines, level = list(map(printable, lines)), record.levelname.lower()
+        for line in lines:
+            text = line[:MAX_KEPT_LINE_CHARACTERS]
+            _kept.add(Line(record.created, level, _area(record.name), text), text)
         if self._for_journald:
-            priority = next((p for level, p in _PRIORITIES if record.levelno >= level), 7)
+            priority = next((p for least, p in _PRIORITIES if record.levelno >= least), 7)
             prefix = f"<{priority}>"
         else:
-            prefix = f"{self.formatTime(record, self.datefmt)} {record.levelname.lower():7} "
-        return "\n".join(prefix + printable(line) for line in lines)
+            prefix = f"{self.formatTime(record, self.datefmt)} {level:7} "
+        return "\n".join(prefix + line for line in lines)
+
+
+_handler = logging.StreamHandler()
 
 
 def configure_logging() -> None:
-    """edgectl's own notices, and the warnings of its libraries."""
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter(_goes_to_journald()))
-    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    """edgectl's own notices, and the warnings of its libraries, whose debug lines hold secrets."""
+    _handler.stream = sys.stderr
+    _handler.setFormatter(_Formatter(_goes_to_journald()))
+    logging.basicConfig(level=logging.WARNING, handlers=[_handler], force=True)
     logging.getLogger("edgectl").setLevel(logging.INFO)
+
+
+def apply_settings(log: LogSettings, file: Table) -> None:
+    """Take the levels of a file's [log], and keep all of that file's secrets out of the log."""
+    masker.add_secrets(secrets_in(file))
+    logging.getLogger("edgectl").setLevel(log.level.upper())
+    set_levels(log.by_area())
+
+
+def set_levels(by_area: Mapping[str, Level]) -> None:
+    for area, level in by_area.items():
+        logging.getLogger(LOGGERS[area]).setLevel(level.upper())
+
+
+def levels() -> dict[str, str]:
+    return {
+        area: logging.getLevelName(logging.getLogger(name).getEffectiveLevel()).lower()
+        for area, name in LOGGERS.items()
+    }
+
+
+def recent_lines() -> list[Line]:
+    _handler.acquire()
+    try:
+        return list(_kept)
+    finally:
+        _handler.release()
+
+
+def _area(logger: str) -> str | None:
+    areas = (area for area in reversed(LOGGERS) if f"{logger}.".startswith(f"{LOGGERS[area]}."))
+    return next(areas, None)
 
 
 def _goes_to_journald() -> bool:

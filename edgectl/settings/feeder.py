@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from edgectl.control.headroom import HeadroomMethod
 from edgectl.control.tree import Tree
 from edgectl.settings.document import fold
+from edgectl.settings.log import LogSettings
 from edgectl.settings.network import Cluster, Login
 from edgectl.settings.plant import MeterSettings
 from edgectl.settings.reader import error_at, read_settings
@@ -98,6 +99,7 @@ class FeederSettings(Table):
     network: Cluster | None = None
     coordinator: CoordinatorSettings = CoordinatorSettings()
     director: DirectorSettings = DirectorSettings()
+    log: LogSettings = LogSettings()
     nodes: Annotated[tuple[NodeSettings, ...], Meta(max_length=10_000)] = ()
     stations: Annotated[tuple[FeederStation, ...], Meta(min_length=1, max_length=100_000)]
 

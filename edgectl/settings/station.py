@@ -12,6 +12,7 @@ from edgectl.settings.chargers import ChargerSettings, OcppSettings, TagSettings
 from edgectl.settings.fallbacks import outlet_fallbacks_kw
 from edgectl.settings.grid import CircuitSettings, GridSettings, check_wiring, wiring_of
 from edgectl.settings.journal import JournalSettings
+from edgectl.settings.log import LogSettings
 from edgectl.settings.mqtt import MqttSettings
 from edgectl.settings.network import NetworkSettings
 from edgectl.settings.plant import BatterySettings, WindSettings, check_links
@@ -46,6 +47,7 @@ class StationSettings(Table):
     web: WebSettings = WebSettings()
     mqtt: MqttSettings | None = None
     journal: JournalSettings = JournalSettings()
+    log: LogSettings = LogSettings()
 
     def __post_init__(self) -> None:
         check_chargers(self.ocpp, self.chargers, self.tags)

@@ -53,6 +53,7 @@ class Planner:
             began_s = self._clock.monotonic()
             self._plan, self._made_s = await self._decide(), began_s
             on_plan(self._plan)
+            _log_plan(self._plan, self._clock.monotonic() - began_s)
             rest_s = REST_S + (self._clock.monotonic() - began_s) / BUSY_SHARE
             await asyncio.sleep(min(rest_s, self._survey.slots.left_s(self._clock.now())))
             # With a timeout, so that planning goes on if the slot timer fails.
@@ -92,6 +93,18 @@ class Planner:
         trouble = "has failed" if self._valuing.done() else "is late"
         self._alerts.report("policy", "missing plan", f"the plan {trouble}; lyapunov stands in")
         return self._stand_in.value(snapshot, outlook)
+
+
+def _log_plan(plan: Plan, took_s: float) -> None:
+    log.debug(
+        "planned in %.2f s for %d vehicles at %.2f per MWh: grid %.1f of %.1f kW, battery %.1f kW",
+        took_s,
+        len(plan.snapshot.vehicles),
+        plan.snapshot.price_per_mwh,
+        plan.decision.grid_kw,
+        plan.grant.kw,
+        plan.decision.battery_kw,
+    )
 
 
 def _log_failure(valuing: asyncio.Future[Values]) -> None:

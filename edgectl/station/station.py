@@ -57,7 +57,7 @@ class Station:
         self.charge_points = _charge_points(
             settings, journal, clock, alerts, self._wake.set, traces
         )
-        self.plant = _plant(settings, journal, clock, alerts, self._wake.set)
+        self.plant = _plant(settings, journal, clock, alerts, self._wake.set, traces)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._grant_changed)
         self._bookings = Bookings(network.bus, settings.id, clock, alerts, self._wake.set)
         self._site = site = Site(settings, self.charge_points, self.plant, alerts)
@@ -239,12 +239,22 @@ def _plant(
     clock: Clock,
     alerts: Alerts,
     wake: Callable[[], None],
+    traces: Traces,
 ) -> Plant:
     battery, wind, grid = settings.battery, settings.wind, settings.grid
     site_kw = grid.limit_kw + (battery.max_kw if battery else 0) + (wind.rated_kw if wind else 0)
     period_s, horizon_s = settings.guard_seconds, settings.ocpp.horizon_s
     return Plant(
-        battery, wind, grid.meter, period_s, horizon_s, clock, alerts, wake, site_kw=site_kw
+        battery,
+        wind,
+        grid.meter,
+        period_s,
+        horizon_s,
+        clock,
+        alerts,
+        wake,
+        site_kw=site_kw,
+        traces=traces,
     )
 
 

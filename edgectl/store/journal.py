@@ -150,6 +150,7 @@ class Journal:
         if changes := self._backlog.changes(tables):
             await self._in_writer(self._database.write, changes)
             self._backlog.written(changes)
+            log.debug("wrote %d changes", len(changes))
 
     async def _open(self) -> None:
         if await self._in_writer(lambda: self._database.reserve.was_used):

@@ -10,6 +10,7 @@ response already. To turn a request down, raise `Refusal`.
 """
 
 import inspect
+import logging
 from codecs import BOM_UTF8
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, TypeVar, get_type_hints
@@ -20,6 +21,8 @@ from aiohttp import web
 from edgectl.text import listed, quoted
 from edgectl.web.access import Gate
 from edgectl.web.problem import Refusal
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[object]])
@@ -77,6 +80,7 @@ class Api:
 
     async def answer(self, route: Route, request: web.Request) -> web.StreamResponse:
         caller = self._gate.admit(request, route.scope)
+        log.debug("%s %s by %s from %s", route.method, route.path, caller.name, request.remote)
         given = {"caller": caller, "request": request}
         arguments = {name: value for name, value in given.items() if name in route.hints}
         arguments |= _parameters(route, request)

@@ -102,6 +102,9 @@ def _application(api: Api, pages: Mapping[str, str]) -> web.Application:
                 throttle.spend(request.remote)
             return await handler(request)
         except Refusal as refusal:
+            log.debug(
+                "%s from %s is refused with %d", request.method, request.remote, refusal.status
+            )
             return refusal.response()
         except web.HTTPClientError as error:
             allowed = {name: error.headers[name] for name in ("Allow",) if name in error.headers}

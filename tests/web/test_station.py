@@ -127,7 +127,7 @@ async def test_no_write_is_open_to_a_reader_a_driver_or_nobody(tmp_path):
         assert len(routes) > 10
         for method, path in routes:
             assert (await depot.call(method, path, token=key))[0] == 403, path
-            if method != "get" or path.endswith("driver-link"):
+            if method != "get" or re.search("driver-link|log-levels|traces|support", path):
                 assert (await depot.call(method, path, token=None))[0] == 401, path
                 assert (await depot.call(method, path, token="for-readers-alone"))[0] == 403, path
         assert await depot.get("status", token="for-readers-alone")

@@ -81,6 +81,7 @@ class Bridge:
         await self._publish_changes(client)
         await client.publish(self._topics.availability, "online", qos=1, retain=True)
         self._station.alerts.clear("mqtt", "link")
+        log.debug("connected to the broker at %s", self._settings.broker)
         self._retry_s = FIRST_RETRY_S
         try:
             async with running(self._keep_publishing(client)):
@@ -123,6 +124,7 @@ class Bridge:
             if self._sent.get(topic) != (payload := encode(state)):
                 await client.publish(topic, payload, retain=True)
                 self._sent[topic] = payload
+                log.debug("published %d bytes on %s", len(payload), topic)
 
     async def _listen(self, client: aiomqtt.Client) -> None:
         end_if_cancelled()

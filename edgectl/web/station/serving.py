@@ -13,6 +13,7 @@ from edgectl.web.director_api import add_requests
 from edgectl.web.server import serve, tls_context
 from edgectl.web.station import driver, keys
 from edgectl.web.station.controls import Controls
+from edgectl.web.station.debugging import add_debugging_routes
 from edgectl.web.station.operator import add_operator_routes
 from edgectl.web.station.past import add_past_routes
 from edgectl.web.station.present import add_present_routes
@@ -52,6 +53,7 @@ def _api(station: Station, controls: Controls, token: str, driver_secret: str) -
     add_present_routes(api, station)
     add_past_routes(api, station)
     add_operator_routes(api, controls)
+    add_debugging_routes(api, station, token, driver_secret)
     driver.add_driver_routes(api, station, controls, driver_secret)
     if director := station.network.director:
         add_requests(api, director, WRITE)

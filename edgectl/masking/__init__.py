@@ -1,0 +1,1 @@
+"""Takes passwords, keys and drivers' tags out of what is logged, traced or sent for support."""
