@@ -31,7 +31,7 @@ class Bookings:
     ) -> None:
         self._bus, self._id, self._clock, self._alerts = bus, station_id, clock, alerts
         self._on_change, self._dialogue, self._wake = on_change, Dialogue(clock), Wake()
-        self._free: tuple[Outlet, ...] = ()
+        self._outlets: list[tuple[Outlet, ...]] = [(), (), ()]
         self._appeal = 0.0
         self._assignments: tuple[Assignment, ...] = ()
         self._arrived: set[str] = set()
@@ -47,11 +47,22 @@ class Bookings:
                 if not await self._wake.within(RETRY_S) and self._is_answered():
                     await self._wake.within(OFFER_S - RETRY_S)
 
-    def offer(self, free: Iterable[Outlet], appeal: float) -> None:
-        """Every outlet without a vehicle, held or not, best first. Only a change is sent."""
-        news = tuple(free)[:MAX_OUTLETS], float(appeal)
-        if news != (self._free, self._appeal):
-            self._free, self._appeal = news
+    def resume(self, assignments: Iterable[Assignment]) -> None:
+        """Take up the assignments from before a restart. They stand until the director answers."""
+        self._assignments = tuple(assignments)
+
+    def offer(
+        self,
+        free: Iterable[Outlet],
+        appeal: float,
+        absent: Iterable[Outlet] = (),
+        refused: Iterable[Outlet] = (),
+    ) -> None:
+        """`free` is every outlet without a vehicle, promised or not, best first. `Offer` explains
+        the other two. Only a change is sent."""
+        outlets = [tuple(each)[:MAX_OUTLETS] for each in (free, absent, refused)]
+        if (outlets, appeal) != (self._outlets, self._appeal):
+            self._outlets, self._appeal = outlets, float(appeal)
             self._wake.set()
 
     def assignments(self) -> list[Assignment]:
@@ -75,13 +86,16 @@ class Bookings:
         return not self._dialogue.is_answered(self._dialogue.asked - _UNANSWERED_WHEN_DEAF)
 
     def _send(self) -> None:
+        free, absent, refused = self._outlets
         offer = Offer(
             stamp=self._dialogue.ask(),
-            free=self._free,
+            free=free,
             appeal=self._appeal,
             arrived=tuple(sorted(self._arrived)),
             awaited=tuple(self.assignments()),
             deaf=self._is_deaf(),
+            absent=absent,
+            refused=refused,
         )
         self._bus.send(OFFER, self._id, offer)
 

@@ -152,7 +152,7 @@ class Director:
             # A station that was out of reach knows better than our timer did.
             if entry.station == station and entry.state in (State.ASSIGNED, State.NO_SHOW):
                 self._book.put(replace(entry, state=State.ARRIVED))
-        same = before and (before.free, before.deaf) == (offer.free, offer.deaf)
+        same = before and _vacancy_of(before) == _vacancy_of(offer)
         unchanged = same and now_s - heard_s < SILENT_S
         if unchanged and not offer.arrived and station not in self._unanswered:
             self._send(station)
@@ -208,16 +208,24 @@ class Director:
             if now_s - heard_s < SILENT_S and not offer.deaf:
                 taken = {(each.charger, each.outlet) for each in self._inherited(offer)}
                 free = dict.fromkeys(outlet for outlet in offer.free if outlet not in taken)
-                left = self._unpromised(free, held.get(station, []))
+                left = self._unpromised(free, held.get(station, []), offer)
                 vacancies[station] = Vacancy(offer.appeal, left)
         return vacancies
 
-    def _unpromised(self, free: Collection[Outlet], held: Sequence[Entry]) -> list[Outlet]:
+    def _unpromised(
+        self, free: Collection[Outlet], held: Sequence[Entry], offer: Offer
+    ) -> list[Outlet]:
         promised = {entry.outlet for entry in held}
         left = [outlet for outlet in free if outlet not in promised]
         for entry in held:
-            if left and entry.outlet not in free:
+            if entry.outlet in free or entry.outlet in offer.absent:
+                continue
+            if left:
                 self._book.put(replace(entry, outlet=left.pop(0)))
+            elif entry.outlet in offer.refused:
+                self._book.put(
+                    replace(entry, state=State.QUEUED, station=None, outlet=None, until_s=None)
+                )
         return left
 
     def _inherited(self, offer: Offer) -> tuple[Assignment, ...]:
@@ -253,6 +261,10 @@ class Director:
     def _next_round_in_s(self) -> float:
         first_s = min(map(_ends_s, self._book.open.values()), default=math.inf)
         return min(OFFER_S, max(0.0, first_s - self._clock.now()) + 0.001)
+
+
+def _vacancy_of(offer: Offer) -> tuple[object, ...]:
+    return offer.free, offer.absent, offer.refused, offer.deaf
 
 
 def _ends_s(entry: Entry) -> float:

@@ -114,6 +114,9 @@ class Offer(Struct, frozen=True, kw_only=True):
 
     `awaited` repeats its assignments, for a director that has taken over from the one that made
     them. It is `deaf` when its offers have long gone unanswered.
+
+    Two kinds of outlet are not free. An `absent` one has only just gone out of reach, and keeps
+    its promise. A `refused` one has turned a reservation down, and loses it.
     """
 
     stamp: Stamp
@@ -122,6 +125,8 @@ class Offer(Struct, frozen=True, kw_only=True):
     arrived: Annotated[tuple[Name, ...], Meta(max_length=MAX_OUTLETS)] = ()
     awaited: Annotated[tuple[Assignment, ...], Meta(max_length=MAX_OUTLETS)] = ()
     deaf: bool = False
+    absent: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)] = ()
+    refused: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)] = ()
 
 
 class Assignments(Answer, frozen=True, kw_only=True):

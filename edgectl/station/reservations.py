@@ -1,52 +1,146 @@
 """The director's assignments: holding an outlet, and knowing the vehicle when it comes."""
 
 import asyncio
-from collections.abc import Iterable
+import logging
+import math
+from collections.abc import Sequence
+
+from msgspec import Struct
 
 from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import OutletKey, OutletState
+from edgectl.clock import Clock
 from edgectl.network.bookings import Bookings
 from edgectl.network.messages import Assignment
 from edgectl.station.status import Source
 from edgectl.station.visits import Demand, Visits
+from edgectl.store.journal import Journal
+from edgectl.tasks import Wake
 
-_FREE = ("Available", "Reserved")
+log = logging.getLogger(__name__)
+
+ABSENT_S = 300.0
+"""A promise waits this long for its charger, which is time enough to reconnect or to reboot."""
+REFUSED_S = 900.0
+"""An outlet that refused a reservation is not offered for this long, or until it comes free."""
+RETRY_S = 30.0
+
+_AWAITED_KEY, _SENT_KEY = "station/assignments", "station/reservations"
+_ANSWERED = "the charger answered "
+_TAKEN = tuple(_ANSWERED + status for status in ("Occupied", "Faulted", "Unavailable"))
+
+
+class _Outlet(Struct):
+    """One outlet since its status last changed. The status is None while its charger is away."""
+
+    status: str | None
+    since_s: float
+    answered: Assignment | None = None
+    refused_until_s: float = -math.inf
 
 
 class Reservations:
-    def __init__(self, bookings: Bookings, charge_points: ChargePoints, visits: Visits) -> None:
-        self._bookings, self._charge_points, self._visits = bookings, charge_points, visits
-        self._awaited: dict[str, Assignment] = {}
-        self._changed = asyncio.Event()
+    """Offers outlets to the director, and keeps the chargers' reservations equal to its promises.
 
-    def follow(self, outlets: Iterable[OutletState], appeal: float) -> bool:
+    A charger that cannot reserve is left as it is: the director promises an outlet once.
+    """
+
+    def __init__(
+        self,
+        bookings: Bookings,
+        charge_points: ChargePoints,
+        visits: Visits,
+        journal: Journal,
+        clock: Clock,
+    ) -> None:
+        self._bookings, self._charge_points, self._visits = bookings, charge_points, visits
+        self._journal, self._clock, self._changed = journal, clock, Wake()
+        self._outlets: dict[OutletKey, _Outlet] = {}
+        self._awaited = self._stored(_AWAITED_KEY)
+        self._sent = self._stored(_SENT_KEY)
+        """The reservations that chargers may hold, until they have answered a cancellation."""
+        bookings.resume(self._awaited.values())
+
+    def follow(self, outlets: Sequence[OutletState], appeal: float) -> bool:
         """Offer the free outlets and greet vehicles by their tags. True if one was recognised."""
-        free = [o.key for o in outlets if o.online and o.status in _FREE and not o.session]
-        self._bookings.offer(free, appeal)
-        awaited = {each.request: each for each in self._bookings.assignments()}
-        greeted = [request for request, each in awaited.items() if self._greet(each)]
-        for request in greeted:
-            self._bookings.arrived(awaited.pop(request).request)
-        if awaited != self._awaited:
+        greeted = [each for each in self._bookings.assignments() if self._greet(each)]
+        for each in greeted:
+            self._bookings.arrived(each.request)
+        if (
+            awaited := {_key(each): each for each in self._bookings.assignments()}
+        ) != self._awaited:
             self._awaited = awaited
+            self._journal.memory.set(_AWAITED_KEY, list(awaited.values()))
             self._changed.set()
+        self._offer(outlets, appeal)
         return bool(greeted)
 
     async def run(self) -> None:
-        """A charger that cannot reserve is left as it is: the director promises an outlet once."""
-        held: dict[str, Assignment] = {}
         while True:
-            await self._changed.wait()
-            self._changed.clear()
-            before, held = held, self._awaited
-            gone = [each for request, each in before.items() if held.get(request) != each]
-            await asyncio.gather(
-                *(self._charge_points.cancel_reservation(_key(each)) for each in gone)
-            )
-            new = [each for request, each in held.items() if before.get(request) != each]
-            await asyncio.gather(
-                *(self._charge_points.reserve(_key(e), e.tag, e.until_s) for e in new)
-            )
+            await self._changed.within(RETRY_S)
+            await asyncio.gather(*map(self._settle, sorted({*self._sent, *self._awaited})))
+
+    def _offer(self, outlets: Sequence[OutletState], appeal: float) -> None:
+        now_s, free, absent, refused = self._clock.monotonic(), [], [], []
+        for outlet in outlets:
+            key, status = outlet.key, outlet.status if outlet.online else None
+            known = self._outlets.get(key)
+            if known is None or known.status != status:
+                until_s = known.refused_until_s if known and status != "Available" else -math.inf
+                known = self._outlets[key] = _Outlet(status, now_s, refused_until_s=until_s)
+                self._changed.set()
+            if outlet.session:
+                continue
+            if now_s < known.refused_until_s:
+                refused.append(key)
+            elif status is None and now_s - known.since_s < ABSENT_S:
+                absent.append(key)
+            elif status == "Available" or (status == "Reserved" and self._is_ours(key)):
+                free.append(key)
+        self._bookings.offer(free, appeal, absent, refused)
+
+    def _is_ours(self, key: OutletKey) -> bool:
+        """Any other reservation is the back end's."""
+        return key in self._sent or key in self._awaited
+
+    async def _settle(self, key: OutletKey) -> None:
+        if key not in self._outlets:
+            if self._outlets and key in self._sent:  # It has left the station file.
+                self._note_sent(key, None)
+            return
+        if self._outlets[key].status is None:
+            return
+        if key in self._sent and self._sent[key] != self._awaited.get(key):
+            if not _is_answer(await self._charge_points.cancel_reservation(key)):
+                return
+            self._note_sent(key, None)
+        outlet, wanted = self._outlets[key], self._awaited.get(key)
+        if wanted is None or (key in self._sent and outlet.answered == wanted):
+            return
+        # Available in spite of an earlier ReserveNow: that was lost, or the charger has rebooted.
+        if outlet.status == "Available" or (outlet.status == "Reserved" and key not in self._sent):
+            await self._reserve(key, wanted)
+
+    async def _reserve(self, key: OutletKey, assignment: Assignment) -> None:
+        self._note_sent(key, assignment)
+        await self._journal.commit()
+        trouble = await self._charge_points.reserve(key, assignment.tag, assignment.until_s)
+        outlet = self._outlets[key]
+        if _is_answer(trouble):
+            outlet.answered = assignment
+        if trouble in _TAKEN:
+            log.info("%s/%d: it cannot be promised: %s", *key, trouble)
+            outlet.refused_until_s = self._clock.monotonic() + REFUSED_S
+
+    def _note_sent(self, key: OutletKey, assignment: Assignment | None) -> None:
+        if assignment:
+            self._sent[key] = assignment
+        else:
+            del self._sent[key]
+        self._journal.memory.set(_SENT_KEY, list(self._sent.values()))
+
+    def _stored(self, name: str) -> dict[OutletKey, Assignment]:
+        return {_key(each): each for each in self._journal.memory.get(name, list[Assignment]) or ()}
 
     def _greet(self, assignment: Assignment) -> bool:
         """Drivers may take another outlet than theirs, and may be there before their request."""
@@ -61,6 +155,10 @@ class Reservations:
                 self._visits.note(visit, request=assignment.request, stated=stated)
                 return True
         return False
+
+
+def _is_answer(trouble: str | None) -> bool:
+    return trouble is None or trouble.startswith(_ANSWERED)
 
 
 def _key(assignment: Assignment) -> OutletKey:

@@ -67,7 +67,9 @@ class Station:
         self._survey = Survey(settings, site, visits, sources, self._accounts, prices, clock)
         self.planner = Planner(policy, self._survey, self._uplink, clock, alerts)
         self._guard = Guard(site, visits, sources, self.charge_points)
-        self._reservations = Reservations(self._bookings, self.charge_points, visits)
+        self._reservations = Reservations(
+            self._bookings, self.charge_points, visits, journal, clock
+        )
         report = Report(settings, self._survey, self.planner, self._guard, self._uplink, clock)
         self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
         self.grant = self._uplink.grant
