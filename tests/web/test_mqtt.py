@@ -53,14 +53,19 @@ class Broker:
 
     @asynccontextmanager
     async def watched(self):
-        """A client whose `seen` holds the last payload of each topic."""
+        """A client whose `seen` holds the last payload of each topic, and whose `entities` are
+        those that Home Assistant would keep."""
 
         async def record():
             async for message in client.messages:
                 client.seen[message.topic.value] = message.payload.decode(errors="replace")
+                if message.topic.matches("homeassistant/#") and message.payload:
+                    for part, config in json.loads(message.payload)["components"].items():
+                        keep = client.entities.add if len(config) > 1 else client.entities.discard
+                        keep((message.topic.value, part))
 
         async with aiomqtt.Client("127.0.0.1", self.port) as client:
-            client.seen = {}
+            client.seen, client.entities = {}, set()
             await client.subscribe("#")
             recording = asyncio.create_task(record())
             try:
@@ -160,6 +165,30 @@ async def test_commands_are_off_unless_set_and_a_stop_says_offline(broker, tmp_p
         await until(lambda: client.seen[AVAILABILITY] == "offline")
         with in_background(tmp_path, broker.table("discovery = false")):
             await until(lambda: not devices(client))
+
+
+@pytest.mark.parametrize("from_first_release", [False, True])
+async def test_home_assistant_is_told_to_drop_what_has_left_the_file(
+    broker, tmp_path, from_first_release
+):
+    broker.start()
+    async with broker.watched() as client:
+        with in_background(tmp_path, broker.table("commands = true"), plant=True) as depot:
+            await online(client)
+            if from_first_release:
+                depot.station.journal.memory.set("mqtt/retained", list(devices(client)))
+        await until(lambda: client.seen[AVAILABILITY] == "offline")
+        before = set(client.entities)
+        with in_background(tmp_path, broker.table('prefix = "new"')):
+            await until(lambda: client.seen.get("new/depot/availability") == "online")
+    plant = ["wind_power", "battery_power", "battery_level", "battery_why"]
+    assert sorted(part for _, part in before - client.entities) == sorted(
+        plant + 3 * ["mode", "stop"]
+    )
+    assert all(
+        "name" in part for d in devices(client).values() for part in d["components"].values()
+    )
+    assert from_first_release or client.seen[AVAILABILITY] == ""
 
 
 async def test_it_outlives_a_broker_that_restarts_and_forgets(broker, tmp_path):

@@ -1,6 +1,7 @@
 """Home Assistant's device discovery: one device for the station, and one for each outlet."""
 
 import hashlib
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -21,6 +22,13 @@ _ENERGY = {
     "unit_of_measurement": "kWh",
     "state_class": "total_increasing",
 }
+
+UNRECORDED = {
+    "mode": "select",
+    "stop": "button",
+    **dict.fromkeys(("wind_power", "battery_power", "battery_level", "battery_why"), "sensor"),
+}
+"""The optional components of the first release, which kept no record of what it announced."""
 
 
 def announcements(station: StationSettings, mqtt: MqttSettings, topics: Topics) -> dict[str, _Json]:
@@ -48,6 +56,22 @@ def announcements(station: StationSettings, mqtt: MqttSettings, topics: Topics) 
         parts = _outlet_parts() | (_commands(topic) if mqtt.commands else {})
         devices.append(announce(f"{hub}_{_plain(key)}", about, f"{topic}/state", parts))
     return dict(devices)
+
+
+def platforms(announcement: _Json) -> dict[str, str]:
+    """The platform of each of a device's components."""
+    return {part: config["platform"] for part, config in announcement["components"].items()}
+
+
+def removal(announcement: _Json, before: Mapping[str, str]) -> _Json | None:
+    """The announcement that removes the components which a device no longer has, if any.
+
+    Home Assistant keeps a component that is merely left out, and drops one that has nothing but
+    its platform.
+    """
+    parts = announcement["components"]
+    gone = {part: {"platform": kind} for part, kind in before.items() if part not in parts}
+    return announcement | {"components": parts | gone} if gone else None
 
 
 def _station_parts(station: StationSettings) -> _Json:

@@ -17,7 +17,7 @@ from edgectl.text import quoted
 from edgectl.web.api import decode, encode
 from edgectl.web.problem import Refusal
 from edgectl.web.station.controls import Controls, Demand
-from edgectl.web.station.home_assistant import announcements
+from edgectl.web.station.home_assistant import UNRECORDED, announcements, platforms, removal
 from edgectl.web.station.present import status_of
 from edgectl.web.station.topics import Topics
 from edgectl.web.throttle import Throttle
@@ -31,6 +31,7 @@ COMMANDS_PER_MINUTE = 30
 """For each outlet."""
 
 _RETAINED_KEY = "mqtt/retained"
+"""The retained topics, each with the components that it has announced."""
 _BY = "an MQTT client"
 
 
@@ -92,17 +93,27 @@ class Bridge:
                 await client.publish(self._topics.availability, "offline", retain=True)
 
     async def _announce(self, client: aiomqtt.Client) -> None:
-        """What an earlier station file left on the broker is cleared."""
-        settings, memory = self._settings, self._station.journal.memory
+        """Announce the devices, and take back what an earlier station file left on the broker."""
+        settings, journal, topics = self._settings, self._station.journal, self._topics
         devices = {}
         if settings.discovery:
-            devices = announcements(self._station.settings, settings, self._topics)
-        retained = [*devices, self._topics.state, *(f"{topic}/state" for topic in self._keys)]
-        for topic in set(memory.get(_RETAINED_KEY, list[str]) or ()).difference(retained):
+            devices = announcements(self._station.settings, settings, topics)
+        states = [topics.availability, topics.state, *(f"{topic}/state" for topic in self._keys)]
+        retained: dict[str, dict[str, str]] = {topic: {} for topic in states}
+        retained |= {topic: platforms(device) for topic, device in devices.items()}
+        before = journal.memory.get(_RETAINED_KEY, dict[str, dict[str, str]])
+        if before is None:
+            before = dict.fromkeys(journal.memory.get(_RETAINED_KEY, list[str]) or (), UNRECORDED)
+        for topic in sorted(before.keys() - retained.keys()):
             await client.publish(topic, qos=1, retain=True)
-        memory.set(_RETAINED_KEY, retained)
-        for topic, payload in devices.items():
-            await client.publish(topic, encode(payload), retain=True)
+        for topic, device in devices.items():
+            if removing := removal(device, before.get(topic, {})):
+                await client.publish(topic, encode(removing), qos=1, retain=True)
+        # Between the two, so that a crash forgets neither what is to go nor what has come.
+        journal.memory.set(_RETAINED_KEY, retained)
+        await journal.commit()
+        for topic, device in devices.items():
+            await client.publish(topic, encode(device), retain=True)
 
     async def _keep_publishing(self, client: aiomqtt.Client) -> None:
         while True:
