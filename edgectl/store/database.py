@@ -7,38 +7,29 @@ import sqlite3
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, TypeAlias, TypeVar
 
 from edgectl.errors import RunError
+from edgectl.store.bound import PAGE_BYTES, DeletedSessions, trim
 from edgectl.store.reserve import Reserve
 from edgectl.store.schema import Damaged, format_of, is_damage, migrate
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
 Row: TypeAlias = tuple[Any, ...]
 Changes: TypeAlias = Mapping[tuple[str, object], Row | None]
 """New rows by table and key, which is a row's first column. None deletes."""
 
-_PAGE_BYTES = 4096
 _LOG_PAGES = 128
-
-# What goes when the file is at its bound, in this order: a table, and the rows that it keeps.
-_EXPENDABLE = (
-    ("readings", 3_000),
-    ("slots", 51_000),
-    ("arrivals", 20_000),
-    ("sessions", 5_000),
-    ("arrivals", 0),
-    ("slots", 0),
-    ("sessions", 1),
-)
 
 
 class Database:
     def __init__(self, path: Path, max_bytes: int) -> None:
         self.path = path
         self.reserve = Reserve(_beside(path, "-reserve"))
-        self._max_pages = max_bytes // _PAGE_BYTES
+        self.max_bytes = max_bytes
         self._connection: sqlite3.Connection | None = None
         self._lock: IO[bytes] | None = None
         self._inode = 0
@@ -62,9 +53,9 @@ class Database:
             raise Damaged("it is empty, though it has a log")
         self._with_reserve(self._connect)
 
-    def write(self, changes: Changes) -> None:
+    def write(self, changes: Changes) -> DeletedSessions | None:
         """All of `changes` or none, and on the disk itself by the time this returns."""
-        self._with_reserve(lambda: self._apply(changes))
+        return self._with_reserve(lambda: self._apply(changes))
 
     def set_aside(self, stamp: str) -> Path:
         """Move the file and its log into a new folder, and return that."""
@@ -96,17 +87,16 @@ class Database:
 
     def _connect(self) -> None:
         self._disconnect()
-        if not self.path.exists():
-            self.path.touch(0o640)  # It holds drivers' tags.
+        _keep_private(self.path)
         self._connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
         found = format_of(self._connection, self.path)
         self._connection.executescript(
             f"""
-            PRAGMA page_size = {_PAGE_BYTES};
+            PRAGMA page_size = {PAGE_BYTES};
             PRAGMA journal_mode = WAL;
             PRAGMA synchronous = FULL;
             PRAGMA wal_autocheckpoint = {_LOG_PAGES};
-            PRAGMA journal_size_limit = {2 * _LOG_PAGES * _PAGE_BYTES};
+            PRAGMA journal_size_limit = {2 * _LOG_PAGES * PAGE_BYTES};
             PRAGMA secure_delete = FAST;
             PRAGMA temp_store = MEMORY;
             PRAGMA cache_size = -512;
@@ -121,17 +111,15 @@ class Database:
             self._connection.close()
             self._connection = None
 
-    def _with_reserve(self, action: Callable[[], None]) -> None:
+    def _with_reserve(self, action: Callable[[], T]) -> T:
         while True:
             try:
-                action()
+                return action()
             except (sqlite3.Error, OSError) as error:
                 if is_damage(error) or not _may_be_full(error) or not self.reserve.release():
                     raise
-            else:
-                return
 
-    def _apply(self, changes: Changes) -> None:
+    def _apply(self, changes: Changes) -> DeletedSessions | None:
         assert self._connection
         with self._connection as connection:
             connection.execute("BEGIN IMMEDIATE")
@@ -144,21 +132,7 @@ class Database:
                         connection.execute(f"REPLACE INTO {table} VALUES ({marks})", row)
                 except (OverflowError, UnicodeError, sqlite3.IntegrityError) as error:
                     log.error("a row of %s cannot be stored: %s", table, error)
-            self._trim(connection)
-
-    def _trim(self, connection: sqlite3.Connection) -> None:
-        """Free pages are used again, so the file stops growing short of its bound."""
-        stages = list(_EXPENDABLE)
-        while stages and _used_pages(connection) > 0.9 * self._max_pages:
-            table, kept = stages[0]
-            rows = f"FROM {table}" + (" WHERE end_s IS NOT NULL" if table == "sessions" else "")
-            (count,) = connection.execute(f"SELECT count(*) {rows}").fetchone()
-            if count <= kept:
-                del stages[0]
-                continue
-            oldest = f"SELECT rowid {rows} ORDER BY rowid LIMIT ?"
-            batch = min(count - kept, max(500, count // 50))
-            connection.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", (batch,))
+            return trim(connection, self.max_bytes)
 
 
 @contextmanager
@@ -193,10 +167,18 @@ def _may_be_full(error: Exception) -> bool:
     )
 
 
-def _used_pages(connection: sqlite3.Connection) -> int:
-    (pages,) = connection.execute("PRAGMA page_count").fetchone()
-    (free,) = connection.execute("PRAGMA freelist_count").fetchone()
-    return int(pages - free)
+def _keep_private(path: Path) -> None:
+    """The journal holds the station's secrets. SQLite gives a new log the file's own mode."""
+    if not path.exists():
+        path.touch(0o600)
+    for part in (path, _beside(path, "-wal"), _beside(path, "-shm")):
+        try:
+            if (mode := part.stat().st_mode) & 0o077:
+                part.chmod(mode & 0o700)
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            log.warning("%s stays open to other users: %s", part, error.strerror)
 
 
 def _beside(path: Path, suffix: str) -> Path:

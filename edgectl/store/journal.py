@@ -10,6 +10,7 @@ import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import UTC
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -18,7 +19,9 @@ from edgectl.clock import Clock, iso_time
 from edgectl.errors import InputError, RunError
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.backlog import Backlog
-from edgectl.store.database import Database, Row, check, select
+from edgectl.store.bound import DeletedSessions, sessions_are_next
+from edgectl.store.database import Database, Row, check, reading, select
+from edgectl.store.export import shown_time
 from edgectl.store.memory import Memory
 from edgectl.store.outbox import Outbox
 from edgectl.store.past import Past
@@ -35,10 +38,12 @@ FILE_NAME = "journal.sqlite"
 PATIENCE_S = 5.0
 """How long a caller waits for the disk. Chargers wait 10 s or more for an answer."""
 RETRY_S = 30.0
+BOUND_CHECK_S = 6 * 3600.0
 
 _ESSENTIAL = ("sessions", "outbox", "memory")
 _EVERYTHING = (*_ESSENTIAL, "slots", "readings", "arrivals")
 _TROUBLE = (sqlite3.Error, OSError, UnicodeError, Damaged)
+_BOUND_REMEDY = "raise max_mb in [journal], or export them with edgectl sessions"
 
 
 class Journal:
@@ -56,7 +61,10 @@ class Journal:
         self._wanted = asyncio.Event()
         self._waiting: list[asyncio.Future[bool]] = []
         self._damage: Exception | None = None
-        self._loaded = self._stalled = self._closing = False
+        self._deleted: DeletedSessions | None = None
+        self._stalled = self._closing = False
+        self.is_loaded = False
+        """False until the file has been read: it may hold more than `memory` shows."""
 
     async def __aenter__(self) -> Self:
         try:
@@ -64,9 +72,11 @@ class Journal:
         except BaseException:
             self._database.close()
             raise
-        if not self._loaded:
+        if not self.is_loaded:
             self.sessions.skip_ids(self._clock.now())
-        self._checking = asyncio.create_task(self._read(check))
+        self._checking = asyncio.create_task(
+            supervised("journal check", self._keep_checking, self._alerts)
+        )
         self._writing = asyncio.create_task(supervised("journal", self._keep_writing, self._alerts))
         return self
 
@@ -126,6 +136,26 @@ class Journal:
             if not stored:
                 flush_at_s = min(flush_at_s, self._clock.monotonic() + RETRY_S)
 
+    async def _keep_checking(self) -> None:
+        await self._read(check)
+        while True:
+            if await self._read(self._sessions_are_next):
+                message = f"it is nearly full, and its oldest sessions go next; {_BOUND_REMEDY}"
+                self._alerts.report("journal", "near its bound", message)
+            else:
+                self._alerts.clear("journal", "near its bound")
+            await asyncio.sleep(BOUND_CHECK_S)
+
+    def _sessions_are_next(self, path: Path) -> bool:
+        with reading(path) as connection:
+            return sessions_are_next(connection, self._database.max_bytes)
+
+    def _report_deleted(self, deleted: DeletedSessions) -> None:
+        if self._deleted:  # An alert is logged only when it begins.
+            log.warning("journal: %s", _in_words(deleted))
+        self._deleted = deleted.after(self._deleted)
+        self._alerts.report("journal", "sessions deleted", _in_words(self._deleted))
+
     async def _write(self, tables: tuple[str, ...]) -> bool:
         try:
             try:
@@ -148,15 +178,17 @@ class Journal:
         if tables is _EVERYTHING and not await self._has_room():
             tables = _ESSENTIAL
         if changes := self._backlog.changes(tables):
-            await self._in_writer(self._database.write, changes)
+            deleted = await self._in_writer(self._database.write, changes)
             self._backlog.written(changes)
             log.debug("wrote %d changes", len(changes))
+            if deleted:
+                self._report_deleted(deleted)
 
     async def _open(self) -> None:
         if await self._in_writer(lambda: self._database.reserve.was_used):
             self.sessions.skip_ids(self._clock.now())
         await self._in_writer(self._database.open)
-        if self._loaded:
+        if self.is_loaded:
             for part in (self.sessions, self.outbox, self.memory):
                 part.queue_all()
             return
@@ -169,7 +201,7 @@ class Journal:
         self.sessions.load([session_from(row) for row in running], last_id or 0)
         self.outbox.load(messages)
         self.memory.load(facts)
-        self._loaded = True
+        self.is_loaded = True
 
     def _stored_state(self) -> list[list[Row]]:
         queries = (
@@ -210,7 +242,7 @@ class Journal:
         return []
 
     async def _read(self, query: Callable[[Path], T]) -> T | None:
-        if not self._loaded or self._closing:
+        if not self.is_loaded or self._closing:
             return None
         loop, file = asyncio.get_running_loop(), self._database.generation
         try:
@@ -224,3 +256,13 @@ class Journal:
 
     async def _in_writer(self, work: Callable[..., T], *arguments: object) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._writer, work, *arguments)
+
+
+def _in_words(deleted: DeletedSessions) -> str:
+    first, last = (
+        (shown_time(each, UTC) or "?")[:10] for each in (deleted.first_s, deleted.last_s)
+    )
+    return (
+        f"{deleted.count} sessions, from {first} to {last}, were deleted to keep it within its "
+        f"bound; to keep the others, {_BOUND_REMEDY}"
+    )

@@ -122,7 +122,7 @@ async def test_a_hung_disk_stalls_neither_the_loop_nor_later_answers(
     moving, write = threading.Event(), Database.write
     async with opened() as journal:
         with monkeypatch.context() as hung:
-            hung.setattr(Database, "write", lambda *call: (moving.wait(), write(*call)))
+            hung.setattr(Database, "write", lambda *call: moving.wait() and write(*call))
             hung.setattr(journal_module, "PATIENCE_S", 0.05)
             await journal.sessions.start("CP1", 1, "a", 0.0)
             assert not await journal.commit()

@@ -26,7 +26,7 @@ from simulators.fast_clock import run_fast
 @pytest.fixture
 def writes(monkeypatch):
     seen, write = [], Database.write
-    monkeypatch.setattr(Database, "write", lambda *call: (seen.append(call[1]), write(*call)))
+    monkeypatch.setattr(Database, "write", lambda *call: seen.append(call[1]) or write(*call))
     return seen
 
 

@@ -1,6 +1,9 @@
-"""The station's own secrets: made on the first start, and kept where only its user can read."""
+"""The station's own secrets: made on the first start, kept in the journal and copied to files."""
 
+import asyncio
 import base64
+import errno
+import hashlib
 import hmac
 import os
 import re
@@ -12,9 +15,11 @@ from edgectl.alerts import Alerts
 from edgectl.chargers.outlet import OutletKey
 from edgectl.settings.values import Address
 from edgectl.settings.web import MIN_TOKEN_LENGTH, WebSettings
+from edgectl.store.journal import Journal
 
 TOKEN_FILE = "web-token"
 DRIVER_SECRET_FILE = "driver-secret"
+_SECRET_BYTES = 24
 
 
 def read_secret(path: Path) -> str | None:
@@ -26,21 +31,44 @@ def read_secret(path: Path) -> str | None:
     return text if re.fullmatch(rf"[!-~]{{{MIN_TOKEN_LENGTH},}}", text) else None
 
 
-def kept_secret(path: Path, alerts: Alerts) -> str:
-    """If the file cannot be had, the secret lasts until the station stops."""
-    made = secrets.token_urlsafe(24)
+async def kept_secret(path: Path, journal: Journal, alerts: Alerts) -> str:
+    """The secret in the journal, unless the operator has edited or deleted its copy at `path`.
+
+    A digest beside the copy tells that from a journal that was restored: into an empty folder,
+    which has no digest either, or beside another station's copy, which still fits its digest.
+    """
+    key, digest_path = f"web/{path.name}", path.with_name(f".{path.name}.sha256")
+    stored = journal.memory.get(key, str)
+    secret = stored or secrets.token_urlsafe(_SECRET_BYTES)
     try:
-        if known := read_secret(path):
-            return known
-        draft = path.with_suffix(".new")
-        with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            print(made, file=file, flush=True)
-            os.fsync(file.fileno())
-        draft.replace(path)
+        copy, digest = [await asyncio.to_thread(read_secret, each) for each in (path, digest_path)]
+        if stored is None or digest != (_digest(copy) if copy else None):
+            secret = copy or secrets.token_urlsafe(_SECRET_BYTES)
+        if secret != copy and not journal.is_loaded:
+            # Nothing made now may replace the secret that the journal may hold.
+            raise OSError(errno.EIO, "the journal cannot be read")
+        journal.memory.set(key, secret)
+        is_stored = await journal.commit()
+        if secret != copy:
+            await asyncio.to_thread(_write_secret, path, secret)
+        if is_stored and digest != _digest(secret):
+            await asyncio.to_thread(_write_secret, digest_path, _digest(secret))
     except OSError as error:
         words = f"{path} cannot be kept ({error.strerror}): mend that, then reload the station"
         alerts.report("web", path.name, words)
-    return made
+    return secret
+
+
+def _digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def _write_secret(path: Path, secret: str) -> None:
+    draft = path.with_suffix(".new")
+    with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        print(secret, file=file, flush=True)
+        os.fsync(file.fileno())
+    draft.replace(path)
 
 
 def driver_key(secret: str, outlet: OutletKey) -> str:

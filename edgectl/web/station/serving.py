@@ -1,6 +1,5 @@
 """Everything by which people and other programs reach a running station."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -63,8 +62,8 @@ def _api(station: Station, controls: Controls, token: str, driver_secret: str) -
 
 
 async def _kept(station: Station, name: str) -> str:
-    return await asyncio.to_thread(
-        keys.kept_secret, station.settings.state_dir / name, station.alerts
+    return await keys.kept_secret(
+        station.settings.state_dir / name, station.journal, station.alerts
     )
 
 
