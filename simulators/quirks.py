@@ -34,6 +34,11 @@ ChargerQuirk = Literal[
     "register-resets",
     "empty-tx-measurands",
     "signed-meter-values",
+    "begin-sample-repeated",
+    "energy-per-phase",
+    "stop-reads-minus-one",
+    "power-loss-forgets-energy",
+    "sample-after-stop",
     # Starting
     "waits-for-remote-start",
     "zero-ends-transaction",
@@ -41,6 +46,10 @@ ChargerQuirk = Literal[
     "charges-without-transaction",
     "charges-unseen",
     "starts-at-plug-in",
+    "remote-start-needs-outlet",
+    "remote-start-refuses-profile",
+    "authorizes-remote-start",
+    "needs-replug",
     # Transactions
     "start-resent",
     "stop-with-minus-one",
@@ -50,6 +59,8 @@ ChargerQuirk = Literal[
     "reuses-transaction-ids",
     "live-sample-overtakes-backlog",
     "boots-mid-transaction",
+    "offline-start-keeps-minus-one",
+    "samples-with-id-zero",
     # Profiles
     "only-stack-level-zero",
     "watts-only-lower-case",
@@ -71,6 +82,10 @@ ChargerQuirk = Literal[
     "unlimited-until-told-time",
     "slow-to-learn-transaction-id",
     "noisy-composite-schedule",
+    "default-applies-next-transaction",
+    "ignores-max-profile",
+    "ignores-clear-profile",
+    "tx-profile-needs-id",
     # Configuration
     "measurands-cause-reboot",
     "quoted-measurands",

@@ -121,7 +121,7 @@ class Site:
             # A departure makes room for an arrival of the same instant.
             if each.session and each.session.due_to_leave_s <= self.elapsed_s + 1e-3:
                 each.unplug()
-        free = [each for each in named if not each.session and each.admits(vehicle.tag)]
+        free = [each for each in named if not each.session and each.access.admits(vehicle.tag)]
         if not free:
             raise LookupError("no such outlet is free")
         session = min(free, key=lambda each: each.reservation is None).plug(vehicle)

@@ -93,6 +93,7 @@ class ChargerSpec(Struct, frozen=True):
     quirks: tuple[ChargerQuirk, ...] = ()
     return_line: int | None = None
     list_items_per_message: int = 100
+    list_bytes_per_message: int = 65_536
     list_capacity: int = 1000
 
     def __post_init__(self) -> None:

@@ -4,12 +4,13 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Protocol
 
+from simulators.chargers.access import RemoteStart, Reservation
 from simulators.chargers.client import Client, Speaker
 from simulators.chargers.clock import Clock
 from simulators.chargers.configuration import MEASURANDS, Configuration
 from simulators.chargers.local_list import LocalList
 from simulators.chargers.outbox import Payload
-from simulators.chargers.outlet import Outlet, Reporter, Reservation
+from simulators.chargers.outlet import Outlet, Reporter
 from simulators.chargers.power import Power
 from simulators.chargers.profiles import TRANSACTION, Profile
 from simulators.chargers.smart_charging import ProfileStore
@@ -150,7 +151,7 @@ class Charger:
         return None
 
     def clear_profiles(self, matches: Callable[[Profile], bool]) -> bool:
-        cleared = self.store.remove(matches)
+        cleared = "ignores-clear-profile" not in self.spec.quirks and self.store.remove(matches)
         self.apply_profiles()
         return cleared
 
@@ -159,30 +160,38 @@ class Charger:
         for outlet in busy:
             outlet.follow_profiles(len(busy))
 
-    def start_remotely(self, number: int | None, tag: str, request_id: int) -> Outlet | None:
-        """With no outlet named, one where a vehicle waits comes first."""
+    def start_remotely(self, number: int | None, request: RemoteStart) -> Outlet | None:
+        """Returns the outlet that takes it. With none named, one with a vehicle comes first."""
+        quirks = self.spec.quirks
+        if (
+            self.spec.plug_in_mode
+            or (number is None and "remote-start-needs-outlet" in quirks)
+            or (request.profile and "remote-start-refuses-profile" in quirks)
+        ):
+            return None
         named = [outlet for outlet in self.outlets if number in (None, outlet.number)]
         named.sort(key=lambda outlet: outlet.session is None)
-        return next((outlet for outlet in named if outlet.start_remotely(tag, request_id)), None)
+        return next((outlet for outlet in named if outlet.start_remotely(request)), None)
 
     def reserve(self, number: int | None, reservation: Reservation, until_s: float) -> str:
         """Returns the status word, which both versions share."""
         outlet = self.outlet(number)
         if not outlet or not self.spec.takes_reservations or until_s <= self.clock.now_s:
             return "Rejected"
-        if not outlet.operative:
+        access = outlet.access
+        if not access.operative:
             return "Unavailable"
-        if outlet.session or (outlet.reservation and outlet.reservation.id != reservation.id):
+        if outlet.session or (access.reservation and access.reservation.id != reservation.id):
             return "Occupied"
-        if not outlet.reservation:
+        if not access.reservation:
             self.cancel_reservation(reservation.id)
-        outlet.reserve(reservation, until_s - self.clock.now_s)
+        access.reserve(reservation, until_s - self.clock.now_s)
         return "Accepted"
 
     def cancel_reservation(self, reservation_id: int) -> bool:
-        for outlet in self.outlets:
-            if outlet.reservation and outlet.reservation.id == reservation_id:
-                outlet.release()
+        for access in (outlet.access for outlet in self.outlets):
+            if access.reservation and access.reservation.id == reservation_id:
+                access.release()
                 return True
         return False
 
@@ -190,7 +199,7 @@ class Charger:
         """Outlet 0 is all of them. Returns the status word, which both versions share."""
         named = [outlet for outlet in self.outlets if number in (0, outlet.number)]
         for outlet in named:
-            outlet.operative = operative
+            outlet.access.operative = operative
             outlet.show_status()
             outlet.try_to_start()
         if not operative and any(outlet.transaction for outlet in named):
@@ -201,8 +210,10 @@ class Charger:
         if profile.purpose != TRANSACTION:
             return None
         transaction = self.outlets[profile.outlet - 1].transaction
-        may_omit_id = self.spec.version == "1.6" and profile.transaction_id is None
-        if not transaction or not (may_omit_id or profile.transaction_id == transaction.id):
+        needs_id = self.spec.version != "1.6" or "tx-profile-needs-id" in self.spec.quirks
+        if needs_id and profile.transaction_id is None:
+            return "MissingParam"
+        if not transaction or profile.transaction_id not in (None, transaction.id):
             return "TxNotFound"
         new = self.timeline.elapsed_s - transaction.start_s < _ID_UNKNOWN_FOR_S
         return "TxNotFound" if new and "slow-to-learn-transaction-id" in self.spec.quirks else None

@@ -37,6 +37,7 @@ class Client:
         self.requests: Counter[str] = Counter()
         self.last_error: str | None = None
         self.must_boot = True
+        self.request_bytes = 0
         self.outbox = Outbox(
             spec.version,
             timeline,
@@ -114,6 +115,7 @@ class Client:
                 self._leave(socket)
                 return
             if source is self._socket:
+                self.request_bytes = len(frame)
                 await self._speaker.route_message(frame)
             self._answering = None
             self.outbox.send_next()

@@ -121,7 +121,7 @@ def _fixed_values(spec: ChargerSpec) -> dict[str, str]:
         "MaxChargingProfilesInstalled": str(most_profiles(spec)),
         "ConnectorSwitch3to1PhaseSupported": str(spec.switches_phases).lower(),
         "ConnectorPhaseRotation": f"0.{rotation if len(rotation) == 3 else 'NotApplicable'}",
-        "AuthorizeRemoteTxRequests": "false",
+        "AuthorizeRemoteTxRequests": str("authorizes-remote-start" in spec.quirks).lower(),
         "StopTransactionOnInvalidId": "true",
         "ClockAlignedDataInterval": "0",
         "GetConfigurationMaxKeys": "50",

@@ -41,6 +41,7 @@ _VARIABLES = {
 
 _Name = tuple[str, str, str | None]
 _LIST_ENTRIES = "LocalAuthListCtrlr", "Entries", None
+_LIST_BYTES = "LocalAuthListCtrlr", "BytesPerMessage", None
 
 
 class DeviceModel:
@@ -66,6 +67,7 @@ class DeviceModel:
         }
         if spec.list_capacity:
             self._facts[_LIST_ENTRIES] = "0", "integer"
+            self._facts[_LIST_BYTES] = str(spec.list_bytes_per_message), "integer"
         if "smart-charging-not-advertised" not in spec.quirks:
             self._facts["SmartChargingCtrlr", "Available", None] = "true", "boolean"
 

@@ -11,16 +11,16 @@ from typing import Any
 from ocpp.charge_point import ChargePoint
 from ocpp.exceptions import InternalError, PropertyConstraintViolationError
 
+from simulators.chargers.access import RemoteStart
 from simulators.chargers.charger import Charger
 from simulators.chargers.configuration import rate_units
 from simulators.chargers.outbox import Message, Payload
 from simulators.chargers.outlet import Outlet
 from simulators.chargers.profiles import Profile, purpose_of, read_profile
+from simulators.chargers.sampling import END
 from simulators.chargers.signing import VENDOR_ID, signed_reading
 from simulators.chargers.transaction import Transaction
 from simulators.timeline import read_time, write_time
-
-BEGIN, END = "Transaction.Begin", "Transaction.End"
 
 # The library logs whole frames, tags included, and a traceback for each request that it refuses.
 _LIBRARY_LOG = logging.getLogger(__name__)
@@ -63,6 +63,9 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
     def sample(self, outlet: Outlet, context: str) -> None: ...
 
     @abstractmethod
+    def closing_sample(self, outlet: Outlet, transaction: Transaction) -> None: ...
+
+    @abstractmethod
     def old_sample(self, timestamp: str) -> Payload: ...
 
     @abstractmethod
@@ -84,8 +87,10 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
     def overtakes(self, context: str) -> bool:
         return context == "Trigger" and "live-sample-overtakes-backlog" in self.spec.quirks
 
-    def transfer_signed(self, outlet: Outlet) -> None:
-        """Repeat a stop's signed reading in a vendor's own message, if the charger signs."""
+    def after_stop(self, outlet: Outlet, transaction: Transaction) -> None:
+        """Send what some chargers add to a stop."""
+        if "sample-after-stop" in self.spec.quirks:
+            self.closing_sample(outlet, transaction)
         if self.signs:
             wh = outlet.sampler.register.read("stop")
             data = signed_reading(self.id, END, self.timestamp(), wh)
@@ -138,9 +143,12 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
             profile = read_profile(outlet, fields)
         return self.charger.set_profile(profile)
 
-    def take_profile_at_start(self, outlet: Outlet, fields: Mapping[str, Any]) -> None:
+    def start_remotely(
+        self, number: int | None, tag: str, request_id: int | None, profile: Payload | None
+    ) -> Outlet | None:
         with _well_formed():
-            outlet.begin_with(read_profile(outlet.number, fields))
+            request = RemoteStart(tag, request_id, read_profile(0, profile) if profile else None)
+        return self.charger.start_remotely(number, request)
 
     def read_expiry(self, text: str) -> float:
         with _well_formed():

@@ -1,13 +1,14 @@
-"""One outlet: its vehicle, transaction, reservation and status."""
+"""One outlet: its vehicle, transaction and status."""
 
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 from msgspec.structs import replace
 
+from simulators.chargers.access import Access, RemoteStart, Reservation
 from simulators.chargers.clock import Clock
 from simulators.chargers.configuration import Configuration
 from simulators.chargers.pilot import Pilot
@@ -23,15 +24,8 @@ from simulators.supply import Supply
 from simulators.timeline import Timeline, Timer
 from simulators.wiring import Point
 
-_PLUG_IN_WITHIN_S = 120.0
 _ZERO_ENDS_AFTER_S = 1.0
 _EARLIER_SERVERS_ID = 7301
-
-
-@dataclass(frozen=True, slots=True)
-class Reservation:
-    id: int
-    tag: str
 
 
 class Reporter(Protocol):
@@ -75,22 +69,21 @@ class Outlet:
             spec, host.supply, number, host.store, host.clock, timeline, host.apply_profiles
         )
         self.sampler = Sampler(spec, host.config, host.faults, timeline, self.point, self.pilot)
+        self.access = Access(timeline, self.show_status)
         self.session: Session | None = None
         self.transaction: Transaction | None = None
-        self.reservation: Reservation | None = None
-        self.operative = True
         self.status = "Available"
         self._host, self._quirks = host, spec.quirks
         self._finished = False
         self._stale = self._earlier_servers() if "stale-transaction-id" in spec.quirks else None
-        self._remote_start: tuple[str, int] | None = None
-        self._first_profile: Profile | None = None
         self._card_comes = Timer(timeline, self.try_to_start)
-        self._remote_start_ends = Timer(timeline, self._forget_remote_start)
-        self._reservation_ends = Timer(timeline, self.release)
         self._zero_ends = Timer(timeline, lambda: self.stop("Other"))
         self._next_sample = Timer(timeline, self._sample)
         self.plan_sample()
+
+    @property
+    def reservation(self) -> Reservation | None:
+        return self.access.reservation
 
     @property
     def switched_on(self) -> bool:
@@ -101,9 +94,6 @@ class Outlet:
     def metered_transaction(self) -> Transaction | None:
         """The transaction that its samples name, which need not be running."""
         return self.transaction or self._stale
-
-    def admits(self, tag: str | None) -> bool:
-        return self.operative and (self.reservation is None or self.reservation.tag == tag)
 
     def plug(self, vehicle: Vehicle) -> Session:
         host = self._host
@@ -125,32 +115,30 @@ class Outlet:
         session, host = self.session, self._host
         if not session or self.switched_on or self._finished:
             return
-        if not host.power.in_service or not self.operative:
+        if not host.power.in_service or not self.access.operative:
             return
         if host.spec.plug_in_mode:
             self._switch_on(session)
-        elif self._remote_start:
-            self._admit(session, *self._remote_start)
+        elif request := self.access.remote_start:
+            admit = partial(self._admit, session, request.tag, request)
+            if "authorizes-remote-start" in self._quirks:
+                host.dialect.authorize(request.tag, admit)
+            else:
+                admit()
         else:
             early = "starts-at-plug-in" in self._quirks and host.spec.version != "1.6"
             if early and not self.transaction:
                 self._begin(session, None)
             self._read_card(session)
 
-    def start_remotely(self, tag: str, request_id: int) -> bool:
-        if self.switched_on or not self.admits(tag) or self._host.spec.plug_in_mode:
+    def start_remotely(self, request: RemoteStart) -> bool:
+        spent = self._finished and "needs-replug" in self._quirks
+        if self.switched_on or spent or not self.access.admits(request.tag):
             return False
-        self._remote_start, self._finished = (tag, request_id), False
-        self._remote_start_ends.set(_PLUG_IN_WITHIN_S)
+        self._finished = False
+        self.access.expect(request)
         self.try_to_start()
         return True
-
-    def begin_with(self, profile: Profile) -> None:
-        """Take the profile of a remote start, for a transaction that may not exist yet."""
-        if self.transaction:
-            self._host.install(replace(profile, transaction_id=self.transaction.id))
-        else:
-            self._first_profile = profile
 
     def stop(self, reason: str) -> None:
         host, transaction = self._host, self.transaction
@@ -160,8 +148,8 @@ class Outlet:
         self._zero_ends.cancel()
         if transaction:
             transaction.end(host.timeline.elapsed_s)
+            self.sampler.register.transaction_ended(reason)
             host.dialect.stopped(self, transaction, reason)
-            self.sampler.register.transaction_ended()
             self._stale = self._stale and transaction
         host.store.remove(lambda p: (p.purpose, p.outlet) == (TRANSACTION, self.number))
         self.pilot.switch_off()
@@ -179,16 +167,6 @@ class Outlet:
         finished = self._finished
         self.stop(reason)
         self._finished = finished
-        self.show_status()
-
-    def reserve(self, reservation: Reservation, for_s: float) -> None:
-        self.reservation = reservation
-        self._reservation_ends.set(for_s)
-        self.show_status()
-
-    def release(self) -> None:
-        self.reservation = None
-        self._reservation_ends.cancel()
         self.show_status()
 
     def plan_sample(self) -> None:
@@ -218,7 +196,7 @@ class Outlet:
             if not self.pilot.offered_a:
                 return "SuspendedEVSE"
             return "SuspendedEV" if session.declines(self.pilot.offered_a) else "Charging"
-        if not self.operative and not self.transaction:
+        if not self.access.operative and not self.transaction:
             return "Unavailable"
         if session:
             return "Finishing" if self._finished else "Preparing"
@@ -234,24 +212,22 @@ class Outlet:
         else:
             host.dialect.authorize(tag, lambda: self._admit(session, tag, None))
 
-    def _admit(self, session: Session, tag: str, remote_start_id: int | None) -> None:
+    def _admit(self, session: Session, tag: str, request: RemoteStart | None) -> None:
         host = self._host
         if self.switched_on or self._finished or session is not self.session:
             return
-        if not host.power.in_service or not self.admits(tag):
+        if not host.power.in_service or not self.access.admits(tag):
             return
-        reserved = self.reservation.id if self.reservation else None
-        authorization = Authorization(tag, reserved, remote_start_id)
-        self.reservation = None
-        self._reservation_ends.cancel()
+        authorization = self.access.grant(tag, request)
         if transaction := self.transaction:
             transaction.authorization = authorization
             host.dialect.authorized(self, transaction)
         else:
             transaction = self._begin(session, authorization)
-        if self._first_profile:
-            self.begin_with(self._first_profile)
-        self._forget_remote_start()
+        if request and request.profile:
+            host.install(
+                replace(request.profile, outlet=self.number, transaction_id=transaction.id)
+            )
         self._switch_on(session)
         if not self.pilot.allowed_a and "stored-zero-ends-sessions" in self._quirks:
             host.timeline.later(_ZERO_ENDS_AFTER_S, self.end, transaction, "Other")
@@ -283,6 +259,3 @@ class Outlet:
         if "charges-unseen" not in self._quirks:
             self._host.dialect.sample(self, "Sample.Periodic")
         self.plan_sample()
-
-    def _forget_remote_start(self) -> None:
-        self._remote_start = self._first_profile = None

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from simulators.chargers.clock import Clock
-from simulators.chargers.profiles import Bounds, bounds_at
+from simulators.chargers.profiles import DEFAULT, Bounds, Profile, bounds_at
 from simulators.chargers.smart_charging import ProfileStore, amps_for, phases_for
 from simulators.session import Session
 from simulators.specs import ChargerSpec
@@ -39,12 +39,14 @@ class Pilot:
         self._spec, self._supply, self._outlet = spec, supply, outlet
         self._store, self._clock, self._timeline = store, clock, timeline
         self._on_since_s = 0.0
+        self._first_defaults: list[Profile] = []
         self._closes_at_s = math.inf
         self._paused = self._ignores_limit = False
         self._due = Timer(timeline, on_due)
 
     def switch_on(self, session: Session) -> None:
         self.session, self._on_since_s = session, self._timeline.elapsed_s
+        self._first_defaults = [p for p in self._store.followed if p.purpose == DEFAULT]
         self._closes_at_s = math.inf
         self._paused = self._ignores_limit = False
 
@@ -62,8 +64,7 @@ class Pilot:
         now_s = since_s = self._clock.now_s
         if self.session:
             since_s -= self._timeline.elapsed_s - self._on_since_s
-        profiles = self._store.followed if self._clock.knows_time else []
-        return bounds_at(profiles, self._outlet, now_s + ahead_s + _EARLY_S, since_s)
+        return bounds_at(self._profiles(), self._outlet, now_s + ahead_s + _EARLY_S, since_s)
 
     def amps_within(self, bounds: Bounds, sharing: int = 1) -> float:
         spec, supply = self._spec, self._supply
@@ -82,6 +83,14 @@ class Pilot:
         self._due.set(min(bounds.until_s - self._clock.now_s, wait_s or math.inf))
         self.offered_a = 0.0 if wait_s else self._misread(self.allowed_a)
         self.session.offer(self.offered_a, phases_for(bounds.own, self._spec))
+
+    def _profiles(self) -> list[Profile]:
+        if not self._clock.knows_time:
+            return []
+        profiles = self._store.followed
+        if self.session and "default-applies-next-transaction" in self._spec.quirks:
+            return [p for p in profiles if p.purpose != DEFAULT] + self._first_defaults
+        return profiles
 
     def _contactor_wait_s(self) -> float:
         if "slow-start-at-minimum" not in self._spec.quirks or not self.allowed_a:

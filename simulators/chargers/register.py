@@ -21,10 +21,15 @@ _COUNTED_FROM_START: dict[ChargerQuirk, tuple[Occasion, ...]] = {
 
 
 class Register:
-    """Counts over the charger's lifetime, or for some occasions from the transaction's start."""
+    """Counts over the charger's lifetime, or for some occasions from the transaction's start.
+
+    `at_start` is what a sample would have read when the latest transaction began.
+    """
 
     def __init__(self, spec: ChargerSpec, timeline: Timeline, point: Point) -> None:
-        self._point = point
+        self.at_start = 0
+        self._point, self._quirks = point, spec.quirks
+        self._false_stop: int | None = None
         self._relative = {
             each for quirk in spec.quirks for each in _COUNTED_FROM_START.get(quirk, ())
         }
@@ -36,17 +41,24 @@ class Register:
 
     def read(self, occasion: Occasion) -> int:
         """The reading, in what the charger calls Wh."""
+        if occasion == "stop" and self._false_stop is not None:
+            return self._false_stop
         relative = occasion in self._relative
         origin_wh = self._start_origin_wh if relative else self._lifetime_origin_wh
         return round((self._true_wh - origin_wh) / self._wh_per_count)
 
     def transaction_started(self) -> None:
-        self._start_origin_wh = self._true_wh
+        self._start_origin_wh, self._false_stop = self._true_wh, None
+        self.at_start = self.read("sample")
         if self._will_reset:
             self._reset_due.set(_RESET_AFTER_S)
 
-    def transaction_ended(self) -> None:
+    def transaction_ended(self, reason: str) -> None:
         self._reset_due.cancel()
+        if "stop-reads-minus-one" in self._quirks:
+            self._false_stop = -1
+        elif reason == "PowerLoss" and "power-loss-forgets-energy" in self._quirks:
+            self._false_stop = self.at_start
 
     @property
     def _true_wh(self) -> float:

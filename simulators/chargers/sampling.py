@@ -10,6 +10,8 @@ from simulators.specs import ChargerSpec
 from simulators.timeline import Timeline
 from simulators.wiring import Point
 
+BEGIN, END = "Transaction.Begin", "Transaction.End"
+
 _BLIP_EVERY = 5
 DC_VOLTS = 400.0
 _PHASES = ("L1", "L2", "L3")
@@ -17,10 +19,13 @@ _TO_NEUTRAL = ("L1-N", "L2-N", "L3-N")
 
 
 class Sample(NamedTuple):
+    """One measured value. With no `context` of its own it has that of its message."""
+
     measurand: str
     value: float
     unit: str | None
     phase: str | None = None
+    context: str | None = None
 
 
 class _Reading(NamedTuple):
@@ -60,7 +65,10 @@ class Sampler:
             "no-power-while-paused" in quirks and not reading.watts
         )
         measurands = [ENERGY] if silent else self._config.measurands()
-        return [sample for name in measurands for sample in self._measure(name, reading)]
+        samples = [sample for name in measurands for sample in self._measure(name, reading)]
+        if "begin-sample-repeated" in quirks and self._pilot.session:
+            samples.append(Sample(ENERGY, self.register.at_start, "Wh", context=BEGIN))
+        return samples
 
     def samples_at(self, occasion: Occasion, measurands: list[str]) -> list[Sample]:
         """The samples of a transaction's start or stop, which no fault touches."""
@@ -84,7 +92,7 @@ class Sampler:
     def _measure(self, name: str, reading: _Reading) -> list[Sample]:
         spec, offered_a = self._spec, self._pilot.offered_a
         if name == ENERGY:
-            return [Sample(name, reading.wh, "Wh")]
+            return self._energy(reading.wh)
         if name == POWER:
             return [
                 Sample(name, reading.watts, None if "power-without-unit" in spec.quirks else "W")
@@ -101,6 +109,12 @@ class Sampler:
         if name == "Power.Offered":
             return [Sample(name, round(offered_w), "W")]
         return [Sample(name, round(offered_w / DC_VOLTS if spec.dc else offered_a, 1), "A")]
+
+    def _energy(self, wh: float) -> list[Sample]:
+        if "energy-per-phase" not in self._spec.quirks:
+            return [Sample(ENERGY, wh, "Wh")]
+        each_wh, rest_wh = divmod(wh, count := len(self._spec.lines))
+        return self._per_phase(ENERGY, [each_wh + rest_wh, *[each_wh] * (count - 1)], "Wh", _PHASES)
 
     def _per_phase(
         self, name: str, values: list[float], unit: str, phases: tuple[str, ...]

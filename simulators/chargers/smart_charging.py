@@ -18,6 +18,12 @@ _SOLE_PURPOSE: dict[ChargerQuirk, str] = {
     "default-profile-only": DEFAULT,
     "max-profile-only": STATION_MAX,
 }
+_IGNORED: dict[ChargerQuirk, tuple[str, ...]] = {
+    "ignores-tx-profiles": (TRANSACTION,),
+    "ignores-max-profile": (STATION_MAX,),
+    "charges-without-transaction": (TRANSACTION, DEFAULT),
+    "charges-unseen": (TRANSACTION, DEFAULT),
+}
 _LEFTOVER_ID, _LEFTOVER_MAX_A, _LEFTOVER_AGE_S = 900, 8.0, 365 * 86400.0
 
 
@@ -32,11 +38,8 @@ class ProfileStore:
     @property
     def followed(self) -> list[Profile]:
         """The profiles that have any effect on the current."""
-        if self._spec.plug_in_mode:
-            return [profile for profile in self.profiles if profile.purpose == STATION_MAX]
-        if "ignores-tx-profiles" in self._spec.quirks:
-            return [profile for profile in self.profiles if profile.purpose != TRANSACTION]
-        return self.profiles
+        ignored = {each for quirk in self._spec.quirks for each in _IGNORED.get(quirk, ())}
+        return [profile for profile in self.profiles if profile.purpose not in ignored]
 
     def objection(self, profile: Profile) -> str | None:
         """Why the charger cannot take this profile, whatever its outlets are doing."""

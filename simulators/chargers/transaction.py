@@ -33,7 +33,10 @@ class Authorization:
 
 
 class Transaction:
-    """A transaction at one outlet. `start` is its first message; `events` counts those of 2.0.1."""
+    """A transaction at one outlet.
+
+    `start` is its first message. `events` counts its events in OCPP 2.0.1, and its samples in 1.6.
+    """
 
     def __init__(self, outlet: int, point: Point, start_s: float) -> None:
         self.outlet, self.start_s = outlet, start_s

@@ -6,9 +6,9 @@ from typing import Any
 from ocpp.routing import on
 from ocpp.v16 import ChargePoint, call_result
 
+from simulators.chargers.access import Reservation
 from simulators.chargers.dialect import matching, verdict
 from simulators.chargers.outbox import Payload
-from simulators.chargers.outlet import Reservation
 from simulators.chargers.smart_charging import UNSUPPORTED_PURPOSE
 from simulators.chargers.v16_reports import Ocpp16Reports
 
@@ -59,9 +59,7 @@ class Ocpp16(Ocpp16Reports, ChargePoint):  # type: ignore[misc]
     def on_remote_start(
         self, id_tag: str, connector_id: int | None = None, charging_profile: Payload | None = None
     ) -> object:
-        outlet = self.charger.start_remotely(connector_id, id_tag, 0)
-        if outlet and charging_profile:
-            self.take_profile_at_start(outlet, charging_profile)
+        outlet = self.start_remotely(connector_id, id_tag, None, charging_profile)
         return call_result.RemoteStartTransaction(verdict(outlet))
 
     @on("RemoteStopTransaction")

@@ -1,11 +1,13 @@
 """What an OCPP 1.6J charger says by itself."""
 
-from simulators.chargers.dialect import BEGIN, END, Dialect
+from simulators.chargers.dialect import Dialect
 from simulators.chargers.outbox import Message, Payload
 from simulators.chargers.outlet import Outlet
-from simulators.chargers.sampling import Sample
+from simulators.chargers.sampling import BEGIN, END, Sample
 from simulators.chargers.signing import public_key, signed_reading
 from simulators.chargers.transaction import Transaction
+
+_ID_ZERO_EVERY = 3
 
 
 class Ocpp16Reports(Dialect):
@@ -61,19 +63,19 @@ class Ocpp16Reports(Dialect):
         if self.signs:
             payload["transactionData"] = [self._signed(END, wh)]
         self.post(self._naming(transaction, Message("StopTransaction", payload, lasting=True)))
-        self.transfer_signed(outlet)
+        self.after_stop(outlet, transaction)
 
     def sample(self, outlet: Outlet, context: str) -> None:
-        values = [self._value(sample, context) for sample in outlet.sampler.samples()]
-        meter_value = {"timestamp": self.timestamp(), "sampledValue": values}
-        message = Message(
-            "MeterValues", {"connectorId": outlet.number, "meterValue": [meter_value]}
-        )
+        message = Message("MeterValues", self._meter_values(outlet, context))
         message.urgent = self.overtakes(context)
         if (transaction := outlet.metered_transaction) and not message.urgent:
             message.lasting = message.expendable = outlet.transaction is not None
             self._naming(transaction, message)
         self.post(message)
+
+    def closing_sample(self, outlet: Outlet, transaction: Transaction) -> None:
+        message = Message("MeterValues", self._meter_values(outlet, END), lasting=True)
+        self.post(self._naming(transaction, message))
 
     def old_sample(self, timestamp: str) -> Payload:
         value = self._value(Sample("Power.Active.Import", 11000, "W"), "Odd.Context")
@@ -92,9 +94,26 @@ class Ocpp16Reports(Dialect):
 
     def _naming(self, transaction: Transaction, message: Message) -> Message:
         """Have the message name the transaction, whose id may be known only by its turn."""
-        unnamed = message.action == "StopTransaction" and "stop-with-minus-one" in self.spec.quirks
-        message.complete = lambda: {"transactionId": -1 if unnamed else transaction.id}
+        false_id = self._false_id(transaction, message.action)
+        message.complete = lambda: {
+            "transactionId": transaction.id if false_id is None else false_id
+        }
         return message
+
+    def _false_id(self, transaction: Transaction, action: str) -> int | None:
+        quirks = self.spec.quirks
+        if transaction.id is None and "offline-start-keeps-minus-one" in quirks:
+            return -1
+        if action == "StopTransaction":
+            return -1 if "stop-with-minus-one" in quirks else None
+        transaction.events += 1
+        forgets = "samples-with-id-zero" in quirks and transaction.events % _ID_ZERO_EVERY == 0
+        return 0 if forgets else None
+
+    def _meter_values(self, outlet: Outlet, context: str) -> Payload:
+        values = [self._value(sample, context) for sample in outlet.sampler.samples()]
+        meter_value = {"timestamp": self.timestamp(), "sampledValue": values}
+        return {"connectorId": outlet.number, "meterValue": [meter_value]}
 
     def _signed(self, context: str, wh: int) -> Payload:
         timestamp = self.timestamp()
@@ -108,7 +127,7 @@ class Ocpp16Reports(Dialect):
 
     def _value(self, sample: Sample, context: str) -> Payload:
         text = sample.value if "numeric-samples" in self.spec.quirks else str(sample.value)
-        value = {"value": text, "context": context, "measurand": sample.measurand}
+        value = {"value": text, "context": sample.context or context, "measurand": sample.measurand}
         if sample.unit:
             value["unit"] = sample.unit
         if sample.phase:

@@ -8,10 +8,10 @@ from typing import Any
 from ocpp.routing import on
 from ocpp.v201 import ChargePoint, call_result
 
+from simulators.chargers.access import Reservation
 from simulators.chargers.device_model import DeviceModel
 from simulators.chargers.dialect import matching, verdict
 from simulators.chargers.outbox import Message, Payload
-from simulators.chargers.outlet import Reservation
 from simulators.chargers.profiles import write_profile
 from simulators.chargers.v201_reports import Ocpp201Reports
 
@@ -92,12 +92,10 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
     @on("RequestStartTransaction")
     def on_remote_start(self, id_token: Payload, remote_start_id: int, **asked: Any) -> object:
         begun = {each: each.transaction.id for each in self.charger.outlets if each.transaction}
-        tag = id_token["id_token"]
-        if not (outlet := self.charger.start_remotely(asked.get("evse_id"), tag, remote_start_id)):
-            return call_result.RequestStartTransaction(verdict(False))
-        if "charging_profile" in asked:
-            self.take_profile_at_start(outlet, asked["charging_profile"])
-        return call_result.RequestStartTransaction(verdict(True), transaction_id=begun.get(outlet))
+        tag, profile = id_token["id_token"], asked.get("charging_profile")
+        outlet = self.start_remotely(asked.get("evse_id"), tag, remote_start_id, profile)
+        joined_id = begun.get(outlet) if outlet else None
+        return call_result.RequestStartTransaction(verdict(outlet), transaction_id=joined_id)
 
     @on("RequestStopTransaction")
     def on_remote_stop(self, transaction_id: str, **_: Any) -> object:
@@ -176,7 +174,8 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
 
     @on("SendLocalList")
     def on_send_list(self, version_number: int, update_type: str, **asked: Any) -> object:
-        if not self.spec.list_capacity:
+        too_long = self.charger.client.request_bytes > self.spec.list_bytes_per_message
+        if too_long or not self.spec.list_capacity:
             return call_result.SendLocalList("Failed")
         entries = [
             (entry["id_token"]["id_token"], entry.get("id_token_info", {}).get("status"))

@@ -4,11 +4,11 @@ import math
 import uuid
 
 from simulators.chargers.configuration import END_MEASURANDS, ENERGY, START_MEASURANDS
-from simulators.chargers.dialect import BEGIN, END, Dialect
+from simulators.chargers.dialect import Dialect
 from simulators.chargers.outbox import Message, Payload
 from simulators.chargers.outlet import Outlet
 from simulators.chargers.register import Occasion
-from simulators.chargers.sampling import DC_VOLTS, Sample
+from simulators.chargers.sampling import BEGIN, DC_VOLTS, END, Sample
 from simulators.chargers.signing import VENDOR_ID, in_base64, public_key, signed_reading
 from simulators.chargers.transaction import Transaction
 from simulators.session import Session
@@ -59,7 +59,7 @@ class Ocpp201Reports(Dialect):
         message = self._event(transaction, "Ended", trigger, {"stoppedReason": stopped_reason})
         message.payload |= self._end_reading(outlet, "stop")
         self.post(message)
-        self.transfer_signed(outlet)
+        self.after_stop(outlet, transaction)
 
     def sample(self, outlet: Outlet, context: str) -> None:
         values = [self._meter_value(outlet.sampler.samples(), context)]
@@ -70,6 +70,11 @@ class Ocpp201Reports(Dialect):
         else:
             message = Message("MeterValues", {"evseId": outlet.number, "meterValue": values})
             message.urgent = self.overtakes(context)
+        self.post(message)
+
+    def closing_sample(self, outlet: Outlet, transaction: Transaction) -> None:
+        message = self._event(transaction, "Updated", "MeterValuePeriodic", {})
+        message.payload["meterValue"] = [self._meter_value(outlet.sampler.samples(), END)]
         self.post(message)
 
     def old_sample(self, timestamp: str) -> Payload:
@@ -167,7 +172,7 @@ class Ocpp201Reports(Dialect):
         for sample in samples:
             value: Payload = {
                 "value": sample.value,
-                "context": context,
+                "context": sample.context or context,
                 "measurand": sample.measurand,
             }
             if sample.unit:

@@ -125,3 +125,61 @@ async def test_the_truth_is_kept_for_each_transaction(version):
     assert (first.start_s, first.end_s, first.energy_kwh) == approx((0.1, 150.1, 0.25))
     assert (second.start_s, second.end_s, second.energy_kwh) == approx((210.1, None, 0.05))
     assert c.charger.sent == c.transaction_messages()
+
+
+def energy_samples(message):
+    values = message["meterValue"][0]["sampledValue"]
+    energies = [each for each in values if each["measurand"] == ENERGY[0]]
+    return [(float(each["value"]), each["context"], each.get("phase")) for each in energies]
+
+
+@both
+async def test_each_sample_ends_with_the_reading_of_the_start(version):
+    async with controlled(version=version, quirks=("begin-sample-repeated",)) as c:
+        await c.charge(121, **STEADY)
+    assert energy_samples(c.charger.sent[-1]) == [
+        (250_200, "Sample.Periodic", None),
+        (250_000, "Transaction.Begin", None),
+    ]
+
+
+@both
+async def test_the_phases_of_the_register_add_up(version):
+    async with controlled(version=version, quirks=("energy-per-phase",)) as c:
+        await c.charge(61, **STEADY)
+    wh = {phase: wh for wh, _, phase in energy_samples(c.charger.sent[-1])}
+    assert (list(wh), sum(wh.values())) == (["L1", "L2", "L3"], 250_100)
+
+
+@both
+@pytest.mark.parametrize(
+    ("quirk", "stops"),
+    [("stop-reads-minus-one", [-1, -1]), ("power-loss-forgets-energy", [250_000, 250_200])],
+)
+async def test_a_stop_may_not_know_the_register(version, quirk, stops):
+    async with controlled(version=version, quirks=(quirk,)) as c:
+        await c.charge(90, stay_s=150, **STEADY)
+        await c.interrupt("reboot", 30)
+        await sleep(30)
+    assert c.end_readings() == [250_000, stops[0], 250_150, stops[1]]
+
+
+@both
+async def test_a_last_sample_follows_the_stop(version):
+    async with controlled(version=version, quirks=("sample-after-stop",)) as c:
+        session = await c.charge(31, stay_s=30, **STEADY)
+    assert energy_samples(c.transaction_messages()[-1]) == [(250_050, "Transaction.End", None)]
+    assert (named_ids(c)[-2:], c.refusals) == (session.transaction_ids * 2, [])
+
+
+async def test_what_is_queued_before_the_start_is_answered_keeps_minus_one():
+    async with controlled(quirks=("offline-start-keeps-minus-one",)) as c:
+        c.site.inject(Fault("drop", "CP1", length_s=70))
+        await c.charge(131, stay_s=130)
+    assert named_ids(c) == [None, -1, 41, 41]
+
+
+async def test_every_third_sample_has_the_id_zero():
+    async with controlled(quirks=("samples-with-id-zero",)) as c:
+        await c.charge(251, stay_s=250)
+    assert named_ids(c) == [None, 41, 41, 0, 41, 41]

@@ -94,3 +94,10 @@ async def test_the_list_and_the_offline_rule_decide_while_offline(version, unkno
         c.site.inject(Fault("drop", "CP1"))
         await sleep(1)
         assert "".join([tag for tag in "ABC" if (await c.charge(tag=tag)).kw]) == charging
+
+
+async def test_an_update_of_too_many_bytes_fails():
+    async with controlled(version="2.0.1", list_bytes_per_message=300) as c:
+        assert await c.setting(None, ("LocalAuthListCtrlr", "BytesPerMessage")) == "300"
+        assert await send(c, 1, "Full", A="Accepted") == "Accepted"
+        assert await send(c, 2, "Full", **dict.fromkeys("ABC", "Accepted")) == "Failed"

@@ -139,3 +139,42 @@ async def test_a_profile_is_reported_as_it_was_set():
             "chargingSchedule": [schedule],
         }
     ]
+
+
+@both
+async def test_an_accepted_maximum_is_ignored(version):
+    async with controlled(version=version, quirks=("ignores-max-profile",)) as c:
+        assert await c.install((0, 6), purpose=MAX) == "Accepted"
+        assert (await c.charge()).kw == approx(11)
+
+
+@both
+async def test_a_changed_default_waits_for_the_next_transaction(version):
+    async with controlled(version=version, quirks=("default-applies-next-transaction",)) as c:
+        await c.install((0, 10))
+        session = await c.charge()
+        assert await c.install((0, 6)) == "Accepted"
+        assert await kw_soon(session) == approx(6.9)
+        c.site.unplug(session)
+        assert (await c.charge()).kw == approx(4.14)
+
+
+@both
+async def test_a_profile_that_cannot_be_cleared_can_be_overwritten(version):
+    async with controlled(version=version, quirks=("ignores-clear-profile",)) as c:
+        await c.install((0, 6))
+        assert (await c.ask("ClearChargingProfile", 1)).status == "Unknown"
+        session = await c.charge()
+        assert session.kw == approx(4.14)
+        await c.install((0, 10))
+        assert await kw_soon(session) == approx(6.9)
+
+
+@pytest.mark.parametrize(
+    ("quirks", "status"), [((), "Accepted"), (("tx-profile-needs-id",), "Rejected")]
+)
+async def test_a_transaction_profile_with_no_id(quirks, status):
+    async with controlled(quirks=quirks) as c:
+        session = await c.charge()
+        assert await c.limit(session, (0, 6), transaction_id=None) == status
+        assert await c.limit(session, (0, 6)) == "Accepted"

@@ -190,3 +190,39 @@ async def test_a_charger_with_no_clock_is_unlimited_after_a_reboot(version, allo
         assert session.kw == approx(kw)
         await sleep(100)
         assert session.kw == approx(4.14)
+
+
+@both
+async def test_a_remote_start_must_name_its_outlet(version):
+    async with controlled(version=version, quirks=("remote-start-needs-outlet",)) as c:
+        assert [await c.start_remotely(outlet=n) for n in (None, 1)] == ["Rejected", "Accepted"]
+
+
+@both
+async def test_a_remote_start_must_hold_no_profile(version):
+    async with controlled(version=version, quirks=("remote-start-refuses-profile",)) as c:
+        profile = c.profile((0, 10), purpose="TxProfile")
+        assert await c.start_remotely(charging_profile=profile) == "Rejected"
+        assert await c.start_remotely() == "Accepted"
+
+
+@both
+@pytest.mark.parametrize(("tag", "kw"), [("APP", 11), (BLOCKED, 0)])
+async def test_the_tag_of_a_remote_start_is_authorized_first(version, tag, kw):
+    async with controlled(version=version, quirks=("authorizes-remote-start",)) as c:
+        session = await c.charge(tag=None)
+        assert await c.start_remotely(tag) == "Accepted"
+        await sleep(5)
+        assert (session.kw, len(c.heard("Authorize"))) == (approx(kw), 1)
+    assert len(c.charger.transactions) == bool(kw)
+
+
+@both
+async def test_only_a_replug_starts_again_after_a_stop(version):
+    async with controlled(version=version, quirks=("needs-replug",)) as c:
+        session = await c.charge()
+        stop = "RemoteStopTransaction" if c.old else "RequestStopTransaction"
+        await c.ask(stop, session.transaction_ids[0])
+        assert await c.start_remotely() == "Rejected"
+        c.site.unplug(session)
+        assert (await c.charge()).kw == approx(11)
