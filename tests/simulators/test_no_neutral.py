@@ -6,7 +6,10 @@ from asyncio import sleep
 import pytest
 from pytest import approx
 
+from edgectl.cli.simulate import site_spec
+from edgectl.settings.station import load_station
 from simulators import ChargerSpec, Site, SiteSpec, Vehicle
+from tests.rig import station_file, table
 from tests.simulators.controller import controlled
 
 STAR_VOLTS = 230 / math.sqrt(3)
@@ -65,3 +68,10 @@ async def test_other_load_on_one_line_returns_through_the_next():
 def test_a_return_line_is_another_line():
     with pytest.raises(ValueError, match="return line"):
         one_phase("A", 1, 16, return_line=1)
+
+
+def test_a_station_file_gives_the_return_line_by_its_rotation(tmp_path):
+    charger = table("[chargers]", id="A", max_kw=7.36, phases=1, rotation="L2L1L3")
+    path = station_file(tmp_path, table("grid", limit_kw=22), charger)
+    [spec] = site_spec(load_station(path)).chargers
+    assert (spec.lines, spec.return_line) == ((1,), 0)

@@ -57,6 +57,7 @@ def _charger(
         outlets=charger.outlets,
         max_kw=charger.max_kw,
         lines=charger.lines,
+        return_line=_return_line(charger),
         volts=charger.volts,
         min_a=charger.least_amps,
         dc=charger.current == "dc",
@@ -66,6 +67,11 @@ def _charger(
         tls=_tls(place, charger, ocpp, certificates),
         rate_units=(charger.rate_unit,) if charger.rate_unit else ("A", "W"),
     )
+
+
+def _return_line(charger: ChargerSettings) -> int | None:
+    """With no neutral, a one-phase charger hangs between the first two lines of its rotation."""
+    return int(charger.rotation[3]) - 1 if charger.phases == 1 else None
 
 
 def _tls(
