@@ -17,7 +17,7 @@ from edgectl.clock import Clock
 from edgectl.control.outlook import Arrival
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import Journal
-from edgectl.store.records import Reading, SlotRecord
+from edgectl.store.records import Reading, SessionRecord, SlotRecord
 from simulators.fast_clock import run_fast
 
 DAYS = 2
@@ -35,17 +35,19 @@ def bytes_written() -> int:
     return int(counts["wchar"])
 
 
-async def live(journal: Journal, outlets: int, minute: int, running: dict[int, int]) -> None:
+async def live(
+    journal: Journal, outlets: int, minute: int, running: dict[int, SessionRecord]
+) -> None:
     now_s, sessions = 60.0 * minute, journal.sessions
     for outlet in range(outlets):
         age = (minute + outlet * CYCLE_MINUTES // outlets) % CYCLE_MINUTES
         if age == 0:
-            session = await sessions.start(f"CP{outlet}", 1, f"1/{now_s}", now_s, "04A2B1C3", NOTES)
-            running[outlet] = session.id
+            session = sessions.start(f"CP{outlet}", 1, f"1/{now_s}", now_s, "04A2B1C3", NOTES)
+            running[outlet] = session
             journal.past.add_arrival(str(session.id), Arrival(now_s, now_s + 0.1, 20.1, 7.4))
             await journal.commit()
         elif outlet in running and age == SESSION_MINUTES:
-            sessions.stop(running.pop(outlet), now_s, 20.1, "Local")
+            sessions.update(running.pop(outlet), end_s=now_s, energy_kwh=20.1, stop_reason="Local")
             await journal.commit()
         elif outlet in running:
             sessions.progress(running[outlet], energy_kwh=age / 7)
@@ -60,7 +62,7 @@ async def live(journal: Journal, outlets: int, minute: int, running: dict[int, i
 
 async def daily_bytes(folder: Path, outlets: int) -> tuple[float, float]:
     """Written, and kept."""
-    running: dict[int, int] = {}
+    running: dict[int, SessionRecord] = {}
     async with opened(folder) as journal:
         before = bytes_written()
         for minute in range(DAYS * 1440):
@@ -71,10 +73,10 @@ async def daily_bytes(folder: Path, outlets: int) -> tuple[float, float]:
 async def meter_value_s(folder: Path, count: int = 20_000) -> tuple[float, float]:
     """CPU time in the journal, and for a plain UPDATE that does not even wait for the disk."""
     async with opened(folder) as journal:
-        session = await journal.sessions.start("CP1", 1, "a", 0.0)
+        session = journal.sessions.start("CP1", 1, "a", 0.0)
         began_s = time.process_time()
         for value in range(count):
-            journal.sessions.progress(session.id, energy_kwh=value / 7)
+            journal.sessions.progress(session, energy_kwh=value / 7)
         ours_s = time.process_time() - began_s
     with closing(sqlite3.connect(folder / "journal.sqlite", isolation_level=None)) as connection:
         connection.execute("PRAGMA synchronous = OFF")

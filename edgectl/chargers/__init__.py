@@ -1,1 +1,5 @@
-"""The OCPP server, behind one outlet model."""
+"""The OCPP server. The rest of the controller sees only `charge_points` and `outlet`.
+
+`wire` and `dialects` carry and read messages, `sessions` books transactions and their energy,
+`limits` keeps each outlet's limit, and `upstream` relays to the operator's back end.
+"""

@@ -5,28 +5,29 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from edgectl.alerts import Alerts
 from edgectl.chargers import handover
 from edgectl.chargers.back_end import BackEnd
 from edgectl.chargers.charger import Charger, ChargerInfo
-from edgectl.chargers.connection import Connection
-from edgectl.chargers.dialects.base import Requests
+from edgectl.chargers.connection import ChargePoint, Connection
+from edgectl.chargers.context import Context
+from edgectl.chargers.dialects.requests import Requests
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.outlet import OutletKey, OutletState
-from edgectl.chargers.surroundings import Surroundings
-from edgectl.chargers.tags import Tags
-from edgectl.chargers.transaction import Order
+from edgectl.chargers.remote_start import RemoteStarts
+from edgectl.chargers.removed import set_aside_removed
+from edgectl.chargers.reports import Reports
+from edgectl.chargers.sessions.tags import TagRefusal
 from edgectl.chargers.wire import schemas
 from edgectl.chargers.wire.admission import Admitted
 from edgectl.chargers.wire.link import CallError, CallFailed, Request
 from edgectl.chargers.wire.server import Refusal, Server
 from edgectl.chargers.wire.websocket import WebSocket
-from edgectl.clock import Clock
-from edgectl.settings.chargers import ChargerSettings, OcppSettings, TagSettings
-from edgectl.store.journal import Journal
-from edgectl.tracing import Traces
+from edgectl.settings.chargers import ChargerSettings
+
+if TYPE_CHECKING:
+    from edgectl.chargers.upstream.relays import Relays
 
 log = logging.getLogger(__name__)
 
@@ -34,56 +35,49 @@ _DONE = ("Accepted", "Unlocked", "Scheduled")
 
 
 class ChargePoints:
-    """Leaving it sends nothing: each limit runs out in its charger, in a safe order.
+    """The OCPP server. Leaving it sends nothing: each limit runs out in its charger, in safe order.
 
     The commands return None if the charger agreed, and else why not, in words.
     """
 
     def __init__(
         self,
-        ocpp: OcppSettings,
         chargers: Sequence[ChargerSettings],
-        tags: Sequence[TagSettings],
         fallbacks_kw: Mapping[OutletKey, float],
-        journal: Journal,
-        clock: Clock,
-        alerts: Alerts,
-        on_change: Callable[[], None],
-        traces: Traces,
+        context: Context,
     ) -> None:
-        self._around = around = Surroundings(ocpp, journal, clock, alerts, on_change, traces)
-        self._tags = Tags(tags, clock)
-        self._chargers = {each.id: Charger(each, fallbacks_kw, around) for each in chargers}
-        self._outlets = {
-            o.key: o for each in self._chargers.values() for o in each.outlets.values()
-        }
-        self._back_ends = self._make_back_ends()
+        self._context = context
+        self._relays = _relays(chargers, context)
+        self._chargers = {each.id: Charger(each, fallbacks_kw, context) for each in chargers}
+        self._points = {name: self._point(each) for name, each in self._chargers.items()}
         self._connections: dict[str, Connection] = {}
-        self._server = Server(ocpp, {each.id: each for each in chargers}, clock, self._connect)
+        settings = {each.id: each for each in chargers}
+        self._server = Server(context.ocpp, settings, context.clock, self._connect)
         self._pick_up()
 
     async def __aenter__(self) -> Self:
-        await self._around.journal.commit()
+        await self._context.journal.commit()
         try:
             await self._server.start()
         except BaseException:
             await self.__aexit__()
             raise
-        for back_end in self._back_ends.values():
-            back_end.connected(None)
+        if self._relays:
+            self._relays.start()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._around.is_open = False
+        self._context.is_open = False
         connections = list(self._connections.values())
         for connection in connections:
             connection.close("the controller is stopping")
-        stopping = [back_end.stop() for back_end in self._back_ends.values()]
-        await asyncio.gather(self._server.stop(), *stopping)
-        jobs = [job for each in connections for job in (*each.jobs, each.link.answering) if job]
-        await asyncio.gather(*jobs, return_exceptions=True)
-        handover.leave(self._chargers.values(), self._around)
-        await self._around.journal.commit()
+        await asyncio.gather(self._server.stop(), *([self._relays.stop()] if self._relays else []))
+        tasks = [
+            task for each in connections for task in (*each.tasks, each.link.answering) if task
+        ]
+        await asyncio.gather(*tasks, return_exceptions=True)
+        handover.leave(self._chargers.values(), self._context)
+        await self._context.journal.commit()
 
     @property
     def port(self) -> int:
@@ -94,8 +88,11 @@ class ChargePoints:
         return self._server.ports[-1]
 
     def outlets(self) -> list[OutletState]:
-        now_s = self._around.clock.monotonic()
-        return [outlet.state(now_s) for outlet in self._outlets.values()]
+        now_s = self._context.clock.monotonic()
+        return [view.state(now_s) for each in self._chargers.values() for view in each.views]
+
+    def has(self, key: OutletKey) -> bool:
+        return key.charger in self._chargers and key.outlet in self._chargers[key.charger].outlets
 
     def chargers(self) -> list[ChargerInfo]:
         return [charger.info() for charger in self._chargers.values()]
@@ -104,36 +101,66 @@ class ChargePoints:
         """Who was turned away, the latest first."""
         return list(reversed(self._server.refusals.values()))
 
+    def refused_tags(self) -> list[TagRefusal]:
+        return self._context.tags.refused()
+
     def limit(self, key: OutletKey, kw: float) -> None:
         """Call it every cycle: a limit above the fallback lasts only while it is repeated."""
-        outlet = self._outlets[key]
-        self._order(outlet, outlet.amps_of(kw))
+        outlet = self._outlet(key)
+        outlet.order(outlet.amps_of(kw), self._context.clock.monotonic())
 
     async def fall_back(self) -> None:
         """Bring down to its fallback whatever holds more. The others rise to theirs later."""
-        ocpp, clock = self._around.ocpp, self._around.clock
+        outlets = [each for charger in self._chargers.values() for each in charger.outlets.values()]
         with suppress(TimeoutError):
-            async with asyncio.timeout(ocpp.reply_seconds):
-                while high := [o for o in self._outlets.values() if self._is_high(o, clock)]:
+            async with asyncio.timeout(self._context.ocpp.reply_seconds):
+                while high := list(filter(self._is_high, outlets)):
                     for outlet in high:
-                        self._order(outlet, outlet.fallback_amps)
+                        outlet.order(outlet.fallback_amps, self._context.clock.monotonic())
                     await asyncio.sleep(0.05)
 
+    def forget(self, charger_id: str) -> None:
+        """Reset what has been learned about a charger, and set it up anew."""
+        self._chargers[charger_id].forget()
+        if connection := self._connections.get(charger_id):
+            connection.restart(at_once=True)
+
+    def discard_undeliverable(self, charger_id: str) -> int:
+        """Drop a charger's messages that the back end will not get. Returns how many they were."""
+        if self._relays:
+            return self._relays.discard_undeliverable(charger_id)
+        outbox = self._context.journal.outbox
+        messages = list(outbox.waiting(charger_id))
+        for message in messages:
+            outbox.remove(message)
+        self._context.alerts.clear(charger_id, "undelivered")
+        return len(messages)
+
     async def reserve(self, key: OutletKey, tag: str, until_s: float) -> str | None:
-        until_s += self._chargers[key.charger].contact.clock.ahead_s
+        until_s += self._chargers[key.charger].state.clock.ahead_s
         return await self._command(key.charger, lambda r: r.reserve(key.outlet, tag, until_s))
 
     async def cancel_reservation(self, key: OutletKey) -> str | None:
         return await self._command(key.charger, lambda r: r.cancel_reservation(key.outlet))
 
     async def remote_start(self, key: OutletKey, tag: str) -> str | None:
-        self._tags.vouch(key.charger, tag)
+        self._context.tags.vouch(key.charger, tag)
         return await self._command(key.charger, lambda r: r.start(key.outlet, tag))
 
     async def remote_stop(self, key: OutletKey) -> str | None:
-        if (transaction := self._outlets[key].transaction) is None:
+        outlet = self._outlet(key)
+        if not outlet.has_session:
             return "no session is running there"
-        return await self._command(key.charger, lambda r: r.stop(transaction.notes.wire_id))
+        if (transaction := outlet.transaction) is None:
+            self._chargers[key.charger].sessions.end_suspension(key.outlet)
+            return None
+        wire_id, alias = transaction.notes.wire_id, transaction.notes.alias
+        if not wire_id:
+            return "the charger runs no transaction there, so it can only be paused"
+        hindrance = await self._command(key.charger, lambda r: r.stop(wire_id))
+        if hindrance and alias:
+            return await self._command(key.charger, lambda r: r.stop(alias))
+        return hindrance
 
     async def unlock(self, key: OutletKey) -> str | None:
         return await self._command(key.charger, lambda r: r.unlock(key.outlet))
@@ -141,23 +168,16 @@ class ChargePoints:
     async def reset(self, charger_id: str, *, hard: bool = False) -> str | None:
         return await self._command(charger_id, lambda r: r.reset(hard=hard))
 
-    def _order(self, outlet: LiveOutlet, amps: float) -> None:
-        connection = self._connections.get(outlet.key.charger)
-        if connection and outlet.transaction and connection.charger.contact.ready:
-            now_s = self._around.clock.monotonic()
-            outlet.transaction.order = Order(outlet.usable(min(amps, outlet.most_amps())), now_s)
-            connection.order_changed(outlet, now_s)
+    def _outlet(self, key: OutletKey) -> LiveOutlet:
+        return self._chargers[key.charger].outlets[key.outlet]
 
-    def _is_high(self, outlet: LiveOutlet, clock: Clock) -> bool:
-        transaction, contact = outlet.transaction, self._chargers[outlet.key.charger].contact
-        if transaction is None or not contact.ready or transaction.refusals:
+    def _is_high(self, outlet: LiveOutlet) -> bool:
+        limit = outlet.limit
+        if not (outlet.has_session and outlet.charger.ready) or limit.refusals:
             return False
-        settled_s = clock.monotonic() + self._around.ocpp.reaction_seconds
-        held_amps = transaction.leases.most_amps(settled_s, settled_s, contact.clock.offsets())
-        return (
-            max(held_amps, transaction.order.amps if transaction.order else 0)
-            > outlet.fallback_amps
-        )
+        settled_s = self._context.clock.monotonic() + self._context.ocpp.reaction_seconds
+        ordered_amps = limit.order.amps if limit.order else 0.0
+        return max(limit.allowed_amps(settled_s, settled_s), ordered_amps) > outlet.fallback_amps
 
     async def _command(self, charger_id: str, build: Callable[[Requests], Request]) -> str | None:
         if (connection := self._connections.get(charger_id)) is None:
@@ -179,34 +199,39 @@ class ChargePoints:
         if earlier := self._connections.get(name):
             earlier.close("it has connected anew")
         log.info("%s: connected with OCPP %s", name, admitted.protocol)
-        self._connections[name] = Connection(
-            self._chargers[name], self._back_ends[name], admitted, socket, self._disconnect
-        )
+        self._connections[name] = Connection(self._points[name], admitted, socket, self._disconnect)
 
     def _disconnect(self, connection: Connection) -> None:
         del self._connections[connection.charger.settings.id]
 
-    def _make_back_ends(self) -> dict[str, BackEnd]:
-        if upstream := self._around.ocpp.upstream:
-            from edgectl.chargers.upstream.relay import make_relays
-
-            return make_relays(upstream, self._chargers, self._tags)
-        return {name: BackEnd(charger, self._tags) for name, charger in self._chargers.items()}
+    def _point(self, charger: Charger) -> ChargePoint:
+        back_end = self._relays.add(charger) if self._relays else BackEnd(charger)
+        return ChargePoint(charger, Reports(charger), RemoteStarts(charger), back_end)
 
     def _pick_up(self) -> None:
-        around, by_charger = self._around, defaultdict(list)
-        sessions, memory = around.journal.sessions, around.journal.memory
-        for record in list(sessions.running.values()):
-            if record.charger in self._chargers:
-                by_charger[record.charger].append(record)
-            else:
-                sessions.stop(record.id, max(record.start_s, around.clock.now()), None, "Unknown")
-        for name, records in by_charger.items():
-            self._chargers[name].ledger.pick_up(records)
-        for key in memory.keys("chargers/"):
-            if key.split("/")[1] not in self._chargers:
-                memory.delete(key)
-        handover.take(self._chargers.values(), around)
-        seen = {name for name, each in self._chargers.items() if each.contact.known.protocol}
-        around.never_seen.add(*(name for name in self._chargers if name not in seen))
-        around.offline.add(*(name for name in self._chargers if name in seen))
+        context, running = self._context, defaultdict(list)
+        set_aside_removed(self._chargers, context)
+        for record in context.journal.sessions.running.values():
+            running[record.charger].append(record)
+        for name, charger in self._chargers.items():
+            charger.pick_up(running[name])
+        handover.take(self._chargers.values(), context)
+        seen = {name for name, each in self._chargers.items() if each.state.stored.protocol}
+        context.never_seen.add(*(name for name in self._chargers if name not in seen))
+        context.offline.add(*(name for name in self._chargers if name in seen))
+
+
+def _relays(chargers: Sequence[ChargerSettings], context: Context) -> "Relays | None":
+    """A station without a back end does not load what it takes to dial one."""
+    if upstream := context.ocpp.upstream:
+        from edgectl.chargers.upstream.relays import Relays
+
+        return Relays(upstream, chargers, context)
+    for name in context.journal.outbox.chargers():
+        count = len(context.journal.outbox.waiting(name))
+        message = (
+            f"{count:,} of its messages wait for a back end, and the station file names none: "
+            "put [ocpp.upstream] back, or discard them"
+        )
+        context.alerts.report(name, "undelivered", message)
+    return None

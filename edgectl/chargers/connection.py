@@ -1,24 +1,26 @@
-"""A charger while it is connected: its conversation, and the jobs that run beside it."""
+"""A charger while it is connected: its conversation, and the tasks that run beside it."""
 
 import asyncio
 import logging
-import math
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 from edgectl.chargers.back_end import BackEnd
 from edgectl.chargers.charger import Charger
-from edgectl.chargers.defaults import DefaultWriter
+from edgectl.chargers.configuration import Configuration
 from edgectl.chargers.dialects.v16 import Dialect16
 from edgectl.chargers.dialects.v201 import Dialect201
-from edgectl.chargers.limits import LimitWriter
+from edgectl.chargers.limits.default_profile import DefaultWriter
+from edgectl.chargers.limits.writer import LimitWriter, most_urgent
 from edgectl.chargers.live_outlet import LiveOutlet
-from edgectl.chargers.setup import Setup
+from edgectl.chargers.remote_start import RemoteStarts
+from edgectl.chargers.reports import Reports
 from edgectl.chargers.wire.admission import Admitted
 from edgectl.chargers.wire.link import CallFailed, Link
 from edgectl.chargers.wire.websocket import WebSocket
-from edgectl.tasks import Wake
+from edgectl.tasks import Job, Wake, supervised
 
 log = logging.getLogger(__name__)
 
@@ -27,113 +29,135 @@ BOOT_GRACE_S = 5.0
 MAX_UNANSWERED = 4
 
 
+class ChargePoint(NamedTuple):
+    """All of one charger that outlives a connection."""
+
+    charger: Charger
+    reports: Reports
+    starts: RemoteStarts
+    back_end: BackEnd
+
+
 class Connection:
     def __init__(
         self,
-        charger: Charger,
-        back_end: BackEnd,
+        point: ChargePoint,
         admitted: Admitted,
         socket: WebSocket,
         on_closed: Callable[["Connection"], None],
     ) -> None:
-        self.charger, self._back_end, self._on_closed = charger, back_end, on_closed
-        self._contact, self._around = charger.contact, charger.around
+        self.charger, reports, self._starts, self._back_end = point
+        self._state, self._context = self.charger.state, self.charger.context
+        self._name, self._on_closed = self.charger.settings.id, on_closed
         self._now_s = asyncio.get_running_loop().time
-        dialect = (Dialect16 if admitted.protocol == "1.6" else Dialect201)(charger, back_end)
+        kind = Dialect16 if admitted.protocol == "1.6" else Dialect201
+        dialect = kind(self.charger, reports, self._back_end)
         self.requests = dialect.requests
-        reply_s = self._around.ocpp.reply_seconds
-        tap = self._around.traces.tap(charger.settings.id, "ocpp")
-        self.link = Link(
-            socket, admitted.protocol, reply_s, dialect.handle, self._contact.deviates, tap
+        reply_s, tap = (
+            self._context.ocpp.reply_seconds,
+            self._context.traces.tap(self._name, "ocpp"),
         )
-        self.jobs: set[asyncio.Task[None]] = set()
-        self._limits: LimitWriter | None = None
+        self.link = Link(
+            socket, admitted.protocol, reply_s, dialect.handle, self._state.deviates, tap
+        )
+        self.tasks: set[asyncio.Task[None]] = set()
         self._wake = Wake()
 
         socket.on_message, socket.on_close = self._receive, self.close
-        charger.arrived(admitted.protocol, self._wake.set, self._restart)
-        back_end.connected(self.link, admitted.password)
-        self._start(self._steer(BOOT_GRACE_S))
-
-    def order_changed(self, outlet: LiveOutlet, now_s: float) -> None:
-        if self._limits and self._limits.due_s(outlet, now_s) <= now_s:
-            self._wake.set()
+        self.charger.connect(admitted.protocol, self._wake.set, self.restart)
+        self._back_end.connected(self.link, admitted.password)
+        self._start(self._name, partial(self._steer, self._now_s() + BOOT_GRACE_S))
 
     def close(self, reason: str) -> None:
         if not self.link.is_open:
             return
-        log.info("%s: disconnected: %s", self.charger.settings.id, reason)
+        log.info("%s: disconnected: %s", self._name, reason)
         self.link.close(reason)
         self._halt()
-        self.charger.left()
+        self.charger.disconnect()
         self._back_end.connected(None)
         self._on_closed(self)
 
-    def _receive(self, data: bytes) -> None:
-        if self.link.is_open:
-            self._contact.heard_s = self._now_s()
-            self.link.receive(data)
-            if self._contact.clock.wants_setting:
-                self._wake.set()
-
-    def _restart(self, accepted: bool) -> None:
-        """A boot abandons whatever we were asking."""
+    def restart(self, at_once: bool) -> None:
+        """Abandon whatever is being asked, and set the charger up anew."""
         self._halt()
         if self.link.is_open:
-            self._start(self._steer(0.0 if accepted else self._around.ocpp.silence_s))
+            wait_s = 0.0 if at_once else self._context.ocpp.silence_s
+            self._start(self._name, partial(self._steer, self._now_s() + wait_s))
+
+    def _receive(self, data: bytes) -> None:
+        if self.link.is_open:
+            self._state.heard_s = self._now_s()
+            self.link.receive(data)
+            if self._state.clock.wants_setting:
+                self._wake.set()
 
     def _halt(self) -> None:
-        self._limits = None
-        for job in self.jobs:
-            job.cancel()
-        self.charger.out_of_reach()
+        for task in self.tasks:
+            task.cancel()
+        self.charger.become_unready()
 
-    def _start(self, job: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(job)
-        self.jobs.add(task)
-        task.add_done_callback(self._ended)
+    def _start(self, name: str, job: Job) -> None:
+        task = asyncio.create_task(supervised(name, job, self._context.alerts))
+        self.tasks.add(task)
+        task.add_done_callback(self.tasks.discard)
 
-    def _ended(self, task: asyncio.Task[None]) -> None:
-        self.jobs.discard(task)
-        if not task.cancelled() and (error := task.exception()):
-            log.error("%s: cannot be steered", self.charger.settings.id, exc_info=error)
-            self.close("the controller met an error")
+    async def _steer(self, from_s: float) -> None:
+        await asyncio.sleep(from_s - self._now_s())
+        try:
+            await self._serve(await self._set_up())
+        except Exception:
+            self.charger.become_unready()
+            raise
 
-    async def _steer(self, grace_s: float) -> None:
-        await asyncio.sleep(grace_s)
-        setup = Setup(self.charger, self.link, self.requests, self._back_end.tags)
-        guess = await setup.discover()
-        defaults = DefaultWriter(self.charger, self.link, self.requests, guess)
+    async def _set_up(self) -> DefaultWriter:
+        """What the charger may have lost in a boot is renewed before anything is asked of it."""
+        configuration = Configuration(self.charger, self.link, self.requests)
+        if self._state.learned.advertised_form is None:
+            await configuration.read()
+        for outlet in list(self.charger.outlets.values()):
+            if outlet.limit.due_s(now_s := self._now_s()) <= now_s:
+                await self._write_limit(outlet)
+        defaults = DefaultWriter(self.charger, self.link, self.requests)
         await defaults.install()
-        self._limits = limits = LimitWriter(self.charger, self.link, self.requests, guess)
-        self._contact.become_ready(self._now_s())
-        self._start(setup.configure())
+        self._state.become_ready(self._now_s())
+        self._start(f"{self._name} configuration", configuration.apply)
+        return defaults
+
+    async def _serve(self, defaults: DefaultWriter) -> None:
+        """Do what is due, the most urgent first."""
         while self._is_listening():
-            limit_s, outlet = limits.most_urgent(now_s := self._now_s())
-            default_s = defaults.retry_s if defaults.is_due else math.inf
+            limit_s, limited = most_urgent(self.charger, now_s := self._now_s())
+            start_s, waiting = self._starts.most_urgent(now_s)
+            default_s, probe_s = defaults.due_s, self._probe_s()
             if limit_s <= now_s:
-                await limits.write(outlet)
+                await self._write_limit(limited)
             elif default_s <= now_s:
                 await defaults.install()
-            elif self._probe_s() <= now_s:
+            elif start_s <= now_s:
+                await self._starts.start(waiting, self.link, self.requests)
+            elif probe_s <= now_s:
                 await self._probe()
             else:
-                await self._wake.within(min(limit_s, default_s, self._probe_s()) - now_s + 0.001)
+                await self._wake.within(min(limit_s, default_s, start_s, probe_s) - now_s + 0.001)
+
+    async def _write_limit(self, outlet: LiveOutlet) -> None:
+        await LimitWriter(self.charger, outlet, self.link, self.requests).write()
 
     def _is_listening(self) -> bool:
         deaf = self.link.unanswered > 0
-        if deaf != self._contact.deaf:
-            self._contact.deaf = deaf
-            self._around.on_change()
+        if deaf != self._state.deaf:
+            self._state.deaf = deaf
+            self._context.on_change()
         if self.link.unanswered >= MAX_UNANSWERED:
-            self._contact.deviates("leaves our calls unanswered")
+            self._state.deviates("leaves our calls unanswered")
             self.close("it leaves our calls unanswered")
         return self.link.is_open
 
     def _probe_s(self) -> float:
-        if self.link.unanswered or self._contact.clock.wants_setting:
+        if self.link.unanswered or self._state.clock.wants_setting:
             return 0.0
-        return self._contact.heard_s + 1.5 * self._around.ocpp.heartbeat_s
+        return self._state.heard_s + 1.5 * self._context.ocpp.heartbeat_s
 
     async def _probe(self) -> None:
         """Any answer shows that it is there, and the Heartbeat that it sends sets its clock.
@@ -142,4 +166,4 @@ class Connection:
         """
         with suppress(CallFailed):
             await self.link.call(self.requests.ask_heartbeat())
-        self._contact.clock.tell()
+        self._state.clock.tell()

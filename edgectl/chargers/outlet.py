@@ -1,5 +1,6 @@
 """The one model of an outlet, whichever OCPP version its charger speaks."""
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -11,8 +12,11 @@ class OutletKey(NamedTuple):
 
 
 class Session(Struct, frozen=True, kw_only=True):
-    """A running transaction. `needed_kwh` (counted from the session's start) and `departure_s`
-    are what the vehicle itself said over ISO 15118."""
+    """A vehicle's stay: one transaction, or several if the charger ends one at each pause.
+
+    `needed_kwh` (counted from the session's start) and `departure_s` are what the vehicle itself
+    said over ISO 15118.
+    """
 
     id: str
     tag: str | None
@@ -20,6 +24,18 @@ class Session(Struct, frozen=True, kw_only=True):
     energy_kwh: float | None
     needed_kwh: float | None = None
     departure_s: float | None = None
+
+
+class Hindrance(Enum):
+    """Why a vehicle takes no power, apart from its limit."""
+
+    AWAITS_AUTHORISATION = auto()
+    TAG_REFUSED = auto()
+    CAPPED_BY_BACK_END = auto()
+    CHARGER_STARTING = auto()
+    VEHICLE_STARTING = auto()
+    CHARGER_BLOCKS = auto()
+    VEHICLE_ASLEEP = auto()
 
 
 class OutletState(Struct, frozen=True, kw_only=True):
@@ -34,6 +50,10 @@ class OutletState(Struct, frozen=True, kw_only=True):
     lines: tuple[int, ...]
     """The grid's phases, 0 to 2, that the vehicle loads: all that are wired until it shows."""
     lines_known: bool
+    phases: int
+    """With no neutral, one phase loads two lines."""
+    amps_per_kw: float
+    """On each of the `lines`."""
     min_kw: float
     max_kw: float
     power_kw: float | None
@@ -46,3 +66,12 @@ class OutletState(Struct, frozen=True, kw_only=True):
     """The most it may draw between now and the horizon, if no further message arrives."""
     floor_kw: float = 0.0
     """The part of `held_kw` that no order can take away, such as a reserved fallback."""
+    stage: str | None = None
+    """How far the session's limit has come: see `limits.outlet_limit.Stage`."""
+    hindrance: Hindrance | None = None
+    vehicle_min_kw: float = 0.0
+    """What this vehicle needs to charge at all, or is being tried at."""
+    start_kw: float = 0.0
+    """What would make the charger start sooner."""
+    may_pause: bool = True
+    """False for a vehicle that is known to stay asleep after a pause."""

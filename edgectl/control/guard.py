@@ -27,7 +27,8 @@ class Limit(Struct, frozen=True):
 class Claim(Struct, frozen=True, kw_only=True):
     """An outlet that takes orders. Of its power, `must_kw` cannot wait, `useful_kw` the vehicle
     would draw, and `wanted_kw` it may have if nobody else has a use for it. No order takes
-    `floor_kw` out of what it holds."""
+    `floor_kw` out of what it holds. A charger that is slow to start gets up to `start_kw` before
+    others get more than their minimum."""
 
     consumer: Consumer
     max_kw: float
@@ -38,6 +39,7 @@ class Claim(Struct, frozen=True, kw_only=True):
     ordered_for_s: float
     held_kw: float
     floor_kw: float = 0.0
+    start_kw: float = 0.0
 
 
 class Supply(Struct, frozen=True, kw_only=True):
@@ -83,6 +85,9 @@ def share(
     for index, claim in enumerate(claims):
         if claim.floor_kw:
             sharing.give(index, claim.floor_kw)
+    if any(claim.start_kw for claim in claims):
+        sharing.serve([min(c.must_kw, c.useful_kw, c.consumer.min_kw) for c in claims])
+        sharing.serve([min(claim.start_kw, claim.useful_kw) for claim in claims])
     sharing.serve([min(claim.must_kw, claim.useful_kw) for claim in claims])
     sharing.serve([claim.useful_kw for claim in claims])
     held_by = [
@@ -109,9 +114,13 @@ def _step_towards(claims: Sequence[Claim], targets_kw: Sequence[float], room: Ro
         room.take(claim.consumer.loads, claim.held_kw)
     limits_kw = []
     for claim, target_kw in zip(claims, targets_kw, strict=True):
-        kw = min(target_kw, claim.held_kw + max(0.0, room.fits_kw(claim.consumer.loads)))
-        if kw < claim.consumer.min_kw - TINY:
+        # What an outlet may hold is no room for a raise while the limit has none left for it.
+        kept_kw = min(claim.ordered_kw, claim.held_kw)
+        kw = min(target_kw, max(kept_kw, claim.held_kw + room.fits_kw(claim.consumer.loads)))
+        if target_kw < claim.consumer.min_kw - TINY:
             kw = 0.0
+        elif kw < claim.consumer.min_kw - TINY:
+            kw = kept_kw
         elif kw > claim.ordered_kw and not _worth_a_write(claim, kw):
             kw = claim.ordered_kw
         room.take(claim.consumer.loads, max(0.0, kw - claim.held_kw))
@@ -121,7 +130,8 @@ def _step_towards(claims: Sequence[Claim], targets_kw: Sequence[float], room: Ro
 
 def _worth_a_write(claim: Claim, kw: float) -> bool:
     lost_kws = (kw - claim.ordered_kw) * claim.ordered_for_s
-    return claim.ordered_kw == 0 or lost_kws >= WORTH_A_WRITE_S * claim.max_kw
+    is_too_low = claim.ordered_kw < max(claim.consumer.min_kw - TINY, claim.start_kw, TINY)
+    return is_too_low or lost_kws >= WORTH_A_WRITE_S * claim.max_kw
 
 
 def _needed_kw(

@@ -23,6 +23,7 @@ class Wiring(Struct, frozen=True, kw_only=True):
 
     volts: float = 230.0
     phases: int = 3
+    neutral: bool = True
     fuse_a: float | None = None
     imbalance_a: float | None = None
     circuits: Mapping[str, Circuit] = {}
@@ -36,9 +37,10 @@ class Wiring(Struct, frozen=True, kw_only=True):
         """The most that an even load gets through the main fuses."""
         return (self.fuse_a or math.inf) / self.line_amps_per_kw
 
-    def loads(self, circuit: str | None, lines: Sequence[int], volts: float, known: bool) -> Loads:
+    def loads(
+        self, circuit: str | None, lines: Sequence[int], amps_per_kw: float, known: bool
+    ) -> Loads:
         """Until its `lines` are known, a vehicle may turn out to use the first one or two alone."""
-        amps_per_kw = 1000 / (volts * len(lines))
         names = [_fuse(name, line) for name in self._above(circuit) for line in lines]
         if self.fuse_a is not None:
             names += [MAINS[line] for line in lines]

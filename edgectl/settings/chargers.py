@@ -20,6 +20,10 @@ ChargerId: TypeAlias = Annotated[
         description="up to 64 letters (a to z), digits and * _ = : + | @ . -",
     ),
 ]
+StartTag: TypeAlias = Annotated[
+    str,
+    Meta(pattern=r"\A[!-~]{1,20}\Z", description="up to 20 letters (a to z), digits and signs"),
+]
 Rotation: TypeAlias = Literal["L1L2L3", "L2L3L1", "L3L1L2", "L1L3L2", "L2L1L3", "L3L2L1"]
 Protocol: TypeAlias = Literal["1.6", "2.0.1"]
 
@@ -100,6 +104,8 @@ class ChargerSettings(Table):
     min_amps: NonNegative | None = None
     default_energy_kwh: Positive | None = None
     default_stay_hours: Positive | None = None
+    auto_start_tag: StartTag | None = None
+    reserve_max_kw: bool = False
 
     password: Secret | None = None
     security_profile: Annotated[int, Meta(ge=1, le=3)] | None = None
@@ -123,6 +129,8 @@ class ChargerSettings(Table):
             raise Invalid("max_kw", cause, "Raise it, or state the charger's phases or min_amps")
         if self.fallback_kw is not None and self.fallback_kw > self.max_kw:
             raise Invalid("fallback_kw", "it is more than max_kw", "Lower it")
+        if self.reserve_max_kw and self.fallback_kw is not None:
+            raise Invalid("fallback_kw", "reserve_max_kw makes max_kw the fallback", "Remove it")
         if self.current == "dc" and self.rate_unit == "A":
             cause = "amps do not bound the power of a DC charger"
             raise Invalid("rate_unit", cause, "Remove it")
@@ -130,10 +138,26 @@ class ChargerSettings(Table):
             cause = f"security profile {self.security_profile} needs a password"
             raise Invalid("password", cause, 'Add password = { file = "path" }')
 
+    def lines(self, *, neutral: bool = True) -> tuple[int, ...]:
+        """The grid's phases, 0 to 2, on the charger's own L1, L2 and L3, as far as wired.
+
+        With no neutral, the current of a one-phase charger returns on a second line.
+        """
+        count = self.phases if neutral else max(2, self.phases)
+        return tuple(int(digit) - 1 for digit in self.rotation[1::2])[:count]
+
     @property
-    def lines(self) -> tuple[int, ...]:
-        """The grid's phases, 0 to 2, on the charger's own L1, L2 and L3, as far as wired."""
-        return tuple(int(digit) - 1 for digit in self.rotation[1::2])[: self.phases]
+    def amps_per_kw(self) -> float:
+        """On each of its lines, for a vehicle that loads them all."""
+        return 1000 / (self.volts * self.phases)
+
+    @property
+    def identity_upstream(self) -> str:
+        return self.upstream_id or self.id
+
+    @property
+    def stated_fallback_kw(self) -> float | None:
+        return self.max_kw if self.reserve_max_kw else self.fallback_kw
 
     @property
     def least_amps(self) -> float:
@@ -159,7 +183,7 @@ def check_chargers(
 ) -> None:
     """The rules across these tables, for the station file's own `__post_init__`."""
     _check_unique("chargers", "id", [charger.id for charger in chargers])
-    _check_unique("chargers", "upstream_id", [each.upstream_id or each.id for each in chargers])
+    _check_unique("chargers", "upstream_id", [each.identity_upstream for each in chargers])
     _check_unique(
         "chargers", "certificate_name", [each.certificate_name or each.id for each in chargers]
     )

@@ -25,12 +25,15 @@ def outlet_fallbacks_kw(
     consumers = [_consumer(charger, phased) for charger, _ in outlets]
     sharing = Sharing(consumers, room)
     for index, (charger, _) in enumerate(outlets):
-        if charger.fallback_kw:
-            sharing.give(index, charger.fallback_kw)
+        if charger.stated_fallback_kw:
+            sharing.give(index, charger.stated_fallback_kw)
             if fault := _fault(charger, consumers[index], room, sizes, wiring):
-                raise Invalid(f"chargers[{chargers.index(charger)}].fallback_kw", *fault)
+                key = "reserve_max_kw" if charger.reserve_max_kw else "fallback_kw"
+                raise Invalid(f"chargers[{chargers.index(charger)}].{key}", *fault)
 
-    unstated = [index for index, (charger, _) in enumerate(outlets) if charger.fallback_kw is None]
+    unstated = [
+        index for index, (charger, _) in enumerate(outlets) if charger.stated_fallback_kw is None
+    ]
     full = {room.tightest(consumers[index].loads) for index in unstated if not sharing.start(index)}
     goals_kw = [0.0] * len(outlets)
     for index in unstated:
@@ -42,9 +45,9 @@ def outlet_fallbacks_kw(
 
 
 def _consumer(charger: ChargerSettings, wiring: Wiring) -> Consumer:
-    balanced = charger.current == "dc"
-    loads = wiring.loads(charger.circuit, charger.lines, charger.volts, known=balanced)
-    return Consumer(loads, charger.lines, charger.min_kw)
+    lines, balanced = charger.lines(neutral=wiring.neutral), charger.current == "dc"
+    loads = wiring.loads(charger.circuit, lines, charger.amps_per_kw, known=balanced)
+    return Consumer(loads, lines, charger.min_kw)
 
 
 def _fault(
@@ -54,13 +57,15 @@ def _fault(
     sizes: dict[str, float],
     wiring: Wiring,
 ) -> tuple[str, str] | None:
-    if (charger.fallback_kw or 0) < charger.min_kw - _ROUNDING:
+    if (charger.stated_fallback_kw or 0) < charger.min_kw - _ROUNDING:
         return "it is below the minimum current", f"Set it to 0, or to at least {charger.min_kw:g}"
     if room.fits_kw(consumer.loads) > -_ROUNDING:
         return None
     name = GRID if room.left[GRID] < -_ROUNDING else room.tightest(consumer.loads)
     size, total = sizes[name], sizes[name] - room.left[name]
     remedy = "Lower the chargers' fallbacks, or leave them out to have them worked out"
+    if charger.reserve_max_kw:
+        remedy = "Raise grid.fallback_kw, or lower the charger's own maximum and its max_kw"
     if name == GRID:
         excess = f"{total:g} kW, more than the station's fallback of {size:g} kW"
     elif name in MAINS and size < (wiring.fuse_a or math.inf) - _ROUNDING:

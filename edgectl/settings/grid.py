@@ -1,5 +1,6 @@
 """The station file's [grid] and [[circuits]]: the connection, and the fuses below it."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -11,12 +12,15 @@ from edgectl.settings.plant import MeterSettings
 from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table
 from edgectl.text import listed, nearest, quoted
 
+VOLTS_TOLERANCE = 0.2
+
 
 class GridSettings(Table):
     limit_kw: Annotated[float, Meta(gt=0, le=1e6)]
     fallback_kw: NonNegative | None = None
     phases: Literal[1, 3] = 3
     volts: Annotated[float, Meta(ge=90, le=700)] = 230.0
+    neutral: bool = True
     fuse_a: Positive | None = None
     imbalance_a: Positive | None = None
     meter: MeterSettings | None = None
@@ -27,6 +31,8 @@ class GridSettings(Table):
         if self.fallback_kw is None and self.meter:
             remedy = "Set it to limit_kw less the most that the other load ever draws"
             raise Invalid("fallback_kw", "a site with a grid meter needs this key", remedy)
+        if not self.neutral and self.phases == 1:
+            raise Invalid("neutral", "the site has only one phase, and so one fuse", "Remove it")
         if self.imbalance_a and self.phases == 1:
             raise Invalid("imbalance_a", "the site has only one phase", "Remove it")
 
@@ -41,6 +47,7 @@ def wiring_of(grid: GridSettings, circuits: Sequence[CircuitSettings]) -> Wiring
     return Wiring(
         volts=grid.volts,
         phases=grid.phases,
+        neutral=grid.neutral,
         fuse_a=grid.fuse_a,
         imbalance_a=grid.imbalance_a,
         circuits={circuit.id: Circuit(circuit.fuse_a, circuit.parent) for circuit in circuits},
@@ -67,9 +74,23 @@ def check_wiring(
                 raise Invalid(f"circuits[{index}].parent", "circuits form a ring", remedy)
     for index, charger in enumerate(chargers):
         _check_known(f"chargers[{index}].circuit", charger.circuit, parents)
-        if max(charger.lines) >= grid.phases:
+        if max(charger.lines()) >= grid.phases:
             remedy = "Give the charger phases = 1 and no rotation, or correct grid.phases"
             raise Invalid(f"chargers[{index}].phases", "the site has only L1", remedy)
+        if not grid.neutral:
+            _check_volts(f"chargers[{index}].volts", charger, grid)
+
+
+def _check_volts(key: str, charger: ChargerSettings, grid: GridSettings) -> None:
+    """With no neutral it is easy to give the wrong one of two voltages, which differ by √3."""
+    if charger.phases == 1:
+        expected, which = math.sqrt(3) * grid.volts, "between two lines"
+    else:
+        expected, which = grid.volts, "from a line to the star point"
+    if charger.phases != 2 and abs(charger.volts / expected - 1) > VOLTS_TOLERANCE:
+        cause = f"with grid.volts = {grid.volts:g}, this charger has {expected:.0f} V {which}"
+        remedy = "For 230 V between lines, write volts = 133 for the grid and three-phase chargers"
+        raise Invalid(key, cause, remedy)
 
 
 def _check_known(key: str, name: str | None, circuits: dict[str, str | None]) -> None:

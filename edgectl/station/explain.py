@@ -2,6 +2,7 @@
 
 from datetime import datetime, tzinfo
 
+from edgectl.chargers.outlet import Hindrance
 from edgectl.control.records import Grant, Reason
 from edgectl.control.wiring import GRID
 from edgectl.station.plan import Plan
@@ -15,6 +16,17 @@ _CHARGING = {
     Reason.STORED: "charging from the battery",
     Reason.CHEAP: "charging while power is cheap",
     Reason.PEAK: "held to keep the month's peak down",
+}
+_HELD_AT_ZERO = {
+    Hindrance.TAG_REFUSED: "its tag was refused",
+    Hindrance.CAPPED_BY_BACK_END: "held by a charging profile of the back end",
+    Hindrance.AWAITS_AUTHORISATION: "waiting for a card or a remote start",
+}
+_NOT_DRAWING = {
+    Hindrance.CHARGER_STARTING: "the charger is giving no power yet",
+    Hindrance.VEHICLE_STARTING: "the vehicle is taking no power yet",
+    Hindrance.CHARGER_BLOCKS: "the charger is giving no power, though it may",
+    Hindrance.VEHICLE_ASLEEP: "the vehicle is taking no power, and may be asleep",
 }
 _BATTERY = {
     Reason.WIND: "storing surplus wind",
@@ -37,6 +49,8 @@ def why_outlet(
         return f"{turn}held by {_limit(held_by, grant)}"
     if visit.notes.mode is Mode.BOOST:
         return "boosted by the operator"
+    if not visit.outlet.may_pause:
+        return "charging at once: this vehicle does not wake from a pause"
     if plan is None or visit.deadline_s(now_s) is None:
         return "charging at once" if visit.demand else "charging at once: no departure is known"
     if not visit.pace.tried:
@@ -60,12 +74,16 @@ def why_battery(reason: Reason | None, grant: Grant) -> str:
 def _without_a_plan(visit: Visit) -> str | None:
     if not visit.outlet.online:
         return "the charger is out of reach, and goes to its fallback by itself"
+    if visit.outlet.hindrance in _HELD_AT_ZERO:
+        return _HELD_AT_ZERO[visit.outlet.hindrance]
     if not visit.outlet.controllable:
         return "the charger does not follow its limit"
     if visit.notes.mode is Mode.PAUSE:
         return "paused by the operator"
     if not visit.wants_power:
         return "charged as asked"
+    if visit.outlet.hindrance in _NOT_DRAWING:
+        return _NOT_DRAWING[visit.outlet.hindrance]
     return "the vehicle is taking no power" if visit.pace.appetite_kw == 0 else None
 
 

@@ -1,7 +1,9 @@
 """The guard loop's cycle: follow the plan as far as the limits allow at this moment."""
 
+from msgspec.structs import replace
+
 from edgectl.chargers.charge_points import ChargePoints
-from edgectl.chargers.outlet import OutletKey
+from edgectl.chargers.outlet import Hindrance, OutletKey
 from edgectl.control.estimates import Overdraft
 from edgectl.control.guard import Claim, Limit, Supply, guard, room_under
 from edgectl.control.sharing import TINY, Room
@@ -10,6 +12,13 @@ from edgectl.station.plan import Plan
 from edgectl.station.site import Readings, Site
 from edgectl.station.sources import Sources
 from edgectl.station.visits import Visit, Visits
+
+_NOT_STARTED = (
+    Hindrance.AWAITS_AUTHORISATION,
+    Hindrance.CHARGER_STARTING,
+    Hindrance.VEHICLE_STARTING,
+)
+"""With these, drawing nothing does not show what a vehicle would take."""
 
 
 class Guard:
@@ -29,9 +38,10 @@ class Guard:
         """Returns the most that the site may now draw from the grid, with no further message."""
         seen = self.site.seen
         visits = self._by_urgency(now_s, wall_s)
-        claims = [self._claim(visit, plan, now_s, wall_s) for visit in visits]
         supply = self.sources.supply(seen, plan, _load_kw(seen, visits), now_s)
         limits = self.site.limits(grant_kw)
+        whole = room_under(limits, supply.wind_kw + supply.backing_kw)
+        claims = [self._claim(visit, plan, whole, now_s, wall_s) for visit in visits]
         owed_kw = grant_kw - self._overdraft.allowed_kw(grant_kw, seen.grid_kw, now_s)
         limits[GRID] = _lowered(limits[GRID], owed_kw, claims, supply)
         orders = guard(claims, limits, supply)
@@ -54,7 +64,8 @@ class Guard:
         steered = [visit for visit in self.visits if visit.outlet.controllable]
         for visit in steered:
             outlet = visit.outlet
-            power_kw, limit_kw = outlet.power_kw if outlet.settled else None, outlet.limit_kw or 0.0
+            is_telling = outlet.settled and outlet.hindrance not in _NOT_STARTED
+            power_kw, limit_kw = outlet.power_kw if is_telling else None, outlet.limit_kw or 0.0
             visit.pace = visit.pace.after_reading(power_kw, limit_kw, outlet.max_kw, now_s)
         return sorted(steered, key=lambda visit: visit.pace.rank(visit.slack_s(wall_s), now_s))
 
@@ -70,20 +81,28 @@ class Guard:
         self._charge_points.limit(visit.outlet.key, kw)
         visit.pace = visit.pace.after_order(kw, now_s)
 
-    def _claim(self, visit: Visit, plan: Plan | None, now_s: float, wall_s: float) -> Claim:
-        outlet, pace = visit.outlet, visit.pace
+    def _claim(
+        self, visit: Visit, plan: Plan | None, whole: Room, now_s: float, wall_s: float
+    ) -> Claim:
+        """A vehicle's own minimum counts if it fits the `whole` room, and so may get a turn."""
+        outlet, pace, consumer = visit.outlet, visit.pace, self.site.consumer(visit.outlet)
+        if consumer.min_kw < outlet.vehicle_min_kw <= whole.fits_kw(consumer.loads):
+            consumer = replace(consumer, min_kw=outlet.vehicle_min_kw)
         must_kw, wanted_kw = _wishes_kw(visit, plan, wall_s)
-        wanted_kw = min(outlet.max_kw, pace.steady_kw(wanted_kw, outlet.min_kw, now_s))
+        wanted_kw = min(outlet.max_kw, pace.steady_kw(wanted_kw, consumer.min_kw, now_s))
+        start_kw = min(outlet.start_kw, outlet.max_kw) if wanted_kw else 0.0
+        wanted_kw = max(wanted_kw, start_kw)
         return Claim(
-            consumer=self.site.consumer(outlet),
+            consumer=consumer,
             max_kw=outlet.max_kw,
             must_kw=must_kw,
-            useful_kw=pace.useful_kw(wanted_kw, outlet.min_kw),
+            useful_kw=pace.useful_kw(wanted_kw, consumer.min_kw),
             wanted_kw=wanted_kw,
             ordered_kw=pace.ordered_kw,
             ordered_for_s=now_s - pace.ordered_s,
             held_kw=outlet.held_kw,
             floor_kw=outlet.floor_kw,
+            start_kw=start_kw,
         )
 
 

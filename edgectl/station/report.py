@@ -113,9 +113,10 @@ class Report:
             power_kw=_rounded(outlet.power_kw),
             limit_kw=_rounded(outlet.limit_kw),
             max_kw=round(outlet.max_kw, 3),
-            phases=len(outlet.lines) if visit and outlet.lines_known else None,
+            phases=outlet.phases if visit and outlet.lines_known else None,
             why=why,
             session=session,
+            limit_state=outlet.stage,
         )
 
 

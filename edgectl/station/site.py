@@ -94,7 +94,8 @@ class Site:
         return self.seen
 
     def consumer(self, outlet: OutletState) -> Consumer:
-        return self._consumer(outlet.key.charger, outlet.lines, outlet.lines_known, outlet.min_kw)
+        loads = outlet.lines, outlet.amps_per_kw, outlet.lines_known
+        return self._consumer(outlet.key.charger, *loads, outlet.min_kw)
 
     def limits(self, grant_kw: float) -> dict[str, Limit]:
         """What is left for outlets that take orders, beside all that the others may draw."""
@@ -137,10 +138,14 @@ class Site:
                 self._beyond_kw[outlet.key] = beyond_kw if beyond_kw > _STANDBY_KW else 0.0
 
     def _make_consumer(
-        self, charger_id: str, lines: tuple[int, ...], known: bool, min_kw: float
+        self,
+        charger_id: str,
+        lines: tuple[int, ...],
+        amps_per_kw: float,
+        known: bool,
+        min_kw: float,
     ) -> Consumer:
-        charger = self._chargers[charger_id]
-        loads = self._wiring.loads(charger.circuit, lines, charger.volts, known)
+        loads = self._wiring.loads(self._chargers[charger_id].circuit, lines, amps_per_kw, known)
         return Consumer(loads, lines, min_kw)
 
     def _supplied_kw(
@@ -180,10 +185,9 @@ class Site:
             if not outlet.lines_known:
                 low_kw, reported_kw, high_kw = 0.0, 0.0, outlet.held_kw
             for line in outlet.lines if high_kw else ():
-                amps_per_kw = self._amps_per_kw(outlet)
-                least[MAINS[line]] += low_kw * amps_per_kw
-                most[MAINS[line]] += high_kw * amps_per_kw
-                unreported[MAINS[line]] += (high_kw - reported_kw) * amps_per_kw
+                least[MAINS[line]] += low_kw * outlet.amps_per_kw
+                most[MAINS[line]] += high_kw * outlet.amps_per_kw
+                unreported[MAINS[line]] += (high_kw - reported_kw) * outlet.amps_per_kw
 
         metered = {GRID: meter.power_kw} | dict(zip(MAINS, meter.line_amps or (), strict=False))
         estimates = {
@@ -207,11 +211,8 @@ class Site:
         for outlet in outlets if self._wiring.imbalance_a is not None else ():
             if outlet.lines_known and len(outlet.lines) < 3:
                 for line in outlet.lines:
-                    amps[line] += _bounds_kw(outlet)[0] * self._amps_per_kw(outlet)
+                    amps[line] += _bounds_kw(outlet)[0] * outlet.amps_per_kw
         return amps
-
-    def _amps_per_kw(self, outlet: OutletState) -> float:
-        return 1000 / (self._chargers[outlet.key.charger].volts * len(outlet.lines))
 
 
 def takes_orders(outlet: OutletState) -> bool:

@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 from edgectl.alerts import Alerts
 from edgectl.chargers.charge_points import ChargePoints
+from edgectl.chargers.context import Context
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock
 from edgectl.control.policies import Policy
@@ -231,8 +232,9 @@ def _charge_points(
     traces: Traces,
 ) -> ChargePoints:
     fallbacks_kw = {OutletKey(*key): kw for key, kw in settings.outlet_fallbacks_kw().items()}
-    ocpp, chargers, tags = settings.ocpp, settings.chargers, settings.tags
-    return ChargePoints(ocpp, chargers, tags, fallbacks_kw, journal, clock, alerts, wake, traces)
+    ocpp, tags, neutral = settings.ocpp, settings.tags, settings.grid.neutral
+    context = Context(ocpp, tags, journal, clock, alerts, wake, traces, neutral=neutral)
+    return ChargePoints(settings.chargers, fallbacks_kw, context)
 
 
 def _plant(

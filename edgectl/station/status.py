@@ -48,6 +48,7 @@ class OutletStatus(Struct, frozen=True, kw_only=True):
     phases: int | None
     why: str | None
     session: SessionStatus | None
+    limit_state: str | None
 
 
 class GridStatus(Struct, frozen=True, kw_only=True):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from msgspec import Struct
 from msgspec.structs import replace
 
-from edgectl.chargers.outlet import OutletKey, OutletState, Session
+from edgectl.chargers.outlet import Hindrance, OutletKey, OutletState, Session
 from edgectl.control.pacing import Pace
 from edgectl.settings.station import StationSettings
 from edgectl.station.status import Mode, Source
@@ -39,10 +39,15 @@ class Visit:
     def __init__(
         self, outlet: OutletState, session: Session, default: Demand, notes: Notes, now_s: float
     ) -> None:
-        self.pace = Pace(arrived_s=now_s).after_order(outlet.limit_kw or 0.0, now_s)
         self.over = False
-        self._default = default
+        self.arrive(outlet, default, now_s)
         self.update(outlet, session, notes)
+
+    def arrive(self, outlet: OutletState, default: Demand, now_s: float) -> None:
+        """Count the vehicle as new. One that waits for its card has no use for power until then."""
+        pace = Pace(arrived_s=now_s).after_order(outlet.limit_kw or 0.0, now_s)
+        self.pace = replace(pace, appetite_kw=0.0, tried=True) if _waits(outlet) else pace
+        self._default = default
 
     def update(self, outlet: OutletState, session: Session, notes: Notes) -> None:
         self.outlet, self.session, self.notes = outlet, session, notes
@@ -61,6 +66,8 @@ class Visit:
         """None for a vehicle that is to be charged promptly."""
         demand = self.demand
         if demand is None or demand.departure_s is None or self.needed_kwh is None:
+            return None
+        if not self.outlet.may_pause:
             return None
         return demand.departure_s if 0 < demand.departure_s - now_s <= LONGEST_STAY_S else None
 
@@ -123,6 +130,9 @@ class Visits:
                 visit = self._visits.get(outlet.key)
                 if visit is None or visit.id != session.id:
                     visit, arrived = self._welcome(outlet, session, now_s), True
+                elif (visit.session.tag, _waits(visit.outlet)) != (session.tag, _waits(outlet)):
+                    visit.arrive(outlet, self._default(outlet, session), now_s)
+                    arrived = True
                 visit.update(outlet, session, visit.notes)
                 visits[outlet.key] = visit
         changed = arrived or len(visits) != len(self._visits)
@@ -139,10 +149,17 @@ class Visits:
         self._memory.set(_KEY + visit.id, visit.notes)
 
     def _welcome(self, outlet: OutletState, session: Session, now_s: float) -> Visit:
+        notes = self._memory.get(_KEY + session.id, Notes) or Notes()
+        return Visit(outlet, session, self._default(outlet, session), notes, now_s)
+
+    def _default(self, outlet: OutletState, session: Session) -> Demand:
         charger = self._chargers[outlet.key.charger]
         tag = self._tags.get((session.tag or "").casefold(), charger)
         energy_kwh = tag.default_energy_kwh or charger.default_energy_kwh
         stay_hours = tag.default_stay_hours or charger.default_stay_hours
         departure_s = None if stay_hours is None else session.start_s + stay_hours * 3600
-        notes = self._memory.get(_KEY + session.id, Notes) or Notes()
-        return Visit(outlet, session, Demand(Source.DEFAULT, energy_kwh, departure_s), notes, now_s)
+        return Demand(Source.DEFAULT, energy_kwh, departure_s)
+
+
+def _waits(outlet: OutletState) -> bool:
+    return outlet.hindrance is Hindrance.AWAITS_AUTHORISATION

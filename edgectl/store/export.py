@@ -15,7 +15,7 @@ from edgectl.store.schema import Damaged, format_of, is_damage
 from edgectl.store.sessions import session_from
 from edgectl.text import spreadsheet_safe
 
-HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason\n"
+HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason,flag\n"
 
 
 def stored_sessions(path: Path) -> Iterator[SessionRecord]:
@@ -49,6 +49,7 @@ def csv_lines(sessions: Iterable[SessionRecord], zone: tzinfo) -> str:
             None if session.energy_kwh is None else f"{session.energy_kwh:.3f}",
             _inert(session.tag),
             _inert(session.stop_reason),
+            _inert(session.flag),
         )
         for session in sessions
     )

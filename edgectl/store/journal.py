@@ -105,6 +105,10 @@ class Journal:
             self._report("writing", "the disk is too slow: changes wait in memory")
         return done.done() and done.result()
 
+    def commit_soon(self) -> None:
+        """Begin a commit that nobody waits for."""
+        self._wanted.set()
+
     async def _keep_writing(self) -> None:
         """Commits that come while one is being written share the next write."""
         flush_at_s, last = self._clock.monotonic() + self._flush_s, False

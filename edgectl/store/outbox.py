@@ -1,7 +1,7 @@
 """Chargers' messages that wait for the back end, in order for each charger."""
 
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from msgspec.structs import astuple
 
@@ -37,21 +37,33 @@ class Outbox:
             self._alerts.report("journal", "outbox", complaint)
         return message
 
-    def first(self, charger: str) -> Message | None:
-        return next(iter(self._by_charger.get(charger, {}).values()), None)
+    def chargers(self) -> list[str]:
+        """Those that have messages waiting."""
+        return [charger for charger, messages in self._by_charger.items() if messages]
 
-    def waiting(self, charger: str) -> list[Message]:
-        return list(self._by_charger.get(charger, {}).values())
+    def waiting(self, charger: str) -> Collection[Message]:
+        """The oldest first. It is a view, so the outbox must not change while it is read."""
+        return self._by_charger.get(charger, {}).values()
 
-    def remove(self, message: Message) -> None:
+    def move(self, old: str, new: str) -> None:
+        """Give one charger's messages to another, in the order in which they all came."""
+        messages = sorted([*self.waiting(old), *self.waiting(new)], key=astuple)
+        for message in messages:
+            self.remove(message)
+        for message in messages:
+            self.put(new, message.text, expendable=message.expendable)
+
+    def remove(self, message: Message) -> bool:
+        """True if it has reached the disk, where it stays until the next commit."""
         if self._kind_of(message).get(message.id) != message:
-            return
+            return False
         del self._by_charger[message.charger][message.id]
         del self._kind_of(message)[message.id]
         self._bytes -= len(message.text) + _OVERHEAD_BYTES
         self._backlog.delete("outbox", message.id)
         if self._bytes < self._max_bytes / 2:
             self._alerts.clear("journal", "outbox")
+        return self._backlog.deletes("outbox", message.id)
 
     def load(self, rows: Iterable[Row]) -> None:
         """What was stored goes before what came while the file could not be opened."""

@@ -22,6 +22,11 @@ class SessionRecord(Struct, frozen=True, kw_only=True):
     stop_reason: str | None = None
     notes: dict[str, Any] = {}
 
+    @property
+    def flag(self) -> str | None:
+        """Why its energy may be wrong, in words."""
+        return str(self.notes["flag"]) if self.notes.get("flag") else None
+
 
 class SlotRecord(Struct, frozen=True, kw_only=True):
     """One slot's decision. `greedy_cost` is what charging at once would have cost instead."""

@@ -12,12 +12,14 @@ from edgectl.store.database import Row
 from edgectl.store.records import SessionRecord
 from edgectl.store.schema import Damaged
 
+MAX_FOUND = 8
+
 _ID_EPOCH_S = 1_700_000_000
 _HIGHEST_GUESS = 2**31 - 10**8  # OCPP 1.6 has 32 bits for a transaction id.
 
 
 class Sessions:
-    """`start`, `update` and `stop` are safe on the disk once `Journal.commit` has returned."""
+    """What `start` and `update` change is safe on the disk once `Journal.commit` has returned."""
 
     def __init__(self, backlog: Backlog, select: Select) -> None:
         self._backlog, self._select = backlog, select
@@ -29,7 +31,7 @@ class Sessions:
     def running(self) -> Mapping[int, SessionRecord]:
         return self._running
 
-    async def start(
+    def start(
         self,
         charger: str,
         outlet: int,
@@ -38,9 +40,6 @@ class Sessions:
         tag: str | None = None,
         notes: Mapping[str, Any] | None = None,
     ) -> SessionRecord:
-        """A reference that this charger has used before gives that session, even if it is over."""
-        if known := await self.find(charger, reference):
-            return known
         self._last_id += 1
         session = SessionRecord(
             id=self._last_id,
@@ -53,32 +52,28 @@ class Sessions:
         )
         return self._store(session)
 
-    def progress(self, session_id: int, **fields: Any) -> None:
-        """Change a running session cheaply: it is written at the next periodic flush."""
-        if session := self._running.get(session_id):
-            self._running[session_id] = replace(session, **fields)
-            self._progressed.add(session_id)
+    def progress(self, session: SessionRecord, **fields: Any) -> SessionRecord:
+        """Change a session cheaply: if it is running, it is written at the next periodic flush."""
+        if session.id not in self._running:
+            return self.update(session, **fields)
+        self._running[session.id] = session = replace(self._running[session.id], **fields)
+        self._progressed.add(session.id)
+        return session
 
     def update(self, session: SessionRecord, **fields: Any) -> SessionRecord:
         """Change a session, running or over."""
         return self._store(replace(self._running.get(session.id, session), **fields))
 
-    def stop(
-        self, session_id: int, end_s: float, energy_kwh: float | None, reason: str | None = None
-    ) -> SessionRecord | None:
-        """None if it is not running. An unknown energy leaves the last that was known."""
-        if (session := self._running.get(session_id)) is None:
-            return None
-        energy_kwh = session.energy_kwh if energy_kwh is None else energy_kwh
-        return self.update(session, end_s=end_s, energy_kwh=energy_kwh, stop_reason=reason)
-
     async def get(self, session_id: int) -> SessionRecord | None:
         if not 0 < session_id <= self._last_id:
             return None
-        return await self._first(id=session_id)
+        if running := self._running.get(session_id):
+            return running
+        return next(iter(await self._matching(id=session_id)), None)
 
-    async def find(self, charger: str, reference: str) -> SessionRecord | None:
-        return await self._first(charger=charger, reference=reference)
+    async def find(self, charger: str, reference: str) -> list[SessionRecord]:
+        """The charger's latest sessions under a reference, running or over, the newest first."""
+        return await self._matching(charger=charger, reference=reference)
 
     async def newest(self, limit: int, before_id: int | None = None) -> list[SessionRecord]:
         """A page of sessions, the latest first."""
@@ -117,23 +112,25 @@ class Sessions:
         self._backlog.put("sessions", (*astuple(session)[:-1], notes))
         return session
 
-    async def _first(self, **wanted: object) -> SessionRecord | None:
-        if session := self._first_in_memory(wanted):
-            return session
+    async def _matching(self, **wanted: object) -> list[SessionRecord]:
         where = " AND ".join(f"{column} = ?" for column in wanted)
-        rows = await self._select(f"SELECT * FROM sessions WHERE {where}", *wanted.values())
-        # It may have started while the disk was asked.
-        return self._first_in_memory(wanted) or next(iter(_readable(rows)), None)
+        query = f"SELECT * FROM sessions WHERE {where} ORDER BY id DESC LIMIT {MAX_FOUND}"
+        # Memory is asked before and after the disk, as a session may move there meanwhile.
+        before = self._in_memory(wanted)
+        stored = _readable(await self._select(query, *wanted.values()))
+        by_id = {each.id: each for each in (*stored, *before, *self._in_memory(wanted))}
+        return [by_id[each] for each in sorted(by_id, reverse=True)[:MAX_FOUND]]
 
-    def _first_in_memory(self, wanted: Mapping[str, object]) -> SessionRecord | None:
+    def _in_memory(self, wanted: Mapping[str, object]) -> list[SessionRecord]:
         *others, (column, value) = wanted.items()
         index = SessionRecord.__struct_fields__.index(column)
         running = [each for each in self._running.values() if getattr(each, column) == value]
         unwritten = [row for row in self._backlog.rows("sessions").values() if row[index] == value]
-        for session in running + _readable(unwritten):
-            if all(getattr(session, name) == other for name, other in others):
-                return session
-        return None
+        return [
+            session
+            for session in _readable(unwritten) + running
+            if all(getattr(session, name) == other for name, other in others)
+        ]
 
     async def _page(self, clause: str, edge: int, limit: int, sign: int) -> list[SessionRecord]:
         unwritten = self._backlog.rows("sessions").values()

@@ -29,16 +29,16 @@ LEASE_S = 60
 ROTATIONS = ("L1L2L3", "L2L3L1", "L3L1L2")
 
 
-def _as_ordered(_outlet, transaction, _now_s):
-    return transaction.order.amps if transaction.order else 0.0
+def _as_ordered(limit, _from_s, _to_s):
+    return limit.order.amps if limit.order else 0.0
 
 
 SABOTAGES = {
-    "leases": {"edgectl.chargers.profiles.expiring": lambda *_: None},
+    "leases": {"edgectl.chargers.limits.profiles.expiring": lambda *_: None},
     # Raises go out at once, and a lowering counts as done when it is ordered.
     "lower-before-raise": {
         "edgectl.control.guard._step_towards": lambda _, targets_kw, __: targets_kw,
-        "edgectl.chargers.live_outlet.LiveOutlet._held_amps": _as_ordered,
+        "edgectl.chargers.limits.outlet_limit.OutletLimit.worst_case_amps": _as_ordered,
     },
 }
 

@@ -12,8 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ocpp.messages import MessageType
 
-from edgectl.chargers.energy import Register
-from edgectl.chargers.samples import read_samples
+from edgectl.chargers.sessions.samples import read_samples
 from edgectl.chargers.wire import frames, schemas
 from edgectl.clock import iso_time
 from edgectl.settings.chargers import UpstreamSettings
@@ -204,18 +203,3 @@ def test_a_doubtful_sample_goes_and_its_neighbours_stay(power, kw):
     [read] = read_samples(values, print)
 
     assert (read.register_kwh, read.power_kw) == (1.5, pytest.approx(kw))
-
-
-@given(
-    st.lists(st.integers(0, 500), min_size=3, max_size=30),
-    st.sampled_from([0.0, 2.5, 1e6, 4_294_967.295]),
-    st.data(),
-)
-def test_one_wild_reading_does_not_change_a_sessions_energy(rises_wh, wild_kwh, data):
-    readings = [9000 + sum(rises_wh[:count]) / 1000 for count in range(len(rises_wh) + 1)]
-    readings.insert(data.draw(st.integers(1, len(rises_wh))), wild_kwh)
-    register = Register()
-    for minute, kwh in enumerate(readings):
-        register.add(kwh, 60.0 * minute, 11.0)
-
-    assert register.energy_kwh == pytest.approx(sum(rises_wh) / 1000, abs=1e-6)

@@ -174,14 +174,29 @@ async def test_a_session_that_we_cannot_name_counts_at_the_fallback(rig):
     assert rig.outlet().held_kw == FALLBACK_KW
 
 
-async def test_after_a_reboot_a_session_is_unlimited_until_its_profiles_are_back(rig):
+@pytest.mark.parametrize("version", ["1.6", "2.0.1"])
+async def test_after_a_boot_the_limit_is_renewed_first_and_nothing_more_is_held(rig, version):
+    await rig.start()
+    peer = await rig.charging(6.9, version=version)
+    peer.requests.clear()
+    await peer.boot()
+    for _ in range(200):
+        assert rig.outlet().held_kw == approx(6.9)
+        await asyncio.sleep(0.05)
+
+    assert [action for action, _ in peer.requests[:2]] == 2 * ["SetChargingProfile"]
+    assert [profile["periods"][0] for profile in peer.profiles()] == [(0, 10)]
+    assert "TxProfile" in str(peer.requests[0])
+
+
+async def test_a_limit_that_is_not_confirmed_after_a_boot_counts_as_lost(rig):
     await rig.start()
     peer = await rig.charging(6.9)
+    peer.replies["*"] = SILENCE
     await peer.boot()
-    assert rig.outlet().held_kw == MAX_KW
-    await asyncio.sleep(7)
+    await asyncio.sleep(3.1)
 
-    assert (len(peer.profiles()), rig.outlet().held_kw) == (2, approx(6.9))
+    assert rig.outlet().held_kw == MAX_KW
 
 
 @pytest.mark.parametrize("error_s", [-1.8e9, -7200, -90, -20, 45, 7200])

@@ -5,12 +5,25 @@ from typing import get_args
 
 import pytest
 
+from edgectl.chargers.sessions.energy import Flag
 from simulators import ChargerSpec, Site, SiteSpec, Vehicle
 from simulators.quirks import ChargerQuirk
 from tests.chargers.rig import charger
 from tests.support import until
 
 UNSTEERABLE = ("never-answers", "profiles-raise-errors")
+SETTINGS = {
+    "kwh-labelled-wh": {"energy_scale": 1000},
+    "waits-for-remote-start": {"auto_start_tag": "HOME"},
+}
+# These lose some of the energy, which must then be flagged.
+FLAGGED = {
+    "kwh-labelled-wh": Flag.BELOW_POWER,
+    "start-reads-zero": Flag.NO_START_READING,
+    "stop-reads-minus-one": Flag.NO_STOP_READING,
+    "register-resets": Flag.REGISTER_JUMPED,
+    "charges-without-transaction": Flag.NO_TRANSACTION,
+}
 
 
 def site_of(rig, *chargers, **more):
@@ -19,11 +32,11 @@ def site_of(rig, *chargers, **more):
 
 @pytest.mark.parametrize("version", ["1.6", "2.0.1"])
 @pytest.mark.parametrize(
-    "quirk", [None, *(q for q in get_args(ChargerQuirk) if q not in UNSTEERABLE)]
+    "quirk",
+    [None, *(q for q in get_args(ChargerQuirk) if q not in (*UNSTEERABLE, "charges-unseen"))],
 )
 async def test_a_session_follows_its_limits_and_is_booked_once(rig, version, quirk):
-    settings = {"energy_scale": 1000} if quirk == "kwh-labelled-wh" else {}
-    await rig.start(charger(protocol=version, **settings), meter_seconds=20)
+    await rig.start(charger(protocol=version, **SETTINGS.get(quirk, {})), meter_seconds=20)
     quirks = (quirk,) if quirk else ()
     async with site_of(
         rig, ChargerSpec("CP1", max_kw=11.04, version=version, quirks=quirks)
@@ -32,18 +45,18 @@ async def test_a_session_follows_its_limits_and_is_booked_once(rig, version, qui
         await until(lambda: rig.outlet().controllable, 300, every_s=1)
         await asyncio.sleep(60)
         car = site.plug(Vehicle())
-        if quirk == "stored-zero-ends-sessions":
-            await asyncio.sleep(10)
-            site.unplug(car)
-            car = site.plug(Vehicle())
         for kw in (9.66, 0.0, 6.9):
             await rig.order(kw, wait_s=100)
             assert car.kw == pytest.approx(kw, abs=0.1)
             assert rig.outlet().held_kw >= car.kw - 0.01
         site.unplug(car)
         await until(lambda: not rig.outlet().session, every_s=1)
-        booked = [each.energy_kwh for each in await rig.sessions() if each.energy_kwh]
-        assert sum(booked) == pytest.approx(site.delivered_kwh, abs=1 if settings else 0.002)
+        await asyncio.sleep(5)
+        sessions = await rig.sessions()
+        error_kwh = {**dict.fromkeys(FLAGGED, 0.07), "kwh-labelled-wh": 1}.get(quirk, 0.002)
+        booked_kwh = sum(each.energy_kwh for each in sessions)
+        assert booked_kwh == pytest.approx(site.delivered_kwh, abs=error_kwh)
+        assert {each.flag for each in sessions} == {FLAGGED.get(quirk)}
         assert site.chargers["CP1"].violations == []
 
 

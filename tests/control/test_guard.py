@@ -12,7 +12,9 @@ PLAIN = Wiring()
 
 
 def claim(max_kw=11.04, *, lines=THREE, wiring=PLAIN, circuit=None, held_kw=0.0, **changes):
-    consumer = Consumer(wiring.loads(circuit, lines, 230, True), lines, 1.38 * len(lines))
+    consumer = Consumer(
+        wiring.loads(circuit, lines, 1000 / 230 / len(lines), True), lines, 1.38 * len(lines)
+    )
     prompt = Claim(
         consumer=consumer,
         max_kw=max_kw,

@@ -110,6 +110,6 @@ def test_worked_out_fallbacks_fit_each_phase_and_fuse(kinds, fallback_kw, fuse_a
     shares = list(zip(fleet, fallbacks_kw(settings), strict=True))
     assert all(kw == 0 or each.min_kw - 1e-6 <= kw <= each.max_kw + 1e-6 for each, kw in shares)
     for line in range(3):
-        on_line = [(each, kw / each.phases) for each, kw in shares if line in each.lines]
+        on_line = [(each, kw / each.phases) for each, kw in shares if line in each.lines()]
         assert sum(kw for _, kw in on_line) <= fallback_kw / 3 + 1e-5
         assert sum(kw for each, kw in on_line if each.circuit) <= fuse_a * 0.23 + 1e-5

@@ -19,8 +19,8 @@ async def add_sessions(journal, days):
     """One a day from 1970 on, of a page each."""
     for day in days:
         notes = {"padding": "x" * 3500}
-        session = await journal.sessions.start("CP1", 1, str(day), day * DAY_S, notes=notes)
-        journal.sessions.stop(session.id, day * DAY_S + 1, 1.0)
+        session = journal.sessions.start("CP1", 1, str(day), day * DAY_S, notes=notes)
+        journal.sessions.update(session, end_s=day * DAY_S + 1, energy_kwh=1.0)
     await journal.commit()
 
 

@@ -39,7 +39,7 @@ async def test_on_a_full_disk_the_reserve_goes_to_sessions_alone(opened, disk, p
     async with opened() as journal:
         disk.capacity = disk.used()
         for number in range(50):
-            await journal.sessions.start("CP1", 1, str(number), 0.0)
+            journal.sessions.start("CP1", 1, str(number), 0.0)
             journal.past.add_reading(Reading(time_s=number))
             assert await journal.commit()
             await asyncio.sleep(60)
@@ -54,11 +54,11 @@ async def test_on_a_full_disk_the_reserve_goes_to_sessions_alone(opened, disk, p
 async def test_past_the_reserve_it_answers_from_memory_and_writes_later(opened, disk, path, alerts):
     async with opened() as journal:
         disk.capacity = 0
-        session = await journal.sessions.start("CP1", 1, "a", 0.0)
+        session = journal.sessions.start("CP1", 1, "a", 0.0)
         assert not await journal.commit()
-        ended = journal.sessions.stop(session.id, 1.0, 2.0)
+        ended = journal.sessions.update(session, end_s=1.0, energy_kwh=2.0)
         assert not await journal.commit()
-        assert await journal.sessions.start("CP1", 1, "a", 0.0) == ended
+        assert await journal.sessions.find("CP1", "a") == [ended]
         assert "writing" in kinds(alerts)
         disk.capacity = float("inf")
         await until(lambda: not kinds(alerts), 60, 1)
@@ -68,11 +68,11 @@ async def test_past_the_reserve_it_answers_from_memory_and_writes_later(opened, 
 async def test_an_id_that_never_reached_the_disk_is_not_given_again(opened, disk):
     async with opened() as journal:
         disk.capacity = 0
-        lost = await journal.sessions.start("CP1", 1, "a", 0.0)
+        lost = journal.sessions.start("CP1", 1, "a", 0.0)
     disk.capacity = float("inf")
     async with opened() as journal:
         assert not journal.sessions.running
-        assert lost.id < (await journal.sessions.start("CP1", 1, "b", 0.0)).id < 2**31
+        assert lost.id < journal.sessions.start("CP1", 1, "b", 0.0).id < 2**31
 
 
 async def test_what_waits_for_the_disk_is_bounded(opened, disk, alerts, monkeypatch):
@@ -88,12 +88,12 @@ async def test_what_waits_for_the_disk_is_bounded(opened, disk, alerts, monkeypa
 
 async def test_it_starts_without_its_folder_and_merges_when_that_is_back(opened, path, alerts):
     async with opened() as journal:
-        earlier = await journal.sessions.start("CP1", 1, "earlier", 0.0)
+        earlier = journal.sessions.start("CP1", 1, "earlier", 0.0)
         journal.outbox.put("CP1", "first")
     away = path.parent.rename(path.parent.with_name("away"))
     path.parent.touch()
     async with opened() as journal:
-        later = await journal.sessions.start("CP2", 1, "later", 0.0)
+        later = journal.sessions.start("CP2", 1, "later", 0.0)
         journal.outbox.put("CP1", "second")
         assert not await journal.commit()
         path.parent.unlink()
@@ -107,10 +107,10 @@ async def test_it_starts_without_its_folder_and_merges_when_that_is_back(opened,
 
 async def test_a_journal_that_is_deleted_in_use_is_begun_again(opened, path):
     async with opened() as journal:
-        await journal.sessions.start("CP1", 1, "a", 0.0)
+        journal.sessions.start("CP1", 1, "a", 0.0)
         await journal.commit()
         shutil.rmtree(path.parent)
-        await journal.sessions.start("CP1", 2, "b", 0.0)
+        journal.sessions.start("CP1", 2, "b", 0.0)
         assert await journal.commit()
         assert references(path) == ["a", "b"]
 
@@ -124,9 +124,9 @@ async def test_a_hung_disk_stalls_neither_the_loop_nor_later_answers(
         with monkeypatch.context() as hung:
             hung.setattr(Database, "write", lambda *call: moving.wait() and write(*call))
             hung.setattr(journal_module, "PATIENCE_S", 0.05)
-            await journal.sessions.start("CP1", 1, "a", 0.0)
+            journal.sessions.start("CP1", 1, "a", 0.0)
             assert not await journal.commit()
-        await journal.sessions.start("CP1", 2, "b", 0.0)
+        journal.sessions.start("CP1", 2, "b", 0.0)
         assert not await asyncio.wait_for(journal.commit(), 1)
         assert kinds(alerts) == {"writing"}
         moving.set()
@@ -159,12 +159,12 @@ DAMAGE = {
 @pytest.mark.parametrize("damage", DAMAGE)
 async def test_a_damaged_journal_is_set_aside_unchanged(opened, path, alerts, damage):
     async with opened() as journal:
-        old = await journal.sessions.start("CP1", 1, "old", 0.0)
+        old = journal.sessions.start("CP1", 1, "old", 0.0)
     DAMAGE[damage](path)
     damaged = path.read_bytes()
     async with opened() as journal:
         await until(lambda: kinds(alerts) == {"damaged"})
-        assert (await journal.sessions.start("CP1", 2, "new", 0.0)).id > old.id
+        assert journal.sessions.start("CP1", 2, "new", 0.0).id > old.id
         assert await journal.commit()
     assert set_aside(path).read_bytes() == damaged
     assert references(path)[-1] == "new"
@@ -175,7 +175,7 @@ async def test_its_log_goes_with_it_unmerged(opened, path, alerts, tmp_path):
         for second in range(5000):
             journal.past.add_reading(Reading(time_s=second, grid_kw=0.5))
     async with opened() as journal:
-        await journal.sessions.start("CP1", 1, "only in the log", 0.0)
+        journal.sessions.start("CP1", 1, "only in the log", 0.0)
         await journal.commit()
         crashed = shutil.copytree(path.parent, tmp_path / "crashed")
     shutil.rmtree(path.parent)

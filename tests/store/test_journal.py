@@ -32,10 +32,10 @@ def writes(monkeypatch):
 
 async def test_a_start_and_a_stop_are_in_the_file_once_committed(opened, path):
     async with opened() as journal:
-        session = await journal.sessions.start("CP1", 2, "a", 100.0, "TAG", {"meter_wh": 5})
+        session = journal.sessions.start("CP1", 2, "a", 100.0, "TAG", {"meter_wh": 5})
         assert await journal.commit()
         assert list(stored_sessions(path)) == [session]
-        ended = journal.sessions.stop(session.id, 200.0, 7.5, "Local")
+        ended = journal.sessions.update(session, end_s=200.0, energy_kwh=7.5, stop_reason="Local")
         assert await journal.commit()
         assert list(stored_sessions(path)) == [ended]
         assert (ended.end_s, ended.energy_kwh, journal.sessions.running) == (200, 7.5, {})
@@ -45,8 +45,8 @@ async def test_everything_is_picked_up_after_a_restart(opened):
     slot = SlotRecord(time_s=600, price_per_mwh=-5.0, cost=0.25, greedy_cost=0.5)
     reading, arrival = Reading(time_s=60, grid_kw=np.float32(3.5)), Arrival(10, 900, 20, 11)
     async with opened() as journal:
-        session = await journal.sessions.start("CP1", 1, "a", 100.0)
-        journal.sessions.progress(session.id, energy_kwh=1.5, notes={"phases": [1]})
+        session = journal.sessions.start("CP1", 1, "a", 100.0)
+        journal.sessions.progress(session, energy_kwh=1.5, notes={"phases": [1]})
         message = journal.outbox.put("CP1", "[2]")
         journal.memory.set("accepts/CP1", ["A"])
         journal.past.add_slot(slot)
@@ -55,35 +55,32 @@ async def test_everything_is_picked_up_after_a_restart(opened):
     async with opened() as journal:
         [running] = journal.sessions.running.values()
         assert (running.energy_kwh, running.notes) == (1.5, {"phases": [1]})
-        assert journal.outbox.waiting("CP1") == [message]
+        assert list(journal.outbox.waiting("CP1")) == [message]
         assert journal.memory.get("accepts/CP1", list[str]) == ["A"]
         assert await journal.past.slots(0, 1000) == [slot]
         assert await journal.past.readings(0, 1000) == [Reading(time_s=60, grid_kw=3.5)]
         assert await journal.past.arrivals(0, 1000) == [arrival]
-        assert (await journal.sessions.start("CP1", 1, "b", 300.0)).id == session.id + 1
+        assert journal.sessions.start("CP1", 1, "b", 300.0).id == session.id + 1
 
 
-async def test_a_repeated_start_or_stop_counts_once_even_after_a_restart(opened, path):
+async def test_sessions_are_found_by_reference_in_memory_and_on_the_disk(opened):
     async with opened() as journal:
-        twins = await asyncio.gather(*(journal.sessions.start("CP1", 1, "a", 1.0) for _ in "12"))
-        assert twins[0] == twins[1]
-        ended = journal.sessions.stop(twins[0].id, 2.0, 5.0)
-        assert await journal.sessions.start("CP1", 1, "a", 1.0) == ended
+        ended = journal.sessions.update(journal.sessions.start("CP1", 1, "a", 1.0), end_s=2.0)
+        assert await journal.sessions.find("CP1", "a") == [ended]
     async with opened() as journal:
-        assert await journal.sessions.start("CP1", 1, "a", 1.0) == ended
-        assert journal.sessions.stop(ended.id, 3.0, 9.0) is None
+        again = journal.sessions.start("CP1", 1, "a", 3.0)
+        journal.sessions.start("CP2", 1, "a", 3.0)
+        assert await journal.sessions.find("CP1", "a") == [again, ended]
         assert await journal.sessions.get(ended.id) == ended
         assert await journal.sessions.get(10**30) is None
-        assert (await journal.sessions.start("CP2", 1, "a", 1.0)).id != ended.id
-    assert [each.charger for each in stored_sessions(path)] == ["CP1", "CP2"]
 
 
 async def test_meter_values_and_readings_wait_for_the_flush(opened, writes, path):
     async with opened(flush_seconds=300) as journal:
-        session = await journal.sessions.start("CP1", 1, "a", 0.0)
+        session = journal.sessions.start("CP1", 1, "a", 0.0)
         await journal.commit()
         for second in range(1, 602):
-            journal.sessions.progress(session.id, energy_kwh=second / 100)
+            journal.sessions.progress(session, energy_kwh=second / 100)
             journal.past.add_reading(Reading(time_s=second // 60 * 60))
             await asyncio.sleep(1)
         assert len(writes) == 3
@@ -104,7 +101,7 @@ async def test_commits_at_one_moment_share_a_write(opened, writes):
     async with opened() as journal:
 
         async def start(number):
-            await journal.sessions.start(f"CP{number}", 1, "a", 0.0)
+            journal.sessions.start(f"CP{number}", 1, "a", 0.0)
             return await journal.commit()
 
         assert all(await asyncio.gather(*map(start, range(100))))
@@ -116,13 +113,13 @@ async def test_queries_see_what_is_not_yet_written(opened):
         journal.past.add_slot(SlotRecord(time_s=0, cost=1))
         journal.past.add_slot(SlotRecord(time_s=600, cost=1))
         for number in range(5):
-            await journal.sessions.start("CP1", 1, str(number), 0.0)
+            journal.sessions.start("CP1", 1, str(number), 0.0)
     async with opened() as journal:
         journal.past.add_slot(SlotRecord(time_s=600, cost=2))
         journal.past.add_slot(SlotRecord(time_s=1200, cost=3))
         assert [slot.cost for slot in await journal.past.slots(0, 600)] == [1, 2]
-        await journal.sessions.start("CP1", 1, "new", 0.0)
-        journal.sessions.stop(5, 9.0, 1.0)
+        journal.sessions.start("CP1", 1, "new", 0.0)
+        journal.sessions.update(journal.sessions.running[5], end_s=9.0, energy_kwh=1.0)
         newest = await journal.sessions.newest(3)
         assert [(each.id, each.end_s) for each in newest] == [(6, None), (5, 9), (4, None)]
         assert [each.id for each in await journal.sessions.newest(9, before_id=3)] == [2, 1]
@@ -156,8 +153,8 @@ async def test_a_full_outbox_drops_meter_values_before_starts_and_stops(opened, 
 async def test_the_file_keeps_to_its_bound_and_sheds_readings_first(opened, path):
     async with opened(max_mb=4) as journal:
         for day in range(70):
-            session = await journal.sessions.start("CP1", 1, str(day), day * 86_400.0)
-            journal.sessions.stop(session.id, day * 86_400.0 + 1, 1.0)
+            session = journal.sessions.start("CP1", 1, str(day), day * 86_400.0)
+            journal.sessions.update(session, end_s=day * 86_400.0 + 1, energy_kwh=1.0)
             for minute in range(day * 1440, (day + 1) * 1440):
                 journal.past.add_reading(
                     Reading(
@@ -177,24 +174,24 @@ async def test_the_file_keeps_to_its_bound_and_sheds_readings_first(opened, path
 
 async def test_at_its_bound_it_keeps_running_sessions_and_reuses_no_id(opened, path):
     async with opened(max_mb=4) as journal:
-        running = await journal.sessions.start("CP0", 1, "first", 0.0)
+        running = journal.sessions.start("CP0", 1, "first", 0.0)
         for number in range(1500):
-            last = await journal.sessions.start("CP1", 1, str(number), 0.0, notes={"n": "x" * 3500})
-            journal.sessions.stop(last.id, 1.0, 1.0)
+            last = journal.sessions.start("CP1", 1, str(number), 0.0, notes={"n": "x" * 3500})
+            journal.sessions.update(last, end_s=1.0, energy_kwh=1.0)
             if number % 50 == 0:
                 await journal.commit()
     assert path.stat().st_size <= 4 << 20
     async with opened(max_mb=4) as journal:
         assert journal.sessions.running == {running.id: running}
         assert await journal.sessions.get(running.id + 1) is None
-        assert (await journal.sessions.start("CP1", 1, "next", 0.0)).id == last.id + 1
+        assert journal.sessions.start("CP1", 1, "next", 0.0).id == last.id + 1
 
 
 async def test_one_row_that_cannot_be_stored_costs_no_other(opened, path):
     async with opened() as journal:
-        await journal.sessions.start("CP1", 10**30, "a", 0.0)
-        await journal.sessions.start("CP1", 1, "\ud800", 0.0)
-        await journal.sessions.start("CP1", 1, "c", 0.0)
+        journal.sessions.start("CP1", 10**30, "a", 0.0)
+        journal.sessions.start("CP1", 1, "\ud800", 0.0)
+        journal.sessions.start("CP1", 1, "c", 0.0)
         assert await journal.commit()
     assert [each.reference for each in stored_sessions(path)] == ["c"]
 
@@ -208,7 +205,7 @@ async def test_a_second_process_on_the_same_journal_is_refused(opened):
 
 async def test_an_older_format_is_migrated_and_a_newer_one_left_alone(opened, path, monkeypatch):
     async with opened() as journal:
-        session = await journal.sessions.start("CP1", 1, "a", 0.0)
+        session = journal.sessions.start("CP1", 1, "a", 0.0)
     with monkeypatch.context() as upgrade:
         upgrade.setattr(schema, "MIGRATIONS", (*schema.MIGRATIONS, "CREATE TABLE later (x)"))
         async with opened() as journal:
@@ -233,10 +230,11 @@ def test_a_crash_at_any_point_keeps_exactly_what_was_committed(tmp_path_factory,
             assert [(each.reference, each.end_s is None) for each in stored] == [*expected.items()]
             while steps and steps[0][0] != "crash":
                 action, number = steps.pop(0)
-                session = await journal.sessions.start("CP1", 1, str(number), 0.0)
+                known = await journal.sessions.find("CP1", str(number))
+                session = known[0] if known else journal.sessions.start("CP1", 1, str(number), 0.0)
                 expected.setdefault(str(number), True)
                 if action == "stop":
-                    journal.sessions.stop(session.id, 1.0, 1.0)
+                    journal.sessions.update(session, end_s=1.0, energy_kwh=1.0)
                     expected[str(number)] = False
                 assert await journal.commit()
             return shutil.copytree(folder, tmp_path_factory.mktemp("j"), dirs_exist_ok=True)

@@ -1,145 +1,91 @@
-"""What a version of OCPP has to supply, and what the versions have in common."""
+"""What the versions of OCPP have in common in how they take a charger's calls."""
 
+import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import ClassVar
 
 from edgectl.chargers.back_end import BackEnd
 from edgectl.chargers.charger import Charger
-from edgectl.chargers.profiles import Profile
-from edgectl.chargers.samples import Sample, read_samples
+from edgectl.chargers.dialects.requests import Requests
+from edgectl.chargers.reports import Reports
+from edgectl.chargers.sessions.samples import Sample, read_samples
 from edgectl.chargers.wire import schemas
 from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.link import Answer, CallError, Request
+from edgectl.chargers.wire.link import Answer, Call, CallError
 from edgectl.chargers.wire.times import format_time
-from edgectl.settings.chargers import Protocol, TagSettings
+from edgectl.settings.chargers import Protocol
 
-# Configuration goes by its 1.6 name in both versions.
-RATE_UNITS = "ChargingScheduleAllowedChargingRateUnit"
-MAX_PERIODS = "ChargingScheduleMaxPeriods"
-MEASURANDS = "MeterValuesSampledData"
-METER_INTERVAL = "MeterValueSampleInterval"
-HEARTBEAT_INTERVAL = "HeartbeatInterval"
-
-OUR_RESERVATIONS = 2**31 - 1000
-"""An outlet has one reservation at most. Its id is this plus the outlet's number."""
-
-
-class Setting(NamedTuple):
-    value: str
-    readonly: bool = False
-
-
-class Requests(ABC):
-    """Our calls, in one version's words. Outlet 0 stands for the whole charger."""
-
-    @abstractmethod
-    def read_settings(self, keys: Sequence[str]) -> Request: ...
-
-    @abstractmethod
-    def settings_in(self, answer: Payload) -> dict[str, Setting]:
-        """By key, in lower case."""
-
-    @abstractmethod
-    def change_setting(self, key: str, value: str) -> Request: ...
-
-    @abstractmethod
-    def set_profile(self, profile: Profile) -> Request: ...
-
-    @abstractmethod
-    def clear_profiles(self, purpose: str, outlet: int | None = None) -> Request: ...
-
-    @abstractmethod
-    def ask_status(self, outlet: int) -> Request: ...
-
-    @abstractmethod
-    def ask_progress(self, outlet: int) -> Request:
-        """For a message that names the outlet's transaction."""
-
-    @abstractmethod
-    def send_tags(self, version: int, tags: Sequence[TagSettings]) -> Request: ...
-
-    @abstractmethod
-    def reserve(self, outlet: int, tag: str, until_s: float) -> Request: ...
-
-    @abstractmethod
-    def start(self, outlet: int, tag: str) -> Request: ...
-
-    @abstractmethod
-    def stop(self, wire_id: str) -> Request: ...
-
-    @abstractmethod
-    def unlock(self, outlet: int) -> Request: ...
-
-    @abstractmethod
-    def reset(self, *, hard: bool) -> Request: ...
-
-    def cancel_reservation(self, outlet: int) -> Request:
-        return Request("CancelReservation", {"reservationId": OUR_RESERVATIONS + outlet})
-
-    def ask_heartbeat(self) -> Request:
-        return Request("TriggerMessage", {"requestedMessage": "Heartbeat"})
-
-    def ask_tags_version(self) -> Request:
-        return Request("GetLocalListVersion", {})
-
-    def status_in(self, answer: Payload) -> str | None:
-        return answer.get("status")
+log = logging.getLogger(__name__)
 
 
 class Dialect(ABC):
-    """Turns a charger's calls into changes of its outlets, and answers them."""
+    """Reads a charger's calls as reports on its outlets and sessions, and answers them."""
 
     protocol: Protocol
     requests: Requests
     declined: ClassVar[Mapping[str, Payload]]
     """Answers to what only a back end could grant."""
 
-    def __init__(self, charger: Charger, back_end: BackEnd) -> None:
-        self._charger, self._back_end = charger, back_end
-        self._contact, self._ledger = charger.contact, charger.ledger
+    def __init__(self, charger: Charger, reports: Reports, back_end: BackEnd) -> None:
+        self._charger, self._reports, self._back_end = charger, reports, back_end
+        self._state, self._sessions, self._context = (
+            charger.state,
+            charger.sessions,
+            charger.context,
+        )
         self._handlers = self._own_handlers()
         self._handlers.update(BootNotification=self._boot, Heartbeat=self._heartbeat)
 
-    def handle(self, action: str, payload: Payload) -> Answer:
-        if handler := self._handlers.get(action):
-            return handler(Request(action, payload))
-        if action in self.declined:
-            return self._ask_or_decline(Request(action, payload))
-        if not schemas.response(self.protocol, action).may_be_empty:
-            raise CallError("NotSupported", f"{action} is not for a charger to send")
-        self._back_end.tell(Request(action, payload))
-        return {}
+    def handle(self, call: Call) -> Answer:
+        if handler := self._handlers.get(call.action):
+            return handler(call)
+        if call.action in self.declined:
+            return self._ask_or_decline(call)
+        if not schemas.response(self.protocol, call.action).may_be_empty:
+            raise CallError("NotSupported", f"{call.action} is not for a charger to send")
+        return self._back_end.forward(call)
 
     @abstractmethod
-    def _own_handlers(self) -> dict[str, Callable[[Request], Answer]]: ...
+    def _own_handlers(self) -> dict[str, Callable[[Call], Answer]]: ...
 
     @abstractmethod
     def _identity(self, boot: Payload) -> tuple[str | None, str | None, str | None]:
         """Vendor, model and firmware."""
 
-    async def _boot(self, request: Request) -> Payload:
+    async def _boot(self, call: Call) -> Payload:
         self._charger.on_boot(False)
-        self._charger.restarted(*self._identity(request.payload))
-        heartbeat_s = self._charger.around.ocpp.heartbeat_s
-        answer = await self._back_end.ask(request) or {"status": "Accepted", "interval": 0}
+        self._charger.boot(*self._identity(call.payload))
+        heartbeat_s = self._context.ocpp.heartbeat_s
+        answer = await self._back_end.ask(call) or {"status": "Accepted", "interval": 0}
         if answer["status"] == "Accepted":
             answer["interval"] = min(max(0, answer["interval"]) or heartbeat_s, heartbeat_s)
+        log.debug("%s: its boot is %s", self._charger.settings.id, answer["status"])
         self._charger.on_boot(answer["status"] != "Rejected")
-        return answer | {"currentTime": format_time(self._contact.clock.tell())}
+        return answer | {"currentTime": format_time(self._state.clock.tell())}
 
-    def _heartbeat(self, request: Request) -> Payload:
+    def _heartbeat(self, call: Call) -> Payload:
         """The time is always ours, as our schedules are written in it."""
-        self._back_end.tell(request)
-        return {"currentTime": format_time(self._contact.clock.tell())}
+        self._back_end.forward(call)
+        return {"currentTime": format_time(self._state.clock.tell())}
 
-    async def _ask_or_decline(self, request: Request) -> Payload:
-        return await self._back_end.ask(request) or self.declined[request.action]
+    async def _ask_or_decline(self, call: Call) -> Payload:
+        return await self._back_end.ask(call) or self.declined[call.action]
+
+    async def _forwarded(self, call: Call) -> Payload:
+        answer = self._back_end.forward(call)
+        return answer if isinstance(answer, dict) else await answer
+
+    def _judged(self, tag: str, info: Payload | None) -> Payload:
+        """What the charger is told of a tag: the back end's `info`, or else our own verdict."""
+        info = info or {"status": self._back_end.verdict(tag)}
+        self._context.tags.note_verdict(self._charger.settings.id, tag, info["status"])
+        return info
 
     def _samples(self, meter_values: list[Payload]) -> list[tuple[Sample, float]]:
         """Each with its age."""
-        samples = read_samples(meter_values, self._contact.deviates)
-        observe = self._contact.clock.observe
+        samples = read_samples(meter_values, self._state.deviates)
+        observe = self._state.clock.observe
         if len(samples) == 1:
             return [(samples[0], observe(samples[0].stamp_s))]
         # Only the newest of a batch says anything of the charger's clock.

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
-from edgectl.chargers.back_end import BackEnd
-from edgectl.chargers.charger import Charger
+from edgectl.chargers.charger_clock import LIVE_S
 from edgectl.chargers.dialects.base import Dialect
 from edgectl.chargers.dialects.v16_requests import Requests16
 from edgectl.chargers.live_outlet import LiveOutlet
-from edgectl.chargers.samples import Sample, read_samples
-from edgectl.chargers.skew import LIVE_S
-from edgectl.chargers.tags import tag_key
-from edgectl.chargers.transaction import Transaction
+from edgectl.chargers.sessions import matching
+from edgectl.chargers.sessions.charger_sessions import End, Start
+from edgectl.chargers.sessions.index import reference_of
+from edgectl.chargers.sessions.matching import LONGEST_TAG_16, Stop, usable_id
+from edgectl.chargers.sessions.samples import Sample, read_samples
+from edgectl.chargers.sessions.tags import shown_tag, tag_key
+from edgectl.chargers.sessions.transaction import Transaction
 from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.link import Answer, Request
+from edgectl.chargers.wire.link import Answer, Call
 from edgectl.chargers.wire.times import parse_time
 
 
@@ -25,12 +27,7 @@ class Dialect16(Dialect):
         "SignCertificate": {"status": "Rejected"},
     }
 
-    def __init__(self, charger: Charger, back_end: BackEnd) -> None:
-        super().__init__(charger, back_end)
-        self._earliest: dict[int, tuple[str, Sample]] = {}
-        """By outlet: the first reading of a transaction that we do not know."""
-
-    def _own_handlers(self) -> dict[str, Callable[[Request], Answer]]:
+    def _own_handlers(self) -> dict[str, Callable[[Call], Answer]]:
         return {
             "Authorize": self._authorize,
             "StatusNotification": self._status,
@@ -46,166 +43,160 @@ class Dialect16(Dialect):
             boot.get("firmwareVersion"),
         )
 
-    async def _authorize(self, request: Request) -> Payload:
-        answer = await self._back_end.ask(request)
-        return answer or self._tag_info(request.payload.get("idTag", ""))
+    async def _authorize(self, call: Call) -> Payload:
+        answer = await self._back_end.ask(call) or {}
+        return {"idTagInfo": self._judged(call.payload.get("idTag", ""), answer.get("idTagInfo"))}
 
-    def _status(self, request: Request) -> Payload:
-        payload = request.payload
-        self._contact.clock.observe(parse_time(payload.get("timestamp")))
+    def _status(self, call: Call) -> Answer:
+        payload = call.payload
+        self._state.clock.observe(parse_time(payload.get("timestamp")))
         number, status = payload.get("connectorId"), payload.get("status")
         if status and (outlet := self._charger.outlet(number)):
-            self._charger.set_status(outlet, status)
+            self._reports.status(outlet, status)
         elif status and number == 0:
             fault = f"it reports a fault ({payload.get('errorCode', 'no code')})"
-            self._contact.alert("fault", fault if status == "Faulted" else None)
-        self._back_end.tell(request)
-        return {}
+            self._state.alert("fault", fault if status == "Faulted" else None)
+        return self._back_end.forward(call)
 
-    def _meter_values(self, request: Request) -> Answer:
-        payload = request.payload
-        samples, wire_id = self._samples(payload.get("meterValue", [])), _wire_id(payload)
+    def _meter_values(self, call: Call) -> Answer:
+        payload = call.payload
+        samples = self._samples(payload.get("meterValue", []))
+        wire_id = usable_id(payload.get("transactionId"))
         outlet = self._charger.outlet(payload.get("connectorId"))
-        if wire_id:
-            self._back_end.keep(request)
-            outlet = self._ledger.running(wire_id) or outlet
-        else:
-            self._back_end.tell(request)
-        if outlet is None or not samples:
-            return {}
-        if wire_id and not (outlet.transaction and outlet.transaction.notes.wire_id == wire_id):
-            return self._meter_stranger(outlet, wire_id, samples)
-        for sample, age_s in samples:
-            outlet.measure(sample, age_s)
-        return {}
+        if named := wire_id and self._sessions.named(wire_id):
+            outlet = self._charger.outlets.get(named.record.outlet)
+        elif wire_id and outlet and samples:
+            return self._meter_other_id(call, outlet, wire_id, samples)
+        elif "transactionId" in payload and outlet and outlet.transaction:
+            call = _renamed(call, outlet.transaction)
+        if outlet:
+            self._reports.samples(outlet, samples)
+        return self._back_end.forward(call)
 
-    async def _meter_stranger(
-        self, outlet: LiveOutlet, wire_id: str, samples: list[tuple[Sample, float]]
+    async def _meter_other_id(
+        self, call: Call, outlet: LiveOutlet, wire_id: str, samples: list[tuple[Sample, float]]
     ) -> Payload:
-        """Readings of a transaction that is not the one we have on that outlet."""
-        async with self._ledger.turn:
-            number, known = outlet.key.outlet, await self._ledger.find(wire_id)
-            if self._earliest.get(number, ("",))[0] != wire_id:
-                self._earliest[number] = wire_id, samples[0][0]
-            if samples[-1][1] > LIVE_S or (known and (known.is_over or outlet.transaction)):
-                return {}
-            if outlet.transaction:
-                self._contact.deviates("names a transaction by another id than it was given")
-                outlet.transaction.notes.wire_id = wire_id
-                outlet.transaction.save()
-            else:
-                earliest = self._earliest[number][1]
-                adopted = known or await self._ledger.adopt(number, wire_id, earliest.stamp_s)
-                self._ledger.attach(adopted, 0.0, live=True)
-                if not known and earliest is not samples[0][0]:
-                    outlet.measure(earliest, 2 * LIVE_S)
-            for sample, age_s in samples:
-                outlet.measure(sample, age_s)
-            await self._charger.around.journal.commit()
-        return {}
+        """Readings under an id that is not running: late ones, an idle outlet's under its last id,
+        or those of a transaction that began, or goes on, without our knowing."""
+        sessions, (newest, age_s) = self._sessions, samples[-1]
+        async with sessions.turn:
+            known = next(iter(await sessions.index.by_id(wire_id)), None)
+            running = outlet.transaction
+            if known and self._is_late(known, newest, age_s, running):
+                for sample, _ in samples:
+                    sessions.count(known, sample)
+            elif running and running.record.reference and age_s <= LIVE_S:
+                self._state.deviates("names a transaction by another id than it was given")
+                call = _renamed(call, sessions.change(running, alias="" if known else wire_id))
+                self._reports.samples(outlet, samples)
+            elif age_s <= LIVE_S:
+                is_charging = self._reports.is_charging(outlet, newest)
+                if is_charging and known and not known.is_over:
+                    sessions.attach(known, live=True)
+                elif is_charging and not known:
+                    await self._reports.adopt(outlet, reference_of(wire_id), wire_id)
+                self._reports.samples(outlet, samples)
+                if is_charging:
+                    await self._context.journal.commit()
+        return await self._forwarded(call)
 
-    async def _start(self, request: Request) -> Payload:
-        payload, clock = request.payload, self._charger.around.clock
+    def _is_late(
+        self, known: Transaction, sample: Sample, age_s: float, running: Transaction | None
+    ) -> bool:
+        """Whether a reading is from the time of a transaction that has been closed."""
+        at_s = self._state.clock.stamp_or_now(sample.stamp_s)
+        if (stop_s := known.notes.energy.stop_s) is not None:
+            return at_s <= stop_s
+        return at_s <= running.notes.energy.start_s if running else age_s > LIVE_S
+
+    async def _start(self, call: Call) -> Payload:
+        payload, sessions = call.payload, self._sessions
         stamp_s, tag = parse_time(payload.get("timestamp")), payload.get("idTag", "")
-        age_s = self._contact.clock.observe(stamp_s)
-        began_s = clock.monotonic() - age_s
+        age_s = self._state.clock.observe(stamp_s)
         outlet = self._charger.outlet(payload.get("connectorId") or None)
-        number = outlet.key.outlet if outlet else _small(payload.get("connectorId"))
-        start_wh = _register_wh(payload, "meterStart")
+        number, start_wh = outlet.key.outlet if outlet else 0, _register_wh(payload, "meterStart")
         # What is sent again after a lost answer is the same in all of these.
-        reference = f"{number} {tag_key(tag)[:20]} {start_wh} {stamp_s or clock.now() // 60}"
-        async with self._ledger.turn:
-            transaction, is_new = await self._ledger.begin(number, reference, stamp_s, _shown(tag))
-            answer = self._tag_info(tag)
-            if is_new:
-                answer = await self._open(transaction, request, start_wh, stamp_s) or answer
+        moment = stamp_s or self._context.clock.now() // 60
+        reference = f"{number} {tag_key(tag)[:LONGEST_TAG_16]} {start_wh} {moment}"
+        async with sessions.turn:
+            if known := await sessions.index.by_reference(reference):
+                self._state.deviates("sends StartTransaction again")
+                transaction, info = known[0], {"status": known[0].notes.verdict}
             else:
-                self._contact.deviates("sends StartTransaction again")
-                await self._charger.around.journal.commit()
-            self._ledger.attach(transaction, clock.monotonic() - began_s, live=age_s <= LIVE_S)
-        if not is_new and (answer["idTagInfo"]["status"] == "Accepted") == transaction.notes.denied:
-            answer = {
-                "idTagInfo": {"status": "Invalid" if transaction.notes.denied else "Accepted"}
-            }
-        return answer | {"transactionId": int(transaction.notes.wire_id)}
+                kwh = None if start_wh is None else start_wh / 1000
+                start = Start(number, reference, "", stamp_s, age_s, shown_tag(tag) or None, kwh)
+                transaction, info = await self._open(call, start)
+            if not (known and transaction.notes.provisional and age_s > LIVE_S):
+                sessions.attach(transaction, live=age_s <= LIVE_S and not known)
+            await self._context.journal.commit()
+        return {"idTagInfo": info, "transactionId": int(transaction.notes.wire_id)}
 
-    async def _open(
-        self,
-        transaction: Transaction,
-        request: Request,
-        start_wh: int | None,
-        stamp_s: float | None,
-    ) -> Payload | None:
-        notes, tag = transaction.notes, request.payload.get("idTag", "")
-        notes.wire_id, notes.start_seen = str(self._back_end.new_id(transaction)), True
-        notes.denied = self._back_end.verdict(tag) != "Accepted"
-        if start_wh is not None:
-            scale = self._charger.settings.energy_scale
-            notes.register.begin(start_wh * scale / 1000, stamp_s or transaction.record.start_s)
-        transaction.save()
-        if answer := await self._back_end.record(request, transaction):
-            notes.denied = answer["idTagInfo"]["status"] != "Accepted"
-            if answer["transactionId"] > 0:
-                notes.wire_id = str(answer["transactionId"])
-            transaction.save()
-            await self._charger.around.journal.commit()
-        return answer
+    async def _open(self, call: Call, start: Start) -> tuple[Transaction, Payload]:
+        sessions, tag = self._sessions, call.payload.get("idTag", "")
+        transaction = await sessions.open(start)
+        wire_id, verdict = (
+            str(self._back_end.new_id(transaction)),
+            self._back_end.verdict_at_start(tag),
+        )
+        transaction = sessions.change(transaction, wire_id=wire_id, verdict=verdict)
+        answer = await self._back_end.record(call, transaction) or {}
+        info = self._judged(tag, answer.get("idTagInfo") or {"status": verdict})
+        wire_id = str(answer.get("transactionId", wire_id))
+        return sessions.change(transaction, wire_id=wire_id, verdict=info["status"]), info
 
-    async def _stop(self, request: Request) -> Payload:
-        payload = request.payload
-        stamp_s, stop_wh = parse_time(payload.get("timestamp")), _register_wh(payload, "meterStop")
-        self._contact.clock.observe(stamp_s)
-        stop_kwh = stop_wh / 1000 if stop_wh else self._closing_kwh(payload, stop_wh)
-        async with self._ledger.turn:
-            wire_id = _wire_id(payload)
-            transaction = await self._ledger.find(wire_id) if wire_id else None
-            transaction = transaction or await self._only_match(payload, stamp_s, stop_kwh)
+    async def _stop(self, call: Call) -> Payload:
+        payload, answer = call.payload, None
+        stamp_s, tag = parse_time(payload.get("timestamp")), payload.get("idTag", "")
+        age_s = self._state.clock.observe(stamp_s)
+        samples = read_samples(payload.get("transactionData", []), self._state.deviates)
+        end = End(stamp_s, _stop_kwh(payload, samples), payload.get("reason"))
+        async with self._sessions.turn:
+            transaction = await self._stopped_by(payload, end)
             if transaction is None:
-                self._contact.deviates("stops a transaction that cannot be identified")
-                await self._back_end.record(request, None, wait=False)
+                self._note_unknown_stop(payload)
+                answer = await self._back_end.record(call, None)
             elif transaction.is_over:
-                await self._charger.around.journal.commit()
+                await self._context.journal.commit()
             else:
-                self._ledger.finish(transaction, stamp_s, stop_kwh, payload.get("reason"))
-                named = payload | {"transactionId": int(transaction.notes.wire_id)}
-                await self._back_end.record(Request(request.action, named), transaction, wait=False)
-        return {"idTagInfo": {"status": "Accepted"}} if "idTag" in payload else {}
+                for sample in samples:
+                    self._sessions.count(transaction, sample)
+                transaction = self._reports.stop(transaction, end, age_s)
+                if transaction.notes.wire_id:
+                    call = _renamed(call, transaction)
+                answer = await self._back_end.record(call, transaction)
+        if answer is not None or "idTag" not in payload:
+            return answer or {}
+        verdict = self._back_end.verdict_at_stop(tag)
+        return {"idTagInfo": {"status": verdict}} if verdict else {}
 
-    def _closing_kwh(self, payload: Payload, otherwise: float | None) -> float | None:
-        """For a stop whose `meterStop` is missing or zero."""
-        samples = read_samples(payload.get("transactionData", []), self._contact.deviates)
-        return next((s.register_kwh for s in reversed(samples) if s.register_kwh), otherwise)
+    async def _stopped_by(self, payload: Payload, end: End) -> Transaction | None:
+        settings, wire_id = self._charger.settings, usable_id(payload.get("transactionId"))
+        at_s = self._state.clock.stamp_or_now(end.stamp_s)
+        kwh = end.kwh and end.kwh * settings.energy_scale
+        stop = Stop(wire_id, payload.get("idTag", ""), at_s, kwh)
+        for transaction in await self._sessions.index.by_id(wire_id) if wire_id else ():
+            if matching.is_own_stop(stop, transaction, settings.max_kw):
+                return transaction
+        self._state.deviates("stops transactions by another id than it was given")
+        recent = await self._sessions.index.recent()
+        repeated = (each for each in recent if matching.is_stopped_by(stop, each))
+        unfinished = await self._sessions.unfinished()
+        return next(repeated, None) or matching.only_fit(stop, unfinished, settings.max_kw)
 
-    async def _only_match(
-        self, payload: Payload, stamp_s: float | None, stop_kwh: float | None
-    ) -> Transaction | None:
-        """The one transaction that a stop with no usable id can be for."""
-        tag, settings = tag_key(payload.get("idTag", ""))[:20], self._charger.settings
-        if _wire_id(payload) and not tag:
-            return None
-        end_s = self._contact.clock.on_our_calendar(stamp_s)
-
-        def fits(transaction: Transaction) -> bool:
-            record, register = transaction.record, transaction.notes.register
-            if (tag and tag != tag_key(record.tag or tag)[:20]) or end_s < record.start_s - 1:
-                return False
-            if stop_kwh is None or register.first_kwh is None:
-                return True
-            return register.could_end_at(stop_kwh * settings.energy_scale, end_s, settings.max_kw)
-
-        matches = [each for each in await self._ledger.unfinished() if fits(each)]
-        matches = [each for each in matches if each.record.end_s is None] or matches
-        self._contact.deviates("stops transactions by another id than it was given")
-        return matches[0] if len(matches) == 1 else None
-
-    def _tag_info(self, tag: str) -> Payload:
-        return {"idTagInfo": {"status": self._back_end.verdict(tag)}}
+    def _note_unknown_stop(self, payload: Payload) -> None:
+        self._state.deviates("stops a transaction that cannot be identified")
+        message = (
+            f"it has stopped a transaction that the station cannot identify, at a register of "
+            f"{_register_wh(payload, 'meterStop')} Wh: look for its energy in the charger's own log"
+        )
+        self._state.alert("unknown stop", message)
 
 
-def _wire_id(payload: Payload) -> str | None:
-    """Chargers that never got an id put in 0, -1, or what -1 becomes in their kind of integer."""
-    number = payload.get("transactionId", 0)
-    return str(int(number)) if 0 < number < 2**31 - 1 and number != 0xFFFF else None
+def _renamed(call: Call, transaction: Transaction) -> Call:
+    """The call under the id that its transaction was given, or it would not be billed."""
+    if not transaction.notes.wire_id:
+        return call
+    return call._replace(raw=call.raw | {"transactionId": int(transaction.notes.wire_id)})
 
 
 def _register_wh(payload: Payload, key: str) -> int | None:
@@ -213,9 +204,10 @@ def _register_wh(payload: Payload, key: str) -> int | None:
     return int(wh) if wh is not None and 0 <= wh < 1e15 else None
 
 
-def _small(number: int | None) -> int:
-    return int(number) if number and 0 < number < 1000 else 0
-
-
-def _shown(tag: str) -> str | None:
-    return "".join(filter(str.isprintable, tag)).strip() or None
+def _stop_kwh(payload: Payload, samples: list[Sample]) -> float | None:
+    """Where `meterStop` is missing or zero, a sample from the moment of the stop stands in."""
+    if stop_wh := _register_wh(payload, "meterStop"):
+        return stop_wh / 1000
+    stamp_s = parse_time(payload.get("timestamp")) or 0.0
+    closing = (each for each in reversed(samples) if (each.stamp_s or 0.0) >= stamp_s - 2)
+    return next((each.register_kwh for each in closing if each.register_kwh), stop_wh)

@@ -2,17 +2,29 @@
 
 from collections.abc import Sequence
 
-from edgectl.chargers.dialects.base import OUR_RESERVATIONS, Requests, Setting
-from edgectl.chargers.profiles import Profile
+from edgectl.chargers.dialects import requests
+from edgectl.chargers.dialects.requests import OUR_RESERVATIONS, Requests, Setting
+from edgectl.chargers.limits.forms import Purpose
+from edgectl.chargers.limits.profiles import Profile
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Request
 from edgectl.chargers.wire.times import format_time
 from edgectl.settings.chargers import TagSettings
 
-_LONGEST_TAG = 20
-
 
 class Requests16(Requests):
+    keys = (
+        requests.RATE_UNITS,
+        requests.MAX_PERIODS,
+        requests.MEASURANDS,
+        requests.METER_INTERVAL,
+        requests.HEARTBEAT_INTERVAL,
+        requests.STARTS_BEFORE_BOOT,
+        requests.LIST_ITEMS,
+        requests.LIST_CAPACITY,
+    )
+    longest_tag = 20
+
     def read_settings(self, keys: Sequence[str]) -> Request:
         return Request("GetConfiguration", {"key": list(keys)})
 
@@ -33,14 +45,17 @@ class Requests16(Requests):
         fields = {"chargingProfileId": profile.id, "chargingSchedule": profile.schedule}
         if profile.transaction:
             fields["transactionId"] = int(profile.transaction)
-        fields |= profile.common_fields()
+        fields |= {"chargingProfilePurpose": profile.form.purpose, **profile.common_fields()}
         return Request(
             "SetChargingProfile", {"connectorId": profile.outlet, "csChargingProfiles": fields}
         )
 
-    def clear_profiles(self, purpose: str, outlet: int | None = None) -> Request:
+    def clear_profiles(self, purpose: Purpose, outlet: int | None = None) -> Request:
         where = {} if outlet is None else {"connectorId": outlet}
         return Request("ClearChargingProfile", {"chargingProfilePurpose": purpose, **where})
+
+    def clear_profile(self, profile_id: int) -> Request:
+        return Request("ClearChargingProfile", {"id": profile_id})
 
     def ask_status(self, outlet: int) -> Request:
         return _trigger("StatusNotification", outlet)
@@ -48,13 +63,13 @@ class Requests16(Requests):
     def ask_progress(self, outlet: int) -> Request:
         return _trigger("MeterValues", outlet)
 
-    def send_tags(self, version: int, tags: Sequence[TagSettings]) -> Request:
+    def send_tags(self, version: int, tags: Sequence[TagSettings], *, full: bool) -> Request:
         entries = [
             {"idTag": tag.id, "idTagInfo": {"status": "Blocked" if tag.blocked else "Accepted"}}
             for tag in tags
-            if len(tag.id) <= _LONGEST_TAG
         ]
-        payload = {"listVersion": version, "updateType": "Full", "localAuthorizationList": entries}
+        kind = "Full" if full else "Differential"
+        payload = {"listVersion": version, "updateType": kind, "localAuthorizationList": entries}
         return Request("SendLocalList", payload)
 
     def reserve(self, outlet: int, tag: str, until_s: float) -> Request:

@@ -4,20 +4,26 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from edgectl.chargers.dialects import base
-from edgectl.chargers.dialects.base import Requests, Setting
-from edgectl.chargers.profiles import Profile
+from edgectl.chargers.dialects import requests
+from edgectl.chargers.dialects.requests import Requests, Setting
+from edgectl.chargers.limits.forms import Purpose
+from edgectl.chargers.limits.profiles import Profile
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Request
 from edgectl.chargers.wire.times import format_time
 from edgectl.settings.chargers import TagSettings
 
 VARIABLES = {
-    base.RATE_UNITS: ("SmartChargingCtrlr", "RateUnit"),
-    base.MAX_PERIODS: ("SmartChargingCtrlr", "PeriodsPerSchedule"),
-    base.MEASURANDS: ("SampledDataCtrlr", "TxUpdatedMeasurands"),
-    base.METER_INTERVAL: ("SampledDataCtrlr", "TxUpdatedInterval"),
-    base.HEARTBEAT_INTERVAL: ("OCPPCommCtrlr", "HeartbeatInterval"),
+    requests.RATE_UNITS: ("SmartChargingCtrlr", "RateUnit"),
+    requests.MAX_PERIODS: ("SmartChargingCtrlr", "PeriodsPerSchedule"),
+    requests.MEASURANDS: ("SampledDataCtrlr", "TxUpdatedMeasurands"),
+    requests.METER_INTERVAL: ("SampledDataCtrlr", "TxUpdatedInterval"),
+    requests.HEARTBEAT_INTERVAL: ("OCPPCommCtrlr", "HeartbeatInterval"),
+    requests.START_MEASURANDS: ("SampledDataCtrlr", "TxStartedMeasurands"),
+    requests.END_MEASURANDS: ("SampledDataCtrlr", "TxEndedMeasurands"),
+    requests.STARTS_BEFORE_BOOT: ("TxCtrlr", "TxBeforeAcceptedEnabled"),
+    requests.LIST_ITEMS: ("LocalAuthListCtrlr", "ItemsPerMessage"),
+    requests.LIST_BYTES: ("LocalAuthListCtrlr", "BytesPerMessage"),
 }
 _LONGEST_ID = 36
 _KEYS = {(owner.lower(), name.lower()): key for key, (owner, name) in VARIABLES.items()}
@@ -30,6 +36,9 @@ def key_of(entry: Payload) -> str:
 
 
 class Requests201(Requests):
+    keys = tuple(VARIABLES)
+    longest_tag = _LONGEST_ID
+
     def __init__(self) -> None:
         self._start_ids = itertools.count(1)
 
@@ -55,15 +64,19 @@ class Requests201(Requests):
     def set_profile(self, profile: Profile) -> Request:
         schedules = [{"id": profile.id, **profile.schedule}]
         fields = {"id": profile.id, "chargingSchedule": schedules, **profile.common_fields()}
+        fields["chargingProfilePurpose"] = _purpose(profile.form.purpose)
         # The id is required, but one that breaks the schema cannot be sent. The answer decides.
         if profile.transaction and len(profile.transaction) <= _LONGEST_ID:
             fields["transactionId"] = profile.transaction
         return Request("SetChargingProfile", {"evseId": profile.outlet, "chargingProfile": fields})
 
-    def clear_profiles(self, purpose: str, outlet: int | None = None) -> Request:
+    def clear_profiles(self, purpose: Purpose, outlet: int | None = None) -> Request:
         where = {} if outlet is None else {"evseId": outlet}
-        criteria = {"chargingProfilePurpose": purpose, **where}
+        criteria = {"chargingProfilePurpose": _purpose(purpose), **where}
         return Request("ClearChargingProfile", {"chargingProfileCriteria": criteria})
+
+    def clear_profile(self, profile_id: int) -> Request:
+        return Request("ClearChargingProfile", {"chargingProfileId": profile_id})
 
     def ask_status(self, outlet: int) -> Request:
         return _trigger("StatusNotification", {"id": outlet, "connectorId": 1})
@@ -71,7 +84,7 @@ class Requests201(Requests):
     def ask_progress(self, outlet: int) -> Request:
         return _trigger("TransactionEvent", {"id": outlet})
 
-    def send_tags(self, version: int, tags: Sequence[TagSettings]) -> Request:
+    def send_tags(self, version: int, tags: Sequence[TagSettings], *, full: bool) -> Request:
         entries = [
             {
                 "idToken": _token(tag.id),
@@ -81,7 +94,7 @@ class Requests201(Requests):
         ]
         payload = {
             "versionNumber": version,
-            "updateType": "Full",
+            "updateType": "Full" if full else "Differential",
             "localAuthorizationList": entries,
         }
         return Request("SendLocalList", payload)
@@ -89,7 +102,7 @@ class Requests201(Requests):
     def reserve(self, outlet: int, tag: str, until_s: float) -> Request:
         until = format_time(until_s)
         payload = {
-            "id": base.OUR_RESERVATIONS + outlet,
+            "id": requests.OUR_RESERVATIONS + outlet,
             "evseId": outlet,
             "expiryDateTime": until,
             "idToken": _token(tag),
@@ -108,6 +121,10 @@ class Requests201(Requests):
 
     def reset(self, *, hard: bool) -> Request:
         return Request("Reset", {"type": "Immediate" if hard else "OnIdle"})
+
+
+def _purpose(purpose: Purpose) -> str:
+    return "ChargingStationMaxProfile" if purpose is Purpose.MAXIMUM else purpose.value
 
 
 def _variable(key: str) -> Payload:

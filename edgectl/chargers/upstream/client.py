@@ -1,4 +1,4 @@
-"""One charger's connection to the back end."""
+"""Dials the back end, and carries one OCPP conversation over that WebSocket."""
 
 import asyncio
 import base64
@@ -13,8 +13,7 @@ from websockets.asyncio.connection import broadcast
 from websockets.exceptions import ConnectionClosed, WebSocketException
 from websockets.typing import Subprotocol
 
-from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.link import Answer, Link
+from edgectl.chargers.wire.link import Answer, Call, Link
 from edgectl.chargers.wire.websocket import HANDSHAKE_S, SILENT
 from edgectl.settings.chargers import Protocol
 from edgectl.text import quoted
@@ -58,7 +57,7 @@ class _Socket:
 
 @asynccontextmanager
 async def linked(
-    dial: Dial, handle: Callable[[str, Payload], Answer], on_close: Callable[[], None], tap: Tap
+    dial: Dial, handle: Callable[[Call], Answer], on_close: Callable[[], None], tap: Tap
 ) -> AsyncIterator[Link]:
     connection = await _connect(dial)
     socket = _Socket(connection)

@@ -1,36 +1,57 @@
-"""In 1.6 the back end names transactions. While it is down we do, and translate later."""
+"""In 1.6 the back end names transactions. Where the station has had to, the ids are translated."""
 
-from edgectl.chargers.charger import Charger
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from edgectl.chargers.state import memory_key
+from edgectl.chargers.upstream.queue import UpstreamCall
+from edgectl.chargers.wire.frames import Payload
+from edgectl.store.memory import Memory
 
 _OURS_FROM = 2**30
 """Far above the ids that a back end counts up to."""
 _MOST_OPEN = 1000
+_KEPT_STOPPED = 8
+
+
+def stand_in(session_id: int) -> int:
+    return _OURS_FROM + session_id % (_OURS_FROM - 1)
 
 
 class TransactionIds:
-    def __init__(self, charger: Charger) -> None:
-        self._charger, self._memory = charger, charger.around.journal.memory
-        self._key = f"chargers/{charger.settings.id}/ids"
-        self._theirs = self._memory.get(self._key, dict[str, str]) or {}
-
-    def stand_in(self, session_id: int) -> int:
-        return _OURS_FROM + session_id % (_OURS_FROM - 1)
-
-    def learn(self, ours: str, theirs: str) -> None:
-        self._theirs[ours] = theirs
-        if len(self._theirs) > _MOST_OPEN:
-            del self._theirs[next(iter(self._theirs))]
-        self._memory.set(self._key, self._theirs)
-
-    def forget(self, wire_id: str) -> None:
-        self._theirs = {k: v for k, v in self._theirs.items() if wire_id not in (k, v)}
-        self._memory.set(self._key, self._theirs)
+    def __init__(self, charger_id: str, memory: Memory) -> None:
+        self._key, self._memory = memory_key(charger_id, "ids"), memory
+        self._theirs = memory.get(self._key, dict[str, str]) or {}
+        self._stopped: list[str] = []
+        """Their ids are kept for a while, as a last reading may come after its stop."""
 
     def upstream(self, wire_id: str) -> str:
         return self._theirs.get(wire_id, wire_id)
 
-    def downstream(self, theirs: str) -> str:
-        for ours, known in self._theirs.items():
-            if known == theirs and self._charger.ledger.running(ours):
-                return ours
-        return theirs
+    def downstream(self, theirs: str, is_running: Callable[[str], object]) -> str:
+        ours = (ours for ours, known in self._theirs.items() if known == theirs)
+        return next(filter(is_running, ours), theirs)
+
+    def translated(self, call: UpstreamCall) -> UpstreamCall:
+        if call.protocol != "1.6" or "transactionId" not in call.payload:
+            return call
+        theirs = self._theirs.get(call.wire_id or str(call.payload["transactionId"]))
+        return (
+            replace(call, payload=call.payload | {"transactionId": int(theirs)}) if theirs else call
+        )
+
+    def note_answer(self, call: UpstreamCall, answer: Payload) -> None:
+        if call.wire_id and call.action == "StartTransaction":
+            self._theirs[call.wire_id] = str(int(answer["transactionId"]))
+            self.forget(*list(self._theirs)[:-_MOST_OPEN])
+        elif call.wire_id in self._theirs and call.action == "StopTransaction":
+            self._stopped.append(call.wire_id)
+            self.forget(*self._stopped[:-_KEPT_STOPPED])
+            del self._stopped[:-_KEPT_STOPPED]
+
+    def forget(self, *wire_ids: str) -> None:
+        for wire_id in wire_ids:
+            self._theirs.pop(wire_id, None)
+        open_ids = {ours: it for ours, it in self._theirs.items() if ours not in self._stopped}
+        self._memory.set(self._key, open_ids)

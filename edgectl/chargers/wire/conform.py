@@ -4,6 +4,7 @@ Spelling, letter case and type are put right. What cannot be is left out, and co
 itself. The one exception is a meter sample, which goes whole if its meaning is in doubt.
 """
 
+import json
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -51,15 +52,17 @@ def to_number(value: object) -> float | None:
 
 
 class Conformer:
-    def __init__(self, schema: _Node, deviates: Callable[[str], None], *, shorten: bool) -> None:
-        self._schema, self._deviates, self._shorten = schema, deviates, shorten
+    """With `strict`, optional text that is too long is left out. It is never cut short, as part of
+    a tag or a signature is worse than none."""
+
+    def __init__(self, schema: _Node, deviates: Callable[[str], None], *, strict: bool) -> None:
+        self._schema, self._deviates, self._strict = schema, deviates, strict
 
     def payload(self, payload: Payload) -> Payload:
         return self._object(payload, self._schema) or {}
 
     def _value(self, value: object, node: _Node, key: str) -> object:
-        if reference := node.get("$ref"):
-            node = self._schema["definitions"][reference.rpartition("/")[2]]
+        node = self._resolved(node)
         match node.get("type"):
             case "object":
                 wrapped = {"unit": value} if key == "unitOfMeasure" else None
@@ -82,11 +85,17 @@ class Conformer:
             return None
         properties = node.get("properties", {})
         given, strangers = self._by_known_key(value, properties)
-        if strangers and "measurand" in properties and "measurand" not in given:
+        is_signed = given.get("format") == "SignedData"
+        if strangers and "measurand" in properties and "measurand" not in given and not is_signed:
             return None
-        result = {}
+        is_open = node.get("additionalProperties", True) and "vendorId" in properties
+        result = dict(value) if is_open else {}
         for key, item in given.items():
-            if (fitting := self._value(item, properties[key], key)) is not None:
+            result.pop(key, None)
+            fitting = self._value(item, properties[key], key)
+            if self._strict and not self._fits(fitting, properties[key], key, node):
+                continue
+            if fitting is not None:
                 result[key] = fitting
             elif key in _MEANING and _is_sample(properties) and item not in (None, ""):
                 return None
@@ -96,6 +105,21 @@ class Conformer:
         if _is_sample(properties) and "value" in properties and "value" not in result:
             return None
         return result
+
+    def _fits(self, value: object, node: _Node, key: str, parent: _Node) -> bool:
+        """False for an optional part that a strict peer would refuse."""
+        node = self._resolved(node)
+        if key in parent.get("required", ()):
+            return True
+        if isinstance(value, dict):
+            texts = [(value.get(name), own) for name, own in node.get("properties", {}).items()]
+        else:
+            texts = [(value, node)]
+        return all(len(t) <= n.get("maxLength", len(t)) for t, n in texts if isinstance(t, str))
+
+    def _resolved(self, node: _Node) -> _Node:
+        reference = node.get("$ref")
+        return self._schema["definitions"][reference.rpartition("/")[2]] if reference else node
 
     def _by_known_key(self, value: Payload, properties: _Node) -> tuple[Payload, bool]:
         """The values of known keys, and whether there were others."""
@@ -127,6 +151,8 @@ class Conformer:
     def _text(self, value: object, node: _Node) -> str | None:
         if isinstance(value, dict) and "enum" in node and not value.get("multiplier"):
             value = value.get("unit")
+        if isinstance(value, dict | list) and node == {"type": "string"}:
+            return json.dumps(value)  # A vendor's data, which 1.6 wants as text.
         if not isinstance(value, str | int | float):
             return None
         text = str(value)
@@ -141,8 +167,7 @@ class Conformer:
         if len(text) <= longest:
             return text
         self._deviates("has text that is too long")
-        text = "".join(filter(str.isprintable, text[: longest + _LONGEST_TEXT])).strip()
-        return text[:longest] if self._shorten else text
+        return "".join(filter(str.isprintable, text[: longest + _LONGEST_TEXT])).strip()
 
 
 def _is_sample(properties: _Node) -> bool:

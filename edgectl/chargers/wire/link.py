@@ -27,6 +27,14 @@ class Request(NamedTuple):
     payload: Payload
 
 
+class Call(NamedTuple):
+    """A call that has come in. `payload` is brought into line with its schema, and `raw` is not."""
+
+    action: str
+    payload: Payload
+    raw: Payload
+
+
 class CallFailed(Exception):
     """A call got no usable answer."""
 
@@ -46,6 +54,10 @@ class CallError(CallFailed):
     def unsupported(self) -> bool:
         return self.code in ("NotImplemented", "NotSupported")
 
+    @property
+    def is_about_schema(self) -> bool:
+        return self.code.endswith("Violation") or self.code == "ProtocolError"
+
 
 class Socket(Interface):
     def send(self, data: bytes) -> None: ...
@@ -62,7 +74,7 @@ class Link:
         socket: Socket,
         protocol: Protocol,
         reply_s: float,
-        handle: Callable[[str, Payload], Answer],
+        handle: Callable[[Call], Answer],
         deviates: Callable[[str], None],
         tap: Tap,
     ) -> None:
@@ -92,15 +104,21 @@ class Link:
             elif rest := self._answer(frame):
                 self.answering = asyncio.create_task(self._answer_in_turn(frame, rest))
 
-    async def call(self, request: Request, message_id: str | None = None) -> Payload:
+    async def call(self, request: Request) -> Payload:
+        """The answer, brought into line with its schema."""
+        schema = schemas.response(self.protocol, request.action)
+        answer = await self.call_raw(request)
+        return schema.read(answer, self._noting(f"the answer to {request.action}"))
+
+    async def call_raw(self, request: Request, message_id: str | None = None) -> Payload:
+        """The answer, as it came."""
         async with self._turn:
             frame = await self._exchange(request, message_id or str(next(self._ids)))
         if frame.kind == frames.ERROR:
             raise CallError(frame.name[:100])
         if frame.payload is None:
             raise CallFailed(f"the answer to {request.action} cannot be read")
-        schema = schemas.response(self.protocol, request.action)
-        return schema.read(frame.payload, self._noting(f"the answer to {request.action}"))
+        return frame.payload
 
     def close(self, reason: str) -> None:
         """An answer that is being worked on is finished, so that what it stores is whole."""
@@ -167,7 +185,8 @@ class Link:
             self._deviates(f"sends actions that OCPP {self.protocol} lacks")
             raise CallError("NotImplemented", f"OCPP {self.protocol} has no such action")
         schema = schemas.request(self.protocol, action)
-        return self._handle(action, schema.read(frame.payload, self._noting(action)))
+        payload = schema.read(frame.payload, self._noting(action))
+        return self._handle(Call(action, payload, frame.payload))
 
     def _noting(self, message: str) -> Callable[[str], None]:
         return lambda deviation: self._deviates(f"{message}: {deviation}")

@@ -38,13 +38,13 @@ class Schema:
         """Every key that is left has the schema's type. A required one may still be missing."""
         if self.accepts(payload):
             return payload
-        return Conformer(self._document, deviates, shorten=False).payload(payload)
+        return Conformer(self._document, deviates, strict=False).payload(payload)
 
     def tidy(self, payload: Payload) -> Payload:
-        """Someone else's payload, made as fit to pass on as it can be without inventing."""
+        """Someone else's payload, made fit for a strict peer without inventing or cutting short."""
         if self.accepts(payload):
             return payload
-        return Conformer(self._document, lambda _: None, shorten=True).payload(payload)
+        return Conformer(self._document, lambda _: None, strict=True).payload(payload)
 
 
 def action_named(protocol: Protocol, name: str) -> str | None:

@@ -90,6 +90,7 @@ def _of_charger(charger: ChargerInfo, settings: StationSettings) -> Iterator[Fin
     if abs(ahead_s := charger.clock_ahead_s or 0.0) > NOTABLE_SKEW_S:
         side = "ahead" if ahead_s > 0 else "behind"
         yield Finding(None, f"Its clock is {abs(ahead_s):,.0f} s {side}, which is allowed for")
+    yield from (Finding(None, f"It is allowed for: {each}") for each in charger.learned)
     yield from (Finding(None, f"It deviates: {each}") for each in charger.deviations)
 
 

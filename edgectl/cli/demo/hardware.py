@@ -46,7 +46,7 @@ def site_spec(station: Station) -> SiteSpec:
             ChargerSpec(
                 id=charger.id,
                 max_kw=charger.max_kw,
-                lines=charger.lines,
+                lines=charger.lines(),
                 min_a=charger.least_amps,
                 dc=charger.current == "dc",
                 version="2.0.1" if number % 4 == 3 else "1.6",

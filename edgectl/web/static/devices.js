@@ -1,4 +1,4 @@
-// Health: alerts, Modbus devices, chargers, and chargers that were turned away.
+// Health: alerts, Modbus devices, chargers, and chargers and tags that were turned away.
 
 import { UNKNOWN, count, sentence } from "./format.js";
 import { notice, pill, table } from "./parts.js";
@@ -8,6 +8,11 @@ const section = (title, ...content) =>
   h("section.card.stack", { key: title }, h("h2.heading", title), content);
 const joined = (...words) => words.filter(Boolean).join(" ") || UNKNOWN;
 const link = (online) => (online ? pill("good", "Online") : pill("bad", "Offline"));
+const list = (items) =>
+  h(
+    "ul",
+    items.map((words) => h("li", words)),
+  );
 
 function alerts({ alerts }, time) {
   const item = ({ source, message, since }) =>
@@ -39,7 +44,7 @@ function chargers({ chargers }, shell) {
     ["State"],
     ["Make"],
     ["OCPP"],
-    ["Takes", "wide"],
+    ["Learned", "wide"],
     ["Deviations", "wide"],
     ["Action"],
   ];
@@ -48,21 +53,27 @@ function chargers({ chargers }, shell) {
     charger.online && !charger.ready ? pill("info", "Setting up") : link(charger.online),
     [joined(charger.vendor, charger.model), charger.firmware && h("p.muted", charger.firmware)],
     charger.protocol ?? UNKNOWN,
-    h("p.muted", sentence(charger.supports.join(", ")) || UNKNOWN),
-    charger.deviations.length
-      ? h(
-          "ul",
-          charger.deviations.map((words) => h("li", words)),
-        )
-      : "None",
+    [
+      h("p.muted", sentence(charger.supports.join(", ")) || UNKNOWN),
+      charger.learned.length > 0 && list(charger.learned),
+    ],
+    charger.deviations.length ? list(charger.deviations) : "None",
     h(
-      "button",
-      {
-        disabled: !charger.online,
-        "aria-label": `Reset ${charger.id}`,
-        onclick: () => confirmReset(charger.id, shell),
-      },
-      "Reset",
+      "div.row",
+      h(
+        "button",
+        {
+          disabled: !charger.online,
+          "aria-label": `Reset ${charger.id}`,
+          onclick: () => confirmReset(charger.id, shell),
+        },
+        "Reset",
+      ),
+      h(
+        "button",
+        { "aria-label": `Relearn ${charger.id}`, onclick: () => confirmRelearn(charger.id, shell) },
+        "Relearn",
+      ),
     ),
   ];
   return section("Chargers", table("Chargers", columns, chargers.map(cells)));
@@ -77,6 +88,26 @@ function confirmReset(id, shell) {
     h("button.primary", { onclick: reset(false) }, "Soft reset"),
     h("button.danger", { onclick: reset(true) }, "Hard reset"),
   ]);
+}
+
+function confirmRelearn(id, shell) {
+  const path = `chargers/${encodeURIComponent(id)}/learned`;
+  const forget = () => shell.act(() => shell.send("DELETE", path), `${id}: learning starts again.`);
+  shell.ask(`Forget what was learned about ${id}?`, () => [
+    h("p.muted", "Do this after changing the charger's own settings. Its sessions go on."),
+    h("button.primary", { onclick: forget }, "Forget"),
+  ]);
+}
+
+function refusedTags({ refused_tags: tags }, time) {
+  const columns = [["Tag"], ["Charger"], ["Verdict"], ["Last"]];
+  const cells = (each) => [
+    h("strong", each.tag),
+    each.charger,
+    each.verdict,
+    `${time.near(each.last)} (${count(each.count, "time")})`,
+  ];
+  return tags.length > 0 && section("Refused tags", table("Refused tags", columns, tags.map(cells)));
 }
 
 function refused({ refused }, time) {
@@ -95,6 +126,7 @@ function refused({ refused }, time) {
 export const devices = (status, time, shell) => [
   alerts(status, time),
   refused(status, time),
+  refusedTags(status, time),
   plant(status),
   chargers(status, shell),
 ];

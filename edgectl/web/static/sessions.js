@@ -1,6 +1,6 @@
 // The history of sessions, and its export.
 
-import { UNKNOWN, duration, kwh } from "./format.js";
+import { UNKNOWN, duration, kwh, sentence } from "./format.js";
 import { pill, table } from "./parts.js";
 import { h } from "./view.js";
 
@@ -43,7 +43,10 @@ export class Sessions {
       session.start
         ? duration((session.end ? Date.parse(session.end) : time.now) - Date.parse(session.start))
         : UNKNOWN,
-      kwh(session.energy_kwh),
+      [
+        kwh(session.energy_kwh),
+        session.flag && h("p", pill("warn", "Check"), h("span.muted", ` ${sentence(session.flag)}`)),
+      ],
       session.tag ?? UNKNOWN,
       session.running ? pill("good", "Running") : inWords(session.stop_reason),
     ];

@@ -39,12 +39,11 @@ class Controls:
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        self._outlets = {charger.id: charger.outlets for charger in station.settings.chargers}
 
     def key(self, charger: str, outlet: int = 1) -> OutletKey:
-        if not 1 <= outlet <= self._outlets.get(charger, 0):
+        if not self._station.charge_points.has(key := OutletKey(charger, outlet)):
             raise Refusal(404, f"There is no outlet {outlet} of a charger {quoted(charger)}.")
-        return OutletKey(charger, outlet)
+        return key
 
     async def set_mode(self, by: str, key: OutletKey, mode: Mode, session_id: str | None) -> None:
         self._station.set_mode(key, self._session(key, session_id).id, mode)
@@ -74,6 +73,17 @@ class Controls:
         await self._order(
             by, self.key(charger), "a reset", self._station.charge_points.reset(charger, hard=hard)
         )
+
+    async def forget(self, by: str, charger: str) -> None:
+        _log(by, self.key(charger), "a reset of what was learned")
+        self._station.charge_points.forget(charger)
+        await self._station.journal.commit()
+
+    async def discard_undeliverable(self, by: str, charger: str) -> None:
+        if not (count := self._station.charge_points.discard_undeliverable(charger)):
+            raise Refusal(404, f"No messages of a charger {quoted(charger)} are stuck.")
+        log.warning("%s: %s has discarded %d messages for the back end", charger, by, count)
+        await self._station.journal.commit()
 
     async def _order(
         self, by: str, key: OutletKey, what: str, order: Awaitable[str | None]

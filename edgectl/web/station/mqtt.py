@@ -124,13 +124,13 @@ class Bridge:
     async def _publish_changes(self, client: aiomqtt.Client) -> None:
         status = status_of(self._station)
         site = msgspec.structs.asdict(status)
-        for listed in ("outlets", "chargers", "refused"):
+        for listed in ("outlets", "chargers", "refused", "refused_tags"):
             del site[listed]
         states: dict[str, object] = {self._topics.state: site}
         for outlet in status.outlets:
-            states[f"{self._topics.outlets[OutletKey(outlet.charger, outlet.outlet)]}/state"] = (
-                outlet
-            )
+            # An outlet that the station file lacks has no topic.
+            if topic := self._topics.outlets.get(OutletKey(outlet.charger, outlet.outlet)):
+                states[f"{topic}/state"] = outlet
         for topic, state in states.items():
             if self._sent.get(topic) != (payload := encode(state)):
                 await client.publish(topic, payload, retain=True)

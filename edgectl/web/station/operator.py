@@ -10,10 +10,12 @@ from edgectl.web.api import Api
 from edgectl.web.station.controls import Body, Controls, Demand
 
 OUTLET = "/api/v1/outlets/{charger}/{outlet}"
+CHARGER = "/api/v1/chargers/{charger}"
 NO_OUTLET = {404: "The station has no such outlet."}
 
 _SESSION = NO_OUTLET | {409: "No session is running there, or not the one named."}
 _CHARGER = NO_OUTLET | {409: "The charger is offline, did not answer, or has refused."}
+_NONE_STUCK = {404: "No messages of that charger are stuck."}
 
 
 class ModeChange(Body, frozen=True):
@@ -64,9 +66,21 @@ def add_operator_routes(api: Api, controls: Controls) -> None:
         """Tell the charger to release the cable."""
         await controls.unlock(caller.name, controls.key(charger, outlet))
 
-    @api.route(
-        "POST", "/api/v1/chargers/{charger}/reset", scope=WRITE, status=204, refusals=_CHARGER
-    )
+    @api.route("POST", f"{CHARGER}/reset", scope=WRITE, status=204, refusals=_CHARGER)
     async def reset(charger: str, body: Reset, caller: Caller) -> None:
         """Tell the charger to restart."""
         await controls.reset(caller.name, charger, body.hard)
+
+    @api.route("DELETE", f"{CHARGER}/learned", scope=WRITE, status=204, refusals=NO_OUTLET)
+    async def forget(charger: str, caller: Caller) -> None:
+        """Reset what the station has learned about a charger and its vehicles."""
+        await controls.forget(caller.name, charger)
+
+    @api.route("DELETE", f"{CHARGER}/undeliverable", scope=WRITE, status=204, refusals=_NONE_STUCK)
+    async def discard_undeliverable(charger: str, caller: Caller) -> None:
+        """Discard a charger's messages that cannot be delivered to the back end.
+
+        These are the ones that it keeps refusing, or all of a charger that has left the station
+        file. The back end will not bill them; the journal keeps their sessions.
+        """
+        await controls.discard_undeliverable(caller.name, charger)

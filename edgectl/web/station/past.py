@@ -69,6 +69,8 @@ class Savings(Struct, frozen=True):
 
 
 class StoredSession(Struct, frozen=True, kw_only=True):
+    """`flag` says why its energy may be wrong, if it may."""
+
     id: str
     charger: str
     outlet: int
@@ -78,6 +80,7 @@ class StoredSession(Struct, frozen=True, kw_only=True):
     energy_kwh: float | None
     tag: str | None
     stop_reason: str | None
+    flag: str | None
 
 
 def add_past_routes(api: Api, station: Station) -> None:
@@ -163,4 +166,5 @@ def _session(session: SessionRecord, zone: tzinfo) -> StoredSession:
         energy_kwh=rounded(session.energy_kwh),
         tag=session.tag,
         stop_reason=session.stop_reason,
+        flag=session.flag,
     )

@@ -32,6 +32,16 @@ class RefusedCharger(Struct, frozen=True):
     last: str
 
 
+class RefusedTag(Struct, frozen=True):
+    """`charger` and `verdict` are those of the last time."""
+
+    tag: str
+    charger: str
+    verdict: str
+    count: int
+    last: str
+
+
 class StationStatus(Status, frozen=True, kw_only=True):
     """An unknown value is null, never 0; so is an absent device or session."""
 
@@ -41,6 +51,7 @@ class StationStatus(Status, frozen=True, kw_only=True):
     devices: list[DeviceHealth]
     chargers: list[ChargerInfo]
     refused: list[RefusedCharger]
+    refused_tags: list[RefusedTag]
 
 
 class Health(Struct, frozen=True):
@@ -78,6 +89,12 @@ def status_of(station: Station) -> StationStatus:
                 each.id, each.address, each.reason, each.count, iso_time(each.last_s, zone)
             )
             for each in station.charge_points.refused()
+        ],
+        refused_tags=[
+            RefusedTag(
+                each.tag, each.charger, each.verdict, each.count, iso_time(each.last_s, zone)
+            )
+            for each in station.charge_points.refused_tags()
         ],
     )
 

@@ -105,7 +105,7 @@ async def test_stored_zero_ends_sessions(rig):
     await peer.stop(1000, reason="Other")
     await asyncio.sleep(1)
 
-    assert "stops at zero" in rig.alert_kinds()
+    assert "ends a transaction at a limit of zero" in rig.info().learned
     assert peer.profiles("TxDefaultProfile")[-1]["periods"] == [(0, 6)]
     assert rig.outlet().floor_kw == pytest.approx(4.14)
 

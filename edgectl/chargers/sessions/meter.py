@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from edgectl.chargers.samples import Sample
+from edgectl.chargers.sessions.samples import Sample
 from edgectl.settings.chargers import ChargerSettings
 
 _ABSURD = 4.0
@@ -14,12 +14,17 @@ _LONGEST_INTERVAL_S = 900.0
 
 
 class Meter:
-    """Times are monotonic. Phases are the charger's own, 0 to 2."""
+    """An outlet's live readings. Times are monotonic. Phases are the charger's own, 0 to 2."""
 
     def __init__(
-        self, charger: ChargerSettings, interval_s: float, deviates: Callable[[str], None]
+        self,
+        charger: ChargerSettings,
+        interval_s: float,
+        deviates: Callable[[str], None],
+        *,
+        neutral: bool,
     ) -> None:
-        self._charger, self._deviates = charger, deviates
+        self._charger, self._deviates, self._neutral = charger, deviates, neutral
         self._asked_interval_s = self._interval_s = interval_s
         self._wired = tuple(range(charger.phases))
         self._most_amps = _ABSURD * 1000 * charger.max_kw / (charger.volts * charger.phases)
@@ -39,6 +44,9 @@ class Meter:
         self._seen: tuple[int, ...] = ()
         self._register: tuple[float, float] | None = None
         self._compared_kwh = self._counted_kwh = 0.0
+        self.by_power_kwh = 0.0
+        """The least that this transaction's power readings add up to."""
+        self._stated: tuple[float, float] | None = None
 
     @property
     def is_resting(self) -> bool:
@@ -52,11 +60,19 @@ class Meter:
         """Many chargers send no closing zero."""
         self._power_kw, self._fresh_until_s, self.taken_s = 0.0, math.inf, now_s
         self.amps = self.drawn_amps = 0.0
-        self._register = None
+        self._register = self._stated = None
 
     def may_have_started(self) -> None:
         if self.is_resting:
             self._power_kw = None
+
+    def begin_transaction(self, phases: tuple[int, ...] | None) -> None:
+        """`phases` are those that the vehicle showed before a restart."""
+        self.may_have_started()
+        self.by_power_kwh, self._register = 0.0, None
+        if phases:
+            self.phases = tuple(each for each in phases if each in self._wired) or (0,)
+            self.phases_known = True
 
     def take(
         self, sample: Sample, register_kwh: float | None, taken_s: float, now_s: float
@@ -64,6 +80,8 @@ class Meter:
         """False if the sample says nothing of power. `register_kwh` is given if it is believed."""
         amps = self._currents(sample)
         power_kw = least_kw = self._stated_kw(sample, amps)
+        if power_kw is not None:
+            self._add_up(power_kw, taken_s)
         if register_kwh is not None:
             counted = self._count(register_kwh, sample.stamp_s or now_s, power_kw)
             if power_kw is None and counted:
@@ -85,6 +103,11 @@ class Meter:
         self.drawn_amps = max(busiest, power_kw * amps_per_kw)
         self.amps = max(busiest / 1.05, least_kw * amps_per_kw / 1.1)
         return True
+
+    def _add_up(self, power_kw: float, taken_s: float) -> None:
+        earlier, self._stated = self._stated, (power_kw, taken_s)
+        if earlier and 0 < taken_s - earlier[1] < _LONGEST_INTERVAL_S:
+            self.by_power_kwh += min(power_kw, earlier[0]) * (taken_s - earlier[1]) / 3600
 
     def _currents(self, sample: Sample) -> dict[int, float]:
         amps = sample.amps
@@ -165,6 +188,8 @@ class Meter:
         self._seen = loaded
 
     def _settle_on(self, phases: tuple[int, ...]) -> None:
+        if not self._neutral and len(phases) == 1:
+            phases = self._wired  # The current returns on another line, which is not reported.
         if self.phases_known and phases != self.phases:
             phases = tuple(sorted({*phases, *self.phases}))
         self.phases, self.phases_known = phases, True

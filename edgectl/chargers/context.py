@@ -1,20 +1,22 @@
 """What all chargers of a station share."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import islice
 
 from edgectl.alerts import Alerts
+from edgectl.chargers.sessions.tags import Tags
 from edgectl.clock import Clock
-from edgectl.settings.chargers import OcppSettings
+from edgectl.settings.chargers import OcppSettings, TagSettings
 from edgectl.store.journal import Journal
+from edgectl.tasks import Failures
 from edgectl.text import listed
 from edgectl.tracing import Traces
 
 _NAMES_SHOWN = 8
 
 
-class Roll:
+class GroupAlert:
     """One alert for a condition that may strike a thousand chargers at once."""
 
     def __init__(self, alerts: Alerts, kind: str, message: str) -> None:
@@ -39,28 +41,44 @@ class Roll:
         self._alerts.report("chargers", self._kind, f"{self._message}: {names}")
 
 
-class Surroundings:
+class Context:
+    """`on_change` tells the guard that an outlet has changed."""
+
     def __init__(
         self,
         ocpp: OcppSettings,
+        tags: Sequence[TagSettings],
         journal: Journal,
         clock: Clock,
         alerts: Alerts,
         on_change: Callable[[], None],
         traces: Traces,
+        *,
+        neutral: bool = True,
     ) -> None:
         self.ocpp, self.journal, self.clock, self.alerts = ocpp, journal, clock, alerts
+        self.on_change, self.traces, self.neutral = on_change, traces, neutral
         self.horizon_s = ocpp.horizon_s
-        self.on_change, self.traces = on_change, traces
-        self.never_seen = Roll(
+        self.tags = Tags(tags, clock)
+        self.never_seen = GroupAlert(
             alerts, "never connected", "not under control yet, and counted at their fallbacks"
         )
-        self.offline = Roll(alerts, "offline", "offline, and counted at the most they may hold")
-        self.cut_off = Roll(
+        self.offline = GroupAlert(
+            alerts, "offline", "offline, and counted at the most they may hold"
+        )
+        self.cut_off = GroupAlert(
             alerts, "back end", "the back end cannot be reached, so messages wait for it"
         )
+        self.failures = Failures("chargers", alerts)
         self.is_open = True
 
-    def later(self, delay_s: float, job: Callable[[], None]) -> None:
-        """Unless the station has stopped by then."""
-        asyncio.get_running_loop().call_later(delay_s, lambda: job() if self.is_open else None)
+    def later(self, delay_s: float, job: Callable[[], None]) -> asyncio.TimerHandle:
+        """Run a job after a delay, unless the station has stopped by then."""
+        return asyncio.get_running_loop().call_later(delay_s, self._run, job)
+
+    def _run(self, job: Callable[[], None]) -> None:
+        try:
+            if self.is_open:
+                job()
+        except Exception as error:
+            self.failures.report(error)

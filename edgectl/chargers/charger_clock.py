@@ -93,6 +93,15 @@ class ChargerClock:
             stamp_s -= self.ahead_s
         return stamp_s if stamp_s > _YEAR_2000_S else now_s
 
+    def past_on_our_calendar(self, stamp_s: float | None) -> float:
+        """The same for something that has happened, which cannot lie ahead."""
+        now_s, time_s = self._clock.now(), self.on_our_calendar(stamp_s)
+        return min(time_s, now_s) if now_s > _YEAR_2000_S else time_s
+
+    def stamp_or_now(self, stamp_s: float | None) -> float:
+        """A message's time on the charger's own clock, even if it has no timestamp."""
+        return self._clock.monotonic() + self.offset_s if stamp_s is None else stamp_s
+
     def _move(self, offset_s: float, now_s: float, *, steady: bool) -> None:
         self.offset_s, self._since_s, self._steady = offset_s, now_s, steady
         self._told = self._stubborn = False

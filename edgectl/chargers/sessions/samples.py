@@ -36,6 +36,7 @@ class Sample(Struct, frozen=True):
     unphased_amps: float | None = None
     amps: dict[int, float] = {}
     volts: dict[int, float] = {}
+    is_end: bool = False
 
 
 def read_samples(meter_values: list[Payload], deviates: Callable[[str], None]) -> list[Sample]:
@@ -64,12 +65,15 @@ def _sample(stamp: object, values: list[Payload], deviates: Callable[[str], None
         number = to_number(value["value"])
         if number is None or factor is None or not -1e15 < number < 1e15:
             deviates(f"sends {get('measurand', ENERGY)} with a value or unit that cannot be read")
+        elif number < 0 and name in (ENERGY, _BEGIN):
+            deviates("sends a negative energy register")
         elif location is None or location == "Outlet" or slot not in found[name]:
             found[name][slot] = number * factor
     amps, volts = found[CURRENT], found[VOLTAGE]
     volts.pop(_TOTAL, None)
     totals = _total(found[ENERGY]), _total(found[_BEGIN]), _total(found[POWER])
-    return Sample(parse_time(stamp), *totals, amps.pop(_TOTAL, None), amps, volts)
+    is_end = values[-1].get("context") == "Transaction.End"
+    return Sample(parse_time(stamp), *totals, amps.pop(_TOTAL, None), amps, volts, is_end)
 
 
 @lru_cache(maxsize=512)

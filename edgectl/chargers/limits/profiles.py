@@ -1,18 +1,15 @@
-"""Charging profiles: the forms that chargers take, and the two schedules that we write.
+"""Charging profiles, and the two schedules that the station writes.
 
 The default profile lasts. A session's profile gives way to the fallback by itself.
 """
 
 import math
-from collections.abc import Iterator
-from itertools import product
-from typing import Literal
 
 from msgspec import Struct
-from msgspec.structs import astuple, replace
 
-from edgectl.chargers.leases import FOREVER_S, Lease
-from edgectl.chargers.skew import Offsets
+from edgectl.chargers.charger_clock import Offsets
+from edgectl.chargers.limits.forms import Form, Purpose
+from edgectl.chargers.limits.leases import FOREVER_S, Default, Lease
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.times import format_time
 from edgectl.settings.chargers import CLOCK_MARGIN_S, ChargerSettings, OcppSettings
@@ -23,43 +20,27 @@ RENEWAL_SHARE = 1 / 3
 
 _LONG_AGO_S = 1_356_998_400  # 2013. Some firmware takes no date before 2010.
 _LONGEST_S = 2**31 - 1
-
-
-class Form(Struct, frozen=True, kw_only=True):
-    """How a profile is written. Each field is something that some charger insists on."""
-
-    unit: Literal["A", "W"] = "A"
-    whole: bool = False
-    stack_level: int = 0
-    each_outlet: bool = False
-    """For the default profile: outlet 0, which means all, is refused."""
-    one_period: bool = False
-    relative: bool = False
-
-
-class Default(Struct, frozen=True):
-    """What a session without a profile of its own gets: nothing for `zero_s`, and then `amps`."""
-
-    amps: float
-    zero_s: float = 0.0
+_FIRST_IDS = {
+    (Purpose.DEFAULT, True): 1,
+    (Purpose.TRANSACTION, False): 1001,
+    (Purpose.DEFAULT, False): 2001,
+    (Purpose.MAXIMUM, True): 3001,
+    (Purpose.MAXIMUM, False): 3002,
+}
 
 
 class Profile(Struct, frozen=True, kw_only=True):
-    """In neither version's words. Without a transaction it is a default profile."""
+    """A charging profile in neither version's words. Outlet 0 stands for the whole charger."""
 
+    id: int
     outlet: int
-    transaction: str | None
+    transaction: str | None = None
     form: Form
     schedule: Payload
-
-    @property
-    def id(self) -> int:
-        return self.outlet + (1 if self.transaction is None else 1001)
 
     def common_fields(self) -> Payload:
         return {
             "stackLevel": self.form.stack_level,
-            "chargingProfilePurpose": "TxProfile" if self.transaction else "TxDefaultProfile",
             "chargingProfileKind": "Relative" if self.form.relative else "Absolute",
         }
 
@@ -84,8 +65,10 @@ class Rating(Struct, frozen=True):
 
     def period(self, start_s: int, amps: float, form: Form) -> Payload:
         period = {"startPeriod": start_s, "limit": self.limit(amps, form)}
-        if form.unit == "W" and self.charger.current == "ac" and self.phases != 3:
-            period["numberPhases"] = self.phases  # Left out, it means three.
+        # In amps, the phases that a vehicle happens to load would be an order to switch to them.
+        phases = self.phases if form.unit == "W" else self.charger.phases
+        if form.names_phases and self.charger.current == "ac" and phases != 3:
+            period["numberPhases"] = phases  # Left out, it means three.
         return period
 
 
@@ -93,46 +76,17 @@ def floored(amps: float, *, whole: bool = False) -> float:
     return float(math.floor(amps + 1e-6)) if whole else math.floor(amps * 10 + 1e-6) / 10
 
 
-def session_forms(first: Form, charger: ChargerSettings) -> list[Form]:
-    """Every form that the settings leave open, those most like `first` before the others."""
-    forms = [form for form in _forms(charger) if not form.each_outlet]
-    if charger.profile_kind:
-        forms = [form for form in forms if form.relative == (charger.profile_kind == "relative")]
-    return sorted(forms, key=lambda form: _distance(form, first))
+def profile_id(form: Form, outlet: int, *, lasting: bool) -> int:
+    """Each kind of profile has a fixed id on each outlet, so that it replaces its predecessor."""
+    return _FIRST_IDS[form.purpose, lasting] + outlet
 
 
-def default_forms(first: Form, charger: ChargerSettings, plain: bool) -> list[Form]:
-    """Only a relative schedule of two periods can start at zero. That saves capacity, so every
-    such form goes before any plain one."""
-    forms = [form for form in _forms(charger) if form.one_period or (form.relative and not plain)]
-    if charger.profile_kind == "absolute":
-        forms = [form for form in forms if not form.relative]
-    # A charger that refuses to start at zero most likely lacks relative schedules.
-    like = first if first.one_period else replace(first, one_period=True, relative=False)
-    return sorted(
-        forms, key=lambda f: (f.one_period, _distance(f, like if f.one_period else first))
+def is_lasting(number: int) -> bool:
+    """Whether an id is that of a charger's lasting profile."""
+    return (
+        number < _FIRST_IDS[Purpose.TRANSACTION, False]
+        or number == _FIRST_IDS[Purpose.MAXIMUM, True]
     )
-
-
-def _forms(charger: ChargerSettings) -> Iterator[Form]:
-    units: list[Literal["A", "W"]] = ["W"] if charger.current == "dc" else ["A", "W"]
-    both = (False, True)
-    for relative, one_period, level, whole, each_outlet, unit in product(
-        both, both, (0, 1), both, both, [charger.rate_unit] if charger.rate_unit else units
-    ):
-        if whole == charger.whole_amps or (whole and unit == "A"):
-            yield Form(
-                unit=unit,
-                whole=whole,
-                stack_level=level,
-                each_outlet=each_outlet,
-                one_period=one_period,
-                relative=relative,
-            )
-
-
-def _distance(form: Form, other: Form) -> int:
-    return sum(a != b for a, b in zip(astuple(form), astuple(other), strict=True))
 
 
 def zero_start_s(ocpp: OcppSettings) -> int:

@@ -5,13 +5,20 @@ Limits are in amps on each phase that the vehicle loads, so they stay true when 
 
 from msgspec import Struct
 
-from edgectl.chargers.skew import LIVE_S, Offsets
+from edgectl.chargers.charger_clock import LIVE_S, Offsets
 from edgectl.settings.chargers import CLOCK_MARGIN_S
 
 FOREVER_S = 1e15
 
 _MONOTONIC = Offsets(0.0, 0.0)
 _MOST_LEASES = 32
+
+
+class Default(Struct, frozen=True):
+    """What a session without a profile of its own gets: nothing for `zero_s`, and then `amps`."""
+
+    amps: float
+    zero_s: float = 0.0
 
 
 class Lease(Struct, kw_only=True):
@@ -27,6 +34,7 @@ class Lease(Struct, kw_only=True):
     absolute: bool = False
     own: bool = True
     """It is the session's own profile, which overrides the charger's default."""
+    outlasts_session: bool = False
     gone_s: float = FOREVER_S
     """When a later lease had surely taken its place."""
 
@@ -55,7 +63,10 @@ class Leases(Struct):
             old, newer = self.possible.pop(0), self.possible[0]
             most_amps = max(old.amps, old.then_amps, newer.amps, newer.then_amps)
             gone_s = max(old.gone_s, newer.gone_s)
-            self.possible[0] = Lease(amps=most_amps, then_amps=most_amps, gone_s=gone_s)
+            outlasts = old.outlasts_session or newer.outlasts_session
+            self.possible[0] = Lease(
+                amps=most_amps, then_amps=most_amps, gone_s=gone_s, outlasts_session=outlasts
+            )
 
     def withdraw(self, lease: Lease) -> None:
         self.possible = [each for each in self.possible if each is not lease]
@@ -66,6 +77,16 @@ class Leases(Struct):
                 other.gone_s = min(other.gone_s, now_s + self.reaction_s)
         self.possible = [each for each in self.possible if each.gone_s > now_s - LIVE_S]
         self.accepted = lease
+
+    def end_session(self) -> None:
+        self.possible = [each for each in self.possible if each.outlasts_session]
+        self.accepted = None
+
+    def end_overlays(self, now_s: float) -> None:
+        """The profiles that outlast their session have been removed."""
+        for lease in self.possible:
+            if lease.outlasts_session and lease is not self.accepted:
+                lease.gone_s = min(lease.gone_s, now_s + self.reaction_s)
 
     def most_amps(self, from_s: float, to_s: float, offsets: Offsets) -> float:
         most = 0.0

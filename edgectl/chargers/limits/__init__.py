@@ -1,0 +1,1 @@
+"""An outlet's limit: its states, the charging profiles that carry it, and their writers."""

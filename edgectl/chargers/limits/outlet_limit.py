@@ -1,0 +1,224 @@
+"""An outlet's limit, as a state machine without I/O.
+
+    DEFAULT ─ want ─▶ WANTED ─ send ─▶ SENT ─ accept ─▶ ACCEPTED ─ measure ─▶ FOLLOWED
+                        ▲               │                   │                 or IGNORED
+                        │             refuse              expire
+                        │               ▼                   ▼
+                        └── retry ── REFUSED             EXPIRED
+
+Another order, a lease near its end, or a boot leads from any later stage back to WANTED.
+"""
+
+import math
+from enum import StrEnum
+from typing import NamedTuple
+
+from edgectl.chargers.charger_clock import ChargerClock
+from edgectl.chargers.limits import profiles
+from edgectl.chargers.limits.forms import Form
+from edgectl.chargers.limits.leases import Lease, Leases
+from edgectl.settings.chargers import OcppSettings
+
+LONGEST_RETRY_S = 60.0
+
+
+class Stage(StrEnum):
+    DEFAULT = "default"
+    """Nothing is ordered, and the charger's default profile applies."""
+    WANTED = "wanted"
+    SENT = "sent"
+    REFUSED = "refused"
+    """The charger said no, or nothing. The limit is sent again after a while."""
+    ACCEPTED = "accepted"
+    FOLLOWED = "followed"
+    """A reading taken after the limit had time to act is within it."""
+    IGNORED = "ignored"
+    EXPIRED = "expired"
+    """Nobody renewed the order, and the charger has gone to its fallback."""
+
+
+_IN_FORCE = (Stage.ACCEPTED, Stage.FOLLOWED, Stage.IGNORED)
+
+
+class Order(NamedTuple):
+    """What the guard asks for. `phases` are those that the vehicle loads."""
+
+    amps: float
+    phases: int
+    at_s: float
+
+
+class Written(NamedTuple):
+    """The order that the charger last accepted, and the form in which it did."""
+
+    amps: float
+    phases: int
+    form: Form
+
+
+class OutletLimit:
+    """Its attributes are for reading; only its methods change them. Times are monotonic."""
+
+    def __init__(self, ocpp: OcppSettings, clock: ChargerClock) -> None:
+        self._ocpp, self._clock = ocpp, clock
+        self.leases = Leases(ocpp.reaction_seconds)
+        self.excess_amps = 0.0
+        """What the outlet was last seen to draw, if that was more than any of its limits."""
+        self.reset()
+
+    def reset(self) -> None:
+        """A transaction has begun or ended, and takes its limit with it."""
+        self.leases.end_session()
+        self._stage = Stage.DEFAULT
+        self.order: Order | None = None
+        self.written: Written | None = None
+        self.refusals = 0
+        self.settles_s = self._retry_s = 0.0
+        self._zero_s = -math.inf, -math.inf
+
+    def stage(self, now_s: float) -> Stage:
+        lease = self.leases.accepted
+        if self._stage in _IN_FORCE and lease and lease.span(self._clock.offsets())[2] < now_s:
+            return Stage.EXPIRED
+        return self._stage
+
+    @property
+    def is_ignored(self) -> bool:
+        """The outlet draws more than a limit that it has accepted, whatever is sent meanwhile."""
+        return self.excess_amps > 0 and self.written is not None
+
+    def due_s(self, now_s: float) -> float:
+        """When the order should be written; never, if it need not be."""
+        if self._stage in (Stage.WANTED, Stage.REFUSED) and self.has_order(now_s):
+            return self._retry_s
+        return math.inf
+
+    def has_order(self, now_s: float) -> bool:
+        """An order lapses if whoever gave it stops repeating it."""
+        lapses_after_s = self._ocpp.lease_seconds * profiles.RENEWAL_SHARE
+        return self.order is not None and now_s - self.order.at_s <= lapses_after_s
+
+    def amps_in_force(self, now_s: float) -> float | None:
+        return self.leases.amps_in_force(now_s, self._clock.offset_s)
+
+    def zero_since_s(self, now_s: float) -> float | None:
+        """Since when the charger has had a limit of zero, if it has one or has only just had."""
+        since_s, until_s = self._zero_s
+        return since_s if now_s <= until_s + self._ocpp.reaction_seconds else None
+
+    def allowed_amps(self, from_s: float, to_s: float) -> float:
+        """The most that any profile which the charger may be following allows in that time."""
+        return self.leases.most_amps(from_s, to_s, self._clock.offsets())
+
+    def worst_case_amps(self, from_s: float, to_s: float) -> float:
+        """The most that the outlet may draw in that time, with what is yet to be sent."""
+        ordered_amps = self.order.amps if self.order else 0.0
+        return max(self.allowed_amps(from_s, to_s), self.excess_amps, ordered_amps)
+
+    def want(self, order: Order) -> None:
+        self.order = order
+        if self._stage is Stage.DEFAULT or (self._stage in _IN_FORCE and self._is_outdated(order)):
+            self._stage = Stage.WANTED
+
+    def rewrite(self) -> None:
+        """Have the present order written again."""
+        if self._stage in _IN_FORCE:
+            self._stage = Stage.WANTED
+
+    def postpone(self, until_s: float) -> None:
+        self._retry_s = until_s
+
+    def send(self, lease: Lease, now_s: float) -> None:
+        """A lease counts from now on, as its answer may be lost."""
+        self._stage = Stage.SENT
+        self.leases.offer(lease)
+        if not lease.amps:
+            self._note_zero(now_s, math.inf)
+
+    def withdraw(self, lease: Lease) -> None:
+        """The charger has said that it does not take this lease."""
+        self.leases.withdraw(lease)
+
+    def accept(self, lease: Lease, written: Written, now_s: float) -> None:
+        if lease.amps != self.amps_in_force(now_s):
+            self.settles_s = now_s + self._ocpp.reaction_seconds
+        self.leases.accept(lease, now_s)
+        if lease.amps:
+            self._zero_s = self._zero_s[0], min(self._zero_s[1], now_s)
+        self.written, self.refusals, self._retry_s = written, 0, 0.0
+        self._stage = Stage.IGNORED if self.is_ignored else Stage.ACCEPTED
+        if self.order:
+            self.want(self.order)
+
+    def refuse(self, now_s: float) -> None:
+        self._retry_s = now_s + min(2.0 ** min(self.refusals, 10), LONGEST_RETRY_S)
+        self.refusals += 1
+        self._stage = Stage.REFUSED
+
+    def measure(self, excess_amps: float, taken_s: float) -> None:
+        self.excess_amps = excess_amps
+        if self._stage in _IN_FORCE:
+            settled = Stage.FOLLOWED if taken_s >= self.settles_s else Stage.ACCEPTED
+            self._stage = Stage.IGNORED if excess_amps else settled
+
+    def follow_default(self, lease: Lease, now_s: float) -> None:
+        """The charger's default applies, unless it has accepted a limit of the session's own."""
+        if self.leases.accepted is None or not self.leases.accepted.own:
+            self.leases.offer(lease)
+            self.leases.accept(lease, now_s)
+            if self.amps_in_force(now_s) == 0:
+                self._note_zero(now_s, lease.ends_s if lease.then_amps else math.inf)
+
+    def uncover_default(self, lease: Lease) -> None:
+        """The session's own profile is being cleared or replaced, so the default may apply."""
+        self.leases.offer(lease)
+        self.rewrite()
+
+    def end_overlays(self, now_s: float) -> None:
+        self.leases.end_overlays(now_s)
+
+    def drop_order(self) -> None:
+        """The charger is gone, and what was ordered may be out of date when it is back."""
+        self.order = None
+
+    def abandon_write(self) -> None:
+        """No answer is waited for any more."""
+        self._retry_s = 0.0
+        if self._stage is Stage.SENT:
+            self._stage = Stage.WANTED
+
+    def boot(self, now_s: float) -> None:
+        """The charger may have lost the limit, which is wanted again as it stood."""
+        lease, amps = self.leases.accepted, self.amps_in_force(now_s)
+        if lease and lease.own and self.written and amps is not None:
+            ordered_amps = self.order.amps if self.order else amps
+            self.order = Order(min(amps, ordered_amps), self.written.phases, now_s)
+            self._stage = Stage.WANTED
+        self.leases.accepted = None
+
+    def inherit(self, lease: Lease) -> None:
+        """A process that has crashed may have sent as much as this, and nobody knows what."""
+        self.leases.offer(lease)
+        self.leases.accepted = None
+
+    def restore(self, leases: Leases, written: Written | None) -> None:
+        """Take up what an earlier process has left in the charger."""
+        self.leases.possible, self.leases.accepted = leases.possible, leases.accepted
+        self.written = written
+        own = leases.accepted is not None and leases.accepted.own
+        self._stage = Stage.ACCEPTED if own and written else Stage.DEFAULT
+
+    def _note_zero(self, now_s: float, until_s: float) -> None:
+        since_s, was_until_s = self._zero_s
+        self._zero_s = since_s if now_s <= was_until_s else now_s, until_s
+
+    def _is_outdated(self, order: Order) -> bool:
+        lease, written = self.leases.accepted, self.written
+        if lease is None or written is None or self.leases.in_doubt:
+            return True
+        whole = written.form.whole
+        return (
+            profiles.floored(order.amps, whole=whole) != profiles.floored(written.amps, whole=whole)
+            or (written.form.unit == "W" and order.phases != written.phases)
+            or profiles.needs_renewal(lease, self._ocpp, order.at_s, self._clock.offsets())
+        )

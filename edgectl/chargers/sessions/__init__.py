@@ -1,0 +1,1 @@
+"""A charger's transactions: which one a message belongs to, its tag, and its energy."""

@@ -1,0 +1,234 @@
+"""A transaction's energy, from readings that may be late, wrong, or count from different origins.
+
+The start, the stop and the samples between them may each read the meter's lifetime register or
+count from the transaction's start. Times are the charger's own timestamps.
+"""
+
+from enum import StrEnum
+from itertools import pairwise
+from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+RATING_MARGIN = 1.25
+"""An outlet may give this much more than its rating, as at a high mains voltage."""
+STAMP_MARGIN_S = 120.0
+"""A reading may be taken this long before or after its timestamp."""
+ROUNDING_KWH = 0.02
+"""The start and the stop may be rounded more coarsely than the samples."""
+LARGEST_BATTERY_KWH = 200.0
+"""Two readings that are no further apart than this may be of one register, with wrong times."""
+YOUNG_REGISTER_KWH = 20.0
+"""A first sample below this, after a start at 0, is likelier mistimed than a lifetime's."""
+MAX_RUNS = 8
+
+_UNMETERED_S = 300.0
+_NOTABLE_KWH = 0.1
+
+
+class Flag(StrEnum):
+    """Why a session's energy may be wrong."""
+
+    IMPOSSIBLE = "the charger counted more than the outlet can give in that time"
+    CONTRADICTED = "the reading at the stop contradicts the earlier ones"
+    BELOW_POWER = "the charger counted far less than its power readings add up to"
+    UNMETERED = "the charger reports no energy"
+    NO_TRANSACTION = "the charger gave power without a transaction"
+    NO_STOP = "the charger has not reported the stop"
+    NO_START_READING = "there is no usable reading from the start"
+    NO_STOP_READING = "there is no usable reading from the stop"
+    REGISTER_JUMPED = "the charger's register jumped or was reset"
+
+
+class Reading(NamedTuple):
+    kwh: float
+    at_s: float
+
+
+class Run(NamedTuple):
+    """Samples between which the register only rose. `last` is when it first showed that value."""
+
+    first: Reading
+    last: Reading
+
+
+class Total(NamedTuple):
+    kwh: float | None
+    flag: Flag | None = None
+
+
+class Energy(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """All that counts of a transaction's readings, in a size that does not grow with them.
+
+    `by_power_kwh` is the least that the outlet's power readings add up to.
+    """
+
+    start_s: float = 0.0
+    start_kwh: float | None = None
+    runs: tuple[Run, ...] = ()
+    stop_s: float | None = None
+    stop_kwh: float | None = None
+    by_power_kwh: float = 0.0
+
+    @property
+    def latest(self) -> Reading | None:
+        """The last sample that is believed, or else the start."""
+        if runs := _believed(self.runs):
+            return runs[-1].last
+        return None if self.start_kwh is None else Reading(self.start_kwh, self.start_s)
+
+    def with_start(self, kwh: float) -> "Energy":
+        """The first start reading stands, unless it is 0, which may be a placeholder."""
+        return self if self.start_kwh else replace(self, start_kwh=kwh)
+
+    def with_sample(self, reading: Reading, max_kw: float) -> "Energy":
+        """A sample takes its place by its own time. One from after the stop changes nothing."""
+        if self.stop_s is not None and reading.at_s > self.stop_s:
+            return self
+        return replace(self, runs=_with_reading(self.runs, reading, max_kw))
+
+    def could_stop_at(self, reading: Reading, max_kw: float) -> bool:
+        """Whether a stop fits this transaction closely enough to tell it from another."""
+        if (latest := self.latest) is None:
+            return True
+        most_kwh = _most_kwh(reading.at_s - latest.at_s + 3600, max_kw)
+        return any(-ROUNDING_KWH <= kwh <= most_kwh for kwh in self._tails_kwh(reading.kwh, max_kw))
+
+    def so_far_kwh(self, max_kw: float) -> float | None:
+        """The energy up to the last sample that is believed."""
+        return _rounded(self._with_early_sample(self._sampled(max_kw)).kwh)
+
+    def total(self, max_kw: float, observed_s: float = 0.0) -> Total:
+        """The energy of a transaction that has stopped, and why it may be wrong.
+
+        `observed_s` is how long it was seen to run, in case its timestamps say less.
+        """
+        kwh, flag = self._with_early_sample(self._stopped(max_kw))
+        length_s = max((self.stop_s or 0.0) - self.start_s, observed_s)
+        if kwh is not None and kwh > _most_kwh(length_s, max_kw):
+            flag = Flag.IMPOSSIBLE
+        elif (kwh or 0.0) < self.by_power_kwh / 2 - _NOTABLE_KWH:
+            flag = flag or Flag.BELOW_POWER
+        elif self.start_kwh == self.stop_kwh == 0 and not self.runs and length_s > _UNMETERED_S:
+            flag = Flag.UNMETERED
+        return Total(_rounded(kwh), flag)
+
+    def _with_early_sample(self, total: Total) -> Total:
+        """Count from a start at 0 after all, if the first sample is small and nothing says no."""
+        if total.flag is not Flag.NO_START_READING or total.kwh is None or self.start_kwh != 0:
+            return total
+        first_kwh = _believed(self.runs)[0].first.kwh
+        return (
+            Total(first_kwh + total.kwh, Flag.IMPOSSIBLE)
+            if first_kwh < YOUNG_REGISTER_KWH
+            else total
+        )
+
+    def _sampled(self, max_kw: float) -> Total:
+        """From the start to the last sample that is believed."""
+        if not (runs := _believed(self.runs)):
+            return Total(None, Flag.NO_START_READING) if self.start_kwh is None else Total(0.0)
+        kwh, flag = runs[0].last.kwh - runs[0].first.kwh, None
+        for before, run in pairwise(runs):
+            kwh += _step_kwh(before, run.first, max_kw) + run.last.kwh - run.first.kwh
+            flag = Flag.REGISTER_JUMPED
+        first = runs[0].first
+        if self.start_kwh is not None:
+            for origin_kwh in (self.start_kwh, 0.0):
+                origin = Reading(origin_kwh, self.start_s)
+                if _rises(origin, first, max_kw, ROUNDING_KWH):
+                    return Total(max(0.0, first.kwh - origin_kwh + kwh), flag)
+        return Total(kwh, Flag.NO_START_READING)
+
+    def _stopped(self, max_kw: float) -> Total:
+        sampled, latest, stop_kwh = self._sampled(max_kw), self.latest, self.stop_kwh
+        if latest is None or sampled.kwh is None:
+            return sampled
+        if stop_kwh is None or (stop_kwh == 0 and latest.kwh > ROUNDING_KWH):
+            return Total(sampled.kwh, Flag.NO_STOP_READING)
+        most_kwh = _most_kwh((self.stop_s or 0.0) - latest.at_s, max_kw)
+        by_start, by_samples, by_itself = self._tails_kwh(stop_kwh, max_kw)
+        # The stop leaves the least to explain on the origin that it really counts from.
+        readings = [
+            (by_start, None),
+            (by_samples, sampled.flag),
+            (by_itself, None if self.runs else Flag.CONTRADICTED),
+        ]
+        fitting = [each for each in readings if -ROUNDING_KWH <= each[0] <= most_kwh]
+        late = [each for each in readings[:2] if 0 <= each[0] <= most_kwh + LARGEST_BATTERY_KWH]
+        if fitting:
+            tail_kwh, flag = min(fitting, key=lambda each: round(abs(each[0]), 6))
+        elif late:
+            tail_kwh, flag = late[0]
+        else:
+            is_impossible = not self.runs and stop_kwh > latest.kwh
+            return Total(None, Flag.IMPOSSIBLE) if is_impossible else _contradicted(sampled)
+        return Total(max(0.0, sampled.kwh + tail_kwh), flag)
+
+    def _tails_kwh(self, stop_kwh: float, max_kw: float) -> tuple[float, float, float]:
+        """What came after the last sample, if the stop counts as the start does, as the samples
+        do, or from zero."""
+        sampled_kwh, latest = self._sampled(max_kw).kwh or 0.0, self.latest
+        start_kwh = float("inf") if self.start_kwh is None else self.start_kwh
+        by_samples_kwh = stop_kwh - (latest.kwh if latest else start_kwh)
+        return stop_kwh - start_kwh - sampled_kwh, by_samples_kwh, stop_kwh - sampled_kwh
+
+
+def _contradicted(sampled: Total) -> Total:
+    return Total(sampled.kwh, Flag.CONTRADICTED)
+
+
+def _with_reading(runs: tuple[Run, ...], new: Reading, max_kw: float) -> tuple[Run, ...]:
+    if not runs:
+        return (Run(new, new),)
+    index = len(runs) - 1
+    while index and new.at_s < runs[index].first.at_s:
+        index -= 1
+    (first, last), earlier, later = runs[index], runs[:index], runs[index + 1 :]
+    if new.kwh == last.kwh:
+        return runs
+    if earlier and first.kwh == last.kwh and _rises(earlier[-1].last, new, max_kw):
+        # The register is back where it was, so the readings in between were a glitch.
+        return (*earlier[:-1], Run(earlier[-1].first, new), *later)
+    if _rises(last, new, max_kw):
+        # Whatever its timestamp says: a clock may be set back, but a register does not rise late.
+        return (*earlier, Run(first, new), *later)
+    if new.at_s <= first.at_s and _rises(new, first, max_kw):
+        return (*earlier, Run(new, last), *later)
+    if new.at_s < last.at_s:
+        return runs
+    if first.kwh == last.kwh and earlier:
+        return (*earlier, Run(new, new), *later)
+    return runs if len(runs) >= MAX_RUNS else (*earlier, runs[index], Run(new, new), *later)
+
+
+def _believed(runs: tuple[Run, ...]) -> tuple[Run, ...]:
+    """A reading out of line is believed once another has continued it."""
+    if len(runs) < 2:
+        return runs
+    return tuple(run for run in runs if run.first.kwh != run.last.kwh) or runs[:1]
+
+
+def _step_kwh(before: Run, after: Reading, max_kw: float) -> float:
+    """The energy between two runs, as far as it can be told."""
+    if _rises(Reading(0.0, before.last.at_s), after, max_kw):
+        return after.kwh  # The register was reset.
+    if before.first.kwh <= after.kwh < before.last.kwh:
+        return after.kwh - before.last.kwh  # The run before ended in a spike.
+    return 0.0
+
+
+def _rises(earlier: Reading, later: Reading, max_kw: float, rounding_kwh: float = 0.0) -> bool:
+    """Whether one register can have shown both. A 0 is often a placeholder, so it gets no slack."""
+    slack_kwh = LARGEST_BATTERY_KWH if earlier.kwh else 0.0
+    most_kwh = _most_kwh(later.at_s - earlier.at_s, max_kw) + slack_kwh
+    return -rounding_kwh <= later.kwh - earlier.kwh <= most_kwh
+
+
+def _most_kwh(span_s: float, max_kw: float) -> float:
+    return RATING_MARGIN * max_kw * (max(0.0, span_s) + STAMP_MARGIN_S) / 3600
+
+
+def _rounded(kwh: float | None) -> float | None:
+    return None if kwh is None else round(1e6 * kwh) / 1e6

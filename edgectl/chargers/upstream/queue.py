@@ -1,0 +1,151 @@
+"""A charger's calls that wait in the journal for the back end, in the order they came."""
+
+import math
+from collections import deque
+from collections.abc import Container
+from typing import NamedTuple
+
+import msgspec
+from msgspec import Struct
+
+from edgectl.chargers.wire import frames
+from edgectl.chargers.wire.frames import Payload
+from edgectl.settings.chargers import Protocol
+from edgectl.store.outbox import Outbox
+from edgectl.store.records import Message
+
+HOLDS_ALL = 3
+"""Until a call has been refused this often, all later ones wait for it."""
+HOLDS_TRANSACTION = 12
+"""Until then, those of its own transaction do. Behind a start, they wait for ever."""
+LONGEST_RETRY_S = 900.0
+STUCK_RETRY_S = 3600.0
+
+_REMEMBERED_CALLS = 256
+
+
+class UpstreamCall(Struct, frozen=True, array_like=True):
+    """A charger's call as the outbox stores it. `wire_id` is its id of the transaction."""
+
+    protocol: Protocol
+    action: str
+    payload: Payload
+    wire_id: str | None = None
+
+    @property
+    def is_start(self) -> bool:
+        return self.action == "StartTransaction" or self.payload.get("eventType") == "Started"
+
+
+class Attempts(Struct, frozen=True):
+    """How a call has fared. It is forgotten in a restart, which so gives each a new chance."""
+
+    refusals: int = 0
+    due_s: float = -math.inf
+    mended: bool = False
+    """It was refused for its schema, and is sent in a form that keeps to that."""
+    may_have_arrived: bool = False
+
+
+class Waiting(NamedTuple):
+    message: Message
+    call: UpstreamCall
+    attempts: Attempts
+
+
+class MessageQueue:
+    def __init__(self, outbox: Outbox, charger_id: str) -> None:
+        self._outbox, self._charger_id = outbox, charger_id
+        self._attempts: dict[int, Attempts] = {}
+        self._seen: deque[int] = deque(maxlen=_REMEMBERED_CALLS)
+        self._last_before_restart = 0
+        for message in list(outbox.waiting(charger_id)):
+            if call := _decoded(message):
+                self._seen.append(_digest(call))
+                self._last_before_restart = message.id
+            else:
+                outbox.remove(message)
+
+    def __len__(self) -> int:
+        return len(self._outbox.waiting(self._charger_id))
+
+    def put(self, call: UpstreamCall, *, expendable: bool) -> Message | None:
+        """None if the charger has sent this call before, as it does when an answer was lost."""
+        text = msgspec.json.encode(call).decode()
+        if call.action == "DataTransfer":  # It may rightly be the same as an earlier one.
+            if any(each.text == text for each in self._outbox.waiting(self._charger_id)):
+                return None
+        elif "timestamp" in call.payload or "meterValue" in call.payload:
+            if (digest := _digest(call)) in self._seen and call.action != "StatusNotification":
+                return None
+            self._seen.append(digest)
+        return self._outbox.put(self._charger_id, text, expendable=expendable)
+
+    def next(self, now_s: float, only: Container[str] | None = None) -> Waiting | None:
+        """The call to send now, or else the one that is due soonest. `only` limits the actions."""
+        held: set[str] = set()
+        soonest: Waiting | None = None
+        for message in self._outbox.waiting(self._charger_id):
+            call = _decoded(message)
+            if not call or call.wire_id in held or (only is not None and call.action not in only):
+                continue
+            waiting = Waiting(message, call, self._attempts_of(message))
+            refusals, due_s = waiting.attempts.refusals, waiting.attempts.due_s
+            if due_s <= now_s:
+                return waiting
+            if soonest is None or due_s < soonest.attempts.due_s:
+                soonest = waiting
+            if refusals < HOLDS_ALL:
+                break
+            if call.wire_id and (refusals < HOLDS_TRANSACTION or call.is_start):
+                held.add(call.wire_id)
+        return soonest
+
+    def has(self, wire_id: str | None) -> bool:
+        """Whether a call of this transaction waits, or with None of any."""
+        calls = map(_decoded, self._outbox.waiting(self._charger_id))
+        return any(call and call.wire_id and wire_id in (None, call.wire_id) for call in calls)
+
+    def note(self, waiting: Waiting, attempts: Attempts) -> None:
+        self._attempts[waiting.message.id] = attempts
+
+    def remove(self, message: Message) -> bool:
+        """True if it has reached the disk, where it stays until the next commit."""
+        self._attempts.pop(message.id, None)
+        return self._outbox.remove(message)
+
+    def refused(self, at_least: int) -> list[Message]:
+        """Those that have been refused so often, with all that wait behind such a start."""
+        if not any(each.refusals >= at_least for each in self._attempts.values()):
+            return []
+        found, held = [], set()
+        for message in self._outbox.waiting(self._charger_id):
+            call = _decoded(message)
+            if call and (call.wire_id in held or self._attempts_of(message).refusals >= at_least):
+                found.append(message)
+                if call.is_start and call.wire_id:
+                    held.add(call.wire_id)
+        return found
+
+    def _attempts_of(self, message: Message) -> Attempts:
+        is_old = message.id <= self._last_before_restart
+        return self._attempts.get(message.id) or Attempts(may_have_arrived=is_old)
+
+
+def retry_after_s(refusals: int) -> float:
+    if refusals >= HOLDS_TRANSACTION:
+        return STUCK_RETRY_S
+    return min(2.0 ** (refusals - 1), LONGEST_RETRY_S)
+
+
+def _decoded(message: Message) -> UpstreamCall | None:
+    try:
+        return msgspec.json.decode(message.text, type=UpstreamCall)
+    except msgspec.DecodeError:
+        return None
+
+
+def _digest(call: UpstreamCall) -> int:
+    """A 2.0.1 event may be marked as offline the second time."""
+    payload = {key: value for key, value in call.payload.items() if key != "offline"}
+    return hash((call.action, frames.encode(payload)))
