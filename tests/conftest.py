@@ -1,5 +1,7 @@
 import asyncio
+import logging
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 from simulators.fast_clock import FastLoop
@@ -12,6 +14,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def log_levels():
+    """Commands that run in the tests' process set these."""
+    levels = {logger: logger.level for logger in (logging.root, logging.getLogger("edgectl"))}
+    yield
+    for logger, level in levels.items():
+        logger.setLevel(level)
 
 
 def pytest_asyncio_loop_factories(item):

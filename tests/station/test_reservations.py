@@ -79,7 +79,7 @@ async def test_a_promise_leaves_a_charger_that_stays_away_and_is_cancelled_later
 async def test_a_reservation_that_a_charger_has_lost_is_made_again(depot):
     async with depot(1) as rig:
         await ask(rig)
-        rig.site.outlets[0].release()
+        rig.site.outlets[0].access.release()
         await until(lambda: reserved(rig) == ["TRIP"], 10)
 
 
