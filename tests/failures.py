@@ -20,12 +20,11 @@ def supervised_tasks():
 
 
 def unsupervised_tasks():
-    """The functions of edgectl, outside `chargers`, that run as a task with no supervisor."""
+    """The functions of edgectl that run as a task with no supervisor."""
     return {
         _code(task).co_qualname
         for task in asyncio.all_tasks()
-        if (file := Path(_code(task).co_filename)).is_relative_to(PACKAGE)
-        and not file.is_relative_to(PACKAGE / "chargers")
+        if Path(_code(task).co_filename).is_relative_to(PACKAGE)
         and not {"supervised", "run_supervised"} & set(_calls(task))
     }
 

@@ -57,8 +57,9 @@ class Connection:
             self._context.ocpp.reply_seconds,
             self._context.traces.tap(self._name, "ocpp"),
         )
+        failed = self._context.failures.report
         self.link = Link(
-            socket, admitted.protocol, reply_s, dialect.handle, self._state.deviates, tap
+            socket, admitted.protocol, reply_s, dialect.handle, self._state.deviates, tap, failed
         )
         self.tasks: set[asyncio.Task[None]] = set()
         self._wake = Wake()

@@ -21,6 +21,8 @@ IN_SESSION = ("Charging", "SuspendedEV", "SuspendedEVSE")
 STANDBY_AMPS = 0.5
 
 _RESTING = ("SuspendedEV", "SuspendedEVSE", "Finishing")
+_CHARGING_S = 15.0
+"""With no reading, the status counts after this long: many say Charging as soon as they offer."""
 _DRAWING_KW = 0.1
 _DRAWING_SHARE = 0.1
 """Of its offer. Below its own minimum, a vehicle may draw a current that carries little power."""
@@ -49,6 +51,7 @@ class LiveOutlet:
         )
         self.fallback_amps = self.usable(self.amps_of(fallback_kw))
         self.status: str | None = None
+        self._status_s = -math.inf
         self.status_is_fresh = False
         """It was reported on the present connection."""
         self.limit = OutletLimit(context.ocpp, state.clock)
@@ -123,7 +126,7 @@ class LiveOutlet:
     def set_status(self, status: str, now_s: float) -> None:
         if status == self.status:
             return
-        self.status = status
+        self.status, self._status_s = status, now_s
         if status in _RESTING:
             self.meter.stopped(now_s)
         elif status == "Charging":
@@ -177,14 +180,15 @@ class LiveOutlet:
     def watch_vehicle(self) -> None:
         """Judge whether the vehicle takes what it is offered, now and when a wait is over."""
         vehicle, now_s = self.vehicle, self._context.clock.monotonic()
-        if (uptake := self._uptake(now_s)) is None:
-            return
         before = vehicle.uptake, vehicle.least_amps, vehicle.traits
-        again_s = vehicle.observe(*uptake, self.status == "SuspendedEVSE", now_s)
+        if uptake := self._uptake(now_s):
+            again_s = vehicle.observe(*uptake, self.status == "SuspendedEVSE", now_s)
+        else:
+            again_s = self._status_s + _CHARGING_S
         if self._vehicle_timer:
             self._vehicle_timer.cancel()
             self._vehicle_timer = None
-        if again_s < math.inf:
+        if now_s < again_s < math.inf:
             self._vehicle_timer = self._context.later(again_s - now_s + 0.001, self.watch_vehicle)
         if (vehicle.uptake, vehicle.least_amps, vehicle.traits) != before:
             if (session := self.session) and vehicle.traits != before[2]:
@@ -199,7 +203,8 @@ class LiveOutlet:
         if not (offered_amps and self.transaction) or self.awaits_authorisation:
             return 0.0, False
         if (power_kw := self.meter.power_kw(now_s)) is None:
-            return (offered_amps, True) if self.status == "Charging" else None
+            has_lasted = self.status == "Charging" and now_s >= self._status_s + _CHARGING_S
+            return (offered_amps, True) if has_lasted else None
         least_kw = max(_DRAWING_KW, _DRAWING_SHARE * offered_amps / self.amps_of(1.0))
         if power_kw < least_kw:
             return offered_amps, False

@@ -35,6 +35,9 @@ class Uptake(Enum):
     """The vehicle drew until it was paused, and has long taken nothing since."""
 
 
+_HELD = (Uptake.HELD_BACK, Uptake.BLOCKED)
+
+
 class Vehicle:
     """One session's vehicle. `least_amps` is the least that is worth offering it, or 0.
 
@@ -62,7 +65,7 @@ class Vehicle:
         if draws:
             self._note_draw(offered_amps, now_s)
             return math.inf
-        if self.idle_since_s is None:
+        if self.idle_since_s is None or (self.uptake in _HELD and not held_back):
             self.idle_since_s = self._trial_s = now_s
         if offered_amps >= self.least_amps > self._fails_amps:
             self._trial_s = now_s

@@ -13,11 +13,7 @@ from edgectl.station.site import Readings, Site
 from edgectl.station.sources import Sources
 from edgectl.station.visits import Visit, Visits
 
-_NOT_STARTED = (
-    Hindrance.AWAITS_AUTHORISATION,
-    Hindrance.CHARGER_STARTING,
-    Hindrance.VEHICLE_STARTING,
-)
+_STARTING = (Hindrance.CHARGER_STARTING, Hindrance.VEHICLE_STARTING)
 """With these, drawing nothing does not show what a vehicle would take."""
 
 
@@ -63,8 +59,9 @@ class Guard:
     def _by_urgency(self, now_s: float, wall_s: float) -> list[Visit]:
         steered = [visit for visit in self.visits if visit.outlet.controllable]
         for visit in steered:
-            outlet = visit.outlet
-            is_telling = outlet.settled and outlet.hindrance not in _NOT_STARTED
+            if (outlet := visit.outlet).hindrance is Hindrance.AWAITS_AUTHORISATION:
+                continue
+            is_telling = outlet.settled and outlet.hindrance not in _STARTING
             power_kw, limit_kw = outlet.power_kw if is_telling else None, outlet.limit_kw or 0.0
             visit.pace = visit.pace.after_reading(power_kw, limit_kw, outlet.max_kw, now_s)
         return sorted(steered, key=lambda visit: visit.pace.rank(visit.slack_s(wall_s), now_s))

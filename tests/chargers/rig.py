@@ -61,7 +61,7 @@ class Rig:
         self.ocpp = OcppSettings(listen=Address("127.0.0.1", self.port), **ocpp)
         chargers = self._settings[0]
         fallbacks = {
-            OutletKey(each.id, number + 1): each.fallback_kw
+            OutletKey(each.id, number + 1): each.stated_fallback_kw
             for each in chargers
             for number in range(each.outlets)
         }

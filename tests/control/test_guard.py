@@ -124,3 +124,19 @@ def test_no_order_adds_to_an_excess_or_falls_between_zero_and_the_minimum(site):
         after.take(each.consumer.loads, max(kw, each.held_kw))
     for name in limits:
         assert after.left[name] >= min(0, before.left[name]) - 1e-4
+
+
+def test_what_an_outlet_may_hold_in_doubt_is_no_room_for_raising_it():
+    in_doubt = claim(held_kw=11.04, ordered_kw=5)
+    assert orders([in_doubt, claim(held_kw=7, wanted_kw=0)], 12).limits_kw == [5, 0]
+
+
+def test_a_slow_charger_gets_its_start_current_only_where_nobody_must_stop():
+    slow, other = claim(held_kw=4.55, start_kw=5.52), claim(held_kw=4.14)
+    assert orders([slow, other], 9.1).limits_kw == pytest.approx([4.96, 4.14])
+
+
+def test_a_raised_minimum_keeps_the_old_limit_until_the_others_are_down():
+    fussy = claim(held_kw=5)
+    fussy = replace(fussy, consumer=replace(fussy.consumer, min_kw=5.52))
+    assert orders([fussy, claim(held_kw=5)], 10).limits_kw == pytest.approx([5, 4.31])

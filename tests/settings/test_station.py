@@ -113,3 +113,22 @@ def test_worked_out_fallbacks_fit_each_phase_and_fuse(kinds, fallback_kw, fuse_a
         on_line = [(each, kw / each.phases) for each, kw in shares if line in each.lines()]
         assert sum(kw for _, kw in on_line) <= fallback_kw / 3 + 1e-5
         assert sum(kw for each, kw in on_line if each.circuit) <= fuse_a * 0.23 + 1e-5
+
+
+def test_a_reserved_rating_is_the_fallback_and_must_fit(load):
+    reserved = table("[chargers]", id="big", max_kw=22, reserve_max_kw=True)
+    assert fallbacks_kw(load(GRID, reserved, chargers(1))) == pytest.approx([22, 8])
+    with pytest.raises(InputError, match=r"chargers\[0\].reserve_max_kw.*Raise grid.fallback_kw"):
+        load(table("grid", limit_kw=20), reserved)
+
+
+def test_with_no_neutral_one_phase_fallbacks_fit_the_line_that_they_share(load):
+    grid = table("grid", limit_kw=30, volts=133, neutral=False, fuse_a=32)
+    assert fallbacks_kw(load(grid, chargers(2, max_kw=7.36, phases=1))) == pytest.approx([3.68] * 2)
+
+
+@pytest.mark.parametrize(("grid_volts", "phases"), [(133, 3), (230, 1)])
+def test_with_no_neutral_the_wrong_one_of_two_voltages_is_refused(load, grid_volts, phases):
+    grid = table("grid", limit_kw=30, volts=grid_volts, neutral=False)
+    with pytest.raises(InputError, match=r"chargers\[0\].volts.*write volts = 133"):
+        load(grid, chargers(1, phases=phases))

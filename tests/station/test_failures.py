@@ -5,12 +5,13 @@ import asyncio
 import pytest
 from msgspec.structs import replace
 
+from edgectl.chargers.reports import Reports
 from edgectl.control.outlook import Arrival
 from edgectl.station import accounts, plan
 from edgectl.station.guarding import Guard
 from edgectl.station.reservations import Reservations
 from edgectl.web.station.serving import serve_station
-from simulators import Vehicle
+from simulators import BackEnd, Vehicle
 from tests.failures import Injected, fail, is_at_work, supervised_tasks, unsupervised_tasks
 from tests.rig import MIDNIGHT_S, battery, chargers, meter, rigged, station_file, table, wind
 from tests.support import free_port, until
@@ -39,7 +40,7 @@ async def test_each_task_fails_alone_and_runs_again(tmp_path, caplog, networked)
         assert unsupervised_tasks() == {"Station._keep_guarding"}
         tasks = supervised_tasks()
         expected = {"network"} if networked else {"director", "coordinator", "mqtt"}
-        assert expected | {"planner", "uplink", "battery", "journal"} <= tasks.keys()
+        assert expected | {"planner", "uplink", "battery", "journal", "CP1", "CP2"} <= tasks.keys()
         for name, task in sorted(tasks.items()):
             caplog.clear()
             await fail(task)
@@ -115,3 +116,28 @@ async def test_an_arrival_that_was_stored_with_no_power_is_not_learned_from(tmp_
         await rig.start()
         plan = await until(lambda: rig.station.planner.plan)
         assert plan.outlook.arrivals == ()
+
+
+async def test_a_failure_towards_the_back_end_loses_no_message(tmp_path, caplog):
+    async with BackEnd(start_s=MIDNIGHT_S) as back_end:
+        upstream = table("ocpp.upstream", url=back_end.url)
+        async with rigged(station_file(tmp_path, GRID, chargers(1), upstream)) as rig:
+            car = await rig.plug(HUNGRY)
+            await asyncio.sleep(60)
+            assert unsupervised_tasks() == {"Station._keep_guarding", "linked.<locals>.read"}
+            await fail(supervised_tasks()["CP1 upstream"])
+            rig.site.unplug(car)
+            [billed] = await until(lambda: [each for each in back_end.transactions if each.whole])
+            assert billed.energy_wh == pytest.approx(1000 * car.energy_kwh, abs=1)
+            assert tracebacks(caplog) == ["CP1 upstream has failed"]
+
+
+async def test_an_error_in_one_call_is_answered_and_logged_once(tmp_path, monkeypatch, caplog):
+    async with rigged(station_file(tmp_path, GRID, chargers(2))) as rig:
+        first = await rig.plug(HUNGRY)
+        monkeypatch.setattr(Reports, "samples", broken)
+        second = await rig.plug(HUNGRY)
+        await asyncio.sleep(300)
+        assert first.kw + second.kw == pytest.approx(15, abs=0.2)
+        assert ("chargers", "failed") in rig.alerts()
+        assert (tracebacks(caplog), rig.breaches()) == (["chargers has failed"], [])

@@ -4,7 +4,7 @@ import asyncio
 import base64
 import ssl
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import NamedTuple
 from urllib.parse import quote, urlsplit
 
@@ -57,16 +57,23 @@ class _Socket:
 
 @asynccontextmanager
 async def linked(
-    dial: Dial, handle: Callable[[Call], Answer], on_close: Callable[[], None], tap: Tap
+    dial: Dial,
+    handle: Callable[[Call], Answer],
+    on_close: Callable[[], None],
+    tap: Tap,
+    on_failure: Callable[[Exception], None],
 ) -> AsyncIterator[Link]:
     connection = await _connect(dial)
     socket = _Socket(connection)
-    link = Link(socket, dial.protocol, REPLY_S, handle, lambda deviation: None, tap)
+    link = Link(socket, dial.protocol, REPLY_S, handle, lambda deviation: None, tap, on_failure)
 
     async def read() -> None:
-        with suppress(ConnectionClosed):
+        try:
             while await socket.may_read.wait():
                 link.receive(await connection.recv(decode=False))
+        except Exception as error:
+            if not isinstance(error, ConnectionClosed):
+                on_failure(error)
         link.close("")
         on_close()
 

@@ -122,13 +122,16 @@ class UpstreamConnection:
     async def _run(self) -> None:
         jitter, wait_s = random.Random(self._name), 1.0
         tap = self._context.traces.tap(self._name, "upstream")
+        failed = self._context.failures.report
         while self._has_work():
             if (protocol := self._protocol()) is None:
                 await self._wake.within(STAYS_S)
                 continue
             began_s, peer = self._now_s(), self._peer
             try:
-                async with linked(peer.dial(protocol), peer.command, self._wake.set, tap) as link:
+                async with linked(
+                    peer.dial(protocol), peer.command, self._wake.set, tap, failed
+                ) as link:
                     log.debug("%s: connected to the back end", self._name)
                     self._is_down = False
                     self._context.cut_off.discard(self._name)

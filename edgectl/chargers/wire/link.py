@@ -2,7 +2,6 @@
 
 import asyncio
 import itertools
-import logging
 from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple, TypeAlias
@@ -13,8 +12,6 @@ from edgectl.chargers.wire.frames import Frame, MessageId, Payload
 from edgectl.settings.chargers import Protocol
 from edgectl.text import quoted
 from edgectl.tracing import Tap
-
-log = logging.getLogger(__name__)
 
 Answer: TypeAlias = Payload | Awaitable[Payload]
 
@@ -77,6 +74,7 @@ class Link:
         handle: Callable[[Call], Answer],
         deviates: Callable[[str], None],
         tap: Tap,
+        on_failure: Callable[[Exception], None],
     ) -> None:
         self.protocol: Protocol = protocol
         self.is_open = True
@@ -84,7 +82,7 @@ class Link:
         """How many of our calls in a row have timed out."""
         self.answering: asyncio.Task[None] | None = None
         self._socket, self._reply_s, self._tap = socket, reply_s, tap
-        self._handle, self._deviates = handle, deviates
+        self._handle, self._deviates, self._on_failure = handle, deviates, on_failure
         self._waiting: deque[Frame] = deque()
         self._turn = asyncio.Lock()
         self._ids = itertools.count(1)
@@ -193,7 +191,7 @@ class Link:
 
     def _refuse(self, message_id: MessageId, error: Exception) -> None:
         if not isinstance(error, CallError):
-            log.error("a call could not be handled", exc_info=error)
+            self._on_failure(error)
             error = CallError("InternalError")
         refusal = (frames.ERROR, message_id, error.code, error.description, dict[str, str]())
         self._send(frames.encode(refusal))
