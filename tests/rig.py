@@ -69,6 +69,10 @@ class Rig:
         opening = open_station(self.settings, self.clock, **self._options)
         self.station = await self._stack.enter_async_context(opening)
 
+    async def ready(self):
+        await self.site.ready()
+        await until(lambda: all(each.controllable for each in self.station.charge_points.outlets()))
+
     async def stop(self):
         await self._stack.aclose()
         self.station = None
@@ -104,7 +108,7 @@ class Rig:
 
 
 @asynccontextmanager
-async def rigged(path, *, bend=None, clock=None, node=None, faults=(), **options):
+async def rigged(path, *, bend=None, clock=None, node=None, faults=(), until_ready=True, **options):
     """`bend` changes the hardware from what the file says. `options` go to `open_station`."""
     settings, clock = load_station(path), clock or Clock.starting_at(MIDNIGHT_S)
     spec = site_spec(settings)
@@ -114,10 +118,8 @@ async def rigged(path, *, bend=None, clock=None, node=None, faults=(), **options
         await rig.start()
         try:
             site.connect(f"ws://{settings.ocpp.listen}")
-            await site.ready()
-            await until(
-                lambda: all(each.controllable for each in rig.station.charge_points.outlets())
-            )
+            if until_ready:
+                await rig.ready()
             yield rig
         finally:
             await rig.stop()

@@ -9,7 +9,7 @@ import logging
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import AsyncExitStack, ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -19,11 +19,14 @@ from unittest.mock import patch
 import click
 from msgspec.structs import replace
 
-from simulators import Fault, Vehicle, Visit, random_faults, run_fast
+from edgectl.tasks import running
+from simulators import BackEnd, Fault, Vehicle, Visit, random_faults, run_fast
 from tests import rig as tables
+from tests.campaigns.oddities import MESSAGE_FAULTS, Oddities
 from tests.campaigns.verdicts import Judge
-from tests.rig import rigged, station_file, table
+from tests.rig import MIDNIGHT_S, rigged, station_file, table
 
+FAILURES = ("breach", "error")
 SPAN_S = 600
 LEASE_S = 60
 ROTATIONS = ("L1L2L3", "L2L3L1", "L3L1L2")
@@ -43,26 +46,39 @@ SABOTAGES = {
 }
 
 
-def run_seed(seed, without=None, verbose=False):
-    """Each excess that outlasts the reaction time, with its verdict."""
+def run_seed(seed, without=None, verbose=False, plain=False):
+    """Each excess that outlasts the reaction time, with its verdict, and each error."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         for target, stand_in in SABOTAGES.get(without, {}).items():
             stack.enter_context(patch(target, stand_in))
-        return run_fast(_play(seed, folder, verbose))
+        return run_fast(_play(seed, Oddities(seed, plain), folder, verbose))
 
 
-async def _play(seed, folder, verbose):
+async def _play(seed, odd, folder, verbose):
     rng = Random(seed)
-    path = station_file(folder, *_tables(rng), lease_seconds=LEASE_S)
-    async with rigged(path, bend=partial(_mixed, rng)) as rig:
+    async with AsyncExitStack() as stack:
+        tables = list(_tables(rng, odd))
+        if odd.has_back_end:
+            tables.append(await _back_end(stack, *odd.outage_s(SPAN_S)))
+        path = station_file(folder, *tables, lease_seconds=LEASE_S)
+        opening = rigged(path, bend=partial(_mixed, rng, odd), until_ready=False)
+        rig = await stack.enter_async_context(opening)
         site, settings = rig.site, rig.settings
-        faults = random_faults(seed, site.fault_targets, SPAN_S - 150, rng.randint(2, 7), 400)
+        with suppress(TimeoutError):
+            await rig.ready()
+        targets = {
+            name: set(kinds).difference(MESSAGE_FAULTS)
+            for name, kinds in site.fault_targets.items()
+        }
+        faults = random_faults(seed, targets, SPAN_S - 150, rng.randint(2, 7), 400)
+        faults += odd.faults(site.chargers, SPAN_S - 150)
         outage_s = (rng.uniform(60, SPAN_S - 200), rng.uniform(1, 180), rng.random() < 0.5)
         wind = _steps(rng, settings.wind.rated_kw if settings.wind else 0)
         load = _steps(rng, settings.grid.limit_kw - settings.fallback_kw if site.spec.meter else 0)
-        visits = _visits(rng, len(site.outlets))
+        visits = _visits(rng, odd, len(site.outlets))
         if verbose:
+            print(*((each.id, each.version, each.quirks) for each in site.spec.chargers), sep="\n")
             print(path.read_text(), *faults, f"outage {outage_s}", wind, load, *visits, sep="\n")
         site.play(visits=visits, wind=wind, load=load, faults=faults)
         judge = Judge(rig, faults)
@@ -73,8 +89,24 @@ async def _play(seed, folder, verbose):
         await asyncio.sleep(SPAN_S - site.elapsed_s)
         for task in watching:
             task.cancel()
-        assert not [each.violations for each in site.chargers.values() if each.violations]
-        return judge.verdicts(), site.delivered_kwh
+        errors = [each for charger in site.chargers.values() for each in charger.violations]
+        errors += [each for each in rig.alerts() if each[1] == "failed"]
+        return judge.verdicts() + [(each, "error") for each in errors], site.delivered_kwh
+
+
+async def _back_end(stack, down_at_s, down_for_s):
+    """Returns its table in the station file."""
+
+    async def fail():
+        await asyncio.sleep(down_at_s)
+        await back_end.down()
+        await asyncio.sleep(down_for_s)
+        await back_end.up()
+
+    back_end = await stack.enter_async_context(BackEnd(start_s=MIDNIGHT_S))
+    back_end.rules.concurrent_tx_v16 = False
+    await stack.enter_async_context(running(fail()))
+    return table("ocpp.upstream", url=back_end.url, offline="accept")
 
 
 async def _narrate(site):
@@ -102,14 +134,14 @@ async def _outage(rig, judge, start_s, length_s, killed):
         rig.site.play(faults=cuts)
 
 
-def _tables(rng):
+def _tables(rng, odd):
     limit_kw, metered = rng.randint(15, 45), rng.random() < 0.6
     grid = {"limit_kw": limit_kw, "fallback_kw": round(limit_kw * rng.uniform(0.3, 0.8))}
     if not metered and rng.random() < 0.5:
         grid["fallback_kw"] = limit_kw
     if rng.random() < 0.4:
         grid["fuse_a"] = round(limit_kw * 1.45 + rng.uniform(1, 6))
-    yield table("grid", **grid)
+    yield table("grid", **odd.grid(grid))
     yield tables.meter() if metered else ""
     yield tables.battery(max_kw=rng.randint(10, 30)) if rng.random() < 0.6 else ""
     yield tables.wind(rated_kw=rng.randint(10, limit_kw)) if rng.random() < 0.6 else ""
@@ -117,13 +149,14 @@ def _tables(rng):
     for n in range(rng.randint(3, 5)):
         keys = {"circuit": "row"} if rng.random() < 0.4 else {}
         keys |= {"max_kw": rng.choice((11, 22)), "outlets": rng.choice((1, 1, 2))}
-        yield table("[chargers]", id=f"CP{n + 1}", rotation=rng.choice(ROTATIONS), **keys)
+        keys = odd.charger(f"CP{n + 1}", keys | {"rotation": rng.choice(ROTATIONS)})
+        yield table("[chargers]", id=f"CP{n + 1}", **keys)
 
 
-def _mixed(rng, spec):
+def _mixed(rng, odd, spec):
     versions = ("1.6", "2.0.1")
     chargers = (replace(each, version=rng.choice(versions)) for each in spec.chargers)
-    return replace(spec, chargers=tuple(chargers))
+    return replace(spec, chargers=tuple(map(odd.hardware, chargers)))
 
 
 def _steps(rng, most_kw):
@@ -131,13 +164,15 @@ def _steps(rng, most_kw):
     return [(at_s, round(most_kw * rng.choice((0, 1, rng.random())), 1)) for at_s in times_s]
 
 
-def _visits(rng, outlets):
+def _visits(rng, odd, outlets):
     times_s = [rng.uniform(5, 30) for _ in range(outlets // 2)]
     times_s += [rng.uniform(30, SPAN_S - 60) for _ in range(outlets + 2)]
     return [
         Visit(
             round(at_s, 1),
-            Vehicle(tag=f"T{n}", phases=rng.choice((1, 3, 3)), stay_s=rng.randint(100, SPAN_S)),
+            odd.vehicle(
+                Vehicle(tag=f"T{n}", phases=rng.choice((1, 3, 3)), stay_s=rng.randint(100, SPAN_S))
+            ),
         )
         for n, at_s in enumerate(sorted(times_s))
     ]
@@ -148,21 +183,22 @@ def _visits(rng, outlets):
 @click.option("--first", default=0, help="The first of them.")
 @click.option("--seed", type=int, help="Run only this one, and tell all about it.")
 @click.option("--without", type=click.Choice(list(SABOTAGES)), help="Switch off a safeguard.")
+@click.option("--plain", is_flag=True, help="No quirks, odd vehicles, odd wiring or back end.")
 @click.option("--jobs", type=int, help="Processes; by default one a core.")
-def main(seeds, first, seed, without, jobs):
+def main(seeds, first, seed, without, plain, jobs):
     numbers = range(first, first + seeds) if seed is None else [seed]
     logging.basicConfig(stream=sys.stdout, level=logging.ERROR if seed is None else logging.INFO)
     counts, delivered_kwh = Counter(), 0.0
-    run = partial(run_seed, without=without, verbose=seed is not None)
+    run = partial(run_seed, without=without, verbose=seed is not None, plain=plain)
     with ProcessPoolExecutor(jobs) as pool:
         for number, (verdicts, kwh) in zip(numbers, pool.map(run, numbers), strict=True):
             counts.update({verdict for _, verdict in verdicts} or {"within every limit"})
             delivered_kwh += kwh
             for excess, verdict in verdicts:
-                if verdict == "breach" or seed is not None:
+                if verdict in FAILURES or seed is not None:
                     print(f"seed {number}: {verdict}: {excess}", flush=True)
     print(f"{len(numbers)} schedules, {delivered_kwh:,.0f} kWh delivered: {dict(counts)}")
-    sys.exit(1 if counts["breach"] else 0)
+    sys.exit(any(counts[each] for each in FAILURES))
 
 
 if __name__ == "__main__":

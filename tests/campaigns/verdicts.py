@@ -6,10 +6,12 @@ It goes by the simulators and the schedule of faults alone, and asks the station
 import asyncio
 from typing import NamedTuple
 
+from tests.campaigns.oddities import DEFIANT_QUIRKS
+
 CONTACT_LOST = "changed for the worse within the lease after contact was lost"
 DISOBEYED = "a device ignored its limit by more than the others could give up"
 
-LINK = ("drop", "silence", "deaf", "mute", "late", "reboot")
+LINK = ("drop", "silence", "deaf", "mute", "late", "reboot", "lose")
 BLIND = ("frozen", "absurd")
 DEFIANT = ("ignore", "reject", "clock_jump")
 RECONNECT_S = 60
@@ -18,12 +20,13 @@ RECONNECT_S = 60
 
 class Sample(NamedTuple):
     """`burden_kw` is the other load, less wind and battery. `yielding` has, by limit, what outlets
-    draw whose chargers are in good order."""
+    draw whose chargers are in good order. `defied` says that a defiant one draws."""
 
     at_s: float
     burden_kw: float
     yielding: dict
     exporting: bool
+    defied: bool
 
 
 class Judge:
@@ -38,7 +41,12 @@ class Judge:
             supplied_kw = sum(each.kw for each in (site.battery, site.turbine) if each)
             burden_kw = site.load.point.kw - supplied_kw
             exporting = site.grid.kw < 0
-            self._samples.append(Sample(site.elapsed_s, burden_kw, self._yielding(), exporting))
+            defied = any(
+                o.point.kw for c in site.chargers.values() if _is_defiant(c) for o in c.outlets
+            )
+            self._samples.append(
+                Sample(site.elapsed_s, burden_kw, self._yielding(), exporting, defied)
+            )
             await asyncio.sleep(1)
 
     def verdicts(self):
@@ -53,7 +61,7 @@ class Judge:
         ]
         slow = [s for s in during if s.yielding.get(excess.limit, 0) > 0.1]
         if len(slow) <= self._reaction_s and any(
-            self._active(s.at_s, self.site.fault_targets, DEFIANT) for s in during
+            s.defied or self._active(s.at_s, self.site.fault_targets, DEFIANT) for s in during
         ):
             return DISOBEYED
         if (len(slow) <= self._reaction_s or hampered_s) and self._worsened(excess, end_s, during):
@@ -64,7 +72,7 @@ class Judge:
         """The excess must be no larger than the change, and be over when the lease is."""
         if "/" in excess.limit:
             return False
-        size_kw = excess.size * (0.69 if excess.unit == "A" else 1)
+        size_kw = excess.size * (3 * self.site.spec.volts / 1000 if excess.unit == "A" else 1)
         for fault in self.faults:
             lease_ends_s = fault.start_s + self._lease_s + self._reaction_s
             lost = fault.kind in LINK + BLIND and excess.start_s < _over_s(fault)
@@ -84,7 +92,8 @@ class Judge:
     def _yielding(self):
         draws = {}
         for name, charger in self.site.chargers.items():
-            if self._active(self.site.elapsed_s, (name, "chargers"), LINK + DEFIANT):
+            is_faulty = self._active(self.site.elapsed_s, (name, "chargers"), LINK + DEFIANT)
+            if is_faulty or _is_defiant(charger):
                 continue
             for point in (outlet.point for outlet in charger.outlets):
                 draws["grid"] = draws.get("grid", 0) + point.kw
@@ -103,6 +112,10 @@ class Judge:
 
     def _between(self, from_s, to_s):
         return [sample for sample in self._samples if from_s - 1 <= sample.at_s <= to_s]
+
+
+def _is_defiant(charger):
+    return not set(charger.spec.quirks).isdisjoint(DEFIANT_QUIRKS)
 
 
 def _over_s(fault):

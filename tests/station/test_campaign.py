@@ -4,19 +4,24 @@ from functools import cache
 
 import pytest
 
-from tests.campaigns.faults import run_seed
+from tests.campaigns.faults import FAILURES, run_seed
 
 first_run = cache(run_seed)
 
 
-def breaches(seed, without=None):
-    verdicts, _ = first_run(seed, without)
-    return [excess for excess, verdict in verdicts if verdict == "breach"]
+def breaches(seed, without=None, plain=True):
+    verdicts, _ = first_run(seed, without, plain=plain)
+    return [excess for excess, verdict in verdicts if verdict in FAILURES]
 
 
 @pytest.mark.parametrize("seed", [2, 12, 32, 58])
 def test_a_schedule_ends_without_a_breach(seed):
     assert breaches(seed) == []
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5])
+def test_a_schedule_with_quirks_ends_without_a_breach(seed):
+    assert breaches(seed, plain=False) == []
 
 
 @pytest.mark.parametrize("seed", [577, 894, 920])
@@ -42,4 +47,4 @@ def test_without_a_safeguard_the_same_schedule_ends_in_one(seed, without):
 
 
 def test_a_seed_replays_exactly():
-    assert run_seed(2) == first_run(2, None)
+    assert run_seed(3) == first_run(3, None, plain=False)
