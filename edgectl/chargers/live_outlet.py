@@ -229,7 +229,8 @@ class LiveOutlet:
         if meter.amps > STANDBY_AMPS:
             allowed_amps = self.limit.allowed_amps(meter.taken_s - 1, now_s)
         over = meter.amps > allowed_amps + STANDBY_AMPS
-        self._note_excess(meter.drawn_amps if over else 0.0)
+        unsure = meter.is_mean and not self.limit.excess_amps
+        self._note_excess(over * max(meter.drawn_amps, unsure * self.charger.max_amps))
         if resumption.began_s is None or meter.amps <= STANDBY_AMPS:
             return
         if over and resumption.is_recent(meter.taken_s):

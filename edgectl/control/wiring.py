@@ -10,7 +10,12 @@ from edgectl.control.sharing import Loads
 
 GRID = "the grid connection"
 MAINS = tuple(f"the main fuse on L{n}" for n in (1, 2, 3))
+OUT_OF_PHASE = tuple(f"{name}, by current out of phase" for name in MAINS)
 IMBALANCES = tuple(f"the bound on imbalance on L{n}" for n in (1, 2, 3))
+
+OUT_OF_PHASE_RELIEF = 0.7
+"""A load between two lines is 30° out of phase with what wind and battery feed in. This share of
+their current is sure to relieve a fuse, for as much of it as that fuse carries."""
 
 
 class Circuit(Struct, frozen=True):
@@ -44,6 +49,7 @@ class Wiring(Struct, frozen=True, kw_only=True):
         names = [_fuse(name, line) for name in self._above(circuit) for line in lines]
         if self.fuse_a is not None:
             names += [MAINS[line] for line in lines]
+            names += [OUT_OF_PHASE[line] for line in lines if not self.neutral]
         if self.imbalance_a is not None and not (known and len(lines) == 3):
             names += [IMBALANCES[line] for line in lines[:2]]
         return ((GRID, 1.0), *((name, amps_per_kw) for name in names))
@@ -59,6 +65,9 @@ class Wiring(Struct, frozen=True, kw_only=True):
         for line, amps in enumerate(other_amps):
             if self.fuse_a is not None and line < self.phases:
                 limits[MAINS[line]] = Limit(self.fuse_a - amps, self.line_amps_per_kw)
+            if self.fuse_a is not None and not self.neutral:
+                relief_per_kw = OUT_OF_PHASE_RELIEF * self.line_amps_per_kw
+                limits[OUT_OF_PHASE[line]] = Limit(self.fuse_a - amps, relief_per_kw)
             if self.imbalance_a is not None:
                 limits[IMBALANCES[line]] = Limit(lightest_a + self.imbalance_a - amps)
             for name, circuit in self.circuits.items():

@@ -93,7 +93,7 @@ class Judge:
         draws = {}
         for name, charger in self.site.chargers.items():
             is_faulty = self._active(self.site.elapsed_s, (name, "chargers"), LINK + DEFIANT)
-            if is_faulty or _is_defiant(charger):
+            if is_faulty or _is_defiant(charger) or "charges-unseen" in charger.spec.quirks:
                 continue
             for point in (outlet.point for outlet in charger.outlets):
                 draws["grid"] = draws.get("grid", 0) + point.kw

@@ -29,6 +29,14 @@ def test_other_load_cannot_hide_behind_outlets_that_report_nothing(seed):
     assert breaches(seed) == []
 
 
+def test_a_battery_does_not_fully_relieve_a_fuse_of_a_load_between_two_lines():
+    assert breaches(10045, plain=False) == []
+
+
+def test_an_excess_that_shows_only_in_the_register_counts_at_its_worst():
+    assert breaches(10000, plain=False) == []
+
+
 def test_a_hung_meter_cannot_pass_off_three_phases_as_one():
     assert breaches(649) == []
 

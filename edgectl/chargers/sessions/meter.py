@@ -41,6 +41,9 @@ class Meter:
         self.amps = 0.0
         """The least that the busiest phase can have carried, allowing for the meter's error."""
         self.drawn_amps = 0.0
+        """What it carries, erring upwards."""
+        self.is_mean = False
+        """The power is worked out from the register, so a late rise shows only in part."""
         self._seen: tuple[int, ...] = ()
         self._register: tuple[float, float] | None = None
         self._compared_kwh = self._counted_kwh = 0.0
@@ -80,6 +83,7 @@ class Meter:
         """False if the sample says nothing of power. `register_kwh` is given if it is believed."""
         amps = self._currents(sample)
         power_kw = least_kw = self._stated_kw(sample, amps)
+        self.is_mean = power_kw is None
         if power_kw is not None:
             self._add_up(power_kw, taken_s)
         if register_kwh is not None:
@@ -100,7 +104,8 @@ class Meter:
         self._fresh_until_s = now_s + 3 * self._interval_s + 5
         amps_per_kw = 1000 / (self._charger.volts * len(self.phases))
         busiest = max(amps.values()) if amps else 0.0
-        self.drawn_amps = max(busiest, power_kw * amps_per_kw)
+        most_kw = min(2 * power_kw - least_kw, max(power_kw, self._charger.max_kw))
+        self.drawn_amps = max(busiest, most_kw * amps_per_kw)
         self.amps = max(busiest / 1.05, least_kw * amps_per_kw / 1.1)
         return True
 
