@@ -62,10 +62,10 @@ class OutletState(Struct, frozen=True, kw_only=True):
     """The reading was taken after the present limit had had time to act."""
     limit_kw: float | None
     """The limit in force now, by the charger's own schedule."""
-    held_kw: float
+    worst_case_kw: float
     """The most it may draw between now and the horizon, if no further message arrives."""
     floor_kw: float = 0.0
-    """The part of `held_kw` that no order can take away, such as a reserved fallback."""
+    """The part of `worst_case_kw` that no order can take away, such as a reserved fallback."""
     stage: str | None = None
     """How far the session's limit has come: see `limits.outlet_limit.Stage`."""
     hindrance: Hindrance | None = None

@@ -62,7 +62,7 @@ class OutletView:
             power_kw=power_kw,
             settled=power_kw is not None,
             limit_kw=None,
-            held_kw=held_amps / settings.amps_per_kw,
+            worst_case_kw=held_amps / settings.amps_per_kw,
             floor_kw=floor_amps / settings.amps_per_kw,
         )
 
@@ -109,7 +109,7 @@ class OutletView:
             power_kw=power_kw,
             settled=power_kw is not None and (meter.taken_s >= limit.settles_s or meter.is_resting),
             limit_kw=None if limit_amps is None else round(limit_amps * kw_per_amp, 6),
-            held_kw=held_amps * kw_per_amp,
+            worst_case_kw=held_amps * kw_per_amp,
             floor_kw=floor_amps * kw_per_amp,
             stage=limit.stage(now_s),
             hindrance=self._hindrance(most_amps < least_amps),

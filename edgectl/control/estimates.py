@@ -77,7 +77,7 @@ class OtherLoad:
         return self._estimate
 
 
-class Doubt:
+class OverloadEscalation:
     """How far to stop believing that an excess is our own outlets' doing, and about to end.
 
     It is 0 while vehicles may still be following their limits, and then grows to 1.
@@ -98,7 +98,7 @@ class Doubt:
         return min(1.0, max(0.0, now_s - self._since_s - self.PATIENCE_S) / self.GROWTH_S)
 
 
-class Standstill:
+class StuckMeterDetector:
     """Notices a meter that stays exactly the same although the station's own power has changed.
 
     Outlets may report a change up to `settle_s` after the meter, and the meter `lag_s` after them.

@@ -37,7 +37,7 @@ class Claim(Struct, frozen=True, kw_only=True):
     wanted_kw: float
     ordered_kw: float
     ordered_for_s: float
-    held_kw: float
+    worst_case_kw: float
     floor_kw: float = 0.0
     start_kw: float = 0.0
 
@@ -68,7 +68,7 @@ def guard(claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply) 
     targets_kw, held_by = share(claims, limits, supply)
     room = room_under(limits, supply.wind_kw + supply.assured_kw)
     limits_kw = _step_towards(claims, targets_kw, room)
-    worst_kw = (max(claim.held_kw, kw) for claim, kw in zip(claims, targets_kw, strict=True))
+    worst_kw = (max(claim.worst_case_kw, kw) for claim, kw in zip(claims, targets_kw, strict=True))
     is_waiting = any(
         kw < target_kw - TINY and _worth_a_write(claim, target_kw)
         for claim, kw, target_kw in zip(claims, limits_kw, targets_kw, strict=True)
@@ -111,19 +111,19 @@ def room_under(limits: Mapping[str, Limit], supplied_kw: float) -> Room:
 
 def _step_towards(claims: Sequence[Claim], targets_kw: Sequence[float], room: Room) -> list[float]:
     for claim in claims:
-        room.take(claim.consumer.loads, claim.held_kw)
+        room.take(claim.consumer.loads, claim.worst_case_kw)
     limits_kw = []
     for claim, target_kw in zip(claims, targets_kw, strict=True):
         # What an outlet may hold is no room for a raise while the limit has none left for it.
-        kept_kw = min(claim.ordered_kw, claim.held_kw)
-        kw = min(target_kw, max(kept_kw, claim.held_kw + room.fits_kw(claim.consumer.loads)))
+        kept_kw = min(claim.ordered_kw, claim.worst_case_kw)
+        kw = min(target_kw, max(kept_kw, claim.worst_case_kw + room.fits_kw(claim.consumer.loads)))
         if target_kw < claim.consumer.min_kw - TINY:
             kw = 0.0
         elif kw < claim.consumer.min_kw - TINY:
             kw = kept_kw
         elif kw > claim.ordered_kw and not _worth_a_write(claim, kw):
             kw = claim.ordered_kw
-        room.take(claim.consumer.loads, max(0.0, kw - claim.held_kw))
+        room.take(claim.consumer.loads, max(0.0, kw - claim.worst_case_kw))
         limits_kw.append(kw)
     return limits_kw
 

@@ -20,13 +20,13 @@ _MARGIN = 1.25
 
 
 class Pace(Struct, frozen=True):
-    """`appetite_kw` is what the vehicle drew when it was allowed clearly more, or the most."""
+    """`observed_max_kw` is what the vehicle drew when it was allowed clearly more, or the most."""
 
     arrived_s: float
     ordered_kw: float = 0.0
     ordered_s: float = -math.inf
     switched_s: float = -math.inf
-    appetite_kw: float | None = None
+    observed_max_kw: float | None = None
     tried: bool = False
     is_released: bool = False
 
@@ -44,25 +44,25 @@ class Pace(Struct, frozen=True):
         age_s = now_s - self.switched_s
         if self.ordered_kw == 0:
             # Only another turn can show whether a vehicle that drew nothing has woken up.
-            retry = self.appetite_kw == 0 and age_s >= TURN_S
-            return replace(self, appetite_kw=None) if retry else self
+            retry = self.observed_max_kw == 0 and age_s >= TURN_S
+            return replace(self, observed_max_kw=None) if retry else self
         if power_kw is None or age_s < RAMP_S or limit_kw <= 0:
             return self if self.tried or age_s < 2 * MIN_RUN_S else replace(self, tried=True)
-        appetite_kw = self.appetite_kw
+        observed_max_kw = self.observed_max_kw
         if power_kw < 0.02 * limit_kw:
-            appetite_kw = 0.0
+            observed_max_kw = 0.0
         elif power_kw < _SATED_SHARE * limit_kw or limit_kw >= 0.98 * max_kw:
-            appetite_kw = power_kw
-        elif power_kw > 1.05 * (appetite_kw or 0.0):
-            appetite_kw = None
-        if self.tried and appetite_kw == self.appetite_kw:
+            observed_max_kw = power_kw
+        elif power_kw > 1.05 * (observed_max_kw or 0.0):
+            observed_max_kw = None
+        if self.tried and observed_max_kw == self.observed_max_kw:
             return self
-        return replace(self, appetite_kw=appetite_kw, tried=True)
+        return replace(self, observed_max_kw=observed_max_kw, tried=True)
 
     def released(self) -> "Pace":
         """A person's order is not kept waiting, however recent the last start or stop."""
-        appetite_kw = self.appetite_kw or None
-        return replace(self, ordered_s=-math.inf, appetite_kw=appetite_kw, is_released=True)
+        observed_max_kw = self.observed_max_kw or None
+        return replace(self, ordered_s=-math.inf, observed_max_kw=observed_max_kw, is_released=True)
 
     def steady_kw(self, wanted_kw: float, min_kw: float, now_s: float) -> float:
         age_s = math.inf if self.is_released else now_s - self.switched_s
@@ -73,11 +73,11 @@ class Pace(Struct, frozen=True):
         return 0.0
 
     def useful_kw(self, wanted_kw: float, min_kw: float) -> float:
-        if self.appetite_kw is None:
+        if self.observed_max_kw is None:
             return wanted_kw
-        if self.appetite_kw == 0:
+        if self.observed_max_kw == 0:
             return 0.0
-        return min(wanted_kw, max(min_kw, _MARGIN * self.appetite_kw))
+        return min(wanted_kw, max(min_kw, _MARGIN * self.observed_max_kw))
 
     def rank(self, slack_s: float | None, now_s: float) -> float:
         """Lowest goes first. A turn is not cut short; after it, the least slack wins.

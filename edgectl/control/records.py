@@ -46,6 +46,14 @@ class Battery(Struct, frozen=True):
     wear_per_mwh: float = 0.0
 
 
+class Generation(Struct, frozen=True):
+    """A station's generators as one. `available_kw` is what they could give now: an estimate while
+    any is curtailed. Of that, `uncurtailable_kw` comes whether it is wanted or not."""
+
+    available_kw: float = 0.0
+    uncurtailable_kw: float = 0.0
+
+
 class Peak(Struct, frozen=True):
     """A charge on the month's highest 15-minute mean: draw above `paid_kw` costs extra."""
 

@@ -28,6 +28,15 @@ Rotation: TypeAlias = Literal["L1L2L3", "L2L3L1", "L3L1L2", "L1L3L2", "L2L1L3", 
 Protocol: TypeAlias = Literal["1.6", "2.0.1"]
 
 
+def lines_of(rotation: Rotation, phases: int, *, neutral: bool) -> tuple[int, ...]:
+    """The grid's phases, 0 to 2, on a device's own L1, L2 and L3, as far as wired.
+
+    With no neutral, the current of a one-phase device returns on a second line.
+    """
+    count = phases if neutral else max(2, phases)
+    return tuple(int(digit) - 1 for digit in rotation[1::2])[:count]
+
+
 class TlsSettings(Table):
     """Without its own `listen`, TLS takes the place of plain connections."""
 
@@ -139,12 +148,7 @@ class ChargerSettings(Table):
             raise Invalid("password", cause, 'Add password = { file = "path" }')
 
     def lines(self, *, neutral: bool = True) -> tuple[int, ...]:
-        """The grid's phases, 0 to 2, on the charger's own L1, L2 and L3, as far as wired.
-
-        With no neutral, the current of a one-phase charger returns on a second line.
-        """
-        count = self.phases if neutral else max(2, self.phases)
-        return tuple(int(digit) - 1 for digit in self.rotation[1::2])[:count]
+        return lines_of(self.rotation, self.phases, neutral=neutral)
 
     @property
     def amps_per_kw(self) -> float:

@@ -1,14 +1,14 @@
 """The station file's [grid] and [[circuits]]: the connection, and the fuses below it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from edgectl.control.wiring import Circuit, Wiring
 from edgectl.settings.chargers import ChargerSettings
-from edgectl.settings.plant import MeterSettings
+from edgectl.settings.plant import AssetSettings, MeterSettings
 from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table
 from edgectl.text import listed, nearest, quoted
 
@@ -41,6 +41,20 @@ class CircuitSettings(Table):
     id: Identifier
     fuse_a: Positive
     parent: Identifier | None = None
+    meter: MeterSettings | None = None
+    fallback_a: NonNegative | None = None
+    """What its other load leaves of the fuse at the worst. By default, all of it."""
+
+    def __post_init__(self) -> None:
+        if self.fallback_a is not None and self.meter is None:
+            remedy = "Add [circuits.meter], or take the other load off fuse_a"
+            raise Invalid("fallback_a", "this is for a circuit with a meter", remedy)
+        if (self.fallback_a or 0.0) > self.fuse_a:
+            raise Invalid("fallback_a", "it is more than fuse_a", "Lower it")
+
+    @property
+    def meter_name(self) -> str:
+        return f"{self.id} meter"
 
 
 def wiring_of(grid: GridSettings, circuits: Sequence[CircuitSettings]) -> Wiring:
@@ -79,6 +93,18 @@ def check_wiring(
             raise Invalid(f"chargers[{index}].phases", "the site has only L1", remedy)
         if not grid.neutral:
             _check_volts(f"chargers[{index}].volts", charger, grid)
+
+
+def check_assets(
+    grid: GridSettings, circuits: Sequence[CircuitSettings], assets: Mapping[str, AssetSettings]
+) -> None:
+    """`assets` go by their place in the file."""
+    wiring, parents = wiring_of(grid, circuits), {each.id: each.parent for each in circuits}
+    for place, asset in assets.items():
+        _check_known(f"{place}.circuit", asset.circuit, parents)
+        if max(asset.lines(wiring)) >= grid.phases:
+            remedy = "Leave out its phases and rotation, or correct grid.phases"
+            raise Invalid(f"{place}.phases", "the site has only L1", remedy)
 
 
 def _check_volts(key: str, charger: ChargerSettings, grid: GridSettings) -> None:

@@ -1,4 +1,4 @@
-"""The battery, the turbine and the meters of a station."""
+"""The Modbus devices of a station: generators, batteries and meters."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,12 +6,15 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta
 
+from edgectl.control.wiring import Wiring
+from edgectl.settings.chargers import Rotation, lines_of
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.profile import SUNSPEC, BlockSize, Profile, UnitId, load_profile
 from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table
 
 Percent: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
 Efficiency: TypeAlias = Annotated[float, Meta(gt=0, le=1)]
+GeneratorKind: TypeAlias = Literal["wind", "solar"]
 PowerModel: TypeAlias = Literal[
     101, 102, 103, 111, 112, 113, 160, 201, 202, 203, 204, 211, 212, 213, 214, 701, 714, 802
 ]
@@ -59,7 +62,21 @@ class MeterSettings(DeviceSettings):
             raise Invalid("profile", "this is not a meter's profile", "Name one that is")
 
 
-class WindSettings(DeviceSettings):
+class AssetSettings(DeviceSettings):
+    """A generator or battery. `rotation` lists the grid's phases on its own L1, L2 and L3."""
+
+    circuit: Identifier | None = None
+    phases: Annotated[int, Meta(ge=1, le=3)] | None = None
+    """All that the site has, unless stated."""
+    rotation: Rotation = "L1L2L3"
+
+    def lines(self, wiring: Wiring) -> tuple[int, ...]:
+        return lines_of(self.rotation, self.phases or wiring.phases, neutral=wiring.neutral)
+
+
+class WindSettings(AssetSettings):
+    """`[wind]`, the short form of one entry of `[[generators]]`."""
+
     rated_kw: Positive
     curtail: bool = True
     reaction_seconds: Annotated[float, Meta(ge=0.1, le=120)] = 5.0
@@ -70,9 +87,15 @@ class WindSettings(DeviceSettings):
             raise Invalid("profile", "this is a battery's profile", "Name an inverter's or meter's")
 
 
-class BatterySettings(DeviceSettings):
+class GeneratorSettings(WindSettings):
+    id: Identifier
+    kind: GeneratorKind
+
+
+class BatterySettings(AssetSettings):
     """`revert_timer = false` is for a device whose timer does not do what it should."""
 
+    id: Identifier = "battery"
     capacity_kwh: Positive
     max_kw: Positive
     min_soc_percent: Percent = 0.0

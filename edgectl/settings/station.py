@@ -1,21 +1,34 @@
 """The station file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import ChargerSettings, OcppSettings, TagSettings, check_chargers
 from edgectl.settings.fallbacks import outlet_fallbacks_kw
-from edgectl.settings.grid import CircuitSettings, GridSettings, check_wiring, wiring_of
+from edgectl.settings.grid import (
+    CircuitSettings,
+    GridSettings,
+    check_assets,
+    check_wiring,
+    wiring_of,
+)
 from edgectl.settings.journal import JournalSettings
 from edgectl.settings.log import LogSettings
 from edgectl.settings.mqtt import MqttSettings
 from edgectl.settings.network import NetworkSettings
-from edgectl.settings.plant import BatterySettings, WindSettings, check_links
+from edgectl.settings.plant import (
+    BatterySettings,
+    GeneratorSettings,
+    MeterSettings,
+    WindSettings,
+    check_links,
+)
 from edgectl.settings.policy import PolicySettings
 from edgectl.settings.prices import PriceSettings
 from edgectl.settings.reader import read_settings
@@ -23,8 +36,11 @@ from edgectl.settings.state import UNSET, state_dir_of
 from edgectl.settings.tariff import TariffSettings
 from edgectl.settings.values import Identifier, Invalid, Table, Zone
 from edgectl.settings.web import WebSettings
+from edgectl.text import quoted
 
 MAX_OUTLETS = 10_000
+MAX_ASSETS = 100
+GRID_METER = "grid meter"
 
 
 class StationSettings(Table):
@@ -40,6 +56,8 @@ class StationSettings(Table):
     ocpp: OcppSettings = OcppSettings()
     battery: BatterySettings | None = None
     wind: WindSettings | None = None
+    batteries: Annotated[tuple[BatterySettings, ...], Meta(max_length=MAX_ASSETS)] = ()
+    generators: Annotated[tuple[GeneratorSettings, ...], Meta(max_length=MAX_ASSETS)] = ()
     prices: PriceSettings = PriceSettings()
     tariff: TariffSettings = TariffSettings()
     policy: PolicySettings = PolicySettings()
@@ -52,7 +70,10 @@ class StationSettings(Table):
     def __post_init__(self) -> None:
         check_chargers(self.ocpp, self.chargers, self.tags)
         check_wiring(self.grid, self.circuits, self.chargers)
-        check_links({"battery": self.battery, "wind": self.wind, "grid.meter": self.grid.meter})
+        assets = self.placed_batteries() | self.placed_generators()
+        check_assets(self.grid, self.circuits, assets)
+        check_links(assets | self.placed_meters())
+        self._check_names(assets)
         if sum(charger.outlets for charger in self.chargers) > MAX_OUTLETS:
             cause = f"there are more than {MAX_OUTLETS:,} outlets"
             raise Invalid("chargers", cause, "Divide the site between stations on one feeder")
@@ -76,11 +97,47 @@ class StationSettings(Table):
         stated_kw = self.grid.fallback_kw
         return self.draw_limit_kw if stated_kw is None else min(stated_kw, self.draw_limit_kw)
 
+    def placed_batteries(self) -> dict[str, BatterySettings]:
+        """Every battery, by its place in the file."""
+        short = {"battery": self.battery} if self.battery else {}
+        return short | {f"batteries[{n}]": each for n, each in enumerate(self.batteries)}
+
+    def placed_generators(self) -> dict[str, GeneratorSettings]:
+        """Every generator, by its place in the file."""
+        placed = {f"generators[{n}]": each for n, each in enumerate(self.generators)}
+        if self.wind is None:
+            return placed
+        return {"wind": GeneratorSettings(id="wind", kind="wind", **asdict(self.wind))} | placed
+
+    def placed_meters(self) -> dict[str, MeterSettings]:
+        """The grid's meter and those of circuits, by their place in the file."""
+        meters = {f"circuits[{n}].meter": each.meter for n, each in enumerate(self.circuits)}
+        return {
+            key: each for key, each in ({"grid.meter": self.grid.meter} | meters).items() if each
+        }
+
+    @property
+    def all_batteries(self) -> tuple[BatterySettings, ...]:
+        return tuple(self.placed_batteries().values())
+
+    @property
+    def all_generators(self) -> tuple[GeneratorSettings, ...]:
+        return tuple(self.placed_generators().values())
+
     def wiring(self) -> Wiring:
         return wiring_of(self.grid, self.circuits)
 
     def outlet_fallbacks_kw(self) -> dict[tuple[str, int], float]:
         return outlet_fallbacks_kw(self.chargers, self.wiring(), self.fallback_kw)
+
+    def _check_names(self, assets: Mapping[str, BatterySettings | GeneratorSettings]) -> None:
+        """Alerts, traces and simulated faults go by these names."""
+        taken = {charger.id.casefold() for charger in self.chargers} | {"meter", "chargers"}
+        for place, asset in assets.items():
+            if asset.id.casefold() in taken and asset.id != place:
+                cause = f"{quoted(asset.id)} is the name of another device"
+                raise Invalid(f"{place}.id", cause, "Give each generator and battery its own id")
+            taken.add(asset.id.casefold())
 
 
 def load_station(path: Path, *, need_secrets: bool = True) -> StationSettings:

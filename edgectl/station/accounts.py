@@ -7,14 +7,14 @@ from datetime import datetime
 from msgspec.structs import replace
 
 from edgectl.clock import Clock
+from edgectl.control.baseline_cost import BaselineCost, Use, bill
 from edgectl.control.outlook import MEMORY_S, Arrival, History, PastSlot
 from edgectl.control.tariff import MonthPeak
-from edgectl.control.yardstick import Use, Yardstick, bill
 from edgectl.settings.station import StationSettings
+from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.plan import Plan
 from edgectl.station.site import Readings
 from edgectl.station.slots import Slots
-from edgectl.station.visits import Visit
 from edgectl.store.journal import Journal
 from edgectl.store.records import Reading, SlotRecord
 
@@ -54,8 +54,8 @@ class Accounts:
         self._plan: Plan | None = None
         self._priced = False
         self._history: History | None = None
-        self._yardstick = Yardstick()
-        self._present: dict[str, tuple[Visit, float]] = {}
+        self._baseline = BaselineCost()
+        self._present: dict[str, tuple[ChargingSession, float]] = {}
         self._announced: set[str] = set()
         self._opened_s = clock.now() - 1
         self.peak = MonthPeak(settings.timezone)
@@ -91,34 +91,34 @@ class Accounts:
             "grant_kw": grant_kw,
         }
 
-    def planned(self, plan: Plan, priced: bool, visits: Iterable[Visit]) -> None:
+    def planned(self, plan: Plan, priced: bool, sessions: Iterable[ChargingSession]) -> None:
         """`priced` is false while the plan rests on a guessed price."""
         self._plan, self._priced = plan, priced
-        for visit in visits:
-            self._present.setdefault(visit.id, (visit, visit.taken_kwh))
-            deadline_s, needed_kwh = visit.deadline_s(plan.snapshot.time_s), visit.needed_kwh
-            if deadline_s and needed_kwh and visit.id not in self._announced:
-                self._announced.add(visit.id)
-                if visit.session.start_s >= self._opened_s:
-                    self._add_arrival(visit, visit.taken_kwh + needed_kwh, deadline_s)
+        for session in sessions:
+            self._present.setdefault(session.id, (session, session.taken_kwh))
+            deadline_s, needed_kwh = session.deadline_s(plan.snapshot.time_s), session.needed_kwh
+            if deadline_s and needed_kwh and session.id not in self._announced:
+                self._announced.add(session.id)
+                if session.reported.start_s >= self._opened_s:
+                    self._add_arrival(session, session.taken_kwh + needed_kwh, deadline_s)
 
-    def _see_off(self, visit: Visit) -> None:
+    def _see_off(self, session: ChargingSession) -> None:
         """A vehicle that never said what it needed is learned as one that could not wait."""
-        del self._present[visit.id]
-        if visit.id not in self._announced and visit.taken_kwh > 0:
-            full_s = visit.session.start_s + visit.taken_kwh * 3600 / self._most_kw(visit)
-            self._add_arrival(visit, visit.taken_kwh, full_s)
-        self._announced.discard(visit.id)
+        del self._present[session.id]
+        if session.id not in self._announced and session.taken_kwh > 0:
+            full_s = session.reported.start_s + session.taken_kwh * 3600 / self._most_kw(session)
+            self._add_arrival(session, session.taken_kwh, full_s)
+        self._announced.discard(session.id)
 
-    def _add_arrival(self, visit: Visit, energy_kwh: float, departure_s: float) -> None:
-        arrival = Arrival(visit.session.start_s, departure_s, energy_kwh, self._most_kw(visit))
-        self._journal.past.add_arrival(visit.id, arrival)
+    def _add_arrival(self, session: ChargingSession, energy_kwh: float, departure_s: float) -> None:
+        arrival = Arrival(session.reported.start_s, departure_s, energy_kwh, self._most_kw(session))
+        self._journal.past.add_arrival(session.id, arrival)
         if self._history:
             self._history.add_arrival(arrival)
 
-    def _most_kw(self, visit: Visit) -> float:
+    def _most_kw(self, session: ChargingSession) -> float:
         """A cap of 0 says nothing about the vehicle, so the outlet's rating stands in for it."""
-        return visit.outlet.max_kw or self._ratings_kw[visit.outlet.key.charger]
+        return session.outlet.max_kw or self._ratings_kw[session.outlet.key.charger]
 
     def _advance(self) -> None:
         """Each minute and slot is closed once, even if that fails."""
@@ -177,24 +177,26 @@ class Accounts:
     def _costs(self, slot: _Means, plan: Plan) -> tuple[float | None, float | None]:
         hours, wind_kw = slot.span_s / 3600, slot.get("wind_offered_kw") or 0.0
         means = replace(plan.snapshot, duration_s=slot.span_s, wind_kw=wind_kw)
-        uses = {key: self._use(visit, kwh, slot) for key, (visit, kwh) in self._present.items()}
-        for visit, _ in list(self._present.values()):
-            self._present[visit.id] = visit, visit.taken_kwh
-            if visit.over:
-                self._see_off(visit)
+        uses = {key: self._use(session, kwh, slot) for key, (session, kwh) in self._present.items()}
+        for session, _ in list(self._present.values()):
+            self._present[session.id] = session, session.taken_kwh
+            if session.over:
+                self._see_off(session)
         other_kw = max(0.0, slot.get("other_kw") or 0.0)
-        greedy_cost = self._yardstick.cost(means, plan.outlook, other_kw, uses)
+        greedy_cost = self._baseline.cost(means, plan.outlook, other_kw, uses)
         grid_kw = slot.get("grid_kw")
         if grid_kw is None or not self._priced:
             return None, None
         return bill(grid_kw * hours, means), greedy_cost
 
-    def _use(self, visit: Visit, before_kwh: float, slot: _Means) -> Use:
-        present_s = min(slot.span_s, slot.start_s + self._slots.length_s - visit.session.start_s)
-        could_kwh = max(visit.max_kw * present_s / 3600, visit.taken_kwh - before_kwh)
-        unmet_kwh = 0.0 if visit.over or not visit.wants_power else visit.needed_kwh or 0.0
+    def _use(self, session: ChargingSession, before_kwh: float, slot: _Means) -> Use:
+        present_s = min(slot.span_s, slot.start_s + self._slots.length_s - session.reported.start_s)
+        could_kwh = max(session.max_kw * present_s / 3600, session.taken_kwh - before_kwh)
+        unmet_kwh = 0.0 if session.over or not session.wants_power else session.needed_kwh or 0.0
         return Use(
-            wanted_kwh=visit.taken_kwh + unmet_kwh, could_kwh=could_kwh, taken_before_kwh=before_kwh
+            wanted_kwh=session.taken_kwh + unmet_kwh,
+            could_kwh=could_kwh,
+            taken_before_kwh=before_kwh,
         )
 
 

@@ -5,9 +5,9 @@ from datetime import datetime, tzinfo
 from edgectl.chargers.outlet import Hindrance
 from edgectl.control.records import Grant, Reason
 from edgectl.control.wiring import GRID
+from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.plan import Plan
 from edgectl.station.status import Mode
-from edgectl.station.visits import Visit
 
 _CHARGING = {
     Reason.PROMPT: "charging at once",
@@ -40,27 +40,32 @@ _BATTERY = {
 
 
 def why_outlet(
-    visit: Visit, held_by: str | None, plan: Plan | None, grant: Grant, now_s: float, zone: tzinfo
+    session: ChargingSession,
+    held_by: str | None,
+    plan: Plan | None,
+    grant: Grant,
+    now_s: float,
+    zone: tzinfo,
 ) -> str:
-    if words := _without_a_plan(visit):
+    if words := _without_a_plan(session):
         return words
     if held_by:
-        turn = "waiting for its turn: " if visit.pace.ordered_kw == 0 else ""
+        turn = "waiting for its turn: " if session.pace.ordered_kw == 0 else ""
         return f"{turn}held by {_limit(held_by, grant)}"
-    if visit.notes.mode is Mode.BOOST:
+    if session.notes.mode is Mode.BOOST:
         return "boosted by the operator"
-    if not visit.outlet.may_pause:
+    if not session.outlet.may_pause:
         return "charging at once: this vehicle does not wake from a pause"
-    if plan is None or visit.deadline_s(now_s) is None:
-        return "charging at once" if visit.demand else "charging at once: no departure is known"
-    if not visit.pace.tried:
+    if plan is None or session.deadline_s(now_s) is None:
+        return "charging at once" if session.demand else "charging at once: no departure is known"
+    if not session.pace.tried:
         return "charging briefly, to learn what the vehicle can take"
-    rate = plan.decision.rates.get(visit.id)
+    rate = plan.decision.rates.get(session.id)
     if rate and rate.reason in (Reason.NODE_FULL, Reason.STATION_FULL):
         return f"held by {_limit(GRID, grant)}"
     if rate and rate.reason in _CHARGING:
         return _CHARGING[rate.reason]
-    if resume_s := plan.values.resume_s.get(visit.id):
+    if resume_s := plan.values.resume_s.get(session.id):
         return f"waiting for cheaper power at {datetime.fromtimestamp(resume_s, zone):%H:%M}"
     return "waiting for cheaper power"
 
@@ -71,20 +76,20 @@ def why_battery(reason: Reason | None, grant: Grant) -> str:
     return _BATTERY.get(reason) or f"discharging to relieve {_limit(GRID, grant)}"
 
 
-def _without_a_plan(visit: Visit) -> str | None:
-    if not visit.outlet.online:
+def _without_a_plan(session: ChargingSession) -> str | None:
+    if not session.outlet.online:
         return "the charger is out of reach, and goes to its fallback by itself"
-    if visit.outlet.hindrance in _HELD_AT_ZERO:
-        return _HELD_AT_ZERO[visit.outlet.hindrance]
-    if not visit.outlet.controllable:
+    if session.outlet.hindrance in _HELD_AT_ZERO:
+        return _HELD_AT_ZERO[session.outlet.hindrance]
+    if not session.outlet.controllable:
         return "the charger does not follow its limit"
-    if visit.notes.mode is Mode.PAUSE:
+    if session.notes.mode is Mode.PAUSE:
         return "paused by the operator"
-    if not visit.wants_power:
+    if not session.wants_power:
         return "charged as asked"
-    if visit.outlet.hindrance in _NOT_DRAWING:
-        return _NOT_DRAWING[visit.outlet.hindrance]
-    return "the vehicle is taking no power" if visit.pace.appetite_kw == 0 else None
+    if session.outlet.hindrance in _NOT_DRAWING:
+        return _NOT_DRAWING[session.outlet.hindrance]
+    return "the vehicle is taking no power" if session.pace.observed_max_kw == 0 else None
 
 
 def _limit(name: str, grant: Grant) -> str:

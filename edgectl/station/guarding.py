@@ -8,10 +8,10 @@ from edgectl.control.estimates import Overdraft
 from edgectl.control.guard import Claim, Limit, Supply, guard, room_under
 from edgectl.control.sharing import TINY, Room
 from edgectl.control.wiring import GRID
+from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
 from edgectl.station.plan import Plan
 from edgectl.station.site import Readings, Site
 from edgectl.station.sources import Sources
-from edgectl.station.visits import Visit, Visits
 
 _STARTING = (Hindrance.CHARGER_STARTING, Hindrance.VEHICLE_STARTING)
 """With these, drawing nothing does not show what a vehicle would take."""
@@ -19,11 +19,11 @@ _STARTING = (Hindrance.CHARGER_STARTING, Hindrance.VEHICLE_STARTING)
 
 class Guard:
     def __init__(
-        self, site: Site, visits: Visits, sources: Sources, charge_points: ChargePoints
+        self, site: Site, sessions: ChargingSessions, sources: Sources, charge_points: ChargePoints
     ) -> None:
-        self.site, self.visits, self.sources, self._charge_points = (
+        self.site, self.sessions, self.sources, self._charge_points = (
             site,
-            visits,
+            sessions,
             sources,
             charge_points,
         )
@@ -33,59 +33,63 @@ class Guard:
     def cycle(self, plan: Plan | None, grant_kw: float, now_s: float, wall_s: float) -> float:
         """Returns the most that the site may now draw from the grid, with no further message."""
         seen = self.site.seen
-        visits = self._by_urgency(now_s, wall_s)
-        supply = self.sources.supply(seen, plan, _load_kw(seen, visits), now_s)
+        sessions = self._by_urgency(now_s, wall_s)
+        supply = self.sources.supply(seen, plan, _load_kw(seen, sessions), now_s)
         limits = self.site.limits(grant_kw)
         whole = room_under(limits, supply.wind_kw + supply.backing_kw)
-        claims = [self._claim(visit, plan, whole, now_s, wall_s) for visit in visits]
+        claims = [self._claim(session, plan, whole, now_s, wall_s) for session in sessions]
         owed_kw = grant_kw - self._overdraft.allowed_kw(grant_kw, seen.grid_kw, now_s)
         limits[GRID] = _lowered(limits[GRID], owed_kw, claims, supply)
         orders = guard(claims, limits, supply)
 
-        for visit, kw in zip(visits, orders.limits_kw, strict=True):
-            self._order(visit, kw, now_s)
+        for session, kw in zip(sessions, orders.limits_kw, strict=True):
+            self._order(session, kw, now_s)
         room = room_under(limits, supply.wind_kw + supply.backing_kw)
-        for visit in self.visits:
-            if not visit.outlet.controllable:
-                self._order(visit, self._stray_kw(visit, room), now_s)
+        for session in self.sessions:
+            if not session.outlet.controllable:
+                self._order(session, self._stray_kw(session, room), now_s)
         self.sources.steer(seen, supply, orders, now_s)
-        self.held_by = dict(zip((v.outlet.key for v in visits), orders.held_by, strict=True))
+        self.held_by = dict(zip((v.outlet.key for v in sessions), orders.held_by, strict=True))
 
-        held_kw = sum(outlet.held_kw for outlet in seen.outlets) + (seen.other or {}).get(GRID, 0)
-        raised_kw = sum(max(0.0, v.pace.ordered_kw - v.outlet.held_kw) for v in visits)
+        worst_case_kw = sum(outlet.worst_case_kw for outlet in seen.outlets) + (
+            seen.other or {}
+        ).get(GRID, 0)
+        raised_kw = sum(max(0.0, v.pace.ordered_kw - v.outlet.worst_case_kw) for v in sessions)
         battery_kw = min(supply.assured_kw, self.sources.battery_kw)
-        return max(0.0, held_kw + raised_kw - (seen.wind_kw or 0.0) - battery_kw)
+        return max(0.0, worst_case_kw + raised_kw - (seen.wind_kw or 0.0) - battery_kw)
 
-    def _by_urgency(self, now_s: float, wall_s: float) -> list[Visit]:
-        steered = [visit for visit in self.visits if visit.outlet.controllable]
-        for visit in steered:
-            if (outlet := visit.outlet).hindrance is Hindrance.AWAITS_AUTHORISATION:
+    def _by_urgency(self, now_s: float, wall_s: float) -> list[ChargingSession]:
+        steered = [session for session in self.sessions if session.outlet.controllable]
+        for session in steered:
+            if (outlet := session.outlet).hindrance is Hindrance.AWAITS_AUTHORISATION:
                 continue
             is_telling = outlet.settled and outlet.hindrance not in _STARTING
             power_kw, limit_kw = outlet.power_kw if is_telling else None, outlet.limit_kw or 0.0
-            visit.pace = visit.pace.after_reading(power_kw, limit_kw, outlet.max_kw, now_s)
-        return sorted(steered, key=lambda visit: visit.pace.rank(visit.slack_s(wall_s), now_s))
+            session.pace = session.pace.after_reading(power_kw, limit_kw, outlet.max_kw, now_s)
+        return sorted(
+            steered, key=lambda session: session.pace.rank(session.slack_s(wall_s), now_s)
+        )
 
-    def _stray_kw(self, visit: Visit, room: Room) -> float:
+    def _stray_kw(self, session: ChargingSession, room: Room) -> float:
         """A silent or defiant outlet is budgeted at what it holds. It still gets an order within
         that, in case it listens: 0 if the others have nothing left to give up."""
-        outlet = visit.outlet
+        outlet = session.outlet
         fits = room.fits_kw(self.site.consumer(outlet).loads) > -TINY
-        kw = min(visit.pace.ordered_kw, outlet.held_kw)
-        return kw if fits and visit.wants_power and kw >= outlet.min_kw else 0.0
+        kw = min(session.pace.ordered_kw, outlet.worst_case_kw)
+        return kw if fits and session.wants_power and kw >= outlet.min_kw else 0.0
 
-    def _order(self, visit: Visit, kw: float, now_s: float) -> None:
-        self._charge_points.limit(visit.outlet.key, kw)
-        visit.pace = visit.pace.after_order(kw, now_s)
+    def _order(self, session: ChargingSession, kw: float, now_s: float) -> None:
+        self._charge_points.limit(session.outlet.key, kw)
+        session.pace = session.pace.after_order(kw, now_s)
 
     def _claim(
-        self, visit: Visit, plan: Plan | None, whole: Room, now_s: float, wall_s: float
+        self, session: ChargingSession, plan: Plan | None, whole: Room, now_s: float, wall_s: float
     ) -> Claim:
         """A vehicle's own minimum counts if it fits the `whole` room, and so may get a turn."""
-        outlet, pace, consumer = visit.outlet, visit.pace, self.site.consumer(visit.outlet)
+        outlet, pace, consumer = session.outlet, session.pace, self.site.consumer(session.outlet)
         if consumer.min_kw < outlet.vehicle_min_kw <= whole.fits_kw(consumer.loads):
             consumer = replace(consumer, min_kw=outlet.vehicle_min_kw)
-        must_kw, wanted_kw = _wishes_kw(visit, plan, wall_s)
+        must_kw, wanted_kw = _wishes_kw(session, plan, wall_s)
         wanted_kw = min(outlet.max_kw, pace.steady_kw(wanted_kw, consumer.min_kw, now_s))
         start_kw = min(outlet.start_kw, outlet.max_kw) if wanted_kw else 0.0
         wanted_kw = max(wanted_kw, start_kw)
@@ -97,7 +101,7 @@ class Guard:
             wanted_kw=wanted_kw,
             ordered_kw=pace.ordered_kw,
             ordered_for_s=now_s - pace.ordered_s,
-            held_kw=outlet.held_kw,
+            worst_case_kw=outlet.worst_case_kw,
             floor_kw=outlet.floor_kw,
             start_kw=start_kw,
         )
@@ -110,28 +114,30 @@ def _lowered(grid: Limit, owed_kw: float, claims: list[Claim], supply: Supply) -
     return Limit(grid.size - min(owed_kw, max(0.0, spare_kw)), grid.relief_per_kw)
 
 
-def _wishes_kw(visit: Visit, plan: Plan | None, wall_s: float) -> tuple[float, float]:
+def _wishes_kw(session: ChargingSession, plan: Plan | None, wall_s: float) -> tuple[float, float]:
     """What cannot wait, and all that the vehicle should have."""
-    max_kw = visit.outlet.max_kw
-    if not visit.wants_power:
+    max_kw = session.outlet.max_kw
+    if not session.wants_power:
         return 0.0, 0.0
-    if plan is None or visit.deadline_s(wall_s) is None:
+    if plan is None or session.deadline_s(wall_s) is None:
         return max_kw, max_kw
-    must_kw, planned_kw = plan.wishes_kw.get(visit.id, (0.0, 0.0))
-    if not visit.pace.tried:
+    must_kw, planned_kw = plan.wishes_kw.get(session.id, (0.0, 0.0))
+    if not session.pace.tried:
         # A short run shows the driver that all works, and us what the vehicle can take.
         return must_kw, max_kw
-    if visit.pace.appetite_kw == 0:
-        return 0.0, max(visit.outlet.min_kw, 0.1 * max_kw)
+    if session.pace.observed_max_kw == 0:
+        return 0.0, max(session.outlet.min_kw, 0.1 * max_kw)
     return must_kw, planned_kw
 
 
-def _load_kw(seen: Readings, visits: list[Visit]) -> float:
+def _load_kw(seen: Readings, sessions: list[ChargingSession]) -> float:
     """What outlets and other load draw now, or will as soon as their limits act."""
     expected_kw = {
-        visit.outlet.key: visit.pace.useful_kw(min(visit.pace.ordered_kw, visit.max_kw), 0.0)
-        for visit in visits
-        if not visit.outlet.settled or visit.outlet.power_kw is None
+        session.outlet.key: session.pace.useful_kw(
+            min(session.pace.ordered_kw, session.max_kw), 0.0
+        )
+        for session in sessions
+        if not session.outlet.settled or session.outlet.power_kw is None
     }
     draws_kw = (expected_kw.get(outlet.key, outlet.power_kw or 0.0) for outlet in seen.outlets)
     return max(0.0, seen.other_kw + sum(draws_kw))

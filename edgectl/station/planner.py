@@ -13,9 +13,9 @@ from edgectl.control.outlook import Outlook
 from edgectl.control.policies import Policy, make_policy
 from edgectl.control.records import Grant, Snapshot, Values
 from edgectl.network.uplink import Uplink
+from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.plan import Plan, with_load
-from edgectl.station.survey import Survey
-from edgectl.station.visits import Visit
+from edgectl.station.snapshots import SnapshotBuilder
 from edgectl.tasks import Wake
 
 log = logging.getLogger(__name__)
@@ -29,11 +29,16 @@ BUSY_SHARE = 0.2
 
 class Planner:
     def __init__(
-        self, policy: Policy, survey: Survey, uplink: Uplink, clock: Clock, alerts: Alerts
+        self,
+        policy: Policy,
+        snapshots: SnapshotBuilder,
+        uplink: Uplink,
+        clock: Clock,
+        alerts: Alerts,
     ) -> None:
         self.policy, self._stand_in = policy, make_policy("lyapunov")
-        self._survey, self._uplink, self._clock, self._alerts = survey, uplink, clock, alerts
-        self._slot_s = survey.slots.length_s
+        self._snapshots, self._uplink, self._clock, self._alerts = snapshots, uplink, clock, alerts
+        self._slot_s = snapshots.slots.length_s
         self._due = Wake()
         self._valuing: asyncio.Future[Values] | None = None
         self._made_s = 0.0
@@ -55,7 +60,7 @@ class Planner:
             on_plan(self._plan)
             _log_plan(self._plan, self._clock.monotonic() - began_s)
             rest_s = REST_S + (self._clock.monotonic() - began_s) / BUSY_SHARE
-            await asyncio.sleep(min(rest_s, self._survey.slots.left_s(self._clock.now())))
+            await asyncio.sleep(min(rest_s, self._snapshots.slots.left_s(self._clock.now())))
             # With a timeout, so that planning goes on if the slot timer fails.
             await self._due.within(self._slot_s)
 
@@ -65,16 +70,16 @@ class Planner:
         if plan and (grant != plan.grant or abs(wind_kw - plan.snapshot.wind_kw) > gust_kw):
             self._plan = plan.under(grant, wind_kw)
 
-    def watch(self, visits: Iterable[Visit]) -> None:
+    def watch(self, sessions: Iterable[ChargingSession]) -> None:
         """Plan again if a vehicle turns out to take much less than the plan counts on, or if the
         site is no longer the one that was surveyed."""
         most_kw = self.plan.most_kw if self.plan else {}
-        is_slower = any(visit.max_kw < 0.7 * most_kw.get(visit.id, 0.0) for visit in visits)
-        if is_slower or self._survey.is_outdated():
+        is_slower = any(session.max_kw < 0.7 * most_kw.get(session.id, 0.0) for session in sessions)
+        if is_slower or self._snapshots.is_outdated():
             self.ask()
 
     async def _decide(self) -> Plan:
-        snapshot, outlook, load_kw = await self._survey.take()
+        snapshot, outlook, load_kw = await self._snapshots.take()
         own = replace(snapshot, grid_limit_kw=max(0.0, snapshot.grid_limit_kw - load_kw))
         snapshot, values = with_load(snapshot, await self._value(own, outlook), load_kw)
         # With a thousand vehicles, even these two would keep the guard waiting.

@@ -6,20 +6,20 @@ from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.clock import Clock, iso_time
 from edgectl.network.uplink import Uplink
 from edgectl.settings.station import StationSettings
+from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.explain import why_battery, why_outlet
 from edgectl.station.guarding import Guard
 from edgectl.station.planner import Planner
+from edgectl.station.snapshots import MARGIN_S, SnapshotBuilder
 from edgectl.station.status import (
     Ahead,
-    BatteryStatus,
+    GenerationStatus,
     GridStatus,
     OutletStatus,
     SessionStatus,
     Status,
-    WindStatus,
+    StorageStatus,
 )
-from edgectl.station.survey import MARGIN_S, Survey
-from edgectl.station.visits import Visit
 
 _LONGEST_S = 14 * 86_400
 
@@ -28,19 +28,19 @@ class Report:
     def __init__(
         self,
         settings: StationSettings,
-        survey: Survey,
+        snapshots: SnapshotBuilder,
         planner: Planner,
         guard: Guard,
         uplink: Uplink,
         clock: Clock,
     ) -> None:
-        self._settings, self._survey, self._planner = settings, survey, planner
+        self._settings, self._snapshots, self._planner = settings, snapshots, planner
         self._guard, self._uplink, self._clock = guard, uplink, clock
 
     def status(self) -> Status:
         settings, seen, grant = self._settings, self._guard.site.seen, self._uplink.grant()
         now_s = self._clock.now()
-        prices, _ = self._survey.published(now_s)
+        prices, _ = self._snapshots.published(now_s)
         metered = settings.grid.meter is not None
         return Status(
             station=settings.id,
@@ -71,28 +71,28 @@ class Report:
         raise LookupError("the station has no such outlet")
 
     def ahead(self) -> Ahead:
-        now_s, slots, plan = self._clock.now(), self._survey.slots, self._planner.plan
+        now_s, slots, plan = self._clock.now(), self._snapshots.slots, self._planner.plan
         return Ahead(
             start_s=slots.start_s(now_s),
             slot_s=slots.length_s,
-            prices_per_mwh=self._survey.published(now_s)[0].tolist(),
+            prices_per_mwh=self._snapshots.published(now_s)[0].tolist(),
             plan=plan.values.plan if plan else (),
         )
 
-    def _wind(self) -> WindStatus | None:
+    def _wind(self) -> GenerationStatus | None:
         if self._settings.wind is None:
             return None
-        return WindStatus(
+        return GenerationStatus(
             power_kw=_rounded(self._guard.site.seen.wind_kw),
             rated_kw=self._settings.wind.rated_kw,
             curtailed_to_kw=_rounded(self._guard.sources.wind_cap_kw),
         )
 
-    def _battery(self) -> BatteryStatus | None:
+    def _battery(self) -> StorageStatus | None:
         settings, state = self._settings.battery, self._guard.site.seen.battery
         if settings is None or state is None:
             return None
-        return BatteryStatus(
+        return StorageStatus(
             power_kw=_rounded(state.power_kw),
             soc_percent=_rounded(state.soc_percent),
             capacity_kwh=settings.capacity_kwh,
@@ -100,11 +100,13 @@ class Report:
         )
 
     def _outlet(self, outlet: OutletState, now_s: float) -> OutletStatus:
-        why = session = None
-        if visit := self._guard.visits.at(outlet.key):
+        why = status = None
+        if session := self._guard.sessions.at(outlet.key):
             zone, held_by = self._settings.timezone, self._guard.held_by.get(outlet.key)
-            why = why_outlet(visit, held_by, self._planner.plan, self._uplink.grant(), now_s, zone)
-            session = _session_status(visit, now_s, zone)
+            why = why_outlet(
+                session, held_by, self._planner.plan, self._uplink.grant(), now_s, zone
+            )
+            status = _session_status(session, now_s, zone)
         return OutletStatus(
             charger=outlet.key.charger,
             outlet=outlet.key.outlet,
@@ -113,21 +115,21 @@ class Report:
             power_kw=_rounded(outlet.power_kw),
             limit_kw=_rounded(outlet.limit_kw),
             max_kw=round(outlet.max_kw, 3),
-            phases=outlet.phases if visit and outlet.lines_known else None,
+            phases=outlet.phases if session and outlet.lines_known else None,
             why=why,
-            session=session,
+            session=status,
             limit_state=outlet.stage,
         )
 
 
-def _session_status(visit: Visit, now_s: float, zone: tzinfo) -> SessionStatus:
-    demand, ready_s = visit.demand, _ready_s(visit, now_s)
+def _session_status(session: ChargingSession, now_s: float, zone: tzinfo) -> SessionStatus:
+    demand, ready_s = session.demand, _ready_s(session, now_s)
     departure_s = demand.departure_s if demand else None
     return SessionStatus(
-        id=visit.id,
-        energy_kwh=_rounded(visit.session.energy_kwh),
-        start=iso_time(visit.session.start_s, zone),
-        mode=visit.notes.mode,
+        id=session.id,
+        energy_kwh=_rounded(session.reported.energy_kwh),
+        start=iso_time(session.reported.start_s, zone),
+        mode=session.notes.mode,
         target_kwh=_rounded(demand.target_kwh) if demand else None,
         departure=None if departure_s is None else iso_time(departure_s, zone),
         source=demand.source if demand else None,
@@ -139,15 +141,20 @@ def _rounded(value: float | None) -> float | None:
     return None if value is None else round(value, 3) + 0.0
 
 
-def _ready_s(visit: Visit, now_s: float) -> float | None:
+def _ready_s(session: ChargingSession, now_s: float) -> float | None:
     """By its deadline if that can be kept, and else when the present rate gets it there."""
-    demand = visit.demand
-    if demand is None or demand.target_kwh is None or not visit.wants_power or visit.max_kw <= 0:
+    demand = session.demand
+    if (
+        demand is None
+        or demand.target_kwh is None
+        or not session.wants_power
+        or session.max_kw <= 0
+    ):
         return None
-    missing_kwh = max(0.0, demand.target_kwh - visit.taken_kwh)
-    if deadline_s := visit.deadline_s(now_s):
-        ready_s = max(deadline_s - MARGIN_S, now_s + missing_kwh * 3600 / visit.max_kw)
-    elif kw := min(visit.pace.ordered_kw, visit.max_kw):
+    missing_kwh = max(0.0, demand.target_kwh - session.taken_kwh)
+    if deadline_s := session.deadline_s(now_s):
+        ready_s = max(deadline_s - MARGIN_S, now_s + missing_kwh * 3600 / session.max_kw)
+    elif kw := min(session.pace.ordered_kw, session.max_kw):
         ready_s = now_s + missing_kwh * 3600 / kw
     else:
         return None

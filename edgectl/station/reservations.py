@@ -12,8 +12,8 @@ from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.clock import Clock
 from edgectl.network.bookings import Bookings
 from edgectl.network.messages import Assignment
+from edgectl.station.charging_sessions import ChargingSessions, Demand
 from edgectl.station.status import Source
-from edgectl.station.visits import Demand, Visits
 from edgectl.store.journal import Journal
 from edgectl.tasks import Wake
 
@@ -49,11 +49,11 @@ class Reservations:
         self,
         bookings: Bookings,
         charge_points: ChargePoints,
-        visits: Visits,
+        sessions: ChargingSessions,
         journal: Journal,
         clock: Clock,
     ) -> None:
-        self._bookings, self._charge_points, self._visits = bookings, charge_points, visits
+        self._bookings, self._charge_points, self._sessions = bookings, charge_points, sessions
         self._journal, self._clock, self._changed = journal, clock, Wake()
         self._outlets: dict[OutletKey, _Outlet] = {}
         self._awaited = self._stored(_AWAITED_KEY)
@@ -144,15 +144,15 @@ class Reservations:
 
     def _greet(self, assignment: Assignment) -> bool:
         """Drivers may take another outlet than theirs, and may be there before their request."""
-        for visit in self._visits:
-            if visit.notes.request == assignment.request:
+        for session in self._sessions:
+            if session.notes.request == assignment.request:
                 return True
         tag = assignment.tag.casefold()
-        for visit in self._visits:
-            if visit.notes.request is None and (visit.session.tag or "").casefold() == tag:
+        for session in self._sessions:
+            if session.notes.request is None and (session.reported.tag or "").casefold() == tag:
                 demand = Demand(Source.ASSIGNMENT, assignment.energy_kwh, assignment.departure_s)
-                stated = visit.notes.stated or demand
-                self._visits.note(visit, request=assignment.request, stated=stated)
+                stated = session.notes.stated or demand
+                self._sessions.note(session, request=assignment.request, stated=stated)
                 return True
         return False
 

@@ -9,7 +9,13 @@ from msgspec import Struct
 from edgectl.alerts import Alerts
 from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import OutletKey, OutletState
-from edgectl.control.estimates import Doubt, Highest, Lowest, OtherLoad, Standstill
+from edgectl.control.estimates import (
+    Highest,
+    Lowest,
+    OtherLoad,
+    OverloadEscalation,
+    StuckMeterDetector,
+)
 from edgectl.control.guard import Limit
 from edgectl.control.sharing import Consumer, Room
 from edgectl.control.wiring import GRID, MAINS
@@ -61,8 +67,8 @@ class Site:
         lag_s = settings.guard_seconds / 2 + METER_LAG_S
         self._others = {name: (OtherLoad(lag_s), Highest(STEADY_S)) for name in (GRID, *MAINS)}
         settle_s = settings.ocpp.meter_seconds + settings.guard_seconds
-        self._standstill = Standstill(settle_s, 2 * settings.guard_seconds + METER_LAG_S)
-        self._doubts = {name: Doubt() for name in self._others}
+        self._standstill = StuckMeterDetector(settle_s, 2 * settings.guard_seconds + METER_LAG_S)
+        self._doubts = {name: OverloadEscalation() for name in self._others}
 
     def look(self, grant_kw: float, now_s: float) -> Readings:
         plant, outlets = self._plant, self._charge_points.outlets()
@@ -106,7 +112,7 @@ class Site:
             limits = self._wiring.limits(grid_kw, seen.other, self._uneven_amps(seen.outlets))
         room = Room({name: limit.size for name, limit in limits.items()})
         for outlet in seen.outlets:
-            kw = self._beyond_kw.get(outlet.key) if takes_orders(outlet) else outlet.held_kw
+            kw = self._beyond_kw.get(outlet.key) if takes_orders(outlet) else outlet.worst_case_kw
             if kw:
                 room.take(self.consumer(outlet).loads, kw)
         return {name: Limit(room.left[name], limit.relief_per_kw) for name, limit in limits.items()}
@@ -134,7 +140,7 @@ class Site:
             if outlet.session is None:
                 self._beyond_kw.pop(outlet.key, None)
             elif outlet.settled and outlet.power_kw is not None:
-                beyond_kw = outlet.power_kw - outlet.held_kw
+                beyond_kw = outlet.power_kw - outlet.worst_case_kw
                 self._beyond_kw[outlet.key] = beyond_kw if beyond_kw > _STANDBY_KW else 0.0
 
     def _make_consumer(
@@ -183,7 +189,7 @@ class Site:
             most[GRID] += high_kw
             unreported[GRID] += high_kw - reported_kw
             if not outlet.lines_known:
-                low_kw, reported_kw, high_kw = 0.0, 0.0, outlet.held_kw
+                low_kw, reported_kw, high_kw = 0.0, 0.0, outlet.worst_case_kw
             for line in outlet.lines if high_kw else ():
                 least[MAINS[line]] += low_kw * outlet.amps_per_kw
                 most[MAINS[line]] += high_kw * outlet.amps_per_kw
@@ -222,7 +228,7 @@ def takes_orders(outlet: OutletState) -> bool:
 def _bounds_kw(outlet: OutletState) -> tuple[float, float]:
     if outlet.settled and outlet.power_kw is not None:
         return outlet.power_kw, outlet.power_kw
-    return 0.0, outlet.held_kw
+    return 0.0, outlet.worst_case_kw
 
 
 def _charging_kw(outlets: Iterable[OutletState]) -> float | None:

@@ -19,6 +19,7 @@ from edgectl.series.price_book import PriceBook
 from edgectl.settings.feeder import FeederStation
 from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import Accounts
+from edgectl.station.charging_sessions import ChargingSession, ChargingSessions, Demand
 from edgectl.station.guarding import Guard
 from edgectl.station.plan import Plan
 from edgectl.station.planner import Planner
@@ -26,10 +27,9 @@ from edgectl.station.report import Report
 from edgectl.station.reservations import Reservations
 from edgectl.station.site import Site
 from edgectl.station.slots import tick_at_slots
+from edgectl.station.snapshots import Prices, SnapshotBuilder
 from edgectl.station.sources import Sources
 from edgectl.station.status import Mode, Source
-from edgectl.station.survey import Prices, Survey
-from edgectl.station.visits import Demand, Visit, Visits
 from edgectl.store.journal import FILE_NAME, Journal
 from edgectl.tasks import Job, Wake, running, supervising
 from edgectl.tracing import Traces
@@ -62,16 +62,18 @@ class Station:
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._grant_changed)
         self._bookings = Bookings(network.bus, settings.id, clock, alerts, self._wake.set)
         self._site = site = Site(settings, self.charge_points, self.plant, alerts)
-        self._visits = visits = Visits(settings, journal.memory)
+        self._sessions = sessions = ChargingSessions(settings, journal.memory)
         self._sources = sources = Sources(settings, self.plant, alerts)
         self._accounts = Accounts(settings, journal, clock)
-        self._survey = Survey(settings, site, visits, sources, self._accounts, prices, clock)
-        self.planner = Planner(policy, self._survey, self._uplink, clock, alerts)
-        self._guard = Guard(site, visits, sources, self.charge_points)
-        self._reservations = Reservations(
-            self._bookings, self.charge_points, visits, journal, clock
+        self._snapshots = SnapshotBuilder(
+            settings, site, sessions, sources, self._accounts, prices, clock
         )
-        report = Report(settings, self._survey, self.planner, self._guard, self._uplink, clock)
+        self.planner = Planner(policy, self._snapshots, self._uplink, clock, alerts)
+        self._guard = Guard(site, sessions, sources, self.charge_points)
+        self._reservations = Reservations(
+            self._bookings, self.charge_points, sessions, journal, clock
+        )
+        report = Report(settings, self._snapshots, self.planner, self._guard, self._uplink, clock)
         self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
         self.grant = self._uplink.grant
         self._appeal, self._steering = 0.0, True
@@ -102,14 +104,14 @@ class Station:
         return self.clock.monotonic() - self._cycled_s < 5 + 2 * self.settings.guard_seconds
 
     def set_mode(self, key: OutletKey, session_id: str, mode: Mode) -> None:
-        self._instruct(self._visit(key, session_id), mode=mode)
+        self._instruct(self._session(key, session_id), mode=mode)
 
     def state_demand(
         self, key: OutletKey, session_id: str, energy_kwh: float | None, departure_s: float | None
     ) -> None:
         """`energy_kwh` counts from the session's start. With neither, the vehicle charges now."""
         demand = Demand(Source.DRIVER, energy_kwh, departure_s)
-        self._instruct(self._visit(key, session_id), stated=demand)
+        self._instruct(self._session(key, session_id), stated=demand)
 
     def _jobs(self) -> dict[str, Job]:
         return {
@@ -117,7 +119,9 @@ class Station:
             "accounts": lambda: _at_each(self._accounts_due, self._account),
             "offers": lambda: _at_each(self._offer_due, self._offer),
             "planner": lambda: self.planner.run(self._adopt),
-            "slot timer": lambda: tick_at_slots(self._survey.slots, self.clock, self.planner.ask),
+            "slot timer": lambda: tick_at_slots(
+                self._snapshots.slots, self.clock, self.planner.ask
+            ),
             "prices": self._prices.run,
             "bookings": self._bookings.run,
             "reservations": self._reservations.run,
@@ -139,9 +143,9 @@ class Station:
         now_s, grant_kw = self.clock.monotonic(), self._uplink.grant().kw
         seen = self._site.look(grant_kw, now_s)
         self._sources.follow_wind(seen)
-        came_or_went = self._visits.follow(seen.outlets, now_s)
-        held_kw = self._guard.cycle(self.planner.plan, grant_kw, now_s, self.clock.now())
-        self._uplink.confirm(held_kw, seen.grid_kw)
+        came_or_went = self._sessions.follow(seen.outlets, now_s)
+        worst_case_kw = self._guard.cycle(self.planner.plan, grant_kw, now_s, self.clock.now())
+        self._uplink.confirm(worst_case_kw, seen.grid_kw)
         self._cycled_s = now_s
         self.guard_cycles += 1
         for due in (self._offer_due, self._dispatch_due, self._accounts_due):
@@ -152,7 +156,7 @@ class Station:
     def _dispatch(self) -> None:
         sources = self._sources
         self.planner.follow(self._uplink.grant(), sources.offered_wind_kw, sources.gust_kw)
-        self.planner.watch(self._visits)
+        self.planner.watch(self._sessions)
 
     def _account(self) -> None:
         grant_kw = self._uplink.grant().kw
@@ -170,18 +174,18 @@ class Station:
     def _adopt(self, plan: Plan) -> None:
         self._wake.set()
         self._appeal = self.planner.policy.appeal(plan.snapshot)
-        priced = len(self._survey.published(plan.snapshot.time_s)[0]) > 0
-        self._accounts.planned(plan, priced, self._visits)
+        priced = len(self._snapshots.published(plan.snapshot.time_s)[0]) > 0
+        self._accounts.planned(plan, priced, self._sessions)
 
-    def _visit(self, key: OutletKey, session_id: str) -> Visit:
-        visit = self._visits.at(key)
-        if visit is None or visit.id != session_id:
+    def _session(self, key: OutletKey, session_id: str) -> ChargingSession:
+        session = self._sessions.at(key)
+        if session is None or session.id != session_id:
             raise LookupError("that session is not running at this outlet")
-        return visit
+        return session
 
-    def _instruct(self, visit: Visit, **changes: object) -> None:
-        self._visits.note(visit, **changes)
-        visit.pace = visit.pace.released()
+    def _instruct(self, session: ChargingSession, **changes: object) -> None:
+        self._sessions.note(session, **changes)
+        session.pace = session.pace.released()
         self.planner.ask()
         self._wake.set()
 

@@ -61,17 +61,46 @@ class GridStatus(Struct, frozen=True, kw_only=True):
     other_load_kw: float | None
 
 
-class WindStatus(Struct, frozen=True, kw_only=True):
+class GenerationStatus(Struct, frozen=True, kw_only=True):
+    """One generator, or the sum of several. `power_kw` is measured, and `available_kw` is an
+    estimate while it is curtailed."""
+
     power_kw: float | None
     rated_kw: float
     curtailed_to_kw: float | None
+    available_kw: float | None = None
 
 
-class BatteryStatus(Struct, frozen=True, kw_only=True):
+class GeneratorStatus(GenerationStatus, frozen=True, kw_only=True):
+    id: str
+    kind: str
+    circuit: str | None
+
+
+class StorageStatus(Struct, frozen=True, kw_only=True):
+    """One battery, or the sum of several."""
+
     power_kw: float | None
     soc_percent: float | None
     capacity_kwh: float
     why: str
+
+
+class BatteryStatus(StorageStatus, frozen=True, kw_only=True):
+    id: str
+    circuit: str | None
+
+
+class CircuitStatus(Struct, frozen=True, kw_only=True):
+    """The readings are None without a meter. `base_load_kw` is what no known device explains."""
+
+    id: str
+    parent: str | None
+    fuse_a: float
+    metered: bool
+    power_kw: float | None
+    amps: list[float] | None
+    base_load_kw: float | None
 
 
 class Status(Struct, frozen=True, kw_only=True):
@@ -85,8 +114,12 @@ class Status(Struct, frozen=True, kw_only=True):
     held_by: str | None
     charging_kw: float | None
     grid: GridStatus
-    wind: WindStatus | None
-    battery: BatteryStatus | None
+    wind: GenerationStatus | None
+    solar: GenerationStatus | None = None
+    battery: StorageStatus | None
+    generators: list[GeneratorStatus] = []
+    batteries: list[BatteryStatus] = []
+    circuits: list[CircuitStatus] = []
     outlets: list[OutletStatus]
 
 

@@ -143,7 +143,7 @@ def test_mutated_frames_are_answered_and_record_only_what_was_sent(version, rng,
 @given(rng=st.randoms(use_true_random=True), odd=st.lists(anything, min_size=8, max_size=8))
 def test_arbitrary_values_leave_the_outlet_sound(version, rng, odd):
     def check(outlet, sessions):
-        assert 0 <= outlet.held_kw <= 50
+        assert 0 <= outlet.worst_case_kw <= 50
         assert all(0 <= (session.energy_kwh or 0) < 1e6 for session in sessions)
 
     run_fast(converse(version, rng, odd, False, check))

@@ -1,4 +1,4 @@
-"""`held_kw`: the most that an outlet may draw with no further message."""
+"""`worst_case_kw`: the most that an outlet may draw with no further message."""
 
 import asyncio
 import math
@@ -24,10 +24,10 @@ FALLBACK_KW, MAX_KW = approx(4.14), approx(11.04)
 
 async def test_a_charger_that_never_connected_counts_at_its_fallback_with_an_alert(rig):
     await rig.start()
-    assert (rig.outlet().held_kw, rig.alert_kinds()) == (FALLBACK_KW, {"never connected"})
+    assert (rig.outlet().worst_case_kw, rig.alert_kinds()) == (FALLBACK_KW, {"never connected"})
 
     await rig.booted()
-    assert (rig.outlet().held_kw, rig.alert_kinds()) == (0, set())
+    assert (rig.outlet().worst_case_kw, rig.alert_kinds()) == (0, set())
 
 
 async def test_a_silent_idle_outlet_counts_a_whole_horizon_before_a_session_could_rise(rig):
@@ -36,9 +36,9 @@ async def test_a_silent_idle_outlet_counts_a_whole_horizon_before_a_session_coul
     await peer.call("Heartbeat")
     heard_s, peer.replies["*"] = rig.now_s(), SILENCE
     [(_, first), (rises_s, then)] = peer.profiles("TxDefaultProfile")[0]["periods"]
-    await until(lambda: rig.outlet().held_kw, 600, every_s=1)
+    await until(lambda: rig.outlet().worst_case_kw, 600, every_s=1)
 
-    assert (first, then, rig.outlet().held_kw) == (0, 6, FALLBACK_KW)
+    assert (first, then, rig.outlet().worst_case_kw) == (0, 6, FALLBACK_KW)
     assert rig.now_s() + rig.ocpp.horizon_s <= heard_s + rises_s
 
 
@@ -47,21 +47,21 @@ async def test_a_charger_that_sends_no_heartbeats_is_asked_and_stays_free(rig):
     await rig.booted()
     for _ in range(100):
         await asyncio.sleep(7)
-        assert rig.outlet().held_kw == 0
+        assert rig.outlet().worst_case_kw == 0
 
 
 async def test_a_raise_counts_at_once_and_a_lowering_only_once_it_has_had_time_to_act(rig):
     await rig.start()
     await rig.charging(4.14)
     rig.charge_points.limit(rig.outlet().key, 11.04)
-    assert rig.outlet().held_kw == MAX_KW
+    assert rig.outlet().worst_case_kw == MAX_KW
 
     await rig.order(11.04)
     await rig.order(6.9, wait_s=4.9)
     changes = rig.changes
-    assert (rig.outlet().limit_kw, rig.outlet().held_kw) == (6.9, MAX_KW)
+    assert (rig.outlet().limit_kw, rig.outlet().worst_case_kw) == (6.9, MAX_KW)
     await asyncio.sleep(0.2)
-    assert (rig.outlet().held_kw, rig.changes) == (approx(6.9), changes + 1)
+    assert (rig.outlet().worst_case_kw, rig.changes) == (approx(6.9), changes + 1)
 
 
 async def test_a_raise_that_was_never_answered_still_counts(rig):
@@ -71,7 +71,7 @@ async def test_a_raise_that_was_never_answered_still_counts(rig):
     await rig.order(9.66)
     await rig.order(4.14, wait_s=200)
 
-    assert rig.outlet().held_kw == approx(9.66)
+    assert rig.outlet().worst_case_kw == approx(9.66)
 
 
 async def test_a_pause_always_outlasts_every_higher_limit(rig):
@@ -82,7 +82,7 @@ async def test_a_pause_always_outlasts_every_higher_limit(rig):
         pause = peer.profiles()[-1]
         rises_s = parse_time(pause["startSchedule"]) + pause["periods"][1][0]
         assert rises_s > rig.clock.now() + rig.ocpp.horizon_s
-        assert rig.outlet().held_kw == 0
+        assert rig.outlet().worst_case_kw == 0
     assert len(peer.profiles()) == 3
 
 
@@ -161,7 +161,7 @@ async def test_a_passing_refusal_does_not_change_the_form(rig):
 async def test_with_one_period_a_duration_ends_the_lease_and_the_fallback_is_reserved(rig):
     await rig.start()
     peer = await rig.charging(0, replies=configuration(ChargingScheduleMaxPeriods="1"))
-    assert (rig.outlet().held_kw, rig.outlet().floor_kw) == (FALLBACK_KW, FALLBACK_KW)
+    assert (rig.outlet().worst_case_kw, rig.outlet().floor_kw) == (FALLBACK_KW, FALLBACK_KW)
     await rig.order(6.9)
 
     assert (peer.profiles()[-1]["periods"], peer.profiles()[-1]["duration"]) == ([(0, 10)], 360)
@@ -171,7 +171,7 @@ async def test_a_session_that_we_cannot_name_counts_at_the_fallback(rig):
     await rig.start()
     await (await rig.booted()).status("Charging")
 
-    assert rig.outlet().held_kw == FALLBACK_KW
+    assert rig.outlet().worst_case_kw == FALLBACK_KW
 
 
 @pytest.mark.parametrize("version", ["1.6", "2.0.1"])
@@ -181,7 +181,7 @@ async def test_after_a_boot_the_limit_is_renewed_first_and_nothing_more_is_held(
     peer.requests.clear()
     await peer.boot()
     for _ in range(200):
-        assert rig.outlet().held_kw == approx(6.9)
+        assert rig.outlet().worst_case_kw == approx(6.9)
         await asyncio.sleep(0.05)
 
     assert [action for action, _ in peer.requests[:2]] == 2 * ["SetChargingProfile"]
@@ -196,7 +196,7 @@ async def test_a_limit_that_is_not_confirmed_after_a_boot_counts_as_lost(rig):
     await peer.boot()
     await asyncio.sleep(3.1)
 
-    assert rig.outlet().held_kw == MAX_KW
+    assert rig.outlet().worst_case_kw == MAX_KW
 
 
 @pytest.mark.parametrize("error_s", [-1.8e9, -7200, -90, -20, 45, 7200])
@@ -216,7 +216,7 @@ async def test_leases_are_written_in_the_time_of_a_charger_that_keeps_its_own(ri
     left_s = parse_time(lease["startSchedule"]) + lease["periods"][1][0] - its_time_s
     assert parse_time(lease["startSchedule"]) < its_time_s
     assert 200 < left_s <= 301 if kw else left_s > rig.ocpp.horizon_s
-    assert (rig.outlet().power_kw, rig.outlet().held_kw) == (approx(kw), approx(kw))
+    assert (rig.outlet().power_kw, rig.outlet().worst_case_kw) == (approx(kw), approx(kw))
     assert len(peer.profiles()) <= 3
 
 
@@ -237,7 +237,7 @@ async def test_a_jump_of_our_clock_does_not_shorten_what_is_held(rig, jump_s):
     rig.clock_error_s = jump_s
     await asyncio.sleep(290)
 
-    assert rig.outlet().held_kw == approx(9.66)
+    assert rig.outlet().worst_case_kw == approx(9.66)
 
 
 @pytest.mark.parametrize(
@@ -251,7 +251,7 @@ async def test_currents_show_which_of_the_grids_phases_a_vehicle_loads(rig, curr
         await peer.meter(*amps(*currents))
 
     assert (rig.outlet().lines, rig.outlet().lines_known) == (lines, True)
-    assert rig.outlet().held_kw == approx(2.3 * len(lines))
+    assert rig.outlet().worst_case_kw == approx(2.3 * len(lines))
 
 
 async def test_phases_are_added_within_a_session_and_never_taken_away(rig):
@@ -288,7 +288,7 @@ async def test_an_outlet_that_obeys_again_is_steered_again(rig):
     assert not rig.outlet().controllable
     await peer.meter(*amps(10.3, 10, 10))
 
-    assert (rig.outlet().controllable, rig.outlet().held_kw) == (True, approx(6.9))
+    assert (rig.outlet().controllable, rig.outlet().worst_case_kw) == (True, approx(6.9))
     assert rig.alert_kinds() == set()
 
 
@@ -307,7 +307,7 @@ async def test_a_reload_keeps_every_limit_and_writes_none(rig):
     await rig.start(charger(), charger("CP2"), charger("CP3"))
     await rig.charging(9.66), await rig.charging(0, "CP2"), await rig.booted("CP3")
     await rig.restart()
-    assert [outlet.held_kw for outlet in rig.charge_points.outlets()] == [approx(9.66), 0, 0]
+    assert [outlet.worst_case_kw for outlet in rig.charge_points.outlets()] == [approx(9.66), 0, 0]
     assert [outlet.limit_kw for outlet in rig.charge_points.outlets()] == [9.66, 0, None]
 
     peer = await rig.dial()
@@ -322,10 +322,12 @@ async def test_after_a_crash_each_outlet_counts_at_the_most_it_can_have_been_sen
     await rig.restart()
     await rig.restart(crash=True)
     await asyncio.sleep(300)
-    assert [outlet.held_kw for outlet in rig.charge_points.outlets()] == approx([9.66, 4.14, 4.14])
+    assert [outlet.worst_case_kw for outlet in rig.charge_points.outlets()] == approx(
+        [9.66, 4.14, 4.14]
+    )
 
     await asyncio.sleep(11)
-    assert rig.outlet().held_kw == FALLBACK_KW
+    assert rig.outlet().worst_case_kw == FALLBACK_KW
 
 
 async def test_falling_back_lowers_what_is_high_and_raises_nothing(rig):

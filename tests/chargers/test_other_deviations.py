@@ -187,7 +187,7 @@ async def test_a_limit_that_cannot_be_replaced_is_cleared_to_lower_it(rig, versi
     await rig.charging(9.66, version=version, replies=Hoarder().replies)
     await rig.order(6.9, wait_s=30)
 
-    assert (rig.outlet().limit_kw, rig.outlet().held_kw) == (6.9, approx(6.9))
+    assert (rig.outlet().limit_kw, rig.outlet().worst_case_kw) == (6.9, approx(6.9))
 
 
 async def test_a_pause_that_cannot_be_replaced_is_cleared_only_for_a_raise_past_the_default(rig):

@@ -48,7 +48,7 @@ async def test_a_session_follows_its_limits_and_is_booked_once(rig, version, qui
         for kw in (9.66, 0.0, 6.9):
             await rig.order(kw, wait_s=100)
             assert car.kw == pytest.approx(kw, abs=0.1)
-            assert rig.outlet().held_kw >= car.kw - 0.01
+            assert rig.outlet().worst_case_kw >= car.kw - 0.01
         site.unplug(car)
         await until(lambda: not rig.outlet().session, every_s=1)
         await asyncio.sleep(5)
@@ -73,7 +73,7 @@ async def test_a_charger_that_takes_no_limit_is_counted_at_what_it_draws(rig, ve
         await rig.order(4.14, wait_s=100)
 
         assert not rig.outlet().controllable
-        assert rig.outlet().held_kw >= car.kw - 0.01 > 10
+        assert rig.outlet().worst_case_kw >= car.kw - 0.01 > 10
         assert "no default" in rig.alert_kinds()
 
 

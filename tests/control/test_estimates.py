@@ -2,7 +2,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgectl.control.estimates import Doubt, Highest, OtherLoad, Overdraft, Standstill
+from edgectl.control.estimates import (
+    Highest,
+    OtherLoad,
+    Overdraft,
+    OverloadEscalation,
+    StuckMeterDetector,
+)
 
 
 @given(st.lists(st.integers(-50, 50), min_size=1, max_size=40), st.integers(1, 10))
@@ -27,7 +33,7 @@ def test_other_load_shows_as_soon_as_nothing_else_explains_the_meter():
 
 
 def test_doubt_grows_only_while_an_excess_lasts():
-    doubt = Doubt()
+    doubt = OverloadEscalation()
     metered = {0: 11, 3: 11, 6: 11, 20: 11, 21: 10, 22: 11}
     assert [doubt.after(kw, 10, now_s) for now_s, kw in metered.items()] == [0, 0, 0.5, 1, 0, 0]
 
@@ -39,7 +45,7 @@ def test_doubt_grows_only_while_an_excess_lasts():
 def test_a_meter_stands_still_only_if_our_own_power_has_surely_changed_since(
     changes_s, least_kw, reading, belied
 ):
-    standstill = Standstill(settle_s=10, lag_s=4)
+    standstill = StuckMeterDetector(settle_s=10, lag_s=4)
     for now_s in range(changes_s + 3):
         bounds_kw = (10, 10) if now_s < changes_s else (least_kw, 15)
         assert not standstill.after("old", *bounds_kw, now_s)

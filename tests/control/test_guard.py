@@ -11,7 +11,7 @@ THREE = (0, 1, 2)
 PLAIN = Wiring()
 
 
-def claim(max_kw=11.04, *, lines=THREE, wiring=PLAIN, circuit=None, held_kw=0.0, **changes):
+def claim(max_kw=11.04, *, lines=THREE, wiring=PLAIN, circuit=None, worst_case_kw=0.0, **changes):
     consumer = Consumer(
         wiring.loads(circuit, lines, 1000 / 230 / len(lines), True), lines, 1.38 * len(lines)
     )
@@ -21,9 +21,9 @@ def claim(max_kw=11.04, *, lines=THREE, wiring=PLAIN, circuit=None, held_kw=0.0,
         must_kw=max_kw,
         useful_kw=max_kw,
         wanted_kw=max_kw,
-        ordered_kw=held_kw,
+        ordered_kw=worst_case_kw,
         ordered_for_s=3600,
-        held_kw=held_kw,
+        worst_case_kw=worst_case_kw,
     )
     return replace(prompt, **changes)
 
@@ -47,9 +47,9 @@ def test_what_cannot_wait_comes_first():
 
 
 def test_a_raise_waits_until_the_lowering_is_confirmed():
-    running, arrived = claim(held_kw=11.04), claim()
+    running, arrived = claim(worst_case_kw=11.04), claim()
     assert orders([running, arrived], 12).limits_kw == pytest.approx([6, 0])
-    lowered = replace(running, held_kw=6, ordered_kw=6)
+    lowered = replace(running, worst_case_kw=6, ordered_kw=6)
     assert orders([lowered, arrived], 12).limits_kw == pytest.approx([6, 6])
 
 
@@ -57,7 +57,7 @@ def test_the_battery_is_raised_before_the_limit_that_it_backs():
     first = orders([claim()], 5, backing_kw=50)
     assert first.limits_kw == pytest.approx([5])
     assert first.needed_kw == pytest.approx(6.04)
-    backed = orders([claim(held_kw=5)], 5, backing_kw=50, assured_kw=6.04)
+    backed = orders([claim(worst_case_kw=5)], 5, backing_kw=50, assured_kw=6.04)
     assert backed.limits_kw == pytest.approx([11.04])
 
 
@@ -68,7 +68,7 @@ def test_a_charging_battery_gives_way_before_a_limit_rises():
 
 
 def test_a_small_gain_is_not_worth_a_write_at_once():
-    fresh = claim(held_kw=10, ordered_for_s=5)
+    fresh = claim(worst_case_kw=10, ordered_for_s=5)
     assert orders([fresh], 10.5).limits_kw == [10]
     assert orders([replace(fresh, ordered_for_s=120)], 10.5).limits_kw == pytest.approx([10.5])
 
@@ -103,9 +103,11 @@ def sites(draw):
     for lines in draw(st.lists(st.sampled_from([(0,), (1,), (2,), (2, 0), THREE]), max_size=12)):
         max_kw = 7.36 * len(lines)
         must_kw, useful_kw = (draw(st.sampled_from([0, max_kw / 2, max_kw])) for _ in range(2))
-        held_kw = draw(st.sampled_from([0, 0, 0, max_kw / 4]))
+        worst_case_kw = draw(st.sampled_from([0, 0, 0, max_kw / 4]))
         circuit = draw(st.sampled_from([None, *circuits]))
-        base = claim(max_kw, lines=lines, wiring=wiring, circuit=circuit, held_kw=held_kw)
+        base = claim(
+            max_kw, lines=lines, wiring=wiring, circuit=circuit, worst_case_kw=worst_case_kw
+        )
         claims.append(replace(base, must_kw=must_kw, useful_kw=useful_kw))
     kw = st.floats(0, 60)
     supply = Supply(wind_kw=draw(kw), backing_kw=draw(kw), assured_kw=draw(st.floats(-20, 20)))
@@ -120,23 +122,23 @@ def test_no_order_adds_to_an_excess_or_falls_between_zero_and_the_minimum(site):
     before, after = Room(sizes), Room(sizes)
     for each, kw in zip(claims, guard(claims, limits, supply).limits_kw, strict=True):
         assert kw == 0 or each.consumer.min_kw - 1e-6 <= kw <= each.max_kw + 1e-6
-        before.take(each.consumer.loads, each.held_kw)
-        after.take(each.consumer.loads, max(kw, each.held_kw))
+        before.take(each.consumer.loads, each.worst_case_kw)
+        after.take(each.consumer.loads, max(kw, each.worst_case_kw))
     for name in limits:
         assert after.left[name] >= min(0, before.left[name]) - 1e-4
 
 
 def test_what_an_outlet_may_hold_in_doubt_is_no_room_for_raising_it():
-    in_doubt = claim(held_kw=11.04, ordered_kw=5)
-    assert orders([in_doubt, claim(held_kw=7, wanted_kw=0)], 12).limits_kw == [5, 0]
+    in_doubt = claim(worst_case_kw=11.04, ordered_kw=5)
+    assert orders([in_doubt, claim(worst_case_kw=7, wanted_kw=0)], 12).limits_kw == [5, 0]
 
 
 def test_a_slow_charger_gets_its_start_current_only_where_nobody_must_stop():
-    slow, other = claim(held_kw=4.55, start_kw=5.52), claim(held_kw=4.14)
+    slow, other = claim(worst_case_kw=4.55, start_kw=5.52), claim(worst_case_kw=4.14)
     assert orders([slow, other], 9.1).limits_kw == pytest.approx([4.96, 4.14])
 
 
 def test_a_raised_minimum_keeps_the_old_limit_until_the_others_are_down():
-    fussy = claim(held_kw=5)
+    fussy = claim(worst_case_kw=5)
     fussy = replace(fussy, consumer=replace(fussy.consumer, min_kw=5.52))
-    assert orders([fussy, claim(held_kw=5)], 10).limits_kw == pytest.approx([5, 4.31])
+    assert orders([fussy, claim(worst_case_kw=5)], 10).limits_kw == pytest.approx([5, 4.31])

@@ -38,4 +38,4 @@ def test_a_vehicle_that_draws_nothing_gives_way_and_is_tried_again_later():
 
 def test_a_low_limit_does_not_make_it_forget_what_a_vehicle_can_take():
     known = RUNNING.after_reading(10.2, 11, 11, RAMP_S)
-    assert known.after_reading(4.6, 5, 11, 600).appetite_kw == 10.2
+    assert known.after_reading(4.6, 5, 11, 600).observed_max_kw == 10.2

@@ -194,7 +194,7 @@ async def test_a_default_that_stood_in_for_a_pause_does_not_hold_the_next_vehicl
         await asyncio.sleep(10)
         rig.site.unplug(car)
         await asyncio.sleep(10)
-        assert rig.station.charge_points.outlets()[0].held_kw == 0
+        assert rig.station.charge_points.outlets()[0].worst_case_kw == 0
         car = await rig.plug(HUNGRY, "CP1")
         await until(lambda: car.kw == FULL_KW, 10)
 

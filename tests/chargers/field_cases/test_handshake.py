@@ -76,7 +76,7 @@ async def test_heartbeats_but_deaf(rig):
 
     await asyncio.sleep(15)
     await deaf.call("Heartbeat")
-    assert (rig.outlet().controllable, rig.outlet().held_kw) == (False, pytest.approx(9.66))
+    assert (rig.outlet().controllable, rig.outlet().worst_case_kw) == (False, pytest.approx(9.66))
     await until(lambda: not deaf.is_open, 60)
 
 

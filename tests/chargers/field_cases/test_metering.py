@@ -62,7 +62,7 @@ async def test_power_omitted_once_paused(rig, status):
     await peer.status(status)
     await asyncio.sleep(120)
 
-    assert (rig.outlet().power_kw, rig.outlet().held_kw) == (0, pytest.approx(11.04))
+    assert (rig.outlet().power_kw, rig.outlet().worst_case_kw) == (0, pytest.approx(11.04))
 
 
 async def test_clock_steps_back_after_boot(rig):

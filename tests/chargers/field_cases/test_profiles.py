@@ -24,7 +24,7 @@ async def test_advertised_stack_level_rejected(rig):
 
     peer.replies |= taking(lambda request: False)
     await rig.order(4.14, wait_s=20)
-    assert (rig.outlet().limit_kw, rig.outlet().held_kw) == (9.66, pytest.approx(9.66))
+    assert (rig.outlet().limit_kw, rig.outlet().worst_case_kw) == (9.66, pytest.approx(9.66))
 
 
 @pytest.mark.parametrize("said", ["power", " POWER ", "W"])
@@ -61,7 +61,7 @@ async def test_accepted_but_jumps_to_max(rig):
     await asyncio.sleep(1)
 
     assert "outlet 1 disobeys" in rig.alert_kinds()
-    assert (rig.outlet().controllable, rig.outlet().held_kw) == (False, pytest.approx(11.04))
+    assert (rig.outlet().controllable, rig.outlet().worst_case_kw) == (False, pytest.approx(11.04))
     tried = [(p["chargingProfileKind"], p["periods"][0][1]) for p in peer.profiles()]
     assert tried == [("Absolute", 8.5), ("Absolute", 8), ("Relative", 8)]
 
@@ -91,10 +91,10 @@ async def test_resume_from_zero_ignores_limit(rig):
     await peer.status("Charging")
     await asyncio.sleep(10)
     assert [p["periods"][0][1] for p in peer.profiles()] == [0, 10, 10]
-    assert rig.outlet().held_kw == pytest.approx(11.04)
+    assert rig.outlet().worst_case_kw == pytest.approx(11.04)
 
     await peer.meter(watts(6900))
-    assert rig.outlet().held_kw == pytest.approx(6.9)
+    assert rig.outlet().worst_case_kw == pytest.approx(6.9)
 
 
 async def test_stored_zero_ends_sessions(rig):
@@ -116,7 +116,7 @@ async def test_max_profile_on_connector_zero_rejected(rig):
 
     assert peer.profiles("ChargePointMaxProfile") == []
     assert [p["outlet"] for p in peer.profiles("TxDefaultProfile")][-2:] == [1, 2]
-    assert [outlet.held_kw for outlet in rig.charge_points.outlets()] == [0, 0]
+    assert [outlet.worst_case_kw for outlet in rig.charge_points.outlets()] == [0, 0]
 
 
 async def test_link_lost_breaker_tripped(rig):
@@ -125,9 +125,9 @@ async def test_link_lost_breaker_tripped(rig):
     assert peer.profiles()[-1]["periods"] == [(0, 16), (360, 6)]
     await peer.close()
     await rig.order(0, wait_s=305)
-    assert rig.outlet().held_kw == pytest.approx(11.04)
+    assert rig.outlet().worst_case_kw == pytest.approx(11.04)
     await asyncio.sleep(6)
-    assert rig.outlet().held_kw == pytest.approx(4.14)
+    assert rig.outlet().worst_case_kw == pytest.approx(4.14)
 
 
 @pytest.mark.parametrize("version", ["1.6", "2.0.1"])
@@ -146,7 +146,7 @@ async def test_v201_profile_checked_as_v16(rig):
     replies = {"SetChargingProfile": "PropertyConstraintViolation"}
     peer = await rig.charging(6.9, version="2.0.1", replies=replies)
     await asyncio.sleep(20)
-    assert (rig.outlet().controllable, rig.outlet().held_kw) == (False, pytest.approx(11.04))
+    assert (rig.outlet().controllable, rig.outlet().worst_case_kw) == (False, pytest.approx(11.04))
     assert {"no default", "outlet 1 refuses"} <= rig.alert_kinds()
 
     await peer.stop(1000)

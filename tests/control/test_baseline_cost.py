@@ -3,9 +3,9 @@ from datetime import UTC
 import numpy as np
 import pytest
 
+from edgectl.control.baseline_cost import BaselineCost, Use
 from edgectl.control.outlook import History
 from edgectl.control.records import Battery, Snapshot
-from edgectl.control.yardstick import Use, Yardstick
 
 OUTLOOK = History(3600).outlook(np.zeros(1), np.zeros(1), UTC)
 
@@ -25,18 +25,18 @@ def hour(yardstick, price, wanted_kwh=None, **slot):
 
 
 def test_it_pays_for_the_first_hours_whatever_they_cost():
-    yardstick = Yardstick()
+    yardstick = BaselineCost()
     costs = [hour(yardstick, price, wanted_kwh=15) for price in (300, 100, 10)]
     assert costs == pytest.approx([3, 0.5, 0])
 
 
 def test_energy_that_the_vehicle_left_without_is_refunded():
-    yardstick = Yardstick()
+    yardstick = BaselineCost()
     costs = [hour(yardstick, 300, 10), hour(yardstick, 10, 4), hour(yardstick, 10)]
     assert sum(costs) == pytest.approx(4 * 0.3)
 
 
 def test_its_battery_stores_surplus_wind_and_is_used_first():
-    yardstick, empty = Yardstick(), Battery(capacity_kwh=6, stored_kwh=0, max_kw=20)
+    yardstick, empty = BaselineCost(), Battery(capacity_kwh=6, stored_kwh=0, max_kw=20)
     assert hour(yardstick, 100, wind_kw=20, battery=empty) == 0
     assert hour(yardstick, 100, 10, battery=empty) == pytest.approx(0.4)

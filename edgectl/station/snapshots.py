@@ -13,10 +13,10 @@ from edgectl.control.sharing import Room, Sharing
 from edgectl.control.wiring import GRID
 from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import Accounts
+from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
 from edgectl.station.site import Site, takes_orders
 from edgectl.station.slots import Slots
 from edgectl.station.sources import Sources
-from edgectl.station.visits import Visit, Visits
 
 MARGIN_S = 600.0
 """Vehicles are planned to be ready this long before they leave."""
@@ -32,18 +32,23 @@ class Prices(Protocol):
     async def run(self) -> None: ...
 
 
-class Survey:
+class SnapshotBuilder:
     def __init__(
         self,
         settings: StationSettings,
         site: Site,
-        visits: Visits,
+        sessions: ChargingSessions,
         sources: Sources,
         accounts: Accounts,
         prices: Prices,
         clock: Clock,
     ) -> None:
-        self._settings, self._site, self._visits, self._sources = settings, site, visits, sources
+        self._settings, self._site, self._sessions, self._sources = (
+            settings,
+            site,
+            sessions,
+            sources,
+        )
         self._accounts, self._prices, self._clock = accounts, prices, clock
         self._tariff = settings.tariff.tariff(settings.timezone)
         self.slots = Slots(settings.slot_seconds, settings.timezone)
@@ -76,7 +81,7 @@ class Survey:
     def is_outdated(self) -> bool:
         """Whether the last snapshot lacks a vehicle that would charge, such as one that has woken
         or whose charger is back, or sets notably too much or too little aside."""
-        lacks = any(visit.id not in self._taken_ids for visit in self._needy())
+        lacks = any(session.id not in self._taken_ids for session in self._needy())
         return lacks or abs(self._aside_kw() - self._taken_aside_kw) > _NOTABLE_KW
 
     def published(self, now_s: float) -> tuple[Floats, Floats]:
@@ -86,7 +91,7 @@ class Survey:
         return self._tariff.import_per_mwh(start_s, slot_s, spot), self._tariff.export_per_mwh(spot)
 
     def _aside_kw(self) -> float:
-        return sum(each.held_kw for each in self._site.seen.outlets if not takes_orders(each))
+        return sum(each.worst_case_kw for each in self._site.seen.outlets if not takes_orders(each))
 
     def _outlook(self, history: History, now_s: float) -> Outlook:
         outlook = history.outlook(*self.published(now_s), self.slots.zone)
@@ -96,38 +101,40 @@ class Survey:
         usual = float(np.median(past)) if len(past) else NOMINAL_PER_MWH
         return history.outlook(np.array([usual]), np.zeros(1), self.slots.zone)
 
-    def _needy(self) -> list[Visit]:
+    def _needy(self) -> list[ChargingSession]:
         return [
-            visit
-            for visit in self._visits
-            if visit.outlet.controllable
-            and visit.wants_power
-            and visit.pace.appetite_kw != 0
-            and visit.max_kw > 0
+            session
+            for session in self._sessions
+            if session.outlet.controllable
+            and session.wants_power
+            and session.pace.observed_max_kw != 0
+            and session.max_kw > 0
         ]
 
     def _vehicles(self, now_s: float) -> tuple[Vehicle, ...]:
         needy = self._needy()
         shares_kw = zip(needy, self._shares_of_fuses_kw(needy), strict=True)
-        return tuple(_vehicle(visit, kw, now_s) for visit, kw in shares_kw)
+        return tuple(_vehicle(session, kw, now_s) for session, kw in shares_kw)
 
-    def _shares_of_fuses_kw(self, visits: Sequence[Visit]) -> list[float]:
+    def _shares_of_fuses_kw(self, sessions: Sequence[ChargingSession]) -> list[float]:
         """What each gets if all charge at once. Policies know no fuses, and count on no more."""
         limits = self._site.limits(self._settings.draw_limit_kw)
         room = Room({name: limit.size for name, limit in limits.items()} | {GRID: float("inf")})
-        consumers = [replace(self._site.consumer(visit.outlet), min_kw=0.0) for visit in visits]
+        consumers = [
+            replace(self._site.consumer(session.outlet), min_kw=0.0) for session in sessions
+        ]
         sharing = Sharing(consumers, room)
-        sharing.serve([visit.max_kw for visit in visits])
+        sharing.serve([session.max_kw for session in sessions])
         return [max(_LEAST_KW, kw) for kw in sharing.rates_kw]
 
 
-def _vehicle(visit: Visit, max_kw: float, now_s: float) -> Vehicle:
-    deadline_s = visit.deadline_s(now_s)
+def _vehicle(session: ChargingSession, max_kw: float, now_s: float) -> Vehicle:
+    deadline_s = session.deadline_s(now_s)
     return Vehicle(
-        id=visit.id,
-        arrival_s=min(now_s, visit.session.start_s),
+        id=session.id,
+        arrival_s=min(now_s, session.reported.start_s),
         max_kw=max_kw,
-        needed_kwh=visit.needed_kwh,
+        needed_kwh=session.needed_kwh,
         departure_s=None if deadline_s is None else max(now_s, deadline_s - MARGIN_S),
-        min_kw=min(max_kw, visit.outlet.min_kw),
+        min_kw=min(max_kw, session.outlet.min_kw),
     )

@@ -33,34 +33,34 @@ class Notes(Struct, frozen=True):
     request: str | None = None
 
 
-class Visit:
+class ChargingSession:
     """One running session. `needed_kwh` is what it still lacks, or None if that is not known."""
 
     def __init__(
-        self, outlet: OutletState, session: Session, default: Demand, notes: Notes, now_s: float
+        self, outlet: OutletState, reported: Session, default: Demand, notes: Notes, now_s: float
     ) -> None:
         self.over = False
         self.arrive(outlet, default, now_s)
-        self.update(outlet, session, notes)
+        self.update(outlet, reported, notes)
 
     def arrive(self, outlet: OutletState, default: Demand, now_s: float) -> None:
         """Count the vehicle as new. One that waits for its card has no use for power until then."""
         pace = Pace(arrived_s=now_s).after_order(outlet.limit_kw or 0.0, now_s)
-        self.pace = replace(pace, appetite_kw=0.0, tried=True) if _waits(outlet) else pace
+        self.pace = replace(pace, observed_max_kw=0.0, tried=True) if _waits(outlet) else pace
         self._default = default
 
-    def update(self, outlet: OutletState, session: Session, notes: Notes) -> None:
-        self.outlet, self.session, self.notes = outlet, session, notes
+    def update(self, outlet: OutletState, reported: Session, notes: Notes) -> None:
+        self.outlet, self.reported, self.notes = outlet, reported, notes
         self.demand = self._demand()
         self.needed_kwh = self._needed_kwh()
 
     @property
     def id(self) -> str:
-        return self.session.id
+        return self.reported.id
 
     @property
     def taken_kwh(self) -> float:
-        return self.session.energy_kwh or 0.0
+        return self.reported.energy_kwh or 0.0
 
     def deadline_s(self, now_s: float) -> float | None:
         """None for a vehicle that is to be charged promptly."""
@@ -80,7 +80,7 @@ class Visit:
     @property
     def max_kw(self) -> float:
         """The most that the vehicle takes, as far as that is known. A cap may make it 0."""
-        return min(self.outlet.max_kw, self.pace.appetite_kw or self.outlet.max_kw)
+        return min(self.outlet.max_kw, self.pace.observed_max_kw or self.outlet.max_kw)
 
     @property
     def wants_power(self) -> bool:
@@ -88,14 +88,14 @@ class Visit:
 
     def _demand(self) -> Demand | None:
         """A driver's word or an assignment comes first, then the vehicle's own, then a default."""
-        session, stated, default = self.session, self.notes.stated, self._default
+        reported, stated, default = self.reported, self.notes.stated, self._default
         if stated and (stated.target_kwh is not None or stated.departure_s is None):
             return stated
-        if session.needed_kwh is not None:
-            departure_s = session.departure_s or default.departure_s
-            demand = Demand(Source.VEHICLE, session.needed_kwh, departure_s)
+        if reported.needed_kwh is not None:
+            departure_s = reported.departure_s or default.departure_s
+            demand = Demand(Source.VEHICLE, reported.needed_kwh, departure_s)
         elif default.target_kwh is not None and self.taken_kwh < default.target_kwh - ENOUGH_KWH:
-            demand = replace(default, departure_s=session.departure_s or default.departure_s)
+            demand = replace(default, departure_s=reported.departure_s or default.departure_s)
         else:
             # A default is a guess: a vehicle that has used it up is not turned away.
             return stated
@@ -109,55 +109,58 @@ class Visit:
         return needed_kwh if needed_kwh > ENOUGH_KWH else 0.0
 
 
-class Visits:
+class ChargingSessions:
     def __init__(self, settings: StationSettings, memory: Memory) -> None:
         self._memory = memory
         self._chargers = {charger.id: charger for charger in settings.chargers}
         self._tags = {tag.id.casefold(): tag for tag in settings.tags}
-        self._visits: Mapping[OutletKey, Visit] = {}
+        self._sessions: Mapping[OutletKey, ChargingSession] = {}
 
-    def __iter__(self) -> Iterator[Visit]:
-        return iter(self._visits.values())
+    def __iter__(self) -> Iterator[ChargingSession]:
+        return iter(self._sessions.values())
 
-    def at(self, key: OutletKey) -> Visit | None:
-        return self._visits.get(key)
+    def at(self, key: OutletKey) -> ChargingSession | None:
+        return self._sessions.get(key)
 
     def follow(self, outlets: Iterable[OutletState], now_s: float) -> bool:
         """Take in the outlets as they are now. True if a vehicle has come or gone."""
-        visits, arrived = {}, False
+        sessions, arrived = {}, False
         for outlet in outlets:
-            if session := outlet.session:
-                visit = self._visits.get(outlet.key)
-                if visit is None or visit.id != session.id:
-                    visit, arrived = self._welcome(outlet, session, now_s), True
-                elif (visit.session.tag, _waits(visit.outlet)) != (session.tag, _waits(outlet)):
-                    visit.arrive(outlet, self._default(outlet, session), now_s)
+            if reported := outlet.session:
+                session = self._sessions.get(outlet.key)
+                if session is None or session.id != reported.id:
+                    session, arrived = self._welcome(outlet, reported, now_s), True
+                elif (session.reported.tag, _waits(session.outlet)) != (
+                    reported.tag,
+                    _waits(outlet),
+                ):
+                    session.arrive(outlet, self._default(outlet, reported), now_s)
                     arrived = True
-                visit.update(outlet, session, visit.notes)
-                visits[outlet.key] = visit
-        changed = arrived or len(visits) != len(self._visits)
-        before, self._visits = self._visits, visits
+                session.update(outlet, reported, session.notes)
+                sessions[outlet.key] = session
+        changed = arrived or len(sessions) != len(self._sessions)
+        before, self._sessions = self._sessions, sessions
         if changed:
-            for place, visit in before.items():
-                visit.over = visits.get(place) is not visit
-            for key in set(self._memory.keys(_KEY)) - {_KEY + visit.id for visit in self}:
+            for place, session in before.items():
+                session.over = sessions.get(place) is not session
+            for key in set(self._memory.keys(_KEY)) - {_KEY + session.id for session in self}:
                 self._memory.delete(key)
         return changed
 
-    def note(self, visit: Visit, **changes: object) -> None:
-        visit.update(visit.outlet, visit.session, replace(visit.notes, **changes))
-        self._memory.set(_KEY + visit.id, visit.notes)
+    def note(self, session: ChargingSession, **changes: object) -> None:
+        session.update(session.outlet, session.reported, replace(session.notes, **changes))
+        self._memory.set(_KEY + session.id, session.notes)
 
-    def _welcome(self, outlet: OutletState, session: Session, now_s: float) -> Visit:
-        notes = self._memory.get(_KEY + session.id, Notes) or Notes()
-        return Visit(outlet, session, self._default(outlet, session), notes, now_s)
+    def _welcome(self, outlet: OutletState, reported: Session, now_s: float) -> ChargingSession:
+        notes = self._memory.get(_KEY + reported.id, Notes) or Notes()
+        return ChargingSession(outlet, reported, self._default(outlet, reported), notes, now_s)
 
-    def _default(self, outlet: OutletState, session: Session) -> Demand:
+    def _default(self, outlet: OutletState, reported: Session) -> Demand:
         charger = self._chargers[outlet.key.charger]
-        tag = self._tags.get((session.tag or "").casefold(), charger)
+        tag = self._tags.get((reported.tag or "").casefold(), charger)
         energy_kwh = tag.default_energy_kwh or charger.default_energy_kwh
         stay_hours = tag.default_stay_hours or charger.default_stay_hours
-        departure_s = None if stay_hours is None else session.start_s + stay_hours * 3600
+        departure_s = None if stay_hours is None else reported.start_s + stay_hours * 3600
         return Demand(Source.DEFAULT, energy_kwh, departure_s)
 
 

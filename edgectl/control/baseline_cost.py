@@ -27,7 +27,7 @@ class _Account(Struct, frozen=True):
     use: Use
 
 
-class Yardstick:
+class BaselineCost:
     """A shadow station with a battery of its own, which charges every vehicle at once."""
 
     def __init__(self) -> None:
