@@ -47,8 +47,9 @@ _RANDOM_VALUES: dict[str, Callable[[Random], float]] = {
 
 
 class Fault(Struct, frozen=True, forbid_unknown_fields=True):
-    """`target` is a charger's id, "chargers" for all of them, "battery", "wind" or "meter".
+    """Something that goes wrong at a `target`, for a time.
 
+    The target is a device's id, "chargers" for all of them, "meter" or "CIRCUIT meter".
     `start_s` counts from the site's start. `value` is the seconds of a delay or clock jump, the
     kW of an absurd reading, or the share of messages that are lost, repeated or reordered.
     """

@@ -25,7 +25,7 @@ class FeederNode:
     ) -> None:
         self.timeline = timeline = Timeline()
         self.point: Point = Point(timeline, parent.point if parent else None)
-        self.load = Load(timeline, self.point, volts, 3)
+        self.load = Load(timeline, self.point, volts, range(3))
         self.limits = Limits(timeline)
         self.limits.watch("capacity", "kW", capacity_kw, self.point, lambda: self.point.kw)
         rated_kw = capacity_kw if capacity_kw < math.inf else 0.0

@@ -1,34 +1,51 @@
-"""The physics of what sits on the busbar: battery, turbine and other load."""
+"""The physics of batteries, generators and buildings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from simulators.specs import BatterySpec, TurbineSpec
+from simulators.specs import BatterySpec, GeneratorSpec
 from simulators.timeline import Lag, Timeline, Timer
 from simulators.wiring import Point
 
-_CRUMB_KWH = 1e-6
+_NEGLIGIBLE_KWH = 1e-6
 
 
 class Load:
-    """Whatever draws evenly from the busbar's phases."""
+    """A signed power on some `lines` of a busbar: a building, or an inverter's AC side."""
 
     def __init__(
-        self, timeline: Timeline, busbar: Point, volts: float, phases: int, neutral: bool = True
+        self,
+        timeline: Timeline,
+        busbar: Point,
+        volts: float,
+        lines: Sequence[int],
+        neutral: bool = True,
     ) -> None:
         self.point = Point(timeline, busbar)
-        self.volts, self.phases, self._neutral = volts, phases, neutral
+        self.volts, self.lines, self._neutral = volts, lines, neutral
+
+    @property
+    def kw(self) -> float:
+        return self.point.kw
 
     def draw(self, kw: float, lines: Sequence[int] | None = None) -> None:
-        """With no neutral, a load on fewer than three `lines` hangs between two."""
-        if lines and len(lines) < 3 and not self._neutral:
+        """Set the power, evenly over the lines. With no neutral, fewer than three mean a pair."""
+        lines = lines or self.lines
+        if len(lines) < 3 and not self._neutral:
             self.point.draw_between(kw, math.sqrt(3) * self.volts, *lines)
         else:
-            self.point.draw(kw, self.volts, lines or range(self.phases))
+            self.point.draw(kw, self.volts, lines)
+
+    def draw_by_line(self, l1_kw: float, l2_kw: float, l3_kw: float) -> None:
+        """Set a power for each line. With no neutral, each lies between its line and the next."""
+        if self._neutral:
+            self.point.draw_in_star((l1_kw, l2_kw, l3_kw), self.volts)
+        else:
+            self.point.draw_in_delta((l1_kw, l2_kw, l3_kw), math.sqrt(3) * self.volts)
 
 
-class Battery:
-    """Power is positive on discharge and counted on the AC side; losses lie behind it."""
+class SimulatedBattery:
+    """A battery and its inverter. Power is positive on discharge, and counted on the AC side."""
 
     def __init__(self, spec: BatterySpec, timeline: Timeline, load: Load) -> None:
         self.spec, self.load = spec, load
@@ -37,7 +54,7 @@ class Battery:
 
     @property
     def kw(self) -> float:
-        return 0.0 - self.load.point.kw
+        return 0.0 - self.load.kw
 
     @property
     def setpoint_kw(self) -> float:
@@ -77,31 +94,46 @@ class Battery:
             room_kwh = self.stored_kwh * spec.discharge_efficiency
         else:
             room_kwh = (spec.capacity_kwh - self.stored_kwh) / spec.charge_efficiency
-        if room_kwh < _CRUMB_KWH:
+        if room_kwh < _NEGLIGIBLE_KWH:
             kw = 0.0
         self._at_end.set(room_kwh / abs(kw) * 3600 if kw else math.inf)
         self.load.draw(-kw)
 
 
-class Turbine:
-    """It gives what the wind offers, up to its rating and any curtailment."""
+class SimulatedGenerator:
+    """A generator that gives what wind or sun offer, up to its rating and any curtailment."""
 
-    def __init__(self, spec: TurbineSpec, timeline: Timeline, load: Load) -> None:
+    def __init__(self, spec: GeneratorSpec, timeline: Timeline, load: Load) -> None:
         self.spec, self.load = spec, load
         self.available_kw = 0.0
+        self.on_offer: list[Callable[[], None]] = []
         self._cap_kw = Lag(timeline, spec.reaction_s, self._settle, math.inf)
 
     @property
     def kw(self) -> float:
-        return 0.0 - self.load.point.kw
+        return 0.0 - self.load.kw
 
     @property
     def generated_kwh(self) -> float:
         return self.load.point.exported_kwh
 
-    def blow(self, kw: float) -> None:
+    @property
+    def asleep(self) -> bool:
+        """Whether it is a solar inverter in the dark."""
+        return self.spec.kind == "solar" and not self.available_kw
+
+    @property
+    def curtailed(self) -> bool:
+        return self._cap_kw.value < self.available_kw
+
+    def offer(self, kw: float) -> None:
+        """Set the power that wind or sun make available."""
         self.available_kw = max(0.0, min(self.spec.rated_kw, kw))
         self._settle()
+        for listener in self.on_offer:
+            listener()
+
+    blow = offer
 
     def curtail(self, cap_kw: float) -> None:
         self._cap_kw.ask(cap_kw)

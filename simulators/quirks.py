@@ -99,6 +99,7 @@ DeviceQuirk = Literal[
     "short-reads",
     "changing-scale-factors",
     "night-sentinel",
+    "offline-at-night",
     "counter-zero-at-wake",
     "counter-reset",
     "power-spikes",

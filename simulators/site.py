@@ -2,8 +2,8 @@
 
 import asyncio
 import math
-from collections import deque
-from collections.abc import Collection, Iterable
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import AsyncExitStack
 from typing import Self
 
@@ -11,10 +11,16 @@ from simulators.chargers.build import build_charger
 from simulators.chargers.outlet import Outlet
 from simulators.faults import CHARGER_FAULTS, ActiveFaults, Fault, FaultKind
 from simulators.feeder import FeederNode
-from simulators.modbus.devices import Device, battery_device, meter_device, serving, turbine_device
-from simulators.plant import Battery, Load, Turbine
+from simulators.modbus.devices import (
+    Device,
+    battery_device,
+    generator_device,
+    meter_device,
+    serving,
+)
+from simulators.plant import Load, SimulatedBattery, SimulatedGenerator
 from simulators.session import Session
-from simulators.specs import SiteSpec, Vehicle, Visit
+from simulators.specs import SiteSpec, Vehicle, Visit, meter_name
 from simulators.timeline import Timeline
 from simulators.wiring import Limits, Point
 
@@ -24,12 +30,17 @@ Steps = Iterable[tuple[float, float]]
 
 
 class Site:
-    """Build it on a running loop. Times are seconds since then; `start_s` is what the chargers'
-    calendars read at that moment. Its Modbus devices answer while it is entered."""
+    """An emulated site. Build it on a running loop; its Modbus devices answer while it is entered.
+
+    Times are seconds since it was built; `start_s` is what the chargers' clocks read then. `loads`
+    has a building for each circuit, and for the main busbar under None. `load`, `battery` and
+    `turbine` are short forms for that building, the first battery and the first wind turbine.
+    """
 
     def __init__(
         self, spec: SiteSpec, *, start_s: float | None = None, node: FeederNode | None = None
     ) -> None:
+        _check_ids(spec)
         self.spec = spec
         # A one-phase site is a single loop, whichever conductor closes it.
         self._neutral = spec.neutral or spec.phases == 1
@@ -39,16 +50,23 @@ class Site:
         for circuit in spec.circuits:
             self._circuit(circuit.id)
         self.limits = self._watch()
-        self.load = self._load()
-        self.battery = Battery(spec.battery, timeline, self._load()) if spec.battery else None
-        self.turbine = Turbine(spec.turbine, timeline, self._load()) if spec.turbine else None
+        self.loads = {name: self._load(name) for name in (None, *self.circuits)}
+        self.batteries = {
+            each.id: SimulatedBattery(each, timeline, self._load(each.circuit, each.lines))
+            for each in spec.all_batteries
+        }
+        self.generators = {
+            each.id: SimulatedGenerator(each, timeline, self._load(each.circuit, each.lines))
+            for each in spec.all_generators
+        }
+        self.load = self.loads[None]
+        self.battery = next(iter(self.batteries.values()), None)
+        self.turbine = next((g for g in self.generators.values() if g.spec.kind == "wind"), None)
         self.devices = self._devices()
         self.chargers = {
             c.id: build_charger(c, timeline, self._circuit(c.circuit), self._neutral)
             for c in spec.chargers
         }
-        if len(self.chargers) < len(spec.chargers):
-            raise ValueError("two chargers have the same id")
         self.sessions: deque[Session] = deque(maxlen=_KEPT_SESSIONS)
         self.turned_away = 0
         self._dialling: list[asyncio.Task[None]] = []
@@ -73,7 +91,7 @@ class Site:
 
     @property
     def urls(self) -> dict[str, str]:
-        """Where "battery", "wind" and "meter" answer."""
+        """Where each Modbus device answers, by its name."""
         return {name: device.url for name, device in self.devices.items()}
 
     @property
@@ -136,10 +154,10 @@ class Site:
 
     def inject(self, fault: Fault) -> None:
         """It begins at its `start_s`, or now if that has passed, and lasts its whole length."""
-        victims = self._victims(fault)
+        targeted = self._faults_of_target(fault)
 
         def begin(_: object) -> None:
-            for faults in victims:
+            for faults in targeted:
                 faults.begin(fault)
             if fault.length_s < math.inf:
                 self.timeline.later(fault.length_s, self.heal, fault)
@@ -147,7 +165,7 @@ class Site:
         self.timeline.play([(fault.start_s, None)], begin)
 
     def heal(self, fault: Fault) -> None:
-        for faults in self._victims(fault):
+        for faults in self._faults_of_target(fault):
             faults.end(fault)
 
     def play(
@@ -157,14 +175,22 @@ class Site:
         wind: Steps = (),
         load: Steps = (),
         faults: Iterable[Fault] = (),
+        generation: Mapping[str, Steps] | None = None,
+        loads: Mapping[str | None, Steps] | None = None,
     ) -> None:
-        """`wind` and `load` are (seconds, kW). They and `visits` are sorted, and may not end."""
+        """Schedule what is to happen. Steps and `visits` are sorted by time, and may be endless.
+
+        `generation` has steps of (seconds, kW) by generator, and `loads` by circuit. `wind` and
+        `load` are short forms for those of `turbine` and of the main busbar.
+        """
         for fault in faults:
             self.inject(fault)
         self.timeline.play(((visit.at_s, visit) for visit in visits), self._receive)
-        if self.turbine:
-            self.timeline.play(wind, self.turbine.blow)
-        self.timeline.play(load, self.load.draw)
+        offers = [(self.turbine.spec.id, wind)] if self.turbine else []
+        for name, steps in (*offers, *(generation or {}).items()):
+            self.timeline.play(steps, self.generators[name].offer)
+        for circuit, steps in ((None, load), *(loads or {}).items()):
+            self.timeline.play(steps, self.loads[circuit].draw)
 
     def _receive(self, visit: Visit) -> None:
         try:
@@ -172,7 +198,7 @@ class Site:
         except LookupError:
             self.turned_away += 1
 
-    def _victims(self, fault: Fault) -> list[ActiveFaults]:
+    def _faults_of_target(self, fault: Fault) -> list[ActiveFaults]:
         targets = self.fault_targets
         if fault.target not in targets:
             raise ValueError(f"there is no {fault.target!r} here for a fault to hit")
@@ -184,8 +210,9 @@ class Site:
             return [self.devices[fault.target].faults]
         return [charger.faults for charger in self.chargers.values()]
 
-    def _load(self) -> Load:
-        return Load(self.timeline, self.grid, self.spec.volts, self.spec.phases, self._neutral)
+    def _load(self, circuit: str | None, lines: tuple[int, ...] | None = None) -> Load:
+        spec, busbar = self.spec, self._circuit(circuit)
+        return Load(self.timeline, busbar, spec.volts, lines or range(spec.phases), self._neutral)
 
     def _circuit(self, name: str | None, below: tuple[str, ...] = ()) -> Point:
         if name is None:
@@ -210,14 +237,29 @@ class Site:
         return limits
 
     def _devices(self) -> dict[str, Device]:
-        spec, devices = self.spec, {}
-        if self.battery:
-            devices["battery"] = battery_device(self.battery, self.grid, self.timeline)
-        if self.turbine:
-            devices["wind"] = turbine_device(self.turbine, self.timeline)
-        if spec.meter:
-            rated_kw = spec.limit_kw if spec.limit_kw < math.inf else 0.0
-            devices["meter"] = meter_device(
-                spec.meter, self.grid, spec.volts, spec.phases, rated_kw, self.timeline
+        spec, timeline, devices = self.spec, self.timeline, {}
+        for name, battery in self.batteries.items():
+            devices[name] = battery_device(battery, self.grid, timeline)
+        for name, generator in self.generators.items():
+            if generator.spec.has_modbus:
+                devices[name] = generator_device(generator, timeline)
+        ratings_kw = {None: spec.limit_kw} | {
+            circuit.id: circuit.fuse_a * spec.volts * spec.phases / 1000
+            for circuit in spec.circuits
+        }
+        for circuit, meter in spec.meters.items():
+            rated_kw = ratings_kw[circuit] if ratings_kw[circuit] < math.inf else 0.0
+            devices[meter_name(circuit)] = meter_device(
+                meter, self._circuit(circuit), spec.volts, spec.phases, rated_kw, timeline
             )
         return devices
+
+
+def _check_ids(spec: SiteSpec) -> None:
+    chargers = [charger.id for charger in spec.chargers]
+    if len(set(chargers)) < len(chargers):
+        raise ValueError("two chargers have the same id")
+    names = [asset.id for asset in (*spec.all_batteries, *spec.all_generators)]
+    for name, count in Counter([*names, *map(meter_name, spec.meters)]).items():
+        if count > 1:
+            raise ValueError(f"two devices have the id {name!r}")

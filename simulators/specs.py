@@ -20,6 +20,7 @@ MeterProfile = Literal[
 BatteryProfile = Literal[
     "sunspec", "victron-gx", "victron-gx-external", "sma-sunny-island", "sma-sunny-boy-storage"
 ]
+GeneratorKind = Literal["wind", "solar"]
 NonNegative = Annotated[float, Meta(ge=0)]
 
 
@@ -98,8 +99,7 @@ class ChargerSpec(Struct, frozen=True):
 
     def __post_init__(self) -> None:
         check_names(self.quirks, ChargerQuirk, "charger quirk")
-        if not self.lines or sorted(self.lines) != sorted({0, 1, 2} & set(self.lines)):
-            raise ValueError(f"the lines of {self.id} must be one to three of 0, 1 and 2")
+        _check_lines(self.id, self.lines)
         if self.return_line not in {None, 0, 1, 2} - set(self.lines):
             raise ValueError(f"the return line of {self.id} must be a line that it does not use")
 
@@ -130,24 +130,60 @@ class DeviceSpec(Struct, frozen=True, kw_only=True):
         check_names(self.quirks, DeviceQuirk, "device quirk")
 
 
-class BatterySpec(DeviceSpec, frozen=True, kw_only=True):
+class AssetSpec(DeviceSpec, frozen=True, kw_only=True):
+    """A generator or battery, on a `circuit` or else the main busbar.
+
+    `lines` are the site's phases (0 is L1) on its terminals, by default all. With no neutral, an
+    asset on fewer than three hangs between two lines.
+    """
+
+    id: str
+    circuit: str | None = None
+    lines: tuple[int, ...] | None = None
+    reaction_s: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lines is not None:
+            _check_lines(self.id, self.lines)
+
+
+class BatterySpec(AssetSpec, frozen=True, kw_only=True):
+    """A battery with its inverter."""
+
+    id: str = "battery"
     capacity_kwh: float
     max_kw: float
     soc_percent: float = 50.0
     charge_efficiency: float = 0.95
     discharge_efficiency: float = 0.95
-    reaction_s: float = 0.5
     profile: BatteryProfile = "sunspec"
     models: tuple[int, ...] = (701, 702, 704, 713)
 
 
-class TurbineSpec(DeviceSpec, frozen=True, kw_only=True):
-    """Only model 123 or 704 can curtail it. A plain meter counts its output as import."""
+class GeneratorSpec(AssetSpec, frozen=True, kw_only=True):
+    """A wind turbine or a solar inverter.
 
+    Only model 123 or 704 can curtail it. A plain meter counts its output as import. Without
+    `has_modbus` it is no device, and shows only at the meters above it.
+    """
+
+    kind: GeneratorKind
     rated_kw: float
-    reaction_s: float = 0.5
+    has_modbus: bool = True
     profile: MeterProfile = "sunspec"
     models: tuple[int, ...] = (103, 120, 121, 123)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_names([self.kind], GeneratorKind, "kind of generator")
+
+
+class TurbineSpec(GeneratorSpec, frozen=True, kw_only=True):
+    """The short form of a wind generator with the id "wind"."""
+
+    id: str = "wind"
+    kind: GeneratorKind = "wind"
 
 
 class MeterSpec(DeviceSpec, frozen=True, kw_only=True):
@@ -156,21 +192,27 @@ class MeterSpec(DeviceSpec, frozen=True, kw_only=True):
 
 
 class CircuitSpec(Struct, frozen=True):
+    """A fuse below the main busbar or a `parent`. Its `meter` is the device "ID meter"."""
+
     id: str
     fuse_a: float
     parent: str | None = None
+    meter: MeterSpec | None = None
 
 
 class SiteSpec(Struct, frozen=True, kw_only=True):
-    """Wind, battery and other load meet the circuits at the busbar, evenly over its phases.
+    """A site: its grid connection, and the tree of circuits and devices below it.
 
+    `battery` and `turbine` are short forms of a first entry of `batteries` and `generators`.
     With no `neutral`, `volts` is from a line to the star point: 133 for 3 x 230 V.
     """
 
     chargers: tuple[ChargerSpec, ...] = ()
     circuits: tuple[CircuitSpec, ...] = ()
     battery: BatterySpec | None = None
-    turbine: TurbineSpec | None = None
+    turbine: GeneratorSpec | None = None
+    batteries: tuple[BatterySpec, ...] = ()
+    generators: tuple[GeneratorSpec, ...] = ()
     meter: MeterSpec | None = None
     volts: float = 230.0
     phases: int = 3
@@ -179,3 +221,26 @@ class SiteSpec(Struct, frozen=True, kw_only=True):
     export_limit_kw: float = math.inf
     fuse_a: float = math.inf
     imbalance_a: float = math.inf
+
+    @property
+    def all_batteries(self) -> tuple[BatterySpec, ...]:
+        return (self.battery, *self.batteries) if self.battery else self.batteries
+
+    @property
+    def all_generators(self) -> tuple[GeneratorSpec, ...]:
+        return (self.turbine, *self.generators) if self.turbine else self.generators
+
+    @property
+    def meters(self) -> dict[str | None, MeterSpec]:
+        """Each meter by the id of its circuit, the grid's under None."""
+        meters = {None: self.meter} | {circuit.id: circuit.meter for circuit in self.circuits}
+        return {circuit: meter for circuit, meter in meters.items() if meter}
+
+
+def meter_name(circuit: str | None) -> str:
+    return "meter" if circuit is None else f"{circuit} meter"
+
+
+def _check_lines(device: str, lines: tuple[int, ...]) -> None:
+    if not lines or sorted(lines) != sorted({0, 1, 2} & set(lines)):
+        raise ValueError(f"the lines of {device} must be one to three of 0, 1 and 2")

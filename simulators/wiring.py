@@ -59,11 +59,18 @@ class Point:
 
     def draw_between(self, kw: float, volts: float, line: int, other: int | None = None) -> None:
         """Like `draw`, for a load across the `volts` between a line and another, or the next."""
-        following = (line + 1) % 3
-        first = line if other in (None, following) else (line - 1) % 3
-        amps = kw * 1000 / volts
-        phasors = {first: amps * _LEAD, (first + 1) % 3: amps * _LEAD.conjugate()}
-        self._set(kw, [phasors.get(each, 0.0) for each in range(3)])
+        first = line if other in (None, (line + 1) % 3) else (line - 1) % 3
+        self.draw_in_delta([kw * (each == first) for each in range(3)], volts)
+
+    def draw_in_star(self, line_kw: Sequence[float], volts: float) -> None:
+        """Set three powers, each from a line to the neutral."""
+        self._set(sum(line_kw), [kw * 1000 / volts for kw in line_kw])
+
+    def draw_in_delta(self, line_kw: Sequence[float], volts: float) -> None:
+        """Set three powers, each across the `volts` from a line to the next."""
+        amps = [kw * 1000 / volts for kw in line_kw]
+        phasors = [amps[line] * _LEAD + amps[line - 1] * _LEAD.conjugate() for line in range(3)]
+        self._set(sum(line_kw), phasors)
 
     def _set(self, kw: float, phasors: Sequence[complex]) -> None:
         steps_a = [new - old for new, old in zip(phasors, self._phasors, strict=True)]

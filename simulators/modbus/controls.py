@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from simulators.modbus.sunspec import SunSpecUnit
 from simulators.modbus.unit import ILLEGAL_VALUE, RefusedError
-from simulators.plant import Battery, Turbine
+from simulators.plant import SimulatedBattery, SimulatedGenerator
 from simulators.quirks import DeviceQuirk, revert_after_s, setpoint_sign
 from simulators.timeline import Timeline, Timer
 
@@ -75,7 +75,7 @@ class _Control(ABC):
 
 
 class _BatteryControl(_Control):
-    def __init__(self, unit: SunSpecUnit, timeline: Timeline, battery: Battery) -> None:
+    def __init__(self, unit: SunSpecUnit, timeline: Timeline, battery: SimulatedBattery) -> None:
         self._battery = battery
         super().__init__(unit, timeline, battery.spec.quirks)
 
@@ -119,13 +119,17 @@ class _RateLimits(_BatteryControl):
 
 
 class _Curtailment(_Control):
-    def __init__(self, unit: SunSpecUnit, timeline: Timeline, turbine: Turbine) -> None:
-        self._turbine = turbine
-        super().__init__(unit, timeline, turbine.spec.quirks)
+    def __init__(
+        self, unit: SunSpecUnit, timeline: Timeline, generator: SimulatedGenerator
+    ) -> None:
+        self._generator = generator
+        super().__init__(unit, timeline, generator.spec.quirks)
 
     def apply(self) -> None:
         enabled, percent = (self[point] for point in self.renewing)
-        self._turbine.curtail(percent / 100 * self._turbine.spec.rated_kw if enabled else math.inf)
+        self._generator.curtail(
+            percent / 100 * self._generator.spec.rated_kw if enabled else math.inf
+        )
 
 
 class _PlainCurtailment(_Curtailment):
@@ -145,13 +149,13 @@ class _CurtailmentWithFallback(_Curtailment):
             self[point] = self[f"{point}Rvrt"]
 
 
-def control_battery(unit: SunSpecUnit, timeline: Timeline, battery: Battery) -> None:
+def control_battery(unit: SunSpecUnit, timeline: Timeline, battery: SimulatedBattery) -> None:
     for control in (_Setpoint, _RateLimits):
         if control.model in battery.spec.models:
             control(unit, timeline, battery)
 
 
-def control_turbine(unit: SunSpecUnit, timeline: Timeline, turbine: Turbine) -> None:
+def control_generator(unit: SunSpecUnit, timeline: Timeline, generator: SimulatedGenerator) -> None:
     for control in (_PlainCurtailment, _CurtailmentWithFallback):
-        if control.model in turbine.spec.models:
-            control(unit, timeline, turbine)
+        if control.model in generator.spec.models:
+            control(unit, timeline, generator)

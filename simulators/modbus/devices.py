@@ -1,11 +1,11 @@
-"""Gives a battery, turbine or metering point the Modbus face that its spec asks for."""
+"""Builds the Modbus device of a battery, generator or meter from its spec, and serves it."""
 
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from urllib.parse import urlsplit
 
-from simulators.faults import INVERTER_FAULTS, METER_FAULTS, ActiveFaults
-from simulators.modbus.controls import control_battery, control_turbine
+from simulators.faults import INVERTER_FAULTS, METER_FAULTS, ActiveFaults, Fault
+from simulators.modbus.controls import control_battery, control_generator
 from simulators.modbus.link import Link
 from simulators.modbus.meters import mapped_meter
 from simulators.modbus.readings import Sensor
@@ -13,14 +13,18 @@ from simulators.modbus.sma import SmaStorage
 from simulators.modbus.sunspec import SunSpecUnit
 from simulators.modbus.unit import Unit
 from simulators.modbus.victron import VictronGx
-from simulators.plant import Battery, Turbine
+from simulators.plant import SimulatedBattery, SimulatedGenerator
 from simulators.quirks import check_names
 from simulators.specs import BatteryProfile, DeviceSpec, MeterSpec
 from simulators.timeline import Timeline
 from simulators.wiring import Point
 
+_PRODUCTS = {"wind": "Wind turbine", "solar": "Solar inverter"}
+
 
 class Device:
+    """The Modbus units of one piece of hardware, and its faults."""
+
     def __init__(self, spec: DeviceSpec, units: Mapping[int, Unit], faults: ActiveFaults) -> None:
         self.spec, self.units, self.faults = spec, units, faults
         self.url = spec.modbus
@@ -34,10 +38,16 @@ class Device:
         return sum(unit.flash_writes for unit in self.units.values())
 
 
-def battery_device(battery: Battery, grid: Point, timeline: Timeline) -> Device:
+def battery_device(battery: SimulatedBattery, grid: Point, timeline: Timeline) -> Device:
     spec, load, faults = battery.spec, battery.load, ActiveFaults(INVERTER_FAULTS)
     sensor = Sensor(
-        spec, load.point, load.volts, load.phases, timeline, faults, lambda: battery.soc_percent
+        spec,
+        load.point,
+        load.volts,
+        load.lines,
+        timeline,
+        faults,
+        lambda: {"soc_percent": battery.soc_percent},
     )
     check_names([spec.profile], BatteryProfile, "battery")
     faults.listeners.append(lambda: battery.trip() if faults.has("reboot") else None)
@@ -50,25 +60,42 @@ def battery_device(battery: Battery, grid: Point, timeline: Timeline) -> Device:
     return Device(spec, {spec.unit: unit}, faults)
 
 
-def turbine_device(turbine: Turbine, timeline: Timeline) -> Device:
-    spec, load = turbine.spec, turbine.load
+def generator_device(generator: SimulatedGenerator, timeline: Timeline) -> Device:
+    spec, load = generator.spec, generator.load
     metered = spec.profile != "sunspec" or all(200 < model < 300 for model in spec.models)
     faults = ActiveFaults(METER_FAULTS if metered else INVERTER_FAULTS)
-    sensor = Sensor(
-        spec, load.point, load.volts, load.phases, timeline, faults, turned_round=metered
-    )
+
+    def state() -> dict[str, bool]:
+        return {"asleep": generator.asleep, "curtailed": generator.curtailed}
+
+    sensor = Sensor(spec, load.point, load.volts, load.lines, timeline, faults, state, metered)
+    if "offline-at-night" in spec.quirks:
+        _switch_off_while_asleep(generator, faults)
     if spec.profile != "sunspec":
         return Device(spec, {spec.unit: mapped_meter(spec.profile, spec, sensor)}, faults)
-    unit = SunSpecUnit(spec, "Wind turbine", sensor, spec.rated_kw)
-    control_turbine(unit, timeline, turbine)
+    unit = SunSpecUnit(spec, _PRODUCTS[spec.kind], sensor, spec.rated_kw)
+    control_generator(unit, timeline, generator)
     return Device(spec, {spec.unit: unit}, faults)
+
+
+def _switch_off_while_asleep(generator: SimulatedGenerator, faults: ActiveFaults) -> None:
+    night, is_off = Fault("reboot", "night"), False
+
+    def follow() -> None:
+        nonlocal is_off
+        if generator.asleep != is_off:
+            is_off = generator.asleep
+            (faults.begin if is_off else faults.end)(night)
+
+    generator.on_offer.append(follow)
+    follow()
 
 
 def meter_device(
     spec: MeterSpec, point: Point, volts: float, phases: int, rated_kw: float, timeline: Timeline
 ) -> Device:
     faults = ActiveFaults(METER_FAULTS)
-    sensor = Sensor(spec, point, volts, phases, timeline, faults)
+    sensor = Sensor(spec, point, volts, range(phases), timeline, faults)
     if spec.profile != "sunspec":
         return Device(spec, {spec.unit: mapped_meter(spec.profile, spec, sensor)}, faults)
     return Device(spec, {spec.unit: SunSpecUnit(spec, "Meter", sensor, rated_kw)}, faults)

@@ -1,7 +1,8 @@
 """What a device's sensors say, which need not be the truth."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -17,7 +18,7 @@ _WAKING_S, _RESET_AFTER_IDLE_S = 180.0, 4 * 3600.0
 
 
 class Reading(Struct, frozen=True, kw_only=True):
-    """Power is positive towards the load, so negative at a generator."""
+    """One measurement, by the device's own terminals. Power is positive towards the load."""
 
     kw: float
     line_kw: tuple[float, ...]
@@ -26,24 +27,32 @@ class Reading(Struct, frozen=True, kw_only=True):
     hz: float
     imported_kwh: float
     exported_kwh: float
-    soc_percent: float
+    soc_percent: float = math.nan
+    asleep: bool = False
+    curtailed: bool = False
 
 
 class Sensor:
+    """Measures a point on `lines`, with a device's faults and quirks.
+
+    `state` gives the fields of a reading that are not electrical.
+    """
+
     def __init__(
         self,
         spec: DeviceSpec,
         point: Point,
         volts: float,
-        phases: int,
+        lines: Sequence[int],
         timeline: Timeline,
         faults: ActiveFaults,
-        soc_percent: Callable[[], float] = lambda: math.nan,
-        turned_round: bool = False,
+        state: Callable[[], Mapping[str, Any]] = dict,
+        reversed_sign: bool = False,
     ) -> None:
-        self._turned_round = turned_round
-        self.point, self.volts, self.phases, self.faults = point, volts, phases, faults
-        self._quirks, self._timeline, self._soc_percent = spec.quirks, timeline, soc_percent
+        self._reversed_sign = reversed_sign
+        self.point, self.volts, self.phases, self.faults = point, volts, len(lines), faults
+        self._lines = lines
+        self._quirks, self._timeline, self._state = spec.quirks, timeline, state
         self._frozen: Reading | None = None
         self._taken = 0
         self._idle, self._idle_changed_s = True, 0.0
@@ -59,8 +68,8 @@ class Sensor:
         if self.faults.has("absurd"):
             return self._carrying(reading, self.faults.value("absurd"))
         if self._quirks:
-            reading = self._bend(reading)
-        if not self._turned_round:
+            reading = self._with_quirks(reading)
+        if not self._reversed_sign:
             return reading
         counters = {"imported_kwh": reading.exported_kwh, "exported_kwh": reading.imported_kwh}
         return replace(_negated(reading), **counters)
@@ -70,8 +79,10 @@ class Sensor:
         point, now_s = self.point, self._timeline.elapsed_s
         return Reading(
             kw=point.kw,
-            line_kw=tuple(amps * self.volts / 1000 for amps in point.active_amps),
-            amps=point.amps,
+            line_kw=tuple(
+                amps * self.volts / 1000 for amps in self._at_terminals(point.active_amps)
+            ),
+            amps=self._at_terminals(point.amps),
             volts=tuple(
                 self.volts + 0.5 * math.sin(now_s * 0.7 + 2 * line) if line < self.phases else 0.0
                 for line in range(3)
@@ -79,15 +90,18 @@ class Sensor:
             hz=50 + 0.03 * math.sin(now_s * 0.31),
             imported_kwh=point.imported_kwh - self._counted_from_kwh[0],
             exported_kwh=point.exported_kwh - self._counted_from_kwh[1],
-            soc_percent=self._soc_percent(),
+            **self._state(),
         )
+
+    def _at_terminals(self, by_line: Sequence[float]) -> tuple[float, ...]:
+        return (*(by_line[line] for line in self._lines), 0.0, 0.0)[:3]
 
     def _carrying(self, reading: Reading, kw: float) -> Reading:
         line_kw = tuple(kw / self.phases * (line < self.phases) for line in range(3))
         amps = tuple(each * 1000 / self.volts for each in line_kw)
         return replace(reading, kw=kw, line_kw=line_kw, amps=amps)
 
-    def _bend(self, reading: Reading) -> Reading:
+    def _with_quirks(self, reading: Reading) -> Reading:
         quirks, since_s = self._quirks, self._timeline.elapsed_s - self._idle_changed_s
         if "counter-zero-at-wake" in quirks and not self._idle and since_s < _WAKING_S:
             reading = replace(reading, imported_kwh=0.0, exported_kwh=0.0)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from simulators.modbus.readings import Sensor
 from simulators.modbus.unit import Register, Unit, Values
-from simulators.plant import Battery
+from simulators.plant import SimulatedBattery
 from simulators.quirks import revert_after_s, setpoint_sign
 from simulators.timeline import Timeline, Timer
 from simulators.wiring import Point
@@ -41,7 +41,9 @@ class SmaStorage:
     """A command counts once all its registers are written, cannot be read back, and lapses a minute
     after the last write. The battery then rests."""
 
-    def __init__(self, battery: Battery, sensor: Sensor, grid: Point, timeline: Timeline) -> None:
+    def __init__(
+        self, battery: SimulatedBattery, sensor: Sensor, grid: Point, timeline: Timeline
+    ) -> None:
         self._battery, self._sensor, self._grid = battery, sensor, grid
         self._needed = _COMMANDS[battery.spec.profile]
         registers = _READINGS | self._needed

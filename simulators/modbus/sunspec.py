@@ -14,7 +14,7 @@ from simulators.specs import DeviceSpec
 _COMMON_LENGTH, _END = 66, 0xFFFF
 _FULL_SCALE = 32_000
 _PERCENTAGES = ("WMaxLimPct", "WSetPct", "InOutWRte", "MinRsvPct", "ChaState", "Pct", "SoC")
-_SLEEPING, _RUNNING = 2, 4
+_SLEEPING, _RUNNING, _THROTTLED = 2, 4, 5
 
 
 class SunSpecUnit(Unit):
@@ -86,9 +86,11 @@ class SunSpecUnit(Unit):
 
     def _show(self, model: int, reading: Reading) -> Values:
         if 101 <= model <= 113:
-            asleep = "night-sentinel" in self._spec.quirks and not reading.kw
             shown = _inverter(reading)
-            return dict.fromkeys(shown, math.nan) | {"WH": shown["WH"]} if asleep else shown
+            blank = dict.fromkeys(shown, math.nan) | {"WH": shown["WH"]}
+            if "night-sentinel" in self._spec.quirks and not reading.kw:
+                return blank
+            return blank | {"St": _SLEEPING} if reading.asleep else shown
         if 201 <= model <= 214:
             return _meter(reading)
         if model == 701:
@@ -152,7 +154,7 @@ def _inverter(reading: Reading) -> dict[str, float]:
         **_per_line("PhVph", "ABC", reading.volts),
         "Hz": reading.hz,
         "WH": _counter_wh(reading.exported_kwh),
-        "St": _RUNNING if reading.kw else _SLEEPING,
+        "St": _THROTTLED if reading.curtailed else _RUNNING if reading.kw else _SLEEPING,
     }
 
 

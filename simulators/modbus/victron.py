@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from simulators.modbus.readings import Sensor
 from simulators.modbus.unit import Register, Unit, Values
-from simulators.plant import Battery
+from simulators.plant import SimulatedBattery
 from simulators.quirks import revert_after_s, setpoint_sign
 from simulators.timeline import Timeline, Timer
 from simulators.wiring import Point
@@ -39,7 +39,9 @@ class VictronGx:
     """Under external control it follows the VE.Bus setpoints until its watchdog bites. In the
     other modes it holds the grid at a setpoint, which never expires."""
 
-    def __init__(self, battery: Battery, sensor: Sensor, grid: Point, timeline: Timeline) -> None:
+    def __init__(
+        self, battery: SimulatedBattery, sensor: Sensor, grid: Point, timeline: Timeline
+    ) -> None:
         self._battery, self._sensor, self._grid = battery, sensor, grid
         self._system = Unit(_SYSTEM, sensor.faults, self._measure_system, read_functions=(3, 4))
         self._vebus = Unit(_VEBUS, sensor.faults, self._measure_vebus, read_functions=(3, 4))

@@ -4,13 +4,22 @@ import math
 from pathlib import Path
 from typing import Any, get_args
 
+from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import ChargerSettings, OcppSettings
 from edgectl.settings.modbus import SerialPort
-from edgectl.settings.plant import BatterySettings, DeviceSettings, WindSettings
+from edgectl.settings.plant import BatterySettings, DeviceSettings, GeneratorSettings, MeterSettings
 from edgectl.settings.station import StationSettings
 from edgectl.settings.values import Invalid
 from edgectl.text import listed
-from simulators import BatterySpec, ChargerSpec, CircuitSpec, MeterSpec, SiteSpec, Tls, TurbineSpec
+from simulators import (
+    BatterySpec,
+    ChargerSpec,
+    CircuitSpec,
+    GeneratorSpec,
+    MeterSpec,
+    SiteSpec,
+    Tls,
+)
 from simulators.modbus.sunspec_models import LAYOUTS
 from simulators.specs import BatteryProfile, MeterProfile
 
@@ -19,17 +28,34 @@ _ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def site_spec(settings: StationSettings, certificates: Path | None = None) -> SiteSpec:
-    """Raises `Invalid` for what has no emulator."""
-    grid = settings.grid
+    """Describe a station's hardware to the simulators. Raises `Invalid` if one has no emulator."""
+    grid, wiring = settings.grid, settings.wiring()
+    batteries = {
+        place: _battery(place, each, wiring) for place, each in settings.placed_batteries().items()
+    }
+    generators = {
+        place: _generator(place, each, wiring)
+        for place, each in settings.placed_generators().items()
+    }
+    meters = {
+        place: _meter(place, each, grid.phases)
+        for place, each in settings.placed_meters().items()
+        if not any(_is_part_of(each, battery) for battery in settings.all_batteries)
+    }
     return SiteSpec(
         chargers=tuple(
             _charger(f"chargers[{n}]", charger, settings.ocpp, certificates)
             for n, charger in enumerate(settings.chargers)
         ),
-        circuits=tuple(CircuitSpec(c.id, c.fuse_a, c.parent) for c in settings.circuits),
-        battery=_battery(settings.battery) if settings.battery else None,
-        turbine=_turbine(settings.wind) if settings.wind else None,
-        meter=_meter(settings),
+        circuits=tuple(
+            CircuitSpec(each.id, each.fuse_a, each.parent, meters.get(f"circuits[{n}].meter"))
+            for n, each in enumerate(settings.circuits)
+        ),
+        battery=batteries.pop("battery", None),
+        batteries=tuple(batteries.values()),
+        turbine=generators.pop("wind", None),
+        generators=tuple(generators.values()),
+        meter=meters.get("grid.meter"),
         volts=grid.volts,
         phases=grid.phases,
         neutral=grid.neutral,
@@ -97,37 +123,46 @@ def _tls(
     return Tls(authority=ocpp.tls.certificate, check_name=False)
 
 
-def _battery(battery: BatterySettings) -> BatterySpec:
+def _battery(place: str, battery: BatterySettings, wiring: Wiring) -> BatterySpec:
     return BatterySpec(
         capacity_kwh=battery.capacity_kwh,
         max_kw=battery.max_kw,
         soc_percent=(battery.min_soc_percent + battery.max_soc_percent) / 2,
         charge_efficiency=battery.charge_efficiency,
         discharge_efficiency=battery.discharge_efficiency,
-        reaction_s=min(_REACTION_S, battery.reaction_seconds),
-        **_device("battery", battery, BatteryProfile, 701, (702, 704, 713)),
+        **_asset(battery, wiring),
+        **_device(place, battery, BatteryProfile, 701, (702, 704, 713)),
     )
 
 
-def _turbine(wind: WindSettings) -> TurbineSpec:
-    controls = () if 200 < (wind.power_model or 0) < 300 else (120, 121, 123)
-    return TurbineSpec(
-        rated_kw=wind.rated_kw,
-        reaction_s=min(_REACTION_S, wind.reaction_seconds),
-        **_device("wind", wind, MeterProfile, 103, controls),
+def _generator(place: str, generator: GeneratorSettings, wiring: Wiring) -> GeneratorSpec:
+    controls = () if 200 < (generator.power_model or 0) < 300 else (120, 121, 123)
+    inverter_model = 100 + (generator.phases or 3)
+    return GeneratorSpec(
+        kind=generator.kind,
+        rated_kw=generator.rated_kw,
+        **_asset(generator, wiring),
+        **_device(place, generator, MeterProfile, inverter_model, controls),
     )
 
 
-def _meter(settings: StationSettings) -> MeterSpec | None:
-    meter, battery = settings.grid.meter, settings.battery
-    if not meter:
-        return None
-    # Victron's and SMA's storage systems show the grid's power themselves.
-    own_map = battery and battery.register_map() and meter.modbus == battery.modbus
-    if battery and own_map and str(meter.profile).startswith(("victron", "sma")):
-        return None
-    model = 203 if settings.grid.phases == 3 else 201
-    return MeterSpec(**_device("grid.meter", meter, MeterProfile, model, ()))
+def _asset(asset: BatterySettings | GeneratorSettings, wiring: Wiring) -> dict[str, Any]:
+    return {
+        "id": asset.id,
+        "circuit": asset.circuit,
+        "lines": asset.lines(wiring),
+        "reaction_s": min(_REACTION_S, asset.reaction_seconds),
+    }
+
+
+def _meter(place: str, meter: MeterSettings, phases: int) -> MeterSpec:
+    return MeterSpec(**_device(place, meter, MeterProfile, 200 + phases, ()))
+
+
+def _is_part_of(meter: MeterSettings, battery: BatterySettings) -> bool:
+    """Whether the meter is a Victron or SMA storage system's own reading of the grid."""
+    shares_link = battery.register_map() is not None and meter.modbus == battery.modbus
+    return shares_link and str(meter.profile).startswith(("victron", "sma"))
 
 
 def _device(
