@@ -26,7 +26,7 @@ from edgectl.control.clearing import clear
 from edgectl.network.nats_bus import NatsBus
 from edgectl.network.uplink import Uplink
 from edgectl.settings.feeder import FeederSettings
-from edgectl.settings.network import Cluster, Login
+from edgectl.settings.network import NatsCluster, NatsLogin
 from edgectl.tasks import running
 from tests.network.deployment import Deployment, free_address
 from tests.network.servers import NatsServer, cluster_of
@@ -52,11 +52,13 @@ class CountingBus(NatsBus):
         CountingBus.size += len(subject) + len(data or b"")
 
 
-def station(name: str, cluster: Cluster, clock: Clock, alerts: Alerts) -> tuple[NatsBus, Uplink]:
+def station(
+    name: str, cluster: NatsCluster, clock: Clock, alerts: Alerts
+) -> tuple[NatsBus, Uplink]:
     def obey() -> None:
         uplink.confirm(uplink.grant().kw)
 
-    bus = CountingBus(cluster, Login(), name, alerts)
+    bus = CountingBus(cluster, NatsLogin(), name, alerts)
     uplink = Uplink(bus, name, LIMIT_KW, 0, 0, clock, alerts, obey)
     return bus, uplink
 
@@ -86,7 +88,7 @@ async def one_round(
     return [after - start for start, after in zip(before, meters(), strict=True)]
 
 
-async def measure(feeder: FeederSettings, cluster: Cluster, pids: list[int]) -> list[float]:
+async def measure(feeder: FeederSettings, cluster: NatsCluster, pids: list[int]) -> list[float]:
     clock, chance = Clock(), random.Random(1)
     alerts = Alerts(clock)
     parts = {each.id: station(each.id, cluster, clock, alerts) for each in feeder.stations}

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from edgectl.errors import InputError
-from edgectl.service.carried import carried_text
+from edgectl.service.resources import resource_text
 
 
 @click.command()
@@ -15,7 +15,7 @@ from edgectl.service.carried import carried_text
 def command(file: Path | None, feeder: bool) -> None:
     """Write a commented station file to FILE, by default station.toml. Nothing is overwritten."""
     name = "feeder.toml" if feeder else "station.toml"
-    text, file = carried_text(f"config/{name}"), file or Path()
+    text, file = resource_text(f"config/{name}"), file or Path()
     try:
         if file.is_dir():
             file /= name

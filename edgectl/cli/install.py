@@ -8,7 +8,7 @@ import click
 from edgectl.errors import InputError, RunError
 from edgectl.service import installation
 from edgectl.service.needs import absolute, needs_of
-from edgectl.service.unit_file import Service, unit_text
+from edgectl.service.unit_file import SystemdUnit, unit_text
 from edgectl.settings.feeder import load_feeder
 from edgectl.settings.reader import error_at, top_level_keys
 from edgectl.settings.station import load_station
@@ -72,7 +72,7 @@ def _station_unit(file: Path, name: str) -> tuple[str, Path | None]:
     if not beside and STATE_ROOT not in state_dir.parents:
         remedy = f"Remove it, or name a folder under {STATE_ROOT} or {file.parent}"
         raise error_at(file, "state_dir", "the service could not write there", remedy)
-    service = Service(
+    service = SystemdUnit(
         command="station",
         name=name,
         file=file,
@@ -94,6 +94,6 @@ def _feeder_unit(file: Path, name: str, kind: str, nodes: tuple[str, ...]) -> st
         cause = f"it has no node {listed(unknown)}"
         raise InputError(file, "nodes", cause, f"Use one of {listed(known)}")
     options = [f"--node={node}" for node in nodes]
-    service = Service(command=kind, name=name, file=file, options=options, state=name)
+    service = SystemdUnit(command=kind, name=name, file=file, options=options, state=name)
     own = (settings.coordinator, settings.nodes) if kind == "coordinator" else (settings.director,)
     return unit_text(service, needs_of(file, (settings.network, *own)))

@@ -13,7 +13,7 @@ from edgectl.plant.failures import DeviceError, NoAnswer
 from edgectl.plant.probe import Report, probe
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.plant import DeviceSettings, PowerModel
-from edgectl.settings.profile import SUNSPEC, Profile, Quantity, profile_names
+from edgectl.settings.profile import SUNSPEC, DeviceProfile, Quantity, profile_names
 from edgectl.settings.values import Invalid
 
 _POSITIVE = {"meter": "importing", "inverter": "generating", "battery": "discharging"}
@@ -102,7 +102,7 @@ def _as_json(report: Report) -> dict[str, object]:
     }
 
 
-def _rows(report: Report, profile: Profile | None) -> Iterator[tuple[str, str]]:
+def _rows(report: Report, profile: DeviceProfile | None) -> Iterator[tuple[str, str]]:
     yield from _identity(report, profile)
     layout, values = report.layout, report.values
     source = f", from model {layout.power_model}" if layout.power_model else ""
@@ -115,7 +115,7 @@ def _rows(report: Report, profile: Profile | None) -> Iterator[tuple[str, str]]:
         yield f"Check: {VERDICTS[finding.ok]}", finding.text
 
 
-def _identity(report: Report, profile: Profile | None) -> Iterator[tuple[str, str]]:
+def _identity(report: Report, profile: DeviceProfile | None) -> Iterator[tuple[str, str]]:
     layout = report.layout
     name = " ".join(filter(None, (layout.manufacturer, layout.model))) or "unnamed"
     yield "Device", f"{name} ({layout.kind})"

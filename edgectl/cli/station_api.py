@@ -31,7 +31,7 @@ class NotRunning(RunError):
     """Nothing listens where the station should."""
 
 
-class Refused(RunError):
+class RequestRefused(RunError):
     """The station has turned a request down, and the message is its own."""
 
     def __init__(self, problem: Problem) -> None:
@@ -68,7 +68,7 @@ class StationApi:
                 f"the station on {listen} does not take this file's token. "
                 "Check that it runs from this file, and reload it if web.token has changed."
             )
-        raise Refused(problem)
+        raise RequestRefused(problem)
 
     async def _exchange(self, method: str, route: str, body: object) -> tuple[int, bytes]:
         url = f"{local_url(self._web, self._web.listen.port)}api/v1/{route}"

@@ -7,7 +7,7 @@ from urllib.parse import quote
 import click
 
 from edgectl.cli.dashboard import token_of
-from edgectl.cli.station_api import Refused, StationApi, locate_station
+from edgectl.cli.station_api import RequestRefused, StationApi, locate_station
 from edgectl.errors import InputError, RunError
 from edgectl.text import printable, quoted
 from edgectl.tracing import DEFAULT_MINUTES, MAX_MINUTES
@@ -46,7 +46,7 @@ def command(file: Path, device: str, minutes: int | None, background: bool, stop
             click.echo(f"{device} is not traced now.", err=True)
             return
         trace = asyncio.run(api.ask("PUT", route, DeviceTrace, {"minutes": minutes}))
-    except Refused as refused:
+    except RequestRefused as refused:
         if refused.status != 404:
             raise
         cause, _, remedy = str(refused).partition(". ")
@@ -86,5 +86,5 @@ async def _more(api: StationApi, route: str) -> DeviceTrace:
         try:
             return await api.ask("GET", route, DeviceTrace)
         except RunError as error:
-            if isinstance(error, Refused) or now_s() > patient_until_s:
+            if isinstance(error, RequestRefused) or now_s() > patient_until_s:
                 raise

@@ -15,7 +15,7 @@ from nats.errors import Error as NatsError
 from edgectl.alerts import Alerts
 from edgectl.errors import InputError
 from edgectl.network.bus import Bus
-from edgectl.settings.network import Cluster, Login, Server
+from edgectl.settings.network import NatsCluster, NatsLogin, NatsUrl
 from edgectl.tasks import end_if_cancelled, supervised
 from edgectl.text import quoted
 
@@ -35,14 +35,14 @@ class NatsBus(Bus):
 
     def __init__(
         self,
-        cluster: Cluster,
-        login: Login,
+        cluster: NatsCluster,
+        login: NatsLogin,
         name: str,
         alerts: Alerts,
-        only: Server | None = None,
+        only: NatsUrl | None = None,
     ) -> None:
         super().__init__()
-        self._servers: Sequence[Server] = [only] if only else cluster.servers
+        self._servers: Sequence[NatsUrl] = [only] if only else cluster.servers
         self._source = str(only or "network")
         self._login, self._name, self._alerts = login, name, alerts
         self._tls = _tls_context(cluster, login)
@@ -73,7 +73,7 @@ class NatsBus(Bus):
                 pause_s = min(MAX_RETRY_S, 0.2 + failures / len(self._servers) / 2)
                 await asyncio.sleep(pause_s * (1 - spread % 100 / 200))
 
-    async def _use(self, server: Server) -> None:
+    async def _use(self, server: NatsUrl) -> None:
         client, lost = Client(), asyncio.Event()
         try:
             async with asyncio.timeout(_CONNECT_S):
@@ -93,7 +93,7 @@ class NatsBus(Bus):
             with suppress(Exception):
                 await asyncio.wait_for(client.close(), 1)
 
-    async def _connect(self, client: Client, server: Server, lost: asyncio.Event) -> None:
+    async def _connect(self, client: Client, server: NatsUrl, lost: asyncio.Event) -> None:
         async def on_close() -> None:
             lost.set()
 
@@ -147,14 +147,14 @@ class NatsBus(Bus):
 
 
 def service_buses(
-    cluster: Cluster, login: Login, name: str, alerts: Alerts
+    cluster: NatsCluster, login: NatsLogin, name: str, alerts: Alerts
 ) -> tuple[NatsBus, list[NatsBus]]:
     """A bus through any server, and one to each server for the service's `Office`."""
     witnesses = [NatsBus(cluster, login, name, alerts, only=each) for each in cluster.servers]
     return NatsBus(cluster, login, name, alerts), witnesses
 
 
-def _tls_context(cluster: Cluster, login: Login) -> ssl.SSLContext | None:
+def _tls_context(cluster: NatsCluster, login: NatsLogin) -> ssl.SSLContext | None:
     if not any(server.tls for server in cluster.servers):
         return None
     file = cluster.ca_file

@@ -8,7 +8,15 @@ from msgspec import Struct
 from edgectl.plant.failures import DeviceError
 from edgectl.plant.points import HOLDING, INPUT, Content, Point, plan_blocks
 from edgectl.plant.unit import Unit
-from edgectl.settings.profile import ByDirection, Control, Kind, Profile, Register, Variable, Write
+from edgectl.settings.profile import (
+    ByDirection,
+    DeviceProfile,
+    Kind,
+    ProfileControl,
+    ProfileRegister,
+    RegisterWrite,
+    Variable,
+)
 
 Role: TypeAlias = Literal["battery", "wind", "grid", "any"]
 Values: TypeAlias = dict[str, float | None]
@@ -107,7 +115,7 @@ class Sampler:
         return values
 
 
-def layout_of(profile: Profile) -> Layout:
+def layout_of(profile: DeviceProfile) -> Layout:
     quantities: dict[str, tuple[Point, ...]] = {
         name: tuple(_point(register, profile) for register in registers)
         for name, registers in profile.read.items()
@@ -122,8 +130,8 @@ def layout_of(profile: Profile) -> Layout:
     )
 
 
-def _point(register: Register, profile: Profile) -> Point:
-    is_input = profile.registers == "input" and not isinstance(register, Write)
+def _point(register: ProfileRegister, profile: DeviceProfile) -> Point:
+    is_input = profile.registers == "input" and not isinstance(register, RegisterWrite)
     return Point(
         register.address,
         register.type,
@@ -134,8 +142,8 @@ def _point(register: Register, profile: Profile) -> Point:
     )
 
 
-def _controls(control: Control, profile: Profile) -> Controls:
-    def assignments(writes: Iterable[Write]) -> tuple[Assignment, ...]:
+def _controls(control: ProfileControl, profile: DeviceProfile) -> Controls:
+    def assignments(writes: Iterable[RegisterWrite]) -> tuple[Assignment, ...]:
         return tuple(Assignment(_point(w, profile), w.value, w.percent) for w in writes)
 
     return Controls(

@@ -35,7 +35,7 @@ MAX_KEPT_LINE_CHARACTERS = 2000
 _PRIORITIES = ((logging.CRITICAL, 2), (logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6))
 
 
-class Line(Struct, frozen=True):
+class RecentLine(Struct, frozen=True):
     time_s: float
     level: str
     area: str | None
@@ -43,7 +43,7 @@ class Line(Struct, frozen=True):
 
 
 masker = Masker()
-_kept = Ring[Line](MAX_KEPT_BYTES)
+_kept = Ring[RecentLine](MAX_KEPT_BYTES)
 
 
 class _Formatter(logging.Formatter):
@@ -64,7 +64,7 @@ class _Formatter(logging.Formatter):
         lines, level = list(map(printable, lines)), record.levelname.lower()
         for line in lines:
             text = line[:MAX_KEPT_LINE_CHARACTERS]
-            _kept.add(Line(record.created, level, _area(record.name), text), text)
+            _kept.add(RecentLine(record.created, level, _area(record.name), text), text)
         if self._for_journald:
             priority = next((p for least, p in _PRIORITIES if record.levelno >= least), 7)
             prefix = f"<{priority}>"
@@ -103,7 +103,7 @@ def levels() -> dict[str, str]:
     }
 
 
-def recent_lines() -> list[Line]:
+def recent_lines() -> list[RecentLine]:
     _handler.acquire()
     try:
         return list(_kept)

@@ -11,21 +11,21 @@ from edgectl.settings.modbus import SerialPort
 from edgectl.settings.values import Address, Secret
 
 
-class Needs(Struct, frozen=True):
+class ServiceNeeds(Struct, frozen=True):
     files: list[Path]
     credentials: list[str]
     serial_ports: list[Path]
     low_port: bool
 
 
-def needs_of(file: Path, settings: object) -> Needs:
+def needs_of(file: Path, settings: object) -> ServiceNeeds:
     """`settings` is a table, or a tuple of the tables that the service reads."""
     found = list(_leaves("", settings))
     secrets = [value for _, value in found if isinstance(value, Secret)]
     files = [value for key, value in found if isinstance(value, Path) and key != "state_dir"]
     files += [secret.file for secret in secrets if secret.file]
     listening = [value for key, value in found if isinstance(value, Address) and key == "listen"]
-    return Needs(
+    return ServiceNeeds(
         files=sorted({absolute(path) for path in (file, *files)}),
         credentials=sorted({secret.credential for secret in secrets if secret.credential}),
         serial_ports=[Path(value.path) for _, value in found if isinstance(value, SerialPort)],

@@ -13,7 +13,7 @@ HIDDEN = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))
 """The units' ProtectHome and PrivateTmp show these as empty."""
 
 
-class Openings:
+class SandboxAccess:
     """Folders to show in the sandbox, and groups to join."""
 
     def __init__(self) -> None:

@@ -9,15 +9,15 @@ from msgspec import Struct
 
 import edgectl
 from edgectl.errors import InputError
-from edgectl.service.carried import carried_text
-from edgectl.service.needs import Needs
-from edgectl.service.sandbox import Openings
+from edgectl.service.needs import ServiceNeeds
+from edgectl.service.resources import resource_text
+from edgectl.service.sandbox import SandboxAccess
 from edgectl.settings.reader import CREDENTIALS
 
 MARK = "# Written by `edgectl install`, which will overwrite it. Change it with `systemctl edit`."
 
 
-class Service(Struct, frozen=True, kw_only=True):
+class SystemdUnit(Struct, frozen=True, kw_only=True):
     """`command` is edgectl's subcommand. `state` is the name of its folder under /var/lib."""
 
     command: str
@@ -28,27 +28,27 @@ class Service(Struct, frozen=True, kw_only=True):
     watchdog_s: float = 30.0
 
 
-def unit_text(service: Service, needs: Needs) -> str:
-    openings = Openings()
+def unit_text(unit: SystemdUnit, needs: ServiceNeeds) -> str:
+    access = SandboxAccess()
     for path in (*_installation(), *needs.files):
-        openings.read(path)
-    if service.command != "director":
-        openings.use_serial_ports(needs.serial_ports)
-    start = [sys.executable, "-P", "-m", "edgectl", service.command, service.file, *service.options]
+        access.read(path)
+    if unit.command != "director":
+        access.use_serial_ports(needs.serial_ports)
+    start = [sys.executable, "-P", "-m", "edgectl", unit.command, unit.file, *unit.options]
     capabilities = ["CAP_NET_BIND_SERVICE"] if needs.low_port else []
     directives = {
         "Environment": [],
         "ExecStart": [_words(start)],
-        "SyslogIdentifier": [service.name],
-        "WatchdogSec": [f"{service.watchdog_s:g}"],
-        "StateDirectory": [_words([service.state])],
-        "LoadCredential": [_credential(name, service.file) for name in needs.credentials],
-        "SupplementaryGroups": sorted(openings.groups),
+        "SyslogIdentifier": [unit.name],
+        "WatchdogSec": [f"{unit.watchdog_s:g}"],
+        "StateDirectory": [_words([unit.state])],
+        "LoadCredential": [_credential(name, unit.file) for name in needs.credentials],
+        "SupplementaryGroups": sorted(access.groups),
         "CapabilityBoundingSet": capabilities or [""],
         "AmbientCapabilities": capabilities,
-        "BindReadOnlyPaths": [_words([folder]) for folder in openings.folders],
+        "BindReadOnlyPaths": [_words([folder]) for folder in access.folders],
     }
-    return _with(carried_text(f"systemd/edgectl-{service.command}.service"), directives)
+    return _with(resource_text(f"systemd/edgectl-{unit.command}.service"), directives)
 
 
 def _installation() -> list[Path]:
@@ -71,9 +71,9 @@ def _credential(name: str, file: Path) -> str:
 def _with(template: str, directives: Mapping[str, Sequence[str]]) -> str:
     """Each directive takes the place of its namesake, or goes to the end of [Service]."""
     pending = {key: [f"{key}={value}" for value in values] for key, values in directives.items()}
-    service, _, install = template.partition("\n\n[Install]")
+    head, _, install = template.partition("\n\n[Install]")
     lines = [MARK]
-    for line in service.split("\n"):
+    for line in head.split("\n"):
         if not line.startswith("#"):
             lines += pending.pop(line.partition("=")[0], [line])
     lines += (line for added in pending.values() for line in added)

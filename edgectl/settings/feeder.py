@@ -10,7 +10,7 @@ from edgectl.control.headroom import HeadroomMethod
 from edgectl.control.tree import Tree
 from edgectl.settings.document import fold
 from edgectl.settings.log import LogSettings
-from edgectl.settings.network import Cluster, Login
+from edgectl.settings.network import NatsCluster, NatsLogin
 from edgectl.settings.plant import MeterSettings
 from edgectl.settings.reader import error_at, read_settings
 from edgectl.settings.state import UNSET, state_dir_of
@@ -70,7 +70,7 @@ class ServiceSettings(Table):
     key: Path | None = None
     loopback_reads: bool = True
     tokens: Annotated[tuple[TokenSettings, ...], Meta(max_length=1000)] = ()
-    login: Login = Login()
+    login: NatsLogin = NatsLogin()
 
     def __post_init__(self) -> None:
         refuse_twins("tokens", [token.id for token in self.tokens])
@@ -96,7 +96,7 @@ class DirectorSettings(ServiceSettings):
 class FeederSettings(Table):
     state_dir: Path = UNSET
     slot_seconds: Annotated[int, Meta(ge=10, le=21_600)] = 600
-    network: Cluster | None = None
+    network: NatsCluster | None = None
     coordinator: CoordinatorSettings = CoordinatorSettings()
     director: DirectorSettings = DirectorSettings()
     log: LogSettings = LogSettings()

@@ -12,7 +12,7 @@ from edgectl.text import quoted
 _PORT = 4222
 
 
-class Server(Struct, frozen=True):
+class NatsUrl(Struct, frozen=True):
     """`tls://host:port`, or `nats://host:port` for plain text."""
 
     address: Address
@@ -33,7 +33,7 @@ class Server(Struct, frozen=True):
         return f"{'tls' if self.tls else 'nats'}://{self.address}"
 
 
-class Login(Table):
+class NatsLogin(Table):
     """`user` defaults to the station's id, or to "coordinator" or "director"."""
 
     user: str | None = None
@@ -46,8 +46,8 @@ class Login(Table):
             raise Invalid("key", "there is no certificate to go with it", "Add certificate")
 
 
-class Cluster(Table):
-    servers: Annotated[tuple[Server, ...], Meta(min_length=1, max_length=9)]
+class NatsCluster(Table):
+    servers: Annotated[tuple[NatsUrl, ...], Meta(min_length=1, max_length=9)]
     ca_file: Path | None = None
     allow_plain_text: bool = False
 
@@ -63,7 +63,7 @@ class Cluster(Table):
                 raise Invalid(key, "grants would cross the network unprotected", remedy)
 
 
-class NetworkSettings(Cluster):
+class NetworkSettings(NatsCluster):
     """A station's table: the cluster and its own login."""
 
     user: str | None = None
@@ -76,7 +76,7 @@ class NetworkSettings(Cluster):
         _ = self.login
 
     @property
-    def login(self) -> Login:
-        return Login(
+    def login(self) -> NatsLogin:
+        return NatsLogin(
             user=self.user, password=self.password, certificate=self.certificate, key=self.key
         )

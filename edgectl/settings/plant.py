@@ -9,7 +9,7 @@ from msgspec import Meta
 from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import Rotation, lines_of
 from edgectl.settings.modbus import ModbusUrl
-from edgectl.settings.profile import SUNSPEC, BlockSize, Profile, UnitId, load_profile
+from edgectl.settings.profile import SUNSPEC, BlockSize, DeviceProfile, UnitId, load_profile
 from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table
 
 Percent: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
@@ -40,7 +40,7 @@ class DeviceSettings(Table):
         if self.unit == 0 and self.modbus.is_rtu:
             raise Invalid("unit", "0 is the broadcast address of RTU", "Give the device's own")
 
-    def register_map(self) -> Profile | None:
+    def register_map(self) -> DeviceProfile | None:
         """None for a SunSpec device, which describes itself."""
         return load_profile(self.profile)
 

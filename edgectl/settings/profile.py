@@ -29,7 +29,7 @@ Variable: TypeAlias = Literal[
 ]
 
 
-class Register(Table):
+class ProfileRegister(Table):
     """Its content times `scale` is the quantity. `address` is the one on the wire, from 0."""
 
     address: Annotated[int, Meta(ge=0, le=65535)]
@@ -52,22 +52,22 @@ class ByDirection(Table):
     discharge: float
 
 
-class Write(Register):
+class RegisterWrite(ProfileRegister):
     """With `percent`, a power is written as a share of the device's rating."""
 
     value: Variable | float | ByDirection
     percent: bool = False
 
 
-class Control(Table):
+class ProfileControl(Table):
     """How a battery is given its power, or a generator its limit.
 
     `setup` holds settings that the device may keep in flash: each is written only if it differs.
     """
 
-    setup: Annotated[tuple[Write, ...], Meta(max_length=32)] = ()
-    command: Annotated[tuple[Write, ...], Meta(min_length=1, max_length=32)]
-    release: Annotated[tuple[Write, ...], Meta(min_length=1, max_length=32)]
+    setup: Annotated[tuple[RegisterWrite, ...], Meta(max_length=32)] = ()
+    command: Annotated[tuple[RegisterWrite, ...], Meta(min_length=1, max_length=32)]
+    release: Annotated[tuple[RegisterWrite, ...], Meta(min_length=1, max_length=32)]
     read_back: bool = True
     refresh_s: Annotated[float, Meta(ge=1)] | None = None
     watchdog_s: Positive | None = None
@@ -85,7 +85,7 @@ class Control(Table):
             raise Invalid("refresh_s", cause, "Give a third of watchdog_s or less")
 
 
-class Profile(Table):
+class DeviceProfile(Table):
     """A quantity in `read` that lists several registers is their sum."""
 
     manufacturer: str
@@ -98,8 +98,8 @@ class Profile(Table):
     write_function: Literal[16, 6] = 16
     max_registers: BlockSize = 125
     max_gap: Annotated[int, Meta(ge=0, le=123)] = 0
-    read: dict[Quantity, Annotated[tuple[Register, ...], Meta(min_length=1, max_length=8)]]
-    control: Control | None = None
+    read: dict[Quantity, Annotated[tuple[ProfileRegister, ...], Meta(min_length=1, max_length=8)]]
+    control: ProfileControl | None = None
 
     def __post_init__(self) -> None:
         needed = ["power_kw", "soc_percent"] if self.kind == "battery" else ["power_kw"]
@@ -121,13 +121,13 @@ def profile_names() -> list[str]:
     return [SUNSPEC, *sorted(path.stem for path in SHIPPED.glob("*.toml"))]
 
 
-def load_profile(name: str | Path) -> Profile | None:
+def load_profile(name: str | Path) -> DeviceProfile | None:
     """A shipped profile by its name, or the user's by its path. SunSpec needs none."""
     if isinstance(name, Path):
-        return read_settings(name, Profile)
+        return read_settings(name, DeviceProfile)
     known, folded = profile_names(), name.lower()
     if folded not in known:
         hint = f"Did you mean {similar!r}? " if (similar := nearest(name, known)) else ""
         remedy = f"{hint}Use one of {listed(known)}, or the path of a .toml file"
         raise Invalid("profile", f"{quoted(name)} is not a known profile", remedy)
-    return None if folded == SUNSPEC else read_settings(SHIPPED / f"{folded}.toml", Profile)
+    return None if folded == SUNSPEC else read_settings(SHIPPED / f"{folded}.toml", DeviceProfile)

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from msgspec import Struct
 
-from edgectl.web.problem import Refusal
+from edgectl.web.problem import HttpError
 
 READ = "read"
 """The one scope that a program on the same machine has without a token."""
@@ -22,15 +22,15 @@ _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-IP", "Via")
 
 
-class Caller(Struct, frozen=True):
+class ApiCaller(Struct, frozen=True):
     name: str
     scopes: frozenset[str]
 
 
-class Gate:
+class Authenticator:
     def __init__(
         self,
-        tokens: Iterable[tuple[str, Caller]],
+        tokens: Iterable[tuple[str, ApiCaller]],
         *,
         public_url: str | None = None,
         loopback_reads: bool = True,
@@ -38,22 +38,22 @@ class Gate:
         # Looked up by digest, so the time taken says nothing about a token.
         self._callers = {_digest(token): caller for token, caller in tokens}
         self._public_site = _site(public_url or "")
-        self._local = Caller("loopback", frozenset({READ} if loopback_reads else ()))
+        self._local = ApiCaller("loopback", frozenset({READ} if loopback_reads else ()))
 
-    def admit(self, request: web.Request, scope: str | None) -> Caller:
+    def admit(self, request: web.Request, scope: str | None) -> ApiCaller:
         """With no scope anyone is let in, and from any site."""
         if scope is None:
-            return Caller("anyone", frozenset())
+            return ApiCaller("anyone", frozenset())
         self._refuse_other_sites(request)
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             if is_local(request) and scope in self._local.scopes:
                 return self._local
-            raise Refusal(401, "Send a token, as 'Authorization: Bearer TOKEN'.", _CHALLENGE)
+            raise HttpError(401, "Send a token, as 'Authorization: Bearer TOKEN'.", _CHALLENGE)
         if (caller := self._callers.get(_digest(token.strip()))) is None:
-            raise Refusal(401, "This token is not known here.", _CHALLENGE)
+            raise HttpError(401, "This token is not known here.", _CHALLENGE)
         if scope not in caller.scopes:
-            raise Refusal(403, f"This token does not have the {scope!r} scope.")
+            raise HttpError(403, f"This token does not have the {scope!r} scope.")
         return caller
 
     def _refuse_other_sites(self, request: web.Request) -> None:
@@ -67,7 +67,7 @@ class Gate:
         else:
             foreign = False
         if foreign:
-            raise Refusal(403, "Pages of other sites may not use this API.")
+            raise HttpError(403, "Pages of other sites may not use this API.")
 
 
 def is_local(request: web.Request) -> bool:

@@ -6,7 +6,7 @@
 
 `body` is the request's JSON, `caller` is who sent it, and `request` is aiohttp's own. Any other
 parameter comes from the path or else the query. What is returned goes out as JSON, unless it is a
-response already. To turn a request down, raise `Refusal`.
+response already. To turn a request down, raise `HttpError`.
 """
 
 import inspect
@@ -19,8 +19,8 @@ import msgspec
 from aiohttp import web
 
 from edgectl.text import listed, quoted
-from edgectl.web.access import Gate
-from edgectl.web.problem import Refusal
+from edgectl.web.access import Authenticator
+from edgectl.web.problem import HttpError
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +49,8 @@ class Route(msgspec.Struct, frozen=True):
 
 
 class Api:
-    def __init__(self, title: str, gate: Gate) -> None:
-        self.title, self._gate = title, gate
+    def __init__(self, title: str, authenticator: Authenticator) -> None:
+        self.title, self._authenticator = title, authenticator
         self.routes: list[Route] = []
 
     def route(
@@ -79,7 +79,7 @@ class Api:
         return add
 
     async def answer(self, route: Route, request: web.Request) -> web.StreamResponse:
-        caller = self._gate.admit(request, route.scope)
+        caller = self._authenticator.admit(request, route.scope)
         log.debug("%s %s by %s from %s", route.method, route.path, caller.name, request.remote)
         given = {"caller": caller, "request": request}
         arguments = {name: value for name, value in given.items() if name in route.hints}
@@ -107,9 +107,9 @@ def decode(data: bytes, kind: type[T]) -> T:
     try:
         return msgspec.json.decode(data.removeprefix(BOM_UTF8).strip() or b"{}", type=kind)
     except msgspec.ValidationError as error:
-        raise Refusal(422, _said(error)) from None
+        raise HttpError(422, _said(error)) from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise Refusal(400, f"The body is not JSON in UTF-8: {_said(error)}") from None
+        raise HttpError(400, f"The body is not JSON in UTF-8: {_said(error)}") from None
 
 
 def rounded(value: float | None) -> float | None:
@@ -127,15 +127,15 @@ def _parameters(route: Route, request: web.Request) -> dict[str, Any]:
         text = (request.match_info if parameter.in_path else request.query).get(name)
         if text is None:
             if parameter.required:
-                raise Refusal(400, f"The query needs {name}.")
+                raise HttpError(400, f"The query needs {name}.")
             continue
         try:
             values[name] = msgspec.convert(text, parameter.kind, strict=False)
         except (msgspec.ValidationError, UnicodeError) as error:
             status = 404 if parameter.in_path else 400
-            raise Refusal(status, f"{name} cannot be {quoted(text)}: {_said(error)}") from None
+            raise HttpError(status, f"{name} cannot be {quoted(text)}: {_said(error)}") from None
     if route.parameters and (unknown := request.query.keys() - route.parameters.keys()):
-        raise Refusal(400, f"The query has no use for {listed(sorted(unknown), 5)}.")
+        raise HttpError(400, f"The query has no use for {listed(sorted(unknown), 5)}.")
     return values
 
 

@@ -10,10 +10,10 @@ from edgectl.network.messages import Id
 from edgectl.network.requests import Entry, Request, State
 from edgectl.settings.feeder import DirectorSettings
 from edgectl.settings.values import Address
-from edgectl.web.access import Caller
+from edgectl.web.access import ApiCaller
 from edgectl.web.api import Api
 from edgectl.web.feeder_service import refusing, serve_api, service_api
-from edgectl.web.problem import Refusal
+from edgectl.web.problem import HttpError
 
 _PATH = "/api/v1/requests/{id}"
 _UNKNOWN = {404: "This token has made no request with this id."}
@@ -42,10 +42,10 @@ def serve_director(
 
 
 def add_requests(api: Api, director: Director, scope: str) -> None:
-    def own(key: str, caller: Caller) -> Entry:
+    def own(key: str, caller: ApiCaller) -> Entry:
         entry = director.look_up(key)
         if entry is None or entry.owner != caller.name:
-            raise Refusal(404, _UNKNOWN[404])
+            raise HttpError(404, _UNKNOWN[404])
         return entry
 
     refusals = {
@@ -55,7 +55,7 @@ def add_requests(api: Api, director: Director, scope: str) -> None:
     }
 
     @api.route("PUT", _PATH, scope=scope, refusals=refusals)
-    async def put_request(id: Id, body: Request, caller: Caller) -> Booking:
+    async def put_request(id: Id, body: Request, caller: ApiCaller) -> Booking:
         """Ask for a charge, and get an outlet or a place in the queue.
 
         The id is yours to choose, such as a UUID. Putting the same request again is safe.
@@ -64,12 +64,12 @@ def add_requests(api: Api, director: Director, scope: str) -> None:
             return _booking(await director.ask(id, body, caller.name), director)
 
     @api.route("GET", _PATH, scope=scope, refusals=_UNKNOWN)
-    async def get_request(id: Id, caller: Caller) -> Booking:
+    async def get_request(id: Id, caller: ApiCaller) -> Booking:
         """Look up a request."""
         return _booking(own(id, caller), director)
 
     @api.route("DELETE", _PATH, scope=scope, refusals=_UNKNOWN)
-    async def cancel_request(id: Id, caller: Caller) -> Booking:
+    async def cancel_request(id: Id, caller: ApiCaller) -> Booking:
         """Cancel a request and free its outlet. One that has ended stays as it is."""
         return _booking(await director.cancel(own(id, caller).id), director)
 

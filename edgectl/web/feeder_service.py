@@ -9,31 +9,31 @@ from edgectl.network.office import Office
 from edgectl.network.refusals import Conflict, Unavailable, Unfit
 from edgectl.settings.feeder import ServiceSettings
 from edgectl.settings.values import Address
-from edgectl.web.access import READ, Caller, Gate
+from edgectl.web.access import READ, ApiCaller, Authenticator
 from edgectl.web.api import Api
-from edgectl.web.problem import Refusal
+from edgectl.web.problem import HttpError
 from edgectl.web.server import serve, tls_context
 
 _STATUS = {Unfit: 422, Conflict: 409, Unavailable: 503}
 
 
-class Health(Struct, frozen=True):
+class ServiceHealth(Struct, frozen=True):
     acting: bool
 
 
 def service_api(title: str, settings: ServiceSettings, office: Office) -> Api:
     callers = (
-        (each.token.reveal(), Caller(each.id, frozenset({READ, *each.scopes})))
+        (each.token.reveal(), ApiCaller(each.id, frozenset({READ, *each.scopes})))
         for each in settings.tokens
     )
-    api = Api(title, Gate(callers, loopback_reads=settings.loopback_reads))
+    api = Api(title, Authenticator(callers, loopback_reads=settings.loopback_reads))
 
     @api.route("GET", "/healthz", scope=None, refusals={503: "Cut off from the NATS servers."})
-    async def health() -> Health:
+    async def health() -> ServiceHealth:
         """Whether this process acts, or stands by for another that does."""
         if not office.is_held and not office.has_rival:
-            raise Refusal(503, "Not acting: just started, or most NATS servers are out of reach.")
-        return Health(office.is_held)
+            raise HttpError(503, "Not acting: just started, or most NATS servers are out of reach.")
+        return ServiceHealth(office.is_held)
 
     return api
 
@@ -50,4 +50,4 @@ def refusing() -> Iterator[None]:
     try:
         yield
     except (Unfit, Conflict, Unavailable) as refused:
-        raise Refusal(_STATUS[type(refused)], str(refused)) from None
+        raise HttpError(_STATUS[type(refused)], str(refused)) from None

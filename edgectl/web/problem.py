@@ -15,7 +15,7 @@ class Problem(msgspec.Struct, frozen=True):
     detail: str
 
 
-class Refusal(Exception):
+class HttpError(Exception):
     def __init__(self, status: int, detail: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(detail)
         self.status, self.detail, self.headers = status, detail, headers

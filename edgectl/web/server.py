@@ -20,8 +20,8 @@ from edgectl.web.access import is_local
 from edgectl.web.api import Api, Route, json_response
 from edgectl.web.assets import add_pages
 from edgectl.web.openapi import describe
-from edgectl.web.problem import Refusal
-from edgectl.web.throttle import Throttle
+from edgectl.web.problem import HttpError
+from edgectl.web.rate_limiter import RateLimiter
 
 log = logging.getLogger(__name__)
 
@@ -92,28 +92,30 @@ def tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | 
 
 
 def _application(api: Api, pages: Mapping[str, str]) -> web.Application:
-    throttle = Throttle(REQUESTS_PER_SECOND, BURST)
+    limiter = RateLimiter(REQUESTS_PER_SECOND, BURST)
     document = cache(partial(describe, api))
 
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             if not is_local(request):
-                throttle.spend(request.remote)
+                limiter.spend(request.remote)
             return await handler(request)
-        except Refusal as refusal:
+        except HttpError as refusal:
             log.debug(
                 "%s from %s is refused with %d", request.method, request.remote, refusal.status
             )
             return refusal.response()
         except web.HTTPClientError as error:
             allowed = {name: error.headers[name] for name in ("Allow",) if name in error.headers}
-            return Refusal(error.status, _WORDS.get(error.status, error.reason), allowed).response()
+            return HttpError(
+                error.status, _WORDS.get(error.status, error.reason), allowed
+            ).response()
         except (ConnectionError, web.RequestPayloadError):
-            return Refusal(400, "The request was cut short.").response()
+            return HttpError(400, "The request was cut short.").response()
         except Exception:
             log.exception("%s %r failed", request.method, request.path)
-            return Refusal(500, "This failed inside edgectl. Its log says why.").response()
+            return HttpError(500, "This failed inside edgectl. Its log says why.").response()
 
     async def openapi(request: web.Request) -> web.Response:
         return json_response(document())

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import trustme
 
-from edgectl.settings.network import Cluster, Login, Server
+from edgectl.settings.network import NatsCluster, NatsLogin, NatsUrl
 from edgectl.settings.values import Secret
 from tests.support import ROOT, free_port
 
@@ -59,7 +59,7 @@ class NatsServer:
 
 
 def cluster_of(*urls, **more):
-    return Cluster(servers=tuple(map(Server.parse, urls)), **more)
+    return NatsCluster(servers=tuple(map(NatsUrl.parse, urls)), **more)
 
 
 @contextmanager
@@ -87,7 +87,9 @@ def shipped_server(folder, *, clustered=False):
             for file in (_cluster_files(folder) if clustered else [_SHIPPED])
         ]
         urls = (f"tls://127.0.0.1:{server.port}" for server in servers)
-        logins = {party: Login(user=party, password=Secret(passwords[party])) for party in PARTIES}
+        logins = {
+            party: NatsLogin(user=party, password=Secret(passwords[party])) for party in PARTIES
+        }
         yield cluster_of(*urls, ca_file=folder / "ca.pem"), logins
 
 

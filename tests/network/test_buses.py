@@ -36,7 +36,7 @@ from edgectl.network.nats_bus import NatsBus
 from edgectl.network.requests import Request, State
 from edgectl.network.uplink import Uplink
 from edgectl.settings.feeder import load_feeder
-from edgectl.settings.network import Login
+from edgectl.settings.network import NatsLogin
 from tests.network.servers import NatsServer, cluster_of, shipped_server
 from tests.support import ROOT, until
 
@@ -59,7 +59,7 @@ class Parties:
         return part
 
     def dial(self, cluster, login=None, name="test"):
-        return self.start(NatsBus(cluster, login or Login(), name, self.alerts))
+        return self.start(NatsBus(cluster, login or NatsLogin(), name, self.alerts))
 
     def uplink(self, bus, station):
         def obey():

@@ -14,9 +14,9 @@ from msgspec import Meta, Struct
 from edgectl.errors import InputError, RunError
 from edgectl.settings.values import Address
 from edgectl.web import server
-from edgectl.web.access import READ, WRITE, Caller, Gate
+from edgectl.web.access import READ, WRITE, ApiCaller, Authenticator
 from edgectl.web.api import Api
-from edgectl.web.problem import Refusal
+from edgectl.web.problem import HttpError
 
 ANY_PORT = Address("127.0.0.1", 0)
 WRITER = {"Authorization": "Bearer writer-token"}
@@ -31,20 +31,20 @@ class Note(Struct, forbid_unknown_fields=True):
 
 def notes_api(**options):
     tokens = [
-        ("writer-token", Caller("writer", frozenset({READ, WRITE}))),
-        ("reader-token", Caller("reader", frozenset({READ}))),
+        ("writer-token", ApiCaller("writer", frozenset({READ, WRITE}))),
+        ("reader-token", ApiCaller("reader", frozenset({READ}))),
     ]
-    api, notes = Api("Notes", Gate(tokens, **options)), {1: Note("first")}
+    api, notes = Api("Notes", Authenticator(tokens, **options)), {1: Note("first")}
 
     @api.route("GET", "/notes/{number}", scope=READ, refusals={404: "No such note."})
     async def get_note(number: int, cut: Annotated[int, Meta(ge=1)] = 99) -> Note:
         """Read a note."""
         if number not in notes:
-            raise Refusal(404, "No such note.")
+            raise HttpError(404, "No such note.")
         return Note(notes[number].text[:cut], notes[number].by)
 
     @api.route("PUT", "/notes/{number}", scope=WRITE, status=204)
-    async def put_note(number: int, body: Note, caller: Caller) -> None:
+    async def put_note(number: int, body: Note, caller: ApiCaller) -> None:
         notes[number] = Note(body.text, caller.name)
 
     @api.route("GET", "/broken", scope=None)

@@ -11,7 +11,7 @@ from edgectl.clock import iso_time
 from edgectl.plant.crosschecks import Finding
 from edgectl.settings.station import StationSettings
 from edgectl.text import quoted
-from edgectl.web.station.present import StationStatus
+from edgectl.web.station.status import StationStatus
 
 Section = tuple[str, list[Finding]]
 

@@ -11,7 +11,7 @@ from edgectl.clock import Clock
 from edgectl.errors import RunError
 from edgectl.settings.station import StationSettings
 from edgectl.station.station import open_station
-from edgectl.web.station.present import StationStatus, status_of
+from edgectl.web.station.status import StationStatus, status_of
 
 SETTLE_S = 3.0
 """Time for a feed, a back end or a coordinator to turn out to be missing."""

@@ -10,7 +10,7 @@ from urllib.parse import quote
 from msgspec import Struct
 
 from edgectl.cli.dashboard import token_of
-from edgectl.cli.station_api import NotRunning, Refused, StationApi, locate_station
+from edgectl.cli.station_api import NotRunning, RequestRefused, StationApi, locate_station
 from edgectl.cli.support.versions import versions
 from edgectl.cli.trace import line_of
 from edgectl.errors import InputError, RunError
@@ -88,7 +88,7 @@ async def _from_station(settings: StationSettings, masker: Masker) -> dict[str, 
 def _why(error: RunError) -> str:
     if isinstance(error, NotRunning):
         return f"{error} Under systemd, `journalctl -u edgectl-station` has its log."
-    if isinstance(error, Refused) and error.status == 404:
+    if isinstance(error, RequestRefused) and error.status == 404:
         return "the station runs an older edgectl. Restart it."
     return str(error)
 

@@ -12,7 +12,7 @@ from edgectl.clock import iso_time
 from edgectl.station.station import Station
 from edgectl.station.status import Mode, SessionStatus
 from edgectl.text import quoted
-from edgectl.web.problem import Refusal
+from edgectl.web.problem import HttpError
 
 log = logging.getLogger(__name__)
 
@@ -21,11 +21,11 @@ LONGEST_STAY_DAYS = 14
 _EXAMPLE_TIME = "2026-03-03T07:30"
 
 
-class Body(Struct, frozen=True, forbid_unknown_fields=True):
+class RequestBody(Struct, frozen=True, forbid_unknown_fields=True):
     pass
 
 
-class Demand(Body, frozen=True):
+class DemandBody(RequestBody, frozen=True):
     """`energy_kwh` counts from the session's start. A departure without an offset is the station's
     local time. With neither, the vehicle charges now. With a `session`, no other is changed."""
 
@@ -34,15 +34,15 @@ class Demand(Body, frozen=True):
     session: str | None = None
 
 
-class Controls:
-    """Each raises `Refusal` if it cannot be done. `by` names who asked, for the log."""
+class StationControls:
+    """Each raises `HttpError` if it cannot be done. `by` names who asked, for the log."""
 
     def __init__(self, station: Station) -> None:
         self._station = station
 
     def key(self, charger: str, outlet: int = 1) -> OutletKey:
         if not self._station.charge_points.has(key := OutletKey(charger, outlet)):
-            raise Refusal(404, f"There is no outlet {outlet} of a charger {quoted(charger)}.")
+            raise HttpError(404, f"There is no outlet {outlet} of a charger {quoted(charger)}.")
         return key
 
     async def set_mode(self, by: str, key: OutletKey, mode: Mode, session_id: str | None) -> None:
@@ -50,7 +50,7 @@ class Controls:
         _log(by, key, f"mode {mode}")
         await self._station.journal.commit()
 
-    async def state_demand(self, by: str, key: OutletKey, demand: Demand) -> None:
+    async def state_demand(self, by: str, key: OutletKey, demand: DemandBody) -> None:
         session, departure_s = self._session(key, demand.session), self._time_s(demand.departure)
         self._station.state_demand(key, session.id, demand.energy_kwh, departure_s)
         energy = f"{demand.energy_kwh:g} kWh" if demand.energy_kwh else "a charge"
@@ -59,7 +59,7 @@ class Controls:
 
     async def start(self, by: str, key: OutletKey, tag: str) -> None:
         if self._station.outlet_status(key).session:
-            raise Refusal(409, "A session is running at this outlet already.")
+            raise HttpError(409, "A session is running at this outlet already.")
         await self._order(by, key, "a start", self._station.charge_points.remote_start(key, tag))
 
     async def stop(self, by: str, key: OutletKey, session_id: str | None) -> None:
@@ -81,7 +81,7 @@ class Controls:
 
     async def discard_undeliverable(self, by: str, charger: str) -> None:
         if not (count := self._station.charge_points.discard_undeliverable(charger)):
-            raise Refusal(404, f"No messages of a charger {quoted(charger)} are stuck.")
+            raise HttpError(404, f"No messages of a charger {quoted(charger)} are stuck.")
         log.warning("%s: %s has discarded %d messages for the back end", charger, by, count)
         await self._station.journal.commit()
 
@@ -90,14 +90,14 @@ class Controls:
     ) -> None:
         _log(by, key, what)
         if hindrance := await order:
-            raise Refusal(409, f"That was not done: {hindrance}.")
+            raise HttpError(409, f"That was not done: {hindrance}.")
 
     def _session(self, key: OutletKey, session_id: str | None) -> SessionStatus:
         session = self._station.outlet_status(key).session
         if session is None:
-            raise Refusal(409, "No session is running at this outlet.")
+            raise HttpError(409, "No session is running at this outlet.")
         if session_id not in (None, session.id):
-            raise Refusal(409, "That session is over, and another has begun.")
+            raise HttpError(409, "That session is over, and another has begun.")
         return session
 
     def _time_s(self, text: str | None) -> float | None:
@@ -106,13 +106,13 @@ class Controls:
         try:
             departure = datetime.fromisoformat(text)
         except ValueError:
-            raise Refusal(422, f"Write the departure as in {_EXAMPLE_TIME}.") from None
+            raise HttpError(422, f"Write the departure as in {_EXAMPLE_TIME}.") from None
         zone = departure.tzinfo or self._station.settings.timezone
         time_s, now_s = departure.replace(tzinfo=zone).timestamp(), self._station.clock.now()
         if time_s <= now_s:
-            raise Refusal(422, "That time has passed. Choose a later one.")
+            raise HttpError(422, "That time has passed. Choose a later one.")
         if time_s > now_s + LONGEST_STAY_DAYS * 86_400:
-            raise Refusal(422, f"Choose a time within {LONGEST_STAY_DAYS} days.")
+            raise HttpError(422, f"Choose a time within {LONGEST_STAY_DAYS} days.")
         return time_s
 
 

@@ -22,11 +22,11 @@ from edgectl.tracing import (
     TooManyTraces,
     Trace,
 )
-from edgectl.web.access import WRITE, Caller
+from edgectl.web.access import WRITE, ApiCaller
 from edgectl.web.api import Api, encode
-from edgectl.web.problem import Refusal
-from edgectl.web.station.controls import Body
-from edgectl.web.station.present import status_of
+from edgectl.web.problem import HttpError
+from edgectl.web.station.controls import RequestBody
+from edgectl.web.station.status import status_of
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ _TRACE = "/api/v1/traces/{device}"
 _NO_DEVICE = {404: "The station has no such charger or Modbus device."}
 
 
-class TraceRequest(Body, frozen=True):
+class TraceBody(RequestBody, frozen=True):
     """Without `minutes`, a running trace keeps its end, and a new one lasts 15."""
 
     minutes: Annotated[float, Meta(gt=0, le=MAX_MINUTES)] | None = None
@@ -109,10 +109,10 @@ def _add_log_routes(api: Api) -> None:
         return logs.levels()
 
     @api.route("PATCH", _LEVELS, scope=WRITE, refusals={422: "An area or a level is unknown."})
-    async def set_log_levels(body: dict[str, Level], caller: Caller) -> dict[str, str]:
+    async def set_log_levels(body: dict[str, Level], caller: ApiCaller) -> dict[str, str]:
         """Set the log level of some areas, until the next reload or restart."""
         if unknown := sorted(body.keys() - logs.LOGGERS.keys()):
-            raise Refusal(422, f"{quoted(unknown[0])} is not one of {listed(logs.LOGGERS)}.")
+            raise HttpError(422, f"{quoted(unknown[0])} is not one of {listed(logs.LOGGERS)}.")
         for area, level in body.items():
             log.info("%s sets the log level of %s to %s", caller.name, area, level)
         logs.set_levels(body)
@@ -124,7 +124,7 @@ def _add_trace_routes(api: Api, station: Station) -> None:
     busy = {409: f"{MAX_TRACES} other devices are being traced."}
 
     @api.route("PUT", _TRACE, scope=WRITE, refusals=_NO_DEVICE | busy)
-    async def start_trace(device: str, body: TraceRequest) -> DeviceTrace:
+    async def start_trace(device: str, body: TraceBody) -> DeviceTrace:
         """Trace a charger's OCPP frames, or a Modbus device's requests, for some minutes."""
         _check_device(station, device)
         trace = traces.get(device)
@@ -134,14 +134,14 @@ def _add_trace_routes(api: Api, station: Station) -> None:
             except TooManyTraces:
                 others = listed(each.device for each in traces.all())
                 words = f"At most {MAX_TRACES} devices are traced at once. Stop one of {others}."
-                raise Refusal(409, words) from None
+                raise HttpError(409, words) from None
         return _shown(trace, zone)
 
     @api.route("GET", _TRACE, scope=WRITE, refusals={404: "There is no trace of this device."})
     async def get_trace(device: str, after: Annotated[int, Meta(ge=0)] = 0) -> DeviceTrace:
         """A device's trace, running or ended. `after` takes the number of an entry."""
         if (trace := traces.get(device)) is None:
-            raise Refusal(404, f"There is no trace of {quoted(device)}. A restart forgets them.")
+            raise HttpError(404, f"There is no trace of {quoted(device)}. A restart forgets them.")
         return _shown(trace, zone, after)
 
     @api.route("DELETE", _TRACE, scope=WRITE, status=204, refusals=_NO_DEVICE)
@@ -158,7 +158,7 @@ def _check_device(station: Station, device: str) -> None:
     if device not in known:
         similar = nearest(device, known)
         hint = f"The nearest name is {similar!r}" if similar else f"Name one of {listed(known)}"
-        raise Refusal(404, f"The station has no device {quoted(device)}. {hint}.")
+        raise HttpError(404, f"The station has no device {quoted(device)}. {hint}.")
 
 
 def _shown(trace: Trace, zone: tzinfo, after: int = 0) -> DeviceTrace:

@@ -12,13 +12,13 @@ from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import iso_time
 from edgectl.station.station import Station
 from edgectl.station.status import SessionStatus, Source
-from edgectl.web.access import WRITE, Caller, is_local
+from edgectl.web.access import WRITE, ApiCaller, is_local
 from edgectl.web.api import Api
-from edgectl.web.problem import Refusal
-from edgectl.web.station.controls import Controls, Demand
+from edgectl.web.problem import HttpError
+from edgectl.web.rate_limiter import RateLimiter
+from edgectl.web.station.controls import DemandBody, StationControls
 from edgectl.web.station.keys import driver_key
 from edgectl.web.station.operator import NO_OUTLET, OUTLET
-from edgectl.web.throttle import Throttle
 
 DRIVE = "drive"
 PAGE = "/drive"
@@ -57,31 +57,31 @@ class DriverLink(Struct, frozen=True):
     loopback: bool
 
 
-def driver_tokens(station: Station, secret: str) -> Iterator[tuple[str, Caller]]:
+def driver_tokens(station: Station, secret: str) -> Iterator[tuple[str, ApiCaller]]:
     for charger in station.settings.chargers:
         for outlet in range(1, charger.outlets + 1):
-            caller = Caller(f"{charger.id}/{outlet}", frozenset({DRIVE}))
+            caller = ApiCaller(f"{charger.id}/{outlet}", frozenset({DRIVE}))
             yield driver_key(secret, OutletKey(charger.id, outlet)), caller
 
 
-def add_driver_routes(api: Api, station: Station, controls: Controls, secret: str) -> None:
+def add_driver_routes(api: Api, station: Station, controls: StationControls, secret: str) -> None:
     # Each change costs a plan and a write to flash.
-    changes = Throttle(CHANGES_PER_MINUTE / 60, 2 * CHANGES_PER_MINUTE)
+    changes = RateLimiter(CHANGES_PER_MINUTE / 60, 2 * CHANGES_PER_MINUTE)
 
     @api.route("GET", "/api/v1/driver", scope=DRIVE)
-    async def get_driver_outlet(caller: Caller) -> DriverOutlet:
+    async def get_driver_outlet(caller: ApiCaller) -> DriverOutlet:
         """The outlet whose key is the token."""
         return _outlet(station, _key_of(caller), secret)
 
     over = {409: "`session` is missing, or is not the running one."}
 
     @api.route("PUT", "/api/v1/driver", scope=DRIVE, status=204, refusals=over)
-    async def set_driver_demand(body: Demand, caller: Caller) -> None:
+    async def set_driver_demand(body: DemandBody, caller: ApiCaller) -> None:
         """Say how much energy is needed and by when, or ask to charge now."""
         changes.spend(caller.name)
         session = station.outlet_status(key := _key_of(caller)).session
         if session is None or body.session != _alias(session, secret):
-            raise Refusal(409, "This session is not running.")
+            raise HttpError(409, "This session is not running.")
         await controls.state_demand("the driver", key, replace(body, session=session.id))
 
     @api.route("GET", f"{OUTLET}/driver-link", scope=WRITE, refusals=NO_OUTLET)
@@ -94,7 +94,7 @@ def add_driver_routes(api: Api, station: Station, controls: Controls, secret: st
         return DriverLink(url, rows, loopback=not public_url and is_local(request))
 
 
-def _key_of(caller: Caller) -> OutletKey:
+def _key_of(caller: ApiCaller) -> OutletKey:
     charger, _, outlet = caller.name.rpartition("/")
     return OutletKey(charger, int(outlet))
 

@@ -8,7 +8,7 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from edgectl.station.station import Station
-from edgectl.web.station.present import StationStatus
+from edgectl.web.station.status import StationStatus
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -15,12 +15,12 @@ from edgectl.station.status import Mode
 from edgectl.tasks import Wake, end_if_cancelled, running
 from edgectl.text import quoted
 from edgectl.web.api import decode, encode
-from edgectl.web.problem import Refusal
-from edgectl.web.station.controls import Controls, Demand
+from edgectl.web.problem import HttpError
+from edgectl.web.rate_limiter import RateLimiter
+from edgectl.web.station.controls import DemandBody, StationControls
 from edgectl.web.station.home_assistant import UNRECORDED, announcements, platforms, removal
-from edgectl.web.station.present import status_of
+from edgectl.web.station.status import status_of
 from edgectl.web.station.topics import Topics
-from edgectl.web.throttle import Throttle
 
 log = logging.getLogger(__name__)
 
@@ -35,12 +35,12 @@ _RETAINED_KEY = "mqtt/retained"
 _BY = "an MQTT client"
 
 
-class Bridge:
-    def __init__(self, settings: MqttSettings, station: Station, controls: Controls) -> None:
+class MqttBridge:
+    def __init__(self, settings: MqttSettings, station: Station, controls: StationControls) -> None:
         self._settings, self._station, self._controls = settings, station, controls
         self._topics = Topics(settings.prefix, station.settings)
         self._keys = {topic: key for key, topic in self._topics.outlets.items()}
-        self._commands = Throttle(COMMANDS_PER_MINUTE / 60, COMMANDS_PER_MINUTE)
+        self._commands = RateLimiter(COMMANDS_PER_MINUTE / 60, COMMANDS_PER_MINUTE)
         self._sent: dict[str, bytes] = {}
         self._wake = Wake()
         self._retry_s = FIRST_RETRY_S
@@ -144,11 +144,11 @@ class Bridge:
             try:
                 # A retained command is an old one, and would hit whoever charges there now.
                 if message.retain:
-                    raise Refusal(409, "It was retained.")
+                    raise HttpError(409, "It was retained.")
                 if topic not in self._keys:
-                    raise Refusal(404, "There is no such outlet.")
+                    raise HttpError(404, "There is no such outlet.")
                 await self._obey(self._keys[topic], command, message.payload)
-            except Refusal as refusal:
+            except HttpError as refusal:
                 if refusal.status != 429:
                     where = quoted(message.topic.value, 200)
                     log.warning(
@@ -159,13 +159,13 @@ class Bridge:
     async def _obey(self, key: OutletKey, command: str, payload: bytes) -> None:
         self._commands.spend(key)
         if len(payload) > MAX_COMMAND_BYTES:
-            raise Refusal(413, f"It is longer than {MAX_COMMAND_BYTES} bytes.")
+            raise HttpError(413, f"It is longer than {MAX_COMMAND_BYTES} bytes.")
         word = payload.decode(errors="replace").strip().strip('"').lower()
         if command == "mode" and word in list(Mode):
             await self._controls.set_mode(_BY, key, Mode(word), None)
         elif command == "demand":
-            await self._controls.state_demand(_BY, key, decode(payload, Demand))
+            await self._controls.state_demand(_BY, key, decode(payload, DemandBody))
         elif command == "stop":
             await self._controls.stop(_BY, key, None)
         else:
-            raise Refusal(422, "The commands are mode (auto, boost or pause), demand and stop.")
+            raise HttpError(422, "The commands are mode (auto, boost or pause), demand and stop.")

@@ -20,7 +20,7 @@ from edgectl.web.api import Api, rounded
 _EXPORT_PAGE = 200
 
 
-class Power(Struct, frozen=True, kw_only=True):
+class PowerStep(Struct, frozen=True, kw_only=True):
     """Means over the step that begins at `time`. In a plan, `soc_percent` is at its end."""
 
     time: str
@@ -46,11 +46,11 @@ class Slot(Struct, frozen=True, kw_only=True):
     greedy_cost: float | None
 
 
-class History(Struct, frozen=True):
+class PowerHistory(Struct, frozen=True):
     """Steps and slots in which the station did not run are left out."""
 
     step_seconds: int
-    readings: list[Power]
+    readings: list[PowerStep]
     slots: list[Slot]
 
 
@@ -90,12 +90,12 @@ def add_past_routes(api: Api, station: Station) -> None:
     async def get_history(
         hours: Annotated[int, Meta(ge=1, le=48)] = 24,
         step_minutes: Annotated[int, Meta(ge=1, le=60)] = 5,
-    ) -> History:
+    ) -> PowerHistory:
         """Readings and decisions of the last hours, the oldest first."""
         now_s, step_s = station.clock.now(), 60 * step_minutes
         readings = await journal.past.readings(now_s - 3600 * hours, now_s)
         slots = await journal.past.slots(now_s - 3600 * hours, now_s)
-        return History(
+        return PowerHistory(
             step_s, list(_means(readings, step_s, zone)), [_slot(each, zone) for each in slots]
         )
 
@@ -131,13 +131,13 @@ def add_past_routes(api: Api, station: Station) -> None:
         return response
 
 
-def _means(readings: Iterable[Reading], step_s: int, zone: tzinfo) -> Iterator[Power]:
+def _means(readings: Iterable[Reading], step_s: int, zone: tzinfo) -> Iterator[PowerStep]:
     for step, members in groupby(readings, key=lambda reading: reading.time_s // step_s):
         minutes, means = list(members), {}
         for name in Reading.__struct_fields__[1:]:
             known = [value for each in minutes if (value := getattr(each, name)) is not None]
             means[name] = rounded(fmean(known)) if known else None
-        yield Power(time=iso_time(step * step_s, zone), **means)
+        yield PowerStep(time=iso_time(step * step_s, zone), **means)
 
 
 def _slot(slot: SlotRecord, zone: tzinfo) -> Slot:

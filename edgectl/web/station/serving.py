@@ -5,13 +5,13 @@ from contextlib import asynccontextmanager
 
 from edgectl.station.station import Station
 from edgectl.tasks import supervising
-from edgectl.web.access import READ, WRITE, Caller, Gate
+from edgectl.web.access import READ, WRITE, ApiCaller, Authenticator
 from edgectl.web.api import Api
 from edgectl.web.coordinator_api import add_limits
 from edgectl.web.director_api import add_requests
 from edgectl.web.server import serve, tls_context
 from edgectl.web.station import driver, keys
-from edgectl.web.station.controls import Controls
+from edgectl.web.station.controls import StationControls
 from edgectl.web.station.debugging import add_debugging_routes
 from edgectl.web.station.operator import add_operator_routes
 from edgectl.web.station.past import add_past_routes
@@ -30,7 +30,7 @@ class Served:
 
 @asynccontextmanager
 async def serve_station(station: Station) -> AsyncIterator[Served]:
-    web, controls = station.settings.web, Controls(station)
+    web, controls = station.settings.web, StationControls(station)
     token = web.token.reveal() if web.token else await _kept(station, keys.TOKEN_FILE)
     api = _api(station, controls, token, await _kept(station, keys.DRIVER_SECRET_FILE))
     tls = tls_context(web.certificate, web.key)
@@ -41,14 +41,16 @@ async def serve_station(station: Station) -> AsyncIterator[Served]:
         yield Served(keys.local_url(web, address.port), address.port, token)
 
 
-def _api(station: Station, controls: Controls, token: str, driver_secret: str) -> Api:
+def _api(station: Station, controls: StationControls, token: str, driver_secret: str) -> Api:
     web = station.settings.web
-    tokens = [(token, Caller("the operator", frozenset({READ, WRITE})))]
+    tokens = [(token, ApiCaller("the operator", frozenset({READ, WRITE})))]
     if web.read_token:
-        tokens.append((web.read_token.reveal(), Caller("a reader", frozenset({READ}))))
+        tokens.append((web.read_token.reveal(), ApiCaller("a reader", frozenset({READ}))))
     tokens += driver.driver_tokens(station, driver_secret)
-    gate = Gate(tokens, public_url=web.public_url, loopback_reads=web.loopback_reads)
-    api = Api("edgectl station", gate)
+    authenticator = Authenticator(
+        tokens, public_url=web.public_url, loopback_reads=web.loopback_reads
+    )
+    api = Api("edgectl station", authenticator)
     add_present_routes(api, station)
     add_past_routes(api, station)
     add_operator_routes(api, controls)
@@ -67,12 +69,12 @@ async def _kept(station: Station, name: str) -> str:
     )
 
 
-async def _bridge(station: Station, controls: Controls) -> None:
+async def _bridge(station: Station, controls: StationControls) -> None:
     if settings := station.settings.mqtt:
         try:
-            from edgectl.web.station.mqtt import Bridge
+            from edgectl.web.station.mqtt import MqttBridge
         except ModuleNotFoundError:
             words = "MQTT is an extra: install it with pip install 'edgectl[mqtt]'"
             station.alerts.report("mqtt", "missing", words)
         else:
-            await Bridge(settings, station, controls).run()
+            await MqttBridge(settings, station, controls).run()

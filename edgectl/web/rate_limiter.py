@@ -4,12 +4,12 @@ import asyncio
 import math
 from collections import OrderedDict
 
-from edgectl.web.problem import Refusal
+from edgectl.web.problem import HttpError
 
 _MAX_CALLERS = 4096
 
 
-class Throttle:
+class RateLimiter:
     def __init__(self, per_second: float, burst: int) -> None:
         self._interval_s, self._slack_s = 1 / per_second, (burst - 1) / per_second
         self._due_s: OrderedDict[object, float] = OrderedDict()
@@ -20,7 +20,7 @@ class Throttle:
         if (early_s := due_s - self._slack_s - now_s) > 1e-6:
             wait_s = math.ceil(early_s)
             words = f"Too many requests. Try again in {wait_s} s."
-            raise Refusal(429, words, {"Retry-After": str(wait_s)})
+            raise HttpError(429, words, {"Retry-After": str(wait_s)})
         self._due_s[caller] = due_s + self._interval_s
         self._due_s.move_to_end(caller)
         if len(self._due_s) > _MAX_CALLERS:

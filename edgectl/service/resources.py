@@ -1,11 +1,11 @@
-"""The files from `config/` and `systemd/`, which a wheel carries inside the package."""
+"""The files from `config/` and `systemd/`, which a wheel holds inside the package."""
 
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent.parent
 
 
-def carried_text(name: str) -> str:
+def resource_text(name: str) -> str:
     """`name` is the file's path in the source tree, where an editable install finds it."""
-    inside = _PACKAGE / "carried"
+    inside = _PACKAGE / "resources"
     return ((inside if inside.is_dir() else _PACKAGE.parent) / name).read_text(encoding="utf-8")

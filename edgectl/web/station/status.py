@@ -1,0 +1,76 @@
+"""The status document that the API, the metrics and MQTT share."""
+
+from msgspec import Struct
+from msgspec.structs import asdict
+
+from edgectl.chargers.charger import ChargerInfo
+from edgectl.clock import iso_time
+from edgectl.plant.readings import DeviceHealth
+from edgectl.station.station import Station
+from edgectl.station.status import Status
+
+
+class ActiveAlert(Struct, frozen=True):
+    source: str
+    kind: str
+    message: str
+    since: str
+
+
+class RefusedCharger(Struct, frozen=True):
+    """`id` is whatever the caller claimed."""
+
+    id: str
+    address: str
+    reason: str
+    count: int
+    last: str
+
+
+class RefusedTag(Struct, frozen=True):
+    """`charger` and `verdict` are those of the last time."""
+
+    tag: str
+    charger: str
+    verdict: str
+    count: int
+    last: str
+
+
+class StationStatus(Status, frozen=True, kw_only=True):
+    """An unknown value is null, never 0; so is an absent device or session."""
+
+    healthy: bool
+    currency: str
+    alerts: list[ActiveAlert]
+    devices: list[DeviceHealth]
+    chargers: list[ChargerInfo]
+    refused: list[RefusedCharger]
+    refused_tags: list[RefusedTag]
+
+
+def status_of(station: Station) -> StationStatus:
+    zone = station.settings.timezone
+    return StationStatus(
+        **asdict(station.status()),
+        healthy=station.healthy(),
+        currency=station.settings.web.currency,
+        alerts=[
+            ActiveAlert(alert.source, alert.kind, alert.message, iso_time(alert.since_s, zone))
+            for alert in station.alerts.active()
+        ],
+        devices=station.plant.health(),
+        chargers=station.charge_points.chargers(),
+        refused=[
+            RefusedCharger(
+                each.id, each.address, each.reason, each.count, iso_time(each.last_s, zone)
+            )
+            for each in station.charge_points.refused()
+        ],
+        refused_tags=[
+            RefusedTag(
+                each.tag, each.charger, each.verdict, each.count, iso_time(each.last_s, zone)
+            )
+            for each in station.charge_points.refused_tags()
+        ],
+    )
