@@ -3,6 +3,7 @@
 import fcntl
 import itertools
 import logging
+import os
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
@@ -36,6 +37,9 @@ class Database:
         self._openings = itertools.count(1)
         self.generation = 0
         """Tells one opened file from the next. 0 while there is none."""
+        self.highest_session_id: int | None = None
+        """Of any journal in this folder; None if there has been none. The lock file holds it, which
+        a restored backup leaves as it is."""
 
     @property
     def is_open(self) -> bool:
@@ -55,7 +59,13 @@ class Database:
 
     def write(self, changes: Changes) -> DeletedSessions | None:
         """All of `changes` or none, and on the disk itself by the time this returns."""
-        return self._with_reserve(lambda: self._apply(changes))
+        deleted = self._with_reserve(lambda: self._apply(changes))
+        ids = [row[0] for (table, _), row in changes.items() if table == "sessions" and row]
+        if self._lock and max(ids, default=0) > (self.highest_session_id or 0):
+            self.highest_session_id = max(ids)
+            with suppress(OSError):
+                os.pwrite(self._lock.fileno(), b"%20d" % max(ids), 0)
+        return deleted
 
     def set_aside(self, stamp: str) -> Path:
         """Move the file and its log into a new folder, and return that."""
@@ -77,13 +87,18 @@ class Database:
             self._lock = None
 
     def _take_lock(self) -> None:
-        self._lock = _beside(self.path, "-lock").open("ab")
+        path = _beside(self.path, "-lock")
+        was_there = path.exists()
+        self._lock = os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+b", buffering=0)
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise RunError(
                 f"{self.path} is in use by another edgectl. Stop it, or set another state_dir."
             ) from None
+        if was_there:
+            text = self._lock.read(20).strip()
+            self.highest_session_id = int(text) if text.isdigit() and len(text) < 12 else 0
 
     def _connect(self) -> None:
         self._disconnect()

@@ -202,7 +202,10 @@ class Journal:
             if not is_damage(error):
                 await self._in_writer(self._database.close)
             raise
-        self.sessions.load([session_from(row) for row in running], last_id or 0)
+        highest_id = self._database.highest_session_id
+        self.sessions.load([session_from(r) for r in running], max(last_id or 0, highest_id or 0))
+        if last_id and highest_id is None:  # It is a copy, and the original may have gone on.
+            self.sessions.skip_ids(self._clock.now())
         self.outbox.load(messages)
         self.memory.load(facts)
         self.is_loaded = True
