@@ -34,7 +34,7 @@ class BackEnd:
         return transaction.record.id
 
     def forward(self, call: Call) -> Answer:
-        """A call whose answer is empty. That is given once the call cannot be lost."""
+        """A call whose answer may be empty. That is given once the call cannot be lost."""
         return {}
 
     async def ask(self, call: Call) -> Payload | None:

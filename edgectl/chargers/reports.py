@@ -101,7 +101,8 @@ class Reports:
     def _count(self, transaction: Transaction, sample: Sample) -> float | None:
         """The register's reading, if it is believed."""
         energy = self._sessions.count(transaction, sample).notes.energy
-        if sample.register_kwh is None or (latest := energy.latest) is None:
+        latest = energy.latest(self._charger.settings.max_kw)
+        if sample.register_kwh is None or latest is None:
             return None
         kwh = sample.register_kwh * self._charger.settings.energy_scale
         if kwh != latest.kwh and len(energy.runs) > 1:

@@ -67,11 +67,28 @@ class Dialect16(Dialect):
             outlet = self._charger.outlets.get(named.record.outlet)
         elif wire_id and outlet and samples:
             return self._meter_other_id(call, outlet, wire_id, samples)
-        elif "transactionId" in payload and outlet and outlet.transaction:
-            call = _renamed(call, outlet.transaction)
+        elif "transactionId" in payload and outlet and samples:
+            return self._meter_without_id(call, outlet, samples)
         if outlet:
             self._reports.samples(outlet, samples)
         return self._back_end.forward(call)
+
+    async def _meter_without_id(
+        self, call: Call, outlet: LiveOutlet, samples: list[tuple[Sample, float]]
+    ) -> Payload:
+        """Readings under an id such as 0 or -1 belong to the transaction of their time."""
+        at_s = self._state.clock.stamp_or_now(samples[-1][0].stamp_s)
+        running, ended = outlet.transaction, None
+        if not running or at_s < running.notes.energy.start_s:
+            recent = await self._sessions.index.recent()
+            ended = matching.ended_around(recent, outlet.key.outlet, at_s)
+        if ended:
+            for sample, _ in samples:
+                self._sessions.count(ended, sample)
+        else:
+            self._reports.samples(outlet, samples)
+        owner = ended or running
+        return await self._forwarded(_renamed(call, owner) if owner else call)
 
     async def _meter_other_id(
         self, call: Call, outlet: LiveOutlet, wire_id: str, samples: list[tuple[Sample, float]]

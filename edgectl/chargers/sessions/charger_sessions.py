@@ -155,7 +155,8 @@ class ChargerSessions:
         return self.change(transaction, verdict=verdict)
 
     def count(self, transaction: Transaction, sample: Sample) -> Transaction:
-        """Take in a sample's register. While its transaction runs, that costs no write."""
+        """Take in a sample's register. Of a running transaction, only the first costs a write:
+        without it, a register that is reset would pass for one that counts from the start."""
         transaction = self.index.latest(transaction)
         energy, scale = transaction.notes.energy, self._settings.energy_scale
         if sample.begin_kwh is not None:
@@ -167,7 +168,11 @@ class ChargerSessions:
         if energy == transaction.notes.energy:
             return transaction
         notes = replace(transaction.notes, energy=energy)
-        counted = self._save(replace(transaction, notes=notes), at_flush=True)
+        stood_still = all(run.last.kwh == energy.start_kwh for run in transaction.notes.energy.runs)
+        is_first = stood_still and bool(sample.register_kwh)
+        counted = self._save(replace(transaction, notes=notes), at_flush=not is_first)
+        if is_first or counted.record.end_s is not None:
+            self._journal.commit_soon()
         return counted if counted.notes.flag is transaction.notes.flag else self._announced(counted)
 
     def note_event(self, transaction: Transaction, number: int, at_s: float) -> Transaction:
@@ -180,10 +185,13 @@ class ChargerSessions:
         """Close a transaction by the charger's word. With `suspend`, its session goes on."""
         transaction = self.index.latest(transaction)
         clock, notes = self._state.clock, transaction.notes
+        stop_kwh = None if end.kwh is None else end.kwh * self._settings.energy_scale
+        if end.reason == "PowerLoss" and stop_kwh == notes.energy.start_kwh:
+            stop_kwh = None  # It may be all that the charger had stored.
         energy = replace(
             notes.energy,
             stop_s=clock.stamp_or_now(end.stamp_s),
-            stop_kwh=None if end.kwh is None else end.kwh * self._settings.energy_scale,
+            stop_kwh=stop_kwh,
             by_power_kwh=end.by_power_kwh,
         )
         stopped = replace(transaction, notes=replace(notes, energy=energy, provisional=False))

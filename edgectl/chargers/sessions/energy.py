@@ -71,10 +71,9 @@ class Energy(Struct, frozen=True, kw_only=True, omit_defaults=True):
     stop_kwh: float | None = None
     by_power_kwh: float = 0.0
 
-    @property
-    def latest(self) -> Reading | None:
+    def latest(self, max_kw: float) -> Reading | None:
         """The last sample that is believed, or else the start."""
-        if runs := _believed(self.runs):
+        if runs := self._believed(max_kw):
             return runs[-1].last
         return None if self.start_kwh is None else Reading(self.start_kwh, self.start_s)
 
@@ -86,25 +85,33 @@ class Energy(Struct, frozen=True, kw_only=True, omit_defaults=True):
         """A sample takes its place by its own time. One from after the stop changes nothing."""
         if self.stop_s is not None and reading.at_s > self.stop_s:
             return self
-        return replace(self, runs=_with_reading(self.runs, reading, max_kw))
+        runs = self.runs
+        if runs and self.start_kwh:
+            # A 0 between the start and a sample that continues it is a placeholder.
+            start, (first, last) = Reading(self.start_kwh, self.start_s), runs[0]
+            if not reading.kwh and reading.at_s < first.at_s and _continues(start, first, max_kw):
+                return self
+            if not last.kwh and _continues(start, reading, max_kw):
+                runs = runs[1:]
+        return replace(self, runs=_with_reading(runs, reading, max_kw))
 
     def could_stop_at(self, reading: Reading, max_kw: float) -> bool:
         """Whether a stop fits this transaction closely enough to tell it from another."""
-        if (latest := self.latest) is None:
+        if (latest := self.latest(max_kw)) is None:
             return True
         most_kwh = _most_kwh(reading.at_s - latest.at_s + 3600, max_kw)
         return any(-ROUNDING_KWH <= kwh <= most_kwh for kwh in self._tails_kwh(reading.kwh, max_kw))
 
     def so_far_kwh(self, max_kw: float) -> float | None:
         """The energy up to the last sample that is believed."""
-        return _rounded(self._with_early_sample(self._sampled(max_kw)).kwh)
+        return _rounded(self._with_early_sample(self._sampled(max_kw), max_kw).kwh)
 
     def total(self, max_kw: float, observed_s: float = 0.0) -> Total:
         """The energy of a transaction that has stopped, and why it may be wrong.
 
         `observed_s` is how long it was seen to run, in case its timestamps say less.
         """
-        kwh, flag = self._with_early_sample(self._stopped(max_kw))
+        kwh, flag = self._with_early_sample(self._stopped(max_kw), max_kw)
         length_s = max((self.stop_s or 0.0) - self.start_s, observed_s)
         if kwh is not None and kwh > _most_kwh(length_s, max_kw):
             flag = Flag.IMPOSSIBLE
@@ -114,11 +121,29 @@ class Energy(Struct, frozen=True, kw_only=True, omit_defaults=True):
             flag = Flag.UNMETERED
         return Total(_rounded(kwh), flag)
 
-    def _with_early_sample(self, total: Total) -> Total:
+    def _believed(self, max_kw: float) -> tuple[Run, ...]:
+        """A reading out of line is believed if it continues the start, or another continues it."""
+        runs = self.runs
+        if len(runs) < 2:
+            return runs
+        return tuple(each for each in runs if self._is_confirmed(each, max_kw)) or runs[:1]
+
+    def _is_confirmed(self, run: Run, max_kw: float) -> bool:
+        if run.first.kwh != run.last.kwh:
+            return True
+        if not run.first.kwh:
+            return False
+        if run is self.runs[0] and self.start_kwh and run.first.at_s > self.start_s:
+            return _continues(Reading(self.start_kwh, self.start_s), run.first, max_kw)
+        if run is self.runs[-1] and self.stop_kwh and self.stop_s is not None:
+            return _continues(run.last, Reading(self.stop_kwh, self.stop_s), max_kw)
+        return False
+
+    def _with_early_sample(self, total: Total, max_kw: float) -> Total:
         """Count from a start at 0 after all, if the first sample is small and nothing says no."""
         if total.flag is not Flag.NO_START_READING or total.kwh is None or self.start_kwh != 0:
             return total
-        first_kwh = _believed(self.runs)[0].first.kwh
+        first_kwh = self._believed(max_kw)[0].first.kwh
         return (
             Total(first_kwh + total.kwh, Flag.IMPOSSIBLE)
             if first_kwh < YOUNG_REGISTER_KWH
@@ -127,12 +152,15 @@ class Energy(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     def _sampled(self, max_kw: float) -> Total:
         """From the start to the last sample that is believed."""
-        if not (runs := _believed(self.runs)):
+        if not (runs := self._believed(max_kw)):
             return Total(None, Flag.NO_START_READING) if self.start_kwh is None else Total(0.0)
         kwh, flag = runs[0].last.kwh - runs[0].first.kwh, None
         for before, run in pairwise(runs):
-            kwh += _step_kwh(before, run.first, max_kw) + run.last.kwh - run.first.kwh
-            flag = Flag.REGISTER_JUMPED
+            if _continues(before.last, run.first, max_kw):
+                kwh += run.last.kwh - before.last.kwh
+            else:
+                kwh += _step_kwh(before, run.first, max_kw) + run.last.kwh - run.first.kwh
+                flag = Flag.REGISTER_JUMPED
         first = runs[0].first
         if self.start_kwh is not None:
             for origin_kwh in (self.start_kwh, 0.0):
@@ -142,7 +170,7 @@ class Energy(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return Total(kwh, Flag.NO_START_READING)
 
     def _stopped(self, max_kw: float) -> Total:
-        sampled, latest, stop_kwh = self._sampled(max_kw), self.latest, self.stop_kwh
+        sampled, latest, stop_kwh = self._sampled(max_kw), self.latest(max_kw), self.stop_kwh
         if latest is None or sampled.kwh is None:
             return sampled
         if stop_kwh is None or (stop_kwh == 0 and latest.kwh > ROUNDING_KWH):
@@ -156,6 +184,9 @@ class Energy(Struct, frozen=True, kw_only=True, omit_defaults=True):
             (by_itself, None if self.runs else Flag.CONTRADICTED),
         ]
         fitting = [each for each in readings if -ROUNDING_KWH <= each[0] <= most_kwh]
+        has_moved = sampled.flag is Flag.REGISTER_JUMPED and abs(by_start - by_samples) > 1e-6
+        if has_moved and readings[1] in fitting:
+            fitting = [readings[1]]  # After a reset, the others fit only by chance.
         late = [each for each in readings[:2] if 0 <= each[0] <= most_kwh + LARGEST_BATTERY_KWH]
         if fitting:
             tail_kwh, flag = min(fitting, key=lambda each: round(abs(each[0]), 6))
@@ -169,7 +200,7 @@ class Energy(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def _tails_kwh(self, stop_kwh: float, max_kw: float) -> tuple[float, float, float]:
         """What came after the last sample, if the stop counts as the start does, as the samples
         do, or from zero."""
-        sampled_kwh, latest = self._sampled(max_kw).kwh or 0.0, self.latest
+        sampled_kwh, latest = self._sampled(max_kw).kwh or 0.0, self.latest(max_kw)
         start_kwh = float("inf") if self.start_kwh is None else self.start_kwh
         by_samples_kwh = stop_kwh - (latest.kwh if latest else start_kwh)
         return stop_kwh - start_kwh - sampled_kwh, by_samples_kwh, stop_kwh - sampled_kwh
@@ -196,18 +227,13 @@ def _with_reading(runs: tuple[Run, ...], new: Reading, max_kw: float) -> tuple[R
         return (*earlier, Run(first, new), *later)
     if new.at_s <= first.at_s and _rises(new, first, max_kw):
         return (*earlier, Run(new, last), *later)
+    if new.at_s < first.at_s and len(runs) < MAX_RUNS:
+        return (Run(new, new), *runs)
     if new.at_s < last.at_s:
         return runs
     if first.kwh == last.kwh and earlier:
         return (*earlier, Run(new, new), *later)
     return runs if len(runs) >= MAX_RUNS else (*earlier, runs[index], Run(new, new), *later)
-
-
-def _believed(runs: tuple[Run, ...]) -> tuple[Run, ...]:
-    """A reading out of line is believed once another has continued it."""
-    if len(runs) < 2:
-        return runs
-    return tuple(run for run in runs if run.first.kwh != run.last.kwh) or runs[:1]
 
 
 def _step_kwh(before: Run, after: Reading, max_kw: float) -> float:
@@ -224,6 +250,11 @@ def _rises(earlier: Reading, later: Reading, max_kw: float, rounding_kwh: float 
     slack_kwh = LARGEST_BATTERY_KWH if earlier.kwh else 0.0
     most_kwh = _most_kwh(later.at_s - earlier.at_s, max_kw) + slack_kwh
     return -rounding_kwh <= later.kwh - earlier.kwh <= most_kwh
+
+
+def _continues(earlier: Reading, later: Reading, max_kw: float) -> bool:
+    """Whether the outlet can have given the difference between their times."""
+    return 0 <= later.kwh - earlier.kwh <= _most_kwh(later.at_s - earlier.at_s, max_kw)
 
 
 def _most_kwh(span_s: float, max_kw: float) -> float:

@@ -29,9 +29,11 @@ def usable_id(number: float | None) -> str | None:
 
 
 def is_stopped_by(stop: Stop, transaction: Transaction) -> bool:
-    """Whether this very stop has closed it before."""
+    """Whether this very stop has closed it before. A power cut stops all outlets at one time."""
     energy = transaction.notes.energy
-    return (energy.stop_s, energy.stop_kwh or None) == (stop.at_s, stop.kwh or None)
+    readings_kwh = (energy.stop_kwh,) if energy.stop_kwh else (None, energy.start_kwh)
+    is_same = energy.stop_s == stop.at_s and (stop.kwh or None) in readings_kwh
+    return is_same and not _tags_differ(stop, transaction)
 
 
 def is_own_stop(stop: Stop, transaction: Transaction, max_kw: float) -> bool:
@@ -42,27 +44,37 @@ def is_own_stop(stop: Stop, transaction: Transaction, max_kw: float) -> bool:
     energy = transaction.notes.energy
     if stop.at_s >= energy.start_s - SAME_MOMENT_S or not stop.kwh:
         return True
-    latest_s = energy.latest.at_s if energy.latest else energy.start_s
+    latest_s = latest.at_s if (latest := energy.latest(max_kw)) else energy.start_s
     return energy.could_stop_at(Reading(stop.kwh, latest_s), max_kw)
 
 
 def only_fit(stop: Stop, unfinished: Iterable[Transaction], max_kw: float) -> Transaction | None:
     """The one transaction that a stop can be for, if its id names none."""
-    tag = tag_key(stop.tag)[:LONGEST_TAG_16]
 
     def fits(transaction: Transaction) -> bool:
-        notes, own_tag = transaction.notes, tag_key(transaction.record.tag or "")[:LONGEST_TAG_16]
-        if tag and own_tag and tag != own_tag:
+        notes = transaction.notes
+        if _tags_differ(stop, transaction):
             return False
-        if stop.wire_id and stop.wire_id != notes.alias and not tag:
+        if stop.wire_id and stop.wire_id != notes.alias and not tag_key(stop.tag):
             return False
         if stop.at_s < notes.energy.start_s - SAME_MOMENT_S:
             return False
-        return not stop.kwh or notes.energy.could_stop_at(Reading(stop.kwh, stop.at_s), max_kw)
+        energy = notes.energy
+        if stop.tag and not (energy.start_kwh or energy.runs):
+            return True  # Its only reading is a 0, which may be a placeholder.
+        if not stop.kwh or stop.kwh == energy.start_kwh:
+            return True  # After a power cut, the start's reading may be all that the charger has.
+        return energy.could_stop_at(Reading(stop.kwh, stop.at_s), max_kw)
 
     fitting = [each for each in unfinished if fits(each)]
     fitting = [each for each in fitting if each.record.end_s is None] or fitting
     return fitting[0] if len(fitting) == 1 else None
+
+
+def ended_around(ended: Iterable[Transaction], outlet: int, at_s: float) -> Transaction | None:
+    """The stopped transaction that had an outlet at that time."""
+    own = (each for each in ended if each.record.outlet == outlet and each.is_over)
+    return next((each for each in own if _could_hold(each, at_s)), None)
 
 
 def of_start(
@@ -74,12 +86,13 @@ def of_start(
     """
     for transaction in namesakes:
         notes, energy = transaction.notes, transaction.notes.energy
+        if at_s != energy.start_s and at_s > (energy.stop_s or at_s):
+            continue
         if not notes.start_seen:
-            if not transaction.is_over or at_s <= (energy.stop_s or at_s):
-                return transaction
-        elif abs(at_s - energy.start_s) <= SAME_MOMENT_S and kwh in (None, energy.start_kwh):
             return transaction
-        elif kwh and kwh == energy.start_kwh and transaction.record.end_s is None:
+        if abs(at_s - energy.start_s) <= SAME_MOMENT_S and kwh in (None, energy.start_kwh):
+            return transaction
+        if kwh and kwh == energy.start_kwh and transaction.record.end_s is None:
             return transaction  # It is sent again, with a new timestamp.
     return None
 
@@ -95,6 +108,11 @@ def of_event(namesakes: Sequence[Transaction], at_s: float, number: int) -> Tran
     last_number, last_s = newest.notes.event
     counts_anew = at_s > last_s + SAME_MOMENT_S and 0 < number <= last_number
     return None if counts_anew and newest.record.end_s is not None else newest
+
+
+def _tags_differ(stop: Stop, transaction: Transaction) -> bool:
+    tag, own = (tag_key(each)[:LONGEST_TAG_16] for each in (stop.tag, transaction.record.tag or ""))
+    return bool(tag and own and tag != own)
 
 
 def _could_hold(transaction: Transaction, at_s: float) -> bool:

@@ -45,6 +45,7 @@ class Commands:
             "SendLocalList": self._send_list,
             "GetTransactionStatus": self._get_transaction_status,
             "TriggerMessage": self._trigger,
+            "ExtendedTriggerMessage": self._trigger,
         }
 
     async def handle(self, call: Call) -> Payload:
@@ -92,12 +93,11 @@ class Commands:
         cap = profile and self._caps.acceptable(_outlet(payload), profile, awaits_start=True)
         if profile and not cap:
             return _REJECTED
-        self._verdicts.refresh(
-            payload.get("idTag") or payload.get("idToken", {}).get("idToken", "")
-        )
+        self._verdicts.refresh(_tag(payload))
         answer = await self._pass_on(Request(request.action, payload))
         if cap and answer["status"] == "Accepted":
             self._caps.add(cap)
+            await self._context.journal.commit()
         return answer
 
     async def _stop(self, request: Request) -> Payload:
@@ -139,10 +139,7 @@ class Commands:
         answer, payload = await self._pass_on(request), request.payload
         if answer["status"] == "Accepted":
             entries = (
-                (
-                    each.get("idTag") or each.get("idToken", {}).get("idToken", ""),
-                    each.get("idTagInfo") or each.get("idTokenInfo"),
-                )
+                (_tag(each), each.get("idTagInfo") or each.get("idTokenInfo"))
                 for each in payload.get("localAuthorizationList", ())
             )
             self._verdicts.take_list(entries, full=payload["updateType"] == "Full")
@@ -184,6 +181,10 @@ class Commands:
         if self.link is None:
             raise CallError("GenericError", "the charger is offline")
         return self.link
+
+
+def _tag(payload: Payload) -> str:
+    return str(payload.get("idTag") or payload.get("idToken", {}).get("idToken", ""))
 
 
 def _outlet(payload: Payload) -> int:

@@ -18,6 +18,7 @@ from edgectl.chargers.upstream.delivery import Delivery, deliver
 from edgectl.chargers.upstream.ids import TransactionIds
 from edgectl.chargers.upstream.queue import Attempts, MessageQueue, UpstreamCall, Waiting
 from edgectl.chargers.upstream.registration import Registration
+from edgectl.chargers.upstream.repeats import Repeats
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Answer, Call, Link, Unanswered
 from edgectl.settings.chargers import Protocol
@@ -55,6 +56,8 @@ class UpstreamConnection:
         self.queue = MessageQueue(context.journal.outbox, charger_id)
         self.registration = Registration(charger_id, context)
         self.ids = TransactionIds(charger_id, context.journal.memory)
+        self.repeats = Repeats(charger_id, context, self.queue.calls())
+        self._mended_actions: set[str] = set()
         self._is_down = False
         self._questions: deque[tuple[UpstreamCall, _Pending]] = deque(maxlen=_MAX_QUESTIONS)
         self._awaited: dict[int, _Pending] = {}
@@ -72,7 +75,7 @@ class UpstreamConnection:
         answer: _Pending = asyncio.get_running_loop().create_future()
         if call.action == "BootNotification":
             self.registration.begin(call)
-        if self._is_down or self.registration.boot not in (None, call):
+        if self._is_down or not self.registration.lets_pass(call):
             answer.set_result(None)
         else:
             self._questions.append((call, answer))
@@ -82,7 +85,8 @@ class UpstreamConnection:
     def send(self, call: UpstreamCall, *, expendable: bool) -> _Pending:
         """Queue a call until it is delivered. The answer is None if it has to wait for that."""
         answer: _Pending = asyncio.get_running_loop().create_future()
-        message = self.queue.put(call, expendable=expendable)
+        is_repeat = self.repeats.is_repeat(call)
+        message = None if is_repeat else self.queue.put(call, expendable=expendable)
         if message is None or self._is_down or self.registration.boot:
             answer.set_result(None)
         else:
@@ -105,6 +109,7 @@ class UpstreamConnection:
                 await asyncio.wait_for(self._delivering.acquire(), 2.0)
             self._task.cancel()
             await asyncio.wait([self._task])
+        self.repeats.store()
 
     def _has_work(self) -> bool:
         return self._context.is_open and bool(self._peer.online_protocol() or len(self.queue))
@@ -188,7 +193,7 @@ class UpstreamConnection:
         answer = None
         try:
             if call.protocol == link.protocol and not (pending and pending.done()):
-                delivery = await deliver(link, call)
+                delivery = await deliver(link, call, mend_after_any_error=True)
                 self.registration.note_delivery(call, delivery)
                 answer = delivery.answer
             if answer is not None:
@@ -198,8 +203,9 @@ class UpstreamConnection:
 
     async def _deliver(self, link: Link, waiting: Waiting) -> None:
         message, call, attempts = waiting
+        may_mend = attempts.refusals >= queues.HOLDS_ALL or call.action == "StatusNotification"
         try:
-            delivery = await deliver(link, self.ids.translated(call), mended=attempts.mended)
+            delivery = await deliver(link, self.ids.translated(call), mend_after_any_error=may_mend)
         except Unanswered:
             self._note_refusal(waiting, replace(attempts, may_have_arrived=True))
             raise
@@ -208,12 +214,14 @@ class UpstreamConnection:
         if answer is not None:
             answer = _without_own_concurrency(answer) if attempts.may_have_arrived else answer
             self.ids.note_answer(call, answer)
+            if delivery.is_mended:
+                self._report_mended(call.action)
+            if call.action == "DataTransfer" and (pending is None or pending.done()):
+                self.repeats.keep_answer(call, answer)
             self._peer.answered(call, answer)
         elif not _is_pointless(waiting, delivery):
             refusals = max(attempts.refusals, (queues.HOLDS_TRANSACTION - 1) * delivery.is_final)
-            self._note_refusal(
-                waiting, replace(attempts, refusals=refusals, mended=delivery.mended)
-            )
+            self._note_refusal(waiting, replace(attempts, refusals=refusals))
             _settle(pending, None)
             return
         was_stored = self.queue.remove(message)
@@ -228,6 +236,12 @@ class UpstreamConnection:
         due_s = self._now_s() + queues.retry_after_s(refusals)
         self.queue.note(waiting, replace(attempts, refusals=refusals, due_s=due_s))
         self._report_refused()
+
+    def _report_mended(self, action: str) -> None:
+        if action not in self._mended_actions:
+            self._mended_actions.add(action)
+            message = "%s: the back end takes its %s only without what breaks the schema"
+            log.warning(message, self._name, action)
 
     def _report_refused(self) -> None:
         if refused := self.queue.refused(queues.HOLDS_ALL + 1):

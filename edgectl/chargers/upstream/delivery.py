@@ -14,7 +14,7 @@ class Delivery(NamedTuple):
 
     answer: Payload | None
     failure: CallFailed | None
-    mended: bool
+    is_mended: bool = False
 
     @property
     def is_unsupported(self) -> bool:
@@ -26,21 +26,29 @@ class Delivery(NamedTuple):
         return isinstance(self.failure, CallError) and self.failure.is_about_schema
 
 
-async def deliver(link: Link, call: UpstreamCall, *, mended: bool = False) -> Delivery:
-    """Raises `Unanswered`. Each try has a new message id, as some back ends refuse a known one."""
-    tidy = schemas.request(link.protocol, call.action).tidy(call.payload)
+async def deliver(link: Link, call: UpstreamCall, *, mend_after_any_error: bool) -> Delivery:
+    """Raises `Unanswered`.
+
+    Mending may cost a signature, which a passing error must not. Some back ends, though, have no
+    other answer to a broken schema.
+    """
+    delivery = await _try(link, Request(call.action, call.payload))
+    if delivery.failure and (delivery.is_final or mend_after_any_error):
+        tidy = schemas.request(link.protocol, call.action).tidy(call.payload)
+        if tidy is not call.payload:
+            return (await _try(link, Request(call.action, tidy)))._replace(is_mended=True)
+    return delivery
+
+
+async def _try(link: Link, request: Request) -> Delivery:
+    """Each has a new message id, as some back ends refuse a known one."""
     try:
-        request = Request(call.action, tidy if mended else call.payload)
         answer = await link.call_raw(request, uuid4().hex)
     except Unanswered:
         raise
     except CallFailed as failure:
-        if mended or tidy is call.payload:
-            return Delivery(None, failure, mended)
-        if isinstance(failure, CallError) and failure.is_about_schema:
-            return await deliver(link, call, mended=True)
-        return Delivery(None, failure, True)
-    schema = schemas.response(link.protocol, call.action)
+        return Delivery(None, failure)
+    schema = schemas.response(link.protocol, request.action)
     if not schema.accepts(tidied := schema.tidy(answer)):
-        return Delivery(None, CallFailed("its answer breaks the schema"), mended)
-    return Delivery(answer if call.action == "DataTransfer" else tidied, None, mended)
+        return Delivery(None, CallFailed("its answer breaks the schema"))
+    return Delivery(answer if request.action == "DataTransfer" else tidied, None)

@@ -11,8 +11,8 @@ from edgectl.store.memory import Memory
 
 _OURS_FROM = 2**30
 """Far above the ids that a back end counts up to."""
-_MOST_OPEN = 1000
-_KEPT_STOPPED = 8
+_MOST_KEPT = 250
+"""Stopped transactions count too, as a last reading may come after its stop."""
 
 
 def stand_in(session_id: int) -> int:
@@ -23,8 +23,6 @@ class TransactionIds:
     def __init__(self, charger_id: str, memory: Memory) -> None:
         self._key, self._memory = memory_key(charger_id, "ids"), memory
         self._theirs = memory.get(self._key, dict[str, str]) or {}
-        self._stopped: list[str] = []
-        """Their ids are kept for a while, as a last reading may come after its stop."""
 
     def upstream(self, wire_id: str) -> str:
         return self._theirs.get(wire_id, wire_id)
@@ -44,14 +42,9 @@ class TransactionIds:
     def note_answer(self, call: UpstreamCall, answer: Payload) -> None:
         if call.wire_id and call.action == "StartTransaction":
             self._theirs[call.wire_id] = str(int(answer["transactionId"]))
-            self.forget(*list(self._theirs)[:-_MOST_OPEN])
-        elif call.wire_id in self._theirs and call.action == "StopTransaction":
-            self._stopped.append(call.wire_id)
-            self.forget(*self._stopped[:-_KEPT_STOPPED])
-            del self._stopped[:-_KEPT_STOPPED]
+            self.forget(*list(self._theirs)[:-_MOST_KEPT])
 
     def forget(self, *wire_ids: str) -> None:
         for wire_id in wire_ids:
             self._theirs.pop(wire_id, None)
-        open_ids = {ours: it for ours, it in self._theirs.items() if ours not in self._stopped}
-        self._memory.set(self._key, open_ids)
+        self._memory.set(self._key, self._theirs)

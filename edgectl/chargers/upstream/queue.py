@@ -1,14 +1,12 @@
 """A charger's calls that wait in the journal for the back end, in the order they came."""
 
 import math
-from collections import deque
 from collections.abc import Container
 from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
 
-from edgectl.chargers.wire import frames
 from edgectl.chargers.wire.frames import Payload
 from edgectl.settings.chargers import Protocol
 from edgectl.store.outbox import Outbox
@@ -20,8 +18,6 @@ HOLDS_TRANSACTION = 12
 """Until then, those of its own transaction do. Behind a start, they wait for ever."""
 LONGEST_RETRY_S = 900.0
 STUCK_RETRY_S = 3600.0
-
-_REMEMBERED_CALLS = 256
 
 
 class UpstreamCall(Struct, frozen=True, array_like=True):
@@ -42,8 +38,6 @@ class Attempts(Struct, frozen=True):
 
     refusals: int = 0
     due_s: float = -math.inf
-    mended: bool = False
-    """It was refused for its schema, and is sent in a form that keeps to that."""
     may_have_arrived: bool = False
 
 
@@ -57,11 +51,9 @@ class MessageQueue:
     def __init__(self, outbox: Outbox, charger_id: str) -> None:
         self._outbox, self._charger_id = outbox, charger_id
         self._attempts: dict[int, Attempts] = {}
-        self._seen: deque[int] = deque(maxlen=_REMEMBERED_CALLS)
         self._last_before_restart = 0
         for message in list(outbox.waiting(charger_id)):
-            if call := _decoded(message):
-                self._seen.append(_digest(call))
+            if _decoded(message):
                 self._last_before_restart = message.id
             else:
                 outbox.remove(message)
@@ -69,16 +61,14 @@ class MessageQueue:
     def __len__(self) -> int:
         return len(self._outbox.waiting(self._charger_id))
 
+    def calls(self) -> list[UpstreamCall]:
+        return [call for call in map(_decoded, self._outbox.waiting(self._charger_id)) if call]
+
     def put(self, call: UpstreamCall, *, expendable: bool) -> Message | None:
-        """None if the charger has sent this call before, as it does when an answer was lost."""
-        text = msgspec.json.encode(call).decode()
-        if call.action == "DataTransfer":  # It may rightly be the same as an earlier one.
-            if any(each.text == text for each in self._outbox.waiting(self._charger_id)):
-                return None
-        elif "timestamp" in call.payload or "meterValue" in call.payload:
-            if (digest := _digest(call)) in self._seen and call.action != "StatusNotification":
-                return None
-            self._seen.append(digest)
+        """None for a `DataTransfer` that is waiting already."""
+        text, waiting = msgspec.json.encode(call).decode(), self._outbox.waiting(self._charger_id)
+        if call.action == "DataTransfer" and any(each.text == text for each in waiting):
+            return None
         return self._outbox.put(self._charger_id, text, expendable=expendable)
 
     def next(self, now_s: float, only: Container[str] | None = None) -> Waiting | None:
@@ -87,7 +77,10 @@ class MessageQueue:
         soonest: Waiting | None = None
         for message in self._outbox.waiting(self._charger_id):
             call = _decoded(message)
-            if not call or call.wire_id in held or (only is not None and call.action not in only):
+            if not call or call.wire_id in held:
+                continue
+            if only is not None and call.action not in only:
+                held.update([call.wire_id] if call.wire_id else [])
                 continue
             waiting = Waiting(message, call, self._attempts_of(message))
             refusals, due_s = waiting.attempts.refusals, waiting.attempts.due_s
@@ -103,8 +96,7 @@ class MessageQueue:
 
     def has(self, wire_id: str | None) -> bool:
         """Whether a call of this transaction waits, or with None of any."""
-        calls = map(_decoded, self._outbox.waiting(self._charger_id))
-        return any(call and call.wire_id and wire_id in (None, call.wire_id) for call in calls)
+        return any(call.wire_id and wire_id in (None, call.wire_id) for call in self.calls())
 
     def note(self, waiting: Waiting, attempts: Attempts) -> None:
         self._attempts[waiting.message.id] = attempts
@@ -143,9 +135,3 @@ def _decoded(message: Message) -> UpstreamCall | None:
         return msgspec.json.decode(message.text, type=UpstreamCall)
     except msgspec.DecodeError:
         return None
-
-
-def _digest(call: UpstreamCall) -> int:
-    """A 2.0.1 event may be marked as offline the second time."""
-    payload = {key: value for key, value in call.payload.items() if key != "offline"}
-    return hash((call.action, frames.encode(payload)))

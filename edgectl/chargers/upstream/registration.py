@@ -46,6 +46,9 @@ class Registration:
     def is_rejected(self) -> bool:
         return self._unaccepted is not None and self._unaccepted.status == "Rejected"
 
+    def lets_pass(self, call: UpstreamCall) -> bool:
+        return self.boot in (None, call) or call.action in self.allowed
+
     def begin(self, boot: UpstreamCall) -> None:
         self._errors, self.due_s = 0, 0.0
         self._set(_Unaccepted(boot, self._unaccepted.status if self._unaccepted else ""))

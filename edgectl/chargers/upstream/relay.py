@@ -68,7 +68,9 @@ class Relay(BackEnd):
                 await self._context.journal.commit()
             return answer
         # Only the back end can say what becomes of a vendor's data, which may be needed for a bill.
-        answer = await self._within(self.connection.send(upstream_call, expendable=True))
+        answer = self.connection.repeats.take_answer(upstream_call) or await self._within(
+            self.connection.send(upstream_call, expendable=True)
+        )
         if answer is None:
             await self._context.journal.commit()
             raise CallError("GenericError", "the back end has not taken it yet")
@@ -135,9 +137,9 @@ class Relay(BackEnd):
         return int(theirs)
 
     async def _kept(self, pending: asyncio.Future[Payload | None]) -> Payload:
-        if await self._within(pending, DELIVERY_S) is None:
+        if (answer := await self._within(pending, DELIVERY_S)) is None:
             await self._context.journal.commit()
-        return {}
+        return answer or {}
 
     async def _within(
         self, pending: asyncio.Future[Payload | None], wait_s: float | None = None

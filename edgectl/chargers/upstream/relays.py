@@ -86,11 +86,12 @@ class Relays:
     def discard_undeliverable(self, charger_id: str) -> int:
         """Those that the back end keeps refusing, or all of a charger that has left the file."""
         outbox, connection = self._context.journal.outbox, self._connections.get(charger_id)
-        if connection and charger_id in self._present:
-            messages = connection.queue.refused(HOLDS_ALL + 1)
+        is_present = connection and charger_id in self._present
+        messages = list(outbox.waiting(charger_id))
+        if connection:
+            messages = connection.queue.refused(HOLDS_ALL + 1) if is_present else messages
             connection.discard(messages)
             return len(messages)
-        messages = list(outbox.waiting(charger_id))
         for message in messages:
             outbox.remove(message)
         self._context.alerts.clear(charger_id, "undelivered")
