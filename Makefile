@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest
 
-.PHONY: demo test lint feeder interop campaign processes soak benchmarks
+.PHONY: demo test lint feeder interop campaign bills processes soak benchmarks
 
 demo: $(VENV)/.runs  ## A small feeder against emulated hardware; ARGS="--keep" keeps it running
 	$(BIN)/edgectl demo $(ARGS)
@@ -27,6 +27,9 @@ interop: $(VENV)/.tests  ## Both OCPP versions against an independent strict cli
 
 campaign: $(VENV)/.tests  ## Seeded fault schedules; ARGS="--seed 17" replays one
 	$(BIN)/python -m tests.campaigns.faults $(ARGS)
+
+bills: $(VENV)/.tests  ## Seeded trouble with chargers and back end; ARGS="--seed 17" replays one
+	$(BIN)/python -m tests.campaigns.bills $(ARGS)
 
 processes: $(VENV)/.tests  ## Real processes that are killed, frozen and cut off
 	$(PYTEST) tests/campaigns --ignore tests/campaigns/test_soak.py --capture no $(ARGS)
