@@ -24,7 +24,7 @@ from edgectl.control.records import Bid, Step
 from edgectl.control.tree import Tree
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator import Coordinator
-from edgectl.network.messages import LEASE, REPORT, Lease, Report, Stamp, WireBid
+from edgectl.network.messages import LEASE, REPORT, BidReport, GrantLease, MessageId, WireBid
 from edgectl.settings.feeder import FeederSettings, FeederStation, NodeSettings
 from edgectl.tasks import running
 from simulators.fast_clock import run_fast
@@ -121,7 +121,7 @@ class Crowd:
     def __init__(self, bus: Bus, names: list[str]) -> None:
         self._bus, self._chance, self._number = bus, random.Random(2), 0
         self._bids = dict.fromkeys(names, WireBid((), LIMIT_KW))
-        self._leases: dict[str, Lease] = {}
+        self._leases: dict[str, GrantLease] = {}
 
     def listen(self, stack: ExitStack, alerts: Alerts) -> None:
         for name in self._bids:
@@ -134,8 +134,8 @@ class Crowd:
         for name in self._bids:
             self._report(name)
 
-    def _hearing(self, name: str) -> Callable[[Lease], None]:
-        def hear(lease: Lease) -> None:
+    def _hearing(self, name: str) -> Callable[[GrantLease], None]:
+        def hear(lease: GrantLease) -> None:
             before, self._leases[name] = self._leases.get(name), lease
             if before is None or before.grant.kw != lease.grant.kw:
                 self._report(name)
@@ -145,14 +145,14 @@ class Crowd:
     def _report(self, name: str) -> None:
         self._number += 1
         lease = self._leases.get(name)
-        report = Report(
-            stamp=Stamp("run", self._number),
+        report = BidReport(
+            message_id=MessageId("run", self._number),
             bid=self._bids[name],
             fallback_kw=0,
             wind_down_s=0,
             grant_kw=lease.grant.kw if lease else 0,
-            held_kw=lease.grant.kw if lease else 0,
-            confirms=lease.stamp if lease else None,
+            worst_case_kw=lease.grant.kw if lease else 0,
+            confirms=lease.message_id if lease else None,
         )
         self._bus.send(REPORT, name, report)
 

@@ -17,7 +17,7 @@ from edgectl.clock import Clock
 from edgectl.control.outlook import Arrival
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import Journal
-from edgectl.store.records import Reading, SessionRecord, SlotRecord
+from edgectl.store.records import MeterRecord, SessionRecord, SlotRecord
 from simulators.fast_clock import run_fast
 
 DAYS = 2
@@ -44,19 +44,19 @@ async def live(
         if age == 0:
             session = sessions.start(f"CP{outlet}", 1, f"1/{now_s}", now_s, "04A2B1C3", NOTES)
             running[outlet] = session
-            journal.past.add_arrival(str(session.id), Arrival(now_s, now_s + 0.1, 20.1, 7.4))
+            journal.history.add_arrival(str(session.id), Arrival(now_s, now_s + 0.1, 20.1, 7.4))
             await journal.commit()
         elif outlet in running and age == SESSION_MINUTES:
             sessions.update(running.pop(outlet), end_s=now_s, energy_kwh=20.1, stop_reason="Local")
             await journal.commit()
         elif outlet in running:
             sessions.progress(running[outlet], energy_kwh=age / 7)
-    journal.past.add_reading(
-        Reading(time_s=now_s, **dict.fromkeys(Reading.__struct_fields__[1:], 0.1))
+    journal.history.add_reading(
+        MeterRecord(time_s=now_s, **dict.fromkeys(MeterRecord.__struct_fields__[1:], 0.1))
     )
     if minute % 10 == 0:
         values = dict.fromkeys(SlotRecord.__struct_fields__[1:], 0.1)
-        journal.past.add_slot(SlotRecord(time_s=now_s, **values))
+        journal.history.add_slot(SlotRecord(time_s=now_s, **values))
     await asyncio.sleep(60)
 
 

@@ -2,9 +2,9 @@
 
     python -m benchmarks.round_trip [STATIONS]
 
-The coordinator is `edgectl coordinator` in a process of its own. Each station is a real `Uplink` on
-its own connection, in this process, and confirms a new grant at once. All bid anew at the same
-moment; a round ends when every station holds the grant that clearing gives it.
+The coordinator is `edgectl coordinator` in a process of its own. Each station is a real
+`CoordinatorClient` on its own connection, in this process, and confirms a new grant at once. All
+bid anew at the same moment; a round ends when every station holds the grant that clearing gives it.
 """
 
 import asyncio
@@ -23,8 +23,8 @@ from benchmarks.clearing import LIMIT_KW, synthetic_bid, synthetic_feeder
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.control.clearing import clear
+from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.network.nats_bus import NatsBus
-from edgectl.network.uplink import Uplink
 from edgectl.settings.feeder import FeederSettings
 from edgectl.settings.network import NatsCluster, NatsLogin
 from edgectl.tasks import running
@@ -54,12 +54,12 @@ class CountingBus(NatsBus):
 
 def station(
     name: str, cluster: NatsCluster, clock: Clock, alerts: Alerts
-) -> tuple[NatsBus, Uplink]:
+) -> tuple[NatsBus, CoordinatorClient]:
     def obey() -> None:
         uplink.confirm(uplink.grant().kw)
 
     bus = CountingBus(cluster, NatsLogin(), name, alerts)
-    uplink = Uplink(bus, name, LIMIT_KW, 0, 0, clock, alerts, obey)
+    uplink = CoordinatorClient(bus, name, LIMIT_KW, 0, 0, clock, alerts, obey)
     return bus, uplink
 
 
@@ -70,7 +70,10 @@ def cpu_s(pid: int) -> float:
 
 
 async def one_round(
-    feeder: FeederSettings, uplinks: dict[str, Uplink], chance: random.Random, pids: list[int]
+    feeder: FeederSettings,
+    uplinks: dict[str, CoordinatorClient],
+    chance: random.Random,
+    pids: list[int],
 ) -> list[float]:
     bids = {name: synthetic_bid(chance) for name in uplinks}
     wanted = clear(feeder.tree(), {node.id: node.firm_kw for node in feeder.nodes}, bids).grants

@@ -10,7 +10,7 @@ ENTRY_OVERHEAD_BYTES = 256
 """What an entry takes in memory besides its text."""
 
 
-class Ring(Generic[T]):
+class RingBuffer(Generic[T]):
     """A queue that drops its oldest entries to stay within `max_bytes`."""
 
     def __init__(self, max_bytes: int) -> None:

@@ -31,7 +31,7 @@ class Wake(asyncio.Event):
         return was_set
 
 
-class Failures:
+class FailureReporter:
     """The unexpected errors of one part. Each cause is logged once, with its traceback, and an
     alert stands until there has been none for `RECOVERED_S`."""
 
@@ -91,7 +91,7 @@ async def run_supervised(jobs: Mapping[str, Job], alerts: Alerts) -> None:
 
 async def supervised(name: str, job: Job, alerts: Alerts) -> None:
     """Run a job until it returns. If it fails, report that and start it again, alone."""
-    failures, task = Failures(name, alerts), asyncio.current_task()
+    failures, task = FailureReporter(name, alerts), asyncio.current_task()
     assert task
     task.set_name(name)
     while True:

@@ -10,7 +10,7 @@ from msgspec import Struct
 from edgectl.clock import Clock
 from edgectl.masking.frames import FrameMasker
 from edgectl.masking.text import Masker
-from edgectl.ring import Ring
+from edgectl.ring import RingBuffer
 from edgectl.text import printable
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class TooManyTraces(Exception):
     """`MAX_TRACES` are running already."""
 
 
-class Entry(Struct, frozen=True):
+class TracedMessage(Struct, frozen=True):
     """One message. `size_bytes` is its size as it came, before it was masked or cut."""
 
     number: int
@@ -41,13 +41,13 @@ class Entry(Struct, frozen=True):
     text: str
 
 
-class Trace:
+class TraceBuffer:
     """One device's latest messages. They are masked before they are kept."""
 
     def __init__(self, device: str, masker: Masker, clock: Clock) -> None:
         self.device, self._masker, self._clock = device, masker, clock
         self._frames = FrameMasker(masker)
-        self.entries = Ring[Entry](MAX_TRACE_BYTES)
+        self.entries = RingBuffer[TracedMessage](MAX_TRACE_BYTES)
         self.until_s = clock.now()
         self.timer: asyncio.TimerHandle | None = None
         """It ends the trace, and is None once it has ended."""
@@ -69,7 +69,7 @@ class Trace:
         if max(size_bytes, len(text)) > MAX_ENTRY_CHARACTERS:
             text = f"{text[: MAX_ENTRY_CHARACTERS - 1]}…"
         number = self.entries.dropped + len(self.entries) + 1
-        entry = Entry(number, self._clock.now(), channel, direction, size_bytes, text)
+        entry = TracedMessage(number, self._clock.now(), channel, direction, size_bytes, text)
         self.entries.add(entry, text)
 
 
@@ -79,9 +79,9 @@ class Tap:
     def __init__(self, channel: Channel = "ocpp") -> None:
         self.on = False
         self._channel: Channel = channel
-        self._trace: Trace | None = None
+        self._trace: TraceBuffer | None = None
 
-    def feed(self, trace: Trace | None) -> None:
+    def feed(self, trace: TraceBuffer | None) -> None:
         self.on, self._trace = trace is not None, trace
 
     def record(self, direction: Direction, data: bytes) -> None:
@@ -104,24 +104,24 @@ class Traces:
     def __init__(self, masker: Masker | None = None) -> None:
         self.masker = masker or Masker()
         self._taps: dict[str, dict[Channel, Tap]] = {}
-        self._traces: dict[str, Trace] = {}
+        self._traces: dict[str, TraceBuffer] = {}
 
     def tap(self, device: str, channel: Channel) -> Tap:
         tap = self._taps.setdefault(device, {}).setdefault(channel, Tap(channel))
         self._connect(device)
         return tap
 
-    def get(self, device: str) -> Trace | None:
+    def get(self, device: str) -> TraceBuffer | None:
         return self._traces.get(device)
 
-    def all(self) -> list[Trace]:
+    def all(self) -> list[TraceBuffer]:
         return list(self._traces.values())
 
-    def start(self, device: str, span_s: float, clock: Clock) -> Trace:
+    def start(self, device: str, span_s: float, clock: Clock) -> TraceBuffer:
         """Trace a device for `span_s` from now. What its trace holds already is kept."""
         if device not in self._traces:
             self._make_room()
-        trace = self._traces.pop(device, None) or Trace(device, self.masker, clock)
+        trace = self._traces.pop(device, None) or TraceBuffer(device, self.masker, clock)
         self._traces[device] = trace
         if trace.timer:
             trace.timer.cancel()

@@ -9,7 +9,7 @@ from edgectl.chargers.sessions.tags import Tags
 from edgectl.clock import Clock
 from edgectl.settings.chargers import OcppSettings, TagSettings
 from edgectl.store.journal import Journal
-from edgectl.tasks import Failures
+from edgectl.tasks import FailureReporter
 from edgectl.text import listed
 from edgectl.tracing import Traces
 
@@ -69,7 +69,7 @@ class Context:
         self.cut_off = GroupAlert(
             alerts, "back end", "the back end cannot be reached, so messages wait for it"
         )
-        self.failures = Failures("chargers", alerts)
+        self.failures = FailureReporter("chargers", alerts)
         self.is_open = True
 
     def later(self, delay_s: float, job: Callable[[], None]) -> asyncio.TimerHandle:

@@ -14,7 +14,7 @@ from edgectl.clock import Clock
 from edgectl.errors import InputError
 from edgectl.network.coordinator import Coordinator
 from edgectl.network.nats_bus import service_buses
-from edgectl.network.node_watch import NodeFeed
+from edgectl.network.node_monitor import NodeMeter
 from edgectl.plant.device import Device
 from edgectl.plant.plant import Plant
 from edgectl.service import logs
@@ -59,10 +59,10 @@ async def _start(feeder: FeederSettings, nodes: Sequence[str]) -> AsyncIterator[
     logs.apply_settings(feeder.log, feeder)
     clock = Clock()
     alerts, settings = Alerts(clock), _with_own_port(feeder, nodes)
-    bus, witnesses = service_buses(feeder.network, settings.login, "coordinator", alerts)
+    bus, server_buses = service_buses(feeder.network, settings.login, "coordinator", alerts)
     plant = Plant.for_meters(settings.meter_seconds, clock, alerts)
-    feeds = {
-        node.id: NodeFeed(
+    node_meters = {
+        node.id: NodeMeter(
             partial(_power_kw, plant.add_meter(node.id, node.meter, node.capacity_kw))
         )
         for node in feeder.nodes
@@ -76,11 +76,11 @@ async def _start(feeder: FeederSettings, nodes: Sequence[str]) -> AsyncIterator[
             clock,
             alerts,
             nodes=nodes,
-            feeds=feeds,
-            witnesses=witnesses,
+            node_meters=node_meters,
+            server_buses=server_buses,
             journal=journal,
         )
-        links = (each.run() for each in (bus, *witnesses))
+        links = (each.run() for each in (bus, *server_buses))
         async with (
             serve_coordinator(coordinator, settings) as address,
             running(coordinator.run(), plant.run(), *links),

@@ -37,10 +37,10 @@ async def _start(feeder: FeederSettings) -> AsyncIterator[Running]:
     alerts, settings = Alerts(clock), feeder.director
     if not any("requests" in token.scopes for token in settings.tokens):
         log.warning('nobody can ask for a charge: add a token with scopes = ["requests"]')
-    bus, witnesses = service_buses(feeder.network, settings.login, "director", alerts)
+    bus, server_buses = service_buses(feeder.network, settings.login, "director", alerts)
     path = feeder.state_dir / "director" / FILE_NAME
     async with Journal(path, JournalSettings(), clock, alerts) as journal:
-        director = Director(feeder, bus, clock, alerts, witnesses=witnesses, journal=journal)
-        links = (each.run() for each in (bus, *witnesses))
+        director = Director(feeder, bus, clock, alerts, server_buses=server_buses, journal=journal)
+        links = (each.run() for each in (bus, *server_buses))
         async with serve_director(director, settings) as address, running(director.run(), *links):
             yield Running(f"the director is ready: {settings.url(address)}")

@@ -9,8 +9,8 @@ from typing import Any, get_args
 import click
 
 from edgectl.errors import InputError, RunError
-from edgectl.plant.failures import DeviceError, NoAnswer
-from edgectl.plant.probe import Report, probe
+from edgectl.plant.errors import DeviceError, NoAnswer
+from edgectl.plant.probe import ProbeResult, probe
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.plant import DeviceSettings, PowerModel
 from edgectl.settings.profile import SUNSPEC, DeviceProfile, Quantity, profile_names
@@ -86,7 +86,7 @@ def command(url: str, profile: str, as_json: bool, watch: int, **options: Any) -
             click.echo(f"{label:<16} {text}")
 
 
-def _as_json(report: Report) -> dict[str, object]:
+def _as_json(report: ProbeResult) -> dict[str, object]:
     layout = report.layout
     numbers = {name: report.values.get(name) for name in get_args(Quantity)}
     numbers |= {"rated_kw": layout.rated_kw, "capacity_kwh": layout.capacity_kwh}
@@ -102,7 +102,7 @@ def _as_json(report: Report) -> dict[str, object]:
     }
 
 
-def _rows(report: Report, profile: DeviceProfile | None) -> Iterator[tuple[str, str]]:
+def _rows(report: ProbeResult, profile: DeviceProfile | None) -> Iterator[tuple[str, str]]:
     yield from _identity(report, profile)
     layout, values = report.layout, report.values
     source = f", from model {layout.power_model}" if layout.power_model else ""
@@ -115,7 +115,7 @@ def _rows(report: Report, profile: DeviceProfile | None) -> Iterator[tuple[str, 
         yield f"Check: {VERDICTS[finding.ok]}", finding.text
 
 
-def _identity(report: Report, profile: DeviceProfile | None) -> Iterator[tuple[str, str]]:
+def _identity(report: ProbeResult, profile: DeviceProfile | None) -> Iterator[tuple[str, str]]:
     layout = report.layout
     name = " ".join(filter(None, (layout.manufacturer, layout.model))) or "unnamed"
     yield "Device", f"{name} ({layout.kind})"

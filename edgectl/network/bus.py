@@ -9,13 +9,13 @@ import msgspec
 
 from edgectl.alerts import Alerts
 from edgectl.network.messages import MAX_BYTES, M, Topic
-from edgectl.tasks import Failures
+from edgectl.tasks import FailureReporter
 from edgectl.text import quoted
 
 K = TypeVar("K")
 
 
-class _Register(Generic[K]):
+class _Callbacks(Generic[K]):
     """Callbacks that are taken off again when their block ends."""
 
     def __init__(self) -> None:
@@ -34,8 +34,8 @@ class Bus:
     """This one stays within the process. `NatsBus` overrides the two steps that leave it."""
 
     def __init__(self) -> None:
-        self._listeners: dict[str, _Register[Callable[[bytes], None]]] = {}
-        self._greeters: _Register[Callable[[], None]] = _Register()
+        self._listeners: dict[str, _Callbacks[Callable[[bytes], None]]] = {}
+        self._greeters: _Callbacks[Callable[[], None]] = _Callbacks()
         self.on_connect = self._greeters.holding
 
     def send(self, topic: Topic[M], party: str, message: M) -> None:
@@ -61,10 +61,10 @@ class Bus:
                 except Exception as error:
                     failures.report(error)
 
-        failures = Failures(f"messages of {party}", alerts)
+        failures = FailureReporter(f"messages of {party}", alerts)
         subject = topic.subject(party)
         if subject not in self._listeners:
-            self._listeners[subject] = _Register()
+            self._listeners[subject] = _Callbacks()
             self._subscribe(subject)
         with self._listeners[subject].holding(receive):
             yield

@@ -6,23 +6,26 @@ from types import MappingProxyType
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.network.account import Member
+from edgectl.network.allocator import GrantAllocator
+from edgectl.network.budget import Member
 from edgectl.network.bus import Bus
-from edgectl.network.limits import Limit, Limits
-from edgectl.network.node_watch import NodeFeed, NodeWatch
-from edgectl.network.office import Office
-from edgectl.network.region import Region
+from edgectl.network.election import LeaderElection
+from edgectl.network.node_monitor import NodeMeter, NodeMonitor
+from edgectl.network.operator_limits import OperatorLimit, OperatorLimits
 from edgectl.network.view import FeederView, raise_alerts, view_of
 from edgectl.settings.feeder import FeederSettings
 from edgectl.store.journal import Journal
 from edgectl.tasks import Job, run_supervised
 
-NO_FEEDS: Mapping[str, NodeFeed] = MappingProxyType({})
+NO_METERS: Mapping[str, NodeMeter] = MappingProxyType({})
 
 
 class Coordinator:
-    """Without `nodes` it has them all. `witnesses` are buses to each server of the cluster, through
-    which it keeps rivals out. Without a `journal` it forgets limits and loads when it ends."""
+    """Turns the stations' bids into grants that fit the feeder's nodes.
+
+    Without `nodes` it serves them all. `server_buses` has a bus to each NATS server, for the leader
+    election. Without a `journal` it forgets limits and loads when it ends.
+    """
 
     def __init__(
         self,
@@ -32,33 +35,35 @@ class Coordinator:
         alerts: Alerts,
         *,
         nodes: Collection[str] = (),
-        feeds: Mapping[str, NodeFeed] = NO_FEEDS,
-        witnesses: Sequence[Bus] = (),
+        node_meters: Mapping[str, NodeMeter] = NO_METERS,
+        server_buses: Sequence[Bus] = (),
         journal: Journal | None = None,
     ) -> None:
         self._settings, self._clock, self._alerts = feeder.coordinator, clock, alerts
-        self._journal, self._has_feeds = journal, bool(feeds)
+        self._journal, self._has_meters = journal, bool(node_meters)
         memory = journal.memory if journal else None
         watches = {
-            node.id: NodeWatch(node, feeder.slot_seconds, feeds.get(node.id), memory)
+            node.id: NodeMonitor(node, feeder.slot_seconds, node_meters.get(node.id), memory)
             for node in feeder.nodes
             if not nodes or node.id in nodes
         }
         stations = [each for each in feeder.stations if not nodes or each.node in nodes]
         fallbacks_kw = feeder.fallbacks_kw()
         targets = [*watches, *(station.id for station in stations)]
-        self.limits = Limits({name: fallbacks_kw[name] for name in targets}, memory, clock)
+        self.limits = OperatorLimits({name: fallbacks_kw[name] for name in targets}, memory, clock)
         duties = [*watches, *(station.id for station in stations if station.node is None)]
-        self.office = Office(witnesses, "coordinator", duties, clock, alerts, self._begin_term)
+        self.election = LeaderElection(
+            server_buses, "coordinator", duties, clock, alerts, self._begin_term
+        )
         self._regions = [
-            Region(
+            GrantAllocator(
                 bus,
                 {name: watches[name] for name in names},
                 members,
                 above,
                 self._settings.lease_seconds,
                 self.limits,
-                lambda: self.office.is_held,
+                lambda: self.election.is_leader,
                 clock,
                 alerts,
             )
@@ -70,13 +75,13 @@ class Coordinator:
             " ".join(["coordinator", *region.tree.nodes[:1]]): region.run
             for region in self._regions
         }
-        jobs |= {"coordinator election": self.office.run, "coordinator watch": self._keep_watch}
+        jobs |= {"coordinator election": self.election.run, "coordinator watch": self._keep_watch}
         await run_supervised(jobs, self._alerts)
 
     def view(self) -> FeederView:
-        return view_of(self._regions, self.office.is_held, self._clock, self._alerts)
+        return view_of(self._regions, self.election.is_leader, self._clock, self._alerts)
 
-    async def put_limit(self, key: str, limit: Limit) -> None:
+    async def put_limit(self, key: str, limit: OperatorLimit) -> None:
         self.limits.put(key, limit)
         await self._limits_changed()
 
@@ -96,14 +101,14 @@ class Coordinator:
 
     async def _keep_watch(self) -> None:
         settings = self._settings
-        period_s = settings.meter_seconds if self._has_feeds else settings.lease_seconds / 3
+        period_s = settings.meter_seconds if self._has_meters else settings.lease_seconds / 3
         settled_s = self._clock.monotonic() + settings.lease_seconds
         while True:
             for region in self._regions:
-                if self._has_feeds:
+                if self._has_meters:
                     region.sample_meters()
                 if self._clock.monotonic() >= settled_s:
-                    raise_alerts(region, self.office.is_held, self._clock, self._alerts)
+                    raise_alerts(region, self.election.is_leader, self._clock, self._alerts)
             # Just after each multiple of the period, so that no slot begins unseen.
             await asyncio.sleep(period_s - self._clock.now() % period_s + 0.001)
 

@@ -8,7 +8,7 @@ the subject. Subjects begin with whose they are, so that the server can hold eac
 import math
 from typing import Annotated, Generic, TypeAlias, TypeVar
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from edgectl.control.records import Bid, Grant, Step
 
@@ -26,13 +26,13 @@ Outlet: TypeAlias = tuple[Name, Number]
 """A charger's id and the outlet's number on it."""
 
 
-class Stamp(Struct, frozen=True, array_like=True, gc=False):
+class MessageId(Struct, frozen=True, array_like=True, gc=False):
     """A run of the sender, by a random name, and the message's number within that run."""
 
     run: Name
     number: Number
 
-    def follows(self, other: "Stamp | None") -> bool:
+    def follows(self, other: "MessageId | None") -> bool:
         return other is None or self.run != other.run or self.number > other.number
 
 
@@ -64,29 +64,29 @@ def amount(value: float) -> float:
     return float(min(max(0.0, value), MAX_AMOUNT))
 
 
-class Report(Struct, frozen=True, kw_only=True, gc=False):
-    """From a station, or from the coordinator of a node, to the coordinator above.
+class BidReport(Struct, frozen=True, kw_only=True, gc=False):
+    """A bid and its sender's state, from a station or a lower coordinator to the coordinator.
 
-    The sender is done with all leases before `confirms`, but may still draw `held_kw`. What it
-    holds ends at most `wind_down_s` after its lease.
+    The sender has acted on the lease in `confirms`, but may still draw `worst_case_kw`. Its devices
+    keep their limits for at most `wind_down_s` after its lease.
     """
 
-    stamp: Stamp
+    message_id: MessageId = field(name="stamp")
     bid: WireBid
     fallback_kw: Amount
     wind_down_s: Annotated[float, Meta(ge=0, le=1e7)]
     grant_kw: Amount
-    confirms: Stamp | None = None
-    held_kw: Amount = 0.0
+    confirms: MessageId | None = None
+    worst_case_kw: Amount = field(name="held_kw", default=0.0)
     drawn_kw: Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] | None = None
 
 
-class Answer(Struct, frozen=True, kw_only=True, gc=False):
-    stamp: Stamp
-    answers: Stamp
+class Reply(Struct, frozen=True, kw_only=True, gc=False):
+    message_id: MessageId = field(name="stamp")
+    in_reply_to: MessageId = field(name="answers")
 
 
-class Lease(Answer, frozen=True, kw_only=True):
+class GrantLease(Reply, frozen=True, kw_only=True):
     """It ends `lease_s` after the report that it answers was sent, so no clocks need agree.
 
     `metered` asks to be told of changes in draw, as a meter above has to tell them from other load.
@@ -97,7 +97,7 @@ class Lease(Answer, frozen=True, kw_only=True):
     metered: bool = False
 
 
-class Assignment(Struct, frozen=True, kw_only=True):
+class OutletAssignment(Struct, frozen=True, kw_only=True):
     """An outlet to be held for a tag until `until_s`."""
 
     request: Name
@@ -109,7 +109,7 @@ class Assignment(Struct, frozen=True, kw_only=True):
     until_s: Amount
 
 
-class Offer(Struct, frozen=True, kw_only=True):
+class OutletOffer(Struct, frozen=True, kw_only=True):
     """From a station to the director: outlets without a vehicle, and requests that have come.
 
     `awaited` repeats its assignments, for a director that has taken over from the one that made
@@ -119,30 +119,30 @@ class Offer(Struct, frozen=True, kw_only=True):
     its promise. A `refused` one has turned a reservation down, and loses it.
     """
 
-    stamp: Stamp
+    message_id: MessageId = field(name="stamp")
     free: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)]
-    appeal: float
+    routing_score: float = field(name="appeal")
     arrived: Annotated[tuple[Name, ...], Meta(max_length=MAX_OUTLETS)] = ()
-    awaited: Annotated[tuple[Assignment, ...], Meta(max_length=MAX_OUTLETS)] = ()
+    awaited: Annotated[tuple[OutletAssignment, ...], Meta(max_length=MAX_OUTLETS)] = ()
     deaf: bool = False
     absent: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)] = ()
     refused: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)] = ()
 
 
-class Assignments(Answer, frozen=True, kw_only=True):
+class AssignmentList(Reply, frozen=True, kw_only=True):
     """All that stand at one station. Any that is not listed has ended."""
 
-    assignments: tuple[Assignment, ...]
+    assignments: tuple[OutletAssignment, ...]
 
 
-class Hail(Struct, frozen=True):
+class StatusRequest(Struct, frozen=True):
     """A service has just taken office, and would like to hear from a station now."""
 
 
-class Claim(Struct, frozen=True, kw_only=True):
+class LeaderClaim(Struct, frozen=True, kw_only=True):
     """A service's beat. Unless `acting`, it only proves to itself that it can hear."""
 
-    stamp: Stamp
+    message_id: MessageId = field(name="stamp")
     duties: frozenset[str]
     acting: bool
 
@@ -158,9 +158,9 @@ class Topic(Generic[M]):
         return f"edgectl.v1.{self._pattern.format(party)}"
 
 
-REPORT = Topic("from.{}.report", Report)
-LEASE = Topic("to.{}.lease", Lease)
-OFFER = Topic("from.{}.offer", Offer)
-ASSIGNMENTS = Topic("to.{}.assignments", Assignments)
-HAIL = Topic("to.{}.hail", Hail)
-CLAIM = Topic("claim.{}", Claim)
+REPORT = Topic("from.{}.report", BidReport)
+LEASE = Topic("to.{}.lease", GrantLease)
+OFFER = Topic("from.{}.offer", OutletOffer)
+ASSIGNMENTS = Topic("to.{}.assignments", AssignmentList)
+STATUS_REQUEST = Topic("to.{}.hail", StatusRequest)
+CLAIM = Topic("claim.{}", LeaderClaim)

@@ -149,9 +149,9 @@ class NatsBus(Bus):
 def service_buses(
     cluster: NatsCluster, login: NatsLogin, name: str, alerts: Alerts
 ) -> tuple[NatsBus, list[NatsBus]]:
-    """A bus through any server, and one to each server for the service's `Office`."""
-    witnesses = [NatsBus(cluster, login, name, alerts, only=each) for each in cluster.servers]
-    return NatsBus(cluster, login, name, alerts), witnesses
+    """A bus through any server, and one to each server for the service's `LeaderElection`."""
+    server_buses = [NatsBus(cluster, login, name, alerts, only=each) for each in cluster.servers]
+    return NatsBus(cluster, login, name, alerts), server_buses
 
 
 def _tls_context(cluster: NatsCluster, login: NatsLogin) -> ssl.SSLContext | None:

@@ -8,14 +8,14 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from edgectl.network.messages import Id, Outlet
-from edgectl.store.memory import Memory
+from edgectl.store.key_value import KeyValueStore
 
 MAX_OPEN = 10_000
 MAX_CLOSED = 20_000
 _PREFIX = "request/"
 
 
-class Request(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class ChargeRequest(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Without `stations`, any will do. `detour_cost` is taken off the appeal of those it names."""
 
     tag: Annotated[str, Meta(pattern=r"^[!-~]+(?!\n)$", max_length=36)]
@@ -25,7 +25,7 @@ class Request(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     detour_cost: Mapping[Id, Annotated[float, Meta(ge=0, le=1e9)]] = {}
 
 
-class State(StrEnum):
+class RequestState(StrEnum):
     QUEUED = "queued"
     ASSIGNED = "assigned"
     ARRIVED = "arrived"
@@ -34,40 +34,40 @@ class State(StrEnum):
     CANCELLED = "cancelled"
 
 
-class Entry(Struct, frozen=True, kw_only=True):
+class RequestRecord(Struct, frozen=True, kw_only=True):
     """`number` counts requests as they came. `owner` is who asked."""
 
     id: str
     owner: str
-    request: Request
+    request: ChargeRequest
     number: int = 0
-    state: State = State.QUEUED
+    state: RequestState = RequestState.QUEUED
     station: str | None = None
     outlet: Outlet | None = None
     until_s: float | None = None
 
     @property
     def is_open(self) -> bool:
-        return self.state in (State.QUEUED, State.ASSIGNED)
+        return self.state in (RequestState.QUEUED, RequestState.ASSIGNED)
 
 
-class Book:
+class RequestStore:
     """All open requests, oldest first, and the latest closed ones."""
 
-    def __init__(self, memory: Memory | None) -> None:
+    def __init__(self, memory: KeyValueStore | None) -> None:
         self._memory = memory
-        self.open: dict[str, Entry] = {}
-        self._closed: dict[str, Entry] = {}
+        self.open: dict[str, RequestRecord] = {}
+        self._closed: dict[str, RequestRecord] = {}
         self.by_tag: dict[str, str] = {}
         self.last_number, self.has_changed = 0, False
-        stored = [memory.get(key, Entry) for key in memory.keys(_PREFIX)] if memory else []
+        stored = [memory.get(key, RequestRecord) for key in memory.keys(_PREFIX)] if memory else []
         for entry in sorted(filter(None, stored), key=lambda entry: entry.number):
             self._file(entry)
 
-    def get(self, key: str) -> Entry | None:
+    def get(self, key: str) -> RequestRecord | None:
         return self.open.get(key) or self._closed.get(key)
 
-    def put(self, entry: Entry) -> None:
+    def put(self, entry: RequestRecord) -> None:
         self._file(entry)
         self.has_changed = True
         if self._memory:
@@ -77,7 +77,7 @@ class Book:
             if self._memory:
                 self._memory.delete(_PREFIX + oldest.id)
 
-    def _file(self, entry: Entry) -> None:
+    def _file(self, entry: RequestRecord) -> None:
         self.last_number = max(self.last_number, entry.number)
         # OCPP compares tags without regard to case.
         tag = entry.request.tag.casefold()

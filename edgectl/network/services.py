@@ -8,9 +8,9 @@ from msgspec import Struct
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.network.bus import Bus
-from edgectl.network.coordinator import NO_FEEDS, Coordinator
+from edgectl.network.coordinator import NO_METERS, Coordinator
 from edgectl.network.director import Director
-from edgectl.network.node_watch import NodeFeed
+from edgectl.network.node_monitor import NodeMeter
 from edgectl.settings.feeder import CoordinatorSettings, FeederSettings, FeederStation
 from edgectl.settings.network import NetworkSettings
 from edgectl.store.journal import Journal
@@ -32,11 +32,11 @@ async def in_process(
     feeder: FeederSettings,
     clock: Clock,
     alerts: Alerts,
-    feeds: Mapping[str, NodeFeed] = NO_FEEDS,
+    node_meters: Mapping[str, NodeMeter] = NO_METERS,
     journal: Journal | None = None,
 ) -> AsyncIterator[Network]:
     bus = Bus()
-    coordinator = Coordinator(feeder, bus, clock, alerts, feeds=feeds, journal=journal)
+    coordinator = Coordinator(feeder, bus, clock, alerts, node_meters=node_meters, journal=journal)
     director = Director(feeder, bus, clock, alerts, journal=journal)
     async with running(coordinator.run(), director.run()):
         yield Network(bus, coordinator, director)

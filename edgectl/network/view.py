@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from edgectl.alerts import Alert, Alerts
 from edgectl.clock import Clock, iso_time
-from edgectl.network.account import Account
-from edgectl.network.region import Region
+from edgectl.network.allocator import GrantAllocator
+from edgectl.network.budget import MemberBudget
 
 
 class NodeView(Struct, frozen=True, kw_only=True):
@@ -51,7 +51,9 @@ class FeederView(Struct, frozen=True, kw_only=True):
     alerts: list[Alert]
 
 
-def view_of(regions: Sequence[Region], acting: bool, clock: Clock, alerts: Alerts) -> FeederView:
+def view_of(
+    regions: Sequence[GrantAllocator], acting: bool, clock: Clock, alerts: Alerts
+) -> FeederView:
     now_s = clock.monotonic()
     return FeederView(
         time=iso_time(clock.now()),
@@ -66,7 +68,7 @@ def view_of(regions: Sequence[Region], acting: bool, clock: Clock, alerts: Alert
     )
 
 
-def raise_alerts(region: Region, acting: bool, clock: Clock, alerts: Alerts) -> None:
+def raise_alerts(region: GrantAllocator, acting: bool, clock: Clock, alerts: Alerts) -> None:
     def alert(source: str, kind: str, applies: object, words: str) -> None:
         if applies:
             alerts.report(source, kind, words)
@@ -88,7 +90,7 @@ def raise_alerts(region: Region, acting: bool, clock: Clock, alerts: Alerts) -> 
         alert(name, "wind-down", report and report.wind_down_s > member.wind_down_s, words)
 
 
-def _nodes(region: Region, acting: bool, now_s: float) -> Iterator[NodeView]:
+def _nodes(region: GrantAllocator, acting: bool, now_s: float) -> Iterator[NodeView]:
     tree, accounts = region.tree, region.accounts
     drawn_kw = tree.totals(region.drawn_kw())
     unknown = tree.totals({name: each.drawn_kw(now_s) is None for name, each in accounts.items()})
@@ -108,7 +110,7 @@ def _nodes(region: Region, acting: bool, now_s: float) -> Iterator[NodeView]:
         )
 
 
-def _station(account: Account, acting: bool, now_s: float) -> StationView:
+def _station(account: MemberBudget, acting: bool, now_s: float) -> StationView:
     online = account.is_online(now_s)
     report = account.report if online else None
     grant = account.grant if online and acting else None

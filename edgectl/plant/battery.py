@@ -3,11 +3,11 @@
 import math
 
 from edgectl.plant.commanded import DEADBAND, CommandedDevice
-from edgectl.plant.commander import Receipt
 from edgectl.plant.device import Sample, Surroundings
-from edgectl.plant.failures import DeviceError
-from edgectl.plant.layout import Sampler, Values
+from edgectl.plant.errors import DeviceError
+from edgectl.plant.layout import DeviceReader, Values
 from edgectl.plant.readings import BatteryState
+from edgectl.plant.setpoint_writer import AcceptedSetpoint
 from edgectl.settings.plant import BatterySettings
 
 USEFUL_SHARE = 0.25
@@ -29,7 +29,7 @@ class Battery(CommandedDevice):
         # Whether we set its timer, whether its commands end, and whether they can end late enough.
         self._timed = self._lapses = self._outlasts = False
         self._announced_kw = 0.0
-        known = self._access.known_layout
+        known = self._connector.known_layout
         watchdog_s = known.controls.watchdog_s if known and known.controls else None
         # Until the battery is read, a charge of the process before this one may be running.
         self._last_kw = -settings.max_kw
@@ -41,7 +41,7 @@ class Battery(CommandedDevice):
 
     def state(self) -> BatteryState:
         sample, now_s = self.fresh(), self._now_s()
-        controllable = bool(sample and self._commander and self._obedience.is_trusted(now_s))
+        controllable = bool(sample and self._writer and self._compliance.is_trusted(now_s))
         return BatteryState(
             power_kw=sample.power_kw if sample else None,
             soc_percent=min(_soc_percent(sample), 100.0) if sample else None,
@@ -84,24 +84,26 @@ class Battery(CommandedDevice):
             return
         # The timer is written first. A long one must never meet a charge, even for a moment.
         unknown = self._order is None and self._last_kw <= self._tolerance_kw
-        if kw < 0 or unknown or self._setpoints.charge_may_stand(self._now_s()):
+        if kw < 0 or unknown or self._setpoints.may_be_charging(self._now_s()):
             await self._lease(kw, self.charge_lease_s, self.charge_lease_s / 3)
         if kw >= 0:
             receipt = await self._lease(kw, self._horizon_s + self._spare_s, self._spare_s / 3)
             self._outlasts = receipt.assured_s > self._horizon_s + self._spare_s / 2
 
-    async def _lease(self, kw: float, lease_s: float, renew_after_s: float) -> Receipt:
+    async def _lease(self, kw: float, lease_s: float, renew_after_s: float) -> AcceptedSetpoint:
         """Goes by what the timer reads, not by what was written to it."""
         receipt = await self._write(kw, lease_s, renew_after_s)
         self._lapses &= receipt.lapses_s <= math.ceil(lease_s)
         self._warn_unless(self._lapses)
         return receipt
 
-    def _found(self, sampler: Sampler) -> None:
-        if "soc_percent" not in sampler.layout.quantities:
-            raise DeviceError(f"{self._access.unit} has no state of charge (model 713, 802 or 124)")
-        super()._found(sampler)
-        if (controls := sampler.layout.controls) is None:
+    def _found(self, reader: DeviceReader) -> None:
+        if "soc_percent" not in reader.layout.quantities:
+            raise DeviceError(
+                f"{self._connector.unit} has no state of charge (model 713, 802 or 124)"
+            )
+        super()._found(reader)
+        if (controls := reader.layout.controls) is None:
             self._around.alerts.report(self.name, "read only", "it offers no way to command it")
             return
         self._around.alerts.clear(self.name, "read only")
@@ -125,7 +127,7 @@ class Battery(CommandedDevice):
             self._conforms(sample, telling=abs(sample.power_kw) > 2 * slack_kw)
 
     def _off_target(self, sample: Sample, ordered_kw: float) -> None:
-        if self._commander and self._commander.controls.point_for("grid_kw"):
+        if self._writer and self._writer.controls.point_for("grid_kw"):
             self._doubted = True  # The load has changed, and with it what the grid should give.
         settings = self._settings
         share = sample.power_kw / ordered_kw if ordered_kw else math.inf
@@ -133,7 +135,7 @@ class Battery(CommandedDevice):
         end_percent = settings.min_soc_percent if ordered_kw > 0 else settings.max_soc_percent
         room_percent = math.copysign(1, ordered_kw) * (_soc_percent(sample) - end_percent)
         if short and room_percent <= NEAR_THE_END_PERCENT:
-            self._obedience.shows_nothing()
+            self._compliance.record_inconclusive()
         elif self._strays(sample):
             how = f"it was told {ordered_kw:.1f} kW, but gives {sample.power_kw:.1f} kW"
             if short and share >= USEFUL_SHARE:

@@ -5,12 +5,12 @@ import math
 
 from msgspec import Struct
 
-from edgectl.plant.commander import Commander, FlashBudget, Receipt
 from edgectl.plant.device import EARLY_S, FIND_AGAIN_S, OVER_RATING, Device, Sample, Surroundings
-from edgectl.plant.failures import DeviceError, LinkDown, NoAnswer
-from edgectl.plant.layout import Moved, Role, Sampler
+from edgectl.plant.errors import DeviceError, LinkDown, NoAnswer
+from edgectl.plant.layout import DeviceReader, LayoutChanged, Role
 from edgectl.plant.link import Backoff
-from edgectl.plant.setpoints import Obedience, Setpoints
+from edgectl.plant.setpoint_writer import AcceptedSetpoint, FlashWriteBudget, SetpointWriter
+from edgectl.plant.setpoints import ActiveSetpoints, ComplianceMonitor
 from edgectl.settings.plant import BatterySettings, WindSettings
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ class Order(Struct, frozen=True):
     """A confirmed command. `wanted_kw` is what was asked for, before the device's own bounds."""
 
     wanted_kw: float
-    receipt: Receipt
+    receipt: AcceptedSetpoint
     sent_s: float
     renew_s: float
 
@@ -42,10 +42,10 @@ class CommandedDevice(Device):
         self._tolerance_kw = max(0.03 * rated_kw, 0.2)
         # A limit on output has no sign to turn round.
         self._invert_commands = settings.invert and role == "battery"
-        self._commander: Commander | None = None
-        self._flash = FlashBudget()
-        self._setpoints = Setpoints(self._reaction_s)
-        self._obedience = Obedience(patience_s=max(10.0, 3 * self._reaction_s))
+        self._writer: SetpointWriter | None = None
+        self._flash = FlashWriteBudget()
+        self._setpoints = ActiveSetpoints(self._reaction_s)
+        self._compliance = ComplianceMonitor(patience_s=max(10.0, 3 * self._reaction_s))
         self._retry = Backoff()
         self._refusals = 0
         self._failed_kw = math.inf
@@ -63,9 +63,9 @@ class CommandedDevice(Device):
 
     async def release(self) -> None:
         """Hands the device back to its own control."""
-        if self._commander and self._engaged:
+        if self._writer and self._engaged:
             self._order = None
-            await self._commander.release()
+            await self._writer.release()
             self._engaged = False
             self._setpoints.released(self._now_s())
 
@@ -75,7 +75,7 @@ class CommandedDevice(Device):
             self._wake.set()
 
     def _can_write(self) -> bool:
-        return self._commander is not None and self._answering
+        return self._writer is not None and self._answering
 
     def _is_abandoned(self) -> bool:
         """Nothing is renewed for a controller that has stopped asking."""
@@ -119,15 +119,15 @@ class CommandedDevice(Device):
                 self._refusals = 0
         return self._due_s() if self._can_write() else math.inf
 
-    async def _write(self, kw: float, lease_s: float, renew_after_s: float) -> Receipt:
-        assert self._commander
-        controls, sent_s, previous = self._commander.controls, self._now_s(), self._order
+    async def _write(self, kw: float, lease_s: float, renew_after_s: float) -> AcceptedSetpoint:
+        assert self._writer
+        controls, sent_s, previous = self._writer.controls, self._now_s(), self._order
         lapses_s = lease_s if controls.has_timer and lease_s else controls.watchdog_s or math.inf
         # The write may land as late as its requests time out.
         self._setpoints.sending(kw, sent_s, lapses_s + self.stale_s)
         self._engaged = True
         latest = self._sample.values if self._sample else {}
-        receipt = await self._commander.command(kw, math.ceil(lease_s), latest, sent_s)
+        receipt = await self._writer.command(kw, math.ceil(lease_s), latest, sent_s)
         log.debug(
             "%s: set to %.2f kW, which lapses in %g s", self.name, receipt.kw, receipt.lapses_s
         )
@@ -151,7 +151,7 @@ class CommandedDevice(Device):
         self._failed_kw = math.inf if self._wanted_kw is None else self._wanted_kw
         self._failures += 1
         self._retry.failed(self._now_s())
-        if isinstance(failure, Moved):
+        if isinstance(failure, LayoutChanged):
             self._failed(failure)
         elif not isinstance(failure, LinkDown | NoAnswer):
             self._refusals += 1
@@ -161,17 +161,17 @@ class CommandedDevice(Device):
 
     def _failed(self, failure: DeviceError) -> None:
         super()._failed(failure)
-        self._obedience.shows_nothing()
+        self._compliance.record_inconclusive()
         self._doubted = True
 
     def _disobeys(self, how: str, kind: str = "disobedience") -> None:
-        self._obedience.distrust(self._now_s())
+        self._compliance.distrust(self._now_s())
         self._around.alerts.report(self.name, kind, how)
 
     def _strays(self, sample: Sample) -> bool:
         """It may have restarted and lost its command, so that is repeated before it is blamed."""
         order = self._order
-        out_of_patience = self._obedience.strays(sample.at_s)
+        out_of_patience = self._compliance.record_deviation(sample.at_s)
         if not out_of_patience:
             self._doubted |= order is not None and sample.at_s - order.sent_s >= self._reaction_s
             self._look_again()
@@ -182,17 +182,19 @@ class CommandedDevice(Device):
         order = self._order
         exact = order and abs(sample.power_kw - order.receipt.kw) <= self._tolerance_kw
         if telling and exact and not self._refusals:
-            self._obedience.follows()
+            self._compliance.record_compliance()
             self._around.alerts.clear(self.name, "disobedience")
             self._around.alerts.clear(self.name, "refusal")
         else:
-            self._obedience.shows_nothing()
+            self._compliance.record_inconclusive()
 
-    def _found(self, sampler: Sampler) -> None:
-        self._commander = None
-        if sampler.layout.controls:
-            self._commander = Commander(sampler, self._rated_kw, self._flash, self._invert_commands)
-        elif sampler.layout.sunspec_models and sampler.layout.kind != "meter":
+    def _found(self, reader: DeviceReader) -> None:
+        self._writer = None
+        if reader.layout.controls:
+            self._writer = SetpointWriter(
+                reader, self._rated_kw, self._flash, self._invert_commands
+            )
+        elif reader.layout.sunspec_models and reader.layout.kind != "meter":
             self._find_again(5 * FIND_AGAIN_S)
 
     def _warn_unless(self, lapses: bool) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from edgectl.plant.layout import Values
-from edgectl.plant.trust import LINES
+from edgectl.plant.plausibility import LINES
 from edgectl.settings.profile import Kind
 
 _NOTICEABLE_KW = 0.2

@@ -9,12 +9,18 @@ from msgspec import Struct
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.plant.access import Access
-from edgectl.plant.failures import DeviceError, LinkDown
-from edgectl.plant.layout import Layout, Role, Sampler, Values
-from edgectl.plant.link import Backoff, Links
+from edgectl.plant.connector import DeviceConnector
+from edgectl.plant.errors import DeviceError, LinkDown
+from edgectl.plant.layout import DeviceReader, RegisterLayout, Role, Values
+from edgectl.plant.link import Backoff, ModbusLinks
+from edgectl.plant.plausibility import (
+    COUNTERS,
+    EnergyCounter,
+    FrozenValueDetector,
+    line_amps,
+    range_violation,
+)
 from edgectl.plant.readings import DeviceHealth, MeterReading
-from edgectl.plant.trust import COUNTERS, Counter, FreezeWatch, absurdity, line_amps
 from edgectl.settings.plant import DeviceSettings
 from edgectl.tasks import Wake
 from edgectl.tracing import Traces
@@ -31,7 +37,7 @@ EARLY_S = 1e-3
 class Surroundings(Struct, frozen=True):
     """What the devices of one plant share."""
 
-    links: Links
+    links: ModbusLinks
     period_s: float
     clock: Clock
     alerts: Alerts
@@ -55,18 +61,20 @@ class Device:
     ) -> None:
         self.name, self._max_kw, self._around = name, max_kw, around
         self._now_s = around.clock.monotonic
-        self._access = Access(settings, role, around.links, around.traces.tap(name, "modbus"))
+        self._connector = DeviceConnector(
+            settings, role, around.links, around.traces.tap(name, "modbus")
+        )
         self.stale_s = 2 * (around.period_s + settings.timeout_seconds)
-        self.layout: Layout | None = None
+        self.layout: RegisterLayout | None = None
         self.tried = asyncio.Event()
-        self._sampler: Sampler | None = None
+        self._reader: DeviceReader | None = None
         self._sample: Sample | None = None
         self._problem: str | None = "it has not been read yet"
         self._failures = 0
         self._online = self._answering = False
         self._backoff = Backoff()
-        self._freeze = FreezeWatch()
-        self._counters = {name: Counter() for name in COUNTERS}
+        self._freeze = FrozenValueDetector()
+        self._counters = {name: EnergyCounter() for name in COUNTERS}
         self._poll_due_s = self._find_due_s = -math.inf
         self._look_s = math.inf
         self._wake = Wake()
@@ -89,7 +97,7 @@ class Device:
         online, layout = self.fresh() is not None, self.layout
         return DeviceHealth(
             name=self.name,
-            address=str(self._access.unit),
+            address=str(self._connector.unit),
             online=online,
             problem=None if online else self._problem or "its answers come too late",
             manufacturer=layout.manufacturer if layout else None,
@@ -115,9 +123,9 @@ class Device:
         if self._now_s() + EARLY_S >= self._look_s:
             self._look_s = math.inf
         try:
-            sampler = await self._current_sampler()
+            reader = await self._current_reader()
             asked_s = self._now_s()
-            values = await sampler.sample()
+            values = await reader.sample()
         except DeviceError as failure:
             self._failed(failure)
         else:
@@ -127,15 +135,15 @@ class Device:
         earliest_s = max(self._now_s() + 2 * EARLY_S, self._backoff.not_before_s - EARLY_S)
         self._poll_due_s = math.ceil(earliest_s / period_s) * period_s
 
-    async def _current_sampler(self) -> Sampler:
-        if self._sampler is None or self._now_s() >= self._find_due_s:
-            sampler = await self._access.find()
+    async def _current_reader(self) -> DeviceReader:
+        if self._reader is None or self._now_s() >= self._find_due_s:
+            reader = await self._connector.connect()
             self._find_due_s = math.inf
-            self._found(sampler)
-            self.layout, self._sampler = sampler.layout, sampler
+            self._found(reader)
+            self.layout, self._reader = reader.layout, reader
             found = self.layout.manufacturer, self.layout.model, self.layout.sunspec_models
             log.debug("%s: found %r %r, with SunSpec models %s", self.name, *found)
-        return self._sampler
+        return self._reader
 
     def _find_again(self, within_s: float) -> None:
         self._find_due_s = min(self._find_due_s, self._now_s() + within_s)
@@ -155,7 +163,7 @@ class Device:
         rated_kw = self.layout.rated_kw if self.layout else None
         max_kw = max(self._max_kw, OVER_RATING * (rated_kw or 0.0))
         power_kw = self._power_kw(values)
-        problem = absurdity(values, max_kw)
+        problem = range_violation(values, max_kw)
         if problem or power_kw is None:
             self._failures += 1
             log.debug("%s: a reading is not believed: %s", self.name, values)
@@ -178,10 +186,10 @@ class Device:
             self._online = online
             if online:
                 self._around.alerts.clear(self.name, "unavailable")
-                log.info("%s: reading %s", self.name, self._access.unit)
+                log.info("%s: reading %s", self.name, self._connector.unit)
             self._around.on_change()
 
-    def _found(self, sampler: Sampler) -> None:
+    def _found(self, reader: DeviceReader) -> None:
         """The layout is known, for the first time or again."""
 
     def _power_kw(self, values: Values) -> float | None:

@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
-from edgectl.plant.failures import DeviceError
-from edgectl.plant.points import HOLDING, INPUT, Content, Point, plan_blocks
-from edgectl.plant.unit import Unit
+from edgectl.plant.errors import DeviceError
+from edgectl.plant.points import HOLDING, INPUT, DataPoint, PointValue, plan_blocks
+from edgectl.plant.unit import ModbusUnit
 from edgectl.settings.profile import (
     ByDirection,
     DeviceProfile,
@@ -24,23 +24,23 @@ Values: TypeAlias = dict[str, float | None]
 _SIGNED = ("power_kw", "l1_kw", "l2_kw", "l3_kw")
 
 
-class Assignment(Struct, frozen=True):
-    point: Point
+class PointWrite(Struct, frozen=True):
+    point: DataPoint
     value: Variable | float | ByDirection
     percent: bool = False
 
 
-class Controls(Struct, frozen=True, kw_only=True):
+class ControlPoints(Struct, frozen=True, kw_only=True):
     """`full_kw` is what 100 % stands for, and `remaining` counts the revert timer down."""
 
     name: str
-    setup: tuple[Assignment, ...] = ()
-    command: tuple[Assignment, ...]
-    release: tuple[Assignment, ...]
-    full_kw: Point | None = None
-    remaining: Point | None = None
+    setup: tuple[PointWrite, ...] = ()
+    command: tuple[PointWrite, ...]
+    release: tuple[PointWrite, ...]
+    full_kw: DataPoint | None = None
+    remaining: DataPoint | None = None
     read_back: bool = True
-    singly: bool = False
+    single_writes: bool = False
     refresh_s: float | None = None
     watchdog_s: float | None = None
 
@@ -52,12 +52,12 @@ class Controls(Struct, frozen=True, kw_only=True):
     def lapses(self) -> bool:
         return self.has_timer or self.watchdog_s is not None
 
-    def point_for(self, variable: Variable) -> Point | None:
+    def point_for(self, variable: Variable) -> DataPoint | None:
         return next((each.point for each in self.command if each.value == variable), None)
 
 
-class Layout(Struct, frozen=True, kw_only=True):
-    """A quantity is the sum of its points. `landmarks` are registers whose content is known."""
+class RegisterLayout(Struct, frozen=True, kw_only=True):
+    """A quantity is the sum of its points. `model_headers` are registers whose content is known."""
 
     manufacturer: str | None
     model: str | None
@@ -68,42 +68,50 @@ class Layout(Struct, frozen=True, kw_only=True):
     power_model: int | None = None
     rated_kw: float | None = None
     capacity_kwh: float | None = None
-    quantities: Mapping[str, tuple[Point, ...]]
-    landmarks: Mapping[int, int] = {}
+    quantities: Mapping[str, tuple[DataPoint, ...]]
+    model_headers: Mapping[int, int] = {}
     max_gap: int = 0
-    controls: Controls | None = None
+    controls: ControlPoints | None = None
 
 
-class Moved(DeviceError):
+class LayoutChanged(DeviceError):
     """The registers are no longer where they were found, as after a firmware update."""
 
 
-class Query:
+class PointReader:
     """Points that are read again and again."""
 
-    def __init__(self, unit: Unit, layout: Layout, points: Iterable[Point]) -> None:
+    def __init__(
+        self, unit: ModbusUnit, layout: RegisterLayout, points: Iterable[DataPoint]
+    ) -> None:
         self._unit, wanted = unit, list(points)
         above = {
-            max((at for at in layout.landmarks if at <= point.address), default=None)
+            max((at for at in layout.model_headers if at <= point.address), default=None)
             for point in wanted
         }
-        self._landmarks = {Point(at): layout.landmarks[at] for at in above if at is not None}
-        self._blocks = plan_blocks([*self._landmarks, *wanted], unit.max_registers, layout.max_gap)
+        self._model_headers = {
+            DataPoint(at): layout.model_headers[at] for at in above if at is not None
+        }
+        self._blocks = plan_blocks(
+            [*self._model_headers, *wanted], unit.max_registers, layout.max_gap
+        )
 
-    async def run(self) -> dict[Point, Content]:
+    async def run(self) -> dict[DataPoint, PointValue]:
         contents = await self._unit.fetch(self._blocks)
-        for point, known in self._landmarks.items():
+        for point, known in self._model_headers.items():
             if contents[point].value != known:
-                raise Moved(f"model {known} is no longer at register {point.address}")
+                raise LayoutChanged(f"model {known} is no longer at register {point.address}")
         return contents
 
 
-class Sampler:
+class DeviceReader:
     """Reads all quantities of a device. With `invert`, its power changes sign."""
 
-    def __init__(self, unit: Unit, layout: Layout, invert: bool) -> None:
+    def __init__(self, unit: ModbusUnit, layout: RegisterLayout, invert: bool) -> None:
         self.unit, self.layout, self._invert = unit, layout, invert
-        self._query = Query(unit, layout, (p for ps in layout.quantities.values() for p in ps))
+        self._query = PointReader(
+            unit, layout, (p for ps in layout.quantities.values() for p in ps)
+        )
 
     async def sample(self) -> Values:
         contents = await self._query.run()
@@ -115,12 +123,12 @@ class Sampler:
         return values
 
 
-def layout_of(profile: DeviceProfile) -> Layout:
-    quantities: dict[str, tuple[Point, ...]] = {
+def layout_of(profile: DeviceProfile) -> RegisterLayout:
+    quantities: dict[str, tuple[DataPoint, ...]] = {
         name: tuple(_point(register, profile) for register in registers)
         for name, registers in profile.read.items()
     }
-    return Layout(
+    return RegisterLayout(
         manufacturer=profile.manufacturer,
         model=profile.model,
         kind=profile.kind,
@@ -130,9 +138,9 @@ def layout_of(profile: DeviceProfile) -> Layout:
     )
 
 
-def _point(register: ProfileRegister, profile: DeviceProfile) -> Point:
+def _point(register: ProfileRegister, profile: DeviceProfile) -> DataPoint:
     is_input = profile.registers == "input" and not isinstance(register, RegisterWrite)
-    return Point(
+    return DataPoint(
         register.address,
         register.type,
         register.scale,
@@ -142,17 +150,17 @@ def _point(register: ProfileRegister, profile: DeviceProfile) -> Point:
     )
 
 
-def _controls(control: ProfileControl, profile: DeviceProfile) -> Controls:
-    def assignments(writes: Iterable[RegisterWrite]) -> tuple[Assignment, ...]:
-        return tuple(Assignment(_point(w, profile), w.value, w.percent) for w in writes)
+def _controls(control: ProfileControl, profile: DeviceProfile) -> ControlPoints:
+    def assignments(writes: Iterable[RegisterWrite]) -> tuple[PointWrite, ...]:
+        return tuple(PointWrite(_point(w, profile), w.value, w.percent) for w in writes)
 
-    return Controls(
+    return ControlPoints(
         name="its profile",
         setup=assignments(control.setup),
         command=assignments(control.command),
         release=assignments(control.release),
         read_back=control.read_back,
-        singly=profile.write_function == 6,
+        single_writes=profile.write_function == 6,
         refresh_s=control.refresh_s,
         watchdog_s=control.watchdog_s,
     )

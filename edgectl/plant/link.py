@@ -4,8 +4,8 @@ import asyncio
 import logging
 import math
 
-from edgectl.plant.connection import Connection
-from edgectl.plant.failures import LinkDown, NoAnswer
+from edgectl.plant.errors import LinkDown, NoAnswer
+from edgectl.plant.transport import ModbusTransport
 from edgectl.settings.modbus import ModbusUrl, SerialPort
 
 log = logging.getLogger(__name__)
@@ -32,13 +32,13 @@ class Backoff:
         self._failures, self.not_before_s = 0, -math.inf
 
 
-class Link:
+class ModbusLink:
     """Connects when asked to send. One request is out at a time, as most devices need."""
 
     def __init__(self, url: ModbusUrl) -> None:
         self.url = url
         self.connect_pause_s = 0.0
-        self._connection: Connection | None = None
+        self._connection: ModbusTransport | None = None
         self._down = ""
         self._backoff = Backoff()
         self._line, self._retry_turn = asyncio.Lock(), asyncio.Lock()
@@ -88,7 +88,7 @@ class Link:
         return await self._reply(connection, unit, reply, timeout_s - hold_s)
 
     async def _reply(
-        self, via: Connection, unit: int, reply: asyncio.Future[bytes | None], timeout_s: float
+        self, via: ModbusTransport, unit: int, reply: asyncio.Future[bytes | None], timeout_s: float
     ) -> bytes:
         try:
             async with asyncio.timeout(timeout_s):
@@ -114,14 +114,14 @@ class Link:
         if self._timeouts >= (5 if any(self._answers.values()) else 2):
             self.close()
 
-    async def _connected(self) -> Connection:
+    async def _connected(self) -> ModbusTransport:
         if self._connection and self._connection.is_open:
             return self._connection
         self.close()
         if _now_s() < self._backoff.not_before_s:
             raise LinkDown(self._down)
         try:
-            self._connection = connection = await Connection.open(self.url, CONNECT_TIMEOUT_S)
+            self._connection = connection = await ModbusTransport.open(self.url, CONNECT_TIMEOUT_S)
         except LinkDown as failure:
             raise self._went_down(failure) from None
         log.debug("connected to %s", self.url)
@@ -137,14 +137,14 @@ class Link:
         return failure
 
 
-class Links:
+class ModbusLinks:
     """One link for each address, however many devices are there."""
 
     def __init__(self) -> None:
-        self._links: dict[str, Link] = {}
+        self._links: dict[str, ModbusLink] = {}
 
-    def to(self, url: ModbusUrl, connect_pause_s: float = 0.0) -> Link:
-        link = self._links.setdefault(url.wire, Link(url))
+    def to(self, url: ModbusUrl, connect_pause_s: float = 0.0) -> ModbusLink:
+        link = self._links.setdefault(url.wire, ModbusLink(url))
         link.connect_pause_s = max(link.connect_pause_s, connect_pause_s)
         return link
 

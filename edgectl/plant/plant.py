@@ -10,8 +10,8 @@ from edgectl.clock import Clock
 from edgectl.plant.battery import Battery
 from edgectl.plant.commanded import CommandedDevice
 from edgectl.plant.device import Device, Surroundings
-from edgectl.plant.failures import DeviceError
-from edgectl.plant.link import Links
+from edgectl.plant.errors import DeviceError
+from edgectl.plant.link import ModbusLinks
 from edgectl.plant.readings import DeviceHealth
 from edgectl.plant.wind import Wind
 from edgectl.settings.plant import BatterySettings, MeterSettings, WindSettings
@@ -44,7 +44,9 @@ class Plant:
         traces: Traces | None = None,
     ) -> None:
         traces = traces or Traces()
-        self._around = around = Surroundings(Links(), period_s, clock, alerts, on_change, traces)
+        self._around = around = Surroundings(
+            ModbusLinks(), period_s, clock, alerts, on_change, traces
+        )
         self.battery = Battery(battery, horizon_s, restarted, around) if battery else None
         self.wind = Wind(wind, restarted, around) if wind else None
         self._devices: list[Device] = [each for each in (self.battery, self.wind) if each]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
 
-from edgectl.plant.failures import DeviceError
+from edgectl.plant.errors import DeviceError
 from edgectl.settings.profile import Encoding, registers_of
 
 HOLDING, INPUT = 3, 4
@@ -22,7 +22,7 @@ _NO_VALUE = {
 }  # fmt: skip
 
 
-class Point(Struct, frozen=True, cache_hash=True):
+class DataPoint(Struct, frozen=True, cache_hash=True):
     """A value is the content times `scale`, times ten to the power held at `exponent_at`.
 
     `unit` is None for the device's own.
@@ -41,34 +41,34 @@ class Point(Struct, frozen=True, cache_hash=True):
         return self.address + registers_of(self.encoding)
 
 
-class Content(Struct, frozen=True):
+class PointValue(Struct, frozen=True):
     """What a point held. `step` is the worth of one count. Either may be missing."""
 
     value: float | None
     step: float | None
 
 
-class Block(Struct, frozen=True):
+class ReadBlock(Struct, frozen=True):
     """One read request, and the points that it is for."""
 
     unit: int | None
     function: int
     start: int
     end: int
-    points: tuple[Point, ...]
+    points: tuple[DataPoint, ...]
 
 
-def decode(point: Point, data: bytes, exponent: int = 0) -> Content:
+def decode(point: DataPoint, data: bytes, exponent: int = 0) -> PointValue:
     if abs(exponent) > 10:
-        return Content(None, None)
+        return PointValue(None, None)
     step = point.scale * 10.0**exponent
     (raw,) = struct.unpack(_FORMATS[point.encoding], _in_order(point, data))
     if raw in _NO_VALUE.get(point.encoding, ()) or not math.isfinite(raw * step):
-        return Content(None, step)
-    return Content(raw * step + 0.0, step)  # Adding zero turns -0.0 into 0.0.
+        return PointValue(None, step)
+    return PointValue(raw * step + 0.0, step)  # Adding zero turns -0.0 into 0.0.
 
 
-def encode(point: Point, value: float, step: float) -> bytes:
+def encode(point: DataPoint, value: float, step: float) -> bytes:
     """Rounds the value up: more discharge, less charge and more wind all mean less import."""
     counts = value / step
     if not point.encoding.startswith("float"):
@@ -81,17 +81,17 @@ def encode(point: Point, value: float, step: float) -> bytes:
     raise DeviceError(f"{value:g} does not fit into register {point.address}")
 
 
-def exponent_of(point: Point) -> Point | None:
+def exponent_of(point: DataPoint) -> DataPoint | None:
     if point.exponent_at is None:
         return None
-    return Point(point.exponent_at, "int16", function=point.function, unit=point.unit)
+    return DataPoint(point.exponent_at, "int16", function=point.function, unit=point.unit)
 
 
-def plan_blocks(points: Iterable[Point], max_registers: int, max_gap: int) -> list[Block]:
+def plan_blocks(points: Iterable[DataPoint], max_registers: int, max_gap: int) -> list[ReadBlock]:
     """Few requests, of which none splits a value or, if they fit, parts it from its exponent."""
     spans = [span for point in dict.fromkeys(points) for span in _spans(point, max_registers)]
     spans.sort(key=lambda span: (span.unit or 0, span.function, span.start))
-    blocks: list[Block] = []
+    blocks: list[ReadBlock] = []
     for span in spans:
         if blocks and (joined := _joined(blocks[-1], span, max_registers, max_gap)):
             blocks[-1] = joined
@@ -100,26 +100,28 @@ def plan_blocks(points: Iterable[Point], max_registers: int, max_gap: int) -> li
     return blocks
 
 
-def _spans(point: Point, max_registers: int) -> Sequence[Block]:
-    alone = Block(point.unit, point.function, point.address, point.end, (point,))
+def _spans(point: DataPoint, max_registers: int) -> Sequence[ReadBlock]:
+    alone = ReadBlock(point.unit, point.function, point.address, point.end, (point,))
     if (exponent := exponent_of(point)) is None:
         return [alone]
     start, end = min(point.address, exponent.address), max(point.end, exponent.end)
     if end - start > max_registers:
         return [alone, *_spans(exponent, max_registers)]
-    return [Block(point.unit, point.function, start, end, (point,))]
+    return [ReadBlock(point.unit, point.function, start, end, (point,))]
 
 
-def _joined(first: Block, second: Block, max_registers: int, max_gap: int) -> Block | None:
+def _joined(
+    first: ReadBlock, second: ReadBlock, max_registers: int, max_gap: int
+) -> ReadBlock | None:
     end = max(first.end, second.end)
     if (first.unit, first.function) != (second.unit, second.function):
         return None
     if second.start - first.end > max_gap or end - first.start > max_registers:
         return None
-    return Block(first.unit, first.function, first.start, end, first.points + second.points)
+    return ReadBlock(first.unit, first.function, first.start, end, first.points + second.points)
 
 
-def _in_order(point: Point, data: bytes) -> bytes:
+def _in_order(point: DataPoint, data: bytes) -> bytes:
     if not point.low_word_first:
         return data
     return b"".join(data[index : index + 2] for index in range(len(data) - 2, -1, -2))

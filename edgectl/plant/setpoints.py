@@ -12,7 +12,7 @@ class _Span(Struct, frozen=True):
     until_s: float
 
 
-class Setpoints:
+class ActiveSetpoints:
     """Every setpoint that may be in force: from when it is sent until it has lapsed, or until
     another is confirmed and the device has had time to react."""
 
@@ -39,7 +39,7 @@ class Setpoints:
         if self._standing.until_s > now_s:
             self.confirmed(0.0, now_s, 0.0)
 
-    def charge_may_stand(self, now_s: float) -> bool:
+    def may_be_charging(self, now_s: float) -> bool:
         return self._standing.low_kw < 0 and self._standing.until_s > now_s
 
     def span_kw(self, now_s: float) -> tuple[float, float] | None:
@@ -50,7 +50,7 @@ class Setpoints:
         return min(span.low_kw for span in spans), max(span.high_kw for span in spans)
 
 
-class Obedience:
+class ComplianceMonitor:
     """A device that strays from its commands for long is not relied on for a while.
 
     It gets another chance after a rest that doubles each time, since only a command can show
@@ -69,7 +69,7 @@ class Obedience:
     def is_trusted(self, now_s: float) -> bool:
         return now_s >= self._rests_until_s
 
-    def strays(self, now_s: float) -> bool:
+    def record_deviation(self, now_s: float) -> bool:
         """Notes it, and tells whether patience has run out."""
         if self._straying_since_s is None:
             self._straying_since_s = now_s
@@ -80,10 +80,10 @@ class Obedience:
             self._rests_until_s = now_s + self._rest_s
             self._rest_s = min(2 * self._rest_s, self.LONGEST_REST_S)
 
-    def shows_nothing(self) -> None:
+    def record_inconclusive(self) -> None:
         """It is where it should be, but would be there without a command too."""
         self._straying_since_s = None
 
-    def follows(self) -> None:
+    def record_compliance(self) -> None:
         self._straying_since_s, self._rest_s = None, self.FIRST_REST_S
         self._rests_until_s = -math.inf

@@ -3,17 +3,22 @@
 import struct
 from collections.abc import Iterable, Sequence
 
-from edgectl.plant.failures import DeviceError, NoAnswer, Refused
-from edgectl.plant.link import Link
-from edgectl.plant.points import HOLDING, Block, Content, Point, decode
+from edgectl.plant.errors import DeviceError, ExceptionResponse, NoAnswer
+from edgectl.plant.link import ModbusLink
+from edgectl.plant.points import HOLDING, DataPoint, PointValue, ReadBlock, decode
 from edgectl.tracing import Tap
 
 _WRITE_ONE, _WRITE_MANY = 6, 16
 
 
-class Unit:
+class ModbusUnit:
     def __init__(
-        self, link: Link, id: int, timeout_s: float, max_registers: int, tap: Tap | None = None
+        self,
+        link: ModbusLink,
+        id: int,
+        timeout_s: float,
+        max_registers: int,
+        tap: Tap | None = None,
     ) -> None:
         self.id, self.max_registers = id, max_registers
         self._link, self._timeout_s, self._tap = link, timeout_s, tap or Tap("modbus")
@@ -32,7 +37,7 @@ class Unit:
             data += reply[2:]
         return data
 
-    async def fetch(self, blocks: Sequence[Block]) -> dict[Point, Content]:
+    async def fetch(self, blocks: Sequence[ReadBlock]) -> dict[DataPoint, PointValue]:
         replies = [
             (
                 block,
@@ -50,10 +55,12 @@ class Unit:
                 contents[point] = decode(point, own, exponent)
         return contents
 
-    async def write(self, writes: Iterable[tuple[Point, bytes]], singly: bool = False) -> None:
+    async def write(
+        self, writes: Iterable[tuple[DataPoint, bytes]], single_writes: bool = False
+    ) -> None:
         """In the order given. Neighbours go in one request, so that they take effect together."""
         for unit, start, data in _runs(writes):
-            if singly:
+            if single_writes:
                 for index in range(len(data) // 2):
                     request = struct.pack(">BH2s", _WRITE_ONE, start + index, data[2 * index :])
                     await self._ask(unit, request, request[:3], 5)
@@ -84,7 +91,7 @@ class Unit:
         verb = "writing" if request[0] in (_WRITE_ONE, _WRITE_MANY) else "reading"
         what = f"{verb} register {int.from_bytes(request[1:3])} of unit {unit}"
         if len(reply) >= 2 and reply[0] == request[0] | 0x80:
-            raise Refused(what, reply[1])
+            raise ExceptionResponse(what, reply[1])
         if self._tap.on:
             self._tap.record_registers("in", "a reply that does not fit", reply)
         self._link.distrust()
@@ -102,12 +109,12 @@ def _written(request: bytes) -> bytes:
     return request[3:] if request[0] == _WRITE_ONE else request[6:]
 
 
-def _exponent(address: int, replies: Iterable[tuple[Block, bytes]]) -> int:
+def _exponent(address: int, replies: Iterable[tuple[ReadBlock, bytes]]) -> int:
     block, data = next(reply for reply in replies if reply[0].start <= address < reply[0].end)
     return int(struct.unpack_from(">h", data, 2 * (address - block.start))[0])
 
 
-def _runs(writes: Iterable[tuple[Point, bytes]]) -> list[tuple[int | None, int, bytes]]:
+def _runs(writes: Iterable[tuple[DataPoint, bytes]]) -> list[tuple[int | None, int, bytes]]:
     runs: list[tuple[int | None, int, bytes]] = []
     end = None
     for point, data in writes:

@@ -2,7 +2,7 @@
 
 from edgectl.plant.commanded import CommandedDevice
 from edgectl.plant.device import Sample, Surroundings
-from edgectl.plant.layout import Sampler, Values
+from edgectl.plant.layout import DeviceReader, Values
 from edgectl.settings.plant import WindSettings
 
 
@@ -14,7 +14,7 @@ class Wind(CommandedDevice):
 
     @property
     def can_curtail(self) -> bool:
-        return bool(self._commander and self.fresh() and self._obedience.is_trusted(self._now_s()))
+        return bool(self._writer and self.fresh() and self._compliance.is_trusted(self._now_s()))
 
     def curtail(self, kw: float | None) -> None:
         """The most that it may give, or None for all it can. Renewed only while it is called."""
@@ -26,11 +26,11 @@ class Wind(CommandedDevice):
             self._setpoints.sending(self._rated_kw, self._now_s(), self.stale_s)
         await self._write(kw, self._lease_s, self._lease_s / 3)
 
-    def _found(self, sampler: Sampler) -> None:
+    def _found(self, reader: DeviceReader) -> None:
         if not self._may_curtail:
             return
-        super()._found(sampler)
-        if controls := sampler.layout.controls:
+        super()._found(reader)
+        if controls := reader.layout.controls:
             self._warn_unless(controls.lapses)
             # The process before this one may have left a limit behind.
             self._engaged |= self._restarted and self.layout is None and not controls.lapses

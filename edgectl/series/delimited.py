@@ -8,7 +8,7 @@ from pathlib import Path
 
 from edgectl.dates import looks_like_time
 from edgectl.errors import InputError
-from edgectl.series.sheet import MAX_COLUMNS, Column, Sheet, check_size
+from edgectl.series.sheet import MAX_COLUMNS, Sheet, SheetColumn, check_size
 from edgectl.text import quoted
 
 HEADER_WITHIN_ROWS = 100
@@ -46,7 +46,7 @@ def read_delimited(text: str, source: Path | str) -> Sheet:
     columns = zip_longest(names, *(cells for _, cells in body), fillvalue="")
     sheet = Sheet(
         source=source,
-        columns=[Column(column[0], column[1:]) for column in columns],
+        columns=[SheetColumn(column[0], column[1:]) for column in columns],
         numbers=[line for line, _ in body],
         title=" ".join(cell for _, cells in rows[:at] for cell in cells),
         delimiter=delimiter,

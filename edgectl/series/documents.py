@@ -9,7 +9,7 @@ from typing import Any
 from edgectl.errors import InputError
 from edgectl.series.delimited import read_delimited
 from edgectl.series.entsoe import read_market_document
-from edgectl.series.sheet import Column, Sheet, check_size
+from edgectl.series.sheet import Sheet, SheetColumn, check_size
 from edgectl.text import quoted, read_text
 
 MAX_DEPTH = 4
@@ -61,7 +61,7 @@ def _from_json(document: Any, source: Path | str) -> Sheet:
     check_size(source, len(records), len(names))
     return Sheet(
         source=source,
-        columns=[Column(name, [record.get(name, "") for record in records]) for name in names],
+        columns=[SheetColumn(name, [record.get(name, "") for record in records]) for name in names],
         numbers=range(1, len(records) + 1),
         counted_in="record",
         list_name=chosen[0][0],

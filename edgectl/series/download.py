@@ -13,7 +13,7 @@ from yarl import URL
 
 from edgectl.errors import InputError
 from edgectl.series.documents import parse_sheet
-from edgectl.series.feeds import Request, feed_name, requests_for
+from edgectl.series.feeds import FeedRequest, feed_name, requests_for
 from edgectl.series.prices import prices_in
 from edgectl.series.steps import Series
 from edgectl.settings.prices import PriceSettings
@@ -66,7 +66,7 @@ def _prices_on(page: str, settings: PriceSettings, zone: tzinfo) -> Series:
     return prices_in(sheet, settings, settings.area, zone)
 
 
-async def _pages(request: Request, now_s: float) -> list[str]:
+async def _pages(request: FeedRequest, now_s: float) -> list[str]:
     first = URL(request.url)
     headers = {"User-Agent": "edgectl"}
     headers |= {"Authorization": f"Bearer {request.token}"} if request.token else {}
@@ -98,7 +98,7 @@ async def _body(response: aiohttp.ClientResponse) -> str:
     return decode(bytes(body), "")
 
 
-def _without_secrets(page: str, request: Request) -> str:
+def _without_secrets(page: str, request: FeedRequest) -> str:
     for secret in (request.token, URL(request.url).query.get("securityToken")):
         if secret and len(secret) >= _SHORTEST_SECRET:
             page = page.replace(secret, "…")

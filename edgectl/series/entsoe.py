@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 from msgspec import Struct
 
 from edgectl.errors import InputError
-from edgectl.series.sheet import MAX_ROWS, Column, Sheet, check_size
+from edgectl.series.sheet import MAX_ROWS, Sheet, SheetColumn, check_size
 from edgectl.text import quoted
 
 # The day-ahead market went from hours to quarters then. Before it, quarters that stand beside
@@ -46,7 +46,7 @@ def read_market_document(text: str, source: Path | str) -> Sheet:
     except (ValueError, OverflowError) as error:
         cause = f"a period is not as ENTSO-E writes it ({quoted(error, 100)})"
         raise InputError(source, "", cause, "Download it again") from None
-    columns = [Column(name, [row[at] for row in rows]) for at, name in enumerate(_COLUMNS)]
+    columns = [SheetColumn(name, [row[at] for row in rows]) for at, name in enumerate(_COLUMNS)]
     return Sheet(
         source=source, columns=columns, numbers=range(1, len(rows) + 1), counted_in="point"
     )

@@ -16,7 +16,7 @@ DAYS_AHEAD = 3
 _SHORTEST_WAIT_S = {"awattar": 900.0}
 
 
-class Request(Struct, frozen=True):
+class FeedRequest(Struct, frozen=True):
     """Neither `url` nor `token` may be shown: both can hold a secret."""
 
     url: str
@@ -32,7 +32,7 @@ def refresh_s(settings: PriceSettings) -> float:
     return max(settings.refresh_seconds, _SHORTEST_WAIT_S.get(settings.feed or "", 0.0))
 
 
-def requests_for(settings: PriceSettings, now_s: float, zone: tzinfo) -> list[Request]:
+def requests_for(settings: PriceSettings, now_s: float, zone: tzinfo) -> list[FeedRequest]:
     """From the start of yesterday in UTC, which is before today began anywhere in Europe."""
     if not settings.feed:
         return _any_url(settings, datetime.fromtimestamp(now_s, zone))
@@ -40,15 +40,15 @@ def requests_for(settings: PriceSettings, now_s: float, zone: tzinfo) -> list[Re
     start, end = today - timedelta(days=1), today + timedelta(days=DAYS_AHEAD)
     server, path, query = _FEEDS[settings.feed](settings, start, end)
     server = (settings.url or server).rstrip("/").removesuffix(path.rstrip("/"))
-    return [Request(f"{server}{path}?{urlencode(query)}")]
+    return [FeedRequest(f"{server}{path}?{urlencode(query)}")]
 
 
-def _any_url(settings: PriceSettings, now: datetime) -> list[Request]:
+def _any_url(settings: PriceSettings, now: datetime) -> list[FeedRequest]:
     url, token = settings.url or "", settings.token.reveal() if settings.token else None
     if "{date}" not in url:
-        return [Request(url, token)]
+        return [FeedRequest(url, token)]
     today, tomorrow = (url.replace("{date}", str(now.date() + timedelta(n))) for n in (0, 1))
-    return [Request(today, token), Request(tomorrow, token, may_be_missing=True)]
+    return [FeedRequest(today, token), FeedRequest(tomorrow, token, may_be_missing=True)]
 
 
 _Call = tuple[str, str, dict[str, object]]

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from edgectl.control.outlook import Floats
-from edgectl.series.sheet import Column, Sheet
+from edgectl.series.sheet import Sheet, SheetColumn
 from edgectl.settings.files import Hints
 
 LARGEST = 1e9
@@ -25,7 +25,7 @@ _WITH_MARK = {
 }
 
 
-def read_numbers(sheet: Sheet, column: Column, hints: Hints, below: float = LARGEST) -> Floats:
+def read_numbers(sheet: Sheet, column: SheetColumn, hints: Hints, below: float = LARGEST) -> Floats:
     """NaN where a cell says that it has no value. No true value is as large as `below`."""
     is_standard = sheet.delimiter in ("", ",") and hints.decimal != "comma"
     if is_standard and all(map(_PLAIN.fullmatch, column.cells)):
@@ -46,17 +46,17 @@ def read_numbers(sheet: Sheet, column: Column, hints: Hints, below: float = LARG
     return values
 
 
-def has_values(column: Column) -> bool:
+def has_values(column: SheetColumn) -> bool:
     return any(cell.casefold() not in NO_VALUE for cell in column.cells)
 
 
-def is_numeric(column: Column) -> bool:
+def is_numeric(column: SheetColumn) -> bool:
     """Going by its first value."""
     first = next((cell for cell in column.cells if cell.casefold() not in NO_VALUE), "")
     return _match(first) is not None
 
 
-def unit_in_cells(sheet: Sheet, column: Column) -> str:
+def unit_in_cells(sheet: Sheet, column: SheetColumn) -> str:
     """What is written beside each number, as in "12.5 kWh"."""
     if all(map(_PLAIN.fullmatch, column.cells)):
         return ""
@@ -74,7 +74,7 @@ def _match(text: str) -> re.Match[str] | None:
     return _CELL.fullmatch(text.translate(_SAME).lstrip("'")) if len(text) < 50 else None
 
 
-def _split(sheet: Sheet, column: Column) -> dict[int, re.Match[str]]:
+def _split(sheet: Sheet, column: SheetColumn) -> dict[int, re.Match[str]]:
     cells = {}
     for row, text in enumerate(column.cells):
         if cell := _match(text):
@@ -85,7 +85,7 @@ def _split(sheet: Sheet, column: Column) -> dict[int, re.Match[str]]:
 
 
 def _decimal_mark(
-    sheet: Sheet, column: Column, cells: dict[int, re.Match[str]], hints: Hints, below: float
+    sheet: Sheet, column: SheetColumn, cells: dict[int, re.Match[str]], hints: Hints, below: float
 ) -> str:
     if hints.decimal:
         return "," if hints.decimal == "comma" else "."

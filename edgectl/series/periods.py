@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from edgectl.control.outlook import Floats
 from edgectl.dates import looks_like_time
-from edgectl.series.sheet import Column, Sheet, has
+from edgectl.series.sheet import Sheet, SheetColumn, has
 from edgectl.series.times import read_instants, read_moments, readings_s, skipped_by_clocks
 from edgectl.settings.files import Hints
 from edgectl.text import listed
@@ -27,9 +27,9 @@ _HOUR_LONG = timedelta(hours=1)
 class TimeColumns(Struct, frozen=True):
     """`start` and `end` hold whole dates and times, put together from the columns in `used`."""
 
-    start: Column
-    end: Column | None
-    used: Sequence[Column]
+    start: SheetColumn
+    end: SheetColumn | None
+    used: Sequence[SheetColumn]
     is_hour_ending: bool = False
 
 
@@ -62,7 +62,7 @@ def read_periods(
     stated = [row for row, cell in enumerate(times.end.cells) if cell] if times.end else []
     # An open end, as the last rate of a tariff has, is read as the start and then set aside.
     pairs = zip(times.start.cells, times.end.cells if times.end else [], strict=False)
-    end = [Column(times.end.name, [b or a for a, b in pairs])] if times.end else []
+    end = [SheetColumn(times.end.name, [b or a for a, b in pairs])] if times.end else []
     starts, *ends = read_moments(sheet, [times.start, *end], hints)
     if times.is_hour_ending:
         starts = [moment - _HOUR_LONG for moment in starts]
@@ -77,18 +77,18 @@ def read_periods(
     return starts_s, ends_s
 
 
-def is_clock(column: Column) -> bool:
+def is_clock(column: SheetColumn) -> bool:
     return _CLOCK.fullmatch(column.cells[0]) is not None
 
 
-def is_date_only(column: Column) -> bool:
+def is_date_only(column: SheetColumn) -> bool:
     return not any(re.search(r"[1-9]", _clock_of(cell)) for cell in column.cells)
 
 
-def on_date(dates: Column, clocks: Column) -> Column:
+def on_date(dates: SheetColumn, clocks: SheetColumn) -> SheetColumn:
     days = (cell.removesuffix(_clock_of(cell)) for cell in dates.cells)
     cells = [f"{day} {clock or '?'}" for day, clock in zip(days, clocks.cells, strict=True)]
-    return Column(f"{dates.name} {clocks.name}", cells)
+    return SheetColumn(f"{dates.name} {clocks.name}", cells)
 
 
 def _clock_of(cell: str) -> str:
@@ -96,20 +96,20 @@ def _clock_of(cell: str) -> str:
     return clock[0] if clock else ""
 
 
-def _is_dated(column: Column) -> bool:
+def _is_dated(column: SheetColumn) -> bool:
     first = column.cells[0]
     if re.fullmatch(r"\d{5}(?:[.,]\d+)?|\d{8,14}(?:\.\d+)?", first):
         return has(column.words, f"{_TIME}|{START}|{END}|column 1")
     return looks_like_time(first[:100])
 
 
-def _starts_and_ends(columns: list[Column]) -> tuple[list[Column], list[Column]]:
+def _starts_and_ends(columns: list[SheetColumn]) -> tuple[list[SheetColumn], list[SheetColumn]]:
     ends = [each for each in columns if has(each.words, END) and not has(each.words, START)]
     return [each for each in columns if each not in ends], ends
 
 
 def _from_parts(
-    sheet: Sheet, dates: Column, parts: list[Column], used: list[Column]
+    sheet: Sheet, dates: SheetColumn, parts: list[SheetColumn], used: list[SheetColumn]
 ) -> TimeColumns:
     """A date in one column, and in others the time of day or the number of the hour."""
     starts, ends = _starts_and_ends(parts)
@@ -126,13 +126,13 @@ def _from_parts(
             raise sheet.error(0, first, "is ambiguous: hours may count from 0 or from 1", remedy)
     # Without a date, 01:00-02:00 is a span and not a time with its offset.
     spans = [re.sub(r"^(\d\d?:\d\d)-(?=\d)", r"\1 - ", cell) for cell in first.cells]
-    start, end = _split_spans(on_date(dates, Column(first.name, spans)))
+    start, end = _split_spans(on_date(dates, SheetColumn(first.name, spans)))
     if starts and ends and is_clock(ends[0]):
         end = on_date(dates, ends[0])
     return TimeColumns(start, end, used + parts, is_ending)
 
 
-def _split_spans(column: Column) -> tuple[Column, Column | None]:
+def _split_spans(column: SheetColumn) -> tuple[SheetColumn, SheetColumn | None]:
     """Cells such as "01.03.2024 00:00 - 01.03.2024 01:00" or "2024-03-01 00:00-01:00"."""
     if _SPAN.search(column.cells[0]):
         halves = [[*_SPAN.split(cell, maxsplit=1), ""][:2] for cell in column.cells]
@@ -141,9 +141,9 @@ def _split_spans(column: Column) -> tuple[Column, Column | None]:
         halves = [list(cell.rpartition("-")[::2]) for cell in column.cells]
     else:
         return column, None
-    starts = Column(column.name, [start.strip() for start, _ in halves])
-    ends = Column(column.name, [end.strip() for _, end in halves])
-    return starts, Column(column.name, on_date(starts, ends).cells) if is_clock(ends) else ends
+    starts = SheetColumn(column.name, [start.strip() for start, _ in halves])
+    ends = SheetColumn(column.name, [end.strip() for _, end in halves])
+    return starts, SheetColumn(column.name, on_date(starts, ends).cells) if is_clock(ends) else ends
 
 
 def _in_order(readings: Sequence[tuple[float, ...]]) -> Floats:

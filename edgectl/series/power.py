@@ -12,7 +12,7 @@ from edgectl.series.assembly import assemble
 from edgectl.series.documents import read_sheet
 from edgectl.series.numbers import is_numeric
 from edgectl.series.periods import time_columns
-from edgectl.series.sheet import Column, Sheet
+from edgectl.series.sheet import Sheet, SheetColumn
 from edgectl.series.steps import Series
 from edgectl.series.units import (
     ENERGY,
@@ -58,7 +58,7 @@ def _is_energy(unit: str) -> bool:
     return bool(ENERGY.factor(unit)) and not PRICE.factor(unit)
 
 
-def _energies_kwh(sheet: Sheet, column: Column, hints: Hints) -> Floats:
+def _energies_kwh(sheet: Sheet, column: SheetColumn, hints: Hints) -> Floats:
     energies_kwh = read_quantity(sheet, column, ENERGY, hints)
     changes = np.diff(energies_kwh[~np.isnan(energies_kwh)])
     if changes.any() and (changes.min() >= 0 or changes.max() <= 0):
@@ -67,14 +67,16 @@ def _energies_kwh(sheet: Sheet, column: Column, hints: Hints) -> Floats:
     return energies_kwh
 
 
-def _column(sheet: Sheet, among: list[Column], quantity: Quantity, hints: Hints) -> Column:
+def _column(
+    sheet: Sheet, among: list[SheetColumn], quantity: Quantity, hints: Hints
+) -> SheetColumn:
     if hints.column:
         return sheet.named(hints.column)
     found = columns_of(quantity, among) or [each for each in among if is_numeric(each)]
     return the_column(sheet, quantity, found)
 
 
-def _speeds_m_s(sheet: Sheet, column: Column, hints: Hints) -> Floats:
+def _speeds_m_s(sheet: Sheet, column: SheetColumn, hints: Hints) -> Floats:
     speeds_m_s = read_quantity(sheet, column, SPEED, hints, FASTEST_WIND_M_S)
     for row in np.flatnonzero((speeds_m_s < 0) | (speeds_m_s > FASTEST_WIND_M_S)).tolist():
         remedy = "Check the unit, and leave the cell empty if it stands for a missing value"

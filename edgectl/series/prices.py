@@ -13,7 +13,7 @@ from edgectl.series.documents import read_sheet
 from edgectl.series.numbers import has_values, is_numeric
 from edgectl.series.periods import time_columns
 from edgectl.series.publishers import Publisher, recognise
-from edgectl.series.sheet import Column, Sheet, has
+from edgectl.series.sheet import Sheet, SheetColumn, has
 from edgectl.series.steps import Series
 from edgectl.series.units import PRICE, columns_of, read_quantity, the_column
 from edgectl.settings.areas import area_name
@@ -59,7 +59,7 @@ def prices_in(sheet: Sheet, hints: Hints, area: str | None, zone: tzinfo | None)
     return assemble(sheet, times, prices, hints, zone)
 
 
-def _fill_hours(prices: Floats, starts: Column) -> None:
+def _fill_hours(prices: Floats, starts: SheetColumn) -> None:
     for row in range(len(prices) - 3):
         is_hour = ":15" in starts.cells[row + 1] and ":45" in starts.cells[row + 3]
         if is_hour and np.isnan(prices[row + 1 : row + 4]).all():
@@ -93,7 +93,7 @@ def _of_one_product(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _published_column(sheet: Sheet, publisher: Publisher, area: str | None) -> Column:
+def _published_column(sheet: Sheet, publisher: Publisher, area: str | None) -> SheetColumn:
     columns = {area_name(name): each for name, each in publisher.price_columns(sheet).items()}
     if "" in columns:
         return columns[""]
@@ -104,7 +104,7 @@ def _published_column(sheet: Sheet, publisher: Publisher, area: str | None) -> C
     return columns[_choose(sheet, columns, area)]
 
 
-def _plain_column(sheet: Sheet, among: list[Column], area: str | None) -> Column:
+def _plain_column(sheet: Sheet, among: list[SheetColumn], area: str | None) -> SheetColumn:
     numeric = [each for each in among if is_numeric(each)]
     found = columns_of(PRICE, numeric) or columns_of(PRICE, among) or numeric
     if area and len(found) > 1:

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from edgectl.dates import open_order
-from edgectl.series.sheet import Column, Sheet
+from edgectl.series.sheet import Sheet, SheetColumn
 from edgectl.settings.files import Hints
 from edgectl.settings.values import Zone
 
@@ -27,12 +27,12 @@ class Publisher(Struct, frozen=True, kw_only=True):
     usual_area: str | None = None
     pads_hours: bool = False
 
-    def price_columns(self, sheet: Sheet) -> dict[str, Column]:
+    def price_columns(self, sheet: Sheet) -> dict[str, SheetColumn]:
         """By area, or under "" if the columns name none."""
         matches = ((re.fullmatch(self.prices, _key(each)), each) for each in sheet.columns)
         return {"".join(match.groups("")): column for match, column in matches if match}
 
-    def completed(self, hints: Hints, starts: Column) -> Hints:
+    def completed(self, hints: Hints, starts: SheetColumn) -> Hints:
         """A spreadsheet may have turned the publisher's dates round."""
         if self.zone:
             hints = replace(hints, timezone=Zone(self.zone))
@@ -100,5 +100,5 @@ def recognise(sheet: Sheet) -> Publisher | None:
     return None
 
 
-def _key(column: Column) -> str:
+def _key(column: SheetColumn) -> str:
     return column.words.replace(" ", "")

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from edgectl.dates import looks_like_time
 from edgectl.series.documents import read_sheet
 from edgectl.series.periods import END, START, is_clock, on_date
-from edgectl.series.sheet import Column, Sheet, has
+from edgectl.series.sheet import Sheet, SheetColumn, has
 from edgectl.series.times import read_instants, read_moments, skipped_by_clocks
 from edgectl.series.units import ENERGY, POWER, columns_of, read_quantity, the_column
 from edgectl.settings.files import DataFile, Hints
@@ -26,7 +26,7 @@ _ID = r"^(?:id|(?:session|transaction) ?(?:id)?)$"
 _STATION = r"^(?:station|site) ?(?:id|name)?$"
 
 
-class Session(Struct, frozen=True, kw_only=True):
+class SessionRow(Struct, frozen=True, kw_only=True):
     """`station` is empty if the file names none. `line` is where the row stands in the file."""
 
     id: str
@@ -38,7 +38,7 @@ class Session(Struct, frozen=True, kw_only=True):
     line: int
 
 
-def read_sessions(data: Path | DataFile, zone: tzinfo | None = None) -> list[Session]:
+def read_sessions(data: Path | DataFile, zone: tzinfo | None = None) -> list[SessionRow]:
     """In order of arrival. Without a column of ids, they are numbered as they stand in the file."""
     data = DataFile(file=data) if isinstance(data, Path) else data
     sheet = read_sheet(data.file)
@@ -55,7 +55,7 @@ def read_sessions(data: Path | DataFile, zone: tzinfo | None = None) -> list[Ses
         strict=True,
     )
     sessions = [
-        Session(
+        SessionRow(
             id=name,
             arrival_s=arrival_s,
             departure_s=departure_s,
@@ -113,7 +113,7 @@ def _stays_s(sheet: Sheet, hints: Hints, usual: tzinfo | None) -> list[tuple[flo
 
 
 def _readings(
-    sheet: Sheet, column: Column, moments: list[datetime], hints: Hints, usual: tzinfo | None
+    sheet: Sheet, column: SheetColumn, moments: list[datetime], hints: Hints, usual: tzinfo | None
 ) -> list[tuple[float, ...]]:
     readings, zone = read_instants(sheet, column, moments, hints, usual)
     if () in readings:
@@ -121,7 +121,7 @@ def _readings(
     return readings
 
 
-def _when(sheet: Sheet, noun: str, patterns: Sequence[str]) -> Column:
+def _when(sheet: Sheet, noun: str, patterns: Sequence[str]) -> SheetColumn:
     """The column with that moment, or its date and its time of day put together."""
     for pattern in patterns:
         named = [each for each in sheet.find(pattern) if not has(each.words, "soc|meter|kwh|id")]

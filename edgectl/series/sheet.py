@@ -18,7 +18,7 @@ MAX_COLUMNS = 200
 MAX_CELLS = 15_000_000
 
 
-class Column(Struct, frozen=True):
+class SheetColumn(Struct, frozen=True):
     name: str
     cells: Sequence[str]
 
@@ -35,18 +35,18 @@ class Sheet(Struct, frozen=True, kw_only=True):
     """
 
     source: Path | str
-    columns: Sequence[Column]
+    columns: Sequence[SheetColumn]
     numbers: Sequence[int]
     counted_in: str = "line"
     title: str = ""
     delimiter: str = ""
     list_name: str = ""
 
-    def find(self, pattern: str) -> list[Column]:
+    def find(self, pattern: str) -> list[SheetColumn]:
         """The columns that have `pattern` among the whole words of their name."""
         return [column for column in self.columns if has(column.words, pattern)]
 
-    def named(self, name: str) -> Column:
+    def named(self, name: str) -> SheetColumn:
         """The column that the user means by `name`: its whole name, or a part that only it has."""
         whole = [column for column in self.columns if column.words == words(name)]
         found = whole or self.find(re.escape(words(name)))
@@ -64,13 +64,15 @@ class Sheet(Struct, frozen=True, kw_only=True):
         return self
 
     def only(self, rows: Sequence[int]) -> "Sheet":
-        columns = [Column(each.name, [each.cells[row] for row in rows]) for each in self.columns]
+        columns = [
+            SheetColumn(each.name, [each.cells[row] for row in rows]) for each in self.columns
+        ]
         return replace(self, columns=columns, numbers=[self.numbers[row] for row in rows])
 
     def place(self, row: int) -> str:
         return f"{self.counted_in} {self.numbers[row]}"
 
-    def error(self, row: int, column: Column, cause: str, remedy: str) -> InputError:
+    def error(self, row: int, column: SheetColumn, cause: str, remedy: str) -> InputError:
         """`cause` goes on from the cell's text, as in "is not a number"."""
         place = f"{self.place(row)}, column {quoted(column.name)}"
         return InputError(self.source, place, f"{quoted(column.cells[row])} {cause}", remedy)

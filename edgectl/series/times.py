@@ -7,7 +7,7 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from edgectl.dates import open_order, parse_time
-from edgectl.series.sheet import Column, Sheet, has
+from edgectl.series.sheet import Sheet, SheetColumn, has
 from edgectl.settings.files import Hints
 
 # Zones with summer time come first, as in "CET (UTC+1) / CEST (UTC+2)" or "GMT/BST".
@@ -19,13 +19,17 @@ _ZONE_WORDS = {
 }
 
 
-def read_moments(sheet: Sheet, columns: Sequence[Column], hints: Hints) -> list[list[datetime]]:
+def read_moments(
+    sheet: Sheet, columns: Sequence[SheetColumn], hints: Hints
+) -> list[list[datetime]]:
     """Each column's cells as they are written: naive, unless they carry an offset."""
     day_first = _is_day_first(sheet, columns, hints)
     return [_parsed(sheet, column, day_first) for column in columns]
 
 
-def zone_of(sheet: Sheet, column: Column, row: int, hints: Hints, usual: tzinfo | None) -> tzinfo:
+def zone_of(
+    sheet: Sheet, column: SheetColumn, row: int, hints: Hints, usual: tzinfo | None
+) -> tzinfo:
     """The zone of a column whose `row` has no offset. `usual` is that of the site, if any."""
     if zone := _zone_named(column) or hints.timezone:
         return zone
@@ -46,7 +50,11 @@ def readings_s(moment: datetime, zone: tzinfo) -> tuple[float, ...]:
 
 
 def read_instants(
-    sheet: Sheet, column: Column, moments: Sequence[datetime], hints: Hints, usual: tzinfo | None
+    sheet: Sheet,
+    column: SheetColumn,
+    moments: Sequence[datetime],
+    hints: Hints,
+    usual: tzinfo | None,
 ) -> tuple[list[tuple[float, ...]], tzinfo]:
     """Every reading of each moment, and the zone in which the naive ones were read."""
     naive = next((row for row, moment in enumerate(moments) if moment.tzinfo is None), None)
@@ -60,7 +68,7 @@ def skipped_by_clocks(zone: tzinfo) -> tuple[str, str]:
     return cause, "Correct it, or the zone that the column's name or the timezone setting gives"
 
 
-def _zone_named(column: Column) -> tzinfo | None:
+def _zone_named(column: SheetColumn) -> tzinfo | None:
     offsets = re.findall(r"(?i)(?:utc|gmt) ?([-+])([01]?\d)(?::?([0-5]\d))?\b", column.name)
     if len(offsets) == 1:
         ((sign, hours, minutes),) = offsets
@@ -70,7 +78,7 @@ def _zone_named(column: Column) -> tzinfo | None:
     return next(map(ZoneInfo, names), None)
 
 
-def _parsed(sheet: Sheet, column: Column, day_first: bool) -> list[datetime]:
+def _parsed(sheet: Sheet, column: SheetColumn, day_first: bool) -> list[datetime]:
     moments: list[datetime] = []
     try:
         for cell in column.cells:
@@ -81,7 +89,7 @@ def _parsed(sheet: Sheet, column: Column, day_first: bool) -> list[datetime]:
     return moments
 
 
-def _is_day_first(sheet: Sheet, columns: Sequence[Column], hints: Hints) -> bool:
+def _is_day_first(sheet: Sheet, columns: Sequence[SheetColumn], hints: Hints) -> bool:
     if hints.date_order:
         return hints.date_order == "day-first"
     unsettled = None
@@ -103,7 +111,7 @@ def _is_day_first(sheet: Sheet, columns: Sequence[Column], hints: Hints) -> bool
     return fitting[0]
 
 
-def _runs_on(sheet: Sheet, column: Column, day_first: bool) -> bool:
+def _runs_on(sheet: Sheet, column: SheetColumn, day_first: bool) -> bool:
     """Whether rows come several to a day and never leap a week, when read in this order."""
     moments = sorted({each.replace(tzinfo=None) for each in _parsed(sheet, column, day_first)})
     steps = [later - earlier for earlier, later in pairwise(moments)]

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from edgectl.control.outlook import Floats
 from edgectl.series.numbers import LARGEST, read_numbers, unit_in_cells
-from edgectl.series.sheet import Column, Sheet, has
+from edgectl.series.sheet import Sheet, SheetColumn, has
 from edgectl.settings.files import Hints
 from edgectl.text import listed, quoted, words
 
@@ -72,14 +72,14 @@ SPEED = Quantity(
 )
 
 
-def columns_of(quantity: Quantity, columns: list[Column]) -> list[Column]:
+def columns_of(quantity: Quantity, columns: list[SheetColumn]) -> list[SheetColumn]:
     """The likeliest to hold `quantity`: by name and unit, else by unit, else by name."""
     in_unit = [each for each in columns if quantity.factor(each.words)]
     named = [each for each in columns if has(each.words, quantity.names)]
     return [each for each in in_unit if each in named] or in_unit or named
 
 
-def the_column(sheet: Sheet, quantity: Quantity, candidates: list[Column]) -> Column:
+def the_column(sheet: Sheet, quantity: Quantity, candidates: list[SheetColumn]) -> SheetColumn:
     if len(candidates) == 1:
         return candidates[0]
     names = listed(each.name for each in candidates or sheet.columns)
@@ -89,7 +89,7 @@ def the_column(sheet: Sheet, quantity: Quantity, candidates: list[Column]) -> Co
 
 def read_quantity(
     sheet: Sheet,
-    column: Column,
+    column: SheetColumn,
     quantity: Quantity,
     hints: Hints,
     below: float = LARGEST,
@@ -100,7 +100,7 @@ def read_quantity(
     return read_numbers(sheet, column, hints, below / factor) * factor
 
 
-def _stated_unit(sheet: Sheet, column: Column, quantity: Quantity) -> str | None:
+def _stated_unit(sheet: Sheet, column: SheetColumn, quantity: Quantity) -> str | None:
     """The text that gives the column's unit: its name, its cells, a unit column or the title."""
     beside = unit_in_cells(sheet, column)
     own, in_cells = quantity.factor(column.words), quantity.factor(words(beside))
@@ -116,7 +116,9 @@ def _stated_unit(sheet: Sheet, column: Column, quantity: Quantity) -> str | None
     return next((text for text in [*texts, sheet.title] if quantity.factor(words(text))), None)
 
 
-def _factor(sheet: Sheet, column: Column, quantity: Quantity, hints: Hints, implied: str) -> float:
+def _factor(
+    sheet: Sheet, column: SheetColumn, quantity: Quantity, hints: Hints, implied: str
+) -> float:
     stated = _stated_unit(sheet, column, quantity)
     in_file, given = (quantity.factor(words(text or "")) for text in (stated, hints.unit))
     if hints.unit and not given:

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from msgspec import Struct
 
 from edgectl.masking.text import Masker
-from edgectl.ring import Ring
+from edgectl.ring import RingBuffer
 from edgectl.settings.contents import secrets_in
 from edgectl.settings.log import Level, LogSettings
 from edgectl.settings.values import Table
@@ -43,7 +43,7 @@ class RecentLine(Struct, frozen=True):
 
 
 masker = Masker()
-_kept = Ring[RecentLine](MAX_KEPT_BYTES)
+_kept = RingBuffer[RecentLine](MAX_KEPT_BYTES)
 
 
 class _Formatter(logging.Formatter):

@@ -16,7 +16,7 @@ from edgectl.station.plan import Plan
 from edgectl.station.site import Readings
 from edgectl.station.slots import Slots
 from edgectl.store.journal import Journal
-from edgectl.store.records import Reading, SlotRecord
+from edgectl.store.records import MeterRecord, SlotRecord
 
 _PEAK_KEY = "station/peak"
 
@@ -67,7 +67,7 @@ class Accounts:
         """Read from the journal at first, and again when the calendar has jumped."""
         self._advance()
         if self._history is None:
-            past, until_s = self._journal.past, self._slot.start_s - 1
+            past, until_s = self._journal.history, self._slot.start_s - 1
             history = History(self._slots.length_s)
             for slot in await past.slots(until_s - MEMORY_S, until_s):
                 _learn(history, slot)
@@ -112,7 +112,7 @@ class Accounts:
 
     def _add_arrival(self, session: ChargingSession, energy_kwh: float, departure_s: float) -> None:
         arrival = Arrival(session.reported.start_s, departure_s, energy_kwh, self._most_kw(session))
-        self._journal.past.add_arrival(session.id, arrival)
+        self._journal.history.add_arrival(session.id, arrival)
         if self._history:
             self._history.add_arrival(arrival)
 
@@ -136,9 +136,9 @@ class Accounts:
             self._close_slot(slot)
 
     def _close_minute(self, minute: _Means) -> None:
-        names = Reading.__struct_fields__[1:]
-        reading = Reading(time_s=minute.start_s, **{name: minute.get(name) for name in names})
-        self._journal.past.add_reading(reading)
+        names = MeterRecord.__struct_fields__[1:]
+        reading = MeterRecord(time_s=minute.start_s, **{name: minute.get(name) for name in names})
+        self._journal.history.add_reading(reading)
         self.peak.add(minute.start_s, min(60.0, minute.span_s), reading.grid_kw or 0.0)
 
     def _close_slot(self, slot: _Means) -> None:
@@ -163,7 +163,7 @@ class Accounts:
             greedy_cost=greedy_cost,
             **{name: slot.get(name) for name in measured},
         )
-        self._journal.past.add_slot(record)
+        self._journal.history.add_slot(record)
         if self._history:
             _learn(self._history, replace(record, price_per_mwh=self._plan.snapshot.price_per_mwh))
         if self._plan.snapshot.peak:

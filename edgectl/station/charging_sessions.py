@@ -9,7 +9,7 @@ from edgectl.chargers.outlet import Hindrance, OutletKey, OutletState, Session
 from edgectl.control.pacing import Pace
 from edgectl.settings.station import StationSettings
 from edgectl.station.status import Mode, Source
-from edgectl.store.memory import Memory
+from edgectl.store.key_value import KeyValueStore
 
 ENOUGH_KWH = 0.01
 LONGEST_STAY_S = 366 * 86_400
@@ -110,7 +110,7 @@ class ChargingSession:
 
 
 class ChargingSessions:
-    def __init__(self, settings: StationSettings, memory: Memory) -> None:
+    def __init__(self, settings: StationSettings, memory: KeyValueStore) -> None:
         self._memory = memory
         self._chargers = {charger.id: charger for charger in settings.chargers}
         self._tags = {tag.id.casefold(): tag for tag in settings.tags}

@@ -12,7 +12,7 @@ from edgectl.control.bids import bid_for
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies import Policy, make_policy
 from edgectl.control.records import Grant, Snapshot, Values
-from edgectl.network.uplink import Uplink
+from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.plan import Plan, with_load
 from edgectl.station.snapshots import SnapshotBuilder
@@ -32,7 +32,7 @@ class Planner:
         self,
         policy: Policy,
         snapshots: SnapshotBuilder,
-        uplink: Uplink,
+        uplink: CoordinatorClient,
         clock: Clock,
         alerts: Alerts,
     ) -> None:

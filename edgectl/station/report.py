@@ -4,7 +4,7 @@ from datetime import tzinfo
 
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.clock import Clock, iso_time
-from edgectl.network.uplink import Uplink
+from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.settings.station import StationSettings
 from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.explain import why_battery, why_outlet
@@ -31,7 +31,7 @@ class Report:
         snapshots: SnapshotBuilder,
         planner: Planner,
         guard: Guard,
-        uplink: Uplink,
+        uplink: CoordinatorClient,
         clock: Clock,
     ) -> None:
         self._settings, self._snapshots, self._planner = settings, snapshots, planner

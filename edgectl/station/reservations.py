@@ -10,8 +10,8 @@ from msgspec import Struct
 from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.clock import Clock
-from edgectl.network.bookings import Bookings
-from edgectl.network.messages import Assignment
+from edgectl.network.director_client import DirectorClient
+from edgectl.network.messages import OutletAssignment
 from edgectl.station.charging_sessions import ChargingSessions, Demand
 from edgectl.station.status import Source
 from edgectl.store.journal import Journal
@@ -35,7 +35,7 @@ class _Outlet(Struct):
 
     status: str | None
     since_s: float
-    answered: Assignment | None = None
+    answered: OutletAssignment | None = None
     refused_until_s: float = -math.inf
 
 
@@ -47,7 +47,7 @@ class Reservations:
 
     def __init__(
         self,
-        bookings: Bookings,
+        bookings: DirectorClient,
         charge_points: ChargePoints,
         sessions: ChargingSessions,
         journal: Journal,
@@ -121,7 +121,7 @@ class Reservations:
         if outlet.status == "Available" or (outlet.status == "Reserved" and key not in self._sent):
             await self._reserve(key, wanted)
 
-    async def _reserve(self, key: OutletKey, assignment: Assignment) -> None:
+    async def _reserve(self, key: OutletKey, assignment: OutletAssignment) -> None:
         self._note_sent(key, assignment)
         await self._journal.commit()
         trouble = await self._charge_points.reserve(key, assignment.tag, assignment.until_s)
@@ -132,17 +132,20 @@ class Reservations:
             log.info("%s/%d: it cannot be promised: %s", *key, trouble)
             outlet.refused_until_s = self._clock.monotonic() + REFUSED_S
 
-    def _note_sent(self, key: OutletKey, assignment: Assignment | None) -> None:
+    def _note_sent(self, key: OutletKey, assignment: OutletAssignment | None) -> None:
         if assignment:
             self._sent[key] = assignment
         else:
             del self._sent[key]
         self._journal.memory.set(_SENT_KEY, list(self._sent.values()))
 
-    def _stored(self, name: str) -> dict[OutletKey, Assignment]:
-        return {_key(each): each for each in self._journal.memory.get(name, list[Assignment]) or ()}
+    def _stored(self, name: str) -> dict[OutletKey, OutletAssignment]:
+        return {
+            _key(each): each
+            for each in self._journal.memory.get(name, list[OutletAssignment]) or ()
+        }
 
-    def _greet(self, assignment: Assignment) -> bool:
+    def _greet(self, assignment: OutletAssignment) -> bool:
         """Drivers may take another outlet than theirs, and may be there before their request."""
         for session in self._sessions:
             if session.notes.request == assignment.request:
@@ -161,5 +164,5 @@ def _is_answer(trouble: str | None) -> bool:
     return trouble is None or trouble.startswith(_ANSWERED)
 
 
-def _key(assignment: Assignment) -> OutletKey:
+def _key(assignment: OutletAssignment) -> OutletKey:
     return OutletKey(assignment.charger, assignment.outlet)

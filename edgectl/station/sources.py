@@ -8,7 +8,7 @@ from edgectl.plant.plant import Plant
 from edgectl.settings.station import StationSettings
 from edgectl.station.plan import Plan
 from edgectl.station.site import Readings
-from edgectl.tasks import Failures
+from edgectl.tasks import FailureReporter
 
 PROBE_SHARE = 0.2
 """A curtailed turbine hides the wind, which is taken to offer this share of its rating more."""
@@ -20,7 +20,7 @@ _NOISE_KW = 0.5
 class Sources:
     def __init__(self, settings: StationSettings, plant: Plant, alerts: Alerts) -> None:
         self._settings, self._plant, self._alerts = settings, plant, alerts
-        self._failures = Failures("battery and wind dispatch", alerts)
+        self._failures = FailureReporter("battery and wind dispatch", alerts)
         self._rated_kw = settings.wind.rated_kw if settings.wind else 0.0
         self._fused_kw = settings.wiring().fused_kw
         self._unbudgeted_kw = settings.fallback_kw - sum(settings.outlet_fallbacks_kw().values())

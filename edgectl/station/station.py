@@ -10,10 +10,10 @@ from edgectl.chargers.context import Context
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock
 from edgectl.control.policies import Policy
-from edgectl.network.bookings import Bookings
 from edgectl.network.bus import Bus
+from edgectl.network.coordinator_client import CoordinatorClient
+from edgectl.network.director_client import DirectorClient
 from edgectl.network.services import Network, station_network
-from edgectl.network.uplink import Uplink
 from edgectl.plant.plant import Plant
 from edgectl.series.price_book import PriceBook
 from edgectl.settings.feeder import FeederStation
@@ -60,7 +60,7 @@ class Station:
         )
         self.plant = _plant(settings, journal, clock, alerts, self._wake.set, traces)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._grant_changed)
-        self._bookings = Bookings(network.bus, settings.id, clock, alerts, self._wake.set)
+        self._bookings = DirectorClient(network.bus, settings.id, clock, alerts, self._wake.set)
         self._site = site = Site(settings, self.charge_points, self.plant, alerts)
         self._sessions = sessions = ChargingSessions(settings, journal.memory)
         self._sources = sources = Sources(settings, self.plant, alerts)
@@ -268,7 +268,9 @@ def _plant(
 
 def _uplink(
     settings: StationSettings, bus: Bus, clock: Clock, alerts: Alerts, wake: Callable[[], None]
-) -> Uplink:
+) -> CoordinatorClient:
     limit_kw, fallback_kw = settings.draw_limit_kw, settings.fallback_kw
     horizon_s = settings.ocpp.horizon_s
-    return Uplink(bus, settings.id, limit_kw, fallback_kw, horizon_s, clock, alerts, wake)
+    return CoordinatorClient(
+        bus, settings.id, limit_kw, fallback_kw, horizon_s, clock, alerts, wake
+    )

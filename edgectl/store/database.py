@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias, TypeVar
 
 from edgectl.errors import RunError
-from edgectl.store.bound import PAGE_BYTES, DeletedSessions, trim
-from edgectl.store.reserve import Reserve
-from edgectl.store.schema import Damaged, format_of, is_damage, migrate
+from edgectl.store.reserve import DiskReserve
+from edgectl.store.schema import JournalDamaged, format_of, is_damage, migrate
+from edgectl.store.size_limit import PAGE_BYTES, DeletedSessions, trim
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ _LOG_PAGES = 128
 class Database:
     def __init__(self, path: Path, max_bytes: int) -> None:
         self.path = path
-        self.reserve = Reserve(_beside(path, "-reserve"))
+        self.reserve = DiskReserve(_beside(path, "-reserve"))
         self.max_bytes = max_bytes
         self._connection: sqlite3.Connection | None = None
         self._lock: IO[bytes] | None = None
@@ -54,7 +54,7 @@ class Database:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._take_lock()
         if _size(_beside(self.path, "-wal")) and self.path.exists() and not _size(self.path):
-            raise Damaged("it is empty, though it has a log")
+            raise JournalDamaged("it is empty, though it has a log")
         self._with_reserve(self._connect)
 
     def write(self, changes: Changes) -> DeletedSessions | None:
@@ -169,7 +169,7 @@ def check(path: Path) -> None:
     """Reads the whole file."""
     [(verdict,)] = select(path, "PRAGMA quick_check(1)")
     if verdict != "ok":
-        raise Damaged(verdict.splitlines()[-1])
+        raise JournalDamaged(verdict.splitlines()[-1])
 
 
 def _may_be_full(error: Exception) -> bool:

@@ -11,7 +11,7 @@ from edgectl.clock import iso_time
 from edgectl.errors import InputError, RunError
 from edgectl.store.database import reading
 from edgectl.store.records import SessionRecord
-from edgectl.store.schema import Damaged, format_of, is_damage
+from edgectl.store.schema import JournalDamaged, format_of, is_damage
 from edgectl.store.sessions import session_from
 from edgectl.text import spreadsheet_safe
 
@@ -28,7 +28,7 @@ def stored_sessions(path: Path) -> Iterator[SessionRecord]:
                 yield from map(
                     session_from, connection.execute("SELECT * FROM sessions ORDER BY id")
                 )
-    except (sqlite3.Error, OSError, UnicodeError, Damaged) as error:
+    except (sqlite3.Error, OSError, UnicodeError, JournalDamaged) as error:
         if is_damage(error):
             cause = f"the journal is damaged ({error})"
             remedy = "Start the station, which sets it aside; sqlite3's .recover may save its rows"

@@ -18,15 +18,15 @@ from edgectl.alerts import Alerts
 from edgectl.clock import Clock, iso_time
 from edgectl.errors import InputError, RunError
 from edgectl.settings.journal import JournalSettings
-from edgectl.store.backlog import Backlog
-from edgectl.store.bound import DeletedSessions, sessions_are_next
 from edgectl.store.database import Database, Row, check, reading, select
 from edgectl.store.export import shown_time
-from edgectl.store.memory import Memory
+from edgectl.store.history import HistoryTables
+from edgectl.store.key_value import KeyValueStore
 from edgectl.store.outbox import Outbox
-from edgectl.store.past import Past
-from edgectl.store.schema import Damaged, is_damage
+from edgectl.store.schema import JournalDamaged, is_damage
 from edgectl.store.sessions import Sessions, session_from
+from edgectl.store.size_limit import DeletedSessions, sessions_are_next
+from edgectl.store.write_buffer import WriteBuffer
 from edgectl.tasks import supervised
 from edgectl.text import MEGABYTE
 
@@ -35,14 +35,14 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 FILE_NAME = "journal.sqlite"
-PATIENCE_S = 5.0
+DISK_TIMEOUT_S = 5.0
 """How long a caller waits for the disk. Chargers wait 10 s or more for an answer."""
 RETRY_S = 30.0
-BOUND_CHECK_S = 6 * 3600.0
+SIZE_CHECK_S = 6 * 3600.0
 
 _ESSENTIAL = ("sessions", "outbox", "memory")
 _EVERYTHING = (*_ESSENTIAL, "slots", "readings", "arrivals")
-_TROUBLE = (sqlite3.Error, OSError, UnicodeError, Damaged)
+_TROUBLE = (sqlite3.Error, OSError, UnicodeError, JournalDamaged)
 _BOUND_REMEDY = "raise max_mb in [journal], or export them with edgectl sessions"
 
 
@@ -51,11 +51,11 @@ class Journal:
         self._flush_s, self._clock, self._alerts = settings.flush_seconds, clock, alerts
         max_bytes = int(settings.max_mb * MEGABYTE)
         self._database = Database(path, max_bytes)
-        self._backlog = Backlog()
-        self.sessions = Sessions(self._backlog, self._select)
-        self.outbox = Outbox(self._backlog, max_bytes // 4, alerts)
-        self.memory = Memory(self._backlog)
-        self.past = Past(self._backlog, self._select)
+        self._buffer = WriteBuffer()
+        self.sessions = Sessions(self._buffer, self._select)
+        self.outbox = Outbox(self._buffer, max_bytes // 4, alerts)
+        self.memory = KeyValueStore(self._buffer)
+        self.history = HistoryTables(self._buffer, self._select)
         self._writer = ThreadPoolExecutor(1, "journal-writer")
         self._reader = ThreadPoolExecutor(2, "journal-reader")
         self._wanted = asyncio.Event()
@@ -84,11 +84,11 @@ class Journal:
         self._closing = True
         self._wanted.set()
         self._checking.cancel()
-        await asyncio.wait([self._writing], timeout=2 * PATIENCE_S)
+        await asyncio.wait([self._writing], timeout=2 * DISK_TIMEOUT_S)
         self._writing.cancel()
         self._reader.shutdown(wait=False, cancel_futures=True)
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._in_writer(self._database.close), PATIENCE_S)
+            await asyncio.wait_for(self._in_writer(self._database.close), DISK_TIMEOUT_S)
         self._writer.shutdown(wait=False)
 
     async def commit(self) -> bool:
@@ -99,7 +99,7 @@ class Journal:
         done: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         self._waiting.append(done)
         self._wanted.set()
-        await asyncio.wait([done], timeout=PATIENCE_S)
+        await asyncio.wait([done], timeout=DISK_TIMEOUT_S)
         if not done.done():
             self._stalled = True
             self._report("writing", "the disk is too slow: changes wait in memory")
@@ -148,7 +148,7 @@ class Journal:
                 self._alerts.report("journal", "near its bound", message)
             else:
                 self._alerts.clear("journal", "near its bound")
-            await asyncio.sleep(BOUND_CHECK_S)
+            await asyncio.sleep(SIZE_CHECK_S)
 
     def _sessions_are_next(self, path: Path) -> bool:
         with reading(path) as connection:
@@ -181,9 +181,9 @@ class Journal:
             await self._open()
         if tables is _EVERYTHING and not await self._has_room():
             tables = _ESSENTIAL
-        if changes := self._backlog.changes(tables):
+        if changes := self._buffer.changes(tables):
             deleted = await self._in_writer(self._database.write, changes)
-            self._backlog.written(changes)
+            self._buffer.written(changes)
             log.debug("wrote %d changes", len(changes))
             if deleted:
                 self._report_deleted(deleted)
@@ -239,12 +239,12 @@ class Journal:
         return False
 
     def _report(self, kind: str, message: str) -> None:
-        lost = f"; {self._backlog.dropped} old rows are lost" if self._backlog.dropped else ""
+        lost = f"; {self._buffer.dropped} old rows are lost" if self._buffer.dropped else ""
         self._alerts.report("journal", kind, message + lost)
 
     async def _select(self, query: str, *parameters: object) -> list[Row]:
         with suppress(TimeoutError):
-            async with asyncio.timeout(0.1 if self._stalled else PATIENCE_S):
+            async with asyncio.timeout(0.1 if self._stalled else DISK_TIMEOUT_S):
                 return await self._read(lambda path: select(path, query, *parameters)) or []
         return []
 

@@ -45,7 +45,7 @@ class SlotRecord(Struct, frozen=True, kw_only=True):
     greedy_cost: float | None = None
 
 
-class Reading(Struct, frozen=True, kw_only=True):
+class MeterRecord(Struct, frozen=True, kw_only=True):
     """The meters in one minute."""
 
     time_s: float
@@ -64,7 +64,7 @@ class Totals(Struct, frozen=True):
     charging_kw: float | None
 
 
-class Message(Struct, frozen=True):
+class OutboxMessage(Struct, frozen=True):
     """A charger's message that the back end has yet to receive."""
 
     id: int

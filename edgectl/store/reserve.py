@@ -9,7 +9,7 @@ RESERVE_BYTES = 2 << 20
 _STEP_BYTES = 64 << 10
 
 
-class Reserve:
+class DiskReserve:
     def __init__(self, path: Path) -> None:
         self._path = path
 

@@ -37,7 +37,7 @@ MIGRATIONS = (
 )
 
 
-class Damaged(Exception):
+class JournalDamaged(Exception):
     """The file is not a sound journal."""
 
 
@@ -47,7 +47,7 @@ def format_of(connection: sqlite3.Connection, path: Path) -> int:
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     (tables,) = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
     if (tables or version) and (application != APPLICATION_ID or version < 1):
-        raise Damaged("it is some other program's database")
+        raise JournalDamaged("it is some other program's database")
     if version > len(MIGRATIONS):
         cause = f"this journal has format {version}, and this edgectl knows {len(MIGRATIONS)}"
         raise InputError(path, "", cause, "Upgrade edgectl, or move the file away to start afresh")
@@ -68,6 +68,6 @@ def is_damage(error: Exception) -> bool:
     code = getattr(error, "sqlite_errorcode", None)
     if code is None:
         # Text that is not UTF-8 comes as an OperationalError without a code.
-        return isinstance(error, Damaged | sqlite3.OperationalError | UnicodeDecodeError)
+        return isinstance(error, JournalDamaged | sqlite3.OperationalError | UnicodeDecodeError)
     # A missing table or column is a plain SQLITE_ERROR.
     return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)

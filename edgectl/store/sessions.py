@@ -7,10 +7,10 @@ from typing import Any
 import msgspec
 from msgspec.structs import astuple, replace
 
-from edgectl.store.backlog import Backlog, Select
 from edgectl.store.database import Row
 from edgectl.store.records import SessionRecord
-from edgectl.store.schema import Damaged
+from edgectl.store.schema import JournalDamaged
+from edgectl.store.write_buffer import Select, WriteBuffer
 
 MAX_FOUND = 8
 
@@ -21,8 +21,8 @@ _HIGHEST_GUESS = 2**31 - 10**8  # OCPP 1.6 has 32 bits for a transaction id.
 class Sessions:
     """What `start` and `update` change is safe on the disk once `Journal.commit` has returned."""
 
-    def __init__(self, backlog: Backlog, select: Select) -> None:
-        self._backlog, self._select = backlog, select
+    def __init__(self, buffer: WriteBuffer, select: Select) -> None:
+        self._buffer, self._select = buffer, select
         self._running: dict[int, SessionRecord] = {}
         self._progressed: set[int] = set()
         self._last_id = 0
@@ -84,7 +84,7 @@ class Sessions:
         return await self._page("id > ? ORDER BY id", after_id, limit, sign=1)
 
     def load(self, running: Iterable[SessionRecord], last_id: int) -> None:
-        unwritten = self._backlog.rows("sessions")
+        unwritten = self._buffer.rows("sessions")
         for session in running:
             if session.id not in unwritten:
                 self._running.setdefault(session.id, session)
@@ -109,7 +109,7 @@ class Sessions:
         else:
             self._running.pop(session.id, None)
         notes = msgspec.json.encode(session.notes).decode()
-        self._backlog.put("sessions", (*astuple(session)[:-1], notes))
+        self._buffer.put("sessions", (*astuple(session)[:-1], notes))
         return session
 
     async def _matching(self, **wanted: object) -> list[SessionRecord]:
@@ -125,7 +125,7 @@ class Sessions:
         *others, (column, value) = wanted.items()
         index = SessionRecord.__struct_fields__.index(column)
         running = [each for each in self._running.values() if getattr(each, column) == value]
-        unwritten = [row for row in self._backlog.rows("sessions").values() if row[index] == value]
+        unwritten = [row for row in self._buffer.rows("sessions").values() if row[index] == value]
         return [
             session
             for session in _readable(unwritten) + running
@@ -133,7 +133,7 @@ class Sessions:
         ]
 
     async def _page(self, clause: str, edge: int, limit: int, sign: int) -> list[SessionRecord]:
-        unwritten = self._backlog.rows("sessions").values()
+        unwritten = self._buffer.rows("sessions").values()
         stored = await self._select(f"SELECT * FROM sessions WHERE {clause} LIMIT ?", edge, limit)
         by_id = {each.id: each for each in _readable([*stored, *unwritten])} | self._running
         ids = sorted(sign * each for each in by_id if sign * each > sign * edge)
@@ -146,7 +146,7 @@ def session_from(row: Row) -> SessionRecord:
         fields["notes"] = msgspec.json.decode(fields["notes"])
         return msgspec.convert(fields, SessionRecord)
     except (msgspec.DecodeError, TypeError, ValueError) as error:
-        raise Damaged(f"session {row[0]} cannot be read: {error}") from None
+        raise JournalDamaged(f"session {row[0]} cannot be read: {error}") from None
 
 
 def _readable(rows: Iterable[Row]) -> list[SessionRecord]:
@@ -154,6 +154,6 @@ def _readable(rows: Iterable[Row]) -> list[SessionRecord]:
     for row in rows:
         try:
             sessions.append(session_from(row))
-        except Damaged:
+        except JournalDamaged:
             continue
     return sessions

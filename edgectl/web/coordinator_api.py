@@ -3,8 +3,8 @@
 from contextlib import AbstractAsyncContextManager
 
 from edgectl.network.coordinator import Coordinator
-from edgectl.network.limits import Limit
 from edgectl.network.messages import Id
+from edgectl.network.operator_limits import OperatorLimit
 from edgectl.network.view import FeederView
 from edgectl.settings.feeder import CoordinatorSettings
 from edgectl.settings.values import Address
@@ -16,7 +16,7 @@ from edgectl.web.feeder_service import refusing, serve_api, service_api
 def serve_coordinator(
     coordinator: Coordinator, settings: CoordinatorSettings
 ) -> AbstractAsyncContextManager[Address]:
-    api = service_api("edgectl coordinator", settings, coordinator.office)
+    api = service_api("edgectl coordinator", settings, coordinator.election)
 
     @api.route("GET", "/api/v1/feeder", scope=READ)
     async def get_feeder() -> FeederView:
@@ -29,7 +29,7 @@ def serve_coordinator(
 
 def add_limits(api: Api, coordinator: Coordinator, scope: str) -> None:
     @api.route("GET", "/api/v1/limits", scope=READ)
-    async def list_limits() -> dict[str, Limit]:
+    async def list_limits() -> dict[str, OperatorLimit]:
         """The grid operator's limits that have not ended, by id."""
         return coordinator.limits.all()
 
@@ -39,7 +39,7 @@ def add_limits(api: Api, coordinator: Coordinator, scope: str) -> None:
     }
 
     @api.route("PUT", "/api/v1/limits/{id}", scope=scope, refusals=refusals)
-    async def put_limit(id: Id, body: Limit) -> Limit:
+    async def put_limit(id: Id, body: OperatorLimit) -> OperatorLimit:
         """Limit what a station, or all stations below a node, may draw for a period.
 
         The id is yours to choose. Putting it again replaces that limit.

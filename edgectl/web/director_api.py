@@ -7,7 +7,7 @@ from msgspec import Struct
 from edgectl.clock import iso_time
 from edgectl.network.director import Director
 from edgectl.network.messages import Id
-from edgectl.network.requests import Entry, Request, State
+from edgectl.network.requests import ChargeRequest, RequestRecord, RequestState
 from edgectl.settings.feeder import DirectorSettings
 from edgectl.settings.values import Address
 from edgectl.web.access import ApiCaller
@@ -24,25 +24,25 @@ class Booking(Struct, frozen=True, kw_only=True):
     held until `held_until`."""
 
     id: str
-    state: State
+    state: RequestState
     place: int | None
     station: str | None
     charger: str | None
     outlet: int | None
     held_until: str | None
-    request: Request
+    request: ChargeRequest
 
 
 def serve_director(
     director: Director, settings: DirectorSettings
 ) -> AbstractAsyncContextManager[Address]:
-    api = service_api("edgectl director", settings, director.office)
+    api = service_api("edgectl director", settings, director.election)
     add_requests(api, director, "requests")
     return serve_api(api, settings)
 
 
 def add_requests(api: Api, director: Director, scope: str) -> None:
-    def own(key: str, caller: ApiCaller) -> Entry:
+    def own(key: str, caller: ApiCaller) -> RequestRecord:
         entry = director.look_up(key)
         if entry is None or entry.owner != caller.name:
             raise HttpError(404, _UNKNOWN[404])
@@ -55,7 +55,7 @@ def add_requests(api: Api, director: Director, scope: str) -> None:
     }
 
     @api.route("PUT", _PATH, scope=scope, refusals=refusals)
-    async def put_request(id: Id, body: Request, caller: ApiCaller) -> Booking:
+    async def put_request(id: Id, body: ChargeRequest, caller: ApiCaller) -> Booking:
         """Ask for a charge, and get an outlet or a place in the queue.
 
         The id is yours to choose, such as a UUID. Putting the same request again is safe.
@@ -74,9 +74,9 @@ def add_requests(api: Api, director: Director, scope: str) -> None:
         return _booking(await director.cancel(own(id, caller).id), director)
 
 
-def _booking(entry: Entry, director: Director) -> Booking:
+def _booking(entry: RequestRecord, director: Director) -> Booking:
     charger, outlet = entry.outlet or (None, None)
-    held = entry.state is State.ASSIGNED
+    held = entry.state is RequestState.ASSIGNED
     return Booking(
         id=entry.id,
         state=entry.state,

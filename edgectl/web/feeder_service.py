@@ -5,8 +5,8 @@ from contextlib import AbstractAsyncContextManager, contextmanager
 
 from msgspec import Struct
 
-from edgectl.network.office import Office
-from edgectl.network.refusals import Conflict, Unavailable, Unfit
+from edgectl.network.election import LeaderElection
+from edgectl.network.errors import Conflict, InvalidRequest, Unavailable
 from edgectl.settings.feeder import ServiceSettings
 from edgectl.settings.values import Address
 from edgectl.web.access import READ, ApiCaller, Authenticator
@@ -14,14 +14,14 @@ from edgectl.web.api import Api
 from edgectl.web.problem import HttpError
 from edgectl.web.server import serve, tls_context
 
-_STATUS = {Unfit: 422, Conflict: 409, Unavailable: 503}
+_STATUS = {InvalidRequest: 422, Conflict: 409, Unavailable: 503}
 
 
 class ServiceHealth(Struct, frozen=True):
     acting: bool
 
 
-def service_api(title: str, settings: ServiceSettings, office: Office) -> Api:
+def service_api(title: str, settings: ServiceSettings, election: LeaderElection) -> Api:
     callers = (
         (each.token.reveal(), ApiCaller(each.id, frozenset({READ, *each.scopes})))
         for each in settings.tokens
@@ -31,9 +31,9 @@ def service_api(title: str, settings: ServiceSettings, office: Office) -> Api:
     @api.route("GET", "/healthz", scope=None, refusals={503: "Cut off from the NATS servers."})
     async def health() -> ServiceHealth:
         """Whether this process acts, or stands by for another that does."""
-        if not office.is_held and not office.has_rival:
+        if not election.is_leader and not election.has_rival:
             raise HttpError(503, "Not acting: just started, or most NATS servers are out of reach.")
-        return ServiceHealth(office.is_held)
+        return ServiceHealth(election.is_leader)
 
     return api
 
@@ -49,5 +49,5 @@ def serve_api(
 def refusing() -> Iterator[None]:
     try:
         yield
-    except (Unfit, Conflict, Unavailable) as refused:
+    except (InvalidRequest, Conflict, Unavailable) as refused:
         raise HttpError(_STATUS[type(refused)], str(refused)) from None

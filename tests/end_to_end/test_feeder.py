@@ -8,8 +8,8 @@ import pytest
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.network.node_watch import NodeFeed
-from edgectl.network.requests import Request, State
+from edgectl.network.node_monitor import NodeMeter
+from edgectl.network.requests import ChargeRequest, RequestState
 from edgectl.network.services import in_process
 from edgectl.settings.feeder import DirectorSettings, FeederSettings, FeederStation, NodeSettings
 from simulators import FeederNode, Vehicle
@@ -33,7 +33,7 @@ class Feeder:
             ),
         )
         calm = [(MIDNIGHT_S - 600 * slot, 20.0) for slot in range(2000, 0, -1)]
-        feeds = {"T1": NodeFeed(lambda: node.point.kw, calm)}
+        feeds = {"T1": NodeMeter(lambda: node.point.kw, calm)}
         network = await stack.enter_async_context(in_process(settings, clock, Alerts(clock), feeds))
         self.director, self.rigs = network.director, {}
         for name, percent in STORED_PERCENT.items():
@@ -59,7 +59,7 @@ class Feeder:
     async def ask(self, tag, energy_kwh, hours):
         departure = datetime.fromtimestamp(self.clock.now() + 3600 * hours, UTC)
         return await self.director.ask(
-            tag, Request(tag=tag, energy_kwh=energy_kwh, departure=departure)
+            tag, ChargeRequest(tag=tag, energy_kwh=energy_kwh, departure=departure)
         )
 
 
@@ -79,7 +79,7 @@ async def test_a_request_goes_to_the_fuller_battery_and_its_outlet_delivers(feed
     session = rig.site.plug(Vehicle(tag="ANY", energy_kwh=60), charger, outlet)
     await asyncio.sleep(0.6 * 3600)
     assert session.energy_kwh == pytest.approx(4, abs=0.1)
-    assert feeder.director.look_up("ANY").state is State.ARRIVED
+    assert feeder.director.look_up("ANY").state is RequestState.ARRIVED
 
 
 async def test_an_outlet_is_freed_when_its_vehicle_does_not_come(feeder):
@@ -88,7 +88,7 @@ async def test_an_outlet_is_freed_when_its_vehicle_does_not_come(feeder):
     await until(lambda: outlet.reservation)
     await asyncio.sleep(290)
     assert outlet.reservation
-    await until(lambda: feeder.director.look_up("LATE").state is State.NO_SHOW)
+    await until(lambda: feeder.director.look_up("LATE").state is RequestState.NO_SHOW)
     await until(lambda: not outlet.reservation, within_s=10)
 
 

@@ -9,7 +9,7 @@ from edgectl.clock import Clock
 from edgectl.control.records import Bid, Step
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator import Coordinator
-from edgectl.network.uplink import Uplink
+from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.settings.feeder import CoordinatorSettings, FeederSettings, FeederStation, NodeSettings
 
 START_S = 1_700_000_400.0
@@ -67,7 +67,7 @@ class Toy:
         us, rig = self.settings, self._rig
         terms = us.id, us.limit_kw, us.fallback_kw, WIND_DOWN_S
         self.alerts = Alerts(rig.clock)
-        self.uplink = Uplink(rig.bus, *terms, rig.clock, self.alerts, self.obey)
+        self.uplink = CoordinatorClient(rig.bus, *terms, rig.clock, self.alerts, self.obey)
         self._task = asyncio.create_task(self.uplink.run())
         self.obey()
         self.uplink.bid(self._bid)

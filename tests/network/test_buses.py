@@ -13,28 +13,28 @@ from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.control.records import Bid, Grant, Step
 from edgectl.errors import InputError
-from edgectl.network import office
-from edgectl.network.bookings import Bookings
+from edgectl.network import election
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator import Coordinator
+from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.network.director import Director
+from edgectl.network.director_client import DirectorClient
 from edgectl.network.messages import (
     ASSIGNMENTS,
     CLAIM,
     LEASE,
     OFFER,
     REPORT,
-    Assignments,
-    Claim,
-    Lease,
-    Offer,
-    Report,
-    Stamp,
+    AssignmentList,
+    BidReport,
+    GrantLease,
+    LeaderClaim,
+    MessageId,
+    OutletOffer,
     WireBid,
 )
 from edgectl.network.nats_bus import NatsBus
-from edgectl.network.requests import Request, State
-from edgectl.network.uplink import Uplink
+from edgectl.network.requests import ChargeRequest, RequestState
 from edgectl.settings.feeder import load_feeder
 from edgectl.settings.network import NatsLogin
 from tests.network.servers import NatsServer, cluster_of, shipped_server
@@ -43,8 +43,8 @@ from tests.support import ROOT, until
 pytestmark = pytest.mark.real_time
 
 FEEDER = load_feeder(ROOT / "config" / "feeder.toml")
-STAMP = Stamp("run", 1)
-A_REPORT = Report(stamp=STAMP, bid=WireBid((), 1), fallback_kw=0, wind_down_s=0, grant_kw=0)
+STAMP = MessageId("run", 1)
+A_REPORT = BidReport(message_id=STAMP, bid=WireBid((), 1), fallback_kw=0, wind_down_s=0, grant_kw=0)
 
 
 class Parties:
@@ -66,7 +66,7 @@ class Parties:
             uplink.confirm(uplink.grant().kw)
 
         terms = station.id, station.limit_kw, station.fallback_kw, 0
-        uplink = self.start(Uplink(bus, *terms, self.clock, self.alerts, obey))
+        uplink = self.start(CoordinatorClient(bus, *terms, self.clock, self.alerts, obey))
         return uplink
 
     def alerted(self, words):
@@ -75,7 +75,7 @@ class Parties:
 
 @pytest.fixture
 async def parties(monkeypatch):
-    monkeypatch.setattr(office, "HOLD_S", 0.5)
+    monkeypatch.setattr(election, "LEADER_LEASE_S", 0.5)
     parties = Parties()
     yield parties
     for task in parties.tasks:
@@ -104,7 +104,7 @@ async def test_bids_become_grants(parties, bus_of, split):
     for nodes in split:
         bus = bus_of("coordinator")
         parties.start(
-            Coordinator(FEEDER, bus, parties.clock, parties.alerts, nodes=nodes, witnesses=[bus])
+            Coordinator(FEEDER, bus, parties.clock, parties.alerts, nodes=nodes, server_buses=[bus])
         )
     uplinks = [parties.uplink(bus_of(station.id), station) for station in FEEDER.stations]
     for uplink, price in zip(uplinks, (90, 70, 30), strict=True):
@@ -115,34 +115,41 @@ async def test_bids_become_grants(parties, bus_of, split):
 
 async def test_a_request_becomes_an_assignment_and_then_an_arrival(parties, bus_of):
     bus, clock, alerts = bus_of("director"), parties.clock, parties.alerts
-    director = parties.start(Director(FEEDER, bus, clock, alerts, witnesses=[bus]))
-    bookings = parties.start(Bookings(bus_of("campus"), "campus", clock, alerts, lambda: None))
+    director = parties.start(Director(FEEDER, bus, clock, alerts, server_buses=[bus]))
+    bookings = parties.start(
+        DirectorClient(bus_of("campus"), "campus", clock, alerts, lambda: None)
+    )
     bookings.offer([("CP7", 2)], 0)
     departure = datetime.now(UTC) + timedelta(hours=1)
-    await director.ask("r1", Request(tag="AB12", energy_kwh=7, departure=departure))
+    await director.ask("r1", ChargeRequest(tag="AB12", energy_kwh=7, departure=departure))
     [held] = await until(bookings.assignments)
     assert (held.request, held.tag, held.charger, held.outlet) == ("r1", "AB12", "CP7", 2)
     bookings.arrived("r1")
-    await until(lambda: director.look_up("r1").state is State.ARRIVED)
+    await until(lambda: director.look_up("r1").state is RequestState.ARRIVED)
 
 
-A_LEASE = Lease(stamp=STAMP, answers=STAMP, grant=Grant(999), lease_s=60)
+A_LEASE = GrantLease(message_id=STAMP, in_reply_to=STAMP, grant=Grant(999), lease_s=60)
 FORBIDDEN = {
     "bid as another": (REPORT, "campus", A_REPORT, "coordinator"),
     "bid as a node": (REPORT, "line-a", A_REPORT, "coordinator"),
-    "offer as another": (OFFER, "campus", Offer(stamp=STAMP, free=(), appeal=0), "director"),
+    "offer as another": (
+        OFFER,
+        "campus",
+        OutletOffer(message_id=STAMP, free=(), routing_score=0),
+        "director",
+    ),
     "grant to another": (LEASE, "campus", A_LEASE, "campus"),
     "grant to itself": (LEASE, "office", A_LEASE, "office"),
     "assign": (
         ASSIGNMENTS,
         "campus",
-        Assignments(stamp=STAMP, answers=STAMP, assignments=()),
+        AssignmentList(message_id=STAMP, in_reply_to=STAMP, assignments=()),
         "campus",
     ),
     "claim": (
         CLAIM,
         "coordinator",
-        Claim(stamp=STAMP, duties=frozenset(), acting=True),
+        LeaderClaim(message_id=STAMP, duties=frozenset(), acting=True),
         "coordinator",
     ),
 }
@@ -160,7 +167,7 @@ async def test_under_the_shipped_configuration_a_station_may_not(parties, shippe
     heard = []
 
     async def hear_from_the_owner(number):
-        own = replace(message, stamp=Stamp("owner", number))
+        own = replace(message, message_id=MessageId("owner", number))
         await until(lambda: owner.send(topic, party, own) or own in heard)
 
     with ear.listen(topic, party, heard.append, parties.alerts):

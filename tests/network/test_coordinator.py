@@ -7,9 +7,9 @@ import pytest
 from msgspec.structs import replace
 
 from edgectl.clock import CALENDAR_CHECK_S
-from edgectl.network.limits import LEAD_S, Limit
-from edgectl.network.node_watch import HOLD_S, NodeFeed
-from edgectl.network.refusals import Unfit
+from edgectl.network.errors import InvalidRequest
+from edgectl.network.node_monitor import CUT_HOLD_S, NodeMeter
+from edgectl.network.operator_limits import LEAD_S, OperatorLimit
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import Journal
 from tests.failures import fail, supervised_tasks
@@ -33,7 +33,7 @@ class Meter:
 async def metered():
     async with rigged(METERED) as rig:
         rig.meter = Meter(rig)
-        rig.coordinator = rig.coordinate(feeds={"T": NodeFeed(rig.meter, QUIET_DAY)})
+        rig.coordinator = rig.coordinate(node_meters={"T": NodeMeter(rig.meter, QUIET_DAY)})
         rig["a"].bid((100, 80))
         rig["b"].bid((100, 50))
         await asyncio.sleep(40)
@@ -55,7 +55,7 @@ async def test_a_measured_overload_ends_within_seconds_and_the_room_comes_back(m
         await asyncio.sleep(1)
     assert ("T", "overload") in metered.alerted()
     metered.meter.load_kw = 30
-    await asyncio.sleep(2 * HOLD_S + 5)
+    await asyncio.sleep(2 * CUT_HOLD_S + 5)
     assert metered.grants_kw() == {"a": 100, "b": 50}
     assert ("T", "overload") not in metered.alerted()
 
@@ -72,7 +72,7 @@ async def test_a_meter_of_other_load_only_counts_a_draw_that_is_unknown_at_its_w
     settings = feeder([node("T", 200, max_load_kw=170, meter_sees_stations=False)], {"a": "T"})
     async with rigged(settings) as rig:
         meter, toy = Meter(rig), rig["a"]
-        rig.coordinate(feeds={"T": NodeFeed(lambda: meter.load_kw, QUIET_DAY)})
+        rig.coordinate(node_meters={"T": NodeMeter(lambda: meter.load_kw, QUIET_DAY)})
         await until(lambda: toy.kw == 100)
         toy.uplink.confirm(toy.kw, drawn_kw=None)
         meter.load_kw = 150
@@ -83,7 +83,7 @@ async def test_a_node_sees_the_draw_of_stations_under_another_coordinator():
     settings = feeder([node("T", 200, max_load_kw=170), node("L", 100, "T")], {"a": "L"})
     async with rigged(settings) as rig:
         meter = Meter(rig)
-        top = rig.coordinate(nodes=["T"], feeds={"T": NodeFeed(meter, QUIET_DAY)})
+        top = rig.coordinate(nodes=["T"], node_meters={"T": NodeMeter(meter, QUIET_DAY)})
         rig.coordinate(nodes=["L"])
         await asyncio.sleep(20)
         assert (rig["a"].kw, top.view().nodes[0].load_kw) == (100, 50)
@@ -98,8 +98,8 @@ async def test_what_a_node_has_learned_outlives_the_process(tmp_path):
         offers_kw = []
         for span_s in (300, 5 * 3600, 300):
             async with Journal(tmp_path / "j", JournalSettings(), rig.clock, rig.alerts) as journal:
-                feeds = {"T": NodeFeed(Meter(rig))}
-                coordinator = rig.coordinate(feeds=feeds, journal=journal)
+                node_meters = {"T": NodeMeter(Meter(rig))}
+                coordinator = rig.coordinate(node_meters=node_meters, journal=journal)
                 await asyncio.sleep(span_s)
                 offers_kw.append(coordinator.view().nodes[0].allowed_kw)
                 await rig.kill(coordinator)
@@ -109,7 +109,7 @@ async def test_what_a_node_has_learned_outlives_the_process(tmp_path):
 
 def limit(target, kw, from_s, to_s):
     start, end = (datetime.fromtimestamp(START_S + each, UTC) for each in (from_s, to_s))
-    return Limit(target=target, limit_kw=kw, start=start, end=end)
+    return OperatorLimit(target=target, limit_kw=kw, start=start, end=end)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +151,7 @@ async def test_a_limit_holds_from_its_start_to_its_end_across_a_restart(
 )
 async def test_a_limit_that_cannot_be_kept_is_refused(wrong, words):
     async with rigged(PLAIN) as rig:
-        with pytest.raises(Unfit, match=words):
+        with pytest.raises(InvalidRequest, match=words):
             await rig.coordinate().put_limit("x", wrong)
 
 
@@ -204,7 +204,7 @@ async def test_each_task_of_a_coordinator_fails_alone(metered):
 
 async def test_a_message_that_breaks_its_handler_is_reported_once(metered, monkeypatch, caplog):
     with monkeypatch.context() as patch:
-        patch.setattr("edgectl.network.account.Account.hear", lambda *_: 1 / 0)
+        patch.setattr("edgectl.network.budget.MemberBudget.hear", lambda *_: 1 / 0)
         await until(lambda: ("messages of a", "failed") in metered.alerted())
         await asyncio.sleep(20)
     assert caplog.text.count("messages of a has failed") == 1

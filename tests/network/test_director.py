@@ -8,10 +8,10 @@ import pytest
 
 from edgectl.alerts import Alerts
 from edgectl.network import requests
-from edgectl.network.bookings import Bookings
 from edgectl.network.director import SILENT_S, Director
-from edgectl.network.refusals import Conflict, Unavailable, Unfit
-from edgectl.network.requests import Request, State
+from edgectl.network.director_client import DirectorClient
+from edgectl.network.errors import Conflict, InvalidRequest, Unavailable
+from edgectl.network.requests import ChargeRequest, RequestState
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import Journal
 from edgectl.tasks import running
@@ -25,7 +25,7 @@ ONE, TWO = ("CP", 1), ("CP", 2)
 
 def request(tag, energy_kwh=20, stay_s=8 * 3600, **more):
     departure = datetime.fromtimestamp(START_S + stay_s, UTC)
-    return Request(tag=tag, energy_kwh=energy_kwh, departure=departure, **more)
+    return ChargeRequest(tag=tag, energy_kwh=energy_kwh, departure=departure, **more)
 
 
 class Town:
@@ -33,11 +33,11 @@ class Town:
         self.bus, self.clock, self._folder = FaultyBus(seed), JumpingClock(START_S), folder
         self.alerts = Alerts(self.clock)
         self.windy, self.calm = (
-            Bookings(self.bus, name, self.clock, self.alerts, lambda: None)
+            DirectorClient(self.bus, name, self.clock, self.alerts, lambda: None)
             for name in ("windy", "calm")
         )
-        self.windy.offer([ONE], appeal=5)
-        self.calm.offer([ONE, TWO], appeal=-3)
+        self.windy.offer([ONE], routing_score=5)
+        self.calm.offer([ONE, TWO], routing_score=-3)
         self._service = AsyncExitStack()
 
     async def restart(self, file="j"):
@@ -92,7 +92,7 @@ async def test_the_queue_moves_up_when_a_request_is_cancelled(town):
         1,
         2,
     ]
-    assert (await town.director.cancel("first")).state is State.CANCELLED
+    assert (await town.director.cancel("first")).state is RequestState.CANCELLED
     await asyncio.sleep(0.1)
     assert awaited(town.windy) == {"large": ONE}
     assert town.director.place_in_queue("small") == 1
@@ -112,7 +112,7 @@ async def test_asking_again_is_harmless_and_a_different_request_under_that_id_is
     [{"stations": ("sunny",)}, {"detour_cost": {"sunny": 1}}, {"stay_s": -1}, {"stay_s": 1e8}],
 )
 async def test_a_request_that_cannot_be_met_is_refused_and_not_kept(town, wrong):
-    with pytest.raises(Unfit):
+    with pytest.raises(InvalidRequest):
         await town.ask("x", **wrong)
     assert town.director.look_up("x") is None
 
@@ -122,10 +122,10 @@ async def test_an_arrival_ends_the_request_and_its_outlet_is_not_given_away(town
     await town.ask("next", stations=("windy",))
     town.windy.arrived("x")
     assert not town.windy.assignments()
-    town.windy.offer([], appeal=5)
+    town.windy.offer([], routing_score=5)
     await asyncio.sleep(1)
-    assert (town.state("x"), town.state("next")) == (State.ARRIVED, State.QUEUED)
-    town.windy.offer([ONE], appeal=5)
+    assert (town.state("x"), town.state("next")) == (RequestState.ARRIVED, RequestState.QUEUED)
+    town.windy.offer([ONE], routing_score=5)
     await asyncio.sleep(1)
     assert awaited(town.windy) == {"next": ONE}
 
@@ -135,7 +135,10 @@ async def test_a_no_show_frees_the_outlet_and_a_queued_request_ends_at_its_depar
     await town.ask("next", stations=("windy",))
     await town.ask("hurried", stations=("windy",), stay_s=600)
     await asyncio.sleep(HOLD_S + 1)
-    assert (town.state("absent"), town.state("hurried")) == (State.NO_SHOW, State.EXPIRED)
+    assert (town.state("absent"), town.state("hurried")) == (
+        RequestState.NO_SHOW,
+        RequestState.EXPIRED,
+    )
     assert awaited(town.windy) == {"next": ONE}
 
 
@@ -145,21 +148,21 @@ async def test_an_arrival_that_is_reported_late_corrects_a_no_show(town):
     town.bus.cut = {"windy"}
     town.windy.arrived("x")
     await asyncio.sleep(HOLD_S + 1)
-    assert town.state("x") is State.NO_SHOW
+    assert town.state("x") is RequestState.NO_SHOW
     town.bus.cut = set()
-    await until(lambda: town.state("x") is State.ARRIVED)
+    await until(lambda: town.state("x") is RequestState.ARRIVED)
 
 
 async def test_a_station_cannot_report_the_arrival_of_anothers_vehicle(town):
     await town.ask("x")
     town.calm.arrived("x")
     await asyncio.sleep(1)
-    assert town.state("x") is State.ASSIGNED
+    assert town.state("x") is RequestState.ASSIGNED
 
 
 async def test_a_promise_moves_to_another_outlet_when_a_stranger_takes_its_own(town):
     assert await town.ask("x", stations=("calm",)) == ("calm", ONE)
-    town.calm.offer([TWO], appeal=-3)
+    town.calm.offer([TWO], routing_score=-3)
     await asyncio.sleep(1)
     assert awaited(town.calm) == {"x": TWO}
 
@@ -179,7 +182,10 @@ async def test_requests_and_promises_survive_a_restart(town):
     await town.restart()
     assert await town.ask("held", stations=("windy",)) == ("windy", ONE)
     assert await town.ask("gone") == ("calm", ONE)
-    assert (town.state("waiting"), town.state("gone")) == (State.QUEUED, State.CANCELLED)
+    assert (town.state("waiting"), town.state("gone")) == (
+        RequestState.QUEUED,
+        RequestState.CANCELLED,
+    )
     assert await town.ask("new") == ("calm", ONE)
     assert awaited(town.windy) == {"held": ONE}
 
@@ -195,19 +201,19 @@ async def test_a_director_with_another_book_honours_promises_until_they_end(town
 
 async def test_a_spare_director_does_not_go_by_offers_from_before_it_took_over(town):
     bus, clock = FaultyBus(0), town.clock
-    windy = Bookings(bus, "windy", clock, town.alerts, lambda: None)
-    windy.offer([ONE], appeal=0)
-    first, spare = (Director(FEEDER, bus, clock, town.alerts, witnesses=[bus]) for _ in range(2))
+    windy = DirectorClient(bus, "windy", clock, town.alerts, lambda: None)
+    windy.offer([ONE], routing_score=0)
+    first, spare = (Director(FEEDER, bus, clock, town.alerts, server_buses=[bus]) for _ in range(2))
     async with running(windy.run()), AsyncExitStack() as acting:
         await acting.enter_async_context(running(first.run()))
-        await until(lambda: first.office.is_held)
+        await until(lambda: first.election.is_leader)
         async with running(spare.run()):
             await asyncio.sleep(SILENT_S)
             assert (await first.ask("held", request("held"))).outlet == ONE
             bus.cut = {"from.windy"}
             await acting.aclose()
-            await until(lambda: spare.office.is_held)
-            assert (await spare.ask("waiting", request("waiting"))).state is State.QUEUED
+            await until(lambda: spare.election.is_leader)
+            assert (await spare.ask("waiting", request("waiting"))).state is RequestState.QUEUED
 
 
 async def test_only_the_latest_closed_requests_are_kept(town, monkeypatch):
@@ -221,10 +227,11 @@ async def test_only_the_latest_closed_requests_are_kept(town, monkeypatch):
 
 async def test_a_second_director_turns_requests_away(town):
     first, second = (
-        Director(FEEDER, town.bus, town.clock, town.alerts, witnesses=[town.bus]) for _ in range(2)
+        Director(FEEDER, town.bus, town.clock, town.alerts, server_buses=[town.bus])
+        for _ in range(2)
     )
     async with running(first.run()):
-        await until(lambda: first.office.is_held)
+        await until(lambda: first.election.is_leader)
         async with running(second.run()):
             await asyncio.sleep(10)
             with pytest.raises(Unavailable):
@@ -253,7 +260,7 @@ async def test_no_outlet_is_promised_twice_through_restarts_and_a_bad_bus(tmp_pa
                 assert set(Counter(awaited(station).values()).values()) <= {1}
         town.bus.chaos = 0
         await asyncio.sleep(200)
-        held = {key for key in keys if town.state(key) is State.ASSIGNED}
+        held = {key for key in keys if town.state(key) is RequestState.ASSIGNED}
         assert {*awaited(town.windy), *awaited(town.calm)} == held
         assert len(held) == min(3, len(keys))
 
@@ -262,8 +269,8 @@ async def test_a_hold_ends_in_time_though_the_calendar_jumps_back(town):
     await town.ask("x")
     town.clock.jump(-START_S)
     await asyncio.sleep(HOLD_S - 1)
-    assert town.state("x") is State.ASSIGNED
-    await until(lambda: town.state("x") is State.NO_SHOW, 2 * SILENT_S)
+    assert town.state("x") is RequestState.ASSIGNED
+    await until(lambda: town.state("x") is RequestState.NO_SHOW, 2 * SILENT_S)
 
 
 async def test_a_round_that_fails_leaves_no_caller_waiting_and_the_next_one_assigns(

@@ -8,8 +8,8 @@ import pytest
 
 from edgectl.control.clearing import clear
 from edgectl.control.records import Bid, Step
-from edgectl.network import account
-from edgectl.network.messages import LEASE, REPORT, Report, Stamp
+from edgectl.network import budget
+from edgectl.network.messages import LEASE, REPORT, BidReport, MessageId
 from tests.network.rig import LEASE_S, WIND_DOWN_S, FaultyBus, feeder, node, rigged
 from tests.support import until
 
@@ -131,7 +131,7 @@ async def test_others_make_room_for_a_station_that_does_not_come_down():
         await asyncio.sleep(10)
         rig["b"].stuck_kw = 40
         rig["b"].obey()
-        await asyncio.sleep(account.PATIENCE_S + 3)
+        await asyncio.sleep(budget.RAMP_DOWN_TIMEOUT_S + 3)
         assert rig.grants_kw() == {"a": 60, "b": 10}
 
 
@@ -171,7 +171,9 @@ async def test_an_exaggerated_bid_gets_neither_more_than_its_connection_nor_a_fa
 )
 async def test_a_message_that_cannot_be_read_is_an_alert_and_no_more(pair, spoil):
     bid = Bid((Step(5.0, 7.0),), 100)
-    report = Report(stamp=Stamp("x", 1), bid=bid, fallback_kw=10, wind_down_s=1, grant_kw=10)
+    report = BidReport(
+        message_id=MessageId("x", 1), bid=bid, fallback_kw=10, wind_down_s=1, grant_kw=10
+    )
     pair.bus.inject(REPORT.subject("b"), spoil(msgspec.json.encode(report)))
     assert ("b", "unreadable message") in pair.alerted()
     await asyncio.sleep(LEASE_S)
@@ -245,7 +247,7 @@ async def test_the_storm_finds_a_coordinator_that_does_not_wait_for_confirmation
     def trusting(self, now_s):
         return self.grant.kw if self.grant else self.floor_kw
 
-    monkeypatch.setattr(account.Account, "budget_kw", trusting)
+    monkeypatch.setattr(budget.MemberBudget, "budget_kw", trusting)
     overloaded, _ = await storm(0)
     assert overloaded
 

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from edgectl.plant.probe import probe
-from edgectl.plant.proof import prove_battery
+from edgectl.plant.self_test import self_test_battery
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.plant import BatterySettings, MeterSettings, WindSettings
 from edgectl.settings.profile import load_profile, profile_names
@@ -99,7 +99,7 @@ async def test_a_turbine_is_curtailed_and_set_free(models):
 )
 async def test_the_trial_tells_a_sound_battery_from_others(spec, verdicts):
     async with battery_site(**spec) as (site, settings):
-        findings = await prove_battery(settings, MeterSettings(modbus=url(site, "meter")))
+        findings = await self_test_battery(settings, MeterSettings(modbus=url(site, "meter")))
     assert [finding.ok for finding in findings] == verdicts, findings
 
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from edgectl.plant.probe import probe
-from edgectl.plant.proof import prove_battery
+from edgectl.plant.self_test import self_test_battery
 from tests.plant.bench import (
     Registers,
     Server,
@@ -143,7 +143,7 @@ async def test_meter_sign():
         for invert in (False, True):
             settings = meter_at(server, unit=2, invert=invert)
             assert (await probe(settings, watch_s=10)).findings[-1].ok is invert
-            findings = await prove_battery(battery_at(server), settings)
+            findings = await self_test_battery(battery_at(server), settings)
             assert [each.ok for each in findings if "grid meter" in each.text] == [invert]
         async with running(grid=settings) as plant:
             assert plant.grid.reading().power_kw == 18
@@ -264,7 +264,9 @@ async def test_revert_timer_inverted():
     device.refuses = lambda address, values: 0xFFFF in values
     async with Server(device) as server:
         faults = [
-            each.text for each in await prove_battery(battery_at(server), None) if each.ok is False
+            each.text
+            for each in await self_test_battery(battery_at(server), None)
+            if each.ok is False
         ]
         assert "The setpoint began when it should end: set revert_timer = false" in faults
         assert "exception 3 (illegal value)" in faults[-1]

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from edgectl.plant.failures import DeviceError, LinkDown, NoAnswer, Refused
-from edgectl.plant.link import Link
+from edgectl.plant.errors import DeviceError, ExceptionResponse, LinkDown, NoAnswer
+from edgectl.plant.link import ModbusLink
 from edgectl.plant.probe import probe
-from edgectl.plant.unit import Unit
+from edgectl.plant.unit import ModbusUnit
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.plant import BatterySettings, DeviceSettings, MeterSettings
 from tests.plant.bench import (
@@ -63,7 +63,7 @@ async def test_a_connection_that_has_gone_silent_is_replaced():
         (b"", LinkDown),
         (bytes.fromhex("0001 0000 0005 01 0302 0007"), NoAnswer),
         (bytes.fromhex("0001 0000 0007 01 0404 0007 0007"), NoAnswer),
-        (bytes.fromhex("0001 0000 0003 01 8306"), Refused),
+        (bytes.fromhex("0001 0000 0003 01 8306"), ExceptionResponse),
     ],
 )
 async def test_a_reply_that_does_not_fit_the_request_is_never_taken(reply, failure):
@@ -73,9 +73,9 @@ async def test_a_reply_that_does_not_fit_the_request_is_never_taken(reply, failu
         writer.close()
 
     async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
-        link = Link(ModbusUrl.parse(f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}"))
+        link = ModbusLink(ModbusUrl.parse(f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}"))
         with pytest.raises(failure):
-            await Unit(link, 1, 1.0, 125).read(0, 2)
+            await ModbusUnit(link, 1, 1.0, 125).read(0, 2)
         link.close()
 
 
@@ -131,11 +131,11 @@ async def test_two_units_are_read_and_commanded_over_a_serial_line():
 async def test_a_late_reply_on_a_serial_line_is_not_taken_for_the_next():
     device = Registers({0: 1111, 1: 2222})
     with serial_line({1: device}) as url:
-        link = Link(url)
+        link = ModbusLink(url)
         device.delay_s = 0.2
         with pytest.raises(NoAnswer):
-            await Unit(link, 1, 0.05, 125).read(0, 1)
-        assert int.from_bytes(await Unit(link, 1, 10, 125).read(1, 1)) == 2222
+            await ModbusUnit(link, 1, 0.05, 125).read(0, 1)
+        assert int.from_bytes(await ModbusUnit(link, 1, 10, 125).read(1, 1)) == 2222
         link.close()
 
 

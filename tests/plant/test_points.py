@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgectl.plant.failures import DeviceError
-from edgectl.plant.points import Point, decode, encode, plan_blocks
+from edgectl.plant.errors import DeviceError
+from edgectl.plant.points import DataPoint, decode, encode, plan_blocks
 from edgectl.settings.profile import Encoding
 
 encodings = st.sampled_from(get_args(Encoding))
@@ -16,7 +16,7 @@ def test_a_value_survives_a_register_rounded_up_by_less_than_a_count(
     encoding, low, size, step, negative
 ):
     sign = -1 if negative and not encoding.startswith("u") else 1
-    point = Point(0, encoding, sign * step, low_word_first=low)
+    point = DataPoint(0, encoding, sign * step, low_word_first=low)
     assert -1e-4 <= decode(point, encode(point, size, point.scale)).value - size < step
 
 
@@ -25,7 +25,7 @@ def test_a_value_survives_a_register_rounded_up_by_less_than_a_count(
 )
 def test_a_value_that_does_not_fit_is_refused_not_wrapped(encoding, value):
     with pytest.raises(DeviceError, match="does not fit"):
-        encode(Point(0, encoding), value, 1)
+        encode(DataPoint(0, encoding), value, 1)
 
 
 @pytest.mark.parametrize(
@@ -34,13 +34,13 @@ def test_a_value_that_does_not_fit_is_refused_not_wrapped(encoding, value):
      ("uint64", "ff" * 8), ("float32", "7fc00000"), ("float32", "7f800000")],
 )  # fmt: skip
 def test_the_patterns_for_no_value_give_none(encoding, data):
-    assert decode(Point(0, encoding), bytes.fromhex(data)).value is None
+    assert decode(DataPoint(0, encoding), bytes.fromhex(data)).value is None
 
 
 @given(
     st.lists(
         st.builds(
-            Point,
+            DataPoint,
             st.integers(0, 200),
             encodings,
             exponent_at=st.none() | st.integers(0, 200),

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from edgectl.plant.failures import DeviceError
+from edgectl.plant.errors import DeviceError
 from edgectl.plant.probe import probe
 from edgectl.settings.plant import DeviceSettings
 from tests.plant.bench import (

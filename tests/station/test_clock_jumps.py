@@ -45,8 +45,8 @@ async def test_vehicles_charge_on_through_a_jump(tmp_path, caplog, policy, start
         await asyncio.sleep(700)
         assert sum(each.kw for each in sessions) > 14
         assert rig.breaches() == []
-        assert len(await rig.station.journal.past.slots(-1e10, 1e10)) <= 4
-        assert len(await rig.station.journal.past.readings(-1e10, 1e10)) <= 26
+        assert len(await rig.station.journal.history.slots(-1e10, 1e10)) <= 4
+        assert len(await rig.station.journal.history.readings(-1e10, 1e10)) <= 26
         assert not [each for each in caplog.records if each.exc_info]
         assert ("policy", "missing plan") not in rig.alerts()
 

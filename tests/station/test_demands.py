@@ -34,7 +34,7 @@ async def test_a_driver_who_states_a_departure_gets_the_cheap_hour(tmp_path):
         assert session.energy_kwh == pytest.approx(8, abs=0.2)
         assert rig.outlet(session).why == "charged as asked"
 
-        slots = await rig.station.journal.past.slots(0, rig.clock.now())
+        slots = await rig.station.journal.history.slots(0, rig.clock.now())
         assert sum(slot.cost for slot in slots) == pytest.approx(0.22, abs=0.05)
         assert sum(slot.greedy_cost for slot in slots) == pytest.approx(1.6, abs=0.05)
 

@@ -104,14 +104,14 @@ async def test_an_outlet_capped_at_zero_is_planned_shown_and_learned_from(
         assert (rig.outlet(session).max_kw, rig.outlet(session).session.ready) == (0, None)
         rig.site.unplug(session)
         await asyncio.sleep(600)
-        [arrival] = await rig.station.journal.past.arrivals(0, rig.clock.now())
+        [arrival] = await rig.station.journal.history.arrivals(0, rig.clock.now())
         assert arrival.max_kw == pytest.approx(11, abs=0.1)
         assert tracebacks(caplog) == []
 
 
 async def test_an_arrival_that_was_stored_with_no_power_is_not_learned_from(tmp_path):
     async with rigged(station_file(tmp_path, GRID, chargers(1))) as rig:
-        rig.station.journal.past.add_arrival("1", Arrival(MIDNIGHT_S - 9000, MIDNIGHT_S, 5, 0))
+        rig.station.journal.history.add_arrival("1", Arrival(MIDNIGHT_S - 9000, MIDNIGHT_S, 5, 0))
         await rig.stop()
         await rig.start()
         plan = await until(lambda: rig.station.planner.plan)

@@ -7,14 +7,16 @@ from datetime import UTC, datetime
 import pytest
 from msgspec.structs import replace
 
-from edgectl.network.requests import Request, State
+from edgectl.network.requests import ChargeRequest, RequestState
 from edgectl.station.reservations import ABSENT_S, REFUSED_S
 from simulators import Fault
 from simulators.chargers.outlet import Reservation
 from tests.rig import MIDNIGHT_S, chargers, rigged, station_file, table
 from tests.support import until
 
-TRIP = Request(tag="TRIP", energy_kwh=20, departure=datetime.fromtimestamp(MIDNIGHT_S + 9e4, UTC))
+TRIP = ChargeRequest(
+    tag="TRIP", energy_kwh=20, departure=datetime.fromtimestamp(MIDNIGHT_S + 9e4, UTC)
+)
 CUT = Fault("drop", "CP1")
 
 
@@ -57,7 +59,7 @@ async def test_a_reload_moves_no_promise_whichever_charger_is_back_first(depot):
         assert [each.online for each in rig.station.status().outlets] == [False, True]
         rig.site.heal(CUT)
         await asyncio.sleep(ABSENT_S)
-        assert (promise(rig), reserved(rig)) == ((State.ASSIGNED, "CP1"), ["TRIP", None])
+        assert (promise(rig), reserved(rig)) == ((RequestState.ASSIGNED, "CP1"), ["TRIP", None])
         requests = rig.site.chargers["CP1"].requests
         assert (requests["ReserveNow"], requests["CancelReservation"]) == (1, 0)
 
@@ -73,7 +75,7 @@ async def test_a_promise_leaves_a_charger_that_stays_away_and_is_cancelled_later
             await rig.start()
         rig.site.heal(CUT)
         await until(lambda: reserved(rig) == [None, "TRIP"], 120)
-        assert promise(rig) == (State.ASSIGNED, "CP2")
+        assert promise(rig) == (RequestState.ASSIGNED, "CP2")
 
 
 async def test_a_reservation_that_a_charger_has_lost_is_made_again(depot):
@@ -88,7 +90,7 @@ async def test_an_outlet_that_the_back_end_has_reserved_is_not_promised_until_it
         rig.site.chargers["CP1"].reserve(1, Reservation(5, "PAID"), MIDNIGHT_S + 200)
         await asyncio.sleep(1)
         await ask(rig)
-        assert promise(rig) == (State.QUEUED, None)
+        assert promise(rig) == (RequestState.QUEUED, None)
         assert rig.site.chargers["CP1"].requests["ReserveNow"] == 0
         await until(lambda: reserved(rig) == ["TRIP"], 210)
 
@@ -96,10 +98,10 @@ async def test_an_outlet_that_the_back_end_has_reserved_is_not_promised_until_it
 @pytest.mark.parametrize(
     ("answer", "count", "expected"),
     [
-        ("Occupied", 1, (State.QUEUED, None)),
-        ("Unavailable", 1, (State.QUEUED, None)),
-        ("Faulted", 2, (State.ASSIGNED, "CP2")),
-        ("Rejected", 2, (State.ASSIGNED, "CP1")),
+        ("Occupied", 1, (RequestState.QUEUED, None)),
+        ("Unavailable", 1, (RequestState.QUEUED, None)),
+        ("Faulted", 2, (RequestState.ASSIGNED, "CP2")),
+        ("Rejected", 2, (RequestState.ASSIGNED, "CP1")),
     ],
 )
 async def test_a_refusal_ends_the_promise_unless_the_charger_cannot_reserve_at_all(
@@ -126,4 +128,4 @@ async def test_the_back_end_wins_a_race_for_the_outlet(depot, monkeypatch):
         monkeypatch.setattr(charger, "reserve", just_too_late)
         await ask(rig)
         await asyncio.sleep(30)
-        assert (promise(rig), reserved(rig)) == ((State.QUEUED, None), ["PAID"])
+        assert (promise(rig), reserved(rig)) == ((RequestState.QUEUED, None), ["PAID"])

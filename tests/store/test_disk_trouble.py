@@ -8,11 +8,11 @@ from contextlib import closing
 
 import pytest
 
-from edgectl.store import backlog
 from edgectl.store import journal as journal_module
+from edgectl.store import write_buffer
 from edgectl.store.database import Database, select
 from edgectl.store.export import stored_sessions
-from edgectl.store.records import Reading
+from edgectl.store.records import MeterRecord
 from tests.store.small_disk import SmallDisk
 from tests.support import until
 
@@ -40,7 +40,7 @@ async def test_on_a_full_disk_the_reserve_goes_to_sessions_alone(opened, disk, p
         disk.capacity = disk.used()
         for number in range(50):
             journal.sessions.start("CP1", 1, str(number), 0.0)
-            journal.past.add_reading(Reading(time_s=number))
+            journal.history.add_reading(MeterRecord(time_s=number))
             assert await journal.commit()
             await asyncio.sleep(60)
         assert len(references(path)) == 50
@@ -76,13 +76,13 @@ async def test_an_id_that_never_reached_the_disk_is_not_given_again(opened, disk
 
 
 async def test_what_waits_for_the_disk_is_bounded(opened, disk, alerts, monkeypatch):
-    monkeypatch.setattr(backlog, "MAX_ROWS", 10)
+    monkeypatch.setattr(write_buffer, "MAX_ROWS", 10)
     async with opened() as journal:
         disk.capacity = 0
         for second in range(25):
-            journal.past.add_reading(Reading(time_s=second))
+            journal.history.add_reading(MeterRecord(time_s=second))
         await asyncio.sleep(301)
-        assert [each.time_s for each in await journal.past.readings(0, 99)] == [*range(15, 25)]
+        assert [each.time_s for each in await journal.history.readings(0, 99)] == [*range(15, 25)]
         assert "15 old rows are lost" in alerts.active()[0].message
 
 
@@ -123,7 +123,7 @@ async def test_a_hung_disk_stalls_neither_the_loop_nor_later_answers(
     async with opened() as journal:
         with monkeypatch.context() as hung:
             hung.setattr(Database, "write", lambda *call: moving.wait() and write(*call))
-            hung.setattr(journal_module, "PATIENCE_S", 0.05)
+            hung.setattr(journal_module, "DISK_TIMEOUT_S", 0.05)
             journal.sessions.start("CP1", 1, "a", 0.0)
             assert not await journal.commit()
         journal.sessions.start("CP1", 2, "b", 0.0)
@@ -173,7 +173,7 @@ async def test_a_damaged_journal_is_set_aside_unchanged(opened, path, alerts, da
 async def test_its_log_goes_with_it_unmerged(opened, path, alerts, tmp_path):
     async with opened() as journal:
         for second in range(5000):
-            journal.past.add_reading(Reading(time_s=second, grid_kw=0.5))
+            journal.history.add_reading(MeterRecord(time_s=second, grid_kw=0.5))
     async with opened() as journal:
         journal.sessions.start("CP1", 1, "only in the log", 0.0)
         await journal.commit()

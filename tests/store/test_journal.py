@@ -19,7 +19,7 @@ from edgectl.store import schema
 from edgectl.store.database import Database, select
 from edgectl.store.export import stored_sessions
 from edgectl.store.journal import Journal
-from edgectl.store.records import Reading, SlotRecord
+from edgectl.store.records import MeterRecord, SlotRecord
 from simulators.fast_clock import run_fast
 
 
@@ -43,23 +43,23 @@ async def test_a_start_and_a_stop_are_in_the_file_once_committed(opened, path):
 
 async def test_everything_is_picked_up_after_a_restart(opened):
     slot = SlotRecord(time_s=600, price_per_mwh=-5.0, cost=0.25, greedy_cost=0.5)
-    reading, arrival = Reading(time_s=60, grid_kw=np.float32(3.5)), Arrival(10, 900, 20, 11)
+    reading, arrival = MeterRecord(time_s=60, grid_kw=np.float32(3.5)), Arrival(10, 900, 20, 11)
     async with opened() as journal:
         session = journal.sessions.start("CP1", 1, "a", 100.0)
         journal.sessions.progress(session, energy_kwh=1.5, notes={"phases": [1]})
         message = journal.outbox.put("CP1", "[2]")
         journal.memory.set("accepts/CP1", ["A"])
-        journal.past.add_slot(slot)
-        journal.past.add_reading(reading)
-        journal.past.add_arrival("1", arrival)
+        journal.history.add_slot(slot)
+        journal.history.add_reading(reading)
+        journal.history.add_arrival("1", arrival)
     async with opened() as journal:
         [running] = journal.sessions.running.values()
         assert (running.energy_kwh, running.notes) == (1.5, {"phases": [1]})
         assert list(journal.outbox.waiting("CP1")) == [message]
         assert journal.memory.get("accepts/CP1", list[str]) == ["A"]
-        assert await journal.past.slots(0, 1000) == [slot]
-        assert await journal.past.readings(0, 1000) == [Reading(time_s=60, grid_kw=3.5)]
-        assert await journal.past.arrivals(0, 1000) == [arrival]
+        assert await journal.history.slots(0, 1000) == [slot]
+        assert await journal.history.readings(0, 1000) == [MeterRecord(time_s=60, grid_kw=3.5)]
+        assert await journal.history.arrivals(0, 1000) == [arrival]
         assert journal.sessions.start("CP1", 1, "b", 300.0).id == session.id + 1
 
 
@@ -81,7 +81,7 @@ async def test_meter_values_and_readings_wait_for_the_flush(opened, writes, path
         await journal.commit()
         for second in range(1, 602):
             journal.sessions.progress(session, energy_kwh=second / 100)
-            journal.past.add_reading(Reading(time_s=second // 60 * 60))
+            journal.history.add_reading(MeterRecord(time_s=second // 60 * 60))
             await asyncio.sleep(1)
         assert len(writes) == 3
         assert next(stored_sessions(path)).energy_kwh >= 6
@@ -110,14 +110,14 @@ async def test_commits_at_one_moment_share_a_write(opened, writes):
 
 async def test_queries_see_what_is_not_yet_written(opened):
     async with opened() as journal:
-        journal.past.add_slot(SlotRecord(time_s=0, cost=1))
-        journal.past.add_slot(SlotRecord(time_s=600, cost=1))
+        journal.history.add_slot(SlotRecord(time_s=0, cost=1))
+        journal.history.add_slot(SlotRecord(time_s=600, cost=1))
         for number in range(5):
             journal.sessions.start("CP1", 1, str(number), 0.0)
     async with opened() as journal:
-        journal.past.add_slot(SlotRecord(time_s=600, cost=2))
-        journal.past.add_slot(SlotRecord(time_s=1200, cost=3))
-        assert [slot.cost for slot in await journal.past.slots(0, 600)] == [1, 2]
+        journal.history.add_slot(SlotRecord(time_s=600, cost=2))
+        journal.history.add_slot(SlotRecord(time_s=1200, cost=3))
+        assert [slot.cost for slot in await journal.history.slots(0, 600)] == [1, 2]
         journal.sessions.start("CP1", 1, "new", 0.0)
         journal.sessions.update(journal.sessions.running[5], end_s=9.0, energy_kwh=1.0)
         newest = await journal.sessions.newest(3)
@@ -156,8 +156,8 @@ async def test_the_file_keeps_to_its_bound_and_sheds_readings_first(opened, path
             session = journal.sessions.start("CP1", 1, str(day), day * 86_400.0)
             journal.sessions.update(session, end_s=day * 86_400.0 + 1, energy_kwh=1.0)
             for minute in range(day * 1440, (day + 1) * 1440):
-                journal.past.add_reading(
-                    Reading(
+                journal.history.add_reading(
+                    MeterRecord(
                         time_s=minute * 60,
                         grid_kw=0.1,
                         wind_kw=0.1,

@@ -9,8 +9,8 @@ import pytest
 from msgspec.structs import replace
 
 from edgectl.clock import iso_time
-from edgectl.network.bookings import Bookings
 from edgectl.network.director import Director
+from edgectl.network.director_client import DirectorClient
 from edgectl.settings.feeder import TokenSettings
 from edgectl.settings.values import Address, Secret
 from edgectl.web.coordinator_api import serve_coordinator
@@ -35,7 +35,7 @@ async def rig():
     async with rigged(FEEDER) as rig, AsyncExitStack() as stack:
         enter, shared = stack.enter_async_context, (rig.clock, rig.alerts)
         director = Director(FEEDER, rig.bus, *shared)
-        rig.bookings = Bookings(rig.bus, "depot", *shared, lambda: None)
+        rig.bookings = DirectorClient(rig.bus, "depot", *shared, lambda: None)
         rig.bookings.offer([("CP1", 1)], 0)
         for part in (director, rig.bookings):
             stack.callback(asyncio.create_task(part.run()).cancel)

@@ -22,7 +22,7 @@ from edgectl.chargers.upstream.repeats import Repeats
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Answer, Call, Link, Unanswered
 from edgectl.settings.chargers import Protocol
-from edgectl.store.records import Message
+from edgectl.store.records import OutboxMessage
 from edgectl.tasks import Wake, supervised
 
 log = logging.getLogger(__name__)
@@ -95,7 +95,7 @@ class UpstreamConnection:
         self.wake()
         return answer
 
-    def discard(self, messages: list[Message]) -> None:
+    def discard(self, messages: list[OutboxMessage]) -> None:
         for message in messages:
             self.queue.remove(message)
         self._report_refused()

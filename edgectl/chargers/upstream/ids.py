@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from edgectl.chargers.state import memory_key
 from edgectl.chargers.upstream.queue import UpstreamCall
 from edgectl.chargers.wire.frames import Payload
-from edgectl.store.memory import Memory
+from edgectl.store.key_value import KeyValueStore
 
 _OURS_FROM = 2**30
 """Far above the ids that a back end counts up to."""
@@ -20,7 +20,7 @@ def stand_in(session_id: int) -> int:
 
 
 class TransactionIds:
-    def __init__(self, charger_id: str, memory: Memory) -> None:
+    def __init__(self, charger_id: str, memory: KeyValueStore) -> None:
         self._key, self._memory = memory_key(charger_id, "ids"), memory
         self._theirs = memory.get(self._key, dict[str, str]) or {}
 

@@ -10,7 +10,7 @@ from msgspec import Struct
 from edgectl.chargers.wire.frames import Payload
 from edgectl.settings.chargers import Protocol
 from edgectl.store.outbox import Outbox
-from edgectl.store.records import Message
+from edgectl.store.records import OutboxMessage
 
 HOLDS_ALL = 3
 """Until a call has been refused this often, all later ones wait for it."""
@@ -42,7 +42,7 @@ class Attempts(Struct, frozen=True):
 
 
 class Waiting(NamedTuple):
-    message: Message
+    message: OutboxMessage
     call: UpstreamCall
     attempts: Attempts
 
@@ -64,7 +64,7 @@ class MessageQueue:
     def calls(self) -> list[UpstreamCall]:
         return [call for call in map(_decoded, self._outbox.waiting(self._charger_id)) if call]
 
-    def put(self, call: UpstreamCall, *, expendable: bool) -> Message | None:
+    def put(self, call: UpstreamCall, *, expendable: bool) -> OutboxMessage | None:
         """None for a `DataTransfer` that is waiting already."""
         text, waiting = msgspec.json.encode(call).decode(), self._outbox.waiting(self._charger_id)
         if call.action == "DataTransfer" and any(each.text == text for each in waiting):
@@ -101,12 +101,12 @@ class MessageQueue:
     def note(self, waiting: Waiting, attempts: Attempts) -> None:
         self._attempts[waiting.message.id] = attempts
 
-    def remove(self, message: Message) -> bool:
+    def remove(self, message: OutboxMessage) -> bool:
         """True if it has reached the disk, where it stays until the next commit."""
         self._attempts.pop(message.id, None)
         return self._outbox.remove(message)
 
-    def refused(self, at_least: int) -> list[Message]:
+    def refused(self, at_least: int) -> list[OutboxMessage]:
         """Those that have been refused so often, with all that wait behind such a start."""
         if not any(each.refusals >= at_least for each in self._attempts.values()):
             return []
@@ -119,7 +119,7 @@ class MessageQueue:
                     held.add(call.wire_id)
         return found
 
-    def _attempts_of(self, message: Message) -> Attempts:
+    def _attempts_of(self, message: OutboxMessage) -> Attempts:
         is_old = message.id <= self._last_before_restart
         return self._attempts.get(message.id) or Attempts(may_have_arrived=is_old)
 
@@ -130,7 +130,7 @@ def retry_after_s(refusals: int) -> float:
     return min(2.0 ** (refusals - 1), LONGEST_RETRY_S)
 
 
-def _decoded(message: Message) -> UpstreamCall | None:
+def _decoded(message: OutboxMessage) -> UpstreamCall | None:
     try:
         return msgspec.json.decode(message.text, type=UpstreamCall)
     except msgspec.DecodeError:

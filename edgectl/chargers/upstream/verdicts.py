@@ -6,7 +6,7 @@ from edgectl.chargers.sessions.tags import VOUCHED_S, tag_digest
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.times import parse_time
 from edgectl.clock import Clock
-from edgectl.store.memory import Memory
+from edgectl.store.key_value import KeyValueStore
 
 MAX_TAGS = 10_000
 KEPT_S = 90 * 86400.0
@@ -23,7 +23,7 @@ class Verdicts:
     The station's chargers share both.
     """
 
-    def __init__(self, memory: Memory, clock: Clock) -> None:
+    def __init__(self, memory: KeyValueStore, clock: Clock) -> None:
         self._memory, self._clock = memory, clock
         self._fresh_until_s: dict[str, float] = {}
 

@@ -4,10 +4,10 @@ from collections.abc import AsyncIterator, Iterator
 
 from edgectl.cli.commission.findings import Section, named
 from edgectl.plant.crosschecks import Finding
-from edgectl.plant.failures import DeviceError
+from edgectl.plant.errors import DeviceError
 from edgectl.plant.layout import Role
-from edgectl.plant.probe import Report, probe
-from edgectl.plant.proof import prove_battery
+from edgectl.plant.probe import ProbeResult, probe
+from edgectl.plant.self_test import self_test_battery
 from edgectl.settings.plant import BatterySettings, DeviceSettings, WindSettings
 from edgectl.settings.station import StationSettings
 
@@ -38,18 +38,18 @@ async def check_devices(
         elif isinstance(device, BatterySettings):
             findings += _of_battery(device, report)
             hint = Finding(None, "Its sign and revert timer are unproved: add --move-battery")
-            findings += await prove_battery(device, meter) if move_battery else [hint]
+            findings += await self_test_battery(device, meter) if move_battery else [hint]
         yield title, findings
 
 
-def _reading(report: Report) -> Finding:
+def _reading(report: ProbeResult) -> Finding:
     name = named(report.layout.manufacturer, report.layout.model)
     if (power_kw := report.values.get("power_kw")) is None:
         return Finding(None, f"{name} answers, but reports no power")
     return Finding(True, f"{name} reads {power_kw:z.2f} kW")
 
 
-def _of_wind(wind: WindSettings, report: Report) -> Iterator[Finding]:
+def _of_wind(wind: WindSettings, report: ProbeResult) -> Iterator[Finding]:
     power_kw = report.values.get("power_kw") or 0.0
     if power_kw < -_STANDBY_SHARE * wind.rated_kw:
         yield Finding(False, "A turbine does not draw so much: change `invert`")
@@ -59,7 +59,7 @@ def _of_wind(wind: WindSettings, report: Report) -> Iterator[Finding]:
         yield Finding(None, "It cannot be curtailed, so surplus wind will be exported")
 
 
-def _of_battery(battery: BatterySettings, report: Report) -> Iterator[Finding]:
+def _of_battery(battery: BatterySettings, report: ProbeResult) -> Iterator[Finding]:
     layout = report.layout
     if report.values.get("soc_percent") is None:
         yield Finding(False, "It reports no state of charge")

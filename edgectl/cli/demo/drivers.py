@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from edgectl.clock import Clock
 from edgectl.network.director import MAX_STAY_S, Director
-from edgectl.network.requests import Request, State
+from edgectl.network.requests import ChargeRequest, RequestState
 from edgectl.replay.scenario import Scenario, Session
 from edgectl.replay.summary import FULL_KWH
 from simulators import Session as Stay
@@ -53,7 +53,7 @@ class Drivers:
         self._count += 1
         tag, departure_s = f"TAG{self._count}", session.departure_s + shift_s
         stated_s = min(departure_s, self._clock.now() + MAX_STAY_S - 1)
-        request = Request(
+        request = ChargeRequest(
             tag=tag,
             energy_kwh=session.energy_kwh,
             departure=datetime.fromtimestamp(stated_s, UTC),
@@ -72,7 +72,7 @@ class Drivers:
 
     def _plug(self, session: Session, tag: str, departure_s: float, traced: bool) -> None:
         entry = self._director.look_up(tag)
-        if not (entry and entry.state is State.ASSIGNED and entry.station and entry.outlet):
+        if not (entry and entry.state is RequestState.ASSIGNED and entry.station and entry.outlet):
             raise LookupError("no outlet yet")
         vehicle = Vehicle(
             tag=tag,

@@ -30,7 +30,7 @@ async def write_past(scenario: Scenario, settings: StationSettings, clock: Clock
     path = settings.state_dir / FILE_NAME
     async with Journal(path, settings.journal, clock, Alerts(clock)) as journal:
         for time_s, price, wind_kw in slots:
-            journal.past.add_slot(
+            journal.history.add_slot(
                 SlotRecord(
                     time_s=time_s,
                     price_per_mwh=price,
@@ -39,4 +39,4 @@ async def write_past(scenario: Scenario, settings: StationSettings, clock: Clock
                 )
             )
         for number, arrival in enumerate(past.arrivals):
-            journal.past.add_arrival(f"past-{number}", arrival)
+            journal.history.add_arrival(f"past-{number}", arrival)

@@ -22,7 +22,7 @@ from edgectl.clock import Clock
 from edgectl.control.policies import PolicyName, make_policy
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator import Coordinator
-from edgectl.network.node_watch import NodeFeed
+from edgectl.network.node_monitor import NodeMeter
 from edgectl.network.services import in_process
 from edgectl.replay.run import paper_options
 from edgectl.replay.scenario import Scenario
@@ -64,13 +64,13 @@ class Demo:
         self._ends_s = time.monotonic() + within_s
         scenario, clock = self._scenario, Clock.starting_at(self._scenario.start_s)
         feeder = feeder_settings(scenario)
-        feeds = {
-            key: NodeFeed(partial(self._load_kw, key), list(scenario.past_loads(key)))
+        node_meters = {
+            key: NodeMeter(partial(self._load_kw, key), list(scenario.past_loads(key)))
             for key in scenario.nodes
         }
         async with AsyncExitStack() as stack:
             enter = stack.enter_async_context
-            network = await enter(in_process(feeder, clock, Alerts(clock), feeds))
+            network = await enter(in_process(feeder, clock, Alerts(clock), node_meters))
             assert network.coordinator and network.director
             sites = {
                 key: await enter(Site(site_spec(station), start_s=clock.now()))

@@ -4,9 +4,9 @@ import struct
 
 from msgspec import Struct
 
-from edgectl.plant.failures import DeviceError, NoAnswer, Refused
-from edgectl.plant.points import Point
-from edgectl.plant.unit import Unit
+from edgectl.plant.errors import DeviceError, ExceptionResponse, NoAnswer
+from edgectl.plant.points import DataPoint
+from edgectl.plant.unit import ModbusUnit
 from edgectl.settings.profile import Encoding
 
 BASES = (40000, 0, 50000)
@@ -16,7 +16,7 @@ _END = 0xFFFF
 _GATEWAY_CODES = (10, 11)
 
 
-class Model(Struct, frozen=True):
+class SunSpecModel(Struct, frozen=True):
     """Offsets count from `address`, where the model's id stands."""
 
     id: int
@@ -25,23 +25,23 @@ class Model(Struct, frozen=True):
 
     def point(
         self, offset: int, encoding: Encoding = "uint16", sf: int | None = None, scale: float = 1.0
-    ) -> Point:
+    ) -> DataPoint:
         """`sf` is the offset of the point's scale factor."""
         exponent_at = None if sf is None else self.address + sf
-        return Point(self.address + offset, encoding, scale, exponent_at)
+        return DataPoint(self.address + offset, encoding, scale, exponent_at)
 
-    def holds(self, point: Point) -> bool:
+    def holds(self, point: DataPoint) -> bool:
         """Some devices cut a model short."""
         return max(point.end - 1, point.exponent_at or 0) < self.address + 2 + self.length
 
 
-async def read_chain(unit: Unit) -> list[Model]:
+async def read_chain(unit: ModbusUnit) -> list[SunSpecModel]:
     address = await _find_base(unit) + 2
-    chain: list[Model] = []
+    chain: list[SunSpecModel] = []
     while address <= 0xFFFE:
         try:
             id, length = struct.unpack(">HH", await unit.read(address, 2))
-        except Refused as refusal:
+        except ExceptionResponse as refusal:
             # The end marker may lack its length, or be missing altogether.
             if refusal.is_final and chain:
                 break
@@ -50,12 +50,12 @@ async def read_chain(unit: Unit) -> list[Model]:
             break
         if len(chain) == MAX_MODELS:
             raise DeviceError(f"{unit} lists more than {MAX_MODELS} SunSpec models")
-        chain.append(Model(id, address, length))
+        chain.append(SunSpecModel(id, address, length))
         address += 2 + length
     return chain
 
 
-async def read_names(unit: Unit, common: Model | None) -> list[str | None]:
+async def read_names(unit: ModbusUnit, common: SunSpecModel | None) -> list[str | None]:
     """Manufacturer, model, version and serial number."""
     data = await unit.read(common.address + 2, min(common.length, 64)) if common else b""
     return [_text(data[start:end]) for start, end in ((0, 32), (32, 64), (80, 96), (96, 128))]
@@ -66,13 +66,13 @@ def _text(data: bytes) -> str | None:
     return "".join(char if char.isprintable() else " " for char in text).strip() or None
 
 
-async def _find_base(unit: Unit) -> int:
+async def _find_base(unit: ModbusUnit) -> int:
     silences = []
     for base in BASES:
         try:
             if await unit.read(base, 2) == b"SunS":
                 return base
-        except Refused as refusal:
+        except ExceptionResponse as refusal:
             if refusal.code in _GATEWAY_CODES:
                 raise
         except NoAnswer as silence:

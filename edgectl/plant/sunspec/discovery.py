@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
-from edgectl.plant.failures import DeviceError
-from edgectl.plant.layout import Layout, Role
-from edgectl.plant.points import Point, decode
+from edgectl.plant.errors import DeviceError
+from edgectl.plant.layout import RegisterLayout, Role
+from edgectl.plant.points import DataPoint, decode
 from edgectl.plant.sunspec import models
-from edgectl.plant.sunspec.chain import Model, read_chain, read_names
-from edgectl.plant.sunspec.controls import Recipes
-from edgectl.plant.unit import Unit
+from edgectl.plant.sunspec.chain import SunSpecModel, read_chain, read_names
+from edgectl.plant.sunspec.controls import ControlFinder
+from edgectl.plant.unit import ModbusUnit
 
 _POWER_SOURCES = {
     "battery": (models.INVERTERS, models.DC_SIDE),
@@ -20,11 +20,13 @@ _POWER_SOURCES = {
 _INSPECTED = {120: 21, 121: 23, 123: 24, 124: 26, 702: 46, 704: 57, 713: 9, 802: 57}
 
 
-class _Snapshot:
-    def __init__(self, first: Mapping[int, Model], data: Mapping[Model, bytes]) -> None:
+class _ModelContents:
+    def __init__(
+        self, first: Mapping[int, SunSpecModel], data: Mapping[SunSpecModel, bytes]
+    ) -> None:
         self._first, self._data = first, data
 
-    def value(self, point: Point) -> float | None:
+    def value(self, point: DataPoint) -> float | None:
         for model, data in self._data.items():
             if model.address <= point.address and model.holds(point):
                 start = 2 * (point.address - model.address)
@@ -36,10 +38,10 @@ class _Snapshot:
                 return decode(point, own, exponent).value
         return None
 
-    def has(self, point: Point) -> bool:
+    def has(self, point: DataPoint) -> bool:
         return self.value(point) is not None
 
-    def points(self, places: Mapping[int, tuple[int, int]], scale: float = 1.0) -> list[Point]:
+    def points(self, places: Mapping[int, tuple[int, int]], scale: float = 1.0) -> list[DataPoint]:
         return [
             point
             for id, (offset, sf) in places.items()
@@ -52,7 +54,9 @@ class _Snapshot:
         return next(filter(None, map(self.value, self.points(places, models.KILO))), None)
 
 
-async def discover(unit: Unit, role: Role, power_model: int | None, occurrence: int) -> Layout:
+async def discover(
+    unit: ModbusUnit, role: Role, power_model: int | None, occurrence: int
+) -> RegisterLayout:
     chain = await read_chain(unit)
     source = _power_source(chain, role, power_model, occurrence)
     if source is None and (role != "any" or power_model or occurrence > 1):
@@ -62,17 +66,17 @@ async def discover(unit: Unit, role: Role, power_model: int | None, occurrence: 
         raise DeviceError(f"{unit} has no {wanted}{number}; it has {listing}")
     is_meter = source is not None and source.id in models.METERS
     first = {model.id: model for model in reversed(chain)}
-    snapshot = _Snapshot(first, {} if is_meter else await _inspect(unit, first))
+    snapshot = _ModelContents(first, {} if is_meter else await _inspect(unit, first))
     quantities = models.measurements(source) if source else {}
     if source and "power_kw" not in quantities:
         raise DeviceError(f"model {source.id} of {unit} is too short to hold its power")
     soc = _soc_point(snapshot, role) if not is_meter else None
     if soc:
         quantities["soc_percent"] = (soc,)
-    recipes = Recipes(first, snapshot.has)
+    recipes = ControlFinder(first, snapshot.has)
     is_battery = role == "battery" or soc is not None
     manufacturer, name, version, serial = await read_names(unit, _common_of(source, chain))
-    return Layout(
+    return RegisterLayout(
         manufacturer=manufacturer,
         model=name,
         version=version,
@@ -83,35 +87,37 @@ async def discover(unit: Unit, role: Role, power_model: int | None, occurrence: 
         rated_kw=snapshot.rating(models.RATED_W),
         capacity_kwh=snapshot.rating(models.CAPACITY_WH),
         quantities=quantities,
-        landmarks={model.address: model.id for model in chain},
+        model_headers={model.address: model.id for model in chain},
         max_gap=unit.max_registers,
         controls=recipes.storage() if is_battery else recipes.curtailment(),
     )
 
 
 def _power_source(
-    chain: Sequence[Model], role: Role, power_model: int | None, occurrence: int
-) -> Model | None:
+    chain: Sequence[SunSpecModel], role: Role, power_model: int | None, occurrence: int
+) -> SunSpecModel | None:
     for ids in [(power_model,)] if power_model else _POWER_SOURCES[role]:
         if found := [model for model in chain if model.id in ids]:
             return found[occurrence - 1] if occurrence <= len(found) else None
     return None
 
 
-def _soc_point(snapshot: _Snapshot, role: Role) -> Point | None:
+def _soc_point(snapshot: _ModelContents, role: Role) -> DataPoint | None:
     """A model's presence proves nothing, but a battery that is asleep has no value just now."""
     points = [] if role == "wind" else snapshot.points(models.SOC_PERCENT)
     return next(filter(snapshot.has, points), points[0] if points and role == "battery" else None)
 
 
-def _common_of(source: Model | None, chain: Sequence[Model]) -> Model | None:
+def _common_of(source: SunSpecModel | None, chain: Sequence[SunSpecModel]) -> SunSpecModel | None:
     """Each device in a chain begins with a model 1 of its own."""
     commons = [model for model in chain if model.id == 1]
     before = [model for model in commons if source and model.address < source.address]
     return before[-1] if before else next(iter(commons), None)
 
 
-async def _inspect(unit: Unit, first: Mapping[int, Model]) -> dict[Model, bytes]:
+async def _inspect(
+    unit: ModbusUnit, first: Mapping[int, SunSpecModel]
+) -> dict[SunSpecModel, bytes]:
     return {
         model: await unit.read(model.address, min(_INSPECTED[id], model.length + 2))
         for id, model in first.items()

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
-from edgectl.plant.points import Point
-from edgectl.plant.sunspec.chain import Model
+from edgectl.plant.points import DataPoint
+from edgectl.plant.sunspec.chain import SunSpecModel
 from edgectl.settings.profile import Encoding
 
-Quantities: TypeAlias = dict[str, tuple[Point, ...]]
+Quantities: TypeAlias = dict[str, tuple[DataPoint, ...]]
 
 KILO = 0.001
 INVERTERS = (101, 102, 103, 111, 112, 113, 701)
@@ -21,7 +21,7 @@ RATED_W = {702: (2, 45), 120: (3, 4)}
 
 
 def _phases(
-    model: Model,
+    model: SunSpecModel,
     name: str,
     offsets: Iterable[int],
     encoding: Encoding,
@@ -36,7 +36,7 @@ def _phases(
     }
 
 
-def _integer_inverter(model: Model) -> Quantities:
+def _integer_inverter(model: SunSpecModel) -> Quantities:
     return {
         "power_kw": (model.point(14, "int16", 15, KILO),),
         "hz": (model.point(16, "uint16", 17),),
@@ -46,7 +46,7 @@ def _integer_inverter(model: Model) -> Quantities:
     }
 
 
-def _float_inverter(model: Model) -> Quantities:
+def _float_inverter(model: SunSpecModel) -> Quantities:
     return {
         "power_kw": (model.point(22, "float32", scale=KILO),),
         "hz": (model.point(24, "float32"),),
@@ -56,7 +56,7 @@ def _float_inverter(model: Model) -> Quantities:
     }
 
 
-def _der_measurement(model: Model) -> Quantities:
+def _der_measurement(model: SunSpecModel) -> Quantities:
     return {
         "power_kw": (model.point(10, "int16", 116, KILO),),
         "hz": (model.point(17, "uint32", 115),),
@@ -68,7 +68,7 @@ def _der_measurement(model: Model) -> Quantities:
     }
 
 
-def _integer_meter(model: Model) -> Quantities:
+def _integer_meter(model: SunSpecModel) -> Quantities:
     return {
         "power_kw": (model.point(18, "int16", 22, KILO),),
         "hz": (model.point(16, "int16", 17),),
@@ -80,7 +80,7 @@ def _integer_meter(model: Model) -> Quantities:
     }
 
 
-def _float_meter(model: Model) -> Quantities:
+def _float_meter(model: SunSpecModel) -> Quantities:
     return {
         "power_kw": (model.point(28, "float32", scale=KILO),),
         "hz": (model.point(26, "float32"),),
@@ -92,7 +92,7 @@ def _float_meter(model: Model) -> Quantities:
     }
 
 
-def _battery_modules(model: Model) -> Quantities:
+def _battery_modules(model: SunSpecModel) -> Quantities:
     """Fronius hybrids list their battery as the last two DC modules: charge, then discharge."""
     last = 10 + 20 * ((model.length - 8) // 20 - 1)
     if last < 30:
@@ -106,7 +106,7 @@ def _battery_modules(model: Model) -> Quantities:
     }
 
 
-_MEASUREMENTS: dict[int, Callable[[Model], Quantities]] = {
+_MEASUREMENTS: dict[int, Callable[[SunSpecModel], Quantities]] = {
     **dict.fromkeys((101, 102, 103), _integer_inverter),
     **dict.fromkeys((111, 112, 113), _float_inverter),
     **dict.fromkeys((201, 202, 203, 204), _integer_meter),
@@ -118,6 +118,6 @@ _MEASUREMENTS: dict[int, Callable[[Model], Quantities]] = {
 }
 
 
-def measurements(model: Model) -> Quantities:
+def measurements(model: SunSpecModel) -> Quantities:
     quantities = _MEASUREMENTS[model.id](model)
     return {name: points for name, points in quantities.items() if all(map(model.holds, points))}

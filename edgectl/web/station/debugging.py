@@ -20,7 +20,7 @@ from edgectl.tracing import (
     Channel,
     Direction,
     TooManyTraces,
-    Trace,
+    TraceBuffer,
 )
 from edgectl.web.access import WRITE, ApiCaller
 from edgectl.web.api import Api, encode
@@ -161,7 +161,7 @@ def _check_device(station: Station, device: str) -> None:
         raise HttpError(404, f"The station has no device {quoted(device)}. {hint}.")
 
 
-def _shown(trace: Trace, zone: tzinfo, after: int = 0) -> DeviceTrace:
+def _shown(trace: TraceBuffer, zone: tzinfo, after: int = 0) -> DeviceTrace:
     entries = [
         TraceEntry(e.number, _time(e.time_s, zone), e.channel, e.direction, e.size_bytes, e.text)
         for e in trace.entries

@@ -13,7 +13,7 @@ from msgspec.structs import asdict
 from edgectl.clock import iso_time
 from edgectl.station.station import Station
 from edgectl.store.export import HEADER, csv_lines, shown_time
-from edgectl.store.records import Reading, SessionRecord, SlotRecord, Totals
+from edgectl.store.records import MeterRecord, SessionRecord, SlotRecord, Totals
 from edgectl.web.access import READ
 from edgectl.web.api import Api, rounded
 
@@ -93,8 +93,8 @@ def add_past_routes(api: Api, station: Station) -> None:
     ) -> PowerHistory:
         """Readings and decisions of the last hours, the oldest first."""
         now_s, step_s = station.clock.now(), 60 * step_minutes
-        readings = await journal.past.readings(now_s - 3600 * hours, now_s)
-        slots = await journal.past.slots(now_s - 3600 * hours, now_s)
+        readings = await journal.history.readings(now_s - 3600 * hours, now_s)
+        slots = await journal.history.slots(now_s - 3600 * hours, now_s)
         return PowerHistory(
             step_s, list(_means(readings, step_s, zone)), [_slot(each, zone) for each in slots]
         )
@@ -106,8 +106,8 @@ def add_past_routes(api: Api, station: Station) -> None:
         midnight = datetime.fromtimestamp(now_s, zone).replace(
             hour=0, minute=0, second=0, microsecond=0
         )
-        today = await journal.past.totals(midnight.timestamp(), now_s)
-        month = await journal.past.totals(now_s - 30 * 86_400, now_s)
+        today = await journal.history.totals(midnight.timestamp(), now_s)
+        month = await journal.history.totals(now_s - 30 * 86_400, now_s)
         return Savings(_saving(today, slot_s), _saving(month, slot_s))
 
     @api.route("GET", "/api/v1/sessions", scope=READ)
@@ -131,10 +131,10 @@ def add_past_routes(api: Api, station: Station) -> None:
         return response
 
 
-def _means(readings: Iterable[Reading], step_s: int, zone: tzinfo) -> Iterator[PowerStep]:
+def _means(readings: Iterable[MeterRecord], step_s: int, zone: tzinfo) -> Iterator[PowerStep]:
     for step, members in groupby(readings, key=lambda reading: reading.time_s // step_s):
         minutes, means = list(members), {}
-        for name in Reading.__struct_fields__[1:]:
+        for name in MeterRecord.__struct_fields__[1:]:
             known = [value for each in minutes if (value := getattr(each, name)) is not None]
             means[name] = rounded(fmean(known)) if known else None
         yield PowerStep(time=iso_time(step * step_s, zone), **means)

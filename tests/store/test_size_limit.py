@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from edgectl.store.export import stored_sessions
-from edgectl.store.journal import BOUND_CHECK_S
-from edgectl.store.records import Reading
+from edgectl.store.journal import SIZE_CHECK_S
+from edgectl.store.records import MeterRecord
 
 DAY_S = 86_400
 
@@ -27,7 +27,7 @@ async def add_sessions(journal, days):
 async def test_a_warning_comes_first_and_then_each_deletion_is_told(opened, path, alerts, caplog):
     async with opened(max_mb=4) as journal:
         await add_sessions(journal, range(850))
-        await asyncio.sleep(BOUND_CHECK_S + 1)
+        await asyncio.sleep(SIZE_CHECK_S + 1)
         assert said(alerts).keys() == {"near its bound"}
         assert len(list(stored_sessions(path))) == 850
         await add_sessions(journal, range(850, 1000))
@@ -43,13 +43,13 @@ async def test_a_warning_comes_first_and_then_each_deletion_is_told(opened, path
 
 @pytest.mark.parametrize("power_kw", [0.1, None])
 async def test_a_file_that_is_full_of_readings_raises_no_alarm(opened, path, alerts, power_kw):
-    values = dict.fromkeys(Reading.__struct_fields__[1:], power_kw)
+    values = dict.fromkeys(MeterRecord.__struct_fields__[1:], power_kw)
     async with opened(max_mb=4) as journal:
         await add_sessions(journal, range(600))
         minutes = iter(range(10**9))
         while path.stat().st_size < 0.85 * (4 << 20):
             for _ in range(10_000):
-                journal.past.add_reading(Reading(time_s=60 * next(minutes), **values))
+                journal.history.add_reading(MeterRecord(time_s=60 * next(minutes), **values))
             await asyncio.sleep(301)
-        await asyncio.sleep(BOUND_CHECK_S)
+        await asyncio.sleep(SIZE_CHECK_S)
     assert said(alerts) == {}

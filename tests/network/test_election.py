@@ -8,7 +8,7 @@ import pytest
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.network.bus import Bus
-from edgectl.network.office import HOLD_S, Office
+from edgectl.network.election import LEADER_LEASE_S, LeaderElection
 from tests.network.rig import FaultyBus, feeder, node, rigged
 from tests.support import until
 
@@ -42,13 +42,15 @@ class Link(Bus):
 
 
 @pytest.fixture
-async def run_office():
+async def run_election():
     clock, tasks = Clock.starting_at(0), []
 
-    def start(witnesses, duties=("T",), on_begin=lambda: None):
-        office = Office(witnesses, "coordinator", duties, clock, Alerts(clock), on_begin)
-        tasks.append(asyncio.create_task(office.run()))
-        return office
+    def start(server_buses, duties=("T",), on_begin=lambda: None):
+        election = LeaderElection(
+            server_buses, "coordinator", duties, clock, Alerts(clock), on_begin
+        )
+        tasks.append(asyncio.create_task(election.run()))
+        return election
 
     yield start
     for task in tasks:
@@ -56,50 +58,50 @@ async def run_office():
 
 
 @pytest.mark.parametrize("seed", range(4))
-async def test_however_links_break_at_most_one_is_in_office(run_office, seed):
+async def test_however_links_break_at_most_one_leads(run_election, seed):
     chance, servers, holders = random.Random(seed), [[], [], []], []
     links = [[Link(server, chance) for server in servers] for _ in range(3)]
 
     def count():
-        holders.append(sum(office.is_held for office in offices))
+        holders.append(sum(election.is_leader for election in elections))
 
-    offices = [run_office(own, on_begin=count) for own in links]
+    elections = [run_election(own, on_begin=count) for own in links]
     for _ in range(60):
         chance.choice(chance.choice(links)).toggle()
-        await asyncio.sleep(chance.choice([0.1, 4 * HOLD_S]) * chance.random())
+        await asyncio.sleep(chance.choice([0.1, 4 * LEADER_LEASE_S]) * chance.random())
     assert set(holders) == {1}
     for link in (link for own in links for link in own if not link.up):
         link.toggle()
-    await until(lambda: any(office.is_held for office in offices))
+    await until(lambda: any(election.is_leader for election in elections))
 
 
-async def test_the_loss_of_one_server_in_three_is_borne_but_not_of_two(run_office):
+async def test_the_loss_of_one_server_in_three_is_borne_but_not_of_two(run_election):
     links = [Link([], random.Random(0)) for _ in range(3)]
-    office = run_office(links)
-    await until(lambda: office.is_held)
+    election = run_election(links)
+    await until(lambda: election.is_leader)
     links[0].toggle()
     for _ in range(100):
         await asyncio.sleep(0.3)
-        assert office.is_held
+        assert election.is_leader
     links[1].toggle()
-    await asyncio.sleep(HOLD_S)
-    assert not office.is_held
+    await asyncio.sleep(LEADER_LEASE_S)
+    assert not election.is_leader
 
 
-async def test_only_overlapping_duties_are_rivals(run_office):
+async def test_only_overlapping_duties_are_rivals(run_election):
     bus = Bus()
-    first = run_office([bus], ["T", "L"])
-    await until(lambda: first.is_held)
-    rival, neighbour = run_office([bus], ["L", "S"]), run_office([bus], ["M"])
-    await asyncio.sleep(5 * HOLD_S)
-    assert (first.is_held, rival.is_held, neighbour.is_held) == (True, False, True)
+    first = run_election([bus], ["T", "L"])
+    await until(lambda: first.is_leader)
+    rival, neighbour = run_election([bus], ["L", "S"]), run_election([bus], ["M"])
+    await asyncio.sleep(5 * LEADER_LEASE_S)
+    assert (first.is_leader, rival.is_leader, neighbour.is_leader) == (True, False, True)
     assert rival.has_rival
 
 
 async def test_a_second_coordinator_stands_by_and_takes_over_without_a_dip():
     bus = FaultyBus()
     async with rigged(feeder([node("T", 100)], {"a": "T", "b": "T"}), bus) as rig:
-        both = [rig.coordinate(witnesses=[bus]) for _ in range(2)]
+        both = [rig.coordinate(server_buses=[bus]) for _ in range(2)]
         rig["a"].bid((100, 50))
         await asyncio.sleep(60)
         standby, acting = sorted(both, key=lambda each: each.view().acting)
@@ -113,10 +115,10 @@ async def test_a_second_coordinator_stands_by_and_takes_over_without_a_dip():
         assert standby.view().acting
 
 
-async def test_a_coordinator_out_of_office_drops_the_alerts_of_its_term():
+async def test_a_coordinator_that_stops_leading_drops_the_alerts_of_its_term():
     settings = feeder([node("T", 150), node("L", 120, "T")], {"a": "L"})
     async with rigged(settings, absent=["a"]) as rig:
-        rig.coordinate(nodes=["L"], witnesses=[rig.bus])
+        rig.coordinate(nodes=["L"], server_buses=[rig.bus])
         await until(lambda: rig.alerted() == {("a", "silent"), ("coordinator", "no grant")})
         rig.bus.cut = {"claim"}
         await until(lambda: rig.alerted() == {("coordinator", "standby")})

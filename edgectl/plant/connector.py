@@ -1,21 +1,21 @@
 """From a device's settings to its unit and its layout."""
 
-from edgectl.plant.layout import Role, Sampler, layout_of
-from edgectl.plant.link import Links
+from edgectl.plant.layout import DeviceReader, Role, layout_of
+from edgectl.plant.link import ModbusLinks
 from edgectl.plant.sunspec.discovery import discover
-from edgectl.plant.unit import Unit
+from edgectl.plant.unit import ModbusUnit
 from edgectl.settings.plant import DeviceSettings
 from edgectl.tracing import Tap
 
 
-class Access:
+class DeviceConnector:
     def __init__(
-        self, settings: DeviceSettings, role: Role, links: Links, tap: Tap | None = None
+        self, settings: DeviceSettings, role: Role, links: ModbusLinks, tap: Tap | None = None
     ) -> None:
         self._settings, self._role = settings, role
         profile = settings.register_map()
         self.known_layout = layout_of(profile) if profile else None
-        self.unit = Unit(
+        self.unit = ModbusUnit(
             links.to(settings.modbus, settings.connect_pause_seconds),
             settings.unit_id,
             settings.timeout_seconds,
@@ -23,9 +23,9 @@ class Access:
             tap,
         )
 
-    async def find(self) -> Sampler:
+    async def connect(self) -> DeviceReader:
         settings = self._settings
         layout = self.known_layout or await discover(
             self.unit, self._role, settings.power_model, settings.occurrence
         )
-        return Sampler(self.unit, layout, settings.invert)
+        return DeviceReader(self.unit, layout, settings.invert)

@@ -5,9 +5,9 @@ import math
 from msgspec import Struct
 
 from edgectl.control.records import Bid, Grant
-from edgectl.network.messages import Report
+from edgectl.network.messages import BidReport
 
-PATIENCE_S = 15.0
+RAMP_DOWN_TIMEOUT_S = 15.0
 """A member that takes longer to come down is worked around: the others are lowered for it."""
 NOISE_KW = 1e-6
 
@@ -30,12 +30,12 @@ class _Promise(Struct, frozen=True, gc=False):
     until_s: float
 
 
-class Account:
+class MemberBudget:
     """Times are monotonic."""
 
     def __init__(self, member: Member, lease_s: float) -> None:
         self.member, self._lease_s = member, lease_s
-        self.report: Report | None = None
+        self.report: BidReport | None = None
         self.grant: Grant | None = None
         self.floor_kw = member.fallback_kw
         self._heard_s = -math.inf
@@ -50,8 +50,8 @@ class Account:
         self._unconfirmed_since_s = self._above_since_s = math.inf
         self.grant, self._confirmed = None, 0
 
-    def hear(self, report: Report, term: str, now_s: float) -> None:
-        if self.report and report.stamp.run != self.report.stamp.run:
+    def hear(self, report: BidReport, term: str, now_s: float) -> None:
+        if self.report and report.message_id.run != self.report.message_id.run:
             self._unconfirmed_since_s = math.inf
         self.report, self._heard_s = report, now_s
         # A station that falls back to more than the feeder file says will draw it all the same.
@@ -61,8 +61,8 @@ class Account:
         if (number := report.confirms.number) > self._confirmed:
             self._confirmed, self._unconfirmed_since_s = number, math.inf
         self._promises = [
-            _Promise(each.number, report.held_kw, each.until_s)
-            if each.number < number and each.kw > report.held_kw
+            _Promise(each.number, report.worst_case_kw, each.until_s)
+            if each.number < number and each.kw > report.worst_case_kw
             else each
             for each in self._promises
         ]
@@ -81,8 +81,8 @@ class Account:
 
     def budget_kw(self, now_s: float) -> float:
         kw = self._promised_kw(now_s)
-        if self.report and self.report.held_kw > kw and now_s < self._holds_until_s():
-            return min(self.report.held_kw, self.member.limit_kw)
+        if self.report and self.report.worst_case_kw > kw and now_s < self._holds_until_s():
+            return min(self.report.worst_case_kw, self.member.limit_kw)
         return kw
 
     def present_kw(self, now_s: float) -> float:
@@ -98,7 +98,7 @@ class Account:
 
     @property
     def patience_ends_s(self) -> float:
-        return self._above_since_s + min(PATIENCE_S, self._lease_s / 2)
+        return self._above_since_s + min(RAMP_DOWN_TIMEOUT_S, self._lease_s / 2)
 
     def is_heard(self, now_s: float) -> bool:
         return now_s - self._heard_s < self._lease_s

@@ -8,10 +8,10 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from edgectl.clock import CALENDAR_CHECK_S, Clock
+from edgectl.network.errors import Conflict, InvalidRequest
 from edgectl.network.messages import Id
-from edgectl.network.refusals import Conflict, Unfit
 from edgectl.settings.feeder import Kilowatts
-from edgectl.store.memory import Memory
+from edgectl.store.key_value import KeyValueStore
 from edgectl.text import quoted
 
 LEAD_S = 30.0
@@ -20,7 +20,7 @@ MAX_LIMITS = 1000
 _PREFIX = "limit/"
 
 
-class Limit(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class OperatorLimit(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """`target` is the id of a node or a station. Of limits that overlap, the lowest counts."""
 
     target: Id
@@ -29,24 +29,24 @@ class Limit(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     end: Annotated[datetime, Meta(tz=True)]
 
 
-class Limits:
+class OperatorLimits:
     """`fallbacks_kw` has the targets that this process answers for."""
 
     def __init__(
-        self, fallbacks_kw: Mapping[str, float], memory: Memory | None, clock: Clock
+        self, fallbacks_kw: Mapping[str, float], memory: KeyValueStore | None, clock: Clock
     ) -> None:
         self._fallbacks_kw, self._memory, self._clock = fallbacks_kw, memory, clock
-        self._limits: dict[str, Limit] = {}
+        self._limits: dict[str, OperatorLimit] = {}
         for key in memory.keys(_PREFIX) if memory else ():
-            if memory and (limit := memory.get(key, Limit)):
+            if memory and (limit := memory.get(key, OperatorLimit)):
                 self._limits[key.removeprefix(_PREFIX)] = limit
 
-    def all(self) -> dict[str, Limit]:
+    def all(self) -> dict[str, OperatorLimit]:
         """Those that have not ended."""
         now_s = self._clock.now()
         return {key: each for key, each in self._limits.items() if each.end.timestamp() > now_s}
 
-    def put(self, key: str, limit: Limit) -> None:
+    def put(self, key: str, limit: OperatorLimit) -> None:
         self._check(limit)
         for ended in self._limits.keys() - self.all().keys():
             self.remove(ended)
@@ -79,14 +79,14 @@ class Limits:
         waits_s = (edge_s - now_s if edge_s > now_s else math.inf for edge_s in edges_s)
         return min(CALENDAR_CHECK_S, *waits_s) if self._limits else math.inf
 
-    def _check(self, limit: Limit) -> None:
+    def _check(self, limit: OperatorLimit) -> None:
         name = quoted(limit.target)
         if (fallback_kw := self._fallbacks_kw.get(limit.target)) is None:
-            raise Unfit(f"This coordinator has no node or station {name}.")
+            raise InvalidRequest(f"This coordinator has no node or station {name}.")
         if limit.limit_kw < fallback_kw:
-            raise Unfit(
+            raise InvalidRequest(
                 f"{name} may draw its fallback of {fallback_kw:g} kW without any grant, so a lower"
                 " limit cannot be kept. Give at least that, or lower fallback_kw."
             )
         if limit.end.timestamp() <= max(limit.start.timestamp(), self._clock.now()):
-            raise Unfit("The end must lie after the start, and in the future.")
+            raise InvalidRequest("The end must lie after the start, and in the future.")

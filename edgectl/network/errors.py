@@ -1,17 +1,17 @@
 """Why a service turns a caller down. Each carries a sentence or two for that caller."""
 
 
-class Refused(Exception):
+class ServiceError(Exception):
     pass
 
 
-class Unfit(Refused):
+class InvalidRequest(ServiceError):
     """What was asked for cannot be done as it stands."""
 
 
-class Conflict(Refused):
+class Conflict(ServiceError):
     """It clashes with something asked for earlier."""
 
 
-class Unavailable(Refused):
+class Unavailable(ServiceError):
     """It may succeed later, or at another instance."""

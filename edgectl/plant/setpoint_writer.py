@@ -6,16 +6,16 @@ from collections.abc import Iterable, Mapping
 
 from msgspec import Struct
 
-from edgectl.plant.failures import DeviceError
-from edgectl.plant.layout import Assignment, Query, Sampler, Values
-from edgectl.plant.points import Content, Point, decode, encode
+from edgectl.plant.errors import DeviceError
+from edgectl.plant.layout import DeviceReader, PointReader, PointWrite, Values
+from edgectl.plant.points import DataPoint, PointValue, decode, encode
 from edgectl.settings.profile import ByDirection
 
 READ_BACK_GRACE_S = 0.5
 """Some devices show a new value only a moment after they have taken it."""
 
 
-class Receipt(Struct, frozen=True):
+class AcceptedSetpoint(Struct, frozen=True):
     """The command in force. It lasts at least `assured_s` and at most `lapses_s`."""
 
     kw: float
@@ -23,7 +23,7 @@ class Receipt(Struct, frozen=True):
     lapses_s: float
 
 
-class FlashBudget:
+class FlashWriteBudget:
     """Settings are rewritten when a device forgets them, but not for ever and ever."""
 
     BURST = 10
@@ -43,11 +43,13 @@ class FlashBudget:
         self._paid_until_s = max(self._paid_until_s, now_s) + self.EVERY_S
 
 
-class Commander:
+class SetpointWriter:
     """With `invert`, the device takes setpoints with the opposite sign."""
 
-    def __init__(self, sampler: Sampler, rated_kw: float, flash: FlashBudget, invert: bool) -> None:
-        unit, layout = sampler.unit, sampler.layout
+    def __init__(
+        self, reader: DeviceReader, rated_kw: float, flash: FlashWriteBudget, invert: bool
+    ) -> None:
+        unit, layout = reader.unit, reader.layout
         assert layout.controls
         self.controls = controls = layout.controls
         self._unit, self._rated_kw, self._flash = unit, rated_kw, flash
@@ -55,13 +57,15 @@ class Commander:
         # A scale factor may change at any time, so it is read before each write.
         before = [each.point for each in controls.command if each.point.exponent_at is not None]
         before += [each.point for each in controls.setup]
-        self._before = Query(unit, layout, filter(None, [*before, controls.full_kw]))
+        self._before = PointReader(unit, layout, filter(None, [*before, controls.full_kw]))
         after = [each.point for each in controls.command] if controls.read_back else []
-        self._after = Query(unit, layout, filter(None, [*after, controls.remaining]))
+        self._after = PointReader(unit, layout, filter(None, [*after, controls.remaining]))
         released = [each.point for each in controls.release] if controls.read_back else []
-        self._released = Query(unit, layout, released)
+        self._released = PointReader(unit, layout, released)
 
-    async def command(self, kw: float, lease_s: float, latest: Values, now_s: float) -> Receipt:
+    async def command(
+        self, kw: float, lease_s: float, latest: Values, now_s: float
+    ) -> AcceptedSetpoint:
         """A lease of 0 is none. `latest` are the device's readings."""
         controls, before = self.controls, await self._before.run()
         full_kw = (before[controls.full_kw].value if controls.full_kw else 0) or self._rated_kw
@@ -79,10 +83,10 @@ class Commander:
         writes = _encoded(controls.command, before, variables, full_kw)
         if stored := _differing(_encoded(controls.setup, before, variables, full_kw), before):
             self._flash.check(now_s)
-            await self._unit.write(stored, controls.singly)
+            await self._unit.write(stored, controls.single_writes)
             self._flash.spend(now_s)
             await _verified(stored, self._before)
-        await self._unit.write(writes, controls.singly)
+        await self._unit.write(writes, controls.single_writes)
         timer = controls.point_for("lease_s")
         checked = [write for write in writes if controls.read_back and write[0] != timer]
         return self._receipt(kw, lease_s, await _verified(checked, self._after))
@@ -91,19 +95,25 @@ class Commander:
         controls, before = self.controls, await self._released.run()
         writes = _encoded(controls.release, before, {"rated_kw": self._rated_kw}, self._rated_kw)
         if not controls.read_back or _differing(writes, before):
-            await self._unit.write(writes, controls.singly)
+            await self._unit.write(writes, controls.single_writes)
 
-    def _receipt(self, kw: float, lease_s: float, after: Mapping[Point, Content]) -> Receipt:
+    def _receipt(
+        self, kw: float, lease_s: float, after: Mapping[DataPoint, PointValue]
+    ) -> AcceptedSetpoint:
         controls, timer = self.controls, self.controls.point_for("lease_s")
         if timer and controls.read_back:
             lease_s = after[timer].value or 0.0  # A device may shorten it, or ignore it.
         if not (timer and lease_s):
-            return Receipt(kw, 0.0, controls.watchdog_s or math.inf)
+            return AcceptedSetpoint(kw, 0.0, controls.watchdog_s or math.inf)
         remaining_s = after[controls.remaining].value if controls.remaining else None
-        return Receipt(kw, lease_s if remaining_s is None else min(lease_s, remaining_s), lease_s)
+        return AcceptedSetpoint(
+            kw, lease_s if remaining_s is None else min(lease_s, remaining_s), lease_s
+        )
 
 
-async def _verified(writes: list[tuple[Point, bytes]], query: Query) -> dict[Point, Content]:
+async def _verified(
+    writes: list[tuple[DataPoint, bytes]], query: PointReader
+) -> dict[DataPoint, PointValue]:
     if _differing(writes, contents := await query.run()):
         await asyncio.sleep(READ_BACK_GRACE_S)
         if lost := _differing(writes, contents := await query.run()):
@@ -112,11 +122,11 @@ async def _verified(writes: list[tuple[Point, bytes]], query: Query) -> dict[Poi
 
 
 def _encoded(
-    assignments: Iterable[Assignment],
-    contents: Mapping[Point, Content],
+    assignments: Iterable[PointWrite],
+    contents: Mapping[DataPoint, PointValue],
     variables: Mapping[str, float],
     full_kw: float,
-) -> list[tuple[Point, bytes]]:
+) -> list[tuple[DataPoint, bytes]]:
     writes = []
     for each in assignments:
         point = each.point
@@ -130,7 +140,7 @@ def _encoded(
     return writes
 
 
-def _value(assignment: Assignment, variables: Mapping[str, float]) -> float:
+def _value(assignment: PointWrite, variables: Mapping[str, float]) -> float:
     match assignment.value:
         case str(name):
             return variables[name]
@@ -143,12 +153,12 @@ def _value(assignment: Assignment, variables: Mapping[str, float]) -> float:
 
 
 def _differing(
-    writes: Iterable[tuple[Point, bytes]], contents: Mapping[Point, Content]
-) -> list[tuple[Point, bytes]]:
+    writes: Iterable[tuple[DataPoint, bytes]], contents: Mapping[DataPoint, PointValue]
+) -> list[tuple[DataPoint, bytes]]:
     return [(point, data) for point, data in writes if not _holds(point, data, contents[point])]
 
 
-def _holds(point: Point, data: bytes, content: Content) -> bool:
+def _holds(point: DataPoint, data: bytes, content: PointValue) -> bool:
     if content.value is None or content.step is None:
         return False
     written = (decode(point, data).value or 0.0) / point.scale * content.step

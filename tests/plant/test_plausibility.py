@@ -4,11 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgectl.plant.trust import Counter, FreezeWatch, absurdity, line_amps
+from edgectl.plant.plausibility import (
+    EnergyCounter,
+    FrozenValueDetector,
+    line_amps,
+    range_violation,
+)
 
 
 def first_frozen_s(values_at, for_s):
-    watch = FreezeWatch()
+    watch = FrozenValueDetector()
     return next((s for s in range(for_s) if watch.is_frozen(values_at(s), s)), None)
 
 
@@ -54,7 +59,7 @@ def test_an_inverter_that_falls_asleep_is_not_frozen():
 
 @given(st.lists(st.none() | st.floats(0, 1e7) | st.floats(1000, 1020), max_size=60))
 def test_a_total_never_falls_nor_outruns_the_rating(readings):
-    counter, totals = Counter(), [0.0]
+    counter, totals = EnergyCounter(), [0.0]
     for index, kwh in enumerate(readings):
         counter.observe(kwh, 200.0 * index, max_kw=36)
         totals.append(counter.total_kwh or 0.0)
@@ -66,8 +71,8 @@ def test_a_total_never_falls_nor_outruns_the_rating(readings):
     "values", [{"power_kw": -101}, {"l2_kw": 101}, {"l1_amps": 1001}, {"soc_percent": 655}]
 )
 def test_what_a_device_of_its_size_cannot_measure_is_absurd(values):
-    assert absurdity({"power_kw": 100, "import_kwh": 1e9, "hz": None}, max_kw=100) is None
-    assert next(iter(values)) in absurdity(values, max_kw=100)
+    assert range_violation({"power_kw": 100, "import_kwh": 1e9, "hz": None}, max_kw=100) is None
+    assert next(iter(values)) in range_violation(values, max_kw=100)
 
 
 def test_a_missing_current_is_unknown_but_a_missing_phase_is_zero():

@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterable
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.network.bus import Bus
-from edgectl.network.dialogue import Dialogue
 from edgectl.network.messages import (
     ASSIGNMENTS,
-    HAIL,
     MAX_OUTLETS,
     OFFER,
-    Assignment,
-    Assignments,
-    Offer,
+    STATUS_REQUEST,
+    AssignmentList,
     Outlet,
+    OutletAssignment,
+    OutletOffer,
 )
+from edgectl.network.sequencing import ReplyTracker
 from edgectl.tasks import Wake
 
 OFFER_S = 60.0
@@ -23,23 +23,23 @@ RETRY_S = 5.0
 _UNANSWERED_WHEN_DEAF = 4
 
 
-class Bookings:
+class DirectorClient:
     """`on_change` is called when the director has changed the assignments."""
 
     def __init__(
         self, bus: Bus, station_id: str, clock: Clock, alerts: Alerts, on_change: Callable[[], None]
     ) -> None:
         self._bus, self._id, self._clock, self._alerts = bus, station_id, clock, alerts
-        self._on_change, self._dialogue, self._wake = on_change, Dialogue(clock), Wake()
+        self._on_change, self._dialogue, self._wake = on_change, ReplyTracker(clock), Wake()
         self._outlets: list[tuple[Outlet, ...]] = [(), (), ()]
-        self._appeal = 0.0
-        self._assignments: tuple[Assignment, ...] = ()
+        self._routing_score = 0.0
+        self._assignments: tuple[OutletAssignment, ...] = ()
         self._arrived: set[str] = set()
 
     async def run(self) -> None:
         with (
             self._bus.listen(ASSIGNMENTS, self._id, self._receive, self._alerts),
-            self._bus.listen(HAIL, self._id, lambda _: self._wake.set(), self._alerts),
+            self._bus.listen(STATUS_REQUEST, self._id, lambda _: self._wake.set(), self._alerts),
             self._bus.on_connect(self._wake.set),
         ):
             while True:
@@ -47,25 +47,28 @@ class Bookings:
                 if not await self._wake.within(RETRY_S) and self._is_answered():
                     await self._wake.within(OFFER_S - RETRY_S)
 
-    def resume(self, assignments: Iterable[Assignment]) -> None:
+    def resume(self, assignments: Iterable[OutletAssignment]) -> None:
         """Take up the assignments from before a restart. They stand until the director answers."""
         self._assignments = tuple(assignments)
 
     def offer(
         self,
         free: Iterable[Outlet],
-        appeal: float,
+        routing_score: float,
         absent: Iterable[Outlet] = (),
         refused: Iterable[Outlet] = (),
     ) -> None:
-        """`free` is every outlet without a vehicle, promised or not, best first. `Offer` explains
-        the other two. Only a change is sent."""
+        """Tell the director which outlets it may assign. Only a change is sent.
+
+        `free` is every outlet without a vehicle, assigned or not, best first. `OutletOffer`
+        explains the other two.
+        """
         outlets = [tuple(each)[:MAX_OUTLETS] for each in (free, absent, refused)]
-        if (outlets, appeal) != (self._outlets, self._appeal):
-            self._outlets, self._appeal = outlets, float(appeal)
+        if (outlets, routing_score) != (self._outlets, self._routing_score):
+            self._outlets, self._routing_score = outlets, float(routing_score)
             self._wake.set()
 
-    def assignments(self) -> list[Assignment]:
+    def assignments(self) -> list[OutletAssignment]:
         """Those whose vehicle is still awaited."""
         now_s = self._clock.now()
         return [
@@ -87,10 +90,10 @@ class Bookings:
 
     def _send(self) -> None:
         free, absent, refused = self._outlets
-        offer = Offer(
-            stamp=self._dialogue.ask(),
+        offer = OutletOffer(
+            message_id=self._dialogue.ask(),
             free=free,
-            appeal=self._appeal,
+            routing_score=self._routing_score,
             arrived=tuple(sorted(self._arrived)),
             awaited=tuple(self.assignments()),
             deaf=self._is_deaf(),
@@ -99,7 +102,7 @@ class Bookings:
         )
         self._bus.send(OFFER, self._id, offer)
 
-    def _receive(self, answer: Assignments) -> None:
+    def _receive(self, answer: AssignmentList) -> None:
         was_deaf = self._is_deaf()
         if self._dialogue.accept(answer) is None:
             return

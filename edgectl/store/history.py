@@ -9,11 +9,11 @@ import msgspec
 from msgspec.structs import astuple
 
 from edgectl.control.outlook import Arrival
-from edgectl.store.backlog import Backlog, Select
 from edgectl.store.database import Row
-from edgectl.store.records import Reading, SlotRecord, Totals
+from edgectl.store.records import MeterRecord, SlotRecord, Totals
+from edgectl.store.write_buffer import Select, WriteBuffer
 
-T = TypeVar("T", SlotRecord, Reading, Arrival)
+T = TypeVar("T", SlotRecord, MeterRecord, Arrival)
 
 _TOTALS = """
     SELECT sum(cost) FILTER (WHERE greedy_cost NOT NULL),
@@ -22,38 +22,36 @@ _TOTALS = """
 """
 
 
-class Past:
+class HistoryTables:
     """A slot or reading replaces one of the same second; an arrival, one of the same session.
 
     Queries give what lies from `since_s` up to `until_s`, the oldest first.
     """
 
-    def __init__(self, backlog: Backlog, select: Select) -> None:
-        self._backlog, self._select = backlog, select
+    def __init__(self, buffer: WriteBuffer, select: Select) -> None:
+        self._buffer, self._select = buffer, select
 
     def add_slot(self, slot: SlotRecord) -> None:
-        self._backlog.put("slots", (round(slot.time_s), *_plain(astuple(slot)[1:])))
+        self._buffer.put("slots", (round(slot.time_s), *_plain(astuple(slot)[1:])))
 
-    def add_reading(self, reading: Reading) -> None:
-        self._backlog.put("readings", (round(reading.time_s), *_plain(astuple(reading)[1:])))
+    def add_reading(self, reading: MeterRecord) -> None:
+        self._buffer.put("readings", (round(reading.time_s), *_plain(astuple(reading)[1:])))
 
     def add_arrival(self, session_id: str, arrival: Arrival) -> None:
-        self._backlog.put("arrivals", (session_id, *_plain(astuple(arrival))))
+        self._buffer.put("arrivals", (session_id, *_plain(astuple(arrival))))
 
     async def slots(self, since_s: float, until_s: float) -> list[SlotRecord]:
         return await self._between("slots", SlotRecord, since_s, until_s)
 
-    async def readings(self, since_s: float, until_s: float) -> list[Reading]:
-        return await self._between("readings", Reading, since_s, until_s)
+    async def readings(self, since_s: float, until_s: float) -> list[MeterRecord]:
+        return await self._between("readings", MeterRecord, since_s, until_s)
 
     async def arrivals(self, since_s: float, until_s: float) -> list[Arrival]:
         return await self._between("arrivals", Arrival, since_s, until_s)
 
     async def totals(self, since_s: float, until_s: float) -> Totals:
         """The database adds up what it has, as a month's slots would hold up the event loop."""
-        unwritten_s = min(
-            (row[0] for row in self._backlog.rows("slots").values()), default=math.inf
-        )
+        unwritten_s = min((row[0] for row in self._buffer.rows("slots").values()), default=math.inf)
         edge_s = max(since_s, min(unwritten_s, until_s))
         rows = await self._select(_TOTALS, since_s, edge_s)
         for slot in await self.slots(edge_s, until_s):
@@ -65,7 +63,7 @@ class Past:
 
     async def _between(self, table: str, kind: type[T], since_s: float, until_s: float) -> list[T]:
         fields = kind.__struct_fields__
-        unwritten = self._backlog.rows(table)
+        unwritten = self._buffer.rows(table)
         query = f"SELECT * FROM {table} WHERE {fields[0]} BETWEEN ? AND ?"
         rows = {row[0]: row for row in await self._select(query, since_s, until_s)} | unwritten
         records = []

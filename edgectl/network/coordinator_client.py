@@ -10,17 +10,17 @@ from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.control.records import Bid, Grant
 from edgectl.network.bus import Bus
-from edgectl.network.dialogue import Dialogue
 from edgectl.network.messages import (
-    HAIL,
     LEASE,
     REPORT,
-    Lease,
-    Report,
-    Stamp,
+    STATUS_REQUEST,
+    BidReport,
+    GrantLease,
+    MessageId,
     WireBid,
     amount,
 )
+from edgectl.network.sequencing import ReplyTracker
 from edgectl.tasks import Wake
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ _WORTH_SHOWING = 10
 """Times that: with no meter above, the draw is only for the coordinator's page."""
 
 
-class Uplink:
+class CoordinatorClient:
     """`wind_down_s` is how long devices may hold a limit after the grant behind it has ended.
     `on_change` is called whenever `grant()` has changed."""
 
@@ -57,14 +57,14 @@ class Uplink:
         self._limit_kw, self._wind_down_s, self._on_change = limit_kw, wind_down_s, on_change
         self._may_speak = may_speak
         self._fallback = self._grant = Grant(fallback_kw)
-        self._dialogue, self._wake, self._answered = Dialogue(clock), Wake(), asyncio.Event()
+        self._dialogue, self._wake, self._answered = ReplyTracker(clock), Wake(), asyncio.Event()
         self._bid = WireBid((), limit_kw)
-        self._lease: Lease | None = None
+        self._lease: GrantLease | None = None
         self._ends_s = self._sent_s = -math.inf
-        self._confirms: Stamp | None = None
-        self._held_kw = 0.0
+        self._confirms: MessageId | None = None
+        self._worst_case_kw = 0.0
         self._drawn_kw: float | None = None
-        self._told: Report | None = None
+        self._told: BidReport | None = None
         self._owes_confirmation = False
 
     @property
@@ -75,7 +75,7 @@ class Uplink:
     async def run(self) -> None:
         with (
             self._bus.listen(LEASE, self._id, self._receive, self._alerts),
-            self._bus.listen(HAIL, self._id, lambda _: self._report(), self._alerts),
+            self._bus.listen(STATUS_REQUEST, self._id, lambda _: self._report(), self._alerts),
             self._bus.on_connect(self._report),
         ):
             patient_until_s = self._clock.monotonic() + 6 * RETRY_S
@@ -106,12 +106,12 @@ class Uplink:
                     await self._answered.wait()
         return self.grant()
 
-    def confirm(self, held_kw: float, drawn_kw: float | None = None) -> None:
+    def confirm(self, worst_case_kw: float, drawn_kw: float | None = None) -> None:
         """The present `grant()` has been acted on. Without a further message the station may still
-        draw `held_kw`; `drawn_kw` is what it draws now."""
-        self._held_kw = amount(held_kw)
+        draw `worst_case_kw`; `drawn_kw` is what it draws now."""
+        self._worst_case_kw = amount(worst_case_kw)
         self._drawn_kw = None if drawn_kw is None else float(drawn_kw)
-        self._confirms = self._lease.stamp if self._lease else None
+        self._confirms = self._lease.message_id if self._lease else None
         if self._owes_confirmation or self._has_news():
             self._owes_confirmation = False
             self._report()
@@ -123,7 +123,9 @@ class Uplink:
         if (told := self._told) is None:
             return False
         grant_kw, notable_kw = self.grant().kw, _WORTH_TELLING * self._limit_kw
-        was_kw, is_kw = (max(0.0, kw - grant_kw - 1e-6) for kw in (told.held_kw, self._held_kw))
+        was_kw, is_kw = (
+            max(0.0, kw - grant_kw - 1e-6) for kw in (told.worst_case_kw, self._worst_case_kw)
+        )
         if abs(is_kw - was_kw) > notable_kw or was_kw > 0 == is_kw:
             return True
         change_kw = abs((self._drawn_kw or 0) - (told.drawn_kw or 0))
@@ -140,32 +142,32 @@ class Uplink:
         self._sent_s = self._clock.monotonic()
         if not self._may_speak():
             return
-        self._told = Report(
-            stamp=self._dialogue.ask(),
+        self._told = BidReport(
+            message_id=self._dialogue.ask(),
             bid=self._bid,
             fallback_kw=self._fallback.kw,
             wind_down_s=self._wind_down_s,
             grant_kw=self.grant().kw,
             confirms=self._confirms,
-            held_kw=self._held_kw,
+            worst_case_kw=self._worst_case_kw,
             drawn_kw=self._drawn_kw,
         )
         self._bus.send(REPORT, self._id, self._told)
 
-    def _receive(self, lease: Lease) -> None:
+    def _receive(self, lease: GrantLease) -> None:
         if (asked_s := self._dialogue.accept(lease)) is None:
             return
         before = self._lease
         is_renewal = (
             before is not None
             and self.is_leased()
-            and (lease.stamp.run, lease.grant.kw) == (before.stamp.run, before.grant.kw)
+            and (lease.message_id.run, lease.grant.kw) == (before.message_id.run, before.grant.kw)
         )
         self._lease, self._ends_s = lease, asked_s + lease.lease_s
         if not is_renewal:
             self._owes_confirmation = True
         elif not self._owes_confirmation:
-            self._confirms = lease.stamp
+            self._confirms = lease.message_id
         if self.is_leased():
             self._alerts.clear(*NO_GRANT)
             kw = min(max(lease.grant.kw, self._fallback.kw), self._limit_kw)

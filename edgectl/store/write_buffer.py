@@ -14,7 +14,7 @@ MAX_ROWS = 20_000
 _BOUNDED_BY_OWNER = ("outbox", "memory")
 
 
-class Backlog:
+class WriteBuffer:
     def __init__(self) -> None:
         self._tables: dict[str, dict[object, Row | None]] = {}
         self._unseen: set[tuple[str, object]] = set()

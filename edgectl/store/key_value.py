@@ -5,20 +5,20 @@ from typing import TypeVar
 
 import msgspec
 
-from edgectl.store.backlog import Backlog
 from edgectl.store.database import Row
+from edgectl.store.write_buffer import WriteBuffer
 
 T = TypeVar("T")
 
 
-class Memory:
+class KeyValueStore:
     """Values are whatever msgspec writes as JSON. Whoever sets a key deletes it in the end.
 
     A change is on the disk after `Journal.commit`, or else after the next periodic flush.
     """
 
-    def __init__(self, backlog: Backlog) -> None:
-        self._backlog = backlog
+    def __init__(self, buffer: WriteBuffer) -> None:
+        self._buffer = buffer
         self._texts: dict[str, str] = {}
 
     def get(self, key: str, kind: type[T]) -> T | None:
@@ -32,20 +32,20 @@ class Memory:
         text = msgspec.json.encode(value).decode()
         if self._texts.get(key) != text:
             self._texts[key] = text
-            self._backlog.put("memory", (key, text))
+            self._buffer.put("memory", (key, text))
 
     def delete(self, key: str) -> None:
         if self._texts.pop(key, None) is not None:
-            self._backlog.delete("memory", key)
+            self._buffer.delete("memory", key)
 
     def keys(self, prefix: str) -> list[str]:
         return [key for key in self._texts if key.startswith(prefix)]
 
     def load(self, rows: Iterable[Row]) -> None:
         for key, text in rows:
-            if not self._backlog.deletes("memory", key):
+            if not self._buffer.deletes("memory", key):
                 self._texts.setdefault(str(key), str(text))
 
     def queue_all(self) -> None:
         for row in self._texts.items():
-            self._backlog.put("memory", row)
+            self._buffer.put("memory", row)

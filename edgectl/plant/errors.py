@@ -31,7 +31,7 @@ class NoAnswer(DeviceError):
     is_final = False
 
 
-class Refused(DeviceError):
+class ExceptionResponse(DeviceError):
     """The device answered with a Modbus exception."""
 
     def __init__(self, request: str, code: int) -> None:

@@ -16,13 +16,20 @@ from edgectl.clock import Clock
 from edgectl.control.clearing import clear, joint_bid
 from edgectl.control.records import Bid, Grant
 from edgectl.control.tree import Tree
-from edgectl.network.account import NOISE_KW, Account, Member
+from edgectl.network.budget import NOISE_KW, Member, MemberBudget
 from edgectl.network.bus import Bus
-from edgectl.network.dialogue import Stamps
-from edgectl.network.limits import Limits
-from edgectl.network.messages import HAIL, LEASE, REPORT, Hail, Lease, Report
-from edgectl.network.node_watch import NodeWatch
-from edgectl.network.uplink import NO_GRANT, RENEWALS_PER_LEASE, Uplink
+from edgectl.network.coordinator_client import NO_GRANT, RENEWALS_PER_LEASE, CoordinatorClient
+from edgectl.network.messages import (
+    LEASE,
+    REPORT,
+    STATUS_REQUEST,
+    BidReport,
+    GrantLease,
+    StatusRequest,
+)
+from edgectl.network.node_monitor import NodeMonitor
+from edgectl.network.operator_limits import OperatorLimits
+from edgectl.network.sequencing import MessageIds
 from edgectl.tasks import Wake, running
 
 log = logging.getLogger(__name__)
@@ -34,25 +41,25 @@ ROLL_CALL_S = 1.0
 _NO_BID = Bid((), 0.0)
 
 
-class Region:
+class GrantAllocator:
     """`above` describes the region as a member of a node that another process coordinates."""
 
     def __init__(
         self,
         bus: Bus,
-        watches: Mapping[str, NodeWatch],
+        watches: Mapping[str, NodeMonitor],
         members: Sequence[Member],
         above: Member | None,
         lease_s: float,
-        limits: Limits,
-        in_office: Callable[[], bool],
+        limits: OperatorLimits,
+        is_leader: Callable[[], bool],
         clock: Clock,
         alerts: Alerts,
     ) -> None:
         self._bus, self._lease_s, self._limits = bus, lease_s, limits
-        self._in_office, self._clock, self._alerts = in_office, clock, alerts
+        self._is_leader, self._clock, self._alerts = is_leader, clock, alerts
         self.watches = watches
-        self.accounts = {member.id: Account(member, lease_s) for member in members}
+        self.accounts = {member.id: MemberBudget(member, lease_s) for member in members}
         parents = {name: each.node.parent for name, each in watches.items()}
         self.tree = Tree(
             {name: parent if parent in parents else None for name, parent in parents.items()},
@@ -62,8 +69,8 @@ class Region:
         self.headroom_kw: dict[str, float] = {}
         self.wake = Wake()
         self._above = above
-        self._uplink: Uplink | None = None
-        self._stamps = Stamps()
+        self._uplink: CoordinatorClient | None = None
+        self._ids = MessageIds()
         self._unanswered: set[str] = set()
         self._metered = {
             node: any(watches[each].feed for each in self.tree.upwards(node))
@@ -71,10 +78,10 @@ class Region:
         }
 
     def begin_term(self) -> None:
-        now_s, self._stamps = self._clock.monotonic(), Stamps()
+        now_s, self._ids = self._clock.monotonic(), MessageIds()
         for name, account in self.accounts.items():
             account.open(now_s)
-            self._bus.send(HAIL, name, Hail())
+            self._bus.send(STATUS_REQUEST, name, StatusRequest())
         self._unanswered.update(self.accounts)
         self.wake.set()
 
@@ -84,7 +91,7 @@ class Region:
                 hear = partial(self._hear, account)
                 stack.enter_context(self._bus.listen(REPORT, name, hear, self._alerts))
             while True:
-                if self._in_office():
+                if self._is_leader():
                     await self._serve_term()
                 else:
                     await self.wake.wait()
@@ -114,17 +121,17 @@ class Region:
 
     async def _serve_term(self) -> None:
         """It first hears from below and from above, so that a restart need not lower any grant."""
-        term = self._stamps
+        term = self._ids
 
         def lasts() -> bool:
-            return self._in_office() and self._stamps is term
+            return self._is_leader() and self._ids is term
 
         accounts, now = self.accounts.values(), self._clock.monotonic
         await self._wait_for(lambda: all(each.is_heard(now()) for each in accounts))
         async with AsyncExitStack() as stack:
             if us := self._above:
                 terms = us.id, us.limit_kw, us.fallback_kw, us.wind_down_s
-                self._uplink = uplink = Uplink(
+                self._uplink = uplink = CoordinatorClient(
                     self._bus, *terms, self._clock, self._alerts, self.wake.set, lasts
                 )
                 self._positions(now())
@@ -143,16 +150,16 @@ class Region:
                 return
             await asyncio.sleep(GATHER_S)
 
-    def _hear(self, account: Account, report: Report) -> None:
+    def _hear(self, account: MemberBudget, report: BidReport) -> None:
         """A report without news is answered at once, with the grant that stands."""
         before, now_s, name = account.report, self._clock.monotonic(), account.member.id
-        if not report.stamp.follows(before.stamp if before else None):
+        if not report.message_id.follows(before.message_id if before else None):
             return
         steady = before and before.bid == report.bid and account.is_online(now_s)
         if before and self._uplink and self._uplink.metered:
             steady = steady and before.drawn_kw == report.drawn_kw
         budget_kw = account.budget_kw(now_s)
-        account.hear(report, self._stamps.last.run, now_s)
+        account.hear(report, self._ids.last.run, now_s)
         steady = steady and budget_kw == account.budget_kw(now_s) and name not in self._unanswered
         if steady and account.grant:
             self._send(account, account.grant, now_s)
@@ -173,11 +180,11 @@ class Region:
                 self._send(account, grant, now_s)
         self._unanswered.clear()
         if self._uplink:
-            held_kw = sum(self.budgets_kw(now_s).values())
-            self._uplink.confirm(held_kw, sum(self.drawn_kw().values()))
+            worst_case_kw = sum(self.budgets_kw(now_s).values())
+            self._uplink.confirm(worst_case_kw, sum(self.drawn_kw().values()))
 
     def _step_towards(
-        self, target: Grant, account: Account, budget_kw: float, slack_kw: dict[str, float]
+        self, target: Grant, account: MemberBudget, budget_kw: float, slack_kw: dict[str, float]
     ) -> Grant:
         """As much of the target as is safe now. What that adds is taken from the slack."""
         present_kw = account.present_kw(self._clock.monotonic())
@@ -230,20 +237,20 @@ class Region:
         self.multipliers = clearing.multipliers
         return clearing.grants
 
-    def _send(self, account: Account, grant: Grant, now_s: float) -> None:
+    def _send(self, account: MemberBudget, grant: Grant, now_s: float) -> None:
         assert account.report
-        if not self._in_office():
+        if not self._is_leader():
             return
-        lease = Lease(
-            stamp=self._stamps.next(),
-            answers=account.report.stamp,
+        lease = GrantLease(
+            message_id=self._ids.next(),
+            in_reply_to=account.report.message_id,
             grant=grant,
             lease_s=self._lease_s,
             metered=self._metered[account.member.node]
             or bool(self._uplink and self._uplink.metered),
         )
         log.debug("%s: granted %.1f kW for %g s", account.member.id, grant.kw, self._lease_s)
-        account.promise(lease.stamp.number, grant, now_s)
+        account.promise(lease.message_id.number, grant, now_s)
         self._bus.send(LEASE, account.member.id, lease)
 
     def _next_round_in_s(self) -> float:

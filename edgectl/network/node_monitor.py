@@ -8,9 +8,9 @@ from msgspec import Struct
 from edgectl.control.headroom import make_headroom
 from edgectl.control.load_forecast import Mean
 from edgectl.settings.feeder import NodeSettings
-from edgectl.store.memory import Memory
+from edgectl.store.key_value import KeyValueStore
 
-HOLD_S = 60.0
+CUT_HOLD_S = 60.0
 """A cut stands this long after the last overload before it is eased."""
 MARGIN = 0.02
 """Of the capacity: how far below it a cut aims."""
@@ -18,7 +18,7 @@ _DAY_S = 86_400
 _KEPT_DAYS = 35
 
 
-class NodeFeed(Struct, frozen=True):
+class NodeMeter(Struct, frozen=True):
     """`read` gives the node's meter in kW, or None while it is stale. `history` has the start and
     the other load of earlier slots, oldest first."""
 
@@ -26,9 +26,13 @@ class NodeFeed(Struct, frozen=True):
     history: Sequence[tuple[float, float]] = ()
 
 
-class NodeWatch:
+class NodeMonitor:
     def __init__(
-        self, node: NodeSettings, slot_s: float, feed: NodeFeed | None, memory: Memory | None
+        self,
+        node: NodeSettings,
+        slot_s: float,
+        feed: NodeMeter | None,
+        memory: KeyValueStore | None,
     ) -> None:
         self.node, self.feed, self._slot_s, self._memory = node, feed, slot_s, memory
         self.load_kw: float | None = None
@@ -78,7 +82,7 @@ class NodeWatch:
         self._since_cut.add(load_kw)
         if load_kw + stations_kw > self.node.capacity_kw + 1e-6:
             self._cut_kw = max(0.0, min(self._cut_kw, aim_kw - load_kw))
-        elif self.is_cut and monotonic_s - self._cut_s >= HOLD_S:
+        elif self.is_cut and monotonic_s - self._cut_s >= CUT_HOLD_S:
             room_kw = max(0.0, aim_kw - max(self._since_cut.value, load_kw))
             self._cut_kw = room_kw if room_kw < self._offer_kw else math.inf
         else:

@@ -16,7 +16,7 @@ from pymodbus.framer import FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 from pymodbus.transport.serialtransport import create_serial_connection
 
-from edgectl.plant.failures import LinkDown
+from edgectl.plant.errors import LinkDown
 from edgectl.settings.modbus import ModbusUrl, SerialPort
 
 _LONGEST_FRAME = 260
@@ -29,7 +29,7 @@ _HINTS = {
 }
 
 
-class Connection(asyncio.Protocol):
+class ModbusTransport(asyncio.Protocol):
     """Hands each reply to the request that awaits it, and drops all else."""
 
     def __init__(self, url: ModbusUrl) -> None:

@@ -12,7 +12,7 @@ _LOWEST_VOLTS = 100
 _MAINS = ("hz", *(f"{line}_volts" for line in LINES))
 
 
-def absurdity(values: Values, max_kw: float) -> str | None:
+def range_violation(values: Values, max_kw: float) -> str | None:
     """What a device of this size cannot have measured."""
     # All power on one phase at the lowest mains voltage.
     bounds = {"_kw": max_kw, "_amps": max_kw * 1000 / _LOWEST_VOLTS}
@@ -41,7 +41,7 @@ def line_amps(values: Values) -> tuple[float, float, float] | None:
     return signed[0], signed[1], signed[2]
 
 
-class Counter:
+class EnergyCounter:
     """Our own total of a device's energy counter, which may drop out, restart or leap."""
 
     PERSISTS_S = 600.0
@@ -73,7 +73,7 @@ def _can_follow(earlier: tuple[float, float], kwh: float, now_s: float, max_kw: 
     return 0 <= kwh - earlier[0] <= 1 + max_kw * (now_s - earlier[1] + 300) / 3600
 
 
-class FreezeWatch:
+class FrozenValueDetector:
     """Notices a device that goes on answering with the same old values.
 
     Steady values alone prove nothing. They are frozen if the power that they claim should have

@@ -7,36 +7,36 @@ from contextlib import closing
 
 from msgspec import Struct
 
-from edgectl.plant.access import Access
-from edgectl.plant.commander import Commander, FlashBudget, Receipt
+from edgectl.plant.connector import DeviceConnector
 from edgectl.plant.crosschecks import Finding
-from edgectl.plant.failures import DeviceError
-from edgectl.plant.layout import Sampler
-from edgectl.plant.link import Links
+from edgectl.plant.errors import DeviceError
+from edgectl.plant.layout import DeviceReader
+from edgectl.plant.link import ModbusLinks
+from edgectl.plant.setpoint_writer import AcceptedSetpoint, FlashWriteBudget, SetpointWriter
 from edgectl.settings.plant import BatterySettings, MeterSettings
 
-TRIAL_SHARE = 0.1
+STEP_SHARE = 0.1
 """Of `max_kw`, either way."""
 
 
-async def prove_battery(battery: BatterySettings, meter: MeterSettings | None) -> list[Finding]:
+async def self_test_battery(battery: BatterySettings, meter: MeterSettings | None) -> list[Finding]:
     """Moves the battery a little each way, falls silent, and watches. It is released at the end.
 
     The step is a known load, so it proves the grid meter's sign too.
     """
     findings = []
-    with closing(Links()) as links:
+    with closing(ModbusLinks()) as links:
         try:
-            sampler = await Access(battery, "battery", links).find()
-            if sampler.layout.controls is None:
+            reader = await DeviceConnector(battery, "battery", links).connect()
+            if reader.layout.controls is None:
                 return [Finding(False, "The battery takes no commands: it lacks model 704 and 124")]
-            grid = await Access(meter, "grid", links).find() if meter else None
-            commander = Commander(sampler, battery.max_kw, FlashBudget(), battery.invert)
+            grid = await DeviceConnector(meter, "grid", links).connect() if meter else None
+            writer = SetpointWriter(reader, battery.max_kw, FlashWriteBudget(), battery.invert)
             try:
-                async for finding in _Trial(battery, sampler, grid, commander).run():
+                async for finding in _SelfTest(battery, reader, grid, writer).run():
                     findings.append(finding)
             finally:
-                await commander.release()
+                await writer.release()
         except DeviceError as failure:
             findings.append(Finding(False, f"The trial broke off: {failure}"))
     return findings
@@ -47,17 +47,21 @@ class _Powers(Struct, frozen=True):
     grid_kw: float | None
 
 
-class _Trial:
+class _SelfTest:
     def __init__(
-        self, settings: BatterySettings, battery: Sampler, grid: Sampler | None, to: Commander
+        self,
+        settings: BatterySettings,
+        battery: DeviceReader,
+        grid: DeviceReader | None,
+        to: SetpointWriter,
     ) -> None:
-        self._settings, self._battery, self._grid, self._commander = settings, battery, grid, to
+        self._settings, self._battery, self._grid, self._writer = settings, battery, grid, to
         self._settle_s = 2 * settings.reaction_seconds + 1
         self._lease_s = math.ceil(self._settle_s + 5)
 
     async def run(self) -> AsyncIterator[Finding]:
         soc_percent = (await self._battery.sample()).get("soc_percent") or 0.0
-        step_kw = TRIAL_SHARE * self._settings.max_kw
+        step_kw = STEP_SHARE * self._settings.max_kw
         steps_kw = [
             kw for kw, can in ((step_kw, soc_percent > 15), (-step_kw, soc_percent < 90)) if can
         ]
@@ -75,20 +79,18 @@ class _Trial:
                 yield _judge_grid(kw, rest, held)
                 yield await self._lapse(kw, receipt, held)
 
-    async def _hold(self, kw: float) -> tuple[Receipt, _Powers]:
+    async def _hold(self, kw: float) -> tuple[AcceptedSetpoint, _Powers]:
         now_s = asyncio.get_running_loop().time
         lease_s = self._lease_s if self._settings.revert_timer else 0
-        refresh_s, until_s = self._commander.controls.refresh_s, now_s() + self._settle_s
+        refresh_s, until_s = self._writer.controls.refresh_s, now_s() + self._settle_s
         while True:
-            receipt = await self._commander.command(
-                kw, lease_s, await self._battery.sample(), now_s()
-            )
+            receipt = await self._writer.command(kw, lease_s, await self._battery.sample(), now_s())
             await asyncio.sleep(min(refresh_s or math.inf, until_s - now_s()))
             if now_s() >= until_s - 0.01:
                 return receipt, await self._powers()
 
-    async def _lapse(self, kw: float, receipt: Receipt, held: _Powers) -> Finding:
-        if receipt.lapses_s > max(self._lease_s, self._commander.controls.watchdog_s or 0):
+    async def _lapse(self, kw: float, receipt: AcceptedSetpoint, held: _Powers) -> Finding:
+        if receipt.lapses_s > max(self._lease_s, self._writer.controls.watchdog_s or 0):
             return Finding(None, "It has no revert timer in use, so no limit will rest on it")
         # Not even a poll is sent meanwhile: some devices restart their timer at any request.
         await asyncio.sleep(receipt.lapses_s + self._settle_s)
