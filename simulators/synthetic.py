@@ -1,4 +1,4 @@
-"""Endless, seeded, synthetic comings and goings, wind and load, brisk enough to watch."""
+"""Synthetic vehicles, wind, sun and buildings: endless, seeded, and quick enough to watch."""
 
 import heapq
 import itertools
@@ -9,11 +9,17 @@ from random import Random
 from simulators.specs import ChargerSpec, SiteSpec, Vehicle, Visit
 
 _STEP_S = 10.0
-_CUT_IN, _RATED_SPEED, _MEAN_SPEED = 3.5, 13.0, 8.5
+_CORRELATION_S = 300.0
+_CUT_IN_M_S, _RATED_M_S, _MEAN_M_S, _GUST_M_S = 3.5, 13.0, 8.5, 2.5
+_SUNRISE_H, _DAYLIGHT_H = 6.0, 12.0
+_CLEAR_NOON_SHARE, _CLOUD_DIMMING = 0.9, 0.75
+# In standard deviations of the noise: some cloud a third of the time, thick cloud a sixth.
+_THIN_CLOUD, _THICK_CLOUD = 0.4, 1.0
+_MEAN_LOAD_SHARE, _LOAD_SWING_SHARE = 0.4, 0.2
 
 
 def visits(spec: SiteSpec, seed: int, tags: Sequence[str] = ()) -> Iterator[Visit]:
-    """Each outlet is in use about two thirds of the time, for 5 to 30 minutes a vehicle."""
+    """Arrivals that fill each outlet two thirds of the time, for 5 to 30 minutes each."""
     streams = [
         _visits_to(charger, outlet, Random(f"{seed}/{charger.id}/{outlet}"), tags, n % 2 == 0)
         for n, (charger, outlet) in enumerate(_outlets(spec))
@@ -22,23 +28,37 @@ def visits(spec: SiteSpec, seed: int, tags: Sequence[str] = ()) -> Iterator[Visi
 
 
 def full_load(spec: SiteSpec, tags: Sequence[str] = ()) -> Iterator[Visit]:
-    """At every outlet a vehicle that takes all it is offered, and never leaves."""
+    """One arrival at every outlet, of a vehicle that takes all it is offered, and never leaves."""
     for n, (charger, outlet) in enumerate(_outlets(spec)):
         tag = tags[n % len(tags)] if tags else f"SIM{n:05}"
         yield Visit(0.0, Vehicle(tag=tag, energy_kwh=math.inf), charger.id, outlet)
 
 
 def wind(rated_kw: float, seed: int) -> Iterator[tuple[float, float]]:
-    """A wandering speed in m/s, through a cubic power curve."""
-    for at_s, gust in _wandering(Random(f"{seed}/wind")):
-        speed = _MEAN_SPEED + 2.5 * gust
-        share = (speed**3 - _CUT_IN**3) / (_RATED_SPEED**3 - _CUT_IN**3)
-        yield at_s, rated_kw * min(1.0, max(0.0, share))
+    """A turbine's (seconds, kW): a varying wind speed through a cubic power curve."""
+    for at_s, gust in _noise(Random(f"{seed}/wind")):
+        speed_m_s = _MEAN_M_S + _GUST_M_S * gust
+        share = (speed_m_s**3 - _CUT_IN_M_S**3) / (_RATED_M_S**3 - _CUT_IN_M_S**3)
+        yield at_s, rated_kw * _clamped(share)
 
 
-def load(most_kw: float, seed: int) -> Iterator[tuple[float, float]]:
-    for at_s, swing in _wandering(Random(f"{seed}/load")):
-        yield at_s, most_kw * min(1.0, max(0.0, 0.4 + 0.2 * swing))
+def sun(rated_kw: float, seed: int, start_hour: float) -> Iterator[tuple[float, float]]:
+    """A solar inverter's (seconds, kW): an arc from 6:00 to 18:00, with passing clouds."""
+    for at_s, noise in _noise(Random(f"{seed}/sun")):
+        day_share = (start_hour + at_s / 3600 - _SUNRISE_H) % 24 / _DAYLIGHT_H
+        clear_share = _CLEAR_NOON_SHARE * math.sin(math.pi * day_share) if day_share < 1 else 0.0
+        cloud = _clamped((noise - _THIN_CLOUD) / (_THICK_CLOUD - _THIN_CLOUD))
+        yield at_s, rated_kw * clear_share * (1 - _CLOUD_DIMMING * cloud)
+
+
+def load(most_kw: float, seed: int, circuit: str | None = None) -> Iterator[tuple[float, float]]:
+    """A building's (seconds, kW), which differ from circuit to circuit."""
+    for at_s, swing in _noise(Random(f"{seed}/load{circuit or ''}")):
+        yield at_s, most_kw * _clamped(_MEAN_LOAD_SHARE + _LOAD_SWING_SHARE * swing)
+
+
+def _clamped(share: float) -> float:
+    return min(1.0, max(0.0, share))
 
 
 def _outlets(spec: SiteSpec) -> list[tuple[ChargerSpec, int]]:
@@ -66,9 +86,9 @@ def _visits_to(
         at_s += stay_s + 10 + rng.expovariate(1 / 500)
 
 
-def _wandering(rng: Random) -> Iterator[tuple[float, float]]:
-    """Standard normal values that forget their past in about five minutes."""
-    kept, value = math.exp(-_STEP_S / 300), 0.0
+def _noise(rng: Random) -> Iterator[tuple[float, float]]:
+    """Standard normal values, each correlated with those of the last `_CORRELATION_S`."""
+    kept, value = math.exp(-_STEP_S / _CORRELATION_S), 0.0
     for step in itertools.count():
         yield step * _STEP_S, value
         value = kept * value + math.sqrt(1 - kept**2) * rng.gauss()

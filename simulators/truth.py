@@ -1,10 +1,12 @@
 """What a site's own meters say, as plain data that another process can read."""
 
+from collections.abc import Collection
 from typing import Any
 
 from msgspec.structs import asdict
 
 from simulators.chargers.charger import Charger
+from simulators.plant import SimulatedBattery, SimulatedGenerator
 from simulators.session import Session
 from simulators.site import Site
 
@@ -12,7 +14,8 @@ Record = dict[str, Any]
 
 
 def state_of(site: Site) -> Record:
-    grid, battery, turbine = site.grid, site.battery, site.turbine
+    """The site at this moment. `wind`, `solar` and `battery` are sums, or None without any."""
+    grid, generators = site.grid, site.generators.values()
     return {
         "grid": {
             "power_kw": grid.kw,
@@ -20,15 +23,16 @@ def state_of(site: Site) -> Record:
             "imported_kwh": grid.imported_kwh,
             "exported_kwh": grid.exported_kwh,
         },
-        "wind": turbine
-        and {
-            "power_kw": turbine.kw,
-            "available_kw": turbine.available_kw,
-            "generated_kwh": turbine.generated_kwh,
+        "wind": _generation([each for each in generators if each.spec.kind == "wind"]),
+        "solar": _generation([each for each in generators if each.spec.kind == "solar"]),
+        "battery": _storage(site.batteries.values()),
+        "load": {"power_kw": site.load.kw},
+        "generators": {name: _generation([each]) for name, each in site.generators.items()},
+        "batteries": {name: _storage([each]) for name, each in site.batteries.items()},
+        "circuits": {
+            name: {"amps": point.amps, "power_kw": point.kw, "load_kw": site.loads[name].kw}
+            for name, point in site.circuits.items()
         },
-        "battery": battery and {"power_kw": battery.kw, "soc_percent": battery.soc_percent},
-        "load": {"power_kw": site.load.point.kw},
-        "circuits": {name: {"amps": point.amps} for name, point in site.circuits.items()},
         "outlets": [row for charger in site.chargers.values() for row in _outlets_of(charger)],
     }
 
@@ -55,6 +59,26 @@ def totals_of(site: Site) -> Record:
             name: {"writes": device.writes, "flash_writes": device.flash_writes}
             for name, device in site.devices.items()
         },
+    }
+
+
+def _generation(generators: Collection[SimulatedGenerator]) -> Record | None:
+    if not generators:
+        return None
+    return {
+        "power_kw": sum(each.kw for each in generators),
+        "available_kw": sum(each.available_kw for each in generators),
+        "generated_kwh": sum(each.generated_kwh for each in generators),
+    }
+
+
+def _storage(batteries: Collection[SimulatedBattery]) -> Record | None:
+    if not batteries:
+        return None
+    capacity_kwh = sum(each.spec.capacity_kwh for each in batteries)
+    return {
+        "power_kw": sum(each.kw for each in batteries),
+        "soc_percent": 100 * sum(each.stored_kwh for each in batteries) / capacity_kwh,
     }
 
 

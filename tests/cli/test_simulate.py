@@ -9,6 +9,7 @@ from pytest import approx
 
 from edgectl.cli import main
 from edgectl.cli.simulate import site_spec
+from edgectl.cli.simulate.buildings import building_sizes_kw
 from edgectl.cli.simulate.hardware import url_for
 from edgectl.settings.station import load_station
 from simulators.faults import FaultKind
@@ -69,6 +70,56 @@ def test_a_script_stages_vehicles_wind_and_load_and_excesses_are_reported(tmp_pa
     assert [(each["limit"], each["size"]) for each in said["totals"]["excesses"]] == [("grid", 15)]
 
 
+def tree_file(tmp_path):
+    def address():
+        return f"tcp://127.0.0.1:{free_port()}"
+
+    return station_file(
+        tmp_path,
+        GRID,
+        meter(),
+        chargers(1),
+        table("[circuits]", id="annex", fuse_a=32, fallback_a=22),
+        table("circuits.meter", modbus=address()),
+        table("[circuits]", id="shed", fuse_a=20, parent="annex"),
+        table("circuits.meter", modbus=address()),
+        *(
+            table("[generators]", id=name, kind="solar", rated_kw=10, modbus=address(), circuit=on)
+            for name, on in (("roof", "annex"), ("carport", "shed"))
+        ),
+        *(
+            table("[batteries]", id=name, capacity_kwh=kwh, max_kw=5, modbus=address(), **window)
+            for name, kwh, window in (("east", 10, {}), ("west", 30, {"min_soc_percent": 40}))
+        ),
+    )
+
+
+def test_a_script_sets_one_generator_and_building_and_the_rest_stay_synthetic(tmp_path):
+    script = """
+        generation.roof = [[0, 4]]
+        loads.shed = [[0, 2]]
+        device_quirks."annex meter" = ["reversed-sign"]
+        faults = [{ kind = "frozen", target = "shed meter" }]
+    """
+    state = events(tree_file(tmp_path), "--hour", "12", script=script)["state"]
+    assert {name: each["power_kw"] for name, each in state["generators"].items()} == approx(
+        {"roof": 4, "carport": 9}
+    )
+    assert (state["solar"]["power_kw"], state["wind"]) == (approx(13), None)
+    assert (state["batteries"]["west"]["soc_percent"], state["battery"]["soc_percent"]) == (70, 65)
+    assert state["circuits"]["shed"]["power_kw"] == approx(2 - 9)
+    assert state["circuits"]["annex"]["load_kw"] == approx(0.4 * 1.725)
+
+
+def test_solar_inverters_sleep_at_night(tmp_path):
+    assert "roof asleep | carport asleep" in simulate(tree_file(tmp_path), "--hour", "23").stdout
+
+
+def test_synthetic_buildings_fit_what_the_fallbacks_leave(tmp_path):
+    sizes_kw = building_sizes_kw(load_station(tree_file(tmp_path)))
+    assert sizes_kw == approx({None: 14, "annex": 1.725, "shed": 1.725})
+
+
 @pytest.mark.parametrize(
     ("script", "words"),
     [
@@ -83,6 +134,8 @@ def test_a_script_stages_vehicles_wind_and_load_and_excesses_are_reported(tmp_pa
         ("charger_quirks.CP9 = []", ["CP9"]),
         ("device_quirks.battery = []", ["no such device"]),
         ("wind = [[0, 5]]", ["no turbine"]),
+        ("generation.roof = []", ["generation.roof", "no such generator"]),
+        ("loads.annex = []", ["loads.annex", "no such circuit"]),
         ("fualts = []", ["faults"]),
     ],
 )

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from itertools import islice
 
 import pytest
 
@@ -16,6 +17,7 @@ from simulators import (
     Site,
     SiteSpec,
     TurbineSpec,
+    synthetic,
 )
 
 
@@ -116,6 +118,13 @@ async def test_an_inverter_that_is_offline_at_night_is_off_until_dawn():
         site.generators["roof"].offer(kw)
         is_off.append(site.devices["roof"].faults.has("reboot"))
     assert is_off == [True, True, False, True]
+
+
+def test_synthetic_sun_follows_the_day_under_passing_clouds():
+    day = dict(islice(synthetic.sun(10, seed=1, start_hour=0), 8640))
+    assert all((kw > 0) == (6 * 3600 < at_s < 18 * 3600) for at_s, kw in day.items())
+    midday_kw = [kw for at_s, kw in day.items() if abs(at_s - 12 * 3600) <= 3600]
+    assert (min(midday_kw), max(midday_kw)) == pytest.approx((2.25, 9), abs=0.1)
 
 
 async def test_two_assets_cannot_share_an_id():

@@ -12,8 +12,9 @@ import click
 from msgspec import Struct
 
 from edgectl.cli.simulate.back_end import emulated_back_end
+from edgectl.cli.simulate.buildings import building_sizes_kw
 from edgectl.cli.simulate.hardware import site_spec, url_for
-from edgectl.cli.simulate.output import JsonLines, Lines
+from edgectl.cli.simulate.output import JsonLines, TextLines
 from edgectl.cli.simulate.script import Script
 from edgectl.errors import InputError, RunError
 from edgectl.settings.reader import error_at, read_settings
@@ -27,11 +28,12 @@ __all__ = ["command", "site_spec"]
 _FILE = click.Path(path_type=Path, readable=False)
 
 
-class _Options(Struct, frozen=True, kw_only=True):
+class _SimulateOptions(Struct, frozen=True, kw_only=True):
     file: Path
     script_file: Path | None
     certificates: Path | None
     seed: int
+    hour: float
     full_load: bool
     back_end: bool
     as_json: bool
@@ -45,12 +47,24 @@ def _duration(_: click.Context, __: click.Parameter, seconds: float | None) -> f
     return seconds
 
 
+def _hour(_: click.Context, __: click.Parameter, hour: float) -> float:
+    if not 0 <= hour <= 24:
+        raise click.BadParameter("give an hour from 0 to 24")
+    return hour
+
+
 @click.command()
 @click.argument("file", metavar="STATION.toml", type=_FILE)
-@click.option("--seed", default=1, show_default=True, help="For synthetic vehicles, wind and load.")
-@click.option("--full-load", is_flag=True, help="An insatiable vehicle at each outlet; no wind.")
+@click.option("--seed", default=1, show_default=True, help="Picks the synthetic data.")
+@click.option(
+    "--hour",
+    default=10.0,
+    callback=_hour,
+    help="The time of day at which the synthetic sun starts.  [default: 10]",
+)
+@click.option("--full-load", is_flag=True, help="Only vehicles that take all they get.")
 @click.option("--back-end", is_flag=True, help="Emulate the back end of [ocpp.upstream] too.")
-@click.option("--script", "script_file", type=_FILE, help="Vehicles, wind, faults and quirks.")
+@click.option("--script", "script_file", type=_FILE, help="Vehicles, power, faults and quirks.")
 @click.option(
     "--certificates", type=_FILE, help="A folder with ID.pem for each charger that has one."
 )
@@ -62,21 +76,22 @@ def _duration(_: click.Context, __: click.Parameter, seconds: float | None) -> f
 def command(**options: object) -> None:
     """Emulate the hardware that a station file names, for `edgectl station` to control.
 
-    Chargers dial the file's OCPP address, and the battery, turbine and meter answer at their Modbus
-    addresses. Never point it at a station in service: its chargers would displace the real ones.
+    Chargers dial the file's OCPP address, and generators, batteries and meters answer at their
+    Modbus addresses. Never point it at a station in service: its chargers would displace the real
+    ones.
     """
-    asyncio.run(_simulate(_Options(**options)))  # type: ignore[arg-type]
+    asyncio.run(_simulate(_SimulateOptions(**options)))  # type: ignore[arg-type]
 
 
-async def _simulate(options: _Options) -> None:
+async def _simulate(options: _SimulateOptions) -> None:
     settings = load_station(options.file)
     script = read_settings(options.script_file, Script) if options.script_file else Script()
-    with _blaming(options.file):
+    with _reporting_errors_in(options.file):
         spec = site_spec(settings, options.certificates)
         urls = {charger.id: url_for(charger, settings.ocpp) for charger in spec.chargers}
     _check_certificates(spec)
-    with _blaming(options.script_file or options.file):
-        site = Site(script.bent(spec))
+    with _reporting_errors_in(options.script_file or options.file):
+        site = Site(script.with_quirks(spec))
         script.check(site)
     _allow_connections(len(urls))
     async with AsyncExitStack() as stack:
@@ -90,7 +105,7 @@ async def _simulate(options: _Options) -> None:
 
 
 @contextmanager
-def _blaming(file: Path) -> Iterator[None]:
+def _reporting_errors_in(file: Path) -> Iterator[None]:
     try:
         yield
     except Invalid as invalid:
@@ -110,7 +125,7 @@ def _check_certificates(spec: SiteSpec) -> None:
 
 
 def _allow_connections(count: int) -> None:
-    """The usual soft limit is 1,024 open files."""
+    """Raise the limit of open files, usually 1,024, to what this many chargers need."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < 2 * count + 100:
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 2 * count + 100), hard))
@@ -126,13 +141,14 @@ async def _serve(stack: AsyncExitStack, site: Site, file: Path) -> None:
         raise RunError(f"{file}: a device cannot be served: {error}. {remedy}.") from None
 
 
-def _play(site: Site, settings: StationSettings, script: Script, options: _Options) -> None:
-    spec, seed, grid = site.spec, options.seed, settings.grid
+def _play(site: Site, settings: StationSettings, script: Script, options: _SimulateOptions) -> None:
+    spec, seed = site.spec, options.seed
+    generation, loads = script.all_generation(site), script.all_loads()
     tags = [tag.id for tag in settings.tags if not tag.blocked]
     site.play(
         visits=sorted(script.visits or (), key=lambda visit: visit.at_s),
-        wind=sorted(script.wind or ()),
-        load=sorted(script.load or ()),
+        generation={name: sorted(steps) for name, steps in generation.items()},
+        loads={circuit: sorted(steps) for circuit, steps in loads.items()},
         faults=script.faults,
     )
     if options.full_load:
@@ -140,14 +156,24 @@ def _play(site: Site, settings: StationSettings, script: Script, options: _Optio
         return
     if script.visits is None:
         site.play(visits=synthetic.visits(spec, seed, tags))
-    if script.wind is None and spec.turbine:
-        site.play(wind=synthetic.wind(spec.turbine.rated_kw, seed))
-    if script.load is None and grid.meter:
-        site.play(load=synthetic.load((grid.limit_kw - settings.fallback_kw) / 2, seed))
+    site.play(
+        generation={
+            each.id: synthetic.wind(each.rated_kw, seed)
+            if each.kind == "wind"
+            else synthetic.sun(each.rated_kw, seed, options.hour)
+            for each in spec.all_generators
+            if each.id not in generation
+        },
+        loads={
+            circuit: synthetic.load(most_kw, seed, circuit)
+            for circuit, most_kw in building_sizes_kw(settings).items()
+            if circuit not in loads
+        },
+    )
 
 
-async def _watch(site: Site, urls: set[str], options: _Options) -> None:
-    output = JsonLines(site) if options.as_json else Lines(site)
+async def _watch(site: Site, urls: set[str], options: _SimulateOptions) -> None:
+    output = JsonLines(site) if options.as_json else TextLines(site)
     loop, over = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         loop.add_signal_handler(number, over.set)

@@ -1,7 +1,7 @@
 """A script: what is to happen at an emulated site, and how its devices misbehave."""
 
-from collections.abc import Mapping
-from typing import Annotated, Literal, TypeVar
+from collections.abc import Collection, Mapping
+from typing import Annotated, TypeAlias, TypeVar
 
 from msgspec import Meta
 from msgspec.structs import replace
@@ -10,36 +10,61 @@ from edgectl.settings.values import Invalid, NonNegative, Table
 from edgectl.text import listed, quoted
 from simulators import Fault, Site, SiteSpec, Visit
 from simulators.quirks import ChargerQuirk, DeviceQuirk
-from simulators.specs import DeviceSpec
+from simulators.specs import DeviceSpec, meter_name
 
 _D = TypeVar("_D", bound=DeviceSpec)
+_Offers: TypeAlias = tuple[tuple[NonNegative, NonNegative], ...]
+_Loads: TypeAlias = tuple[tuple[NonNegative, Annotated[float, Meta(ge=-1e6, le=1e6)]], ...]
 
 
 class Script(Table):
-    """`wind` and `load` are [seconds, kW]. What is left out stays synthetic."""
+    """The file of `--script`. What it leaves out stays synthetic.
+
+    `generation` has [seconds, kW] by generator, and `loads` by circuit. `wind` is the first
+    turbine's, and `load` the main busbar's.
+    """
 
     visits: tuple[Visit, ...] | None = None
-    wind: tuple[tuple[NonNegative, NonNegative], ...] | None = None
-    load: tuple[tuple[NonNegative, Annotated[float, Meta(ge=-1e6, le=1e6)]], ...] | None = None
+    wind: _Offers | None = None
+    load: _Loads | None = None
+    generation: Mapping[str, _Offers] = {}
+    loads: Mapping[str, _Loads] = {}
     faults: tuple[Fault, ...] = ()
     charger_quirks: Mapping[str, tuple[ChargerQuirk, ...]] = {}
-    device_quirks: Mapping[Literal["battery", "wind", "meter"], tuple[DeviceQuirk, ...]] = {}
+    device_quirks: Mapping[str, tuple[DeviceQuirk, ...]] = {}
 
-    def bent(self, spec: SiteSpec) -> SiteSpec:
-        names = [charger.id for charger in spec.chargers]
-        for name in self.charger_quirks.keys() - set(names):
-            raise _unknown("charger_quirks", name, names)
+    def with_quirks(self, spec: SiteSpec) -> SiteSpec:
+        def device(name: str, each: _D) -> _D:
+            return replace(each, quirks=(*each.quirks, *self.device_quirks.get(name, ())))
+
+        meters = {key: device(meter_name(key), each) for key, each in spec.meters.items()}
         return replace(
             spec,
             chargers=tuple(
                 replace(c, quirks=self.charger_quirks.get(c.id, ())) for c in spec.chargers
             ),
-            battery=self._bent("battery", spec.battery),
-            turbine=self._bent("wind", spec.turbine),
-            meter=self._bent("meter", spec.meter),
+            circuits=tuple(replace(each, meter=meters.get(each.id)) for each in spec.circuits),
+            battery=None,
+            turbine=None,
+            batteries=tuple(device(each.id, each) for each in spec.all_batteries),
+            generators=tuple(device(each.id, each) for each in spec.all_generators),
+            meter=meters.get(None),
         )
 
+    def all_generation(self, site: Site) -> dict[str, _Offers]:
+        short = {site.turbine.spec.id: self.wind} if site.turbine and self.wind is not None else {}
+        return {**short, **self.generation}
+
+    def all_loads(self) -> dict[str | None, _Loads]:
+        loads = {None: self.load} | dict(self.loads)
+        return {circuit: steps for circuit, steps in loads.items() if steps is not None}
+
     def check(self, site: Site) -> None:
+        """Raise `Invalid` for whatever it names that the site lacks."""
+        _check_keys("charger_quirks", self.charger_quirks, "charger", site.chargers)
+        _check_keys("device_quirks", self.device_quirks, "device", site.devices)
+        _check_keys("generation", self.generation, "generator", site.generators)
+        _check_keys("loads", self.loads, "circuit", site.circuits)
         targets = site.fault_targets
         for n, fault in enumerate(self.faults):
             if fault.target not in targets:
@@ -55,13 +80,15 @@ class Script(Table):
                 raise Invalid(f"visits[{n}].outlet", "there is no such outlet", "Count from 1")
         if self.wind and not site.turbine:
             raise Invalid("wind", "the station has no turbine", "Remove it, or add [wind] there")
+        if self.wind is not None and site.turbine and site.turbine.spec.id in self.generation:
+            raise Invalid("wind", "generation has steps for this turbine too", "Remove one")
 
-    def _bent(self, name: Literal["battery", "wind", "meter"], spec: _D | None) -> _D | None:
-        if name not in self.device_quirks:
-            return spec
-        if spec is None:
-            raise Invalid(f"device_quirks.{name}", "the station has no such device", "Remove it")
-        return replace(spec, quirks=(*spec.quirks, *self.device_quirks[name]))
+
+def _check_keys(key: str, table: Collection[str], kind: str, known: Collection[str]) -> None:
+    for name in table:
+        if name not in known:
+            remedy = f"Use one of {listed(known)}" if known else "Remove it"
+            raise Invalid(f"{key}.{name}", f"the station has no such {kind}", remedy)
 
 
 def _unknown(key: str, name: object, known: list[str]) -> Invalid:
