@@ -55,6 +55,6 @@ class _LazyGroup(click.Group):
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="edgectl")
 def main() -> None:
-    """Control an EV charging station with wind, a battery and a shared feeder."""
+    """Control an EV charging station with sun, wind, batteries and a shared feeder."""
     # Our arrays are small: a pool of BLAS threads would only cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

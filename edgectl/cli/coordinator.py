@@ -1,4 +1,4 @@
-"""`edgectl coordinator`."""
+"""`edgectl coordinator`: run the service that grants a feeder's power to its stations."""
 
 import zlib
 from collections.abc import AsyncIterator, Sequence
@@ -27,6 +27,9 @@ from edgectl.store.journal import FILE_NAME, Journal
 from edgectl.tasks import running
 from edgectl.text import quoted
 from edgectl.web.coordinator_api import serve_coordinator
+
+MAX_FOLDER_NAME = 200
+"""File systems allow 255 bytes. A longer name is cut, and made unique by a checksum."""
 
 
 @click.command()
@@ -94,7 +97,7 @@ def _power_kw(meter: Device) -> float | None:
 
 
 def _with_own_port(feeder: FeederSettings, nodes: Sequence[str]) -> CoordinatorSettings:
-    """Several coordinators can run on one machine: each adds its first node's place in the file."""
+    """Add the first node's index to the port, so that several coordinators fit on one machine."""
     settings, listen = feeder.coordinator, feeder.coordinator.listen
     place = next((index for index, node in enumerate(feeder.nodes) if node.id in nodes), 0)
     port = min(65_535, listen.port + place) if listen.port else 0
@@ -103,4 +106,6 @@ def _with_own_port(feeder: FeederSettings, nodes: Sequence[str]) -> CoordinatorS
 
 def _folder(nodes: Sequence[str]) -> str:
     name = ".".join(["coordinator", *nodes])
-    return name if len(name) <= 200 else f"{name[:190]}.{zlib.crc32(name.encode()):08x}"
+    if len(name) <= MAX_FOLDER_NAME:
+        return name
+    return f"{name[: MAX_FOLDER_NAME - 10]}.{zlib.crc32(name.encode()):08x}"

@@ -1,4 +1,4 @@
-"""edgectl dashboard"""
+"""`edgectl dashboard`: print the address that signs in to a station's dashboard."""
 
 from pathlib import Path
 

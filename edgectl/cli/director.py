@@ -1,4 +1,4 @@
-"""`edgectl director`."""
+"""`edgectl director`: run the service that assigns vehicles to stations."""
 
 import logging
 from collections.abc import AsyncIterator

@@ -14,6 +14,9 @@ from edgectl.settings.reader import error_at, top_level_keys
 from edgectl.settings.station import load_station
 from edgectl.text import listed, quoted
 
+MIN_WATCHDOG_S = 30.0
+WATCHDOG_GUARD_CYCLES = 6
+"""systemd restarts a station whose guard has missed this many cycles."""
 STATE_ROOT = Path("/var/lib")
 UNIT_FOLDER = Path("/etc/systemd/system")
 
@@ -77,7 +80,7 @@ def _station_unit(file: Path, name: str) -> tuple[str, Path | None]:
         name=name,
         file=file,
         state=name if beside else str(state_dir.relative_to(STATE_ROOT)),
-        watchdog_s=max(30.0, 6 * settings.guard_seconds),
+        watchdog_s=max(MIN_WATCHDOG_S, WATCHDOG_GUARD_CYCLES * settings.guard_seconds),
     )
     return unit_text(service, needs_of(file, settings)), state_dir if beside else None
 

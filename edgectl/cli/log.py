@@ -1,4 +1,4 @@
-"""`edgectl log`."""
+"""`edgectl log`: show or set a running station's log levels."""
 
 import asyncio
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`edgectl probe`: what a Modbus device is, what it reads, and whether that adds up."""
+"""`edgectl probe`: identify and read a Modbus device, and check that its readings agree."""
 
 import asyncio
 import json

@@ -23,12 +23,13 @@ from edgectl.reports.table import comparison_table
 from edgectl.settings.changes import Changes, parse_value
 from edgectl.text import quoted
 
+MAX_KEY_LENGTH = 200
 MAX_SWEPT_VALUES = 100
 
 
 def _split_setting(option: str, text: str) -> tuple[str, str]:
     key, _, value = (part.strip() for part in text.partition("="))
-    if not value or not all(key.split(".")) or len(key) > 200:
+    if not value or not all(key.split(".")) or len(key) > MAX_KEY_LENGTH:
         remedy = "Write KEY=VALUE, such as stations.battery.capacity_kwh=200"
         raise InputError(option, "", f"{quoted(text)} is not a setting", remedy)
     return key, value

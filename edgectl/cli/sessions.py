@@ -1,4 +1,4 @@
-"""edgectl sessions"""
+"""`edgectl sessions`: print the journal's charging sessions as CSV."""
 
 import math
 import sys

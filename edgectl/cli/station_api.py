@@ -1,4 +1,4 @@
-"""How a command reaches the running station that a file describes."""
+"""The HTTP client by which commands reach a running station."""
 
 import asyncio
 import hashlib
@@ -21,6 +21,7 @@ from edgectl.text import MEGABYTE, printable
 from edgectl.web.problem import Problem
 from edgectl.web.station.keys import local_url
 
+MAX_DETAIL_CHARACTERS = 1000
 T = TypeVar("T")
 
 TIMEOUT_S = 10.0
@@ -28,14 +29,14 @@ MAX_ANSWER_BYTES = 64 * MEGABYTE
 
 
 class NotRunning(RunError):
-    """Nothing listens where the station should."""
+    """Nothing listens at the station's `web.listen`."""
 
 
 class RequestRefused(RunError):
-    """The station has turned a request down, and the message is its own."""
+    """The station has answered with an error, whose text is the message."""
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(printable(problem.detail[:1000]))
+        super().__init__(printable(problem.detail[:MAX_DETAIL_CHARACTERS]))
         self.status = problem.status
 
 
@@ -47,7 +48,7 @@ class StationApi:
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
 
     async def ask(self, method: str, route: str, answer: type[T], body: object = None) -> T:
-        """`route` is what follows /api/v1/. Any failure is a `RunError` that names its remedy."""
+        """Call /api/v1/`route`. Any failure is a `RunError` that names its remedy."""
         listen = self._web.listen
         try:
             status, data = await self._exchange(method, route, body)
@@ -86,9 +87,9 @@ class StationApi:
 
 
 def locate_station(file: Path) -> StationSettings:
-    """Settings that are good for reaching the station, even if the rest of its file is wrong.
+    """Read a station's address and state directory, even if the rest of its file is wrong.
 
-    A station that has refused a changed file runs on, and is then most in need of a look.
+    A station that has refused a changed file keeps running, and must stay reachable.
     """
 
     def keep_address(values: dict[str, Any]) -> None:
@@ -103,7 +104,7 @@ def locate_station(file: Path) -> StationSettings:
 
 
 def _pinned(certificate: Path | None) -> aiohttp.Fingerprint | bool:
-    """The certificate is for the station's public name, so on loopback it is matched whole."""
+    """Pin the certificate by its fingerprint, as its host name does not match on loopback."""
     with suppress(OSError, ValueError):
         pem = certificate.read_text() if certificate else ""
         if first := re.search(f"{ssl.PEM_HEADER}.*?{ssl.PEM_FOOTER}", pem, re.DOTALL):

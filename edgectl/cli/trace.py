@@ -1,4 +1,4 @@
-"""`edgectl trace`."""
+"""`edgectl trace`: follow one device's messages in a running station."""
 
 import asyncio
 from pathlib import Path
@@ -32,12 +32,12 @@ RELOAD_S = 30.0
 def command(file: Path, device: str, minutes: int | None, background: bool, stop: bool) -> None:
     """Follow a charger's OCPP frames or a Modbus device's requests, with secrets masked.
 
-    DEVICE is a charger's id, or a name such as battery, wind or "grid meter".
+    DEVICE is the id of a charger, generator or battery, "grid meter", or "CIRCUIT meter".
     """
     if stop and (minutes or background):
         raise InputError(file, "--stop", "it goes with no other option", "Leave the others out")
     if not device.strip(".") or not device.isprintable():
-        raise InputError(file, "DEVICE", f"{quoted(device)} is no name", "Give a charger's id")
+        raise InputError(file, "DEVICE", f"{quoted(device)} is not a name", "Give a device's id")
     settings = locate_station(file)
     api, route = StationApi(settings, token_of(settings)), f"traces/{quote(device, safe='')}"
     try:
@@ -56,7 +56,7 @@ def command(file: Path, device: str, minutes: int | None, background: bool, stop
         try:
             asyncio.run(follow(api, route, trace))
         except KeyboardInterrupt:
-            click.echo("\nThe station traces on. Add --stop to end that now.", err=True)
+            click.echo("\nThe station keeps tracing. Add --stop to end that now.", err=True)
 
 
 async def follow(api: StationApi, route: str, trace: DeviceTrace) -> None:
@@ -64,7 +64,7 @@ async def follow(api: StationApi, route: str, trace: DeviceTrace) -> None:
     last = 0
     while True:
         if trace.dropped > last:
-            click.echo(f"({trace.dropped - last} entries made room for later ones)", err=True)
+            click.echo(f"({trace.dropped - last} older entries were dropped)", err=True)
         for entry in trace.entries:
             click.echo(line_of(entry))
             last = entry.number
@@ -80,11 +80,11 @@ def line_of(entry: TraceEntry) -> str:
 
 async def _more(api: StationApi, route: str) -> DeviceTrace:
     now_s = asyncio.get_running_loop().time
-    patient_until_s = now_s() + RELOAD_S
+    give_up_s = now_s() + RELOAD_S
     while True:
         await asyncio.sleep(POLL_S)
         try:
             return await api.ask("GET", route, DeviceTrace)
         except RunError as error:
-            if isinstance(error, RequestRefused) or now_s() > patient_until_s:
+            if isinstance(error, RequestRefused) or now_s() > give_up_s:
                 raise

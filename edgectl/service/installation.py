@@ -1,4 +1,4 @@
-"""Putting a unit, and a place for its state, on the disk."""
+"""Write a systemd unit, and link a station's state directory to the unit's."""
 
 import fcntl
 import shutil
@@ -23,8 +23,10 @@ def write_unit(unit: Path, text: str) -> None:
 
 
 def link_state(state_dir: Path, target: Path) -> str | None:
-    """Makes `state_dir` a link to the folder that systemd keeps for the service, so that commands
-    run by hand see the same state. What it holds moves along. Returns what was done."""
+    """Make `state_dir` a link to the service's state directory, and return what was done.
+
+    Commands that are run by hand then see the same state. Existing files are moved there.
+    """
     if state_dir.is_symlink():
         if state_dir.readlink() != target:
             cause = f"this leads to {state_dir.readlink()}, not to the service's {target}"

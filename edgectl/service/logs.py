@@ -1,6 +1,6 @@
-"""The log: on standard error, with a level for each area, and with its latest lines kept.
+"""Logging to standard error, with a level for each area and a buffer of recent lines.
 
-Python's loggers belong to the process, so what is kept here does too, and outlasts a reload.
+Like Python's loggers, the buffer belongs to the process, and so outlasts a reload.
 """
 
 import logging
@@ -36,6 +36,8 @@ _PRIORITIES = ((logging.CRITICAL, 2), (logging.ERROR, 3), (logging.WARNING, 4), 
 
 
 class RecentLine(Struct, frozen=True):
+    """A masked log line, kept for a support bundle."""
+
     time_s: float
     level: str
     area: str | None
@@ -47,9 +49,9 @@ _kept = RingBuffer[RecentLine](MAX_KEPT_BYTES)
 
 
 class _Formatter(logging.Formatter):
-    """No text in a message can start a line of its own, steer a terminal, or show a secret.
+    """Masks secrets, escapes control characters, and adds each line to the buffer.
 
-    The lines are kept as they are formatted, which the handler's lock keeps to one thread.
+    The handler's lock keeps formatting, and so the buffer, to one thread at a time.
     """
 
     def __init__(self, for_journald: bool) -> None:
@@ -77,7 +79,7 @@ _handler = logging.StreamHandler()
 
 
 def configure_logging() -> None:
-    """edgectl's own notices, and the warnings of its libraries, whose debug lines hold secrets."""
+    """Log edgectl from info up, and libraries from warning up: their debug lines hold secrets."""
     _handler.stream = sys.stderr
     _handler.setFormatter(_Formatter(_goes_to_journald()))
     logging.basicConfig(level=logging.WARNING, handlers=[_handler], force=True)
@@ -85,7 +87,7 @@ def configure_logging() -> None:
 
 
 def apply_settings(log: LogSettings, file: Table) -> None:
-    """Take the levels of a file's [log], and keep all of that file's secrets out of the log."""
+    """Apply a file's [log] levels, and mask all of that file's secrets in the log."""
     masker.add_secrets(secrets_in(file))
     logging.getLogger("edgectl").setLevel(log.level.upper())
     set_levels(log.by_area())

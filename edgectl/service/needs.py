@@ -1,4 +1,4 @@
-"""What a settings file makes a service need from outside its sandbox."""
+"""The files, credentials and ports that a service needs from outside its sandbox."""
 
 import os
 from collections.abc import Iterator
@@ -10,8 +10,12 @@ from msgspec.structs import asdict
 from edgectl.settings.modbus import SerialPort
 from edgectl.settings.values import Address, Secret
 
+FIRST_UNPRIVILEGED_PORT = 1024
+
 
 class ServiceNeeds(Struct, frozen=True):
+    """What a settings file refers to. `low_port` says that it listens on a privileged port."""
+
     files: list[Path]
     credentials: list[str]
     serial_ports: list[Path]
@@ -19,7 +23,7 @@ class ServiceNeeds(Struct, frozen=True):
 
 
 def needs_of(file: Path, settings: object) -> ServiceNeeds:
-    """`settings` is a table, or a tuple of the tables that the service reads."""
+    """Collect the needs of a table, or a tuple of the tables that the service reads."""
     found = list(_leaves("", settings))
     secrets = [value for _, value in found if isinstance(value, Secret)]
     files = [value for key, value in found if isinstance(value, Path) and key != "state_dir"]
@@ -29,12 +33,12 @@ def needs_of(file: Path, settings: object) -> ServiceNeeds:
         files=sorted({absolute(path) for path in (file, *files)}),
         credentials=sorted({secret.credential for secret in secrets if secret.credential}),
         serial_ports=[Path(value.path) for _, value in found if isinstance(value, SerialPort)],
-        low_port=any(0 < address.port < 1024 for address in listening),
+        low_port=any(0 < address.port < FIRST_UNPRIVILEGED_PORT for address in listening),
     )
 
 
 def absolute(path: Path) -> Path:
-    """Without `..`, but with its links: a renewed certificate is often a link to a new file."""
+    """Make a path absolute but keep its links: a renewed certificate is often a changed link."""
     return Path(os.path.abspath(path))  # noqa: PTH100
 
 

@@ -28,7 +28,7 @@ def notify_reloading() -> None:
 
 
 def watchdog_s() -> float | None:
-    """How long systemd waits for a sign of life from this process."""
+    """Return the watchdog timeout that systemd has set for this process."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
     return int(microseconds) / 1e6 or None if ours and microseconds.isdecimal() else None

@@ -1,4 +1,4 @@
-"""What a service's throw-away user must be given in order to read a set of paths."""
+"""The folders and groups that a service's dynamic user needs in order to read a set of paths."""
 
 import grp
 import shlex
@@ -14,7 +14,7 @@ HIDDEN = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))
 
 
 class SandboxAccess:
-    """Folders to show in the sandbox, and groups to join."""
+    """The folders to bind into the sandbox, and the groups to join."""
 
     def __init__(self) -> None:
         self._folders: set[Path] = set()
@@ -25,7 +25,7 @@ class SandboxAccess:
         return sorted(each for each in self._folders if self._folders.isdisjoint(each.parents))
 
     def read(self, path: Path) -> None:
-        """Raises `InputError` if neither everybody nor an ordinary group may read it."""
+        """Allow reading a path. Raise `InputError` if only its owner or root may read it."""
         if not path.exists():
             raise InputError(path, "", "the service needs this file, but it is missing", "Add it")
         for way in dict.fromkeys((path, path.resolve())):
@@ -40,7 +40,7 @@ class SandboxAccess:
             self._permit(way, stat.S_IROTH)
 
     def use_serial_ports(self, ports: Iterable[Path]) -> None:
-        """dialout is joined in any case, so that a port can be added with a reload."""
+        """Join the ports' groups, and always dialout, so that a reload can add a port."""
         with suppress(KeyError):
             self.groups.add(grp.getgrnam("dialout").gr_name)
         for port in ports:

@@ -18,7 +18,7 @@ MARK = "# Written by `edgectl install`, which will overwrite it. Change it with 
 
 
 class SystemdUnit(Struct, frozen=True, kw_only=True):
-    """`command` is edgectl's subcommand. `state` is the name of its folder under /var/lib."""
+    """The unit to write. `command` is edgectl's subcommand, `state` its folder under /var/lib."""
 
     command: str
     name: str
@@ -52,7 +52,7 @@ def unit_text(unit: SystemdUnit, needs: ServiceNeeds) -> str:
 
 
 def _installation() -> list[Path]:
-    """The environment, the Python that it was made from, and an editable install's source."""
+    """Return the folders of the environment, its base Python and an editable install's source."""
     return [Path(sys.prefix), Path(sys.base_prefix), Path(edgectl.__file__).parent.parent]
 
 
@@ -69,7 +69,7 @@ def _credential(name: str, file: Path) -> str:
 
 
 def _with(template: str, directives: Mapping[str, Sequence[str]]) -> str:
-    """Each directive takes the place of its namesake, or goes to the end of [Service]."""
+    """Replace the template's directives by name, and append the new ones to [Service]."""
     pending = {key: [f"{key}={value}" for value in values] for key, values in directives.items()}
     head, _, install = template.partition("\n\n[Install]")
     lines = [MARK]

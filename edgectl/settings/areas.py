@@ -65,12 +65,12 @@ _BY_NAME = {_squashed(name): zone for zone, names in _ZONES.items() for name in 
 
 
 def area_name(name: str) -> str:
-    """One spelling for each area: the short name of a known zone, or else capitals."""
+    """Return an area's canonical name: a known zone's short name, or else the text in capitals."""
     return _BY_NAME.get(_squashed(name), _squashed(name).upper())
 
 
 def entsoe_code(name: str) -> str | None:
-    """A zone that is not listed here can be given by its code."""
+    """Return an area's ENTSO-E code. A zone that is not listed here can be given by its code."""
     if (zone := area_name(name)) in _ZONES:
         return _ZONES[zone][0]
     return name.upper() if re.fullmatch(r"\d\d[Yy][\w-]{13}", name, re.ASCII) else None

@@ -11,7 +11,7 @@ Changes = Mapping[str, object]
 
 
 def parse_value(text: str) -> object:
-    """A TOML value, or else the text itself, so that words need no quotes."""
+    """Parse a TOML value. Other text is taken as a string, so that words need no quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -38,7 +38,7 @@ def _change(table: dict[str, Any], path: Sequence[str], value: object) -> None:
 
 
 def _change_entries(entries: list[dict[str, Any]], path: Sequence[str], value: object) -> None:
-    """A key of a table that only some entries have, such as the battery, changes only those."""
+    """Change an array's entries. A key inside an optional table changes only those that have it."""
     if len(path) > 1:
         if named := [each for each in entries if str(each.get(_as_spelled(each, "id"))) == path[0]]:
             entries, path = named, path[1:]

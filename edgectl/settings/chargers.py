@@ -10,6 +10,10 @@ from msgspec import Meta
 from edgectl.settings.values import Address, Invalid, NonNegative, Positive, Secret, Table
 from edgectl.text import quoted
 
+MIN_AC_AMPS = 6.0
+"""The lowest current that IEC 61851's pilot signal can offer."""
+HEARTBEATS_PER_LEASE = 5
+MIN_HEARTBEAT_S, MAX_HEARTBEAT_S = 5, 3600
 CLOCK_MARGIN_S = 5.0
 """How far a charger's clock may be from where its timestamps put it."""
 
@@ -38,7 +42,7 @@ def lines_of(rotation: Rotation, phases: int, *, neutral: bool) -> tuple[int, ..
 
 
 class TlsSettings(Table):
-    """Without its own `listen`, TLS takes the place of plain connections."""
+    """`[ocpp.tls]`. Without its own `listen`, TLS replaces plain connections."""
 
     certificate: Path
     key: Path
@@ -47,7 +51,7 @@ class TlsSettings(Table):
 
 
 class UpstreamSettings(Table):
-    """The operator's back end. `offline` says which tags may start while it is down."""
+    """`[ocpp.upstream]`: the billing back end. `offline` says which tags start while it is down."""
 
     url: str
     ca: Path | None = None
@@ -71,6 +75,8 @@ class UpstreamSettings(Table):
 
 
 class OcppSettings(Table):
+    """`[ocpp]`: the server that chargers connect to, and the timing of their leases."""
+
     listen: Address = Address("127.0.0.1", 9000)
     lease_seconds: Annotated[float, Meta(ge=3, le=86400)] = 300.0
     meter_seconds: Annotated[int, Meta(ge=1, le=3600)] = 10
@@ -85,21 +91,25 @@ class OcppSettings(Table):
 
     @property
     def horizon_s(self) -> float:
-        """After our last message, every outlet is at or below its fallback within this time."""
+        """The time after our last message within which every outlet is at or below its fallback."""
         return self.lease_seconds + CLOCK_MARGIN_S + self.reaction_seconds
 
     @property
     def heartbeat_s(self) -> int:
-        return self.heartbeat_seconds or min(max(5, round(self.lease_seconds / 5)), 3600)
+        default_s = round(self.lease_seconds / HEARTBEATS_PER_LEASE)
+        return self.heartbeat_seconds or min(max(MIN_HEARTBEAT_S, default_s), MAX_HEARTBEAT_S)
 
     @property
     def silence_s(self) -> float:
-        """A charger that is there is heard within this time, by itself or when asked."""
+        """The longest time that a connected charger goes without sending or answering."""
         return 2 * self.heartbeat_s + min(self.reply_seconds, self.heartbeat_s)
 
 
 class ChargerSettings(Table):
-    """Power is per outlet. `rotation` lists the grid's phases on the charger's L1, L2 and L3."""
+    """One entry of `[[chargers]]`.
+
+    Power is per outlet. `rotation` lists the grid's phases on the charger's L1, L2 and L3.
+    """
 
     id: ChargerId
     max_kw: Annotated[float, Meta(gt=0, le=5000)]
@@ -152,7 +162,7 @@ class ChargerSettings(Table):
 
     @property
     def amps_per_kw(self) -> float:
-        """On each of its lines, for a vehicle that loads them all."""
+        """The current on each of its lines per kW, for a vehicle that loads them all."""
         return 1000 / (self.volts * self.phases)
 
     @property
@@ -167,15 +177,17 @@ class ChargerSettings(Table):
     def least_amps(self) -> float:
         if self.min_amps is not None:
             return self.min_amps
-        return 6.0 if self.current == "ac" else 0.0
+        return MIN_AC_AMPS if self.current == "ac" else 0.0
 
     @property
     def min_kw(self) -> float:
-        """The minimum current on all wired phases."""
+        """The power at the minimum current on all wired phases."""
         return self.least_amps * self.volts * self.phases / 1000
 
 
 class TagSettings(Table):
+    """One entry of `[[tags]]`: a driver's id tag, and the demand that is assumed for it."""
+
     id: Annotated[str, Meta(min_length=1, max_length=36)]
     blocked: bool = False
     default_energy_kwh: Positive | None = None
@@ -185,7 +197,7 @@ class TagSettings(Table):
 def check_chargers(
     ocpp: OcppSettings, chargers: Sequence[ChargerSettings], tags: Sequence[TagSettings]
 ) -> None:
-    """The rules across these tables, for the station file's own `__post_init__`."""
+    """Check the rules that span `[ocpp]`, `[[chargers]]` and `[[tags]]`."""
     _check_unique("chargers", "id", [charger.id for charger in chargers])
     _check_unique("chargers", "upstream_id", [each.identity_upstream for each in chargers])
     _check_unique(

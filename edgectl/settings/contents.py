@@ -1,4 +1,4 @@
-"""What parsed settings hold: their secrets, and the rest as plain data."""
+"""Extract the secrets from parsed settings, or everything else as plain data."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -22,7 +22,7 @@ def secrets_in(value: object) -> Iterator[str]:
 
 
 def plain(value: object) -> object:
-    """Settings as JSON can hold them. Of a secret it tells only where it is kept."""
+    """Convert settings to JSON values. A secret is replaced by the place where it is kept."""
     if isinstance(value, Secret):
         if value.credential:
             return {"credential": value.credential}

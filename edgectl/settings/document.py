@@ -17,6 +17,8 @@ _ASSIGNMENT = re.compile(rf"\s*({_KEY})\s*=")
 
 
 class Document:
+    """A parsed TOML file that can name the line of a key in an error."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._text = read_text(path, MAX_BYTES)

@@ -1,4 +1,4 @@
-"""What each outlet may draw with no controller. Together they fit every limit, on each phase."""
+"""Compute each outlet's fallback: what it may draw with no controller, within every limit."""
 
 import math
 from collections.abc import Sequence
@@ -16,8 +16,11 @@ _ROUNDING = 1e-3
 def outlet_fallbacks_kw(
     chargers: Sequence[ChargerSettings], wiring: Wiring, station_kw: float
 ) -> dict[tuple[str, int], float]:
-    """Stated fallbacks stand. The other outlets share the rest evenly; under a limit that has no
-    room for every minimum, as many as fit get the minimum, in the order of the file."""
+    """Divide the station's fallback among its outlets.
+
+    Stated fallbacks stand. The other outlets share the rest evenly; under a limit that has no room
+    for every minimum, as many as fit get the minimum, in the order of the file.
+    """
     phased = replace(wiring, fuse_a=min(station_kw, wiring.fused_kw) * wiring.line_amps_per_kw)
     sizes = {name: limit.size for name, limit in phased.limits(station_kw, {}, (0, 0, 0)).items()}
     room = Room(sizes)

@@ -1,4 +1,4 @@
-"""The feeder file: nodes, the stations on them, and the two services that share them out."""
+"""The feeder file: its nodes, their stations, the coordinator and the director."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
@@ -14,18 +14,19 @@ from edgectl.settings.network import NatsCluster, NatsLogin
 from edgectl.settings.plant import MeterSettings
 from edgectl.settings.reader import error_at, read_settings
 from edgectl.settings.state import UNSET, state_dir_of
-from edgectl.settings.topology import check_topology, refuse_twins
+from edgectl.settings.topology import check_topology, refuse_duplicates
 from edgectl.settings.values import Address, Identifier, Invalid, Secret, Table
 from edgectl.settings.web import check_token
 from edgectl.text import quoted
 
+_ROUNDING_KW = 1e-6
 MAX_KW = 1e7
 
 Kilowatts: TypeAlias = Annotated[float, Meta(ge=0, le=MAX_KW)]
 
 
 class NodeSettings(Table):
-    """A transformer or a line. `max_load_kw` is the worst of the load that nobody controls."""
+    """One of `[[nodes]]`: a transformer or line. `max_load_kw` is its highest uncontrolled load."""
 
     id: Identifier
     parent: str | None = None
@@ -42,6 +43,8 @@ class NodeSettings(Table):
 
 
 class FeederStation(Table):
+    """One of `[[stations]]`. Its id, limit and fallback repeat those of the station's own file."""
+
     id: Identifier
     node: str | None = None
     limit_kw: Kilowatts
@@ -54,7 +57,10 @@ class FeederStation(Table):
 
 
 class TokenSettings(Table):
-    """Every token may read. "requests" may ask for charges, and "limits" may set limits."""
+    """An API token of the coordinator or director.
+
+    Every token may read. "requests" may ask for charges, and "limits" may set limits.
+    """
 
     id: Identifier
     token: Secret
@@ -65,6 +71,8 @@ class TokenSettings(Table):
 
 
 class ServiceSettings(Table):
+    """The keys that `[coordinator]` and `[director]` share: HTTP server, tokens and NATS login."""
+
     listen: Address
     certificate: Path | None = None
     key: Path | None = None
@@ -73,7 +81,7 @@ class ServiceSettings(Table):
     login: NatsLogin = NatsLogin()
 
     def __post_init__(self) -> None:
-        refuse_twins("tokens", [token.id for token in self.tokens])
+        refuse_duplicates("tokens", [token.id for token in self.tokens])
         if self.key and not self.certificate:
             raise Invalid("key", "there is no certificate to go with it", "Add certificate")
 
@@ -82,6 +90,8 @@ class ServiceSettings(Table):
 
 
 class CoordinatorSettings(ServiceSettings):
+    """`[coordinator]`: the service that grants power to stations."""
+
     listen: Address = Address("127.0.0.1", 8100)
     lease_seconds: Annotated[float, Meta(ge=3, le=3600)] = 60.0
     wind_down_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 900.0
@@ -89,11 +99,15 @@ class CoordinatorSettings(ServiceSettings):
 
 
 class DirectorSettings(ServiceSettings):
+    """`[director]`: the service that assigns vehicles to outlets."""
+
     listen: Address = Address("127.0.0.1", 8090)
     hold_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 1800.0
 
 
 class FeederSettings(Table):
+    """A whole feeder file."""
+
     state_dir: Path = UNSET
     slot_seconds: Annotated[int, Meta(ge=10, le=21_600)] = 600
     network: NatsCluster | None = None
@@ -111,7 +125,7 @@ class FeederSettings(Table):
             if node.id in stations:
                 cause = f"{quoted(node.id)} is a station's id too"
                 raise Invalid(f"nodes[{index}].id", cause, "Choose another id")
-            if fallbacks_kw[node.id] > node.firm_kw + 1e-6:
+            if fallbacks_kw[node.id] > node.firm_kw + _ROUNDING_KW:
                 cause = (
                     f"the fallbacks below {quoted(node.id)} add up to {fallbacks_kw[node.id]:g} kW,"
                     f" but capacity_kw less max_load_kw leaves {node.firm_kw:g} kW"
@@ -126,12 +140,12 @@ class FeederSettings(Table):
         )
 
     def fallbacks_kw(self) -> dict[str, float]:
-        """By id: each station's own, and for each node the sum of those below."""
+        """Return fallbacks by id: each station's own, and for each node the sum below it."""
         own_kw = {station.id: station.fallback_kw for station in self.stations}
         return own_kw | self.tree().totals(own_kw)
 
     def limits_kw(self) -> dict[str, float]:
-        """By id: each station's connection, and for each node the sum of those below."""
+        """Return limits by id: each station's own, and for each node the sum below it."""
         own_kw = {station.id: station.limit_kw for station in self.stations}
         return own_kw | self.tree().totals(own_kw)
 
@@ -141,7 +155,10 @@ def load_feeder(path: Path, *, need_secrets: bool = True) -> FeederSettings:
 
 
 def load_service(path: Path, service: Literal["coordinator", "director"]) -> FeederSettings:
-    """The other service's table is left unread, so that this one needs only its own secrets."""
+    """Load a feeder file for the coordinator or the director.
+
+    The other service's table is left unread, so that this one needs only its own secrets.
+    """
 
     def drop_other(values: dict[str, Any]) -> None:
         for key in list(values):

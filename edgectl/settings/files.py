@@ -1,4 +1,4 @@
-"""Data files in settings: a plain path, or a table that also says what the file leaves open."""
+"""Data files in settings: a path, or a table that also describes the file's format."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,7 +12,7 @@ DecimalMark = Literal["point", "comma"]
 
 
 class Hints(Table):
-    """Each is needed only where a file is ambiguous, and the reader then asks for it by name."""
+    """Format details of a data file. The reader asks for one only where the file is ambiguous."""
 
     timezone: Zone | None = None
     date_order: DateOrder | None = None
@@ -22,11 +22,13 @@ class Hints(Table):
 
 
 class DataFile(Hints):
+    """The path of a time series, with hints about its format."""
+
     file: Path
 
 
 class WindFile(DataFile):
-    """Power, or with a `power_curve`, speed measured at `measured_height_m`."""
+    """A series of wind power, or with a `power_curve`, of wind speed at `measured_height_m`."""
 
     power_curve: Path | None = None
     hub_height_m: Annotated[float, Meta(ge=1, le=500)] | None = None

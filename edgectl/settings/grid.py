@@ -16,6 +16,8 @@ VOLTS_TOLERANCE = 0.2
 
 
 class GridSettings(Table):
+    """`[grid]`: the connection's limits, phases and meter."""
+
     limit_kw: Annotated[float, Meta(gt=0, le=1e6)]
     fallback_kw: NonNegative | None = None
     phases: Literal[1, 3] = 3
@@ -38,6 +40,8 @@ class GridSettings(Table):
 
 
 class CircuitSettings(Table):
+    """One of `[[circuits]]`: a fuse below the main busbar or another circuit, perhaps metered."""
+
     id: Identifier
     fuse_a: Positive
     parent: Identifier | None = None
@@ -98,7 +102,7 @@ def check_wiring(
 def check_assets(
     grid: GridSettings, circuits: Sequence[CircuitSettings], assets: Mapping[str, AssetSettings]
 ) -> None:
-    """`assets` go by their place in the file."""
+    """Check the circuit and phases of generators and batteries, keyed by place in the file."""
     wiring, parents = wiring_of(grid, circuits), {each.id: each.parent for each in circuits}
     for place, asset in assets.items():
         _check_known(f"{place}.circuit", asset.circuit, parents)
@@ -108,7 +112,7 @@ def check_assets(
 
 
 def _check_volts(key: str, charger: ChargerSettings, grid: GridSettings) -> None:
-    """With no neutral it is easy to give the wrong one of two voltages, which differ by √3."""
+    """Catch a mix-up of line and phase voltage, which differ by √3, on a site with no neutral."""
     if charger.phases == 1:
         expected, which = math.sqrt(3) * grid.volts, "between two lines"
     else:

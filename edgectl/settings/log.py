@@ -1,4 +1,4 @@
-"""The [log] table: how much each area of edgectl says."""
+"""The [log] table: the log level of each area of edgectl."""
 
 from typing import Literal, TypeAlias
 
@@ -10,7 +10,7 @@ Level: TypeAlias = Literal["error", "warning", "info", "debug"]
 
 
 class LogSettings(Table):
-    """`level` holds for an area that has none of its own, and for what belongs to no area."""
+    """`[log]`. `level` applies to areas without their own, and to loggers in no area."""
 
     level: Level = "info"
     ocpp: Level | None = None

@@ -21,6 +21,8 @@ _SERIAL_OPTIONS = {
 
 
 class SerialPort(Struct, frozen=True):
+    """A serial device and its line settings."""
+
     path: str
     baud: int = 9600
     parity: str = "N"
@@ -31,6 +33,8 @@ class SerialPort(Struct, frozen=True):
 
 
 class ModbusUrl(Struct, frozen=True):
+    """A Modbus transport and the TCP address or serial port that it uses."""
+
     scheme: str
     endpoint: Address | SerialPort
 
@@ -50,7 +54,7 @@ class ModbusUrl(Struct, frozen=True):
 
     @property
     def wire(self) -> str:
-        """The same for all devices that share a connection or a serial port."""
+        """A key that is equal for all devices that share a connection or a serial port."""
         endpoint = self.endpoint
         return endpoint.path if isinstance(endpoint, SerialPort) else str(endpoint).lower()
 

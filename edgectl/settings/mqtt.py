@@ -1,4 +1,4 @@
-"""The [mqtt] table: a broker to show the station on, as for Home Assistant."""
+"""The [mqtt] table: the broker that the station publishes to, as for Home Assistant."""
 
 from pathlib import Path
 from typing import Annotated, TypeAlias

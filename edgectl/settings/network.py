@@ -13,7 +13,7 @@ _PORT = 4222
 
 
 class NatsUrl(Struct, frozen=True):
-    """`tls://host:port`, or `nats://host:port` for plain text."""
+    """A NATS server's address: `tls://host:port`, or `nats://host:port` for plain text."""
 
     address: Address
     tls: bool
@@ -34,7 +34,7 @@ class NatsUrl(Struct, frozen=True):
 
 
 class NatsLogin(Table):
-    """`user` defaults to the station's id, or to "coordinator" or "director"."""
+    """NATS credentials. `user` defaults to the station's id, or to "coordinator" or "director"."""
 
     user: str | None = None
     password: Secret | None = None
@@ -47,6 +47,8 @@ class NatsLogin(Table):
 
 
 class NatsCluster(Table):
+    """The NATS servers, and how their certificates are checked."""
+
     servers: Annotated[tuple[NatsUrl, ...], Meta(min_length=1, max_length=9)]
     ca_file: Path | None = None
     allow_plain_text: bool = False
@@ -64,7 +66,7 @@ class NatsCluster(Table):
 
 
 class NetworkSettings(NatsCluster):
-    """A station's table: the cluster and its own login."""
+    """A station's `[network]`: the NATS cluster and the station's login."""
 
     user: str | None = None
     password: Secret | None = None

@@ -21,7 +21,10 @@ PowerModel: TypeAlias = Literal[
 
 
 class DeviceSettings(Table):
-    """`power_model` and `occurrence` pick the SunSpec model that power is read from."""
+    """The keys that all Modbus devices share: address, profile, sign and timing.
+
+    `power_model` and `occurrence` pick the SunSpec model that power is read from.
+    """
 
     modbus: ModbusUrl
     unit: UnitId | None = None
@@ -41,7 +44,7 @@ class DeviceSettings(Table):
             raise Invalid("unit", "0 is the broadcast address of RTU", "Give the device's own")
 
     def register_map(self) -> DeviceProfile | None:
-        """None for a SunSpec device, which describes itself."""
+        """Load the device's profile. A SunSpec device describes itself, and has none."""
         return load_profile(self.profile)
 
     @property
@@ -52,7 +55,7 @@ class DeviceSettings(Table):
 
 
 class MeterSettings(DeviceSettings):
-    """A reading beyond `max_kw`, either way, is taken for a fault."""
+    """`[grid.meter]` or `[circuits.meter]`. A reading beyond ±`max_kw` counts as a fault."""
 
     max_kw: Positive | None = None
 
@@ -88,12 +91,17 @@ class WindSettings(AssetSettings):
 
 
 class GeneratorSettings(WindSettings):
+    """One of `[[generators]]`: a wind turbine or a solar inverter."""
+
     id: Identifier
     kind: GeneratorKind
 
 
 class BatterySettings(AssetSettings):
-    """`revert_timer = false` is for a device whose timer does not do what it should."""
+    """One of `[[batteries]]`, or its short form `[battery]`.
+
+    `revert_timer = false` is for a device whose timer does not do what it should.
+    """
 
     id: Identifier = "battery"
     capacity_kwh: Positive
@@ -116,7 +124,7 @@ class BatterySettings(AssetSettings):
 
 
 def check_links(devices: Mapping[str, DeviceSettings | None]) -> None:
-    """Devices on one connection or serial port, by their keys, must agree on how it is used."""
+    """Check that devices on one connection or serial port use the same transport and settings."""
     first: dict[str, tuple[str, ModbusUrl]] = {}
     for key, device in devices.items():
         if device:

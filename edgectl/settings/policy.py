@@ -8,7 +8,10 @@ from edgectl.settings.values import NonNegative, Positive, Table
 
 
 class PaperSettings(Table):
-    """V, C_max, U_max and λ_max. Those left out follow from Theorem 2 and the station's past."""
+    """`[policy.paper]`: the constants of the paper's algorithm.
+
+    V, C_max, U_max and λ_max. Those left out follow from Theorem 2 and the station's past.
+    """
 
     v: Positive | None = None
     max_price_per_mwh: Positive | None = None
@@ -24,5 +27,5 @@ class PolicySettings(Table):
     paper: PaperSettings = PaperSettings()
 
     def policy(self) -> Policy:
-        """A new policy, for one station."""
+        """Create the policy for one station."""
         return make_policy(self.name, self.paper.options())

@@ -32,7 +32,10 @@ _FEED_AREAS = {
 
 
 class PriceSettings(Hints):
-    """One of `fixed_per_mwh`, `file`, `feed` and `url`. Beside a feed, `url` is its server."""
+    """`[prices]`: the source of spot prices.
+
+    One of `fixed_per_mwh`, `file`, `feed` and `url`. Beside a feed, `url` is its server.
+    """
 
     fixed_per_mwh: float | None = None
     file: Path | None = None

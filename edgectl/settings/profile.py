@@ -30,7 +30,10 @@ Variable: TypeAlias = Literal[
 
 
 class ProfileRegister(Table):
-    """Its content times `scale` is the quantity. `address` is the one on the wire, from 0."""
+    """One value in a device's registers.
+
+    Its content times `scale` is the quantity. `address` is the one on the wire, from 0.
+    """
 
     address: Annotated[int, Meta(ge=0, le=65535)]
     type: Encoding
@@ -45,7 +48,7 @@ class ProfileRegister(Table):
 
 
 class ByDirection(Table):
-    """A mode that goes with the sign of the setpoint."""
+    """Three values for a mode register, of which the setpoint's sign picks one."""
 
     charge: float
     idle: float
@@ -53,7 +56,7 @@ class ByDirection(Table):
 
 
 class RegisterWrite(ProfileRegister):
-    """With `percent`, a power is written as a share of the device's rating."""
+    """A value to write to a register. With `percent`, power is a share of the device's rating."""
 
     value: Variable | float | ByDirection
     percent: bool = False
@@ -86,7 +89,10 @@ class ProfileControl(Table):
 
 
 class DeviceProfile(Table):
-    """A quantity in `read` that lists several registers is their sum."""
+    """A profile file: the registers to read, and those that control the device.
+
+    A quantity in `read` that lists several registers is their sum.
+    """
 
     manufacturer: str
     model: str
@@ -122,7 +128,7 @@ def profile_names() -> list[str]:
 
 
 def load_profile(name: str | Path) -> DeviceProfile | None:
-    """A shipped profile by its name, or the user's by its path. SunSpec needs none."""
+    """Load a shipped profile by its name, or the user's by its path. SunSpec needs none."""
     if isinstance(name, Path):
         return read_settings(name, DeviceProfile)
     known, folded = profile_names(), name.lower()

@@ -35,7 +35,9 @@ def read_settings(
     need_secrets: bool = True,
     edit: Callable[[dict[str, Any]], None] | None = None,
 ) -> T:
-    """Without `need_secrets`, a secret that only the running service may read is left unread.
+    """Read a TOML file into a settings table, or raise `InputError`.
+
+    Without `need_secrets`, a secret that only the running service may read is left unread.
 
     `edit` may change the file's raw values, which are then checked like any others.
     """
@@ -49,12 +51,12 @@ def read_settings(
 
 
 def top_level_keys(path: Path) -> frozenset[str]:
-    """In lower case. They tell the kinds of file apart."""
+    """Return a file's top-level keys in lower case, which tell the kinds of file apart."""
     return frozenset(map(fold, Document(path).values))
 
 
 def error_at(path: Path, key: str, cause: str, remedy: str) -> InputError:
-    """For a fault in a setting that shows only after the file was read."""
+    """Make an `InputError` at a key's line, for a fault found after the file was read."""
     return Document(path).error(key, cause, remedy)
 
 
@@ -64,6 +66,8 @@ class _SecretSource(Table):
 
 
 class _Builder:
+    """Converts TOML values to the types that a table's fields declare."""
+
     def __init__(self, folder: Path, need_secrets: bool) -> None:
         self._folder, self._need_secrets = folder, need_secrets
 
@@ -119,7 +123,7 @@ class _Builder:
         return self.table(value, kind) if issubclass(kind, Struct) else value
 
     def _either(self, value: object, kinds: list[Any]) -> object:
-        """The first kind that fits. Those of the value's own shape are tried, and heard, first."""
+        """Convert to the first member of a union that fits, preferring the value's own type."""
         shapes = {_shape(kind) for kind in kinds}
         shape = type(value) if type(value) in shapes else None
         complaints = []

@@ -1,4 +1,4 @@
-"""One TOML value into one Python value. Each function raises `Invalid` with an empty key."""
+"""Convert single TOML values. Each function raises `Invalid` with an empty key."""
 
 import math
 import operator
@@ -63,7 +63,7 @@ def to_str(value: object) -> str:
 
 
 def to_time(value: object) -> time:
-    """24:00 is midnight."""
+    """Convert to a time of day. 24:00 is midnight."""
     try:
         return parse_time(f"2000-01-01 {value}", day_first=True).timetz()
     except ValueError:
@@ -71,7 +71,7 @@ def to_time(value: object) -> time:
 
 
 def to_datetime(value: object) -> datetime:
-    """Naive if the file gives no offset: the table knows which zone is meant."""
+    """Convert to a datetime. It is naive without an offset, as the table knows the zone."""
     text, remedy = str(value).strip(), "Write it as 2024-03-01T00:00:00+01:00"
     first, second = open_order(text) or (0, 0)
     if first != second and max(first, second) <= 12:

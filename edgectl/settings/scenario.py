@@ -28,6 +28,8 @@ Efficiency = Annotated[float, Meta(gt=0, le=1)]
 
 
 class ScenarioBattery(Table):
+    """A replayed station's battery."""
+
     capacity_kwh: NonNegative
     max_kw: NonNegative
     initial_kwh: NonNegative = 0.0
@@ -43,6 +45,8 @@ class ScenarioBattery(Table):
 
 
 class ScenarioStation(Table):
+    """One of a scenario's `[[stations]]`: its outlets, connection and data series."""
+
     id: Identifier
     node: str | None = None
     outlets: Annotated[int, Meta(ge=1, le=100_000)]
@@ -67,6 +71,8 @@ class ScenarioStation(Table):
 
 
 class ScenarioNode(Table):
+    """One of a scenario's `[[nodes]]`: a transformer or line, and its load."""
+
     id: Identifier
     parent: str | None = None
     capacity_kw: Positive
@@ -88,7 +94,7 @@ class ScenarioNode(Table):
 
     @property
     def firm_kw(self) -> float | None:
-        """The room that is free whatever the load does, if that is known."""
+        """The capacity that is left at the node's highest load, if that is known."""
         if self.max_load_kw is None:
             return None if self.has_load else self.capacity_kw
         return max(0.0, self.capacity_kw - self.max_load_kw)
@@ -111,6 +117,8 @@ class Algorithm2(Table):
 
 
 class ScenarioSettings(Table):
+    """A whole scenario file."""
+
     start: datetime
     days: Annotated[float, Meta(gt=0, le=3660)]
     slot_seconds: Annotated[int, Meta(ge=10, le=21_600)] = 600
@@ -163,7 +171,7 @@ class ScenarioSettings(Table):
 
     @property
     def is_synthetic(self) -> bool:
-        """Whether any of the data is."""
+        """Whether any series is generated instead of read from a file."""
         return bool(
             self.synthetic_prices
             or self.synthetic_sessions

@@ -1,4 +1,4 @@
-"""Where a service keeps its state if its file does not say."""
+"""The default state directory of a service."""
 
 import os
 from pathlib import Path

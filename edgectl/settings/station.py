@@ -38,12 +38,15 @@ from edgectl.settings.values import Identifier, Invalid, Table, Zone
 from edgectl.settings.web import WebSettings
 from edgectl.text import quoted
 
+MIN_GUARD_CYCLES_PER_LEASE = 3
 MAX_OUTLETS = 10_000
 MAX_ASSETS = 100
 GRID_METER = "grid meter"
 
 
 class StationSettings(Table):
+    """A whole station file."""
+
     id: Identifier
     grid: GridSettings
     chargers: Annotated[tuple[ChargerSettings, ...], Meta(min_length=1, max_length=MAX_OUTLETS)]
@@ -80,7 +83,7 @@ class StationSettings(Table):
         if self.network and self.grid.fallback_kw is None:
             remedy = "Set it to this station's fallback_kw in the feeder file"
             raise Invalid("grid.fallback_kw", "a station on a network needs this key", remedy)
-        if 3 * self.guard_seconds > self.ocpp.lease_seconds:
+        if MIN_GUARD_CYCLES_PER_LEASE * self.guard_seconds > self.ocpp.lease_seconds:
             remedy = "Keep it to a third of ocpp.lease_seconds at most"
             raise Invalid("guard_seconds", "leases would end between two guard cycles", remedy)
         if self.ocpp.listen.port and self.ocpp.listen == self.web.listen:
@@ -89,7 +92,7 @@ class StationSettings(Table):
 
     @property
     def draw_limit_kw(self) -> float:
-        """The connection, or the tariff's cap if that is lower."""
+        """The most that the site may import: the connection's limit, or the tariff's lower cap."""
         return min(self.grid.limit_kw, self.tariff.peak_cap_kw or self.grid.limit_kw)
 
     @property
@@ -131,7 +134,7 @@ class StationSettings(Table):
         return outlet_fallbacks_kw(self.chargers, self.wiring(), self.fallback_kw)
 
     def _check_names(self, assets: Mapping[str, BatterySettings | GeneratorSettings]) -> None:
-        """Alerts, traces and simulated faults go by these names."""
+        """Check that device ids are unique, as alerts, traces and simulated faults use them."""
         taken = {charger.id.casefold() for charger in self.chargers} | {"meter", "chargers"}
         for place, asset in assets.items():
             if asset.id.casefold() in taken and asset.id != place:

@@ -1,4 +1,4 @@
-"""TOML as people type it. A slip with one meaning is mended, and any other is explained.
+"""Parse TOML leniently: correct a typing error that has one meaning, and explain any other.
 
 No message quotes a line, as it may hold a password.
 """
@@ -14,6 +14,7 @@ from edgectl.errors import InputError
 
 log = logging.getLogger(__name__)
 
+_MAX_CORRECTED_LINE = 1000
 MAX_DOTS = 16
 
 _ASSIGNMENT = re.compile(r"""(\s*[\w.-]+\s*=\s*)("[^"]*"[^#]*|'[^']*'[^#]*|[^#]*)(#.*)?""")
@@ -49,17 +50,17 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError):
         has_long_strings = '"""' in text or "'''" in text
-        mended = lines if has_long_strings else list(map(_mended, lines))
+        corrected = lines if has_long_strings else list(map(_corrected, lines))
     try:
-        values = tomllib.loads("\n".join(mended))
+        values = tomllib.loads("\n".join(corrected))
     except RecursionError:
         raise InputError(
             path, "", "lists or tables are nested too deeply", "Flatten them"
         ) from None
     except ValueError as error:
-        raise _explained(str(error), mended, path) from None
+        raise _explained(str(error), corrected, path) from None
     number = next(
-        n for n, pair in enumerate(zip(lines, mended, strict=True), 1) if len({*pair}) > 1
+        n for n, pair in enumerate(zip(lines, corrected, strict=True), 1) if len({*pair}) > 1
     )
     log.warning("%s, line %d: this is not strictly TOML, but its meaning is clear.", path, number)
     return values
@@ -73,8 +74,8 @@ def _is_valid(line: str) -> bool:
     return True
 
 
-def _mended(line: str) -> str:
-    if len(line) > 1000 or _is_valid(line):
+def _corrected(line: str) -> str:
+    if len(line) > _MAX_CORRECTED_LINE or _is_valid(line):
         return line
     # Pasting from a web page brings spaces that only look ordinary.
     head, quote, rest = (*re.split("""(["'“„‘])""", line, maxsplit=1), "", "")[:3]

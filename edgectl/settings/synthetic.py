@@ -1,4 +1,4 @@
-"""Tables that stand in for a scenario's data files. Their data is made from the scenario's seed."""
+"""Tables that replace a scenario's data files with data generated from its seed."""
 
 from datetime import time
 from typing import Annotated
@@ -17,12 +17,14 @@ class SyntheticPrices(Table):
 
 
 class SyntheticWind(Table):
+    """Wind power from generated wind speeds."""
+
     rated_kw: Positive
     mean_speed_m_s: Annotated[float, Meta(ge=0, le=20)] = 6.0
 
 
 class SyntheticLoad(Table):
-    """Highest in the early evening, with Gaussian noise that is new in every slot."""
+    """A load that peaks in the early evening, with independent Gaussian noise in every slot."""
 
     mean_kw: NonNegative
     daily_swing_kw: NonNegative = 0.0
@@ -30,7 +32,10 @@ class SyntheticLoad(Table):
 
 
 class SyntheticSessions(Table):
-    """In each slot from `start` to `end`, each entry point has a vehicle with `probability`."""
+    """Random arrivals of vehicles.
+
+    In each slot from `start` to `end`, each entry point has a vehicle with `probability`.
+    """
 
     station: str | None = None
     entry_points: Annotated[int, Meta(ge=1, le=10_000)] = 1

@@ -40,6 +40,8 @@ class PeriodSettings(Table):
 
 
 class TariffSettings(Table):
+    """`[tariff]`: fees, tax, export terms and peak charges."""
+
     fee_per_mwh: Fee = 0.0
     periods: Annotated[tuple[PeriodSettings, ...], Meta(max_length=200)] = ()
     tax_percent: Annotated[float, Meta(ge=0, le=100)] = 0.0

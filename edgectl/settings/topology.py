@@ -22,9 +22,9 @@ class _Station(Protocol):
 
 
 def check_topology(nodes: Sequence[_Node], stations: Sequence[_Station]) -> None:
-    """Ids are unique, every reference leads somewhere, and the nodes form trees."""
-    refuse_twins("stations", [station.id for station in stations])
-    refuse_twins("nodes", [node.id for node in nodes])
+    """Check that ids are unique, that every reference exists, and that the nodes form trees."""
+    refuse_duplicates("stations", [station.id for station in stations])
+    refuse_duplicates("nodes", [node.id for node in nodes])
     parents = {node.id: node.parent for node in nodes}
     for index, node in enumerate(nodes):
         refuse_unknown(f"nodes[{index}].parent", node.parent, parents)
@@ -43,7 +43,7 @@ def check_topology(nodes: Sequence[_Node], stations: Sequence[_Station]) -> None
         refuse_unknown(f"stations[{index}].node", station.node, parents)
 
 
-def refuse_twins(table: str, ids: Sequence[str]) -> None:
+def refuse_duplicates(table: str, ids: Sequence[str]) -> None:
     seen = set()
     for index, key in enumerate(ids):
         if key in seen:

@@ -1,4 +1,4 @@
-"""What settings tables are made of."""
+"""The base class and value types of settings tables."""
 
 import ipaddress
 import re
@@ -72,10 +72,10 @@ class Address(Struct, frozen=True):
 
 
 class Secret:
-    """A password or token, which shows itself only when asked.
+    """A password or token, which is left out of `repr` and read with `reveal`.
 
     `credential` names the systemd credential, or `file` the file, that it came from. The text is
-    None where settings were read by someone who need not, and may not, see it.
+    None if the settings were read without their secrets.
     """
 
     __slots__ = ("_text", "credential", "file")
@@ -101,7 +101,7 @@ class Secret:
 
 
 def parse_zone(name: str) -> ZoneInfo:
-    """A zone of the IANA database, in any letter case."""
+    """Look up a time zone of the IANA database, in any letter case."""
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):

@@ -12,7 +12,7 @@ MIN_TOKEN_LENGTH = 16
 
 
 class WebSettings(Table):
-    """Without a `token`, the station makes one and keeps it in its state directory."""
+    """`[web]`. Without a `token`, the station makes one and keeps it in its state directory."""
 
     listen: Address = Address("127.0.0.1", 8080)
     token: Secret | None = None

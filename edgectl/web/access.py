@@ -1,7 +1,7 @@
-"""Who is calling, and what they may do.
+"""Authentication and scopes.
 
 A credential travels only in the Authorization header, never in a cookie. A browser does not add
-that header by itself, so another site has no standing to borrow.
+that header by itself, so another site cannot forge a request with it.
 """
 
 import hashlib
@@ -23,11 +23,15 @@ _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-IP
 
 
 class ApiCaller(Struct, frozen=True):
+    """Who sent a request, and the scopes that they have."""
+
     name: str
     scopes: frozenset[str]
 
 
 class Authenticator:
+    """Identifies a request's caller by bearer token or loopback, and checks the route's scope."""
+
     def __init__(
         self,
         tokens: Iterable[tuple[str, ApiCaller]],
@@ -41,7 +45,7 @@ class Authenticator:
         self._local = ApiCaller("loopback", frozenset({READ} if loopback_reads else ()))
 
     def admit(self, request: web.Request, scope: str | None) -> ApiCaller:
-        """With no scope anyone is let in, and from any site."""
+        """Return the caller, or raise `HttpError`. A route with no scope is open to any site."""
         if scope is None:
             return ApiCaller("anyone", frozenset())
         self._refuse_other_sites(request)
@@ -71,9 +75,9 @@ class Authenticator:
 
 
 def is_local(request: web.Request) -> bool:
-    """From this machine, not passed on by a proxy, and meant for this machine.
+    """Whether a request comes from this machine, through no proxy, for a loopback host name.
 
-    The last rules out a page whose own host name has been pointed at 127.0.0.1.
+    The last rules out DNS rebinding: a page whose own host name has been pointed at 127.0.0.1.
     """
     try:
         host = urlsplit(f"//{request.headers.get('Host', 'localhost')}").hostname

@@ -6,7 +6,7 @@
 
 `body` is the request's JSON, `caller` is who sent it, and `request` is aiohttp's own. Any other
 parameter comes from the path or else the query. What is returned goes out as JSON, unless it is a
-response already. To turn a request down, raise `HttpError`.
+response already. To answer with an error, raise `HttpError`.
 """
 
 import inspect
@@ -24,6 +24,7 @@ from edgectl.web.problem import HttpError
 
 log = logging.getLogger(__name__)
 
+MAX_ERROR_CHARACTERS = 300
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[object]])
 
@@ -31,12 +32,16 @@ JSON = "application/json"
 
 
 class Parameter(msgspec.Struct, frozen=True):
+    """A handler's argument that comes from the path or the query."""
+
     kind: Any
     in_path: bool
     required: bool
 
 
 class Route(msgspec.Struct, frozen=True):
+    """A handler, with what its signature and decorator say about it."""
+
     method: str
     path: str
     handler: Callable[..., Awaitable[object]]
@@ -49,6 +54,8 @@ class Route(msgspec.Struct, frozen=True):
 
 
 class Api:
+    """A set of routes. It authenticates requests, decodes their arguments and encodes answers."""
+
     def __init__(self, title: str, authenticator: Authenticator) -> None:
         self.title, self._authenticator = title, authenticator
         self.routes: list[Route] = []
@@ -63,7 +70,7 @@ class Api:
         refusals: Mapping[int, str] | None = None,
         media_type: str = JSON,
     ) -> Callable[[Handler], Handler]:
-        """`scope` is what a caller's token must have; with None the route is open to all."""
+        """Register a handler. `scope` is what its caller needs; with None it is open to all."""
 
         def add(handler: Handler) -> Handler:
             hints = get_type_hints(handler, include_extras=True)
@@ -107,9 +114,9 @@ def decode(data: bytes, kind: type[T]) -> T:
     try:
         return msgspec.json.decode(data.removeprefix(BOM_UTF8).strip() or b"{}", type=kind)
     except msgspec.ValidationError as error:
-        raise HttpError(422, _said(error)) from None
+        raise HttpError(422, _error_text(error)) from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise HttpError(400, f"The body is not JSON in UTF-8: {_said(error)}") from None
+        raise HttpError(400, f"The body is not JSON in UTF-8: {_error_text(error)}") from None
 
 
 def rounded(value: float | None) -> float | None:
@@ -117,7 +124,7 @@ def rounded(value: float | None) -> float | None:
 
 
 def _number(value: Any) -> object:
-    """numpy's numbers."""
+    """Convert a numpy number to Python's."""
     return value.item()
 
 
@@ -133,11 +140,13 @@ def _parameters(route: Route, request: web.Request) -> dict[str, Any]:
             values[name] = msgspec.convert(text, parameter.kind, strict=False)
         except (msgspec.ValidationError, UnicodeError) as error:
             status = 404 if parameter.in_path else 400
-            raise HttpError(status, f"{name} cannot be {quoted(text)}: {_said(error)}") from None
+            raise HttpError(
+                status, f"{name} cannot be {quoted(text)}: {_error_text(error)}"
+            ) from None
     if route.parameters and (unknown := request.query.keys() - route.parameters.keys()):
         raise HttpError(400, f"The query has no use for {listed(sorted(unknown), 5)}.")
     return values
 
 
-def _said(error: Exception) -> str:
-    return str(error)[:300].encode(errors="replace").decode().rstrip(".") + "."
+def _error_text(error: Exception) -> str:
+    return str(error)[:MAX_ERROR_CHARACTERS].encode(errors="replace").decode().rstrip(".") + "."

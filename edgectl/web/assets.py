@@ -1,4 +1,4 @@
-"""The files of the pages. They hold no data, so anyone may fetch them."""
+"""Serve the pages' static files. They hold no data, so they need no token."""
 
 import hashlib
 from collections.abc import Mapping

@@ -10,7 +10,7 @@ from edgectl.settings.feeder import CoordinatorSettings
 from edgectl.settings.values import Address
 from edgectl.web.access import READ
 from edgectl.web.api import Api
-from edgectl.web.feeder_service import refusing, serve_api, service_api
+from edgectl.web.feeder_service import as_http_errors, serve_api, service_api
 
 
 def serve_coordinator(
@@ -44,7 +44,7 @@ def add_limits(api: Api, coordinator: Coordinator, scope: str) -> None:
 
         The id is yours to choose. Putting it again replaces that limit.
         """
-        with refusing():
+        with as_http_errors():
             await coordinator.put_limit(id, body)
         return body
 

@@ -12,7 +12,7 @@ from edgectl.settings.feeder import DirectorSettings
 from edgectl.settings.values import Address
 from edgectl.web.access import ApiCaller
 from edgectl.web.api import Api
-from edgectl.web.feeder_service import refusing, serve_api, service_api
+from edgectl.web.feeder_service import as_http_errors, serve_api, service_api
 from edgectl.web.problem import HttpError
 
 _PATH = "/api/v1/requests/{id}"
@@ -60,7 +60,7 @@ def add_requests(api: Api, director: Director, scope: str) -> None:
 
         The id is yours to choose, such as a UUID. Putting the same request again is safe.
         """
-        with refusing():
+        with as_http_errors():
             return _booking(await director.ask(id, body, caller.name), director)
 
     @api.route("GET", _PATH, scope=scope, refusals=_UNKNOWN)

@@ -18,6 +18,8 @@ _STATUS = {InvalidRequest: 422, Conflict: 409, Unavailable: 503}
 
 
 class ServiceHealth(Struct, frozen=True):
+    """Whether this process is the elected leader."""
+
     acting: bool
 
 
@@ -30,7 +32,7 @@ def service_api(title: str, settings: ServiceSettings, election: LeaderElection)
 
     @api.route("GET", "/healthz", scope=None, refusals={503: "Cut off from the NATS servers."})
     async def health() -> ServiceHealth:
-        """Whether this process acts, or stands by for another that does."""
+        """Whether this process is the leader, or a standby for another."""
         if not election.is_leader and not election.has_rival:
             raise HttpError(503, "Not acting: just started, or most NATS servers are out of reach.")
         return ServiceHealth(election.is_leader)
@@ -46,7 +48,7 @@ def serve_api(
 
 
 @contextmanager
-def refusing() -> Iterator[None]:
+def as_http_errors() -> Iterator[None]:
     try:
         yield
     except (InvalidRequest, Conflict, Unavailable) as refused:

@@ -32,7 +32,7 @@ def describe(api: Api) -> _Json:
 
 
 class _Schemas:
-    """Types are described together, so that two of one name are told apart."""
+    """Collects types and makes their schemas in one pass, so that equal names are told apart."""
 
     def __init__(self) -> None:
         self._wanted: list[tuple[Any, _Json]] = []

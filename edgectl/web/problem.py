@@ -1,4 +1,4 @@
-"""How a request is turned down: an RFC 9457 problem, in words that a person can act on."""
+"""HTTP errors, sent as RFC 9457 problem details."""
 
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -10,12 +10,16 @@ MEDIA_TYPE = "application/problem+json"
 
 
 class Problem(msgspec.Struct, frozen=True):
+    """The body of an error. `detail` gives the cause and the remedy."""
+
     title: str
     status: int
     detail: str
 
 
 class HttpError(Exception):
+    """Raised in a handler to answer with an error status."""
+
     def __init__(self, status: int, detail: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(detail)
         self.status, self.detail, self.headers = status, detail, headers

@@ -10,6 +10,8 @@ _MAX_CALLERS = 4096
 
 
 class RateLimiter:
+    """Allows each caller a burst and then a steady rate. Beyond that, `spend` raises a 429."""
+
     def __init__(self, per_second: float, burst: int) -> None:
         self._interval_s, self._slack_s = 1 / per_second, (burst - 1) / per_second
         self._due_s: OrderedDict[object, float] = OrderedDict()

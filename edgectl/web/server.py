@@ -1,4 +1,4 @@
-"""An `Api` and its pages on a socket, within limits that keep the web from crowding out control."""
+"""The HTTP server, with limits on requests and connections so that control keeps its CPU time."""
 
 import asyncio
 import logging
@@ -40,7 +40,7 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
-_WORDS = {
+_ERROR_DETAILS = {
     404: "There is no such route. /api/v1/openapi.json lists them.",
     405: "This route does not take this method.",
     413: f"The body is larger than the limit of {MAX_BODY_BYTES >> 10} kB.",
@@ -55,7 +55,7 @@ async def serve(
     pages: Mapping[str, str] | None = None,
     tls: ssl.SSLContext | None = None,
 ) -> AsyncIterator[Address]:
-    """Gives the address with the port that it got. `pages` maps paths to files in static/."""
+    """Serve an API, and yield the bound address. `pages` maps paths to files in static/."""
     # Idle connections go when their room is needed, not by a timer: a browser lives in real time
     # even where this loop does not.
     runner = web.AppRunner(
@@ -109,7 +109,7 @@ def _application(api: Api, pages: Mapping[str, str]) -> web.Application:
         except web.HTTPClientError as error:
             allowed = {name: error.headers[name] for name in ("Allow",) if name in error.headers}
             return HttpError(
-                error.status, _WORDS.get(error.status, error.reason), allowed
+                error.status, _ERROR_DETAILS.get(error.status, error.reason), allowed
             ).response()
         except (ConnectionError, web.RequestPayloadError):
             return HttpError(400, "The request was cut short.").response()
@@ -157,24 +157,24 @@ async def _listen(
 
 
 def _accept(server: web.Server) -> asyncio.Protocol:
-    """When there is no room, the peer with the most connections loses its oldest."""
+    """Accept a connection. At the limit, first close the oldest of the peer that has the most."""
     peers = {
         connection: (connection.transport.get_extra_info("peername") or ("",))[0]
         for connection in server.connections
         if connection.transport
     }
     if len(peers) >= MAX_CONNECTIONS:
-        [(greediest, _)] = Counter(peers.values()).most_common(1)
-        oldest = next(connection for connection, peer in peers.items() if peer == greediest)
+        [(busiest, _)] = Counter(peers.values()).most_common(1)
+        oldest = next(connection for connection, peer in peers.items() if peer == busiest)
         assert oldest.transport
         oldest.transport.abort()
         oldest.force_close()
     return server()
 
 
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    """aiohttp would log each malformed request with a traceback, quoting its headers."""
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Filter out aiohttp's tracebacks for malformed requests, which quote their headers."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
-log.addFilter(_is_our_fault)
+log.addFilter(_is_worth_logging)

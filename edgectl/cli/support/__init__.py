@@ -1,4 +1,4 @@
-"""`edgectl support`: one file that tells someone far away what a station is doing."""
+"""`edgectl support`: write a ZIP file for diagnosing a station remotely."""
 
 import asyncio
 import os
@@ -33,7 +33,7 @@ def command(file: Path, out: Path | None) -> None:
 
 
 def _write(files: Mapping[str, str], out: Path) -> None:
-    """Only its owner can read it, from its first byte on."""
+    """Write the ZIP file atomically, readable only by its owner."""
     try:
         if out.exists() and not _may_be_replaced(out):
             cause = "this exists, and is not a ZIP file"
@@ -63,7 +63,7 @@ def _may_be_replaced(path: Path) -> bool:
 
 
 def _member(name: str) -> zipfile.ZipInfo:
-    """Undated, as a gateway's clock may stand before 1980, which ZIP cannot hold."""
+    """Make an undated entry: a gateway's clock may read before 1980, which ZIP cannot hold."""
     member = zipfile.ZipInfo(name)
     member.compress_type = zipfile.ZIP_DEFLATED
     return member

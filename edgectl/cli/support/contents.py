@@ -37,7 +37,7 @@ class Bundle(Struct, frozen=True):
 
 
 async def gather(file: Path) -> Bundle:
-    """Raises only if there is no such file, as that is a slip and no fault of a station."""
+    """Collect the bundle. A part that fails is listed as missing; only a missing file raises."""
     with suppress(PermissionError):
         if not file.is_file():
             read_text(file, 0)
@@ -65,14 +65,14 @@ async def gather(file: Path) -> Bundle:
 
 
 def _read(file: Path) -> StationSettings:
-    """With its secrets if they can be read, so that they are found where else they stand."""
+    """Load the settings, with their secrets if those are readable, so that they can be masked."""
     with suppress(InputError):
         return load_station(file)
     return load_station(file, need_secrets=False)
 
 
 async def _from_station(settings: StationSettings, masker: Masker) -> dict[str, str]:
-    """The station masks these itself, as it alone knows every secret that it runs with."""
+    """Fetch the live parts. The station masks them, as only it knows all of its secrets."""
     token = token_of(settings)
     masker.use_token(token)
     report = await StationApi(settings, token).ask("GET", "support", SupportReport)

@@ -1,4 +1,4 @@
-"""What an operator or a driver may ask of a station, whether it comes by HTTP or by MQTT."""
+"""The commands of operators and drivers, shared by HTTP and MQTT."""
 
 import logging
 from collections.abc import Awaitable
@@ -22,12 +22,15 @@ _EXAMPLE_TIME = "2026-03-03T07:30"
 
 
 class RequestBody(Struct, frozen=True, forbid_unknown_fields=True):
-    pass
+    """A JSON request body. Unknown fields are refused."""
 
 
 class DemandBody(RequestBody, frozen=True):
-    """`energy_kwh` counts from the session's start. A departure without an offset is the station's
-    local time. With neither, the vehicle charges now. With a `session`, no other is changed."""
+    """The energy that a vehicle needs, and its departure.
+
+    `energy_kwh` counts from the session's start. A departure without an offset is the station's
+    local time. With neither, the vehicle charges now. With a `session`, no other is changed.
+    """
 
     energy_kwh: Annotated[float, Meta(gt=0, le=2000)] | None = None
     departure: Annotated[str, Meta(examples=[_EXAMPLE_TIME])] | None = None
@@ -35,7 +38,7 @@ class DemandBody(RequestBody, frozen=True):
 
 
 class StationControls:
-    """Each raises `HttpError` if it cannot be done. `by` names who asked, for the log."""
+    """Checks, logs and runs commands. `by` names the sender; a refusal raises `HttpError`."""
 
     def __init__(self, station: Station) -> None:
         self._station = station
@@ -89,8 +92,8 @@ class StationControls:
         self, by: str, key: OutletKey, what: str, order: Awaitable[str | None]
     ) -> None:
         _log(by, key, what)
-        if hindrance := await order:
-            raise HttpError(409, f"That was not done: {hindrance}.")
+        if failure := await order:
+            raise HttpError(409, f"That was not done: {failure}.")
 
     def _session(self, key: OutletKey, session_id: str | None) -> SessionStatus:
         session = self._station.outlet_status(key).session

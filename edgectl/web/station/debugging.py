@@ -36,7 +36,7 @@ _NO_DEVICE = {404: "The station has no such charger or Modbus device."}
 
 
 class TraceBody(RequestBody, frozen=True):
-    """Without `minutes`, a running trace keeps its end, and a new one lasts 15."""
+    """A trace's length. Without `minutes`, a running trace keeps its end, and a new one has 15."""
 
     minutes: Annotated[float, Meta(gt=0, le=MAX_MINUTES)] | None = None
 
@@ -53,7 +53,10 @@ class TraceEntry(Struct, frozen=True):
 
 
 class DeviceTrace(Struct, frozen=True):
-    """`until` is when it ends or has ended. `dropped` counts the entries that made room."""
+    """The recorded messages of one device.
+
+    `until` is when it ends or has ended. `dropped` counts the entries lost to the size limit.
+    """
 
     device: str
     running: bool
@@ -70,7 +73,7 @@ class LogLine(Struct, frozen=True):
 
 
 class SupportReport(Struct, frozen=True):
-    """What only the running station knows, with secrets masked and tags in their short form."""
+    """The live part of a support bundle, with secrets masked and tags shortened."""
 
     status: dict[str, Any]
     log_levels: dict[str, str]

@@ -23,10 +23,16 @@ from edgectl.web.station.operator import NO_OUTLET, OUTLET
 DRIVE = "drive"
 PAGE = "/drive"
 CHANGES_PER_MINUTE = 6
+MAX_HOST_CHARACTERS = 260
+"""The longest DNS name, with a port."""
 
 
 class DriverSession(Struct, frozen=True, kw_only=True):
-    """`id` is not the station's own. `planned` is true once the driver or a booking has spoken."""
+    """A session as its driver sees it.
+
+    `id` is an alias of the station's own. `planned` is true once the driver or a booking has stated
+    a demand.
+    """
 
     id: str
     energy_kwh: float | None
@@ -37,6 +43,8 @@ class DriverSession(Struct, frozen=True, kw_only=True):
 
 
 class DriverOutlet(Struct, frozen=True, kw_only=True):
+    """An outlet as a driver sees it."""
+
     station: str
     charger: str
     outlet: int
@@ -50,7 +58,10 @@ class DriverOutlet(Struct, frozen=True, kw_only=True):
 
 
 class DriverLink(Struct, frozen=True):
-    """`qr` has the rows of the QR code, with 1 for dark. A `loopback` link is no use to a phone."""
+    """The address of an outlet's page for drivers.
+
+    `qr` has the rows of its QR code, with 1 for dark. A phone cannot open a `loopback` link.
+    """
 
     url: str
     qr: list[str]
@@ -88,7 +99,7 @@ def add_driver_routes(api: Api, station: Station, controls: StationControls, sec
     async def get_driver_link(charger: str, outlet: int, request: web.Request) -> DriverLink:
         """The address of an outlet's page for drivers, which holds its key."""
         public_url = station.settings.web.public_url
-        base = public_url or f"{request.scheme}://{request.host[:260]}"
+        base = public_url or f"{request.scheme}://{request.host[:MAX_HOST_CHARACTERS]}"
         url = f"{base.rstrip('/')}{PAGE}#{driver_key(secret, controls.key(charger, outlet))}"
         rows = await asyncio.to_thread(_qr_rows, url)
         return DriverLink(url, rows, loopback=not public_url and is_local(request))
@@ -100,7 +111,7 @@ def _key_of(caller: ApiCaller) -> OutletKey:
 
 
 def _alias(session: SessionStatus, secret: str) -> str:
-    """The real ids count up, and so would tell how many others have charged."""
+    """Hide a session's id, which counts up and so would tell how many others have charged."""
     return hmac.digest(secret.encode(), f"session {session.id}".encode(), "sha256")[:8].hex()
 
 

@@ -32,8 +32,11 @@ UNRECORDED = {
 
 
 def announcements(station: StationSettings, mqtt: MqttSettings, topics: Topics) -> dict[str, _Json]:
-    """Payloads by topic."""
-    hub, origin = f"edgectl_{station.id}", {"name": "edgectl", "sw_version": version("edgectl")}
+    """Return the discovery payloads by topic."""
+    station_id, origin = (
+        f"edgectl_{station.id}",
+        {"name": "edgectl", "sw_version": version("edgectl")},
+    )
 
     def announce(name: str, device: _Json, state_topic: str, parts: _Json) -> tuple[str, _Json]:
         return f"{mqtt.discovery_prefix}/device/{name}/config", {
@@ -50,11 +53,15 @@ def announcements(station: StationSettings, mqtt: MqttSettings, topics: Topics) 
     about = {"name": station.id, "model": "Charging station", "sw_version": origin["sw_version"]}
     if station.web.public_url:
         about["configuration_url"] = station.web.public_url
-    devices = [announce(hub, about, topics.state, _station_parts(station))]
+    devices = [announce(station_id, about, topics.state, _station_parts(station))]
     for key, topic in topics.outlets.items():
-        about = {"name": f"{key.charger} outlet {key.outlet}", "model": "Outlet", "via_device": hub}
+        about = {
+            "name": f"{key.charger} outlet {key.outlet}",
+            "model": "Outlet",
+            "via_device": station_id,
+        }
         parts = _outlet_parts() | (_commands(topic) if mqtt.commands else {})
-        devices.append(announce(f"{hub}_{_plain(key)}", about, f"{topic}/state", parts))
+        devices.append(announce(f"{station_id}_{_hashed(key)}", about, f"{topic}/state", parts))
     return dict(devices)
 
 
@@ -113,7 +120,7 @@ def _commands(topic: str) -> _Json:
 
 
 def _sensor(name: str, field: str, more: _Json | None = None) -> _Json:
-    """A null renders as None, which Home Assistant shows as unknown."""
+    """Describe a sensor. A null renders as None, which Home Assistant shows as unknown."""
     template = f"{{{{ value_json.{field} }}}}"
     return {"platform": "sensor", "name": name, "value_template": template} | (more or {})
 
@@ -128,6 +135,6 @@ def _of_session(field: str, without: str = "None") -> str:
     return f"session.{field} if value_json.session else {without}"
 
 
-def _plain(key: OutletKey) -> str:
-    """A charger's id may hold characters that Home Assistant's ids may not."""
+def _hashed(key: OutletKey) -> str:
+    """Hash an outlet's key, as a charger's id may hold characters that Home Assistant's may not."""
     return hashlib.sha256(f"{key.charger}/{key.outlet}".encode()).hexdigest()[:12]

@@ -32,10 +32,10 @@ def read_secret(path: Path) -> str | None:
 
 
 async def kept_secret(path: Path, journal: Journal, alerts: Alerts) -> str:
-    """The secret in the journal, unless the operator has edited or deleted its copy at `path`.
+    """Return the journal's secret, unless the operator has edited or deleted its copy at `path`.
 
-    A digest beside the copy tells that from a journal that was restored: into an empty folder,
-    which has no digest either, or beside another station's copy, which still fits its digest.
+    A digest beside the copy tells such an edit from a restored journal. After a restore, either the
+    folder has neither copy nor digest, or it has another station's copy, which fits its digest.
     """
     key, digest_path = f"web/{path.name}", path.with_name(f".{path.name}.sha256")
     stored = journal.memory.get(key, str)
@@ -54,7 +54,7 @@ async def kept_secret(path: Path, journal: Journal, alerts: Alerts) -> str:
         if is_stored and digest != _digest(secret):
             await asyncio.to_thread(_write_secret, digest_path, _digest(secret))
     except OSError as error:
-        words = f"{path} cannot be kept ({error.strerror}): mend that, then reload the station"
+        words = f"{path} cannot be kept ({error.strerror}): fix that, then reload the station"
         alerts.report("web", path.name, words)
     return secret
 
@@ -72,13 +72,13 @@ def _write_secret(path: Path, secret: str) -> None:
 
 
 def driver_key(secret: str, outlet: OutletKey) -> str:
-    """Short, for a small QR code, yet 120 bits."""
+    """Derive an outlet's key. It has 120 bits, which keeps the QR code small."""
     digest = hmac.digest(secret.encode(), f"{outlet.charger}/{outlet.outlet}".encode(), "sha256")
     return base64.urlsafe_b64encode(digest[:15]).decode()
 
 
 def local_url(web: WebSettings, port: int) -> str:
-    """Where a browser on this machine finds the station."""
+    """Return the station's address for a browser on this machine."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(web.listen.host, web.listen.host)
     return f"{'https' if web.certificate else 'http'}://{Address(host, port)}/"
 

@@ -77,7 +77,9 @@ class _Collector(Collector):
         yield self._one("guard_cycles_total", "Cycles of the guard loop.", station.guard_cycles)
         waiting = len(station.journal.outbox)
         yield self._one("outbox_messages", "Messages that wait for the back end.", waiting)
-        yield self._one("refused_chargers", "Chargers that were turned away.", len(status.refused))
+        yield self._one(
+            "refused_chargers", "Chargers whose connection was refused.", len(status.refused)
+        )
         alerts = [((alert.source, alert.kind), 1) for alert in status.alerts]
         yield family("alert", "1 for each active alert.", ("source", "kind"), alerts)
         online = [((device.name,), device.online) for device in status.devices]

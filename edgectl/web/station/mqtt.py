@@ -36,6 +36,8 @@ _BY = "an MQTT client"
 
 
 class MqttBridge:
+    """Publishes the station's status to a broker, takes commands from it, and reconnects."""
+
     def __init__(self, settings: MqttSettings, station: Station, controls: StationControls) -> None:
         self._settings, self._station, self._controls = settings, station, controls
         self._topics = Topics(settings.prefix, station.settings)
@@ -147,7 +149,7 @@ class MqttBridge:
                     raise HttpError(409, "It was retained.")
                 if topic not in self._keys:
                     raise HttpError(404, "There is no such outlet.")
-                await self._obey(self._keys[topic], command, message.payload)
+                await self._run_command(self._keys[topic], command, message.payload)
             except HttpError as refusal:
                 if refusal.status != 429:
                     where = quoted(message.topic.value, 200)
@@ -156,7 +158,7 @@ class MqttBridge:
                     )
             self._wake.set()
 
-    async def _obey(self, key: OutletKey, command: str, payload: bytes) -> None:
+    async def _run_command(self, key: OutletKey, command: str, payload: bytes) -> None:
         self._commands.spend(key)
         if len(payload) > MAX_COMMAND_BYTES:
             raise HttpError(413, f"It is longer than {MAX_COMMAND_BYTES} bytes.")

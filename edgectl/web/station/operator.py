@@ -1,4 +1,4 @@
-"""The routes by which an operator acts."""
+"""The operator's routes: commands for sessions and chargers."""
 
 from typing import Annotated
 
@@ -19,7 +19,7 @@ _NONE_STUCK = {404: "No messages of that charger are stuck."}
 
 
 class ModeBody(RequestBody, frozen=True):
-    """With a `session`, no other is changed."""
+    """A session's new mode. With `session`, no other session is changed."""
 
     mode: Mode
     session: str | None = None

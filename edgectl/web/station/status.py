@@ -18,7 +18,7 @@ class ActiveAlert(Struct, frozen=True):
 
 
 class RefusedCharger(Struct, frozen=True):
-    """`id` is whatever the caller claimed."""
+    """A connection that was refused. `id` is what the peer claimed to be."""
 
     id: str
     address: str
@@ -28,7 +28,7 @@ class RefusedCharger(Struct, frozen=True):
 
 
 class RefusedTag(Struct, frozen=True):
-    """`charger` and `verdict` are those of the last time."""
+    """An id tag that was refused. `charger` and `verdict` are those of the last time."""
 
     tag: str
     charger: str
@@ -38,7 +38,7 @@ class RefusedTag(Struct, frozen=True):
 
 
 class StationStatus(Status, frozen=True, kw_only=True):
-    """An unknown value is null, never 0; so is an absent device or session."""
+    """The whole station's state. An unknown value is null, never 0; so is an absent device."""
 
     healthy: bool
     currency: str

@@ -7,6 +7,8 @@ from edgectl.settings.station import StationSettings
 
 
 class Topics:
+    """The topic names of a station and its outlets."""
+
     def __init__(self, prefix: str, station: StationSettings) -> None:
         root = f"{prefix}/{station.id}"
         self.availability = f"{root}/availability"
