@@ -215,7 +215,11 @@ class Dialect201(Dialect):
         outlet = self._charger.outlets.get(number)
         if event.kind != "Updated" or event.age_s > LIVE_S or "idToken" in event.payload:
             return False
-        if outlet is None or outlet.status != "Available" or event.state in IN_SESSION:
+        if outlet is None or event.state in IN_SESSION:
+            return False
+        states_power = any(sample.power_kw is not None for sample, _ in event.samples)
+        awaits_card = outlet.status == "Preparing" and not outlet.transaction and states_power
+        if outlet.status != "Available" and not awaits_card:
             return False
         return not any(self._reports.is_charging(outlet, sample) for sample, _ in event.samples)
 

@@ -90,7 +90,7 @@ def of_start(
             continue
         if not notes.start_seen:
             return transaction
-        if abs(at_s - energy.start_s) <= SAME_MOMENT_S and kwh in (None, energy.start_kwh):
+        if abs(at_s - energy.start_s) <= SAME_MOMENT_S and kwh in (None, 0, energy.start_kwh):
             return transaction
         if kwh and kwh == energy.start_kwh and transaction.record.end_s is None:
             return transaction  # It is sent again, with a new timestamp.
