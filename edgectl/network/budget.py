@@ -41,12 +41,14 @@ class MemberBudget:
         self._heard_s = -math.inf
         self._unconfirmed_since_s = self._above_since_s = math.inf
         self._confirmed = 0
-        self._promises: list[_Promise] = []
+        # The garbage collector stops tracking a tuple of these. A list, made anew for each lease,
+        # would age into its oldest generation, and set off a full collection in every round.
+        self._promises: tuple[_Promise, ...] = ()
 
     def open(self, now_s: float) -> None:
         """Begin a term. Whoever came before may have granted the whole connection."""
         wind_down_s = max(self.member.wind_down_s, self.report.wind_down_s if self.report else 0)
-        self._promises = [_Promise(0, self.member.limit_kw, now_s + self._lease_s + wind_down_s)]
+        self._promises = (_Promise(0, self.member.limit_kw, now_s + self._lease_s + wind_down_s),)
         self._unconfirmed_since_s = self._above_since_s = math.inf
         self.grant, self._confirmed = None, 0
 
@@ -60,22 +62,22 @@ class MemberBudget:
             return
         if (number := report.confirms.number) > self._confirmed:
             self._confirmed, self._unconfirmed_since_s = number, math.inf
-        self._promises = [
+        self._promises = tuple(
             _Promise(each.number, report.worst_case_kw, each.until_s)
             if each.number < number and each.kw > report.worst_case_kw
             else each
             for each in self._promises
-        ]
+        )
 
     def promise(self, number: int, grant: Grant, now_s: float) -> None:
         """A lease is sent in answer to the last report. It counts whether or not it arrives."""
         latest = _Promise(number, grant.kw, self._holds_until_s())
-        self._promises = [
+        outlasting = [
             each
             for each in self._promises
             if each.until_s > now_s and (each.kw > latest.kw or each.until_s > latest.until_s)
         ]
-        self._promises.append(latest)
+        self._promises = (*outlasting, latest)
         self._unconfirmed_since_s = min(self._unconfirmed_since_s, now_s)
         self.grant = grant
 

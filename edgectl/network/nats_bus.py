@@ -126,7 +126,7 @@ class NatsBus(Bus):
             self._deliver(message.subject, message.data)
 
         self._work = asyncio.Queue(_MAX_WAITING)
-        for subject in self._listeners:
+        for subject in self._subscriptions:
             self._subscribe(subject)
         self._connected()
         while True:
