@@ -21,16 +21,16 @@ _PATIENCE_S = 10.0
 _LARGEST_READ = 64 * 1024
 
 
-class _Traffic:
-    """What the kernel still owes to the sockets of one loop."""
+class _BytesInFlight:
+    """Tracks the bytes and connections that one loop's sockets have yet to receive."""
 
     def __init__(self) -> None:
         self.listening_ports: set[int] = set()
         self.connecting: set[int] = set()
-        self.unpaired: dict[tuple[Any, Any], _End] = {}
-        self.owed: set[_End] = set()
+        self.unpaired: dict[tuple[Any, Any], _CountingSocket] = {}
+        self.owed: set[_CountingSocket] = set()
 
-    def add(self, end: "_End") -> None:
+    def add(self, end: "_CountingSocket") -> None:
         here, there = end.route
         if other := self.unpaired.pop((there, here), None):
             end.other, other.other = other, end
@@ -38,7 +38,7 @@ class _Traffic:
         else:
             self.unpaired[here, there] = end
 
-    def remove(self, end: "_End") -> None:
+    def remove(self, end: "_CountingSocket") -> None:
         self.update(end)
         self.update(end.other)
         if end.other is None:
@@ -47,7 +47,7 @@ class _Traffic:
     def awaits_accept(self) -> bool:
         return any(there[1] in self.listening_ports for _, there in self.unpaired)
 
-    def update(self, end: "_End | None") -> None:
+    def update(self, end: "_CountingSocket | None") -> None:
         if end is None or end.other is None:
             return
         if not end.deaf and (end.other.sent > end.received or end.other.mute):
@@ -56,15 +56,15 @@ class _Traffic:
             self.owed.discard(end)
 
 
-class _End(socket.socket):
+class _CountingSocket(socket.socket):
     """One end of a connection, counting what passes."""
 
-    def __init__(self, sock: socket.socket, traffic: _Traffic) -> None:
+    def __init__(self, sock: socket.socket, traffic: _BytesInFlight) -> None:
         route = sock.getsockname(), sock.getpeername()
         super().__init__(sock.family, sock.type, sock.proto, sock.detach())
         self.setblocking(False)
         self.route, self._traffic = route, traffic
-        self.other: _End | None = None
+        self.other: _CountingSocket | None = None
         self.sent = self.received = 0
         self.mute = self.deaf = False
         traffic.add(self)
@@ -106,7 +106,9 @@ class _End(socket.socket):
 
 
 class _SteppingSelector(selectors.DefaultSelector):
-    def __init__(self, traffic: _Traffic, speed: float | None) -> None:
+    """A selector that advances time instead of waiting, once no bytes are in flight."""
+
+    def __init__(self, traffic: _BytesInFlight, speed: float | None) -> None:
         super().__init__()
         self.now_s = 0.0
         self._traffic, self._speed = traffic, speed
@@ -168,10 +170,13 @@ class _SteppingSelector(selectors.DefaultSelector):
 
 
 class FastLoop(asyncio.SelectorEventLoop):
-    """Runs as fast as it can, or at most `speed` times as fast as real time. Time starts at 0."""
+    """An event loop on virtual time, which starts at 0.
+
+    It runs as fast as it can, or at most `speed` times as fast as real time.
+    """
 
     def __init__(self, speed: float | None = None) -> None:
-        self._traffic = _Traffic()
+        self._traffic = _BytesInFlight()
         self._stepper = _SteppingSelector(self._traffic, speed)
         super().__init__(self._stepper)
         # After months, a float no longer tells nanoseconds apart, and timers would never be due.
@@ -183,7 +188,7 @@ class FastLoop(asyncio.SelectorEventLoop):
     def run_in_executor(
         self, executor: object, func: Callable[..., _T], *args: object
     ) -> asyncio.Future[_T]:
-        """Work meant for a thread is done on the spot, and so takes no time."""
+        """Run work meant for a thread at once, so that it takes no virtual time."""
         future = self.create_future()
         try:
             future.set_result(func(*args))
@@ -215,7 +220,7 @@ class FastLoop(asyncio.SelectorEventLoop):
         if sock.family not in (socket.AF_INET, socket.AF_INET6):
             return sock
         try:
-            return _End(sock, self._traffic)
+            return _CountingSocket(sock, self._traffic)
         except OSError:  # The peer has hung up already.
             return sock
 

@@ -86,7 +86,7 @@ class ActiveFaults:
         values = (fault.value for fault in self._faults if fault.kind == kind)
         return sum(_DEFAULT_VALUES[kind] if value is None else value for value in values)
 
-    def strikes(self, kind: FaultKind) -> bool:
+    def hits_next_message(self, kind: FaultKind) -> bool:
         """Whether a fault that hits a share of all messages hits the next one."""
         return kind in self._kinds and self._chance.random() < self.value(kind)
 

@@ -7,13 +7,15 @@ from typing import Self
 from simulators.modbus.devices import meter_device, serving
 from simulators.plant import Load
 from simulators.specs import MeterSpec
-from simulators.timeline import Timeline
-from simulators.wiring import Limits, Point
+from simulators.timeline import SiteTimeline
+from simulators.wiring import LimitMonitors, MeteringPoint
 
 
 class FeederNode:
-    """Pass it as a `Site`'s `node`, or as another node's `parent`. `load` is the load that hangs
-    on this node itself; `point` and the meter see all that is below it."""
+    """A feeder's node, to pass as a `Site`'s `node` or as another node's `parent`.
+
+    `load` is the load on this node itself; `point` and the meter see all that is below it.
+    """
 
     def __init__(
         self,
@@ -23,10 +25,10 @@ class FeederNode:
         parent: "FeederNode | None" = None,
         volts: float = 230.0,
     ) -> None:
-        self.timeline = timeline = Timeline()
-        self.point: Point = Point(timeline, parent.point if parent else None)
+        self.timeline = timeline = SiteTimeline()
+        self.point: MeteringPoint = MeteringPoint(timeline, parent.point if parent else None)
         self.load = Load(timeline, self.point, volts, range(3))
-        self.limits = Limits(timeline)
+        self.limits = LimitMonitors(timeline)
         self.limits.watch("capacity", "kW", capacity_kw, self.point, lambda: self.point.kw)
         rated_kw = capacity_kw if capacity_kw < math.inf else 0.0
         self.meter = meter and meter_device(meter, self.point, volts, 3, rated_kw, timeline)

@@ -3,15 +3,18 @@
 from collections import deque
 from collections.abc import Callable
 
-from simulators.timeline import Timeline, Timer
+from simulators.timeline import SiteTimeline, Timer
 
 _MOST_HELD = 1000
 
 
 class Pipe:
-    """Like TCP it keeps order, and what a blockage held back arrives late, once that ends."""
+    """A queue that delays what passes and keeps its order, as TCP does.
 
-    def __init__(self, timeline: Timeline, delay_s: Callable[[], float]) -> None:
+    What was held back while it was blocked arrives late.
+    """
+
+    def __init__(self, timeline: SiteTimeline, delay_s: Callable[[], float]) -> None:
         self._timeline, self._delay_s = timeline, delay_s
         self._held: deque[tuple[float, Callable[..., object], tuple[object, ...]]] = deque()
         self._timer = Timer(timeline, self.flush)

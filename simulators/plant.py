@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 
 from simulators.specs import BatterySpec, GeneratorSpec
-from simulators.timeline import Lag, Timeline, Timer
-from simulators.wiring import Point
+from simulators.timeline import DelayedValue, SiteTimeline, Timer
+from simulators.wiring import MeteringPoint
 
 _NEGLIGIBLE_KWH = 1e-6
 
@@ -15,13 +15,13 @@ class Load:
 
     def __init__(
         self,
-        timeline: Timeline,
-        busbar: Point,
+        timeline: SiteTimeline,
+        busbar: MeteringPoint,
         volts: float,
         lines: Sequence[int],
         neutral: bool = True,
     ) -> None:
-        self.point = Point(timeline, busbar)
+        self.point = MeteringPoint(timeline, busbar)
         self.volts, self.lines, self._neutral = volts, lines, neutral
 
     @property
@@ -47,10 +47,10 @@ class Load:
 class SimulatedBattery:
     """A battery and its inverter. Power is positive on discharge, and counted on the AC side."""
 
-    def __init__(self, spec: BatterySpec, timeline: Timeline, load: Load) -> None:
+    def __init__(self, spec: BatterySpec, timeline: SiteTimeline, load: Load) -> None:
         self.spec, self.load = spec, load
-        self._setpoint_kw = Lag(timeline, spec.reaction_s, self._settle)
-        self._at_end = Timer(timeline, self._settle)
+        self._setpoint_kw = DelayedValue(timeline, spec.reaction_s, self._update_power)
+        self._at_end = Timer(timeline, self._update_power)
 
     @property
     def kw(self) -> float:
@@ -88,7 +88,7 @@ class SimulatedBattery:
     def trip(self) -> None:
         self._setpoint_kw.force(0.0)
 
-    def _settle(self) -> None:
+    def _update_power(self) -> None:
         spec, kw = self.spec, self._setpoint_kw.value
         if kw > 0:
             room_kwh = self.stored_kwh * spec.discharge_efficiency
@@ -103,11 +103,11 @@ class SimulatedBattery:
 class SimulatedGenerator:
     """A generator that gives what wind or sun offer, up to its rating and any curtailment."""
 
-    def __init__(self, spec: GeneratorSpec, timeline: Timeline, load: Load) -> None:
+    def __init__(self, spec: GeneratorSpec, timeline: SiteTimeline, load: Load) -> None:
         self.spec, self.load = spec, load
         self.available_kw = 0.0
         self.on_offer: list[Callable[[], None]] = []
-        self._cap_kw = Lag(timeline, spec.reaction_s, self._settle, math.inf)
+        self._cap_kw = DelayedValue(timeline, spec.reaction_s, self._update_power, math.inf)
 
     @property
     def kw(self) -> float:
@@ -129,7 +129,7 @@ class SimulatedGenerator:
     def offer(self, kw: float) -> None:
         """Set the power that wind or sun make available."""
         self.available_kw = max(0.0, min(self.spec.rated_kw, kw))
-        self._settle()
+        self._update_power()
         for listener in self.on_offer:
             listener()
 
@@ -138,5 +138,5 @@ class SimulatedGenerator:
     def curtail(self, cap_kw: float) -> None:
         self._cap_kw.ask(cap_kw)
 
-    def _settle(self) -> None:
+    def _update_power(self) -> None:
         self.load.draw(-min(self.available_kw, self._cap_kw.value))

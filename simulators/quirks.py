@@ -1,4 +1,4 @@
-"""The ways in which a device can be told to bend its standard, as real ones do."""
+"""The named ways in which a device can deviate from its standard, as real ones do."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -111,16 +111,18 @@ DeviceQuirk = Literal[
     "short-watchdog",
 ]
 
+_SHORT_WATCHDOG_S = 10.0
+
 
 def revert_after_s(documented_s: float, quirks: Collection[DeviceQuirk]) -> float:
     """How long a command really lasts."""
     if "no-revert-timer" in quirks:
         return math.inf
-    return min(documented_s, 10) if "short-watchdog" in quirks else documented_s
+    return min(documented_s, _SHORT_WATCHDOG_S) if "short-watchdog" in quirks else documented_s
 
 
 def setpoint_sign(quirks: Collection[DeviceQuirk]) -> int:
-    """A battery that counts the other way takes its commands that way too."""
+    """The sign of a setpoint: a battery that reads reversed takes its commands reversed too."""
     return -1 if "reversed-sign" in quirks else 1
 
 

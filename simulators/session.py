@@ -1,12 +1,12 @@
-"""A vehicle on a cable: what it draws of the current that it is offered."""
+"""A plugged-in vehicle, and what it draws of the current that it is offered."""
 
 import math
 from collections.abc import Callable
 
+from simulators.charger_wiring import ChargerWiring
 from simulators.specs import Vehicle
-from simulators.supply import Supply
-from simulators.timeline import Lag, Timeline, Timer
-from simulators.wiring import Point
+from simulators.timeline import DelayedValue, SiteTimeline, Timer
+from simulators.wiring import ROUNDING_A, MeteringPoint
 
 # (share of the taper's energy still to go, share of the full rate until then)
 _TAPER = ((1.0, 1.0), (0.6, 0.75), (0.25, 0.5), (0.0, 0.3))
@@ -19,26 +19,26 @@ class Session:
     def __init__(
         self,
         vehicle: Vehicle,
-        supply: Supply,
+        wiring: ChargerWiring,
         outlet: int,
-        point: Point,
-        timeline: Timeline,
+        point: MeteringPoint,
+        timeline: SiteTimeline,
         on_change: Callable[[], None],
     ) -> None:
-        spec = supply.spec
+        spec = wiring.spec
         self.vehicle, self.charger, self.outlet = vehicle, spec.id, outlet
         self.arrived_s = timeline.elapsed_s
         self.left_s: float | None = None
         self.transaction_ids: list[int | str] = []
-        self.phases = supply.usable(3 if spec.dc else vehicle.phases)
+        self.phases = wiring.usable(3 if spec.dc else vehicle.phases)
         self.asleep = False
-        self._spec, self._supply, self._point, self._timeline = spec, supply, point, timeline
+        self._spec, self._wiring, self._point, self._timeline = spec, wiring, point, timeline
         self._on_change = on_change
         self._first_kwh = point.imported_kwh
         self._last_kwh: float | None = None
         self._live_phases = self.phases
-        self._offered_a = Lag(timeline, vehicle.reaction_s, self._settle)
-        self._next_step = Timer(timeline, self._settle)
+        self._offered_a = DelayedValue(timeline, vehicle.reaction_s, self._update_power)
+        self._next_step = Timer(timeline, self._update_power)
         self._falls_asleep = Timer(timeline, self._sleep)
         self.wake()
 
@@ -60,7 +60,7 @@ class Session:
         return self.arrived_s + self.vehicle.stay_s
 
     def declines(self, amps: float) -> bool:
-        too_low = not self._spec.dc and amps < self.vehicle.min_a - 1e-6
+        too_low = not self._spec.dc and amps < self.vehicle.min_a - ROUNDING_A
         return self.full or self.asleep or too_low
 
     def wake(self) -> None:
@@ -68,8 +68,8 @@ class Session:
         self._falls_asleep.set(self.vehicle.sleeps_after_s)
 
     def offer(self, amps: float, phases: int) -> None:
-        """Switching phases opens the contactor, so the vehicle starts again from nothing."""
-        if (live := self._supply.usable(min(phases, self.phases))) != self._live_phases:
+        """Offer a current. A change of phases opens the contactor, so the vehicle restarts from 0."""
+        if (live := self._wiring.usable(min(phases, self.phases))) != self._live_phases:
             self._live_phases = live
             self.cut()
         self._time_sleep(amps)
@@ -93,13 +93,13 @@ class Session:
     def _sleep(self) -> None:
         self.asleep = True
 
-    def _settle(self) -> None:
+    def _update_power(self) -> None:
         spec, amps = self._spec, self._offered_a.value
-        kw_per_a = self._supply.volts(self._live_phases) * self._live_phases / 1000
+        kw_per_a = self._wiring.volts(self._live_phases) * self._live_phases / 1000
         share, step_kwh = self._taper_step()
         most_kw = share * min(self.vehicle.max_kw, spec.max_a * kw_per_a)
         kw = 0.0 if self.declines(amps) else min(most_kw, amps * kw_per_a)
-        self._supply.draw(self._point, kw, self._live_phases)
+        self._wiring.draw(self._point, kw, self._live_phases)
         self._next_step.set(step_kwh / kw * 3600 if kw else math.inf)
         self._on_change()
 

@@ -1,4 +1,4 @@
-"""A whole site: its devices, the wiring that ties them together, and what happens to them."""
+"""A simulated site: its devices, their wiring, and what is scheduled to happen."""
 
 import asyncio
 import math
@@ -8,11 +8,11 @@ from contextlib import AsyncExitStack
 from typing import Self
 
 from simulators.chargers.build import build_charger
-from simulators.chargers.outlet import Outlet
+from simulators.chargers.outlet import SimulatedOutlet
 from simulators.faults import CHARGER_FAULTS, ActiveFaults, Fault, FaultKind
 from simulators.feeder import FeederNode
 from simulators.modbus.devices import (
-    Device,
+    SimulatedDevice,
     battery_device,
     generator_device,
     meter_device,
@@ -21,8 +21,8 @@ from simulators.modbus.devices import (
 from simulators.plant import Load, SimulatedBattery, SimulatedGenerator
 from simulators.session import Session
 from simulators.specs import SiteSpec, Vehicle, Visit, meter_name
-from simulators.timeline import Timeline
-from simulators.wiring import Limits, Point
+from simulators.timeline import INSTANT_S, SiteTimeline
+from simulators.wiring import LimitMonitors, MeteringPoint
 
 _KEPT_SESSIONS = 100_000
 
@@ -44,9 +44,9 @@ class Site:
         self.spec = spec
         # A one-phase site is a single loop, whichever conductor closes it.
         self._neutral = spec.neutral or spec.phases == 1
-        self.timeline = timeline = Timeline(start_s)
-        self.grid = Point(timeline, node.point if node else None)
-        self.circuits: dict[str, Point] = {}
+        self.timeline = timeline = SiteTimeline(start_s)
+        self.grid = MeteringPoint(timeline, node.point if node else None)
+        self.circuits: dict[str, MeteringPoint] = {}
         for circuit in spec.circuits:
             self._circuit(circuit.id)
         self.limits = self._watch()
@@ -95,7 +95,7 @@ class Site:
         return {name: device.url for name, device in self.devices.items()}
 
     @property
-    def outlets(self) -> list[Outlet]:
+    def outlets(self) -> list[SimulatedOutlet]:
         return [outlet for charger in self.chargers.values() for outlet in charger.outlets]
 
     @property
@@ -110,7 +110,7 @@ class Site:
         return targets | dict.fromkeys(names, CHARGER_FAULTS)
 
     def connect(self, url: str, chargers: Iterable[str] | None = None) -> None:
-        """Chargers (all, unless named) dial `url`/their id, and again whenever they lose it."""
+        """Have chargers (all, unless named) dial `url`/their id, and redial when they lose it."""
         if not url.startswith(("ws://", "wss://")):
             raise ValueError(f"{url!r} starts with neither ws:// nor wss://")
         for name in self.chargers if chargers is None else chargers:
@@ -130,14 +130,16 @@ class Site:
     def plug(
         self, vehicle: Vehicle | None = None, charger: str | None = None, outlet: int | None = None
     ) -> Session:
-        """At an outlet reserved for its tag, or else the first free one, of those named.
-        Raises LookupError if there is none."""
+        """Plug a vehicle in, at an outlet reserved for its tag or else the first free one named.
+
+        Raises LookupError if there is none.
+        """
         vehicle = vehicle or Vehicle()
         named = self.outlets if charger is None else self.chargers[charger].outlets
         named = [each for each in named if outlet in (None, each.number)]
         for each in named:
             # A departure makes room for an arrival of the same instant.
-            if each.session and each.session.due_to_leave_s <= self.elapsed_s + 1e-3:
+            if each.session and each.session.due_to_leave_s <= self.elapsed_s + INSTANT_S:
                 each.unplug()
         free = [each for each in named if not each.session and each.access.admits(vehicle.tag)]
         if not free:
@@ -153,7 +155,7 @@ class Site:
             self.chargers[session.charger].outlets[session.outlet - 1].unplug()
 
     def inject(self, fault: Fault) -> None:
-        """It begins at its `start_s`, or now if that has passed, and lasts its whole length."""
+        """Schedule a fault for its `start_s`, or now if that has passed. It lasts its whole length."""
         targeted = self._faults_of_target(fault)
 
         def begin(_: object) -> None:
@@ -214,18 +216,20 @@ class Site:
         spec, busbar = self.spec, self._circuit(circuit)
         return Load(self.timeline, busbar, spec.volts, lines or range(spec.phases), self._neutral)
 
-    def _circuit(self, name: str | None, below: tuple[str, ...] = ()) -> Point:
+    def _circuit(self, name: str | None, below: tuple[str, ...] = ()) -> MeteringPoint:
         if name is None:
             return self.grid
         if name not in self.circuits:
             parents = {circuit.id: circuit.parent for circuit in self.spec.circuits}
             if name not in parents or name in below:
                 raise ValueError(f"the circuit {name!r} is unknown, or feeds itself")
-            self.circuits[name] = Point(self.timeline, self._circuit(parents[name], (*below, name)))
+            self.circuits[name] = MeteringPoint(
+                self.timeline, self._circuit(parents[name], (*below, name))
+            )
         return self.circuits[name]
 
-    def _watch(self) -> Limits:
-        spec, grid, limits = self.spec, self.grid, Limits(self.timeline)
+    def _watch(self) -> LimitMonitors:
+        spec, grid, limits = self.spec, self.grid, LimitMonitors(self.timeline)
         limits.watch("grid", "kW", spec.limit_kw, grid, lambda: grid.kw)
         limits.watch("export", "kW", spec.export_limit_kw, grid, lambda: -grid.kw)
         limits.watch(
@@ -236,7 +240,7 @@ class Site:
             limits.watch_fuse(f"{circuit.id}/", circuit.fuse_a, self.circuits[circuit.id])
         return limits
 
-    def _devices(self) -> dict[str, Device]:
+    def _devices(self) -> dict[str, SimulatedDevice]:
         spec, timeline, devices = self.spec, self.timeline, {}
         for name, battery in self.batteries.items():
             devices[name] = battery_device(battery, self.grid, timeline)

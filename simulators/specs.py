@@ -25,9 +25,12 @@ NonNegative = Annotated[float, Meta(ge=0)]
 
 
 class Vehicle(Struct, frozen=True, kw_only=True):
-    """It takes `energy_kwh`, the last `taper_kwh` of that at a falling rate, and leaves after
-    `stay_s`. Its `tag` is shown `card_after_s` after plugging in; with none it waits for a remote
-    start. With no offer for `sleeps_after_s` it takes nothing more until a new transaction."""
+    """A vehicle that takes `energy_kwh` and leaves after `stay_s`.
+
+    It takes the last `taper_kwh` at a falling rate. Its `tag` is shown `card_after_s` after
+    plugging in; with none it waits for a remote start. With no offer for `sleeps_after_s` it takes
+    nothing more until a new transaction.
+    """
 
     id: str = ""
     tag: Annotated[str, Meta(max_length=36)] | None = "TAG"
@@ -65,11 +68,12 @@ class Tls(Struct, frozen=True, kw_only=True):
 
 
 class ChargerSpec(Struct, frozen=True):
-    """`lines` are the site's phases (0 is L1) on the charger's terminals, in order: (1, 2, 0) is a
-    rotated three-phase charger, (2,) a one-phase charger on L3.
+    """A charger: its outlets, wiring, version of OCPP and quirks.
 
-    At a site with no neutral, a one-phase charger hangs between its line and `return_line`, or else
-    the next, and its `volts` are those between the two. A `list_capacity` of 0 means no local list.
+    `lines` are the site's phases (0 is L1) on its terminals, in order: (1, 2, 0) is a rotated
+    three-phase charger, (2,) a one-phase charger on L3. At a site with no neutral, a one-phase
+    charger hangs between its line and `return_line`, or else the next, and its `volts` are those
+    between the two. A `list_capacity` of 0 means no local list.
     """
 
     id: str
@@ -114,10 +118,11 @@ class ChargerSpec(Struct, frozen=True):
 
 
 class DeviceSpec(Struct, frozen=True, kw_only=True):
-    """`modbus` is tcp://HOST:PORT, rtu+tcp://HOST:PORT, or rtu://PATH for a pseudo-terminal.
+    """A Modbus device's address, SunSpec `models` and `base`, and quirks.
 
-    Devices with the same address share a link. Port 0 and an empty path give each device a free
-    one of its own, unless the address ends in a #name. `models` and `base` are for SunSpec.
+    `modbus` is tcp://HOST:PORT, rtu+tcp://HOST:PORT, or rtu://PATH for a pseudo-terminal. Devices
+    with the same address share a link. Port 0 and an empty path give each device a free one of its
+    own, unless the address ends in a #name.
     """
 
     modbus: str = "tcp://127.0.0.1:0"
@@ -187,6 +192,8 @@ class TurbineSpec(GeneratorSpec, frozen=True, kw_only=True):
 
 
 class MeterSpec(DeviceSpec, frozen=True, kw_only=True):
+    """A meter of the grid connection, a circuit or a feeder's node."""
+
     profile: MeterProfile = "sunspec"
     models: tuple[int, ...] = (203,)
 

@@ -1,4 +1,4 @@
-"""A site's time. Nothing ticks: each part sets a timer for the next moment that matters to it."""
+"""A site's time and timers. There is no tick: each part sets a timer for its next event."""
 
 import asyncio
 import math
@@ -9,9 +9,12 @@ from typing import TypeVar
 
 _T = TypeVar("_T")
 
+INSTANT_S = 1e-3
+"""Times this close together are the same: on a real clock, even two lines of code take time."""
 
-class Timeline:
-    """Follows the running loop. `start_s` is what the calendar reads at the start."""
+
+class SiteTimeline:
+    """A site's time, taken from the running loop. `start_s` is the epoch time at its start."""
 
     def __init__(self, start_s: float | None = None) -> None:
         self._loop = asyncio.get_running_loop()
@@ -48,7 +51,7 @@ class Timeline:
         advance()
 
     def stop(self) -> None:
-        """No timer fires any more, and counters stand still."""
+        """Stop time: no timer fires any more, and counters stand still."""
         self._stopped_s = self.elapsed_s
 
     def _act(self, action: Callable[..., object], args: tuple[object, ...]) -> None:
@@ -59,7 +62,7 @@ class Timeline:
 class Timer:
     """One pending action; setting it again replaces the earlier time."""
 
-    def __init__(self, timeline: Timeline, action: Callable[[], object]) -> None:
+    def __init__(self, timeline: SiteTimeline, action: Callable[[], object]) -> None:
         self._timeline, self._action = timeline, action
         self._handle: asyncio.TimerHandle | None = None
         self._due_s = 0.0
@@ -80,11 +83,15 @@ class Timer:
         self._handle, self._due_s = None, 0.0
 
 
-class Lag:
+class DelayedValue:
     """A `value` that follows what was asked after a fixed delay, and then calls `action`."""
 
     def __init__(
-        self, timeline: Timeline, delay_s: float, action: Callable[[], object], value: float = 0.0
+        self,
+        timeline: SiteTimeline,
+        delay_s: float,
+        action: Callable[[], object],
+        value: float = 0.0,
     ) -> None:
         self._timeline, self._delay_s, self._action = timeline, delay_s, action
         self.asked = self.value = value

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import asdict
 
-from simulators.chargers.charger import Charger
+from simulators.chargers.charger import SimulatedCharger
 from simulators.plant import SimulatedBattery, SimulatedGenerator
 from simulators.session import Session
 from simulators.site import Site
@@ -82,7 +82,7 @@ def _storage(batteries: Collection[SimulatedBattery]) -> Record | None:
     }
 
 
-def _outlets_of(charger: Charger) -> list[Record]:
+def _outlets_of(charger: SimulatedCharger) -> list[Record]:
     return [
         {
             "charger": charger.spec.id,

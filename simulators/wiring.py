@@ -11,23 +11,26 @@ from collections.abc import Callable, Sequence
 
 from msgspec import Struct
 
-from simulators.timeline import Timeline
+from simulators.timeline import INSTANT_S, SiteTimeline
+
+ROUNDING_A = 1e-6
+"""A current that rounding leaves this far below a minimum still reaches it."""
 
 _KEPT_EXCESSES = 100_000
-# Changes this close together are one: on a real clock, even two lines of code take time.
-_INSTANT_S = 1e-3
+_ROUNDING_ERROR = 1e-7
 # The voltage from a line to the next leads the first line's own by 30 degrees, and lags the next's.
 _LEAD = cmath.rect(1, math.radians(30))
 
 
-class Point:
-    """A perfect meter. `kw` and `amps` (L1 to L3) are positive towards the load.
+class MeteringPoint:
+    """A point of the wiring, measured without error.
 
-    `amps` are what heats a fuse. `active_amps` are their parts in phase with each line's voltage,
-    which are smaller where a load hangs between two lines.
+    `kw` and `amps` (L1 to L3) are positive towards the load. `amps` are what heats a fuse.
+    `active_amps` are their parts in phase with each line's voltage, which are smaller where a load
+    hangs between two lines.
     """
 
-    def __init__(self, timeline: Timeline, parent: "Point | None" = None) -> None:
+    def __init__(self, timeline: SiteTimeline, parent: "MeteringPoint | None" = None) -> None:
         self.kw = self._peak_kw = 0.0
         self.amps = (0.0, 0.0, 0.0)
         self._phasors = [0j, 0j, 0j]
@@ -50,7 +53,7 @@ class Point:
 
     @property
     def peak_kw(self) -> float:
-        return max(self._peak_kw, self.kw if self._hours() * 3600 > _INSTANT_S else 0.0)
+        return max(self._peak_kw, self.kw if self._hours() * 3600 > INSTANT_S else 0.0)
 
     def draw(self, kw: float, volts: float, lines: Sequence[int]) -> None:
         """Set the power of a point with nothing below it, evenly over `lines`."""
@@ -77,7 +80,7 @@ class Point:
         if not any(steps_a):
             return
         step_kw, listeners = kw - self.kw, []
-        point: Point | None = self
+        point: MeteringPoint | None = self
         while point:
             point._add(step_kw, steps_a)
             listeners += point.listeners
@@ -89,9 +92,12 @@ class Point:
         self._peak_kw = self.peak_kw
         self._imported_kwh, self._exported_kwh = self.imported_kwh, self.exported_kwh
         self._since_s = self._timeline.elapsed_s
-        self.kw = _tidy(self.kw + step_kw)
+        self.kw = _without_rounding_error(self.kw + step_kw)
         sums = (old + step for old, step in zip(self._phasors, steps_a, strict=True))
-        self._phasors = [complex(_tidy(each.real), _tidy(each.imag)) for each in sums]
+        self._phasors = [
+            complex(_without_rounding_error(each.real), _without_rounding_error(each.imag))
+            for each in sums
+        ]
         l1, l2, l3 = (math.copysign(abs(each), each.real) for each in self._phasors)
         self.amps = l1, l2, l3
 
@@ -99,9 +105,9 @@ class Point:
         return (self._timeline.elapsed_s - self._since_s) / 3600
 
 
-def _tidy(value: float) -> float:
-    """A sum whose parts have all gone is 0, whatever rounding has left."""
-    return value if abs(value) > 1e-7 else 0.0
+def _without_rounding_error(value: float) -> float:
+    """Return 0 for what rounding leaves of a sum whose parts have all gone."""
+    return value if abs(value) > _ROUNDING_ERROR else 0.0
 
 
 class Excess(Struct, frozen=True):
@@ -114,11 +120,16 @@ class Excess(Struct, frozen=True):
     unit: str
 
 
-class Limit:
-    """Watches one quantity at a point. It records excesses; it prevents none."""
+class LimitMonitor:
+    """Records each time that a quantity is above its limit. It prevents nothing."""
 
     def __init__(
-        self, name: str, unit: str, value: float, measure: Callable[[], float], timeline: Timeline
+        self,
+        name: str,
+        unit: str,
+        value: float,
+        measure: Callable[[], float],
+        timeline: SiteTimeline,
     ) -> None:
         self.name, self.unit, self.measure = name, unit, measure
         self.tolerance = 0.01
@@ -148,12 +159,12 @@ class Limit:
         now_s = self._timeline.elapsed_s
         # A state that lasted no time, between two changes of one instant, neither starts nor ends
         # an excess.
-        if now_s - self._checked_s > _INSTANT_S:
+        if now_s - self._checked_s > INSTANT_S:
             self._size = max(self._size, self._over)
         self._over, self._checked_s = self.measure() - self._value, now_s
         if self._over <= self.tolerance:
             if self._start_s is not None:
-                self._timeline.later(2 * _INSTANT_S, self._close, now_s)
+                self._timeline.later(2 * INSTANT_S, self._close, now_s)
         elif self._start_s is None:
             self._start_s, self._size = now_s, 0.0
 
@@ -170,26 +181,26 @@ class Limit:
         if self._start_s is None:
             return []
         end_s = self._timeline.elapsed_s if self._over > self.tolerance else self._checked_s
-        if end_s - self._start_s <= _INSTANT_S:
+        if end_s - self._start_s <= INSTANT_S:
             return []
         size = max(self._size, self._over)
         return [Excess(self.name, self._start_s, end_s - self._start_s, size, self.unit)]
 
 
-class Limits(dict[str, Limit]):
+class LimitMonitors(dict[str, LimitMonitor]):
     """The limits of a site or node, by name."""
 
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: SiteTimeline) -> None:
         super().__init__()
         self._timeline = timeline
 
     def watch(
-        self, name: str, unit: str, value: float, point: Point, measure: Callable[[], float]
+        self, name: str, unit: str, value: float, point: MeteringPoint, measure: Callable[[], float]
     ) -> None:
-        self[name] = Limit(name, unit, value, measure, self._timeline)
+        self[name] = LimitMonitor(name, unit, value, measure, self._timeline)
         point.listeners.append(self[name].check)
 
-    def watch_fuse(self, prefix: str, fuse_a: float, point: Point) -> None:
+    def watch_fuse(self, prefix: str, fuse_a: float, point: MeteringPoint) -> None:
         def watch_line(line: int) -> None:
             self.watch(f"{prefix}L{line + 1}", "A", fuse_a, point, lambda: abs(point.amps[line]))
 

@@ -8,7 +8,7 @@ from simulators.back_end.rules import Rules
 from simulators.back_end.schemas import request_schema
 from simulators.back_end.v16 import Handlers16
 from simulators.back_end.v201 import Handlers201
-from simulators.timeline import Timeline, write_time
+from simulators.timeline import SiteTimeline, write_time
 
 _IN_BOTH: dict[str, Payload] = {
     "BootNotification": {},
@@ -51,7 +51,7 @@ class Service:
     """A back end without its sockets: its settings, its records, and its answer to each call."""
 
     def __init__(self, rules: Rules, start_s: float | None, first_id: int, keep: int) -> None:
-        self.rules, self.keep, self.timeline = rules, keep, Timeline(start_s)
+        self.rules, self.keep, self.timeline = rules, keep, SiteTimeline(start_s)
         self.boot_status, self.interval_s, self.delay_s = "Accepted", 14400, 0.01
         self.intervals_s: dict[str, int] = {}
         self.answers: dict[str, Payload] = {}

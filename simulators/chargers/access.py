@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from simulators.chargers.profiles import Profile
+from simulators.chargers.profiles import ChargingProfile
 from simulators.chargers.transaction import Authorization
-from simulators.timeline import Timeline, Timer
+from simulators.timeline import SiteTimeline, Timer
 
 _PLUG_IN_WITHIN_S = 120.0
 
@@ -22,13 +22,13 @@ class RemoteStart:
 
     tag: str
     id: int | None
-    profile: Profile | None
+    profile: ChargingProfile | None
 
 
-class Access:
+class OutletAccess:
     """Admits tags to one outlet. `on_change` is called when a reservation comes or goes."""
 
-    def __init__(self, timeline: Timeline, on_change: Callable[[], None]) -> None:
+    def __init__(self, timeline: SiteTimeline, on_change: Callable[[], None]) -> None:
         self.operative = True
         self.reservation: Reservation | None = None
         self.remote_start: RemoteStart | None = None

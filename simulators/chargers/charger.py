@@ -4,53 +4,53 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Protocol
 
+from simulators.charger_wiring import ChargerWiring
 from simulators.chargers.access import RemoteStart, Reservation
-from simulators.chargers.client import Client, Speaker
-from simulators.chargers.clock import Clock
-from simulators.chargers.configuration import MEASURANDS, Configuration
+from simulators.chargers.client import ChargerClient, ConnectionHandler
+from simulators.chargers.clock import SimulatedClock
+from simulators.chargers.configuration import MEASURANDS, ConfigurationKeys
 from simulators.chargers.local_list import LocalList
 from simulators.chargers.outbox import Payload
-from simulators.chargers.outlet import Outlet, Reporter
-from simulators.chargers.power import Power
-from simulators.chargers.profiles import TRANSACTION, Profile
+from simulators.chargers.outlet import OutletReporter, SimulatedOutlet
+from simulators.chargers.power import PowerSupply
+from simulators.chargers.profiles import TRANSACTION, ChargingProfile
 from simulators.chargers.smart_charging import ProfileStore
-from simulators.chargers.transaction import Transaction, TransactionRecord
+from simulators.chargers.transaction import SimulatedTransaction, TransactionRecord
 from simulators.faults import CHARGER_FAULTS, ActiveFaults
-from simulators.supply import Supply
-from simulators.timeline import Timeline
-from simulators.wiring import Point
+from simulators.timeline import SiteTimeline
+from simulators.wiring import MeteringPoint
 
 _KEPT_TRANSACTIONS = 10_000
 _ID_UNKNOWN_FOR_S = 20.0
 
 
-class OcppVersion(Speaker, Reporter, Protocol):
+class OcppVersion(ConnectionHandler, OutletReporter, Protocol):
     """What a charger needs of the version of OCPP that it speaks."""
 
 
-class Charger:
+class SimulatedCharger:
     """An emulated charger. Its properties are what a test may ask of it."""
 
     def __init__(
         self,
-        supply: Supply,
-        timeline: Timeline,
-        circuit: Point,
-        dialect: Callable[["Charger"], OcppVersion],
+        wiring: ChargerWiring,
+        timeline: SiteTimeline,
+        circuit: MeteringPoint,
+        dialect: Callable[["SimulatedCharger"], OcppVersion],
     ) -> None:
-        spec = supply.spec
-        self.spec, self.supply, self.timeline = spec, supply, timeline
+        spec = wiring.spec
+        self.spec, self.wiring, self.timeline = spec, wiring, timeline
         self.faults = faults = ActiveFaults(CHARGER_FAULTS, spec.id)
-        self.config = Configuration(spec)
-        self.clock = Clock(spec, timeline, faults)
+        self.config = ConfigurationKeys(spec)
+        self.clock = SimulatedClock(spec, timeline, faults)
         self.store = ProfileStore(spec, self.clock.now_s)
         self.tags = LocalList(spec)
-        self.client = Client(spec, timeline, faults, self.config)
-        self.power = Power(
+        self.client = ChargerClient(spec, timeline, faults, self.config)
+        self.power = PowerSupply(
             spec, timeline, faults, self.config, on_down=self._go_down, on_up=self._try_to_start
         )
-        self.history: deque[Transaction] = deque(maxlen=_KEPT_TRANSACTIONS)
-        self.outlets = [Outlet(self, n + 1, circuit) for n in range(spec.outlets)]
+        self.history: deque[SimulatedTransaction] = deque(maxlen=_KEPT_TRANSACTIONS)
+        self.outlets = [SimulatedOutlet(self, n + 1, circuit) for n in range(spec.outlets)]
         self.dialect = dialect(self)
         self.profile_writes = self.starts_since_reboot = 0
         self.reboot_when_idle = False
@@ -104,10 +104,10 @@ class Charger:
     async def run(self, url: str) -> None:
         await self.client.run(url, self.dialect, self.power.can_talk)
 
-    def outlet(self, number: int | None) -> Outlet | None:
+    def outlet(self, number: int | None) -> SimulatedOutlet | None:
         return self.outlets[number - 1] if number and 0 < number <= len(self.outlets) else None
 
-    def outlet_running(self, transaction_id: int | str) -> Outlet | None:
+    def outlet_running(self, transaction_id: int | str) -> SimulatedOutlet | None:
         found = (o for o in self.outlets if o.transaction and o.transaction.id == transaction_id)
         return next(found, None)
 
@@ -131,14 +131,14 @@ class Charger:
         self.power.accept()
         self._try_to_start()
 
-    def set_profile(self, profile: Profile) -> str | None:
-        """Take a profile that the controller sent by itself. Returns the reason for a refusal."""
-        return self.store.objection(profile) or self._id_objection(profile) or self.install(profile)
+    def set_profile(self, profile: ChargingProfile) -> str | None:
+        """Check and install the profile of a SetChargingProfile. Returns the reason for a refusal."""
+        return self.store.refusal(profile) or self._id_refusal(profile) or self.install(profile)
 
-    def install(self, profile: Profile) -> str | None:
-        """Take a profile whose transaction is not in doubt. Returns the reason for a refusal."""
-        if objection := self.store.objection(profile):
-            return objection
+    def install(self, profile: ChargingProfile) -> str | None:
+        """Install a profile without checking its transaction id. Returns the reason for a refusal."""
+        if refusal := self.store.refusal(profile):
+            return refusal
         if self.faults.has("reject"):
             return "InternalError"
         self.profile_writes += 1
@@ -150,7 +150,7 @@ class Charger:
             self.apply_profiles()
         return None
 
-    def clear_profiles(self, matches: Callable[[Profile], bool]) -> bool:
+    def clear_profiles(self, matches: Callable[[ChargingProfile], bool]) -> bool:
         cleared = "ignores-clear-profile" not in self.spec.quirks and self.store.remove(matches)
         self.apply_profiles()
         return cleared
@@ -160,8 +160,8 @@ class Charger:
         for outlet in busy:
             outlet.follow_profiles(len(busy))
 
-    def start_remotely(self, number: int | None, request: RemoteStart) -> Outlet | None:
-        """Returns the outlet that takes it. With none named, one with a vehicle comes first."""
+    def start_remotely(self, number: int | None, request: RemoteStart) -> SimulatedOutlet | None:
+        """Start at the named outlet, or else preferably one with a vehicle. Returns that outlet."""
         quirks = self.spec.quirks
         if (
             self.spec.plug_in_mode
@@ -174,7 +174,7 @@ class Charger:
         return next((outlet for outlet in named if outlet.start_remotely(request)), None)
 
     def reserve(self, number: int | None, reservation: Reservation, until_s: float) -> str:
-        """Returns the status word, which both versions share."""
+        """Reserve an outlet, and return the OCPP status."""
         outlet = self.outlet(number)
         if not outlet or not self.spec.takes_reservations or until_s <= self.clock.now_s:
             return "Rejected"
@@ -196,7 +196,7 @@ class Charger:
         return False
 
     def set_operative(self, number: int, operative: bool) -> str:
-        """Outlet 0 is all of them. Returns the status word, which both versions share."""
+        """Change the availability of an outlet, or with 0 of all, and return the OCPP status."""
         named = [outlet for outlet in self.outlets if number in (0, outlet.number)]
         for outlet in named:
             outlet.access.operative = operative
@@ -206,7 +206,7 @@ class Charger:
             return "Scheduled"
         return "Accepted" if named else "Rejected"
 
-    def _id_objection(self, profile: Profile) -> str | None:
+    def _id_refusal(self, profile: ChargingProfile) -> str | None:
         if profile.purpose != TRANSACTION:
             return None
         transaction = self.outlets[profile.outlet - 1].transaction

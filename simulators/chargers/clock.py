@@ -2,15 +2,15 @@
 
 from simulators.faults import ActiveFaults
 from simulators.specs import ChargerSpec
-from simulators.timeline import Timeline
+from simulators.timeline import SiteTimeline
 
 _TOLERANCE_S = 2.0
 
 
-class Clock:
-    """Follows the controller's answers. Its own error stays, as if its time zone were wrong."""
+class SimulatedClock:
+    """A clock set by the controller's answers. `clock_error_s` stays, like a wrong time zone."""
 
-    def __init__(self, spec: ChargerSpec, timeline: Timeline, faults: ActiveFaults) -> None:
+    def __init__(self, spec: ChargerSpec, timeline: SiteTimeline, faults: ActiveFaults) -> None:
         self.knows_time = True
         self._spec, self._timeline, self._faults = spec, timeline, faults
         self._set_by_s = 0.0

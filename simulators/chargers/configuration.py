@@ -20,7 +20,9 @@ _SUPPORTED = (ENERGY, POWER, CURRENT, VOLTAGE, "Current.Offered", "Power.Offered
 _BOOLEANS = ("true", "false")
 
 
-class Configuration:
+class ConfigurationKeys:
+    """A charger's configuration keys and their values."""
+
     def __init__(self, spec: ChargerSpec) -> None:
         self.writable = _writable_values(spec)
         self.fixed = _fixed_values(spec)
@@ -38,7 +40,7 @@ class Configuration:
         return _items(self.writable[key])
 
     def known_as(self, key: str) -> str | None:
-        """Keys are compared without regard to case."""
+        """Look a key up without regard to case."""
         return next((k for k in (*self.writable, *self.fixed) if k.lower() == key.lower()), None)
 
     def get(self, key: str) -> str:
@@ -47,7 +49,7 @@ class Configuration:
         return self.fixed[key] if key in self.fixed else self.writable[key]
 
     def change(self, key: str, value: str) -> str:
-        """Returns the status word, which both versions share."""
+        """Change a key, and return the OCPP status."""
         if key not in self.writable or not self._fits(key, value):
             return "Rejected"
         if key == MEASURANDS and "reboot-required" in self._quirks:

@@ -7,7 +7,7 @@ from simulators.chargers.configuration import (
     END_MEASURANDS,
     MEASURANDS,
     START_MEASURANDS,
-    Configuration,
+    ConfigurationKeys,
 )
 from simulators.chargers.local_list import LocalList
 from simulators.chargers.outbox import Payload
@@ -45,7 +45,9 @@ _LIST_BYTES = "LocalAuthListCtrlr", "BytesPerMessage", None
 
 
 class DeviceModel:
-    def __init__(self, spec: ChargerSpec, config: Configuration, local_list: LocalList) -> None:
+    """Gets, sets and reports a charger's 2.0.1 variables."""
+
+    def __init__(self, spec: ChargerSpec, config: ConfigurationKeys, local_list: LocalList) -> None:
         self._spec, self._config, self._list = spec, config, local_list
         self._variables = {
             name: held for name, held in _VARIABLES.items() if config.known_as(held[0])

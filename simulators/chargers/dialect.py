@@ -1,5 +1,4 @@
-"""What both versions of OCPP have in common. Requests reach a dialect through the stock `ocpp`
-client, which checks them and their answers against the official schemas."""
+"""The messages and requests that both versions of OCPP have in common."""
 
 import logging
 import re
@@ -12,14 +11,14 @@ from ocpp.charge_point import ChargePoint
 from ocpp.exceptions import InternalError, PropertyConstraintViolationError
 
 from simulators.chargers.access import RemoteStart
-from simulators.chargers.charger import Charger
+from simulators.chargers.charger import SimulatedCharger
 from simulators.chargers.configuration import rate_units
-from simulators.chargers.outbox import Message, Payload
-from simulators.chargers.outlet import Outlet
-from simulators.chargers.profiles import Profile, purpose_of, read_profile
+from simulators.chargers.outbox import Payload, QueuedCall
+from simulators.chargers.outlet import SimulatedOutlet
+from simulators.chargers.profiles import ChargingProfile, purpose_of, read_profile
 from simulators.chargers.sampling import END
 from simulators.chargers.signing import VENDOR_ID, signed_reading
-from simulators.chargers.transaction import Transaction
+from simulators.chargers.transaction import SimulatedTransaction
 from simulators.timeline import read_time, write_time
 
 # The library logs whole frames, tags included, and a traceback for each request that it refuses.
@@ -27,14 +26,21 @@ _LIBRARY_LOG = logging.getLogger(__name__)
 _LIBRARY_LOG.setLevel(logging.CRITICAL)
 
 _BACKLOG_AGE_S, _BACKLOG_LENGTH = 120 * 86400, 50
+_CLOCK_AHEAD_S = 7200
 _MOST_COMPOSITE_PERIODS = 1024
 # What a 32-bit float takes from 15.9.
 _FLOAT_NOISE = 3.82e-7
 _FIRMWARE_STEPS = ("Downloading", "Downloaded", "Installing", "Installed")
 
 
-class Dialect(ChargePoint, ABC):  # type: ignore[misc]
-    def __init__(self, charger: Charger) -> None:
+class OcppHandler(ChargePoint, ABC):  # type: ignore[misc]
+    """Speaks OCPP for a charger.
+
+    Requests reach it through the stock `ocpp` client, which checks them and their answers against
+    the official schemas.
+    """
+
+    def __init__(self, charger: SimulatedCharger) -> None:
         super().__init__(charger.spec.id, charger.client, logger=_LIBRARY_LOG)
         self.charger, self.spec, self.post = charger, charger.spec, charger.client.post
         self.signs = "signed-meter-values" in self.spec.quirks
@@ -50,44 +56,48 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
         """Whether the controller's answer lets the tag charge."""
 
     @abstractmethod
-    def started(self, outlet: Outlet, transaction: Transaction) -> None: ...
+    def started(self, outlet: SimulatedOutlet, transaction: SimulatedTransaction) -> None: ...
 
     @abstractmethod
-    def authorized(self, outlet: Outlet, transaction: Transaction) -> None:
+    def authorized(self, outlet: SimulatedOutlet, transaction: SimulatedTransaction) -> None:
         """Report the tag of a transaction that began without one."""
 
     @abstractmethod
-    def stopped(self, outlet: Outlet, transaction: Transaction, reason: str) -> None: ...
+    def stopped(
+        self, outlet: SimulatedOutlet, transaction: SimulatedTransaction, reason: str
+    ) -> None: ...
 
     @abstractmethod
-    def sample(self, outlet: Outlet, context: str) -> None: ...
+    def sample(self, outlet: SimulatedOutlet, context: str) -> None: ...
 
     @abstractmethod
-    def closing_sample(self, outlet: Outlet, transaction: Transaction) -> None: ...
+    def closing_sample(
+        self, outlet: SimulatedOutlet, transaction: SimulatedTransaction
+    ) -> None: ...
 
     @abstractmethod
     def old_sample(self, timestamp: str) -> Payload: ...
 
     @abstractmethod
-    def status_changed(self, outlet: Outlet, before: str) -> None: ...
+    def status_changed(self, outlet: SimulatedOutlet, before: str) -> None: ...
 
     @abstractmethod
-    def announce(self, outlet: Outlet, ahead_s: float = 0.0) -> None: ...
+    def announce(self, outlet: SimulatedOutlet, ahead_s: float = 0.0) -> None: ...
 
     def timestamp(self, ahead_s: float = 0.0) -> str:
         return write_time(self.charger.clock.now_s + ahead_s)
 
     def authorize(self, tag: str, start: Callable[[], None]) -> None:
-        def heard(answer: Payload | None) -> None:
+        def on_answer(answer: Payload | None) -> None:
             if self.charger.admits_offline(tag) if answer is None else self.accepts(answer):
                 start()
 
-        self.post(Message("Authorize", self.authorize_request(tag), heard))
+        self.post(QueuedCall("Authorize", self.authorize_request(tag), on_answer))
 
     def overtakes(self, context: str) -> bool:
         return context == "Trigger" and "live-sample-overtakes-backlog" in self.spec.quirks
 
-    def after_stop(self, outlet: Outlet, transaction: Transaction) -> None:
+    def after_stop(self, outlet: SimulatedOutlet, transaction: SimulatedTransaction) -> None:
         """Send what some chargers add to a stop."""
         if "sample-after-stop" in self.spec.quirks:
             self.closing_sample(outlet, transaction)
@@ -95,7 +105,7 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
             wh = outlet.sampler.register.read("stop")
             data = signed_reading(self.id, END, self.timestamp(), wh)
             payload = {"vendorId": VENDOR_ID, "messageId": "SignedReading", "data": data}
-            self.post(Message("DataTransfer", payload, lasting=True))
+            self.post(QueuedCall("DataTransfer", payload, lasting=True))
 
     def booted(self, answer: Payload | None) -> None:
         self._read_clock(answer)
@@ -103,28 +113,30 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
             self.charger.config.writable["HeartbeatInterval"] = str(answer["interval"])
 
     def heartbeat(self) -> None:
-        self.post(Message("Heartbeat", {}, self._read_clock))
+        self.post(QueuedCall("Heartbeat", {}, self._read_clock))
 
-    def greet(self, booted: bool) -> None:
-        """The first words on a new connection. They follow whatever was queued while offline."""
+    def announce_online(self, booted: bool) -> None:
+        """Send each outlet's status on a new connection, after whatever was queued offline."""
         quirks, queue = self.spec.quirks, self.charger.client.outbox.queue
         if "backlog-out-of-order" in quirks and len(queue) > 2 and queue[-2].may_be_overtaken:
             queue[-1], queue[-2] = queue[-2], queue[-1]
         if booted and "old-backlog" in quirks:
             for minute in range(_BACKLOG_LENGTH):
                 stamp = self.timestamp(60 * minute - _BACKLOG_AGE_S)
-                self.post(Message("MeterValues", self.old_sample(stamp)))
+                self.post(QueuedCall("MeterValues", self.old_sample(stamp)))
         for outlet in self.charger.outlets:
             if (
                 "start-resent" in quirks
                 and outlet.transaction
                 and (start := outlet.transaction.start)
             ):
-                self.post(Message(start.action, start.payload))
-            self.announce(outlet, 7200 if booted and "clock-ahead-at-boot" in quirks else 0)
+                self.post(QueuedCall(start.action, start.payload))
+            self.announce(
+                outlet, _CLOCK_AHEAD_S if booted and "clock-ahead-at-boot" in quirks else 0
+            )
         self.charger.enter_service()
 
-    def bend(self, action: str, frame: bytes) -> bytes:
+    def corrupt(self, action: str, frame: bytes) -> bytes:
         """Break a frame in ways that no JSON encoder would."""
         quirks = self.spec.quirks
         if "truncated-configuration" in quirks and action in ("GetConfiguration", "GetVariables"):
@@ -136,7 +148,7 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
         return frame
 
     def take_profile(self, outlet: int, fields: Mapping[str, Any]) -> str | None:
-        """Returns the reason for a refusal."""
+        """Read and install a profile. Returns the reason for a refusal."""
         if "profiles-raise-errors" in self.spec.quirks:
             raise InternalError("bad csChargingProfiles")
         with _well_formed():
@@ -145,7 +157,7 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
 
     def start_remotely(
         self, number: int | None, tag: str, request_id: int | None, profile: Payload | None
-    ) -> Outlet | None:
+    ) -> SimulatedOutlet | None:
         with _well_formed():
             request = RemoteStart(tag, request_id, read_profile(0, profile) if profile else None)
         return self.charger.start_remotely(number, request)
@@ -154,7 +166,7 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
         with _well_formed():
             return read_time(text)
 
-    def composite(self, outlet: Outlet, duration_s: int, unit: str | None) -> Payload:
+    def composite(self, outlet: SimulatedOutlet, duration_s: int, unit: str | None) -> Payload:
         unit = unit or rate_units(self.spec)[0]
         per_amp = 1 if unit == "A" else self.spec.volts * len(self.spec.lines)
         periods: list[Payload] = []
@@ -169,10 +181,10 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
         }
 
     def trigger(self, action: str, number: int | None) -> str:
-        """Returns the status word, which both versions share."""
+        """Send the message that a TriggerMessage asks for, and return the OCPP status."""
         outlets = [outlet for outlet in self.charger.outlets if number in (None, 0, outlet.number)]
         if action == "BootNotification":
-            self.post(Message(action, self.identity(), self.booted))
+            self.post(QueuedCall(action, self.identity(), self.booted))
         elif action == "Heartbeat":
             self.heartbeat()
         elif action == "StatusNotification":
@@ -185,15 +197,15 @@ class Dialect(ChargePoint, ABC):  # type: ignore[misc]
                 self.sample(outlet, "Trigger")
         else:
             return "NotImplemented"
-        return verdict(outlets)
+        return status_word(outlets)
 
     def install_firmware(self, request: Payload) -> None:
-        """Goes through the motions, and fetches nothing."""
+        """Report each step of a firmware update, without fetching anything."""
         for second, status in enumerate(_FIRMWARE_STEPS, 1):
-            message = Message("FirmwareStatusNotification", request | {"status": status})
+            message = QueuedCall("FirmwareStatusNotification", request | {"status": status})
             self.charger.timeline.later(second, self.post, message)
 
-    def _steps(self, outlet: Outlet, duration_s: float) -> Iterator[tuple[float, float]]:
+    def _steps(self, outlet: SimulatedOutlet, duration_s: float) -> Iterator[tuple[float, float]]:
         ahead_s = 0.0
         for _ in range(_MOST_COMPOSITE_PERIODS):
             bounds = outlet.pilot.bounds(ahead_s)
@@ -212,7 +224,7 @@ def _with_noise(limit: re.Match[bytes]) -> bytes:
 
 @contextmanager
 def _well_formed() -> Iterator[None]:
-    """The library's validator lets any text pass as a time."""
+    """Refuse a request with a malformed time, which the library's validator lets pass."""
     try:
         yield
     except ValueError as error:
@@ -221,8 +233,8 @@ def _well_formed() -> Iterator[None]:
 
 def matching(
     profile_id: int | None, outlet: int | None, purpose: str | None, level: int | None
-) -> Callable[[Profile], bool]:
-    """An id stands alone; otherwise all that is stated must match."""
+) -> Callable[[ChargingProfile], bool]:
+    """A filter for profiles: by id alone, or else by all that is stated."""
     if profile_id is not None:
         return lambda profile: profile.id == profile_id
     return lambda profile: (
@@ -232,5 +244,5 @@ def matching(
     )
 
 
-def verdict(accepted: object, otherwise: str = "Rejected") -> str:
+def status_word(accepted: object, otherwise: str = "Rejected") -> str:
     return "Accepted" if accepted else otherwise

@@ -14,7 +14,7 @@ class LocalList:
         self._spec = spec
 
     def status_of(self, tag: str) -> str | None:
-        """Tags are compared without regard to case."""
+        """Look a tag up without regard to case."""
         return next((s for held, s in self.statuses.items() if held.lower() == tag.lower()), None)
 
     def update(self, version: int, full: bool, entries: Sequence[tuple[str, str | None]]) -> str:

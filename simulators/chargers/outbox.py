@@ -10,7 +10,7 @@ import msgspec
 from ocpp.messages import MessageType, get_validator
 
 from simulators.faults import ActiveFaults
-from simulators.timeline import Timeline, Timer
+from simulators.timeline import SiteTimeline, Timer
 
 Payload = dict[str, Any]
 
@@ -22,7 +22,7 @@ _HELD_BACK_S = 90.0
 
 
 @dataclass(slots=True)
-class Message:
+class QueuedCall:
     """A call. A `lasting` one belongs to a transaction and survives outages and reboots.
 
     `on_answer` gets None if it was refused or dropped. `complete` adds what is known only when it
@@ -42,7 +42,7 @@ class Message:
 
     @property
     def may_be_overtaken(self) -> bool:
-        """In OCPP 1.6, what follows a start needs the id from its answer."""
+        """Whether a later call may go first. In 1.6, what follows a start needs the start's id."""
         return self.action != "StartTransaction"
 
     def settle(self, answer: Payload | None) -> None:
@@ -50,28 +50,30 @@ class Message:
             self.on_answer(answer)
 
 
-class Outbox:
-    """The queue of a charger's calls. Only what `may_send` lets pass leaves it, and a call with
-    no answer makes it `give_up`."""
+class CallQueue:
+    """The queue of a charger's calls.
+
+    Only what `may_send` allows leaves it, and it calls `give_up` when a call gets no answer.
+    """
 
     def __init__(
         self,
         version: str,
-        timeline: Timeline,
+        timeline: SiteTimeline,
         faults: ActiveFaults,
         *,
-        may_send: Callable[[Message], bool],
+        may_send: Callable[[QueuedCall], bool],
         write: Callable[[str, bytes], None],
         give_up: Callable[[], None],
-        complain: Callable[[str], None],
+        on_violation: Callable[[str], None],
     ) -> None:
-        self.queue: deque[Message] = deque()
+        self.queue: deque[QueuedCall] = deque()
         self.sent_s = 0.0
         self._version, self._timeline, self._faults = version, timeline, faults
         self._first_frames: deque[bytes] = deque(maxlen=_MOST_REMEMBERED)
-        self._held_back: Message | None = None
+        self._held_back: QueuedCall | None = None
         self._hold_ends = Timer(timeline, self._stop_holding)
-        self._may_send, self._write, self._complain = may_send, write, complain
+        self._may_send, self._write, self._record_violation = may_send, write, on_violation
         self._ids = itertools.count(1)
         self._awaited_id: str | None = None
         self._pausing = False
@@ -80,7 +82,7 @@ class Outbox:
         self._pause = Timer(timeline, self._resume)
 
     @property
-    def unanswered(self) -> list[Message]:
+    def unanswered(self) -> list[QueuedCall]:
         return [*self.queue, self._held_back] if self._held_back else list(self.queue)
 
     @property
@@ -88,7 +90,7 @@ class Outbox:
         """The payloads of the latest lasting messages, each as it was first sent."""
         return [msgspec.json.decode(frame)[3] for frame in self._first_frames]
 
-    def put(self, message: Message) -> None:
+    def put(self, message: QueuedCall) -> None:
         if message.urgent:
             self._put_first(message)
         elif len(self.queue) < _MOST_QUEUED or not message.expendable:
@@ -111,13 +113,13 @@ class Outbox:
         frame, message.sent = msgspec.json.encode(call), True
         if first_time:
             self._first_frames.append(frame)
-            if self._faults.strikes("repeat"):
-                copy = Message(message.action, message.payload, lasting=True, sent=True)
+            if self._faults.hits_next_message("repeat"):
+                copy = QueuedCall(message.action, message.payload, lasting=True, sent=True)
                 self.queue.insert(1, copy)
         self._write(message.action, frame)
 
     def take_answer(self, call_id: str, payload: Payload | None) -> None:
-        """`payload` is None for a CALLERROR. A transaction's message gets three attempts."""
+        """Take an answer, None for a CALLERROR. A transaction's message gets `_ATTEMPTS`."""
         if call_id != self._awaited_id:
             return
         self._deadline.cancel()
@@ -145,18 +147,20 @@ class Outbox:
         for message in dropped:
             message.settle(None)
 
-    def _put_first(self, message: Message) -> None:
-        """A call that awaits its answer, or a boot, keeps the head of the queue."""
+    def _put_first(self, message: QueuedCall) -> None:
+        """Put a call first, behind only a boot or a call that awaits its answer."""
         taken = self.queue and (self._awaited_id or self.queue[0].action == "BootNotification")
         self.queue.insert(1 if taken else 0, message)
 
-    def _hold_back(self, head: Message) -> bool:
+    def _hold_back(self, head: QueuedCall) -> bool:
         """Take the head out of the queue until the next lasting message has gone, if it is hit."""
         if self._held_back:
             self.queue.insert(1, self._held_back)
             self._held_back = None
             self._hold_ends.cancel()
-        elif head.may_be_overtaken and not head.swapped and self._faults.strikes("reorder"):
+        elif (
+            head.may_be_overtaken and not head.swapped and self._faults.hits_next_message("reorder")
+        ):
             self._held_back, head.swapped = self.queue.popleft(), True
             self._hold_ends.set(_HELD_BACK_S)
         return self._held_back is not None
@@ -171,18 +175,18 @@ class Outbox:
         self._pausing = False
         self.send_next()
 
-    def _accept(self, message: Message, payload: Payload) -> bool:
+    def _accept(self, message: QueuedCall, payload: Payload) -> bool:
         action = message.action
         if payload or action not in self._may_be_empty:
             validator = get_validator(MessageType.CallResult, action, self._version)
             if error := next(validator.iter_errors(payload), None):
-                self._complain(f"the answer to {action}: {error.message}")
+                self._record_violation(f"the answer to {action}: {error.message}")
                 return False
             if not payload:
                 self._may_be_empty.add(action)
         try:
             message.settle(payload)
         except ValueError as unreadable_time:
-            self._complain(f"the answer to {action}: {unreadable_time}")
+            self._record_violation(f"the answer to {action}: {unreadable_time}")
             return False
         return True

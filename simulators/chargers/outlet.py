@@ -8,72 +8,82 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
-from simulators.chargers.access import Access, RemoteStart, Reservation
-from simulators.chargers.clock import Clock
-from simulators.chargers.configuration import Configuration
-from simulators.chargers.pilot import Pilot
-from simulators.chargers.power import Power
-from simulators.chargers.profiles import TRANSACTION, Profile
-from simulators.chargers.sampling import Sampler
+from simulators.charger_wiring import ChargerWiring
+from simulators.chargers.access import OutletAccess, RemoteStart, Reservation
+from simulators.chargers.clock import SimulatedClock
+from simulators.chargers.configuration import ConfigurationKeys
+from simulators.chargers.pilot import ControlPilot
+from simulators.chargers.power import PowerSupply
+from simulators.chargers.profiles import TRANSACTION, ChargingProfile
+from simulators.chargers.sampling import OutletSampler
 from simulators.chargers.smart_charging import ProfileStore
-from simulators.chargers.transaction import Authorization, Transaction
+from simulators.chargers.transaction import Authorization, SimulatedTransaction
 from simulators.faults import ActiveFaults
 from simulators.session import Session
 from simulators.specs import ChargerSpec, Vehicle
-from simulators.supply import Supply
-from simulators.timeline import Timeline, Timer
-from simulators.wiring import Point
+from simulators.timeline import INSTANT_S, SiteTimeline, Timer
+from simulators.wiring import MeteringPoint
 
 _ZERO_ENDS_AFTER_S = 1.0
 _EARLIER_SERVERS_ID = 7301
 
 
-class Reporter(Protocol):
+class OutletReporter(Protocol):
     """Tells the controller what happens at an outlet."""
 
     def authorize(self, tag: str, start: Callable[[], None]) -> None: ...
-    def started(self, outlet: "Outlet", transaction: Transaction) -> None: ...
-    def authorized(self, outlet: "Outlet", transaction: Transaction) -> None: ...
-    def stopped(self, outlet: "Outlet", transaction: Transaction, reason: str) -> None: ...
-    def sample(self, outlet: "Outlet", context: str) -> None: ...
-    def status_changed(self, outlet: "Outlet", before: str) -> None: ...
+    def started(self, outlet: "SimulatedOutlet", transaction: SimulatedTransaction) -> None: ...
+    def authorized(self, outlet: "SimulatedOutlet", transaction: SimulatedTransaction) -> None: ...
+    def stopped(
+        self, outlet: "SimulatedOutlet", transaction: SimulatedTransaction, reason: str
+    ) -> None: ...
+    def sample(self, outlet: "SimulatedOutlet", context: str) -> None: ...
+    def status_changed(self, outlet: "SimulatedOutlet", before: str) -> None: ...
 
 
-class Host(Protocol):
+class OutletContext(Protocol):
     """What an outlet shares with the rest of its charger."""
 
     spec: ChargerSpec
-    supply: Supply
-    timeline: Timeline
+    wiring: ChargerWiring
+    timeline: SiteTimeline
     faults: ActiveFaults
-    config: Configuration
+    config: ConfigurationKeys
     store: ProfileStore
-    clock: Clock
-    power: Power
-    history: deque[Transaction]
+    clock: SimulatedClock
+    power: PowerSupply
+    history: deque[SimulatedTransaction]
 
     @property
-    def dialect(self) -> Reporter: ...
+    def dialect(self) -> OutletReporter: ...
     def apply_profiles(self) -> None: ...
-    def install(self, profile: Profile) -> str | None: ...
+    def install(self, profile: ChargingProfile) -> str | None: ...
     def transaction_ended(self) -> None: ...
 
 
-class Outlet:
+class SimulatedOutlet:
     """Starts and ends its vehicle's transactions. Its `status` is in the words of OCPP 1.6."""
 
-    def __init__(self, host: Host, number: int, circuit: Point) -> None:
-        spec, timeline = host.spec, host.timeline
-        self.number, self.point = number, Point(timeline, circuit)
-        self.pilot = Pilot(
-            spec, host.supply, number, host.store, host.clock, timeline, host.apply_profiles
+    def __init__(self, charger: OutletContext, number: int, circuit: MeteringPoint) -> None:
+        spec, timeline = charger.spec, charger.timeline
+        self.number, self.point = number, MeteringPoint(timeline, circuit)
+        self.pilot = ControlPilot(
+            spec,
+            charger.wiring,
+            number,
+            charger.store,
+            charger.clock,
+            timeline,
+            charger.apply_profiles,
         )
-        self.sampler = Sampler(spec, host.config, host.faults, timeline, self.point, self.pilot)
-        self.access = Access(timeline, self.show_status)
+        self.sampler = OutletSampler(
+            spec, charger.config, charger.faults, timeline, self.point, self.pilot
+        )
+        self.access = OutletAccess(timeline, self.show_status)
         self.session: Session | None = None
-        self.transaction: Transaction | None = None
+        self.transaction: SimulatedTransaction | None = None
         self.status = "Available"
-        self._host, self._quirks = host, spec.quirks
+        self._charger, self._quirks = charger, spec.quirks
         self._finished = False
         self._stale = self._earlier_servers() if "stale-transaction-id" in spec.quirks else None
         self._card_comes = Timer(timeline, self.try_to_start)
@@ -91,14 +101,14 @@ class Outlet:
         return self.pilot.session is not None
 
     @property
-    def metered_transaction(self) -> Transaction | None:
+    def metered_transaction(self) -> SimulatedTransaction | None:
         """The transaction that its samples name, which need not be running."""
         return self.transaction or self._stale
 
     def plug(self, vehicle: Vehicle) -> Session:
-        host = self._host
+        charger = self._charger
         self.session = session = Session(
-            vehicle, host.supply, self.number, self.point, host.timeline, self.show_status
+            vehicle, charger.wiring, self.number, self.point, charger.timeline, self.show_status
         )
         self.show_status()
         self.try_to_start()
@@ -112,21 +122,21 @@ class Outlet:
 
     def try_to_start(self) -> None:
         """Start, if a vehicle is waiting and the controller, or being offline, lets it."""
-        session, host = self.session, self._host
+        session, charger = self.session, self._charger
         if not session or self.switched_on or self._finished:
             return
-        if not host.power.in_service or not self.access.operative:
+        if not charger.power.in_service or not self.access.operative:
             return
-        if host.spec.plug_in_mode:
+        if charger.spec.plug_in_mode:
             self._switch_on(session)
         elif request := self.access.remote_start:
             admit = partial(self._admit, session, request.tag, request)
             if "authorizes-remote-start" in self._quirks:
-                host.dialect.authorize(request.tag, admit)
+                charger.dialect.authorize(request.tag, admit)
             else:
                 admit()
         else:
-            early = "starts-at-plug-in" in self._quirks and host.spec.version != "1.6"
+            early = "starts-at-plug-in" in self._quirks and charger.spec.version != "1.6"
             if early and not self.transaction:
                 self._begin(session, None)
             self._read_card(session)
@@ -141,36 +151,36 @@ class Outlet:
         return True
 
     def stop(self, reason: str) -> None:
-        host, transaction = self._host, self.transaction
+        charger, transaction = self._charger, self.transaction
         if not transaction and not self.switched_on:
             return
         self.transaction, self._finished = None, True
         self._zero_ends.cancel()
         if transaction:
-            transaction.end(host.timeline.elapsed_s)
+            transaction.end(charger.timeline.elapsed_s)
             self.sampler.register.transaction_ended(reason)
-            host.dialect.stopped(self, transaction, reason)
+            charger.dialect.stopped(self, transaction, reason)
             self._stale = self._stale and transaction
-        host.store.remove(lambda p: (p.purpose, p.outlet) == (TRANSACTION, self.number))
+        charger.store.remove(lambda p: (p.purpose, p.outlet) == (TRANSACTION, self.number))
         self.pilot.switch_off()
         self.show_status()
         self.plan_sample()
-        host.transaction_ended()
+        charger.transaction_ended()
 
-    def end(self, transaction: Transaction, reason: str) -> None:
+    def end(self, transaction: SimulatedTransaction, reason: str) -> None:
         """Stop this transaction, if it still runs."""
         if self.transaction is transaction:
             self.stop(reason)
 
     def lose_power(self, reason: str) -> None:
-        """A vehicle that was charging starts again, in a new transaction, when power returns."""
+        """Stop for a power loss. A vehicle that was charging gets a new transaction afterwards."""
         finished = self._finished
         self.stop(reason)
         self._finished = finished
         self.show_status()
 
     def plan_sample(self) -> None:
-        interval_s = self._host.config.number("MeterValueSampleInterval")
+        interval_s = self._charger.config.number("MeterValueSampleInterval")
         meters = self.metered_transaction or self.switched_on
         self._next_sample.set(interval_s if interval_s and meters else math.inf)
 
@@ -186,7 +196,7 @@ class Outlet:
         status = self._status()
         if status != self.status:
             before, self.status = self.status, status
-            self._host.dialect.status_changed(self, before)
+            self._charger.dialect.status_changed(self, before)
 
     def _status(self) -> str:
         session = None if "charges-unseen" in self._quirks else self.session
@@ -203,59 +213,59 @@ class Outlet:
         return "Reserved" if self.reservation else "Available"
 
     def _read_card(self, session: Session) -> None:
-        tag, host = session.vehicle.tag, self._host
+        tag, charger = session.vehicle.tag, self._charger
         if not tag or "waits-for-remote-start" in self._quirks:
             return
-        wait_s = session.arrived_s + session.vehicle.card_after_s - host.timeline.elapsed_s
-        if wait_s > 1e-3:
+        wait_s = session.arrived_s + session.vehicle.card_after_s - charger.timeline.elapsed_s
+        if wait_s > INSTANT_S:
             self._card_comes.set(wait_s)
         else:
-            host.dialect.authorize(tag, lambda: self._admit(session, tag, None))
+            charger.dialect.authorize(tag, lambda: self._admit(session, tag, None))
 
     def _admit(self, session: Session, tag: str, request: RemoteStart | None) -> None:
-        host = self._host
+        charger = self._charger
         if self.switched_on or self._finished or session is not self.session:
             return
-        if not host.power.in_service or not self.access.admits(tag):
+        if not charger.power.in_service or not self.access.admits(tag):
             return
         authorization = self.access.grant(tag, request)
         if transaction := self.transaction:
             transaction.authorization = authorization
-            host.dialect.authorized(self, transaction)
+            charger.dialect.authorized(self, transaction)
         else:
             transaction = self._begin(session, authorization)
         if request and request.profile:
-            host.install(
+            charger.install(
                 replace(request.profile, outlet=self.number, transaction_id=transaction.id)
             )
         self._switch_on(session)
         if not self.pilot.allowed_a and "stored-zero-ends-sessions" in self._quirks:
-            host.timeline.later(_ZERO_ENDS_AFTER_S, self.end, transaction, "Other")
+            charger.timeline.later(_ZERO_ENDS_AFTER_S, self.end, transaction, "Other")
 
-    def _begin(self, session: Session, authorization: Authorization | None) -> Transaction:
-        host = self._host
-        self.transaction = Transaction(self.number, self.point, host.timeline.elapsed_s)
+    def _begin(self, session: Session, authorization: Authorization | None) -> SimulatedTransaction:
+        charger = self._charger
+        self.transaction = SimulatedTransaction(self.number, self.point, charger.timeline.elapsed_s)
         self.transaction.authorization = authorization
-        host.history.append(transaction := self.transaction)
+        charger.history.append(transaction := self.transaction)
         session.wake()
         self.sampler.register.transaction_started()
-        host.dialect.started(self, transaction)
+        charger.dialect.started(self, transaction)
         self.plan_sample()
         return transaction
 
     def _switch_on(self, session: Session) -> None:
         self.pilot.switch_on(session)
-        self._host.apply_profiles()
+        self._charger.apply_profiles()
         self.plan_sample()
 
-    def _earlier_servers(self) -> Transaction:
-        transaction = Transaction(self.number, self.point, -math.inf)
+    def _earlier_servers(self) -> SimulatedTransaction:
+        transaction = SimulatedTransaction(self.number, self.point, -math.inf)
         number = _EARLIER_SERVERS_ID + self.number - 1
-        transaction.id = number if self._host.spec.version == "1.6" else str(number)
+        transaction.id = number if self._charger.spec.version == "1.6" else str(number)
         transaction.events = 100
         return transaction
 
     def _sample(self) -> None:
         if "charges-unseen" not in self._quirks:
-            self._host.dialect.sample(self, "Sample.Periodic")
+            self._charger.dialect.sample(self, "Sample.Periodic")
         self.plan_sample()

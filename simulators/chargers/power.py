@@ -3,16 +3,16 @@
 import asyncio
 from collections.abc import Callable
 
-from simulators.chargers.configuration import BEFORE_BOOT, Configuration
+from simulators.chargers.configuration import BEFORE_BOOT, ConfigurationKeys
 from simulators.faults import ActiveFaults, Fault
 from simulators.specs import ChargerSpec
-from simulators.timeline import Timeline
+from simulators.timeline import SiteTimeline
 
 _REBOOT_S = 20.0
 _POWER_LOSS = "PowerLoss"
 
 
-class Power:
+class PowerSupply:
     """Says whether a charger can talk and whether it can charge.
 
     `on_down` gets the reason why transactions end, or None if only the communication restarts.
@@ -21,9 +21,9 @@ class Power:
     def __init__(
         self,
         spec: ChargerSpec,
-        timeline: Timeline,
+        timeline: SiteTimeline,
         faults: ActiveFaults,
-        config: Configuration,
+        config: ConfigurationKeys,
         *,
         on_down: Callable[[str | None], None],
         on_up: Callable[[], None],

@@ -13,22 +13,24 @@ STATION_MAX, DEFAULT, TRANSACTION = "ChargePointMaxProfile", "TxDefaultProfile",
 _RECURRENCE_S = {"Daily": 86400.0, "Weekly": 7 * 86400.0}
 
 
-class Period(Struct, frozen=True):
+class SchedulePeriod(Struct, frozen=True):
+    """One period of a charging schedule."""
+
     start_s: float
     limit: float
     unit: str
     phases: int | None = None
 
 
-class Profile(Struct, frozen=True, kw_only=True):
-    """Outlet 0 is the whole charger."""
+class ChargingProfile(Struct, frozen=True, kw_only=True):
+    """A charging profile for one outlet, or with outlet 0 for the whole charger."""
 
     id: int
     outlet: int
     purpose: str
     level: int
     kind: str
-    periods: tuple[Period, ...]
+    periods: tuple[SchedulePeriod, ...]
     start_s: float | None = None
     duration_s: float = math.inf
     recurrence_s: float | None = None
@@ -38,7 +40,9 @@ class Profile(Struct, frozen=True, kw_only=True):
     transaction_id: int | str | None = None
     schedule_id: int = 1
 
-    def period_at(self, now_s: float, charging_since_s: float) -> tuple[Period | None, float]:
+    def period_at(
+        self, now_s: float, charging_since_s: float
+    ) -> tuple[SchedulePeriod | None, float]:
         """The period in force, if any, and when that may next change."""
         if now_s < self.valid_from_s:
             return None, self.valid_from_s
@@ -60,24 +64,27 @@ class Profile(Struct, frozen=True, kw_only=True):
         start_s = now_s - (now_s - self.start_s) % self.recurrence_s
         return start_s, start_s + self.recurrence_s
 
-    def same_place(self, other: "Profile") -> bool:
+    def same_place(self, other: "ChargingProfile") -> bool:
         return (self.outlet, self.purpose, self.level) == (other.outlet, other.purpose, other.level)
 
 
-class Bounds(Struct, frozen=True):
+class PeriodsInForce(Struct, frozen=True):
     """What binds an outlet's own current and the charger's total, and until when."""
 
-    own: Period | None
-    shared: Period | None
+    own: SchedulePeriod | None
+    shared: SchedulePeriod | None
     until_s: float
 
 
 def bounds_at(
-    profiles: Iterable[Profile], outlet: int, now_s: float, charging_since_s: float
-) -> Bounds:
-    """Within a purpose the highest level that is in force prevails. A transaction's profile
-    overrides any default, and an outlet's own default overrides the charger's."""
-    prevailing: dict[tuple[str, int], Period] = {}
+    profiles: Iterable[ChargingProfile], outlet: int, now_s: float, charging_since_s: float
+) -> PeriodsInForce:
+    """Find the periods that bind an outlet at a time.
+
+    Within a purpose the highest level in force prevails. A transaction's profile overrides any
+    default, and an outlet's own default overrides the charger's.
+    """
+    prevailing: dict[tuple[str, int], SchedulePeriod] = {}
     until_s = math.inf
     for profile in sorted(profiles, key=lambda profile: profile.level):
         if profile.outlet in (0, outlet):
@@ -90,24 +97,24 @@ def bounds_at(
         or prevailing.get((DEFAULT, outlet))
         or prevailing.get((DEFAULT, 0))
     )
-    return Bounds(own, prevailing.get((STATION_MAX, 0)), until_s)
+    return PeriodsInForce(own, prevailing.get((STATION_MAX, 0)), until_s)
 
 
-def read_profile(outlet: int, fields: Mapping[str, Any]) -> Profile:
-    """From either version's message, in the `ocpp` library's spelling."""
+def read_profile(outlet: int, fields: Mapping[str, Any]) -> ChargingProfile:
+    """Read a profile from either version's message, in the `ocpp` library's spelling."""
     schedule = fields["charging_schedule"]
     if isinstance(schedule, list):
         schedule = schedule[0]
     unit = schedule["charging_rate_unit"]
     start = schedule.get("start_schedule")
-    return Profile(
+    return ChargingProfile(
         id=fields["id"] if "id" in fields else fields["charging_profile_id"],
         outlet=outlet,
         purpose=purpose_of(fields["charging_profile_purpose"]),
         level=fields["stack_level"],
         kind=fields["charging_profile_kind"],
         periods=tuple(
-            Period(
+            SchedulePeriod(
                 period["start_period"], float(period["limit"]), unit, period.get("number_phases")
             )
             for period in schedule["charging_schedule_period"]
@@ -123,7 +130,7 @@ def read_profile(outlet: int, fields: Mapping[str, Any]) -> Profile:
     )
 
 
-def write_profile(profile: Profile) -> dict[str, Any]:
+def write_profile(profile: ChargingProfile) -> dict[str, Any]:
     """The profile as OCPP 2.0.1 reports it."""
     periods = [
         _stated(startPeriod=period.start_s, limit=period.limit, numberPhases=period.phases)

@@ -4,8 +4,8 @@ from typing import Literal
 
 from simulators.quirks import ChargerQuirk
 from simulators.specs import ChargerSpec
-from simulators.timeline import Timeline, Timer
-from simulators.wiring import Point
+from simulators.timeline import SiteTimeline, Timer
+from simulators.wiring import MeteringPoint
 
 Occasion = Literal["start", "sample", "stop"]
 
@@ -20,13 +20,13 @@ _COUNTED_FROM_START: dict[ChargerQuirk, tuple[Occasion, ...]] = {
 }
 
 
-class Register:
-    """Counts over the charger's lifetime, or for some occasions from the transaction's start.
+class OutletRegister:
+    """An energy register that counts over the charger's life, or by a quirk from each start.
 
     `at_start` is what a sample would have read when the latest transaction began.
     """
 
-    def __init__(self, spec: ChargerSpec, timeline: Timeline, point: Point) -> None:
+    def __init__(self, spec: ChargerSpec, timeline: SiteTimeline, point: MeteringPoint) -> None:
         self.at_start = 0
         self._point, self._quirks = point, spec.quirks
         self._false_stop: int | None = None

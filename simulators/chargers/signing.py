@@ -14,7 +14,7 @@ def public_key(charger: str) -> str:
 
 
 def signed_reading(charger: str, context: str, timestamp: str, wh: float) -> str:
-    """It holds a letter beyond ASCII, quotes and a slash, which careless forwarding alters."""
+    """A signed value with a non-ASCII letter, quotes and a slash, which careless relays alter."""
     reading = {"TM": timestamp, "TX": "B" if "Begin" in context else "E", "RV": wh, "RU": "Wh"}
     data = {"FV": "1.0", "GI": "Zähler 1/1", "GS": charger, "RD": [reading]}
     body = json.dumps(data, ensure_ascii=False, separators=(",", ":"))

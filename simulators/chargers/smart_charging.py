@@ -6,11 +6,17 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
+from simulators.charger_wiring import ChargerWiring
 from simulators.chargers.configuration import most_profiles, rate_units
-from simulators.chargers.profiles import DEFAULT, STATION_MAX, TRANSACTION, Period, Profile
+from simulators.chargers.profiles import (
+    DEFAULT,
+    STATION_MAX,
+    TRANSACTION,
+    ChargingProfile,
+    SchedulePeriod,
+)
 from simulators.quirks import ChargerQuirk
 from simulators.specs import ChargerSpec
-from simulators.supply import Supply
 
 UNSUPPORTED_PURPOSE = "UnsupportedPurpose"
 
@@ -36,12 +42,12 @@ class ProfileStore:
         self._spec = spec
 
     @property
-    def followed(self) -> list[Profile]:
+    def followed(self) -> list[ChargingProfile]:
         """The profiles that have any effect on the current."""
         ignored = {each for quirk in self._spec.quirks for each in _IGNORED.get(quirk, ())}
         return [profile for profile in self.profiles if profile.purpose not in ignored]
 
-    def objection(self, profile: Profile) -> str | None:
+    def refusal(self, profile: ChargingProfile) -> str | None:
         """Why the charger cannot take this profile, whatever its outlets are doing."""
         spec, starts_s = self._spec, [period.start_s for period in profile.periods]
         kept = [other for other in self.profiles if not self._replaces(profile, other)]
@@ -63,7 +69,7 @@ class ProfileStore:
         }
         return next((reason for reason, holds in objections.items() if holds), None)
 
-    def install(self, profile: Profile) -> None:
+    def install(self, profile: ChargingProfile) -> None:
         if "ignores-valid-to" in self._spec.quirks:
             profile = replace(profile, valid_to_s=math.inf)
         if "min-rate-raises-limit" in self._spec.quirks:
@@ -74,16 +80,16 @@ class ProfileStore:
             self.profiles.append(profile)
         self.writes += 1
 
-    def remove(self, matches: Callable[[Profile], bool]) -> bool:
+    def remove(self, matches: Callable[[ChargingProfile], bool]) -> bool:
         kept = [profile for profile in self.profiles if not matches(profile)]
         changed, self.profiles = len(kept) < len(self.profiles), kept
         self.writes += changed
         return changed
 
-    def _replaces(self, new: Profile, old: Profile) -> bool:
+    def _replaces(self, new: ChargingProfile, old: ChargingProfile) -> bool:
         return new.id == old.id or (self._spec.version == "1.6" and new.same_place(old))
 
-    def _drops(self, profile: Profile) -> bool:
+    def _drops(self, profile: ChargingProfile) -> bool:
         spec = self._spec
         too_many = any((period.phases or 3) > len(spec.lines) for period in profile.periods)
         return too_many and not spec.dc and "drops-profile-without-phases" in spec.quirks
@@ -91,13 +97,13 @@ class ProfileStore:
     def _top_level(self) -> int:
         return 0 if "only-stack-level-zero" in self._spec.quirks else self._spec.max_stack_level
 
-    def _suits_outlet(self, profile: Profile) -> bool:
+    def _suits_outlet(self, profile: ChargingProfile) -> bool:
         if profile.outlet:
             return profile.purpose in (DEFAULT, TRANSACTION)
         refused = "no-profiles-on-connector-zero" in self._spec.quirks
         return profile.purpose in (DEFAULT, STATION_MAX) and not refused
 
-    def _suits_kind(self, profile: Profile) -> bool:
+    def _suits_kind(self, profile: ChargingProfile) -> bool:
         strict = self._spec.version != "1.6"
         if profile.kind == "Relative":
             unfit = strict and (profile.start_s is not None or profile.purpose == STATION_MAX)
@@ -107,19 +113,19 @@ class ProfileStore:
         return profile.start_s is not None or not strict
 
 
-def _leftovers(spec: ChargerSpec, since_s: float) -> Iterator[Profile]:
+def _leftovers(spec: ChargerSpec, since_s: float) -> Iterator[ChargingProfile]:
     """An earlier controller's profiles, at the highest level and with no end."""
     unit = rate_units(spec)[0]
     per_amp = 1 if unit == "A" else spec.volts * len(spec.lines)
 
-    def lasting(outlet: int, purpose: str, amps: float) -> Profile:
-        return Profile(
+    def lasting(outlet: int, purpose: str, amps: float) -> ChargingProfile:
+        return ChargingProfile(
             id=_LEFTOVER_ID + outlet,
             outlet=outlet,
             purpose=purpose,
             level=spec.max_stack_level,
             kind="Absolute",
-            periods=(Period(0, amps * per_amp, unit),),
+            periods=(SchedulePeriod(0, amps * per_amp, unit),),
             start_s=since_s,
         )
 
@@ -129,23 +135,26 @@ def _leftovers(spec: ChargerSpec, since_s: float) -> Iterator[Profile]:
         yield from (lasting(number + 1, DEFAULT, 0.0) for number in range(spec.outlets))
 
 
-def _collide(new: Profile, old: Profile) -> bool:
+def _collide(new: ChargingProfile, old: ChargingProfile) -> bool:
     overlap = new.valid_from_s < old.valid_to_s and old.valid_from_s < new.valid_to_s
     return new.same_place(old) and (overlap or new.purpose == TRANSACTION)
 
 
-def phases_for(period: Period | None, spec: ChargerSpec) -> int:
-    """Only a charger that can switch phases heeds `numberPhases`."""
+def phases_for(period: SchedulePeriod | None, spec: ChargerSpec) -> int:
+    """The phases that a period allows. Only a charger that can switch heeds `numberPhases`."""
     asked = period.phases if period and spec.switches_phases and not spec.dc else None
     return min(asked or 3, len(spec.lines))
 
 
-def amps_for(period: Period | None, supply: Supply, phases_in_use: int) -> float:
-    """Watts are split over `numberPhases`, three if unstated, as the standard says: so a one-phase
-    vehicle at a three-phase charger gets a third of a limit that does not mention it."""
+def amps_for(period: SchedulePeriod | None, wiring: ChargerWiring, phases_in_use: int) -> float:
+    """The current that a period allows.
+
+    Watts are split over `numberPhases`, three if unstated, as the standard says: so a one-phase
+    vehicle at a three-phase charger gets a third of a limit that does not mention it.
+    """
     if period is None:
         return math.inf
     if period.unit == "A":
         return period.limit
-    phases = supply.usable(max(phases_in_use, period.phases or 3))
-    return period.limit / (supply.volts(phases) * phases)
+    phases = wiring.usable(max(phases_in_use, period.phases or 3))
+    return period.limit / (wiring.volts(phases) * phases)

@@ -17,14 +17,14 @@ from websockets.uri import parse_uri
 from simulators.faults import ActiveFaults
 from simulators.pipe import Pipe
 from simulators.specs import ChargerSpec, Tls
-from simulators.timeline import Timeline, Timer
+from simulators.timeline import SiteTimeline, Timer
 
 _OPEN_WITHIN_S = 10.0
 _PONG = b"\x8a"
 
 
-class Socket(asyncio.Protocol):
-    """Calls back with each message, and with None when an opened socket is of no more use."""
+class ChargerSocket(asyncio.Protocol):
+    """A WebSocket that calls back with each message, and with None once it has ended."""
 
     def __init__(self, dialer: "Dialer", protocol: ClientProtocol) -> None:
         self.opened: asyncio.Future[Exception | None] = asyncio.get_running_loop().create_future()
@@ -48,7 +48,7 @@ class Socket(asyncio.Protocol):
         self._inbound.put(self._receive, data)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._inbound.put(self.sever)
+        self._inbound.put(self.abort)
 
     def send(self, text: bytes) -> None:
         if self._protocol.state is State.OPEN:
@@ -64,12 +64,12 @@ class Socket(asyncio.Protocol):
         self._outbound.flush()
 
     def abandon(self) -> None:
-        """Give up on it. While the link is cut, the other end does not learn of that."""
+        """Close it. While the link is cut, the other end does not learn of that."""
         self._outbound.clear()
-        self._outbound.put(self.sever)
+        self._outbound.put(self.abort)
         self._end()
 
-    def sever(self) -> None:
+    def abort(self) -> None:
         """End it at once, for both ends."""
         self._inbound.clear()
         self._outbound.clear()
@@ -98,7 +98,7 @@ class Socket(asyncio.Protocol):
             self._settle(protocol.handshake_exc)
         self._transmit()
         if protocol.close_expected():
-            self._outbound.put(self.sever)
+            self._outbound.put(self.abort)
             self._end()
 
     def _take(self, frame: Frame) -> None:
@@ -130,19 +130,23 @@ class Socket(asyncio.Protocol):
 
 
 class Dialer:
-    def __init__(self, spec: ChargerSpec, timeline: Timeline, faults: ActiveFaults) -> None:
+    """Opens a charger's sockets, and applies its faults to them."""
+
+    def __init__(self, spec: ChargerSpec, timeline: SiteTimeline, faults: ActiveFaults) -> None:
         self.spec, self.timeline, self.faults = spec, timeline, faults
-        self.sockets: set[Socket] = set()
+        self.sockets: set[ChargerSocket] = set()
         faults.listeners.append(self._follow_faults)
 
-    async def dial(self, url: str, on_message: Callable[[Socket, bytes | None], None]) -> Socket:
-        """Raises OSError, whatever stood in the way."""
+    async def dial(
+        self, url: str, on_message: Callable[[ChargerSocket, bytes | None], None]
+    ) -> ChargerSocket:
+        """Open a socket. Raises OSError for any failure."""
         if self.faults.has("drop", "silence", "deaf", "mute"):
             raise ConnectionError("the link is down")
         spec = self.spec
         uri = parse_uri(f"{url.rstrip('/')}/{quote(spec.id, safe='')}")
         offered = None if "no-subprotocol" in spec.quirks else [Subprotocol(f"ocpp{spec.version}")]
-        socket = Socket(self, ClientProtocol(uri, subprotocols=offered))
+        socket = ChargerSocket(self, ClientProtocol(uri, subprotocols=offered))
         socket.on_message = lambda message: on_message(socket, message)
         context = tls_context(spec.tls or Tls()) if uri.secure else None
         try:
@@ -159,13 +163,13 @@ class Dialer:
             raise
         return socket
 
-    def sever(self) -> None:
+    def abort(self) -> None:
         for socket in list(self.sockets):
-            socket.sever()
+            socket.abort()
 
     def _follow_faults(self) -> None:
         if self.faults.has("drop"):
-            self.sever()
+            self.abort()
         for socket in list(self.sockets):
             socket.flush()
 

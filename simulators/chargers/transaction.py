@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from simulators.chargers.outbox import Message
-from simulators.wiring import Point
+from simulators.chargers.outbox import QueuedCall
+from simulators.wiring import MeteringPoint
 
 
 class TransactionRecord(Struct, frozen=True, kw_only=True):
@@ -32,17 +32,17 @@ class Authorization:
     remote_start_id: int | None = None
 
 
-class Transaction:
+class SimulatedTransaction:
     """A transaction at one outlet.
 
     `start` is its first message. `events` counts its events in OCPP 2.0.1, and its samples in 1.6.
     """
 
-    def __init__(self, outlet: int, point: Point, start_s: float) -> None:
+    def __init__(self, outlet: int, point: MeteringPoint, start_s: float) -> None:
         self.outlet, self.start_s = outlet, start_s
         self.id: int | str | None = None
         self.authorization: Authorization | None = None
-        self.start: Message | None = None
+        self.start: QueuedCall | None = None
         self.events = 0
         self._point, self._first_kwh = point, point.imported_kwh
         self._end: tuple[float, float] | None = None

@@ -7,34 +7,36 @@ from ocpp.routing import on
 from ocpp.v16 import ChargePoint, call_result
 
 from simulators.chargers.access import Reservation
-from simulators.chargers.dialect import matching, verdict
+from simulators.chargers.dialect import matching, status_word
 from simulators.chargers.outbox import Payload
 from simulators.chargers.smart_charging import UNSUPPORTED_PURPOSE
 from simulators.chargers.v16_reports import Ocpp16Reports
 
 
 class Ocpp16(Ocpp16Reports, ChargePoint):  # type: ignore[misc]
+    """The handlers of OCPP 1.6J requests."""
+
     @on("SetChargingProfile")
     def on_set_profile(self, connector_id: int, cs_charging_profiles: Payload) -> object:
         refusal = self.take_profile(connector_id, cs_charging_profiles)
         otherwise = "NotSupported" if refusal == UNSUPPORTED_PURPOSE else "Rejected"
-        return call_result.SetChargingProfile(verdict(not refusal, otherwise))
+        return call_result.SetChargingProfile(status_word(not refusal, otherwise))
 
     @on("ClearChargingProfile")
     def on_clear_profile(self, **asked: Any) -> object:
         keys = "id", "connector_id", "charging_profile_purpose", "stack_level"
         cleared = self.charger.clear_profiles(matching(*map(asked.get, keys)))
-        return call_result.ClearChargingProfile(verdict(cleared, "Unknown"))
+        return call_result.ClearChargingProfile(status_word(cleared, "Unknown"))
 
     @on("GetCompositeSchedule")
     def on_get_composite(
         self, connector_id: int, duration: int, charging_rate_unit: str | None = None
     ) -> object:
         if not (outlet := self.charger.outlet(connector_id)):
-            return call_result.GetCompositeSchedule(verdict(False))
+            return call_result.GetCompositeSchedule(status_word(False))
         schedule = self.composite(outlet, duration, charging_rate_unit)
         return call_result.GetCompositeSchedule(
-            verdict(True), connector_id, self.timestamp(), schedule
+            status_word(True), connector_id, self.timestamp(), schedule
         )
 
     @on("GetConfiguration")
@@ -60,13 +62,13 @@ class Ocpp16(Ocpp16Reports, ChargePoint):  # type: ignore[misc]
         self, id_tag: str, connector_id: int | None = None, charging_profile: Payload | None = None
     ) -> object:
         outlet = self.start_remotely(connector_id, id_tag, None, charging_profile)
-        return call_result.RemoteStartTransaction(verdict(outlet))
+        return call_result.RemoteStartTransaction(status_word(outlet))
 
     @on("RemoteStopTransaction")
     def on_remote_stop(self, transaction_id: int) -> object:
         if outlet := self.charger.outlet_running(transaction_id):
             outlet.stop("Remote")
-        return call_result.RemoteStopTransaction(verdict(outlet))
+        return call_result.RemoteStopTransaction(status_word(outlet))
 
     @on("UnlockConnector")
     def on_unlock(self, connector_id: int) -> object:
@@ -78,7 +80,7 @@ class Ocpp16(Ocpp16Reports, ChargePoint):  # type: ignore[misc]
     @on("Reset")
     def on_reset(self, type: str) -> object:
         self.charger.power.reboot(f"{type}Reset")
-        return call_result.Reset(verdict(True))
+        return call_result.Reset(status_word(True))
 
     @on("ReserveNow")
     def on_reserve(
@@ -91,7 +93,7 @@ class Ocpp16(Ocpp16Reports, ChargePoint):  # type: ignore[misc]
     @on("CancelReservation")
     def on_cancel_reservation(self, reservation_id: int) -> object:
         return call_result.CancelReservation(
-            verdict(self.charger.cancel_reservation(reservation_id))
+            status_word(self.charger.cancel_reservation(reservation_id))
         )
 
     @on("ChangeAvailability")
@@ -104,7 +106,7 @@ class Ocpp16(Ocpp16Reports, ChargePoint):  # type: ignore[misc]
     def on_trigger(self, requested_message: str, connector_id: int | None = None) -> object:
         if (requested_message, connector_id) == ("StatusNotification", 0):
             self.announce_connector(0, "Available")
-            return call_result.TriggerMessage(verdict(True))
+            return call_result.TriggerMessage(status_word(True))
         return call_result.TriggerMessage(self.trigger(requested_message, connector_id))
 
     @on("UpdateFirmware")
@@ -131,8 +133,8 @@ class Ocpp16(Ocpp16Reports, ChargePoint):  # type: ignore[misc]
 
     @on("ClearCache")
     def on_clear_cache(self) -> object:
-        return call_result.ClearCache(verdict(True))
+        return call_result.ClearCache(status_word(True))
 
     @on("DataTransfer")
     def on_data_transfer(self, **_: Any) -> object:
-        return call_result.DataTransfer(verdict(False, "UnknownVendorId"))
+        return call_result.DataTransfer(status_word(False, "UnknownVendorId"))

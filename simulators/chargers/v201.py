@@ -10,13 +10,15 @@ from ocpp.v201 import ChargePoint, call_result
 
 from simulators.chargers.access import Reservation
 from simulators.chargers.device_model import DeviceModel
-from simulators.chargers.dialect import matching, verdict
-from simulators.chargers.outbox import Message, Payload
+from simulators.chargers.dialect import matching, status_word
+from simulators.chargers.outbox import Payload, QueuedCall
 from simulators.chargers.profiles import write_profile
 from simulators.chargers.v201_reports import Ocpp201Reports
 
 
 class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
+    """The handlers of OCPP 2.0.1 requests."""
+
     @cached_property
     def _model(self) -> DeviceModel:
         return DeviceModel(self.spec, self.charger.config, self.charger.tags)
@@ -25,14 +27,14 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
     def on_set_profile(self, evse_id: int, charging_profile: Payload, **_: Any) -> object:
         refusal = self.take_profile(evse_id, charging_profile)
         info = refusal and {"reason_code": refusal}
-        return call_result.SetChargingProfile(verdict(not refusal), info)
+        return call_result.SetChargingProfile(status_word(not refusal), info)
 
     @on("ClearChargingProfile")
     def on_clear_profile(self, charging_profile_id: int | None = None, **asked: Any) -> object:
         criteria = asked.get("charging_profile_criteria", {})
         others = map(criteria.get, ("evse_id", "charging_profile_purpose", "stack_level"))
         cleared = self.charger.clear_profiles(matching(charging_profile_id, *others))
-        return call_result.ClearChargingProfile(verdict(cleared, "Unknown"))
+        return call_result.ClearChargingProfile(status_word(cleared, "Unknown"))
 
     @on("GetChargingProfiles")
     def on_get_profiles(self, request_id: int, charging_profile: Payload, **asked: Any) -> object:
@@ -51,16 +53,16 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
                 "chargingProfile": [write_profile(p) for p in found if p.outlet == evse],
                 "tbc": evse != evses[-1],
             }
-            self.post(Message("ReportChargingProfiles", payload))
-        return call_result.GetChargingProfiles(verdict(found, "NoProfiles"))
+            self.post(QueuedCall("ReportChargingProfiles", payload))
+        return call_result.GetChargingProfiles(status_word(found, "NoProfiles"))
 
     @on("GetCompositeSchedule")
     def on_get_composite(self, evse_id: int, duration: int, **asked: Any) -> object:
         if not (outlet := self.charger.outlet(evse_id)):
-            return call_result.GetCompositeSchedule(verdict(False))
+            return call_result.GetCompositeSchedule(status_word(False))
         schedule = self.composite(outlet, duration, asked.get("charging_rate_unit"))
         schedule |= {"evse_id": evse_id, "schedule_start": self.timestamp()}
-        return call_result.GetCompositeSchedule(verdict(True), schedule=schedule)
+        return call_result.GetCompositeSchedule(status_word(True), schedule=schedule)
 
     @on("GetVariables")
     def on_get_variables(self, get_variable_data: list[Payload], **_: Any) -> object:
@@ -86,8 +88,8 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
     def _notify_report(self, request_id: int, rows: Iterable[Payload]) -> str:
         if data := list(rows):
             payload = {"requestId": request_id, "generatedAt": self.timestamp(), "seqNo": 0}
-            self.post(Message("NotifyReport", payload | {"reportData": data}))
-        return verdict(data, "EmptyResultSet")
+            self.post(QueuedCall("NotifyReport", payload | {"reportData": data}))
+        return status_word(data, "EmptyResultSet")
 
     @on("RequestStartTransaction")
     def on_remote_start(self, id_token: Payload, remote_start_id: int, **asked: Any) -> object:
@@ -95,13 +97,13 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
         tag, profile = id_token["id_token"], asked.get("charging_profile")
         outlet = self.start_remotely(asked.get("evse_id"), tag, remote_start_id, profile)
         joined_id = begun.get(outlet) if outlet else None
-        return call_result.RequestStartTransaction(verdict(outlet), transaction_id=joined_id)
+        return call_result.RequestStartTransaction(status_word(outlet), transaction_id=joined_id)
 
     @on("RequestStopTransaction")
     def on_remote_stop(self, transaction_id: str, **_: Any) -> object:
         if outlet := self.charger.outlet_running(transaction_id):
             outlet.stop("Remote")
-        return call_result.RequestStopTransaction(verdict(outlet))
+        return call_result.RequestStopTransaction(status_word(outlet))
 
     @on("GetTransactionStatus")
     def on_get_transaction_status(self, transaction_id: str | None = None, **_: Any) -> object:
@@ -124,12 +126,12 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
     @on("Reset")
     def on_reset(self, type: str, evse_id: int | None = None, **_: Any) -> object:
         if evse_id:
-            return call_result.Reset(verdict(False))
+            return call_result.Reset(status_word(False))
         if type == "OnIdle" and any(outlet.transaction for outlet in self.charger.outlets):
             self.charger.reboot_when_idle = True
-            return call_result.Reset(verdict(False, "Scheduled"))
+            return call_result.Reset(status_word(False, "Scheduled"))
         self.charger.power.reboot("HardReset")
-        return call_result.Reset(verdict(True))
+        return call_result.Reset(status_word(True))
 
     @on("ReserveNow")
     def on_reserve(self, id: int, expiry_date_time: str, id_token: Payload, **asked: Any) -> object:
@@ -142,7 +144,7 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
     @on("CancelReservation")
     def on_cancel_reservation(self, reservation_id: int, **_: Any) -> object:
         return call_result.CancelReservation(
-            verdict(self.charger.cancel_reservation(reservation_id))
+            status_word(self.charger.cancel_reservation(reservation_id))
         )
 
     @on("ChangeAvailability")
@@ -160,12 +162,12 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
         busy = [o for o in self.charger.outlets if o.transaction and number in (None, o.number)]
         for outlet in busy:
             self.announce_state(outlet, "Trigger")
-        return call_result.TriggerMessage(verdict(busy))
+        return call_result.TriggerMessage(status_word(busy))
 
     @on("UpdateFirmware")
     def on_update_firmware(self, request_id: int, **_: Any) -> object:
         self.install_firmware({"requestId": request_id})
-        return call_result.UpdateFirmware(verdict(True))
+        return call_result.UpdateFirmware(status_word(True))
 
     @on("GetLocalListVersion")
     def on_get_list_version(self, **_: Any) -> object:
@@ -186,8 +188,8 @@ class Ocpp201(Ocpp201Reports, ChargePoint):  # type: ignore[misc]
 
     @on("ClearCache")
     def on_clear_cache(self, **_: Any) -> object:
-        return call_result.ClearCache(verdict(True))
+        return call_result.ClearCache(status_word(True))
 
     @on("DataTransfer")
     def on_data_transfer(self, **_: Any) -> object:
-        return call_result.DataTransfer(verdict(False, "UnknownVendorId"))
+        return call_result.DataTransfer(status_word(False, "UnknownVendorId"))

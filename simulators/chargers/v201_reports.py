@@ -1,16 +1,16 @@
-"""What an OCPP 2.0.1 charger says by itself. Each outlet is an EVSE with one connector."""
+"""The calls that an OCPP 2.0.1 charger makes. Each outlet is an EVSE with one connector."""
 
 import math
 import uuid
 
 from simulators.chargers.configuration import END_MEASURANDS, ENERGY, START_MEASURANDS
-from simulators.chargers.dialect import Dialect
-from simulators.chargers.outbox import Message, Payload
-from simulators.chargers.outlet import Outlet
+from simulators.chargers.dialect import OcppHandler
+from simulators.chargers.outbox import Payload, QueuedCall
+from simulators.chargers.outlet import SimulatedOutlet
 from simulators.chargers.register import Occasion
-from simulators.chargers.sampling import BEGIN, DC_VOLTS, END, Sample
+from simulators.chargers.sampling import BEGIN, DC_VOLTS, END, SampledValue
 from simulators.chargers.signing import VENDOR_ID, in_base64, public_key, signed_reading
-from simulators.chargers.transaction import Transaction
+from simulators.chargers.transaction import SimulatedTransaction
 from simulators.session import Session
 
 _PLAIN_STATUSES = ("Available", "Reserved", "Unavailable")
@@ -24,7 +24,9 @@ _ENDINGS = {
 }
 
 
-class Ocpp201Reports(Dialect):
+class Ocpp201Reports(OcppHandler):
+    """Builds and queues a 2.0.1 charger's calls."""
+
     def identity(self) -> Payload:
         station = {
             "vendorName": self.spec.vendor[:50],
@@ -39,7 +41,7 @@ class Ocpp201Reports(Dialect):
     def accepts(self, answer: Payload) -> bool:
         return bool(answer.get("idTokenInfo", {}).get("status", "Accepted") == "Accepted")
 
-    def started(self, outlet: Outlet, transaction: Transaction) -> None:
+    def started(self, outlet: SimulatedOutlet, transaction: SimulatedTransaction) -> None:
         assert outlet.session
         transaction.id = self._new_id()
         outlet.session.transaction_ids.append(transaction.id)
@@ -50,55 +52,57 @@ class Ocpp201Reports(Dialect):
         transaction.start = message
         self._post_with_token(outlet, transaction, message)
 
-    def authorized(self, outlet: Outlet, transaction: Transaction) -> None:
+    def authorized(self, outlet: SimulatedOutlet, transaction: SimulatedTransaction) -> None:
         message = self._event(transaction, "Updated", "Authorized", {})
         self._post_with_token(outlet, transaction, message)
 
-    def stopped(self, outlet: Outlet, transaction: Transaction, reason: str) -> None:
+    def stopped(
+        self, outlet: SimulatedOutlet, transaction: SimulatedTransaction, reason: str
+    ) -> None:
         stopped_reason, trigger = _ENDINGS.get(reason, (reason, "AbnormalCondition"))
         message = self._event(transaction, "Ended", trigger, {"stoppedReason": stopped_reason})
         message.payload |= self._end_reading(outlet, "stop")
         self.post(message)
         self.after_stop(outlet, transaction)
 
-    def sample(self, outlet: Outlet, context: str) -> None:
+    def sample(self, outlet: SimulatedOutlet, context: str) -> None:
         values = [self._meter_value(outlet.sampler.samples(), context)]
         if (transaction := outlet.metered_transaction) and context == "Sample.Periodic":
             message = self._event(transaction, "Updated", "MeterValuePeriodic", {})
             message.lasting = message.expendable = outlet.transaction is not None
             message.payload |= {"meterValue": values} | ({} if message.lasting else _evse(outlet))
         else:
-            message = Message("MeterValues", {"evseId": outlet.number, "meterValue": values})
+            message = QueuedCall("MeterValues", {"evseId": outlet.number, "meterValue": values})
             message.urgent = self.overtakes(context)
         self.post(message)
 
-    def closing_sample(self, outlet: Outlet, transaction: Transaction) -> None:
+    def closing_sample(self, outlet: SimulatedOutlet, transaction: SimulatedTransaction) -> None:
         message = self._event(transaction, "Updated", "MeterValuePeriodic", {})
         message.payload["meterValue"] = [self._meter_value(outlet.sampler.samples(), END)]
         self.post(message)
 
     def old_sample(self, timestamp: str) -> Payload:
-        value = self._meter_value([Sample("Power.Active.Import", 11000, "W")], "Odd.Context")
+        value = self._meter_value([SampledValue("Power.Active.Import", 11000, "W")], "Odd.Context")
         return {"evseId": 1, "meterValue": [value | {"timestamp": timestamp}]}
 
-    def status_changed(self, outlet: Outlet, before: str) -> None:
+    def status_changed(self, outlet: SimulatedOutlet, before: str) -> None:
         if _connector_status(outlet.status) != _connector_status(before):
             self._announce_connector(outlet)
         self.announce_state(outlet, "ChargingStateChanged")
 
-    def announce(self, outlet: Outlet, ahead_s: float = 0.0) -> None:
+    def announce(self, outlet: SimulatedOutlet, ahead_s: float = 0.0) -> None:
         self._announce_connector(outlet, ahead_s)
 
-    def _announce_connector(self, outlet: Outlet, ahead_s: float = 0.0) -> None:
+    def _announce_connector(self, outlet: SimulatedOutlet, ahead_s: float = 0.0) -> None:
         payload = {
             "timestamp": self.timestamp(ahead_s),
             "connectorStatus": _connector_status(outlet.status),
             "evseId": outlet.number,
             "connectorId": 1,
         }
-        self.post(Message("StatusNotification", payload))
+        self.post(QueuedCall("StatusNotification", payload))
 
-    def announce_state(self, outlet: Outlet, trigger: str) -> None:
+    def announce_state(self, outlet: SimulatedOutlet, trigger: str) -> None:
         state = outlet.status if outlet.status in _CHARGING_STATES else "EVConnected"
         if outlet.transaction and (state != "EVConnected" or trigger == "Trigger"):
             message = self._event(outlet.transaction, "Updated", trigger, {"chargingState": state})
@@ -114,15 +118,17 @@ class Ocpp201Reports(Dialect):
         unique = f"{self.id}/{charger.timeline.epoch_s}/{charger.starts_since_reboot}"
         return str(uuid.uuid5(uuid.NAMESPACE_OID, unique))
 
-    def _post_with_token(self, outlet: Outlet, transaction: Transaction, message: Message) -> None:
+    def _post_with_token(
+        self, outlet: SimulatedOutlet, transaction: SimulatedTransaction, message: QueuedCall
+    ) -> None:
         """Post an event, with the transaction's token if it has one by now."""
 
-        def heard(answer: Payload | None) -> None:
+        def on_answer(answer: Payload | None) -> None:
             if answer and not self.accepts(answer):
                 outlet.end(transaction, "DeAuthorized")
 
         if authorization := transaction.authorization:
-            message.on_answer, payload = heard, message.payload
+            message.on_answer, payload = on_answer, message.payload
             payload |= {"idToken": _token(authorization.tag), "triggerReason": "Authorized"}
             if authorization.remote_start_id is not None:
                 payload["transactionInfo"]["remoteStartId"] = authorization.remote_start_id
@@ -131,9 +137,11 @@ class Ocpp201Reports(Dialect):
                 payload["reservationId"] = authorization.reservation_id
         self.post(message)
         if authorization and outlet.session and outlet.session.vehicle.iso15118:
-            self.post(Message("NotifyEVChargingNeeds", self._needs(outlet.session)))
+            self.post(QueuedCall("NotifyEVChargingNeeds", self._needs(outlet.session)))
 
-    def _event(self, transaction: Transaction, kind: str, trigger: str, info: Payload) -> Message:
+    def _event(
+        self, transaction: SimulatedTransaction, kind: str, trigger: str, info: Payload
+    ) -> QueuedCall:
         payload = {
             "eventType": kind,
             "timestamp": self.timestamp(),
@@ -144,9 +152,9 @@ class Ocpp201Reports(Dialect):
         transaction.events += 1
         if not self.charger.online:
             payload["offline"] = True
-        return Message("TransactionEvent", payload, lasting=True)
+        return QueuedCall("TransactionEvent", payload, lasting=True)
 
-    def _end_reading(self, outlet: Outlet, occasion: Occasion) -> Payload:
+    def _end_reading(self, outlet: SimulatedOutlet, occasion: Occasion) -> Payload:
         """The fields of a Started or Ended event that hold its readings, if any are set."""
         key, context = (START_MEASURANDS, BEGIN) if occasion == "start" else (END_MEASURANDS, END)
         samples = outlet.sampler.samples_at(occasion, self.charger.config.measurands(key))
@@ -167,7 +175,7 @@ class Ocpp201Reports(Dialect):
             "publicKey": in_base64(public_key(self.id)),
         }
 
-    def _meter_value(self, samples: list[Sample], context: str) -> Payload:
+    def _meter_value(self, samples: list[SampledValue], context: str) -> Payload:
         values = []
         for sample in samples:
             value: Payload = {
@@ -183,9 +191,9 @@ class Ocpp201Reports(Dialect):
         return {"timestamp": self.timestamp(), "sampledValue": values}
 
     def _needs(self, session: Session) -> Payload:
-        spec, supply = self.spec, self.charger.supply
+        spec, wiring = self.spec, self.charger.wiring
         vehicle = session.vehicle
-        volts, phases = supply.volts(session.phases), session.phases
+        volts, phases = wiring.volts(session.phases), session.phases
         watts = min(vehicle.max_kw * 1000, spec.max_a * volts * phases)
         if spec.dc:
             volts, phases = DC_VOLTS, 1
@@ -207,7 +215,7 @@ class Ocpp201Reports(Dialect):
         return {"evseId": session.outlet, "chargingNeeds": needs}
 
 
-def _evse(outlet: Outlet) -> Payload:
+def _evse(outlet: SimulatedOutlet) -> Payload:
     return {"evse": {"id": outlet.number, "connectorId": 1}}
 
 

@@ -8,15 +8,15 @@ from simulators.modbus.sunspec import SunSpecUnit
 from simulators.modbus.unit import ILLEGAL_VALUE, RefusedError
 from simulators.plant import SimulatedBattery, SimulatedGenerator
 from simulators.quirks import DeviceQuirk, revert_after_s, setpoint_sign
-from simulators.timeline import Timeline, Timer
+from simulators.timeline import SiteTimeline, Timer
 
 _INHERITED_S = 3600
 _LIMITS = ("OutWRte", "InWRte", "WMaxLimPct")
 _PERCENTAGES = (*_LIMITS, "WSetPct")
 
 
-class _Control(ABC):
-    """Writing any of `renewing` starts the timer again. Reading does not."""
+class _TimedCommand(ABC):
+    """A SunSpec command with a revert timer, which a write to any of `renewing` restarts."""
 
     model: int
     renewing: tuple[str, ...]
@@ -24,7 +24,7 @@ class _Control(ABC):
     remaining = ""
 
     def __init__(
-        self, unit: SunSpecUnit, timeline: Timeline, quirks: Collection[DeviceQuirk]
+        self, unit: SunSpecUnit, timeline: SiteTimeline, quirks: Collection[DeviceQuirk]
     ) -> None:
         self._unit, self._quirks = unit, quirks
         self._timer = Timer(timeline, self._expire)
@@ -74,13 +74,15 @@ class _Control(ABC):
             self.apply()
 
 
-class _BatteryControl(_Control):
-    def __init__(self, unit: SunSpecUnit, timeline: Timeline, battery: SimulatedBattery) -> None:
+class _BatteryCommand(_TimedCommand):
+    def __init__(
+        self, unit: SunSpecUnit, timeline: SiteTimeline, battery: SimulatedBattery
+    ) -> None:
         self._battery = battery
         super().__init__(unit, timeline, battery.spec.quirks)
 
 
-class _Setpoint(_BatteryControl):
+class _Setpoint(_BatteryCommand):
     model, timeout, remaining = 704, "WSetRvrtTms", "WSetRvrtRem"
     renewing = "WSetEna", "WSet", "WSetPct"
 
@@ -99,8 +101,8 @@ class _Setpoint(_BatteryControl):
                 self[point] = self[f"{point}Rvrt"]
 
 
-class _RateLimits(_BatteryControl):
-    """The battery rests unless a negative limit forces it the other way."""
+class _RateLimits(_BatteryCommand):
+    """Model 124's rate limits. The battery rests unless a negative one forces it the other way."""
 
     model, timeout = 124, "InOutWRte_RvrtTms"
     renewing = "StorCtl_Mod", "OutWRte", "InWRte"
@@ -118,9 +120,9 @@ class _RateLimits(_BatteryControl):
         self["StorCtl_Mod"] = 0
 
 
-class _Curtailment(_Control):
+class _Curtailment(_TimedCommand):
     def __init__(
-        self, unit: SunSpecUnit, timeline: Timeline, generator: SimulatedGenerator
+        self, unit: SunSpecUnit, timeline: SiteTimeline, generator: SimulatedGenerator
     ) -> None:
         self._generator = generator
         super().__init__(unit, timeline, generator.spec.quirks)
@@ -149,13 +151,15 @@ class _CurtailmentWithFallback(_Curtailment):
             self[point] = self[f"{point}Rvrt"]
 
 
-def control_battery(unit: SunSpecUnit, timeline: Timeline, battery: SimulatedBattery) -> None:
+def control_battery(unit: SunSpecUnit, timeline: SiteTimeline, battery: SimulatedBattery) -> None:
     for control in (_Setpoint, _RateLimits):
         if control.model in battery.spec.models:
             control(unit, timeline, battery)
 
 
-def control_generator(unit: SunSpecUnit, timeline: Timeline, generator: SimulatedGenerator) -> None:
+def control_generator(
+    unit: SunSpecUnit, timeline: SiteTimeline, generator: SimulatedGenerator
+) -> None:
     for control in (_PlainCurtailment, _CurtailmentWithFallback):
         if control.model in generator.spec.models:
             control(unit, timeline, generator)

@@ -6,26 +6,29 @@ from urllib.parse import urlsplit
 
 from simulators.faults import INVERTER_FAULTS, METER_FAULTS, ActiveFaults, Fault
 from simulators.modbus.controls import control_battery, control_generator
-from simulators.modbus.link import Link
+from simulators.modbus.link import ModbusServer
 from simulators.modbus.meters import mapped_meter
 from simulators.modbus.readings import Sensor
 from simulators.modbus.sma import SmaStorage
 from simulators.modbus.sunspec import SunSpecUnit
-from simulators.modbus.unit import Unit
+from simulators.modbus.sunspec_models import METER_MODELS
+from simulators.modbus.unit import SimulatedUnit
 from simulators.modbus.victron import VictronGx
 from simulators.plant import SimulatedBattery, SimulatedGenerator
 from simulators.quirks import check_names
 from simulators.specs import BatteryProfile, DeviceSpec, MeterSpec
-from simulators.timeline import Timeline
-from simulators.wiring import Point
+from simulators.timeline import SiteTimeline
+from simulators.wiring import MeteringPoint
 
 _PRODUCTS = {"wind": "Wind turbine", "solar": "Solar inverter"}
 
 
-class Device:
+class SimulatedDevice:
     """The Modbus units of one piece of hardware, and its faults."""
 
-    def __init__(self, spec: DeviceSpec, units: Mapping[int, Unit], faults: ActiveFaults) -> None:
+    def __init__(
+        self, spec: DeviceSpec, units: Mapping[int, SimulatedUnit], faults: ActiveFaults
+    ) -> None:
         self.spec, self.units, self.faults = spec, units, faults
         self.url = spec.modbus
 
@@ -38,7 +41,9 @@ class Device:
         return sum(unit.flash_writes for unit in self.units.values())
 
 
-def battery_device(battery: SimulatedBattery, grid: Point, timeline: Timeline) -> Device:
+def battery_device(
+    battery: SimulatedBattery, grid: MeteringPoint, timeline: SiteTimeline
+) -> SimulatedDevice:
     spec, load, faults = battery.spec, battery.load, ActiveFaults(INVERTER_FAULTS)
     sensor = Sensor(
         spec,
@@ -52,17 +57,17 @@ def battery_device(battery: SimulatedBattery, grid: Point, timeline: Timeline) -
     check_names([spec.profile], BatteryProfile, "battery")
     faults.listeners.append(lambda: battery.trip() if faults.has("reboot") else None)
     if spec.profile.startswith("victron"):
-        return Device(spec, VictronGx(battery, sensor, grid, timeline).units, faults)
+        return SimulatedDevice(spec, VictronGx(battery, sensor, grid, timeline).units, faults)
     if spec.profile.startswith("sma"):
-        return Device(spec, SmaStorage(battery, sensor, grid, timeline).units, faults)
+        return SimulatedDevice(spec, SmaStorage(battery, sensor, grid, timeline).units, faults)
     unit = SunSpecUnit(spec, "Battery inverter", sensor, spec.max_kw, spec.capacity_kwh)
     control_battery(unit, timeline, battery)
-    return Device(spec, {spec.unit: unit}, faults)
+    return SimulatedDevice(spec, {spec.unit: unit}, faults)
 
 
-def generator_device(generator: SimulatedGenerator, timeline: Timeline) -> Device:
+def generator_device(generator: SimulatedGenerator, timeline: SiteTimeline) -> SimulatedDevice:
     spec, load = generator.spec, generator.load
-    metered = spec.profile != "sunspec" or all(200 < model < 300 for model in spec.models)
+    metered = spec.profile != "sunspec" or all(model in METER_MODELS for model in spec.models)
     faults = ActiveFaults(METER_FAULTS if metered else INVERTER_FAULTS)
 
     def state() -> dict[str, bool]:
@@ -72,10 +77,10 @@ def generator_device(generator: SimulatedGenerator, timeline: Timeline) -> Devic
     if "offline-at-night" in spec.quirks:
         _switch_off_while_asleep(generator, faults)
     if spec.profile != "sunspec":
-        return Device(spec, {spec.unit: mapped_meter(spec.profile, spec, sensor)}, faults)
+        return SimulatedDevice(spec, {spec.unit: mapped_meter(spec.profile, spec, sensor)}, faults)
     unit = SunSpecUnit(spec, _PRODUCTS[spec.kind], sensor, spec.rated_kw)
     control_generator(unit, timeline, generator)
-    return Device(spec, {spec.unit: unit}, faults)
+    return SimulatedDevice(spec, {spec.unit: unit}, faults)
 
 
 def _switch_off_while_asleep(generator: SimulatedGenerator, faults: ActiveFaults) -> None:
@@ -92,21 +97,28 @@ def _switch_off_while_asleep(generator: SimulatedGenerator, faults: ActiveFaults
 
 
 def meter_device(
-    spec: MeterSpec, point: Point, volts: float, phases: int, rated_kw: float, timeline: Timeline
-) -> Device:
+    spec: MeterSpec,
+    point: MeteringPoint,
+    volts: float,
+    phases: int,
+    rated_kw: float,
+    timeline: SiteTimeline,
+) -> SimulatedDevice:
     faults = ActiveFaults(METER_FAULTS)
     sensor = Sensor(spec, point, volts, range(phases), timeline, faults)
     if spec.profile != "sunspec":
-        return Device(spec, {spec.unit: mapped_meter(spec.profile, spec, sensor)}, faults)
-    return Device(spec, {spec.unit: SunSpecUnit(spec, "Meter", sensor, rated_kw)}, faults)
+        return SimulatedDevice(spec, {spec.unit: mapped_meter(spec.profile, spec, sensor)}, faults)
+    return SimulatedDevice(spec, {spec.unit: SunSpecUnit(spec, "Meter", sensor, rated_kw)}, faults)
 
 
 @asynccontextmanager
-async def serving(devices: Mapping[str, Device], timeline: Timeline) -> AsyncIterator[None]:
-    """Sets each device's `url` to where it really is."""
-    links: dict[str, Link] = {}
+async def serving(
+    devices: Mapping[str, SimulatedDevice], timeline: SiteTimeline
+) -> AsyncIterator[None]:
+    """Serve the devices, and set each one's `url` to its actual address."""
+    links: dict[str, ModbusServer] = {}
     for name, device in devices.items():
-        link = links.setdefault(_link_key(name, device), Link(device.spec.modbus, timeline))
+        link = links.setdefault(_link_key(name, device), ModbusServer(device.spec.modbus, timeline))
         link.attach(device.units, device.spec.quirks)
     async with AsyncExitStack() as stack:
         for link in links.values():
@@ -116,7 +128,7 @@ async def serving(devices: Mapping[str, Device], timeline: Timeline) -> AsyncIte
         yield
 
 
-def _link_key(name: str, device: Device) -> str:
+def _link_key(name: str, device: SimulatedDevice) -> str:
     address = urlsplit(device.spec.modbus)
     any_free = not address.path if address.scheme == "rtu" else address.port == 0
     return name if any_free and not address.fragment else device.spec.modbus

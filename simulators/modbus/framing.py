@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Callable
 
-from simulators.modbus.unit import ILLEGAL_FUNCTION, ILLEGAL_VALUE, RefusedError, Unit
+from simulators.modbus.unit import ILLEGAL_FUNCTION, ILLEGAL_VALUE, RefusedError, SimulatedUnit
 
 _WRITE_ONE, _WRITE_MANY = 6, 16
 _LONGEST_READ, _LONGEST_WRITE, _LONGEST_PDU = 125, 123, 253
@@ -31,7 +31,7 @@ def take_tcp(buffer: bytearray) -> Request | None:
 
 
 def take_rtu(buffer: bytearray) -> Request | None:
-    """A stream has no silences to end a frame, so its function code has to tell its length."""
+    """Take one whole RTU request off the front, by the length that its function code implies."""
     if len(buffer) < 8:
         return None
     length = 9 + buffer[6] if buffer[1] in (15, _WRITE_MANY) else 8
@@ -54,7 +54,7 @@ def with_checksum(data: bytes) -> bytes:
     return data + crc.to_bytes(2, "little")
 
 
-def answer(unit: Unit, pdu: bytes) -> bytes:
+def answer(unit: SimulatedUnit, pdu: bytes) -> bytes:
     try:
         return _serve(unit, pdu)
     except RefusedError as refused:
@@ -65,7 +65,7 @@ def refusal(pdu: bytes, code: int) -> bytes:
     return bytes([pdu[0] | 0x80, code])
 
 
-def _serve(unit: Unit, pdu: bytes) -> bytes:
+def _serve(unit: SimulatedUnit, pdu: bytes) -> bytes:
     function = pdu[0]
     if function not in (*unit.read_functions, _WRITE_ONE, _WRITE_MANY):
         raise RefusedError(ILLEGAL_FUNCTION)

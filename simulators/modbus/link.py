@@ -1,4 +1,4 @@
-"""Where units answer: a TCP port, with either framing, or a pseudo-terminal."""
+"""Serves Modbus units on a TCP port, with either framing, or on a pseudo-terminal."""
 
 import asyncio
 import errno
@@ -11,26 +11,29 @@ from typing import cast
 from urllib.parse import urlsplit
 
 from simulators.modbus.framing import answer, refusal, take_rtu, take_tcp
-from simulators.modbus.unit import NO_SUCH_UNIT, Unit
+from simulators.modbus.unit import NO_SUCH_UNIT, SimulatedUnit
 from simulators.pipe import Pipe
 from simulators.quirks import DeviceQuirk
-from simulators.timeline import Timeline
+from simulators.timeline import SiteTimeline
 
+_DEFAULT_PORT = 502
 _READY_AFTER_S = 1.0
 _FRAME_GAP_S = 0.5
 
 
-class Link:
-    def __init__(self, url: str, timeline: Timeline) -> None:
+class ModbusServer:
+    """One address, and the units that answer at it."""
+
+    def __init__(self, url: str, timeline: SiteTimeline) -> None:
         self.url, self.timeline = url, timeline
         self.address = urlsplit(url)
         if self.address.scheme not in ("tcp", "rtu+tcp", "rtu"):
             raise ValueError(f"{url!r} starts with none of tcp://, rtu+tcp:// and rtu://")
-        self.units: dict[int, Unit] = {}
+        self.units: dict[int, SimulatedUnit] = {}
         self.quirks: set[DeviceQuirk] = set()
-        self.clients: set[_Client] = set()
+        self.clients: set[_RequestHandler] = set()
 
-    def attach(self, units: Mapping[int, Unit], quirks: Collection[DeviceQuirk]) -> None:
+    def attach(self, units: Mapping[int, SimulatedUnit], quirks: Collection[DeviceQuirk]) -> None:
         if taken := self.units.keys() & units.keys():
             raise ValueError(f"two devices are unit {min(taken)} at {self.url}")
         self.units |= units
@@ -40,12 +43,12 @@ class Link:
 
     @property
     def down(self) -> bool:
-        """A dead unit among live ones is merely silent."""
+        """Whether all its units are off. One that is off among working ones is only silent."""
         return all(unit.faults.has("drop", "reboot") for unit in self.units.values())
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
-        """Sets `url` to where it really is."""
+        """Listen, and set `url` to the actual address."""
         with ExitStack() as cleanup:
             if self.address.scheme == "rtu":
                 self._open_terminal(cleanup)
@@ -56,7 +59,7 @@ class Link:
     async def _listen(self, cleanup: ExitStack) -> None:
         host, port = self.address.hostname or "127.0.0.1", self.address.port
         server = await asyncio.get_running_loop().create_server(
-            lambda: _Connection(self), host, 502 if port is None else port
+            lambda: _TcpProtocol(self), host, _DEFAULT_PORT if port is None else port
         )
         cleanup.callback(self._hang_up)
         cleanup.callback(server.close)
@@ -78,9 +81,9 @@ class Link:
             with suppress(BlockingIOError):
                 os.write(ours, data)
 
-        client, loop = _Client(self, write, lambda: None), asyncio.get_running_loop()
+        client, loop = _RequestHandler(self, write, lambda: None), asyncio.get_running_loop()
         self.clients.add(client)
-        loop.add_reader(ours, lambda: client.hear(os.read(ours, 4096)))
+        loop.add_reader(ours, lambda: client.receive(os.read(ours, 4096)))
         cleanup.callback(loop.remove_reader, ours)
         self.url = f"rtu://{path}"
 
@@ -96,7 +99,7 @@ class Link:
 
 
 def _link_to(terminal: Path, path: Path, cleanup: ExitStack) -> Path:
-    """Only the leftover of a run that was killed is replaced."""
+    """Make `path` a symlink to the terminal, replacing only what a killed run left there."""
     if path.is_symlink() and (not path.exists() or path.resolve() == terminal):
         path.unlink()
     if path.exists():
@@ -106,23 +109,23 @@ def _link_to(terminal: Path, path: Path, cleanup: ExitStack) -> Path:
     return path
 
 
-class _Client:
-    """One client's requests. A gateway forgets what it cannot pass on, so a cut loses frames."""
+class _RequestHandler:
+    """Answers one client's requests. As at a gateway, frames are lost while a link is cut."""
 
     def __init__(
-        self, link: Link, write: Callable[[bytes], None], hang_up: Callable[[], None]
+        self, link: ModbusServer, write: Callable[[bytes], None], hang_up: Callable[[], None]
     ) -> None:
         self._link, self._write, self.hang_up = link, write, hang_up
         self._tcp = link.address.scheme == "tcp"
         self._buffer = bytearray()
-        self._opened_s = self._heard_s = link.timeline.elapsed_s
+        self._opened_s = self._received_s = link.timeline.elapsed_s
         self._pipes = {unit_id: self._pipes_of(unit) for unit_id, unit in link.units.items()}
 
-    def hear(self, data: bytes) -> None:
+    def receive(self, data: bytes) -> None:
         now_s = self._link.timeline.elapsed_s
-        if not self._tcp and now_s - self._heard_s > _FRAME_GAP_S:
+        if not self._tcp and now_s - self._received_s > _FRAME_GAP_S:
             self._buffer.clear()
-        self._heard_s = now_s
+        self._received_s = now_s
         if "delay-after-connect" in self._link.quirks and now_s < self._opened_s + _READY_AFTER_S:
             return
         self._buffer += data
@@ -147,7 +150,7 @@ class _Client:
         if not unit.faults.has("mute"):
             self._pipes[unit_id][1].put(self._write, reply)
 
-    def _pipes_of(self, unit: Unit) -> tuple[Pipe, Pipe]:
+    def _pipes_of(self, unit: SimulatedUnit) -> tuple[Pipe, Pipe]:
         timeline, faults = self._link.timeline, unit.faults
         return (
             Pipe(timeline, lambda: faults.value("slow")),
@@ -155,20 +158,20 @@ class _Client:
         )
 
 
-class _Connection(asyncio.Protocol):
-    def __init__(self, link: Link) -> None:
+class _TcpProtocol(asyncio.Protocol):
+    def __init__(self, link: ModbusServer) -> None:
         self._link = link
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         link, self._transport = self._link, cast(asyncio.Transport, transport)
-        self._client = _Client(link, self._write, self._transport.abort)
+        self._client = _RequestHandler(link, self._write, self._transport.abort)
         if link.down or ("single-connection" in link.quirks and link.clients):
             self._transport.abort()
         else:
             link.clients.add(self._client)
 
     def data_received(self, data: bytes) -> None:
-        self._client.hear(data)
+        self._client.receive(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._link.clients.discard(self._client)

@@ -4,52 +4,56 @@ import math
 from collections.abc import Collection
 
 from simulators.modbus.readings import Sensor
-from simulators.modbus.unit import Register, Unit, Values
+from simulators.modbus.unit import SimulatedUnit, UnitRegister, Values
 from simulators.plant import SimulatedBattery
 from simulators.quirks import revert_after_s, setpoint_sign
-from simulators.timeline import Timeline, Timer
-from simulators.wiring import Point
+from simulators.timeline import SiteTimeline, Timer
+from simulators.wiring import MeteringPoint
 
+_WATCHDOG_S = 60.0
 _EXTERNAL_CONTROL = 802
 _READINGS = {
-    "charged_wh": Register(30595, "I"),
-    "discharged_wh": Register(30597, "I"),
-    "watts": Register(30775, "i"),
-    "soc_percent": Register(30845, "I"),
-    "import_w": Register(30865, "i"),
-    "export_w": Register(30867, "i"),
-    "charging_w": Register(31393, "I"),
-    "discharging_w": Register(31395, "I"),
+    "charged_wh": UnitRegister(30595, "I"),
+    "discharged_wh": UnitRegister(30597, "I"),
+    "watts": UnitRegister(30775, "i"),
+    "soc_percent": UnitRegister(30845, "I"),
+    "import_w": UnitRegister(30865, "i"),
+    "export_w": UnitRegister(30867, "i"),
+    "charging_w": UnitRegister(31393, "I"),
+    "discharging_w": UnitRegister(31395, "I"),
 }
 _COMMANDS = {
     "sma-sunny-island": {
-        "setpoint_w": Register(40149, "i", writable=True),
-        "control": Register(40151, "I", writable=True),
+        "setpoint_w": UnitRegister(40149, "i", writable=True),
+        "control": UnitRegister(40151, "I", writable=True),
     },
     "sma-sunny-boy-storage": {
-        "mode": Register(40236, "I", writable=True),
-        "least_charge_w": Register(40793, "I", writable=True),
-        "most_charge_w": Register(40795, "I", writable=True),
-        "least_discharge_w": Register(40797, "I", writable=True),
-        "most_discharge_w": Register(40799, "I", writable=True),
-        "grid_w": Register(40801, "i", writable=True),
+        "mode": UnitRegister(40236, "I", writable=True),
+        "least_charge_w": UnitRegister(40793, "I", writable=True),
+        "most_charge_w": UnitRegister(40795, "I", writable=True),
+        "least_discharge_w": UnitRegister(40797, "I", writable=True),
+        "most_discharge_w": UnitRegister(40799, "I", writable=True),
+        "grid_w": UnitRegister(40801, "i", writable=True),
     },
 }
 
 
 class SmaStorage:
-    """A command counts once all its registers are written, cannot be read back, and lapses a minute
-    after the last write. The battery then rests."""
+    """An SMA storage inverter, whose commands cannot be read back.
+
+    A command counts once all its registers are written, and expires `_WATCHDOG_S` after the last
+    write. The battery then rests.
+    """
 
     def __init__(
-        self, battery: SimulatedBattery, sensor: Sensor, grid: Point, timeline: Timeline
+        self, battery: SimulatedBattery, sensor: Sensor, grid: MeteringPoint, timeline: SiteTimeline
     ) -> None:
         self._battery, self._sensor, self._grid = battery, sensor, grid
         self._needed = _COMMANDS[battery.spec.profile]
         registers = _READINGS | self._needed
-        self._unit = Unit(registers, sensor.faults, self._measure, read_functions=(3, 4))
+        self._unit = SimulatedUnit(registers, sensor.faults, self._measure, read_functions=(3, 4))
         self.units = {battery.spec.unit: self._unit}
-        self._watchdog = Timer(timeline, self._let_go)
+        self._watchdog = Timer(timeline, self._expire_command)
         self._command: dict[str, float] = {}
         self._unit.on_write.append(self._written)
         grid.listeners.append(self._apply)
@@ -70,7 +74,7 @@ class SmaStorage:
 
     def _written(self, names: Collection[str]) -> None:
         self._command |= {name: self._unit[name] for name in names}
-        self._watchdog.set(revert_after_s(60, self._battery.spec.quirks))
+        self._watchdog.set(revert_after_s(_WATCHDOG_S, self._battery.spec.quirks))
         self._apply()
 
     def _apply(self) -> None:
@@ -87,10 +91,10 @@ class SmaStorage:
         wanted_w = round(1000 * (self._grid.kw + self._battery.kw) - asked["grid_w"])
         return max(least_w, min(most_w, wanted_w))
 
-    def _let_go(self) -> None:
+    def _expire_command(self) -> None:
         self._command = {}
         self._apply()
 
     def _follow_faults(self) -> None:
         if self._sensor.faults.has("reboot"):
-            self._let_go()
+            self._expire_command()

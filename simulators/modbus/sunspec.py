@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 
 from msgspec.structs import replace
 
-from simulators.modbus.readings import Reading, Sensor
-from simulators.modbus.sunspec_models import LAYOUTS, entries
-from simulators.modbus.unit import Register, Unit, Values
+from simulators.modbus.readings import Sensor, SensorReading
+from simulators.modbus.sunspec_models import INVERTER_MODELS, LAYOUTS, METER_MODELS, entries
+from simulators.modbus.unit import LONGEST_READ, SHORT_READ, SimulatedUnit, UnitRegister, Values
 from simulators.specs import DeviceSpec
 
 _COMMON_LENGTH, _END = 66, 0xFFFF
@@ -17,9 +17,11 @@ _PERCENTAGES = ("WMaxLimPct", "WSetPct", "InOutWRte", "MinRsvPct", "ChaState", "
 _SLEEPING, _RUNNING, _THROTTLED = 2, 4, 5
 
 
-class SunSpecUnit(Unit):
-    """A register is named `model.point`. Scale factors suit the ratings and stay as they are,
-    unless a value outgrows its register."""
+class SunSpecUnit(SimulatedUnit):
+    """A SunSpec unit, whose registers are named `model.point`.
+
+    Scale factors suit the ratings and stay as they are, unless a value outgrows its register.
+    """
 
     def __init__(
         self, spec: DeviceSpec, product: str, sensor: Sensor, rated_kw: float, rated_kwh: float = 0
@@ -31,7 +33,7 @@ class SunSpecUnit(Unit):
         self._scaled: dict[str, list[str]] = {}
         self._spans: dict[int, range] = {}
         registers, image = self._lay_out(product)
-        longest_read = 50 if "short-reads" in spec.quirks else 125
+        longest_read = SHORT_READ if "short-reads" in spec.quirks else LONGEST_READ
         super().__init__(registers, sensor.faults, longest_read=longest_read)
         self.fill(spec.base, image)
         self.update(dict.fromkeys(registers, 0))
@@ -43,7 +45,7 @@ class SunSpecUnit(Unit):
         self._least_exponents = dict(self._exponents)
         self.update(_nameplate(rated_kw * 1000, rated_kwh * 1000 or math.nan, sensor.phases))
 
-    def _lay_out(self, product: str) -> tuple[dict[str, Register], bytes]:
+    def _lay_out(self, product: str) -> tuple[dict[str, UnitRegister], bytes]:
         spec, registers = self._spec, {}
         texts = b"Simulated", product.encode(), b"", b"1.0", f"SIM-{spec.unit}".encode()
         image = b"SunS" + struct.pack(
@@ -54,7 +56,7 @@ class SunSpecUnit(Unit):
             for entry in entries(model):
                 address, name = first + len(body) // 2, f"{model}.{entry.name}"
                 if entry.name:
-                    registers[name] = Register(
+                    registers[name] = UnitRegister(
                         address, entry.format, 1, entry.writable, entry.stored
                     )
                 if entry.scale_factor:
@@ -84,14 +86,14 @@ class SunSpecUnit(Unit):
             values |= extra()
         return values
 
-    def _show(self, model: int, reading: Reading) -> Values:
-        if 101 <= model <= 113:
+    def _show(self, model: int, reading: SensorReading) -> Values:
+        if model in INVERTER_MODELS:
             shown = _inverter(reading)
             blank = dict.fromkeys(shown, math.nan) | {"WH": shown["WH"]}
             if "night-sentinel" in self._spec.quirks and not reading.kw:
                 return blank
             return blank | {"St": _SLEEPING} if reading.asleep else shown
-        if 201 <= model <= 214:
+        if model in METER_MODELS:
             return _meter(reading)
         if model == 701:
             return _der(reading)
@@ -145,7 +147,7 @@ def _per_line(name: str, labels: str, values: tuple[float, ...], factor: float =
     return {name + label: value * factor for label, value in zip(labels, values, strict=True)}
 
 
-def _inverter(reading: Reading) -> dict[str, float]:
+def _inverter(reading: SensorReading) -> dict[str, float]:
     amps = tuple(map(abs, reading.amps))
     return {
         "W": -1000 * reading.kw,
@@ -158,7 +160,7 @@ def _inverter(reading: Reading) -> dict[str, float]:
     }
 
 
-def _meter(reading: Reading) -> Values:
+def _meter(reading: SensorReading) -> Values:
     return {
         "W": 1000 * reading.kw,
         **_per_line("Wph", "ABC", reading.line_kw, 1000),
@@ -172,7 +174,7 @@ def _meter(reading: Reading) -> Values:
     }
 
 
-def _der(reading: Reading) -> Values:
+def _der(reading: SensorReading) -> Values:
     return {
         "W": -1000 * reading.kw,
         **_per_line("WL", "123", reading.line_kw, -1000),
@@ -186,7 +188,7 @@ def _der(reading: Reading) -> Values:
     }
 
 
-def _storage(reading: Reading, rated_kwh: float) -> Values:
+def _storage(reading: SensorReading, rated_kwh: float) -> Values:
     soc = reading.soc_percent
     resting = 2 if soc < 0.01 else 5 if soc > 99.99 else 6
     return {
@@ -199,5 +201,5 @@ def _storage(reading: Reading, rated_kwh: float) -> Values:
 
 
 def _counter_wh(kwh: float) -> float:
-    """Accumulators roll over."""
+    """An energy counter's value, which rolls over at 32 bits."""
     return 1000 * kwh % 2**32

@@ -26,6 +26,7 @@ _FLOAT_METER = """A:f32 AphA:f32 AphB:f32 AphC:f32 PhV:f32 PhVphA:f32 PhVphB:f32
     Hz:f32 W:f32 WphA:f32 WphB:f32 WphC:f32 f32*12 TotWhExp:f32 f32*3 TotWhImp:f32 f32*27 Evt:u32"""
 _DER_LINE = "WL{0}:i16/W_SF i16*3 AL{0}:i16/A_SF u16 VL{0}:u16/V_SF u64*4 "
 
+INVERTER_MODELS, METER_MODELS = range(101, 114), range(201, 215)
 LAYOUTS = {
     **dict.fromkeys((101, 102, 103), _INVERTER),
     **dict.fromkeys((111, 112, 113), _FLOAT_INVERTER),
@@ -63,8 +64,8 @@ LAYOUTS = {
 }
 
 
-class Entry(NamedTuple):
-    """`blank` is what its registers hold while it has no value."""
+class LayoutEntry(NamedTuple):
+    """One point of a model. `blank` is what its registers hold while it has no value."""
 
     name: str
     format: str
@@ -74,10 +75,10 @@ class Entry(NamedTuple):
     stored: bool
 
 
-def entries(model: int) -> Iterator[Entry]:
+def entries(model: int) -> Iterator[LayoutEntry]:
     for word in LAYOUTS[model].split():
         name, _, rest = word.rstrip("!").rpartition(":")
         rest, _, scale_factor = rest.partition("/")
         kind, _, count = rest.partition("*")
         blank = pack(_FORMATS[kind], 0 if kind in ("acc32", "text") else math.nan) * int(count or 1)
-        yield Entry(name, _FORMATS[kind], blank, scale_factor, "!" in word, "!!" in word)
+        yield LayoutEntry(name, _FORMATS[kind], blank, scale_factor, "!" in word, "!!" in word)

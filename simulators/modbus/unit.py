@@ -9,6 +9,8 @@ from msgspec import Struct
 from simulators.faults import ActiveFaults
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 11
+LONGEST_READ, SHORT_READ = 125, 50
+"""Registers in one read: by the standard, and with the quirk "short-reads"."""
 
 Values = Mapping[str, float]
 
@@ -24,15 +26,17 @@ _RANGES = {
 
 
 class RefusedError(Exception):
-    """Becomes a Modbus exception response."""
+    """A refused request, which becomes a Modbus exception response."""
 
     def __init__(self, code: int) -> None:
         self.code = code
 
 
-class Register(Struct, frozen=True):
-    """`format` is a code of the `struct` module. The value is the raw number times `scale`.
-    A `stored` register is kept in flash."""
+class UnitRegister(Struct, frozen=True):
+    """A register whose value is its raw number times `scale`.
+
+    `format` is a code of the `struct` module. A `stored` register is kept in flash.
+    """
 
     address: int
     format: str
@@ -46,18 +50,21 @@ class Register(Struct, frozen=True):
         return self.address + struct.calcsize(self.format) // 2
 
 
-class Unit:
-    """`measure` gives the values that change by themselves, NaN where there is none. `on_write`
-    hear which registers a client wrote, and may refuse by raising."""
+class SimulatedUnit:
+    """A Modbus unit whose registers can be read and written by name or address.
+
+    `measure` gives the values that change by themselves, NaN where there is none. `on_write`
+    listeners get the registers that a client wrote, and may refuse by raising.
+    """
 
     def __init__(
         self,
-        registers: Mapping[str, Register],
+        registers: Mapping[str, UnitRegister],
         faults: ActiveFaults,
         measure: Callable[[], Values] = dict,
         *,
         read_functions: Collection[int] = (3,),
-        longest_read: int = 125,
+        longest_read: int = LONGEST_READ,
     ) -> None:
         self.registers, self.faults, self._measure = dict(registers), faults, measure
         self.read_functions, self.longest_read = read_functions, longest_read
@@ -104,7 +111,7 @@ class Unit:
         return self._measure()
 
     def write(self, address: int, data: bytes) -> None:
-        """Only whole, writable registers can be written."""
+        """Write whole, writable registers, and refuse anything else."""
         names, end = [], address + len(data) // 2
         at = address
         while at < end and at in self._writable:
@@ -127,7 +134,7 @@ class Unit:
 
 
 def pack(code: str, raw: float) -> bytes:
-    """Integers saturate. NaN becomes "no value": the lowest signed number, or all ones."""
+    """Encode a number. Integers saturate; NaN becomes the lowest signed number, or all ones."""
     if code != "f":
         lowest, highest = _RANGES[code]
         if math.isnan(raw):
@@ -137,5 +144,5 @@ def pack(code: str, raw: float) -> bytes:
     return struct.pack(f">{code}", raw)
 
 
-def _in_order(register: Register, data: bytes | bytearray) -> bytes | bytearray:
+def _in_order(register: UnitRegister, data: bytes | bytearray) -> bytes | bytearray:
     return bytes(data[2:]) + bytes(data[:2]) if register.low_word_first else data

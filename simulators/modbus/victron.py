@@ -3,51 +3,59 @@
 from collections.abc import Collection
 
 from simulators.modbus.readings import Sensor
-from simulators.modbus.unit import Register, Unit, Values
+from simulators.modbus.unit import SimulatedUnit, UnitRegister, Values
 from simulators.plant import SimulatedBattery
 from simulators.quirks import revert_after_s, setpoint_sign
-from simulators.timeline import Timeline, Timer
-from simulators.wiring import Point
+from simulators.timeline import SiteTimeline, Timer
+from simulators.wiring import MeteringPoint
 
 SYSTEM_UNIT, VEBUS_UNIT = 100, 227
 
+_WATCHDOG_S = 60.0
 _EXTERNAL_CONTROL = 3
 _SYSTEM = {
-    **{f"grid_w{n}": Register(820 + n, "h") for n in range(3)},
-    "volts": Register(840, "H", 0.1),
-    "amps": Register(841, "h", 0.1),
-    "charging_w": Register(842, "h"),
-    "soc_percent": Register(843, "H"),
-    "stored_grid_w": Register(2700, "h", writable=True, stored=True),
-    "stored_grid_100w": Register(2703, "h", 100, writable=True, stored=True),
-    "grid_w": Register(2716, "i", writable=True),
-    "least_soc_percent": Register(2901, "H", 0.1, writable=True, stored=True),
-    "mode": Register(2902, "H", writable=True, stored=True),
+    **{f"grid_w{n}": UnitRegister(820 + n, "h") for n in range(3)},
+    "volts": UnitRegister(840, "H", 0.1),
+    "amps": UnitRegister(841, "h", 0.1),
+    "charging_w": UnitRegister(842, "h"),
+    "soc_percent": UnitRegister(843, "H"),
+    "stored_grid_w": UnitRegister(2700, "h", writable=True, stored=True),
+    "stored_grid_100w": UnitRegister(2703, "h", 100, writable=True, stored=True),
+    "grid_w": UnitRegister(2716, "i", writable=True),
+    "least_soc_percent": UnitRegister(2901, "H", 0.1, writable=True, stored=True),
+    "mode": UnitRegister(2902, "H", writable=True, stored=True),
 }
 _VEBUS = {
-    **{f"input_w{n}": Register(12 + n, "h", 10) for n in range(3)},
-    "soc_percent": Register(30, "H", 0.1),
-    **{f"short_w{n}": Register(at, "h", writable=True) for n, at in enumerate((37, 40, 41))},
-    "no_charging": Register(38, "H", writable=True),
-    "no_feed_in": Register(39, "H", writable=True),
-    **{f"long_w{n}": Register(96 + 2 * n, "i", writable=True) for n in range(3)},
+    **{f"input_w{n}": UnitRegister(12 + n, "h", 10) for n in range(3)},
+    "soc_percent": UnitRegister(30, "H", 0.1),
+    **{f"short_w{n}": UnitRegister(at, "h", writable=True) for n, at in enumerate((37, 40, 41))},
+    "no_charging": UnitRegister(38, "H", writable=True),
+    "no_feed_in": UnitRegister(39, "H", writable=True),
+    **{f"long_w{n}": UnitRegister(96 + 2 * n, "i", writable=True) for n in range(3)},
 }
 _BATTERY_VOLTS = 52.0
 
 
 class VictronGx:
-    """Under external control it follows the VE.Bus setpoints until its watchdog bites. In the
-    other modes it holds the grid at a setpoint, which never expires."""
+    """A Victron GX's system and VE.Bus units.
+
+    Under external control it follows the VE.Bus setpoints until they expire after `_WATCHDOG_S`. In
+    the other modes it holds the grid at a setpoint, which never expires.
+    """
 
     def __init__(
-        self, battery: SimulatedBattery, sensor: Sensor, grid: Point, timeline: Timeline
+        self, battery: SimulatedBattery, sensor: Sensor, grid: MeteringPoint, timeline: SiteTimeline
     ) -> None:
         self._battery, self._sensor, self._grid = battery, sensor, grid
-        self._system = Unit(_SYSTEM, sensor.faults, self._measure_system, read_functions=(3, 4))
-        self._vebus = Unit(_VEBUS, sensor.faults, self._measure_vebus, read_functions=(3, 4))
+        self._system = SimulatedUnit(
+            _SYSTEM, sensor.faults, self._measure_system, read_functions=(3, 4)
+        )
+        self._vebus = SimulatedUnit(
+            _VEBUS, sensor.faults, self._measure_vebus, read_functions=(3, 4)
+        )
         unit_id = VEBUS_UNIT if battery.spec.unit in (1, SYSTEM_UNIT) else battery.spec.unit
         self.units = {SYSTEM_UNIT: self._system, unit_id: self._vebus}
-        self._watchdog = Timer(timeline, self._let_go)
+        self._watchdog = Timer(timeline, self._expire_command)
         self._line_w, self._stored_grid_w = [0.0] * 3, 0.0
         self._system["mode"] = _EXTERNAL_CONTROL if battery.spec.profile.endswith("external") else 1
         self._system.on_write.append(self._system_written)
@@ -82,7 +90,7 @@ class VictronGx:
         for name in names:
             if name.startswith(("short_w", "long_w")):
                 self._line_w[int(name[-1])] = self._vebus[name]
-                self._watchdog.set(revert_after_s(60, self._battery.spec.quirks))
+                self._watchdog.set(revert_after_s(_WATCHDOG_S, self._battery.spec.quirks))
         self._apply()
 
     def _apply(self) -> None:
@@ -97,7 +105,7 @@ class VictronGx:
             kw = 0.0
         self._battery.command(kw)
 
-    def _let_go(self) -> None:
+    def _expire_command(self) -> None:
         self._line_w = [0.0] * 3
         self._apply()
 

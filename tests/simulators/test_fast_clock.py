@@ -35,7 +35,7 @@ def test_a_slow_kernel_does_not_let_time_run_ahead(monkeypatch):
         threading.Timer(0.02, socket.socket.send, (end, bytes(data))).start()
         return end._wrote(len(data))
 
-    monkeypatch.setattr(fast_clock._End, "send", send_late)
+    monkeypatch.setattr(fast_clock._CountingSocket, "send", send_late)
     assert run_fast(moments_of_answers(3)) == [3600, 7200, 10800]
 
 

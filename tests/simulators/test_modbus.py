@@ -16,7 +16,7 @@ from pytest import approx
 from simulators import BatterySpec, Fault, FeederNode, MeterSpec, Site, SiteSpec, TurbineSpec
 from simulators.faults import ActiveFaults
 from simulators.modbus.framing import answer, take_rtu, take_tcp
-from simulators.modbus.unit import Register, Unit
+from simulators.modbus.unit import SimulatedUnit, UnitRegister
 
 FIRST = 40070  # The model after the common one
 TURBINE = {"rated_kw": 100}
@@ -370,7 +370,7 @@ async def test_a_gateway_that_is_slow_to_wake_and_takes_one_client():
 
 @given(st.binary(max_size=40), st.binary(min_size=1, max_size=12), st.sampled_from([3, 6, 16]))
 def test_no_bytes_crash_a_device(noise, data, function):
-    unit = Unit({"x": Register(0, "H", writable=True)}, ActiveFaults(()))
+    unit = SimulatedUnit({"x": UnitRegister(0, "H", writable=True)}, ActiveFaults(()))
     for take in (take_tcp, take_rtu):
         buffer = bytearray(noise)
         assert take(buffer) is None or len(buffer) < len(noise)

@@ -12,8 +12,8 @@ from simulators.chargers.profiles import (
     DEFAULT,
     STATION_MAX,
     TRANSACTION,
-    Period,
-    Profile,
+    ChargingProfile,
+    SchedulePeriod,
     bounds_at,
 )
 from tests.simulators.controller import controlled
@@ -207,13 +207,15 @@ async def test_a_request_that_breaks_the_schema_is_refused_and_noted(limit, star
 
 seconds = st.integers(0, 100)
 profiles = st.builds(
-    Profile,
+    ChargingProfile,
     id=st.just(1),
     outlet=st.integers(0, 2),
     purpose=st.sampled_from([DEFAULT, STATION_MAX, TRANSACTION]),
     level=st.integers(0, 3),
     kind=st.sampled_from(["Absolute", "Relative", "Recurring"]),
-    periods=st.sets(seconds).map(lambda s: tuple(Period(n, n, "A") for n in sorted(s | {0}))),
+    periods=st.sets(seconds).map(
+        lambda s: tuple(SchedulePeriod(n, n, "A") for n in sorted(s | {0}))
+    ),
     start_s=seconds,
     duration_s=seconds,
     recurrence_s=st.integers(20, 100),

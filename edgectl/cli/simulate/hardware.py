@@ -20,7 +20,7 @@ from simulators import (
     SiteSpec,
     Tls,
 )
-from simulators.modbus.sunspec_models import LAYOUTS
+from simulators.modbus.sunspec_models import LAYOUTS, METER_MODELS
 from simulators.specs import BatteryProfile, MeterProfile
 
 _REACTION_S = 0.5
@@ -136,7 +136,7 @@ def _battery(place: str, battery: BatterySettings, wiring: Wiring) -> BatterySpe
 
 
 def _generator(place: str, generator: GeneratorSettings, wiring: Wiring) -> GeneratorSpec:
-    controls = () if 200 < (generator.power_model or 0) < 300 else (120, 121, 123)
+    controls = () if generator.power_model in METER_MODELS else (120, 121, 123)
     inverter_model = 100 + (generator.phases or 3)
     return GeneratorSpec(
         kind=generator.kind,

@@ -3,11 +3,11 @@
 import math
 
 from simulators.specs import ChargerSpec
-from simulators.wiring import Point
+from simulators.wiring import MeteringPoint
 
 
-class Supply:
-    """A charger's feed. With no neutral, whatever is not three-phase hangs between two lines."""
+class ChargerWiring:
+    """A charger's lines. With no neutral, whatever is not three-phase hangs between two."""
 
     def __init__(self, spec: ChargerSpec, neutral: bool) -> None:
         self.spec, self._neutral = spec, neutral
@@ -22,7 +22,7 @@ class Supply:
         stated_to_star = not self._neutral and len(self.spec.lines) > 1
         return self.spec.volts * (math.sqrt(3) if stated_to_star and phases == 1 else 1)
 
-    def draw(self, point: Point, kw: float, phases: int) -> None:
+    def draw(self, point: MeteringPoint, kw: float, phases: int) -> None:
         lines = self.spec.lines
         if self._neutral or phases == 3:
             point.draw(kw, self.volts(phases), lines[:phases])
