@@ -68,7 +68,7 @@ class Session:
         self._falls_asleep.set(self.vehicle.sleeps_after_s)
 
     def offer(self, amps: float, phases: int) -> None:
-        """Offer a current. A change of phases opens the contactor, so the vehicle restarts from 0."""
+        """Offer a current. A change of phases opens the contactor, so power restarts from 0."""
         if (live := self._wiring.usable(min(phases, self.phases))) != self._live_phases:
             self._live_phases = live
             self.cut()

@@ -155,7 +155,7 @@ class Site:
             self.chargers[session.charger].outlets[session.outlet - 1].unplug()
 
     def inject(self, fault: Fault) -> None:
-        """Schedule a fault for its `start_s`, or now if that has passed. It lasts its whole length."""
+        """Schedule a fault for its `start_s`, or now if that has passed, at its whole length."""
         targeted = self._faults_of_target(fault)
 
         def begin(_: object) -> None:

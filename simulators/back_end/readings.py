@@ -2,13 +2,13 @@
 
 from contextlib import suppress
 
-from simulators.back_end.records import Payload, Reading
+from simulators.back_end.records import BookedReading, Payload
 from simulators.timeline import read_time
 
 _REGISTER = "Energy.Active.Import.Register"
 
 
-def register_readings(meter_values: list[Payload]) -> list[Reading]:
+def register_readings(meter_values: list[Payload]) -> list[BookedReading]:
     """The readings over all phases, oldest first. Signed data in place of a number is left out."""
     readings = []
     for entry in meter_values:
@@ -16,7 +16,7 @@ def register_readings(meter_values: list[Payload]) -> list[Reading]:
         for sample in entry["sampledValue"]:
             if sample.get("measurand", _REGISTER) == _REGISTER and "phase" not in sample:
                 with suppress(ValueError, OverflowError):
-                    readings.append(Reading(time_s, _wh(sample)))
+                    readings.append(BookedReading(time_s, _wh(sample)))
     return sorted(readings, key=lambda reading: reading.time_s)
 
 

@@ -18,7 +18,7 @@ class CallError(Exception):
 
 
 @dataclass(slots=True)
-class Call:
+class ReceivedCall:
     """A call as it arrived, and its outcome. One that is answered need not be `booked`."""
 
     charger: str
@@ -31,7 +31,7 @@ class Call:
     error: str | None = None
 
 
-class Reading(NamedTuple):
+class BookedReading(NamedTuple):
     """A value of the energy register, at the time that its sample states."""
 
     time_s: float
@@ -39,7 +39,7 @@ class Reading(NamedTuple):
 
 
 @dataclass(slots=True, kw_only=True)
-class Transaction:
+class BookedTransaction:
     """A transaction as booked. Its counts leave out calls that got a CALLERROR."""
 
     charger: str
@@ -54,7 +54,7 @@ class Transaction:
     starts_booked: int = 0
     stops_received: int = 0
     stops_booked: int = 0
-    readings: deque[Reading] = field(repr=False)
+    readings: deque[BookedReading] = field(repr=False)
     seq_nos: deque[int] = field(repr=False)
 
     @property

@@ -11,10 +11,11 @@ import jsonschema_rs
 
 from simulators.back_end.records import Payload
 
+_MESSAGE_TAIL = 120
 _TIME_WITHOUT_ZONE = re.compile(r".*T[\d:.]+")
 
 
-class Schema:
+class PayloadSchema:
     """The schema of one request or answer."""
 
     def __init__(self, document: Payload) -> None:
@@ -26,7 +27,7 @@ class Schema:
             self._validator.validate(payload)
         except jsonschema_rs.ValidationError as error:
             # The message begins with the value, which may be kilobytes long.
-            return f"/{'/'.join(map(str, error.instance_path))}: {error.message[-120:]}"
+            return f"/{'/'.join(map(str, error.instance_path))}: {error.message[-_MESSAGE_TAIL:]}"
         return None
 
     def coerced(self, payload: Payload) -> Payload:
@@ -34,20 +35,20 @@ class Schema:
         return dict(_coerced(payload, self._document))
 
 
-def request_schema(version: str, action: str) -> Schema | None:
+def request_schema(version: str, action: str) -> PayloadSchema | None:
     return _schema(version, action if version == "1.6" else f"{action}Request")
 
 
-def answer_schema(version: str, action: str) -> Schema | None:
+def answer_schema(version: str, action: str) -> PayloadSchema | None:
     return _schema(version, f"{action}Response")
 
 
 # Not through `ocpp.messages.get_validator`: its cache keeps the first caller's type of number, and
 # the emulated chargers need theirs to be Decimal.
 @cache
-def _schema(version: str, name: str) -> Schema | None:
+def _schema(version: str, name: str) -> PayloadSchema | None:
     file = files("ocpp") / f"v{version.replace('.', '')}" / "schemas" / f"{name}.json"
-    return Schema(json.loads(file.read_text("utf-8-sig"))) if file.is_file() else None
+    return PayloadSchema(json.loads(file.read_text("utf-8-sig"))) if file.is_file() else None
 
 
 def _coerced(value: Any, schema: Payload) -> Any:

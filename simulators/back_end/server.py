@@ -13,16 +13,16 @@ from websockets.asyncio.server import Server, ServerConnection, serve
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
-from simulators.back_end.connection import Connection
+from simulators.back_end.connection import AcceptedConnection
 from simulators.back_end.records import Payload
 from simulators.back_end.rules import Product, rules_of
-from simulators.back_end.service import Service
+from simulators.back_end.service import BackEndCore
 
 # SteVe's limit.
 _LARGEST_FRAME = 8 * 1024 * 1024
 
 
-class BackEnd(Service):
+class BackEnd(BackEndCore):
     """An emulated billing back end on a loopback port, for OCPP 1.6J and 2.0.1.
 
     `passwords` names the chargers that it knows, with None for one that needs no password; without
@@ -48,7 +48,7 @@ class BackEnd(Service):
             raise ValueError(f"{host} is no loopback address")
         self.port, self.passwords, self._tls = port, passwords, tls
         self._server: Server | None = None
-        self._connections: list[Connection] = []
+        self._connections: list[AcceptedConnection] = []
 
     async def __aenter__(self) -> Self:
         # Bound and never listening, it keeps the system from giving the port away in an outage.
@@ -82,7 +82,7 @@ class BackEnd(Service):
     async def up(self) -> None:
         """End an outage."""
         self._server = self._server or await serve(
-            self._converse,
+            self._serve,
             str(self._host),
             self.port,
             ssl=self._tls,
@@ -125,7 +125,7 @@ class BackEnd(Service):
             status, reason = HTTPStatus.NOT_FOUND, "it offers no known version"
         else:
             return None
-        self.complain(charger, f"may not connect, as {reason}")
+        self.record_violation(charger, f"may not connect, as {reason}")
         return peer.respond(status, "")
 
     def _has_password(self, charger: str, request: Request) -> bool:
@@ -138,9 +138,9 @@ class BackEnd(Service):
         known = [f"ocpp{version}" for version in self.rules.versions]
         return next((Subprotocol(each) for each in offered if each in known), None)
 
-    async def _converse(self, peer: ServerConnection) -> None:
+    async def _serve(self, peer: ServerConnection) -> None:
         assert peer.request
-        connection = Connection(peer, _charger_in(peer.request), self)
+        connection = AcceptedConnection(peer, _charger_in(peer.request), self)
         self._connections.append(connection)
         try:
             await connection.run()

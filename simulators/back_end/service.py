@@ -3,7 +3,13 @@
 from collections import Counter, defaultdict, deque
 
 from simulators.back_end.ledger import Ledger
-from simulators.back_end.records import Call, CallError, Payload, Transaction, Violations
+from simulators.back_end.records import (
+    BookedTransaction,
+    CallError,
+    Payload,
+    ReceivedCall,
+    Violations,
+)
 from simulators.back_end.rules import Rules
 from simulators.back_end.schemas import request_schema
 from simulators.back_end.v16 import Handlers16
@@ -47,7 +53,7 @@ _ANSWERS: dict[str, dict[str, Payload]] = {
 }
 
 
-class Service:
+class BackEndCore:
     """A back end without its sockets: its settings, its records, and its answer to each call."""
 
     def __init__(self, rules: Rules, start_s: float | None, first_id: int, keep: int) -> None:
@@ -55,7 +61,7 @@ class Service:
         self.boot_status, self.interval_s, self.delay_s = "Accepted", 14400, 0.01
         self.intervals_s: dict[str, int] = {}
         self.answers: dict[str, Payload] = {}
-        self.received: deque[Call] = deque(maxlen=keep)
+        self.received: deque[ReceivedCall] = deque(maxlen=keep)
         self._violations = Violations(keep)
         self._ledger = ledger = Ledger(rules=rules, violations=self._violations, keep=keep)
         self.tags, self.statuses = ledger.tags, ledger.statuses
@@ -78,7 +84,7 @@ class Service:
         self._ledger.default_verdict = verdict
 
     @property
-    def transactions(self) -> list[Transaction]:
+    def transactions(self) -> list[BookedTransaction]:
         return list(self._ledger.transactions.values())
 
     @property
@@ -93,7 +99,7 @@ class Service:
         """Book the next valid calls of this action, then drop the connection unanswered."""
         self._losses[action] += count
 
-    def complain(self, charger: str, text: str) -> None:
+    def record_violation(self, charger: str, text: str) -> None:
         self._violations.add(charger, text)
 
     def expect_result_of(self, charger: str, action: str, command: Payload) -> None:
@@ -104,7 +110,7 @@ class Service:
             elif action.endswith("TriggerMessage"):
                 allowed.add(str(command.get("requestedMessage")))
 
-    def answer(self, call: Call, version: str) -> Payload | None:
+    def answer(self, call: ReceivedCall, version: str) -> Payload | None:
         """Book a call and return its answer, or None if that is to be lost. Raises `CallError`."""
         request = self._checked(call, version)
         if failures := self._failures.get(call.action):
@@ -121,7 +127,7 @@ class Service:
             return None
         return answer
 
-    def _checked(self, call: Call, version: str) -> Payload:
+    def _checked(self, call: ReceivedCall, version: str) -> Payload:
         rules, action = self.rules, call.action
         known = action in self._handlers[version] or action in _ANSWERS[version]
         if not known or not (schema := request_schema(version, action)):
@@ -129,19 +135,19 @@ class Service:
         if (allowed := self._not_accepted.get(call.charger)) and action not in allowed:
             if rules.blocks_until_accepted:
                 raise self._refusal(call, "SecurityError", "the last boot was not accepted")
-            self.complain(call.charger, f"{action}: the last boot was not accepted")
+            self.record_violation(call.charger, f"{action}: the last boot was not accepted")
         if not (violation := schema.violation(call.payload)):
             return call.payload
         if rules.exact_schema or schema.violation(request := schema.coerced(call.payload)):
             raise self._refusal(call, rules.schema_error, violation)
-        self.complain(call.charger, f"{action}: {violation}")
+        self.record_violation(call.charger, f"{action}: {violation}")
         return request
 
-    def _refusal(self, call: Call, code: str, reason: str) -> CallError:
-        self.complain(call.charger, f"{call.action}: {reason}")
+    def _refusal(self, call: ReceivedCall, code: str, reason: str) -> CallError:
+        self.record_violation(call.charger, f"{call.action}: {reason}")
         return CallError(code, reason)
 
-    def _plain_answer(self, call: Call, version: str) -> Payload:
+    def _plain_answer(self, call: ReceivedCall, version: str) -> Payload:
         if call.action not in ("BootNotification", "Heartbeat"):
             return self.answers.get(call.action, _ANSWERS[version][call.action])
         now = {"currentTime": write_time(self.timeline.epoch_s)}

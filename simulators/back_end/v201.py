@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from simulators.back_end.ledger import Ledger
 from simulators.back_end.readings import register_readings
-from simulators.back_end.records import Call, Payload, Transaction
+from simulators.back_end.records import BookedTransaction, Payload, ReceivedCall
 from simulators.timeline import read_time
 
 
@@ -13,23 +13,23 @@ class Handlers201:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self.by_action: dict[str, Callable[[Call, Payload], Payload]] = {
+        self.by_action: dict[str, Callable[[ReceivedCall, Payload], Payload]] = {
             "Authorize": self._authorize,
             "StatusNotification": self._status,
             "TransactionEvent": self._event,
         }
 
-    def _authorize(self, call: Call, request: Payload) -> Payload:
+    def _authorize(self, call: ReceivedCall, request: Payload) -> Payload:
         call.booked = True
         return self._token_info(request)
 
-    def _status(self, call: Call, request: Payload) -> Payload:
+    def _status(self, call: ReceivedCall, request: Payload) -> Payload:
         self._ledger.statuses[call.charger, request["evseId"]] = request["connectorStatus"]
         call.booked = True
         return {}
 
-    def _event(self, call: Call, event: Payload) -> Payload:
-        """Every event is booked, whatever its order, its verdict, or how often it came before."""
+    def _event(self, call: ReceivedCall, event: Payload) -> Payload:
+        """Book an event, whatever its order, its tag's status, or how often it came before."""
         ledger, kind = self._ledger, event["eventType"]
         time_s = read_time(event["timestamp"])
         readings = register_readings(event.get("meterValue", []))
@@ -61,8 +61,8 @@ class Handlers201:
         return {"idTokenInfo": {"status": verdict}}
 
 
-def _flaw_of_order(transaction: Transaction, kind: str, seq_no: int) -> str | None:
-    """Repeating the latest event is no flaw: its answer may have been lost."""
+def _flaw_of_order(transaction: BookedTransaction, kind: str, seq_no: int) -> str | None:
+    """Check an event's `seqNo`. The latest may be repeated, as its answer may have been lost."""
     if not transaction.seq_nos:
         return None if kind == "Started" else "has no Started before it"
     if not transaction.open and kind != "Ended":

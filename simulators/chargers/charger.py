@@ -132,11 +132,11 @@ class SimulatedCharger:
         self._try_to_start()
 
     def set_profile(self, profile: ChargingProfile) -> str | None:
-        """Check and install the profile of a SetChargingProfile. Returns the reason for a refusal."""
+        """Check a profile's transaction id, and install it. Returns the reason for a refusal."""
         return self.store.refusal(profile) or self._id_refusal(profile) or self.install(profile)
 
     def install(self, profile: ChargingProfile) -> str | None:
-        """Install a profile without checking its transaction id. Returns the reason for a refusal."""
+        """Install a profile, whatever its transaction id. Returns the reason for a refusal."""
         if refusal := self.store.refusal(profile):
             return refusal
         if self.faults.has("reject"):
