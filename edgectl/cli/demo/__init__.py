@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import click
 
 from edgectl.cli.demo.run import Demo
-from edgectl.cli.demo.view import print_summary, watching
+from edgectl.cli.demo.view import live_view, print_summary
 from edgectl.cli.scenario_options import hours_option
 from edgectl.control.policies import POLICY_NAMES, PolicyName
 from edgectl.replay.loading import DEMO_SCENARIO, load_scenario
@@ -18,9 +18,9 @@ from edgectl.replay.run import replay
 from edgectl.replay.summary import summarise
 from simulators.fast_clock import run_fast
 
-WATCHING_SPEED = 1500.0
-KEPT_SPEED = 30.0
-WATCHING_S = 100.0
+DEFAULT_SPEED = 1500.0
+KEEP_SPEED = 30.0
+DEFAULT_RUN_S = 100.0
 """On a slow machine, the demo with no arguments plays less of its day rather than take longer."""
 
 _POSITIVE = click.FloatRange(0, 1e9, min_open=True)
@@ -57,12 +57,12 @@ def command(
     demo = Demo(scenario, policy or scenario.settings.policy.name, scenario.slots_in(hours), keep)
     if out:
         prepare_folder(out, scenario)
-    within_s = math.inf if file or speed or hours or out or keep else WATCHING_S
-    speed = speed or (KEPT_SPEED if keep else None if file else WATCHING_SPEED)
+    within_s = math.inf if file or speed or hours or out or keep else DEFAULT_RUN_S
+    speed = speed or (KEEP_SPEED if keep else None if file else DEFAULT_SPEED)
     # Alerts show in the view.
     logging.getLogger().setLevel(logging.ERROR)
     with TemporaryDirectory(prefix="edgectl-demo-") as folder, suppress(KeyboardInterrupt):
-        run_fast(demo.play(Path(folder), watching, within_s), speed)
+        run_fast(demo.play(Path(folder), live_view, within_s), speed)
     if trace := demo.trace_so_far():
         summary = summarise(trace)
         greedy = summarise(replay(scenario, "greedy", summary.hours))

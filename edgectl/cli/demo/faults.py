@@ -20,7 +20,7 @@ from simulators.specs import SiteSpec
 
 
 def faults_of(scenario: Scenario) -> dict[str, list[Fault]]:
-    """By station. The key `station` may be left out where there is only one."""
+    """Read the faults by station. The key `station` may be left out where there is only one."""
     faults = defaultdict(list)
     only = next(iter(scenario.stations)) if len(scenario.stations) == 1 else None
     for index, table in enumerate(scenario.settings.faults):
@@ -48,6 +48,5 @@ def faults_of(scenario: Scenario) -> dict[str, list[Fault]]:
 
 def _targets(spec: SiteSpec) -> dict[str, Collection[FaultKind]]:
     targets: dict[str, Collection[FaultKind]] = {"meter": METER_FAULTS}
-    targets |= {"battery": INVERTER_FAULTS} if spec.battery else {}
-    targets |= {"wind": INVERTER_FAULTS} if spec.turbine else {}
+    targets |= {each.id: INVERTER_FAULTS for each in (*spec.all_batteries, *spec.all_generators)}
     return targets | dict.fromkeys(["chargers", *(c.id for c in spec.chargers)], CHARGER_FAULTS)

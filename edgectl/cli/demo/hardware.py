@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import cast, get_args
 
-from edgectl.replay.scenario import Scenario, Station
+from edgectl.replay.scenario import Scenario, Station, Timeline
 from edgectl.settings.chargers import ChargerSettings, OcppSettings, Rotation
 from edgectl.settings.feeder import (
     CoordinatorSettings,
@@ -15,12 +15,12 @@ from edgectl.settings.feeder import (
 )
 from edgectl.settings.grid import GridSettings
 from edgectl.settings.modbus import ModbusUrl
-from edgectl.settings.plant import BatterySettings, MeterSettings, WindSettings
+from edgectl.settings.plant import BatterySettings, GeneratorKind, MeterSettings, WindSettings
 from edgectl.settings.policy import PolicySettings
 from edgectl.settings.station import StationSettings
 from edgectl.settings.values import Address, Zone
 from edgectl.settings.web import WebSettings
-from simulators.specs import BatterySpec, ChargerSpec, MeterSpec, SiteSpec, TurbineSpec
+from simulators.specs import BatterySpec, ChargerSpec, GeneratorSpec, MeterSpec, SiteSpec
 
 ONE_PHASE_KW = 7.4
 THREE_PHASE_KW = 22.0
@@ -30,8 +30,14 @@ ANY_PORT = Address("127.0.0.1", 0)
 _ROTATIONS: tuple[Rotation, ...] = get_args(Rotation)[:3]
 
 
+def generation_kw(station: Station) -> dict[GeneratorKind, Timeline]:
+    """What is offered to each of the station's generators, whose id is its kind."""
+    series: dict[GeneratorKind, Timeline] = {"wind": station.wind_kw}
+    return {kind: each for kind, each in series.items() if _rating_kw(each)}
+
+
 def site_spec(station: Station) -> SiteSpec:
-    battery, wind_kw = station.battery_at_start(), _rated_wind_kw(station)
+    battery = station.battery_at_start()
     battery_spec = None
     if battery and battery.max_kw:
         battery_spec = BatterySpec(
@@ -54,7 +60,10 @@ def site_spec(station: Station) -> SiteSpec:
             for number, charger in enumerate(_chargers(station))
         ),
         battery=battery_spec,
-        turbine=TurbineSpec(rated_kw=wind_kw) if wind_kw else None,
+        generators=tuple(
+            GeneratorSpec(id=kind, kind=kind, rated_kw=_rating_kw(offered_kw))
+            for kind, offered_kw in generation_kw(station).items()
+        ),
         meter=MeterSpec(),
         limit_kw=station.grid_limit_kw,
     )
@@ -67,7 +76,10 @@ def station_settings(
     urls: Mapping[str, str],
     folder: Path,
 ) -> StationSettings:
-    """Periods are coarser than a gateway's, as every cycle costs the fast clock real time."""
+    """The settings of a scenario's station.
+
+    Periods are longer than on a real gateway, as every cycle costs the fast clock real time.
+    """
     own, guard_s = station.settings, _guard_s(scenario)
     modbus = {name: ModbusUrl.parse(url) for name, url in urls.items()}
     battery = wind = None
@@ -82,7 +94,7 @@ def station_settings(
             wear_per_mwh=own.battery.wear_per_mwh,
         )
     if "wind" in modbus:
-        wind = WindSettings(modbus=modbus["wind"], rated_kw=_rated_wind_kw(station))
+        wind = WindSettings(modbus=modbus["wind"], rated_kw=_rating_kw(station.wind_kw))
     chargers = _chargers(station)
     meter = MeterSettings(modbus=modbus["meter"])
     return StationSettings(
@@ -164,11 +176,11 @@ def _fallback_kw(station: Station) -> float:
     return min(station.grid_limit_kw, default_kw if own.fallback_kw is None else own.fallback_kw)
 
 
-def _rated_wind_kw(station: Station) -> float:
-    """The turbine's nameplate, which must cover all that the scenario has it give."""
-    return float(math.ceil(max(station.wind_kw.run.max(), station.wind_kw.past.max(initial=0))))
+def _rating_kw(power_kw: Timeline) -> float:
+    """The whole number of kW that covers every value of a series."""
+    return float(math.ceil(max(power_kw.run.max(), power_kw.past.max(initial=0))))
 
 
 def _guard_s(scenario: Scenario) -> float:
-    """A whole number of these make a slot."""
+    """The guard's period, of which a whole number make a slot."""
     return scenario.slot_s / max(10, math.ceil(scenario.slot_s / 30))

@@ -1,4 +1,4 @@
-"""Building the demo's world, and stepping it through a scenario."""
+"""Starts the demo's stations, services and hardware, and steps them through a scenario."""
 
 import asyncio
 import math
@@ -13,11 +13,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from edgectl.alerts import Alerts
-from edgectl.cli.demo.drivers import BEFORE_S, Drivers
+from edgectl.cli.demo.drivers import SLOT_LEAD_S, VehicleDrivers
 from edgectl.cli.demo.faults import faults_of
-from edgectl.cli.demo.hardware import feeder_settings, site_spec, station_settings
-from edgectl.cli.demo.meters import Meters
+from edgectl.cli.demo.hardware import feeder_settings, generation_kw, site_spec, station_settings
 from edgectl.cli.demo.past import ScenarioPrices, write_past
+from edgectl.cli.demo.recorder import TraceRecorder
 from edgectl.clock import Clock
 from edgectl.control.policies import PolicyName, make_policy
 from edgectl.network.bus import Bus
@@ -34,8 +34,11 @@ from edgectl.web.station.serving import serve_station
 from simulators import Site
 
 
-class World(Struct, frozen=True, kw_only=True):
-    """`pages` are the addresses of the dashboards, by title. `slots` is None if it never ends."""
+class RunningDemo(Struct, frozen=True, kw_only=True):
+    """The parts of a demo that a view can show.
+
+    `pages` are the addresses of the dashboards, by title. `slots` is None if it never ends.
+    """
 
     scenario: Scenario
     slots: int | None
@@ -45,11 +48,13 @@ class World(Struct, frozen=True, kw_only=True):
     pages: Mapping[str, str]
 
 
-Watcher = Callable[[World], AbstractContextManager[Callable[[], None]]]
-"""Gives a function to call after each slot."""
+DemoView = Callable[[RunningDemo], AbstractContextManager[Callable[[], None]]]
+"""Shows a demo while it is entered, through a function to call after each slot."""
 
 
 class Demo:
+    """Plays one scenario under one policy, and records its trace."""
+
     def __init__(self, scenario: Scenario, policy: PolicyName, slots: int, keep: bool) -> None:
         self._scenario, self._policy, self._keep = scenario, policy, keep
         self._faults = faults_of(scenario)
@@ -59,8 +64,8 @@ class Demo:
     def trace_so_far(self) -> Trace | None:
         return self._trace.first(self._slot) if self._slot else None
 
-    async def play(self, folder: Path, watcher: Watcher, within_s: float) -> None:
-        """It ends early, with a slot, once `within_s` of real time have passed."""
+    async def play(self, folder: Path, view: DemoView, within_s: float) -> None:
+        """Play the scenario. It ends early, with a slot, after `within_s` of real time."""
         self._ends_s = time.monotonic() + within_s
         scenario, clock = self._scenario, Clock.starting_at(self._scenario.start_s)
         feeder = feeder_settings(scenario)
@@ -76,7 +81,7 @@ class Demo:
                 key: await enter(Site(site_spec(station), start_s=clock.now()))
                 for key, station in scenario.stations.items()
             }
-            self._blow(sites)
+            self._apply_series(sites)
             stations, pages = {}, {}
             for key, site in sites.items():
                 stations[key] = await self._open(stack, key, site, network.bus, clock, folder)
@@ -84,7 +89,7 @@ class Demo:
             if scenario.nodes:
                 address = await enter(serve_coordinator(network.coordinator, feeder.coordinator))
                 pages["the feeder"] = f"http://{address}/"
-            world = World(
+            demo = RunningDemo(
                 scenario=scenario,
                 slots=None if self._keep else self._trace.slots,
                 sites=sites,
@@ -92,9 +97,9 @@ class Demo:
                 coordinator=network.coordinator,
                 pages=pages,
             )
-            drivers = Drivers(scenario, sites, network.director, clock)
+            drivers = VehicleDrivers(scenario, sites, network.director, clock)
             await enter(running(drivers.run(range(sys.maxsize if self._keep else 1))))
-            await self._step(world, drivers, clock, stack.enter_context(watcher(world)))
+            await self._step(demo, drivers, clock, stack.enter_context(view(demo)))
 
     async def _open(
         self, stack: AsyncExitStack, key: str, site: Site, bus: Bus, clock: Clock, folder: Path
@@ -116,24 +121,28 @@ class Demo:
         return station
 
     async def _step(
-        self, world: World, drivers: Drivers, clock: Clock, after_slot: Callable[[], None]
+        self,
+        demo: RunningDemo,
+        drivers: VehicleDrivers,
+        clock: Clock,
+        after_slot: Callable[[], None],
     ) -> None:
-        meters = Meters(self._trace, world.sites)
+        recorder = TraceRecorder(self._trace, demo.sites)
         while (self._keep or self._slot < self._trace.slots) and time.monotonic() < self._ends_s:
-            await asyncio.sleep(self._scenario.time_s(self._slot + 1) - BEFORE_S - clock.now())
+            await asyncio.sleep(self._scenario.time_s(self._slot + 1) - SLOT_LEAD_S - clock.now())
             if self._slot < self._trace.slots:
-                multipliers = {key: each.grant().multiplier for key, each in world.stations.items()}
-                meters.read(self._slot, drivers.plugged, multipliers, world.coordinator.view())
+                multipliers = {key: each.grant().multiplier for key, each in demo.stations.items()}
+                recorder.read(self._slot, drivers.plugged, multipliers, demo.coordinator.view())
             drivers.end_slot()
             self._slot += 1
             after_slot()
-            self._blow(world.sites)
+            self._apply_series(demo.sites)
 
-    def _blow(self, sites: Mapping[str, Site]) -> None:
+    def _apply_series(self, sites: Mapping[str, Site]) -> None:
+        slot = self._slot % self._scenario.slots
         for key, site in sites.items():
-            if site.turbine:
-                wind_kw = self._scenario.stations[key].wind_kw.run
-                site.turbine.blow(float(wind_kw[self._slot % self._scenario.slots]))
+            for kind, offered_kw in generation_kw(self._scenario.stations[key]).items():
+                site.generators[kind].offer(float(offered_kw.run[slot]))
 
     def _load_kw(self, node: str) -> float:
         return float(self._scenario.nodes[node].load_kw.run[self._slot % self._scenario.slots])

@@ -12,27 +12,28 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from edgectl.cli.demo.run import World
+from edgectl.cli.demo.run import RunningDemo
 from edgectl.cli.progress import progress
 from edgectl.replay.summary import Summary
 
 _MOST_ROWS = 8
 _MOST_REASONS = 6
+_POWER_COLUMNS = "EV", "building", "wind", "sun", "battery"
 
 
 @contextmanager
-def watching(world: World) -> Iterator[Callable[[], None]]:
+def live_view(demo: RunningDemo) -> Iterator[Callable[[], None]]:
     console = Console(highlight=False)
-    data = "synthetic data" if world.scenario.settings.is_synthetic else world.scenario.path
+    data = "synthetic data" if demo.scenario.settings.is_synthetic else demo.scenario.path
     console.print(Text(f"Emulated hardware on {data}. While it runs, open in a browser:"))
-    for title, url in world.pages.items():
+    for title, url in demo.pages.items():
         console.print(Text(f"  {title:<12} {url}"), soft_wrap=True)
     if not console.is_terminal:
-        with progress("demo", world.slots or world.scenario.slots) as advance:
-            yield advance if world.slots else lambda: None
+        with progress("demo", demo.slots or demo.scenario.slots) as advance:
+            yield advance if demo.slots else lambda: None
         return
     with Live(console=console, auto_refresh=False, transient=True) as live:
-        yield lambda: live.update(_frame(world), refresh=True)
+        yield lambda: live.update(_frame(demo), refresh=True)
 
 
 def print_summary(summary: Summary, greedy: Summary) -> None:
@@ -56,25 +57,27 @@ def print_summary(summary: Summary, greedy: Summary) -> None:
     Console(highlight=False).print(table)
 
 
-def _frame(world: World) -> Group:
-    scenario = world.scenario
-    now_s = next(iter(world.stations.values())).clock.now()
+def _frame(demo: RunningDemo) -> Group:
+    scenario = demo.scenario
+    now_s = next(iter(demo.stations.values())).clock.now()
     time = f"{datetime.fromtimestamp(round(now_s), scenario.zone):%a %d %b %H:%M}"
     heading = Table.grid(padding=(0, 2))
     done = (now_s - scenario.start_s) / scenario.slot_s
-    bar = ProgressBar(world.slots, done, width=50) if world.slots else "Ctrl-C ends it"
+    bar = ProgressBar(demo.slots, done, width=50) if demo.slots else "Ctrl-C ends it"
     heading.add_row(Text(time, "bold"), bar)
 
-    stations = _table("kW", "price", "cars", "charging", "wind", "battery", "full", "grid", "grant")
+    stations = _table("kW", "price", "cars", *_POWER_COLUMNS, "full", "grid", "grant")
     reasons = []
-    for key, station in list(world.stations.items())[:_MOST_ROWS]:
-        site, status = world.sites[key], station.status()
+    for key, station in list(demo.stations.items())[:_MOST_ROWS]:
+        site, status = demo.sites[key], station.status()
+        generators = site.generators.get("wind"), site.generators.get("solar")
         stations.add_row(
             key,
             _number(status.price_per_mwh),
             f"{sum(outlet.session is not None for outlet in site.outlets)}/{len(site.outlets)}",
             _number(sum(outlet.point.kw for outlet in site.outlets)),
-            _number(site.turbine.kw if site.turbine else None),
+            _number(site.load.kw or None),
+            *(_number(each.kw if each else None) for each in generators),
             _number(site.battery.kw if site.battery else None),
             f"{site.battery.soc_percent:.0f}%" if site.battery else "",
             _number(site.grid.kw),
@@ -85,7 +88,7 @@ def _frame(world: World) -> Group:
         reasons += [f"{key} {each.charger}: {each.why}" for each in status.outlets if each.why][:2]
 
     nodes = _table("kW", "capacity", "other load", "stations", "headroom", "multiplier")
-    for node in world.coordinator.view().nodes[:_MOST_ROWS]:
+    for node in demo.coordinator.view().nodes[:_MOST_ROWS]:
         values = node.capacity_kw, node.load_kw, node.stations_kw, node.allowed_kw, node.multiplier
         nodes.add_row(node.id, *map(_number, values))
     lines = (Text(line, "dim", no_wrap=True) for line in reasons[:_MOST_REASONS])
@@ -94,7 +97,9 @@ def _frame(world: World) -> Group:
 
 
 def _table(first: str, *others: str) -> Table:
-    table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(
+        first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
     for name in others:
         table.add_column(name, justify="right")
     return table

@@ -97,14 +97,14 @@ def _charger(
 
 
 def _return_line(charger: ChargerSettings) -> int | None:
-    """With no neutral, a one-phase charger hangs between the first two lines of its rotation."""
+    """A one-phase charger's second line, for a site with no neutral: the next of its rotation."""
     return int(charger.rotation[3]) - 1 if charger.phases == 1 else None
 
 
 def _tls(
     place: str, charger: ChargerSettings, ocpp: OcppSettings, certificates: Path | None
 ) -> Tls | None:
-    """The station's certificate is pinned, as it will seldom name the loopback address."""
+    """A charger's TLS. It pins the station's certificate, which seldom names the loopback."""
     if not ocpp.tls:
         return None
     if certificates and (certificate := certificates / f"{charger.id}.pem").is_file():

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 from edgectl.network.view import FeederView
 from edgectl.replay.trace import Trace
-from simulators import Session as Stay
+from simulators import Session as SimulatedSession
 from simulators import Site
 
 
-class Meters:
+class TraceRecorder:
+    """Turns the simulators' energy counters into each slot's mean power."""
+
     def __init__(self, trace: Trace, sites: Mapping[str, Site]) -> None:
         self._trace, self._sites = trace, sites
         self._per_hour = 3600 / trace.scenario.slot_s
@@ -17,11 +19,11 @@ class Meters:
     def read(
         self,
         slot: int,
-        plugged: Mapping[str, tuple[str, Stay]],
+        plugged: Mapping[str, tuple[str, SimulatedSession]],
         multipliers: Mapping[str, float],
         feeder: FeederView,
     ) -> None:
-        """Call it at the end of each slot."""
+        """Add the slot that has just ended to the trace."""
         grid_kw = {key: self._station(slot, key, multipliers[key]) for key in self._sites}
         stations_kw = self._trace.scenario.tree.totals(grid_kw)
         for node in feeder.nodes:
@@ -32,8 +34,8 @@ class Meters:
                 allowed_kw=node.allowed_kw or 0.0,
                 multiplier=node.multiplier or 0.0,
             )
-        for session, (station, stay) in plugged.items():
-            power_kw = self._mean_kw("session", session, stay.energy_kwh)
+        for session, (station, simulated) in plugged.items():
+            power_kw = self._mean_kw("session", session, simulated.energy_kwh)
             self._trace.add_charging(slot, session, station, power_kw)
 
     def _station(self, slot: int, key: str, multiplier: float) -> float:
@@ -45,12 +47,12 @@ class Meters:
         given_kwh = battery.discharged_kwh - battery.charged_kwh if battery else 0.0
         # Where export is not allowed, wind that left before it could be curtailed was not used.
         may_export = self._trace.scenario.stations[key].tariff.export_limit_kw > 0
-        spilt_kw = 0.0 if may_export else min(wind_kw, export_kw)
-        grid_kw = import_kw - export_kw + spilt_kw
+        unused_kw = 0.0 if may_export else min(wind_kw, export_kw)
+        grid_kw = import_kw - export_kw + unused_kw
         self._trace.add_station(
             slot,
             key,
-            wind_kw=wind_kw - spilt_kw,
+            wind_kw=wind_kw - unused_kw,
             grid_kw=grid_kw,
             battery_kw=self._mean_kw("battery", key, given_kwh),
             battery_kwh=battery.stored_kwh if battery else 0.0,
