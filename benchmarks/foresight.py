@@ -40,17 +40,20 @@ class Oracle:
             prices = self._by_step(self._station.price_per_mwh.run, futures)
             futures = replace(futures, price_per_mwh=prices)
         if "wind" in self._truths:
-            futures = replace(futures, wind_kw=self._by_step(self._station.wind_kw.run, futures))
+            wind_kw = self._by_step(self._station.wind_kw.run, futures)
+            futures = replace(futures, generation_kw=wind_kw + futures.solar_kw)
         if "arrivals" in self._truths:
             times_s = self._stays.arrival_s
             coming = self._stays.pick((snapshot.time_s < times_s) & (times_s < futures.edges_s[-1]))
-            future, which = np.indices((len(futures.wind_kw), len(coming.future))).reshape(2, -1)
+            future, which = np.indices((len(futures.generation_kw), len(coming.future))).reshape(
+                2, -1
+            )
             futures = replace(futures, arrivals=replace(coming.pick(which), future=future))
         return futures
 
     def _by_step(self, series: Floats, futures: Futures) -> Floats:
         means = step_means(series, self._scenario.start_s, self._scenario.slot_s, futures.edges_s)
-        return np.tile(means, (len(futures.wind_kw), 1))
+        return np.tile(means, (len(futures.generation_kw), 1))
 
 
 def saving_share(scenario: Scenario, truths: tuple[str, ...]) -> float | None:

@@ -34,13 +34,11 @@ class BaselineCost:
         self._battery: Battery | None = None
         self._accounts: dict[str, _Account] = {}
 
-    def cost(
-        self, slot: Snapshot, outlook: Outlook, other_kw: float, uses: Mapping[str, Use]
-    ) -> float:
+    def cost(self, slot: Snapshot, outlook: Outlook, uses: Mapping[str, Use]) -> float:
         """`slot` holds the slot's means. Energy that a session did not want is refunded."""
         hours = slot.duration_s / 3600
         refund = self._settle(uses)
-        vehicles = [Vehicle("", slot.time_s, other_kw)]
+        vehicles = []
         for key, account in self._accounts.items():
             owed_kwh = account.use.wanted_kwh - account.given_kwh
             vehicles.append(Vehicle(key, slot.time_s, account.use.could_kwh / hours, owed_kwh))
@@ -52,7 +50,7 @@ class BaselineCost:
             self._battery = replace(self._battery, stored_kwh=stored_kwh)
 
         cost = bill(decision.grid_kw * hours, slot)
-        used_kw = sum(rate.kw for rate in decision.rates.values())
+        used_kw = max(0.0, slot.base_load_kw) + sum(rate.kw for rate in decision.rates.values())
         for key, account in self._accounts.items():
             if kw := decision.rates[key].kw:
                 paid = account.paid + cost * kw / used_kw

@@ -32,33 +32,43 @@ class _Setting(Struct, frozen=True):
 
 
 def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
+    """The slot's flows. The grid serves the base load and takes the unavoidable power that nobody
+    else does, whatever the grant and the export limit say."""
     sellers = own_sellers(snapshot, values)
     sellers += grid_sellers(snapshot, values, grant.kw, grant.multiplier)
     sellers.sort(key=_asking_price)
     bought = _buy(buyers(snapshot, values), sellers)
     sold = _sell(sellers, sum(kw for _, kw in bought))
 
-    net_kw = dict.fromkeys(Party, 0.0)
+    grid_kw = battery_kw = charging_kw = 0.0
     by_vehicle: dict[str, Trades] = {vehicle.id: [] for vehicle in snapshot.vehicles}
     for block, kw in sold:
-        if block.party == Party.WIND_FOR_BATTERY:
-            net_kw[Party.WIND] += block.kw
-            net_kw[Party.BATTERY] -= block.kw - kw
-        else:
-            net_kw[block.party] += kw
+        if block.party == Party.GRID:
+            grid_kw += kw
+        elif block.party == Party.UNAVOIDABLE:
+            grid_kw -= block.kw - kw
+        elif block.party == Party.BATTERY:
+            battery_kw += kw
+        elif block.party == Party.GENERATION_FOR_BATTERY:
+            battery_kw -= block.kw - kw
     for block, kw in bought:
         if block.party == Party.VEHICLE:
             by_vehicle[block.vehicle].append((block, kw))
+            charging_kw += kw
+        elif block.party == Party.BASE_LOAD:
+            grid_kw += block.kw - kw
+        elif block.party == Party.BATTERY:
+            battery_kw -= kw
         else:
-            net_kw[block.party] -= kw
+            grid_kw -= kw
 
-    grid_kw, battery_kw = net_kw[Party.GRID], net_kw[Party.BATTERY]
+    generation_kw = charging_kw + snapshot.base_load_kw - grid_kw - battery_kw
     setting = _Setting(
         snapshot, _source(grid_kw, battery_kw), _bottleneck(snapshot, grant, grid_kw)
     )
     return Decision(
         rates={v.id: _rate(v, by_vehicle[v.id], setting) for v in snapshot.vehicles},
-        wind_kw=net_kw[Party.WIND],
+        generation_kw=generation_kw if generation_kw > TINY_KW else 0.0,
         grid_kw=grid_kw,
         battery_kw=battery_kw,
         battery_reason=_battery_reason(battery_kw, sold, setting),
@@ -101,7 +111,7 @@ def _sell(sellers: Sequence[Block], total_kw: float) -> Trades:
 def _source(grid_kw: float, battery_kw: float) -> Reason:
     if grid_kw > TINY_KW:
         return Reason.CHEAP
-    return Reason.STORED if battery_kw > TINY_KW else Reason.WIND
+    return Reason.STORED if battery_kw > TINY_KW else Reason.GENERATION
 
 
 def _bottleneck(snapshot: Snapshot, grant: Grant, grid_kw: float) -> Reason:
@@ -143,7 +153,7 @@ def _battery_reason(battery_kw: float, sold: Trades, setting: _Setting) -> Reaso
     if battery is None:
         return Reason.BATTERY_EMPTY
     if battery_kw < -TINY_KW:
-        return setting.source if battery.charge_from_grid else Reason.WIND
+        return setting.source if battery.charge_from_grid else Reason.GENERATION
     if battery_kw > TINY_KW:
         asked = max(
             block.price_per_mwh for block, kw in sold if kw and block.party == Party.BATTERY

@@ -9,7 +9,15 @@ from enum import IntEnum
 from msgspec import Struct
 
 from edgectl.control.needs import TINY_KW, most_charge_kw, most_discharge_kw, most_kw, slack_s
-from edgectl.control.records import PROMPT_PER_MWH, Snapshot, Step, Values, Vehicle
+from edgectl.control.records import (
+    MUST_PER_MWH,
+    PROMPT_PER_MWH,
+    Battery,
+    Snapshot,
+    Step,
+    Values,
+    Vehicle,
+)
 
 CEILING_PER_MWH = 0.9 * PROMPT_PER_MWH
 """Granted power never counts as dearer than this, so what cannot wait always takes it."""
@@ -19,15 +27,26 @@ TIE_PER_MWH = 1e-6
 
 QUARTER_S = 900.0
 
+BASE_LOAD_PER_MWH = 2 * MUST_PER_MWH
+"""Base load takes no orders, so it outbids even a deadline."""
+
+UNAVOIDABLE_PER_MWH = -4 * MUST_PER_MWH
+"""Power that cannot be curtailed asks less than any use would pay."""
+
+_SPARE_VEHICLE_PER_MWH, _SPARE_BATTERY_PER_MWH = -2 * MUST_PER_MWH, -3 * MUST_PER_MWH
+"""The bids for room that the policy put no value on. Only unavoidable power asks so little."""
+
 
 class Party(IntEnum):
     """Between sellers that ask the same, the earlier in this list sells first."""
 
-    WIND = 0
-    GRID = 1
-    WIND_FOR_BATTERY = 2
-    BATTERY = 3
-    VEHICLE = 4
+    UNAVOIDABLE = 0
+    GENERATION = 1
+    GRID = 2
+    GENERATION_FOR_BATTERY = 3
+    BATTERY = 4
+    VEHICLE = 5
+    BASE_LOAD = 6
 
 
 class Block(Struct, frozen=True):
@@ -41,40 +60,51 @@ class Block(Struct, frozen=True):
 
 
 def buyers(snapshot: Snapshot, values: Values) -> list[Block]:
-    """Highest value first; on a tie, the most urgent vehicle, and the battery after them all."""
+    """Highest value first. On a tie: the most urgent vehicle, then the battery, then export."""
     blocks: list[Block] = []
+    if snapshot.base_load_kw > 0:
+        blocks.append(Block(Party.BASE_LOAD, snapshot.base_load_kw, BASE_LOAD_PER_MWH))
+    spare = _spare_steps(snapshot, _SPARE_VEHICLE_PER_MWH)
     for vehicle in sorted(snapshot.vehicles, key=lambda v: slack_s(v, snapshot.time_s)):
-        blocks += _vehicle_blocks(vehicle, values.vehicles.get(vehicle.id, ()), snapshot)
+        blocks += _vehicle_blocks(vehicle, values.vehicles.get(vehicle.id, ()), spare, snapshot)
     if snapshot.battery and snapshot.battery.charge_from_grid:
-        charge = _within(values.charge, most_charge_kw(snapshot.battery, snapshot.duration_s))
+        charge = _charge_steps(snapshot, values, snapshot.battery)
         blocks += (Block(Party.BATTERY, step.kw, step.price_per_mwh) for step in charge)
-    if snapshot.export_limit_kw > 0:
-        # One meter cannot run both ways, so export never pays enough to import for it.
-        price = min(snapshot.export_price_per_mwh, snapshot.price_per_mwh - 10 * TIE_PER_MWH)
+    # One meter cannot run both ways, so export never pays enough to import for it.
+    price = min(snapshot.export_price_per_mwh, snapshot.price_per_mwh - 10 * TIE_PER_MWH)
+    # A policy marks its generation down in order to use it, not to export it at a loss.
+    if snapshot.export_limit_kw > 0 and max(price, values.generation_per_mwh) >= 0:
         blocks.append(Block(Party.GRID, snapshot.export_limit_kw, price))
     return sorted(blocks, key=lambda block: -block.price_per_mwh)
 
 
 def own_sellers(snapshot: Snapshot, values: Values) -> list[Block]:
-    """Wind and battery.
+    """The station's own supply: unavoidable power, curtailable generation and the battery.
 
-    A battery that may not charge from the grid is no buyer. It holds back wind instead, which
+    A battery that may not charge from the grid is no buyer. It holds back generation instead, which
     others get only by paying what the battery would have.
     """
-    battery, wind_kw = snapshot.battery, max(0.0, snapshot.wind_kw)
+    battery, generation = snapshot.battery, snapshot.generation
+    fixed_kw = _unavoidable_kw(snapshot)
+    curtailable_kw = max(0.0, generation.available_kw - generation.uncurtailable_kw)
     blocks = []
     if battery and not battery.charge_from_grid:
-        room_kw = min(wind_kw, most_charge_kw(battery, snapshot.duration_s))
-        for step in _within(values.charge, room_kw):
-            if step.price_per_mwh >= values.wind_per_mwh:
-                blocks.append(Block(Party.WIND_FOR_BATTERY, step.kw, step.price_per_mwh))
-                wind_kw -= step.kw
+        for step in _charge_steps(snapshot, values, battery):
+            kw = min(step.kw, fixed_kw)
+            fixed_kw -= kw
+            if step.price_per_mwh >= values.generation_per_mwh:
+                more_kw = min(step.kw - kw, curtailable_kw)
+                kw, curtailable_kw = kw + more_kw, curtailable_kw - more_kw
+            if kw > 0:
+                blocks.append(Block(Party.GENERATION_FOR_BATTERY, kw, step.price_per_mwh))
     if battery:
         most = most_discharge_kw(battery, snapshot.duration_s)
         discharge = _within(values.discharge, most, cheapest_first=True)
         blocks += (Block(Party.BATTERY, step.kw, step.price_per_mwh) for step in discharge)
-    if wind_kw > 0:
-        blocks.append(Block(Party.WIND, wind_kw, values.wind_per_mwh))
+    if curtailable_kw > 0:
+        blocks.append(Block(Party.GENERATION, curtailable_kw, values.generation_per_mwh))
+    if fixed_kw > 0:
+        blocks.append(Block(Party.UNAVOIDABLE, fixed_kw, UNAVOIDABLE_PER_MWH))
     return blocks
 
 
@@ -92,13 +122,30 @@ def grid_sellers(snapshot: Snapshot, values: Values, limit_kw: float, extra: flo
     ]
 
 
-def _vehicle_blocks(vehicle: Vehicle, steps: Sequence[Step], snapshot: Snapshot) -> list[Block]:
+def _unavoidable_kw(snapshot: Snapshot) -> float:
+    """Power that must go somewhere: uncurtailable generation, and base load that feeds in."""
+    return snapshot.generation.uncurtailable_kw + max(0.0, -snapshot.base_load_kw)
+
+
+def _spare_steps(snapshot: Snapshot, price_per_mwh: float) -> tuple[Step, ...]:
+    kw = _unavoidable_kw(snapshot)
+    return (Step(kw, price_per_mwh),) if kw > 0 else ()
+
+
+def _charge_steps(snapshot: Snapshot, values: Values, battery: Battery) -> list[Step]:
+    steps = values.charge + _spare_steps(snapshot, _SPARE_BATTERY_PER_MWH)
+    return _within(steps, most_charge_kw(battery, snapshot.duration_s))
+
+
+def _vehicle_blocks(
+    vehicle: Vehicle, valued: tuple[Step, ...], spare: tuple[Step, ...], snapshot: Snapshot
+) -> list[Block]:
     limit_kw = most_kw(vehicle, snapshot)
-    steps = _within(steps, limit_kw)
+    steps = _within(valued + spare, limit_kw)
     least_kw = min(vehicle.min_kw, limit_kw)
     if not steps or least_kw <= 0:
         return [Block(Party.VEHICLE, step.kw, step.price_per_mwh, vehicle.id) for step in steps]
-    price = _price_of_minimum(_within(steps, least_kw))
+    price = _price_of_minimum(_within(valued, least_kw) or spare)
     blocks = [Block(Party.VEHICLE, least_kw, price, vehicle.id, whole=True)]
     reached_kw = 0.0
     for step in steps:

@@ -6,6 +6,7 @@ from datetime import tzinfo
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -14,13 +15,18 @@ MEMORY_S = 35 * 86_400
 
 
 class PastSlot(Struct, frozen=True):
-    """`wind_kw` is what the wind offered, used or not; `grant_kw` what the feeder did."""
+    """One slot of a station's history.
+
+    `generation_kw` is what was available, used or not, and `solar_kw` the sun's part of it.
+    """
 
     time_s: float
     price_per_mwh: float
-    wind_kw: float
+    generation_kw: float
     grant_kw: float
     multiplier: float
+    solar_kw: float = 0.0
+    base_load_kw: float = 0.0
 
 
 class Arrival(Struct, frozen=True):
@@ -42,9 +48,11 @@ class Outlook(Struct, frozen=True, kw_only=True):
     published_export_per_mwh: Floats
     past_time_s: Floats
     past_price_per_mwh: Floats
-    past_wind_kw: Floats
+    past_generation_kw: Floats
     past_grant_kw: Floats
     past_multiplier: Floats
+    past_solar_kw: Floats
+    past_base_load_kw: Floats
     arrivals: Sequence[Arrival]
 
 
@@ -54,7 +62,7 @@ class History:
     def __init__(self, slot_s: float) -> None:
         self._slot_s = slot_s
         self._kept = max(1, int(MEMORY_S // slot_s))
-        self._slots = np.empty((5, 2 * self._kept))
+        self._slots = np.empty((len(PastSlot.__struct_fields__), 2 * self._kept))
         self._count = 0
         self._arrivals: deque[Arrival] = deque()
 
@@ -63,13 +71,7 @@ class History:
             # A new array, as outlooks that were handed out still view the old one.
             recent = self._slots[:, self._kept :]
             self._slots, self._count = np.hstack([recent, np.empty_like(recent)]), self._kept
-        self._slots[:, self._count] = (
-            slot.time_s,
-            slot.price_per_mwh,
-            slot.wind_kw,
-            slot.grant_kw,
-            slot.multiplier,
-        )
+        self._slots[:, self._count] = astuple(slot)
         self._count += 1
 
     def add_arrival(self, arrival: Arrival) -> None:
@@ -81,7 +83,8 @@ class History:
         self, published_per_mwh: Floats, published_export_per_mwh: Floats, zone: tzinfo
     ) -> Outlook:
         first = max(0, self._count - self._kept)
-        time_s, price, wind_kw, grant_kw, multiplier = self._slots[:, first : self._count]
+        past = self._slots[:, first : self._count]
+        time_s, price, generation_kw, grant_kw, multiplier, solar_kw, base_load_kw = past
         return Outlook(
             slot_s=self._slot_s,
             zone=zone,
@@ -89,8 +92,10 @@ class History:
             published_export_per_mwh=published_export_per_mwh,
             past_time_s=time_s,
             past_price_per_mwh=price,
-            past_wind_kw=wind_kw,
+            past_generation_kw=generation_kw,
             past_grant_kw=grant_kw,
             past_multiplier=multiplier,
+            past_solar_kw=solar_kw,
+            past_base_load_kw=base_load_kw,
             arrivals=tuple(self._arrivals),
         )

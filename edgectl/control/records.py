@@ -48,10 +48,12 @@ class Battery(Struct, frozen=True):
 
 class Generation(Struct, frozen=True):
     """A station's generators as one. `available_kw` is what they could give now: an estimate while
-    any is curtailed. Of that, `uncurtailable_kw` comes whether it is wanted or not."""
+    any is curtailed. Of that, `uncurtailable_kw` comes whether it is wanted or not, and
+    `solar_kw` is sun, which is forecast apart from wind."""
 
     available_kw: float = 0.0
     uncurtailable_kw: float = 0.0
+    solar_kw: float = 0.0
 
 
 class Peak(Struct, frozen=True):
@@ -62,7 +64,10 @@ class Peak(Struct, frozen=True):
 
 
 class Snapshot(Struct, frozen=True, kw_only=True):
-    """One station, frozen at the moment of a decision that holds for `duration_s`."""
+    """One station, frozen at the moment of a decision that holds for `duration_s`.
+
+    `base_load_kw` is what takes no orders, such as a building. It is negative while that feeds in.
+    """
 
     time_s: float
     duration_s: float
@@ -70,37 +75,47 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     grid_limit_kw: float
     outlets: int
     outlet_kw: float
-    wind_kw: float = 0.0
+    generation: Generation = Generation()
+    base_load_kw: float = 0.0
     battery: Battery | None = None
     vehicles: tuple[Vehicle, ...] = ()
     export_limit_kw: float = 0.0
     export_price_per_mwh: float = 0.0
     peak: Peak | None = None
 
+    @property
+    def surplus_kw(self) -> float:
+        """Available generation less base load. It is negative where the base load is larger."""
+        return self.generation.available_kw - self.base_load_kw
+
 
 class PlannedSlot(Struct, frozen=True):
+    """One step of a policy's plan, for people to see. `solar_kw` is part of `generation_kw`."""
+
     time_s: float
     price_per_mwh: float
-    wind_kw: float
+    generation_kw: float
     grid_kw: float
     battery_kw: float
     charging_kw: float
     stored_kwh: float
+    solar_kw: float = 0.0
+    base_load_kw: float = 0.0
 
 
 class Values(Struct, frozen=True, kw_only=True):
     """A policy's verdict on what energy is worth in this slot, at the station's busbar.
 
     `vehicles` and `charge` say what each buyer would pay; `discharge`, what the battery asks,
-    losses and wear included. A rule that uses wind first even at negative prices lowers
-    `wind_per_mwh`. Draw up to `peak_kw` ignores the peak charge, as the month will reach it anyway.
-    `plan` and `resume_s` (when a waiting vehicle should start) only serve to explain.
+    losses and wear included. A rule that uses generation first even at negative prices lowers
+    `generation_per_mwh`. Draw up to `peak_kw` ignores the peak charge, as the month will reach it
+    anyway. `plan` and `resume_s` (when a waiting vehicle should start) only serve to explain.
     """
 
     vehicles: Mapping[str, tuple[Step, ...]]
     charge: tuple[Step, ...] = ()
     discharge: tuple[Step, ...] = ()
-    wind_per_mwh: float = 0.0
+    generation_per_mwh: float = 0.0
     peak_kw: float = 0.0
     plan: tuple[PlannedSlot, ...] = ()
     resume_s: Mapping[str, float] = {}
@@ -130,7 +145,7 @@ class Reason(StrEnum):
 
     PROMPT = "prompt"
     DEADLINE = "deadline"
-    WIND = "wind"
+    GENERATION = "generation"
     STORED = "stored"
     CHEAP = "cheap"
     WAITING = "waiting"
@@ -155,10 +170,13 @@ class Rate(Struct, frozen=True):
 
 
 class Decision(Struct, frozen=True, kw_only=True):
-    """One slot's flows. `wind_kw` is wind used, and `grid_kw` is negative on export."""
+    """One slot's flows. `generation_kw` is what the known generators should give.
+
+    `grid_kw` passes the grant, or the export limit, only by what nothing can prevent.
+    """
 
     rates: Mapping[str, Rate]
-    wind_kw: float
+    generation_kw: float
     grid_kw: float
     battery_kw: float
     battery_reason: Reason

@@ -105,7 +105,7 @@ class _Run:
         self._trace.add_station(
             slot,
             key,
-            wind_kw=decision.wind_kw,
+            wind_kw=decision.generation_kw,
             grid_kw=decision.grid_kw,
             battery_kw=decision.battery_kw,
             battery_kwh=site.stored_kwh,

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from edgectl.control.needs import TINY_KW, stored_after_kwh
 from edgectl.control.outlook import Outlook, PastSlot
 from edgectl.control.policies import Policy
-from edgectl.control.records import Decision, Grant, Snapshot, Vehicle
+from edgectl.control.records import Decision, Generation, Grant, Snapshot, Vehicle
 from edgectl.control.tariff import MonthPeak
 from edgectl.replay.scenario import Scenario, Session
 
@@ -60,7 +60,7 @@ class Site:
             grid_limit_kw=station.grid_limit_kw,
             outlets=station.settings.outlets,
             outlet_kw=station.settings.outlet_kw,
-            wind_kw=station.wind_kw.run.item(slot),
+            generation=Generation(station.wind_kw.run.item(slot)),
             battery=self._battery,
             vehicles=tuple(self._charging.values()),
             export_limit_kw=tariff.export_limit_kw,
@@ -94,7 +94,7 @@ class Site:
             PastSlot(
                 snapshot.time_s,
                 snapshot.price_per_mwh,
-                snapshot.wind_kw,
+                snapshot.generation.available_kw,
                 grant.kw,
                 grant.multiplier,
             )

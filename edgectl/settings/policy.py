@@ -1,6 +1,5 @@
 """The [policy] table: which policy values energy, and the constants of the paper's."""
 
-from msgspec.structs import asdict
 
 from edgectl.control.policies import DEFAULT_POLICY, Policy, PolicyName, make_policy
 from edgectl.control.policies.paper import PaperOptions
@@ -19,7 +18,12 @@ class PaperSettings(Table):
     max_lambda_kwh: NonNegative = 1.0
 
     def options(self) -> PaperOptions:
-        return PaperOptions(**asdict(self))
+        return PaperOptions(
+            v=self.v,
+            max_price_per_mwh=self.max_price_per_mwh,
+            max_generation_kw=self.max_wind_kw,
+            max_lambda_kwh=self.max_lambda_kwh,
+        )
 
 
 class PolicySettings(Table):

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from edgectl.clock import Clock
 from edgectl.control.baseline_cost import BaselineCost, Use, bill
 from edgectl.control.outlook import MEMORY_S, Arrival, History, PastSlot
+from edgectl.control.records import Generation
 from edgectl.control.tariff import MonthPeak
 from edgectl.settings.station import StationSettings
 from edgectl.station.charging_sessions import ChargingSession
@@ -176,14 +177,18 @@ class Accounts:
 
     def _costs(self, slot: _Means, plan: Plan) -> tuple[float | None, float | None]:
         hours, wind_kw = slot.span_s / 3600, slot.get("wind_offered_kw") or 0.0
-        means = replace(plan.snapshot, duration_s=slot.span_s, wind_kw=wind_kw)
+        means = replace(
+            plan.snapshot,
+            duration_s=slot.span_s,
+            generation=Generation(wind_kw),
+            base_load_kw=slot.get("other_kw") or 0.0,
+        )
         uses = {key: self._use(session, kwh, slot) for key, (session, kwh) in self._present.items()}
         for session, _ in list(self._present.values()):
             self._present[session.id] = session, session.taken_kwh
             if session.over:
                 self._see_off(session)
-        other_kw = max(0.0, slot.get("other_kw") or 0.0)
-        greedy_cost = self._baseline.cost(means, plan.outlook, other_kw, uses)
+        greedy_cost = self._baseline.cost(means, plan.outlook, uses)
         grid_kw = slot.get("grid_kw")
         if grid_kw is None or not self._priced:
             return None, None

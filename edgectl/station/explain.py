@@ -12,7 +12,7 @@ from edgectl.station.status import Mode
 _CHARGING = {
     Reason.PROMPT: "charging at once",
     Reason.DEADLINE: "charging to be ready in time",
-    Reason.WIND: "charging on wind",
+    Reason.GENERATION: "charging on wind",
     Reason.STORED: "charging from the battery",
     Reason.CHEAP: "charging while power is cheap",
     Reason.PEAK: "held to keep the month's peak down",
@@ -29,7 +29,7 @@ _NOT_DRAWING = {
     Hindrance.VEHICLE_ASLEEP: "the vehicle is taking no power, and may be asleep",
 }
 _BATTERY = {
-    Reason.WIND: "storing surplus wind",
+    Reason.GENERATION: "storing surplus wind",
     Reason.CHEAP: "charging while power is cheap",
     Reason.DEAR: "discharging while power is dear",
     Reason.PEAK: "discharging to keep the month's peak down",

@@ -140,4 +140,4 @@ def _load_kw(seen: Readings, sessions: list[ChargingSession]) -> float:
         if not session.outlet.settled or session.outlet.power_kw is None
     }
     draws_kw = (expected_kw.get(outlet.key, outlet.power_kw or 0.0) for outlet in seen.outlets)
-    return max(0.0, seen.other_kw + sum(draws_kw))
+    return seen.other_kw + sum(draws_kw)

@@ -4,17 +4,15 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterable
 
-from msgspec.structs import replace
-
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.control.bids import bid_for
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies import Policy, make_policy
-from edgectl.control.records import Grant, Snapshot, Values
+from edgectl.control.records import Generation, Grant, Snapshot, Values
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.station.charging_sessions import ChargingSession
-from edgectl.station.plan import Plan, with_load
+from edgectl.station.plan import Plan
 from edgectl.station.snapshots import SnapshotBuilder
 from edgectl.tasks import Wake
 
@@ -64,11 +62,14 @@ class Planner:
             # With a timeout, so that planning goes on if the slot timer fails.
             await self._due.within(self._slot_s)
 
-    def follow(self, grant: Grant, wind_kw: float, gust_kw: float) -> None:
-        """Dispatch the plan anew if the grant has changed, or the wind by more than a gust."""
+    def follow(self, grant: Grant, generation: Generation, gust_kw: float) -> None:
+        """Dispatch the plan anew if the grant has changed, or generation by more than a gust."""
         plan = self.plan
-        if plan and (grant != plan.grant or abs(wind_kw - plan.snapshot.wind_kw) > gust_kw):
-            self._plan = plan.under(grant, wind_kw)
+        if plan and (
+            grant != plan.grant
+            or abs(generation.available_kw - plan.snapshot.generation.available_kw) > gust_kw
+        ):
+            self._plan = plan.under(grant, generation)
 
     def watch(self, sessions: Iterable[ChargingSession]) -> None:
         """Plan again if a vehicle turns out to take much less than the plan counts on, or if the
@@ -79,9 +80,8 @@ class Planner:
             self.ask()
 
     async def _decide(self) -> Plan:
-        snapshot, outlook, load_kw = await self._snapshots.take()
-        own = replace(snapshot, grid_limit_kw=max(0.0, snapshot.grid_limit_kw - load_kw))
-        snapshot, values = with_load(snapshot, await self._value(own, outlook), load_kw)
+        snapshot, outlook = await self._snapshots.take()
+        values = await self._value(snapshot, outlook)
         # With a thousand vehicles, even these two would keep the guard waiting.
         grant = await self._uplink.exchange(await asyncio.to_thread(bid_for, snapshot, values))
         return await asyncio.to_thread(Plan, snapshot, outlook, values, grant)

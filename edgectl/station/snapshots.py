@@ -21,7 +21,7 @@ from edgectl.station.sources import Sources
 MARGIN_S = 600.0
 """Vehicles are planned to be ready this long before they leave."""
 NOMINAL_PER_MWH = 100.0
-"""With no price ever known, any flat one will do: wind still goes before the grid."""
+"""With no price ever known, any flat one will do: generation still goes before the grid."""
 _LEAST_KW = 0.1
 _NOTABLE_KW = 1.0
 
@@ -55,8 +55,8 @@ class SnapshotBuilder:
         self._taken_ids: set[str] = set()
         self._taken_aside_kw = 0.0
 
-    async def take(self) -> tuple[Snapshot, Outlook, float]:
-        """The third is the load that takes no orders, with what is set aside for silent outlets."""
+    async def take(self) -> tuple[Snapshot, Outlook]:
+        """The base load includes what is set aside for outlets that take no orders."""
         history = await self._accounts.history()
         now_s, seen, chargers = self._clock.now(), self._site.seen, self._settings.chargers
         outlook = self._outlook(history, now_s)
@@ -67,7 +67,8 @@ class SnapshotBuilder:
             grid_limit_kw=min(self._settings.draw_limit_kw, self._settings.wiring().fused_kw),
             outlets=len(seen.outlets),
             outlet_kw=max(charger.max_kw for charger in chargers),
-            wind_kw=self._sources.offered_wind_kw,
+            generation=self._sources.generation,
+            base_load_kw=seen.other_kw + self._aside_kw(),
             battery=self._sources.battery(seen),
             vehicles=self._vehicles(now_s),
             export_limit_kw=self._tariff.export_limit_kw,
@@ -76,7 +77,7 @@ class SnapshotBuilder:
         )
         self._taken_ids = {vehicle.id for vehicle in snapshot.vehicles}
         self._taken_aside_kw = self._aside_kw()
-        return snapshot, outlook, self._taken_aside_kw + max(0.0, seen.other_kw)
+        return snapshot, outlook
 
     def is_outdated(self) -> bool:
         """Whether the last snapshot lacks a vehicle that would charge, such as one that has woken

@@ -3,7 +3,7 @@
 from edgectl.alerts import Alerts
 from edgectl.control.estimates import Lowest
 from edgectl.control.guard import Orders, Supply
-from edgectl.control.records import Battery, Decision, Reason
+from edgectl.control.records import Battery, Decision, Generation, Reason
 from edgectl.plant.plant import Plant
 from edgectl.settings.station import StationSettings
 from edgectl.station.plan import Plan
@@ -33,6 +33,11 @@ class Sources:
         self.wind_cap_kw: float | None = None
         self.battery_kw = 0.0
         self.battery_reason: Reason | None = None
+
+    @property
+    def generation(self) -> Generation:
+        can_curtail = self._plant.wind and self._plant.wind.can_curtail
+        return Generation(self.offered_wind_kw, 0.0 if can_curtail else self.offered_wind_kw)
 
     def battery(self, seen: Readings) -> Battery | None:
         """The usable part of the battery, while it takes orders."""
@@ -65,7 +70,7 @@ class Sources:
         planned_kw, self._wanted_wind_kw, self.battery_reason = 0.0, self.offered_wind_kw, None
         if flows := self._cheapest_flows(plan, load_kw):
             planned_kw = self._possible_kw(flows.battery_kw, seen, battery)
-            self._wanted_wind_kw = flows.wind_kw + flows.battery_kw - planned_kw
+            self._wanted_wind_kw = flows.generation_kw + flows.battery_kw - planned_kw
             self.battery_reason = flows.battery_reason if battery else None
         backing_kw = self._backing_kw(seen, battery, now_s)
         return Supply(
@@ -98,7 +103,7 @@ class Sources:
         if plan is None or not (self._plant.battery or self._plant.wind):
             return None
         try:
-            return plan.sources_for(load_kw, self.offered_wind_kw)
+            return plan.sources_for(load_kw, self.generation)
         except Exception as error:
             self._failures.report(error)
             return None

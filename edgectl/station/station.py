@@ -155,7 +155,7 @@ class Station:
 
     def _dispatch(self) -> None:
         sources = self._sources
-        self.planner.follow(self._uplink.grant(), sources.offered_wind_kw, sources.gust_kw)
+        self.planner.follow(self._uplink.grant(), sources.generation, sources.gust_kw)
         self.planner.watch(self._sessions)
 
     def _account(self) -> None:

@@ -7,16 +7,27 @@ from hypothesis import strategies as st
 
 from edgectl.control.dispatch import dispatch
 from edgectl.control.outlook import Arrival, History, PastSlot
-from edgectl.control.records import Battery, Grant, Peak, Snapshot, Step, Values, Vehicle
+from edgectl.control.records import (
+    Battery,
+    Generation,
+    Grant,
+    Peak,
+    Snapshot,
+    Step,
+    Values,
+    Vehicle,
+)
 
 HOUR_S, DAY_S = 3600, 86_400
 NOW_S = 19_801.0 * DAY_S
 """A Tuesday's midnight."""
 
 
-def snapshot(**changes):
+def snapshot(wind_kw=0.0, **changes):
     usual = {"time_s": NOW_S, "duration_s": HOUR_S, "price_per_mwh": 100.0, "grid_limit_kw": 50.0}
-    return Snapshot(**{**usual, "outlets": 4, "outlet_kw": 10.0, **changes})
+    return Snapshot(
+        **{**usual, "generation": Generation(wind_kw), "outlets": 4, "outlet_kw": 10.0, **changes}
+    )
 
 
 def vehicle(key="car", needed_kwh=20.0, hours=8.0, max_kw=10.0, min_kw=0.0):
@@ -63,6 +74,13 @@ def batteries(draw):
 
 
 @st.composite
+def generations(draw):
+    shares = st.sampled_from([0.0, 0.4, 1.0])
+    available_kw = draw(amounts(60))
+    return Generation(available_kw, available_kw * draw(shares), available_kw * draw(shares))
+
+
+@st.composite
 def snapshots(draw, minimum_rates=True):
     vehicles = [
         Vehicle(
@@ -79,7 +97,8 @@ def snapshots(draw, minimum_rates=True):
         duration_s=draw(st.sampled_from([60, 600, 3600])),
         price_per_mwh=draw(prices),
         grid_limit_kw=draw(amounts(60)),
-        wind_kw=draw(amounts(60)),
+        generation=draw(generations()),
+        base_load_kw=draw(st.just(0.0) | amounts(100).map(lambda kw: kw - 30)),
         battery=draw(st.none() | batteries()),
         vehicles=tuple(vehicles),
         export_limit_kw=draw(st.sampled_from([0.0, 20.0])),

@@ -5,7 +5,7 @@ import pytest
 
 from edgectl.control.baseline_cost import BaselineCost, Use
 from edgectl.control.outlook import History
-from edgectl.control.records import Battery, Snapshot
+from edgectl.control.records import Battery, Generation, Snapshot
 
 OUTLOOK = History(3600).outlook(np.zeros(1), np.zeros(1), UTC)
 
@@ -21,7 +21,7 @@ def hour(yardstick, price, wanted_kwh=None, **slot):
         **slot,
     )
     use = Use(wanted_kwh=wanted_kwh, could_kwh=10, taken_before_kwh=0)
-    return yardstick.cost(snapshot, OUTLOOK, 0, {"car": use} if wanted_kwh else {})
+    return yardstick.cost(snapshot, OUTLOOK, {"car": use} if wanted_kwh else {})
 
 
 def test_it_pays_for_the_first_hours_whatever_they_cost():
@@ -38,5 +38,5 @@ def test_energy_that_the_vehicle_left_without_is_refunded():
 
 def test_its_battery_stores_surplus_wind_and_is_used_first():
     yardstick, empty = BaselineCost(), Battery(capacity_kwh=6, stored_kwh=0, max_kw=20)
-    assert hour(yardstick, 100, wind_kw=20, battery=empty) == 0
+    assert hour(yardstick, 100, generation=Generation(20), battery=empty) == 0
     assert hour(yardstick, 100, 10, battery=empty) == pytest.approx(0.4)

@@ -15,26 +15,34 @@ def wanting(**prices_per_mwh):
     return {key: (Step(10.0, price),) for key, price in prices_per_mwh.items()}
 
 
-@settings(max_examples=150)
+@settings(max_examples=300, derandomize=True)
 @given(valued_snapshots(), amounts(80), prices.map(abs))
 def test_energy_is_conserved_within_every_limit(valued, grant_kw, multiplier):
     now, values = valued
     done = dispatch(now, values, Grant(grant_kw, multiplier))
     charging_kw = sum(rate.kw for rate in done.rates.values())
-    assert done.wind_kw + done.grid_kw + done.battery_kw == approx(charging_kw, abs=NOISE_KW)
-    assert -NOISE_KW <= done.wind_kw <= now.wind_kw + NOISE_KW
-    assert done.grid_kw <= min(grant_kw, now.grid_limit_kw) + NOISE_KW
-    assert -done.grid_kw <= now.export_limit_kw + NOISE_KW
+    supply_kw, generation = done.generation_kw + done.grid_kw + done.battery_kw, now.generation
+    assert supply_kw == approx(charging_kw + now.base_load_kw, abs=NOISE_KW)
+    assert generation.uncurtailable_kw - NOISE_KW <= done.generation_kw
+    assert done.generation_kw <= generation.available_kw + NOISE_KW
+    if done.grid_kw > min(grant_kw, now.grid_limit_kw) + NOISE_KW:
+        assert charging_kw == 0 and done.battery_kw >= -NOISE_KW
+        assert done.generation_kw == approx(generation.available_kw, abs=NOISE_KW)
+    if -done.grid_kw > now.export_limit_kw + NOISE_KW:
+        assert done.generation_kw == approx(generation.uncurtailable_kw, abs=NOISE_KW)
+        room_kw = most_charge_kw(now.battery, now.duration_s) if now.battery else 0.0
+        assert -done.battery_kw == approx(room_kw, abs=NOISE_KW)
     battery = now.battery or Battery(0, 0, 0)
     assert done.battery_kw <= most_discharge_kw(battery, now.duration_s) + NOISE_KW
     assert -done.battery_kw <= most_charge_kw(battery, now.duration_s) + NOISE_KW
-    assert battery.charge_from_grid or -done.battery_kw <= done.wind_kw + NOISE_KW
+    own_kw = done.generation_kw + max(0.0, -now.base_load_kw)
+    assert battery.charge_from_grid or -done.battery_kw <= own_kw + NOISE_KW
     for each in now.vehicles:
         kw, most = done.rates[each.id].kw, most_kw(each, now)
         assert kw == 0 or min(each.min_kw, most) - NOISE_KW <= kw <= most + NOISE_KW
 
 
-@settings(max_examples=150)
+@settings(max_examples=300, derandomize=True)
 @given(valued_snapshots(minimum_rates=False), prices.map(abs))
 def test_a_station_draws_what_it_bid_for_at_any_multiplier(valued, multiplier):
     now, values = valued
@@ -42,7 +50,7 @@ def test_a_station_draws_what_it_bid_for_at_any_multiplier(valued, multiplier):
     bid = bid_for(now, values)
     bid_kw = sum(step.kw for step in bid.steps if step.price_per_mwh >= multiplier)
     done = dispatch(now, values, Grant(now.grid_limit_kw, multiplier))
-    assert max(0.0, done.grid_kw) == approx(bid_kw, abs=NOISE_KW)
+    assert min(max(0.0, done.grid_kw), now.grid_limit_kw) == approx(bid_kw, abs=NOISE_KW)
     offers = [step.price_per_mwh for step in bid.steps]
     assert offers == sorted(offers, reverse=True)
 
@@ -51,7 +59,7 @@ def test_the_keenest_buyer_gets_the_cheapest_power():
     now = snapshot(wind_kw=4, battery=Battery(50, 25, 20), vehicles=(vehicle("a"), vehicle("b")))
     values = Values(vehicles=wanting(a=120, b=30), discharge=(Step(3, 60),))
     done = dispatch(now, values, Grant(50))
-    assert (done.wind_kw, done.battery_kw, done.grid_kw) == (4, 3, 3)
+    assert (done.generation_kw, done.battery_kw, done.grid_kw) == (4, 3, 3)
     assert [(rate.kw, rate.reason) for rate in done.rates.values()] == [
         (10, Reason.CHEAP),
         (0, Reason.WAITING),
@@ -84,7 +92,7 @@ def test_a_vehicle_gets_its_minimum_or_nothing_and_the_next_takes_the_rest():
 def test_at_a_negative_price_the_grid_goes_before_the_wind():
     now = snapshot(price_per_mwh=-20, wind_kw=30, vehicles=(vehicle(),))
     done = dispatch(now, Values(vehicles=wanting(car=50)), Grant(50))
-    assert (done.grid_kw, done.wind_kw) == (10, 0)
+    assert (done.grid_kw, done.generation_kw) == (10, 0)
 
 
 def test_surplus_is_exported_up_to_the_limit_unless_that_costs():

@@ -1,10 +1,10 @@
-"""The paper's two baselines. Both charge at once: from wind, then the battery, then the grid."""
+"""The paper's two baselines. Both charge at once: from generation, then battery, then grid."""
 
 from edgectl.control.needs import most_kw
 from edgectl.control.outlook import Outlook
 from edgectl.control.records import PROMPT_PER_MWH, Snapshot, Step, Values
 
-WIND_FIRST_PER_MWH = -2 * PROMPT_PER_MWH
+GENERATION_FIRST_PER_MWH = -2 * PROMPT_PER_MWH
 """Below any price, and below a battery that asks less than any price."""
 
 
@@ -29,7 +29,7 @@ class Balanced(Greedy):
         battery = snapshot.battery
         # What the battery can keep up for an hour: a charge takes about that long.
         battery_kw = min(battery.max_kw, battery.stored_kwh) if battery else 0.0
-        supply_kw = snapshot.grid_limit_kw + snapshot.wind_kw + battery_kw
+        supply_kw = snapshot.grid_limit_kw + snapshot.surplus_kw + battery_kw
         busy = sum(most_kw(vehicle, snapshot) > 0 for vehicle in snapshot.vehicles)
         return min(supply_kw, snapshot.outlets * snapshot.outlet_kw) / (busy + 1)
 
@@ -37,12 +37,12 @@ class Balanced(Greedy):
 def fixed_rates(
     snapshot: Snapshot, rates_kw: dict[str, float], store: bool, battery_per_mwh: float
 ) -> Values:
-    """Values for rates that no price changes. Wind goes first, and only its surplus is stored.
-    The deficit comes from the battery while the grid costs more than `battery_per_mwh`."""
-    surplus_kw = snapshot.wind_kw - sum(rates_kw.values())
+    """Values for rates that no price changes. Generation goes first, and only its surplus is
+    stored. The deficit comes from the battery while the grid costs more than `battery_per_mwh`."""
+    surplus_kw = snapshot.surplus_kw - sum(rates_kw.values())
     return Values(
         vehicles={key: (Step(kw, PROMPT_PER_MWH),) for key, kw in rates_kw.items()},
         charge=(Step(surplus_kw, PROMPT_PER_MWH / 2),) if store and surplus_kw > 0 else (),
         discharge=(Step(-surplus_kw, battery_per_mwh),) if surplus_kw < 0 else (),
-        wind_per_mwh=WIND_FIRST_PER_MWH,
+        generation_per_mwh=GENERATION_FIRST_PER_MWH,
     )

@@ -19,13 +19,14 @@ V_WITHOUT_BOUND = 0.01
 class PaperOptions(Struct, frozen=True, kw_only=True):
     """The paper's constants. Each that is None is the station's own, or the highest it has seen.
 
-    `v` is V, `max_price_per_mwh` C_max, `max_wind_kw` U_max, `max_lambda_kwh` λ_max, `nodes` L,
-    `smallest_battery_kwh` min B_max, and `largest_draw_kw` the feeder's largest η⁻·J·r_max.
+    `v` is V, `max_price_per_mwh` C_max, `max_generation_kw` U_max, `max_lambda_kwh` λ_max,
+    `nodes` L, `smallest_battery_kwh` min B_max, and `largest_draw_kw` the feeder's largest
+    η⁻·J·r_max.
     """
 
     v: float | None = None
     max_price_per_mwh: float | None = None
-    max_wind_kw: float | None = None
+    max_generation_kw: float | None = None
     max_lambda_kwh: float = 1.0
     nodes: int = 1
     smallest_battery_kwh: float | None = None
@@ -72,8 +73,8 @@ class Paper:
     def _spare_kwh(self, snapshot: Snapshot, outlook: Outlook) -> float:
         """V_max·C_max by Theorem 2: min B_max − η⁺·U_max − η⁻·J·r_max − L·λ_max."""
         battery, options = snapshot.battery or NO_BATTERY, self._options
-        wind_kw = options.max_wind_kw or float(outlook.past_wind_kw.max(initial=snapshot.wind_kw))
-        swing_kw = battery.charge_efficiency * wind_kw
+        seen_kw = float(outlook.past_generation_kw.max(initial=snapshot.generation.available_kw))
+        swing_kw = battery.charge_efficiency * (options.max_generation_kw or seen_kw)
         swing_kw += options.largest_draw_kw or _draw_kw(snapshot)
         return (
             (options.smallest_battery_kwh or battery.capacity_kwh)

@@ -68,7 +68,7 @@ def _plan(station: Station) -> PricesAndPlan:
         PowerStep(
             time=iso_time(slot.time_s, zone),
             grid_kw=rounded(slot.grid_kw),
-            wind_kw=rounded(slot.wind_kw),
+            wind_kw=rounded(slot.generation_kw - slot.solar_kw),
             battery_kw=rounded(slot.battery_kw),
             charging_kw=rounded(slot.charging_kw),
             soc_percent=rounded(

@@ -11,7 +11,7 @@ def test_greedy_takes_wind_then_battery_then_grid_at_any_price(price_per_mwh):
         price_per_mwh=price_per_mwh, wind_kw=2, battery=Battery(50, 3, 20), vehicles=(vehicle(),)
     )
     done = decide(Greedy(), now)
-    assert (done.wind_kw, done.battery_kw, done.grid_kw) == (2, 3, 5)
+    assert (done.generation_kw, done.battery_kw, done.grid_kw) == (2, 3, 5)
 
 
 def test_greedy_stores_only_surplus_wind():

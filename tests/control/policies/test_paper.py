@@ -43,7 +43,7 @@ def test_the_whole_deficit_comes_from_the_grid_or_else_the_battery(multiplier, f
 
 @pytest.mark.parametrize(("capacity_kwh", "v"), [(300, 2.0), (100, V_WITHOUT_BOUND)])
 def test_v_is_the_bound_of_theorem_2_where_there_is_one(capacity_kwh, v):
-    policy = Paper(replace(OPTIONS, v=None, max_wind_kw=50))
+    policy = Paper(replace(OPTIONS, v=None, max_generation_kw=50))
     decide(policy, snapshot(battery=Battery(capacity_kwh, 0, 100)))
     assert policy.v == v
 
@@ -79,7 +79,7 @@ def test_within_the_bounds_of_theorem_2_the_battery_never_needs_clipping(seed, i
         shifted = battery.stored_kwh - v * max_price - nodes * max_lambda - 40 / out
         served_kw = sum(min(10, c.needed_kwh) for c in cars if c.needed_kwh + shifted / out > 0)
         from_grid = shifted / out + v * now.price_per_mwh + sum_of_lambdas <= 0
-        deficit_kw = served_kw - now.wind_kw
+        deficit_kw = served_kw - now.surplus_kw
         idle = from_grid if deficit_kw > 0 else shifted > 0
         printed_kw = 0 if idle else deficit_kw
         assert done.battery_kw == approx(printed_kw, abs=1e-5)

@@ -81,7 +81,7 @@ class Course:
             path_kwh = then.battery.stored_kwh, self._plan.stored_kwh[0, 0]
             planned_kwh = float(np.interp(now_s, (then.time_s, self._end_s), path_kwh))
             off_kwh += abs(snapshot.battery.stored_kwh - planned_kwh)
-        off_kw = abs(snapshot.wind_kw - then.wind_kw)
+        off_kw = abs(snapshot.surplus_kw - then.surplus_kw)
         off_kw += abs(snapshot.grid_limit_kw - then.grid_limit_kw)
         return off_kwh + off_kw * (self._end_s - now_s) / HOUR_S
 

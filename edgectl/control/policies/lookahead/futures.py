@@ -4,6 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.policies.lookahead.daily_profiles import base_load_paths_kw, solar_paths_kw
 from edgectl.control.policies.lookahead.demand import Stays, arrived, example_days, to_come
 from edgectl.control.policies.lookahead.past import Past
 from edgectl.control.policies.lookahead.program import Indices
@@ -41,7 +42,9 @@ class Futures(Struct, frozen=True, kw_only=True):
     edges_s: Floats
     price_per_mwh: Floats
     export_per_mwh: Floats
-    wind_kw: Floats
+    generation_kw: Floats
+    solar_kw: Floats
+    base_load_kw: Floats
     grant_kw: Floats
     multiplier: Floats
     arrivals: Stays
@@ -83,13 +86,17 @@ def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
     grants_kw = by_step(_grants_kw(past, latest_hours, snapshot.grid_limit_kw), past.grant_kw[-1])
     multipliers = by_step(_feeder(past, past.multiplier, latest_hours), past.multiplier[-1])
     left_over = float(np.quantile(past.price_per_mwh[-7 * 24 :], _LEFT_OVER_QUANTILE))
+    wind_kw = by_step(wind_paths_kw(past, COUNT, len(hours)), past.wind_kw[-1]).clip(0)
+    solar_kw = by_step(solar_paths_kw(past, COUNT, hours), snapshot.generation.solar_kw).clip(0)
     return Futures(
         edges_s=edges_s,
         price_per_mwh=as_published(prices, outlook.published_per_mwh, snapshot.price_per_mwh),
         export_per_mwh=as_published(
             exports, outlook.published_export_per_mwh, snapshot.export_price_per_mwh
         ),
-        wind_kw=by_step(wind_paths_kw(past, COUNT, len(hours)), snapshot.wind_kw).clip(0),
+        generation_kw=wind_kw + solar_kw,
+        solar_kw=solar_kw,
+        base_load_kw=by_step(base_load_paths_kw(past, example_hours), snapshot.base_load_kw),
         grant_kw=grants_kw.clip(0, snapshot.grid_limit_kw),
         multiplier=multipliers.clip(0),
         arrivals=to_come(seen, past, examples, edges_s),

@@ -23,7 +23,7 @@ _SHORTFALL = 10.0
 
 _DELAY_PER_H = 0.0003
 _HOLD_PER_H = 0.0002
-"""On a tie, charge early and store wind: drivers leave early, and no future has every surprise."""
+"""On a tie, charge early and store surplus: drivers leave early, and surprises come."""
 
 _OUTBIDDING = ((0.05, 0.15), (0.3, 0.15))
 """Beyond the expected grant: at what premium the neighbours yield what share of the connection."""
@@ -45,23 +45,25 @@ class Model:
 
     def __init__(self, snapshot: Snapshot, futures: Futures) -> None:
         self._snapshot, self._futures = snapshot, futures
-        count, steps = futures.wind_kw.shape
+        count, steps = futures.generation_kw.shape
         later = 1 + np.arange(count * (steps - 1)).reshape(count, -1)
         self.stretch = np.column_stack([np.zeros(count, np.intp), later])
         self.shared = np.bincount(self.stretch.ravel())
         self._hours = self._flat(np.diff(futures.edges_s) / HOUR_S)
         self._waited_h = self._flat(futures.edges_s[:-1] - snapshot.time_s) / HOUR_S
-        self._wind_kwh = self._flat(futures.wind_kw) * self._hours
+        base_kwh = self._flat(futures.base_load_kw) * self._hours
+        drawn_kwh, fed_in_kwh = base_kwh.clip(0), (-base_kwh).clip(0)
+        self._own_kwh = self._flat(futures.generation_kw) * self._hours + fed_in_kwh
 
         self.delay_per_mwh = _DELAY_PER_H * futures.typical_per_mwh * self._waited_h
         self.shortfall_per_mwh = _shortfall_per_mwh(snapshot, futures)
         self.program = Program()
-        # What a stretch uses beyond grid and battery is wind, of which the rest is curtailed.
-        self.balance = self.program.constraints(0.0, self._wind_kwh)
+        # What a stretch uses beyond grid and battery is generated, and the rest of that is lost.
+        self.balance = self.program.constraints(-drawn_kwh, self._own_kwh - drawn_kwh)
         # Where nothing flows, any price fits. A hair of demand makes it that of the next kWh.
         probes = self.program.variables(-self.shortfall_per_mwh * self.shared, _HAIR)
         self.program.add(self.balance, probes)
-        self._sink_kwh = np.full_like(self._hours, 2 * _HAIR)
+        self._sink_kwh = drawn_kwh + 2 * _HAIR
         self.loads: list[tuple[Indices, Indices]] = []
 
     def add_plugged_in(self, fleet: Cohorts) -> Indices:
@@ -90,7 +92,9 @@ class Model:
         """A row within the expected grant, and more beyond it if the connection allows."""
         futures, limit_kw = self._futures, self._snapshot.grid_limit_kw
         price = self._flat(futures.price_per_mwh + futures.multiplier)
-        grant_kw = self._flat(futures.grant_kw)
+        # Base load is served even past the grant.
+        base_draw_kw = futures.base_load_kw - futures.generation_kw
+        grant_kw = self._flat(np.maximum(futures.grant_kw, base_draw_kw))
         tiers, beyond_kw = [(price, grant_kw)], limit_kw - grant_kw
         for premium, share in _OUTBIDDING if beyond_kw.max() > _HAIR else ():
             tier_kw = beyond_kw.clip(0, share * limit_kw)
@@ -125,7 +129,7 @@ class Model:
 
     def add_battery(self, battery: Battery) -> BatteryParts:
         program, most_kwh = self.program, battery.max_kw * self._hours
-        source_kwh = np.inf if battery.charge_from_grid else self._wind_kwh
+        source_kwh = np.inf if battery.charge_from_grid else self._own_kwh
         charge = program.variables(0.0, np.minimum(most_kwh, source_kwh))
         wear = battery.wear_per_mwh * self.shared
         discharge = program.variables(wear, np.minimum(most_kwh, self._sink_kwh))

@@ -35,8 +35,12 @@ class Past:
         self.first_hour = int(hours.min(initial=self.hour))
         self._bins = np.r_[hours, self.hour] - self.first_hour
 
-        self.wind_kw = self._hourly(outlook.past_wind_kw, snapshot.wind_kw)
-        self.wind_kw[-1] = snapshot.wind_kw
+        generation = snapshot.generation
+        wind_kw = generation.available_kw - generation.solar_kw
+        self.wind_kw = self._hourly(outlook.past_generation_kw - outlook.past_solar_kw, wind_kw)
+        self.wind_kw[-1] = wind_kw
+        self.solar_kw = self._hourly(outlook.past_solar_kw, generation.solar_kw)
+        self.base_load_kw = self._hourly(outlook.past_base_load_kw, snapshot.base_load_kw)
         grants_kw = np.minimum(outlook.past_grant_kw, snapshot.grid_limit_kw)
         self.grant_kw = self._hourly(grants_kw, _last(grants_kw, snapshot.grid_limit_kw))
         prices = self._hourly(outlook.past_price_per_mwh, snapshot.price_per_mwh)

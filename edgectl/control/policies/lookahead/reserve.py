@@ -75,8 +75,9 @@ def _bursts_kwh(seen: Stays, past: Past) -> Floats:
         np.bincount(np.clip(tick, 0, ticks).astype(np.intp), each_kwh, ticks + 1)
         for tick in (first, end)
     )
-    supply_kw = np.quantile(past.grant_kw, 0.75) + past.wind_kw[:-1]
-    supply_kwh = np.repeat(supply_kw, _TICKS_PER_HOUR) / _TICKS_PER_HOUR
+    surplus_kw = past.wind_kw + past.solar_kw - past.base_load_kw
+    supply_kw = np.quantile(past.grant_kw, 0.75) + surplus_kw[:-1]
+    supply_kwh = np.repeat(supply_kw.clip(0), _TICKS_PER_HOUR) / _TICKS_PER_HOUR
     lack_kwh = np.r_[0, ((starting_kwh - ending_kwh).cumsum()[:-1] - supply_kwh).cumsum()]
     needed_kwh = np.maximum.accumulate(lack_kwh[::-1])[::-1] - lack_kwh
     bursts_kwh: Floats = needed_kwh[:-1].reshape(-1, _TICKS_PER_HOUR).max(axis=1).round(6)

@@ -65,5 +65,6 @@ def planned_slots(plan: Plan) -> tuple[PlannedSlot, ...]:
     futures = plan.futures
     hours = np.diff(futures.edges_s) / HOUR_S
     flows_kw = [kwh / hours for kwh in (plan.grid_kwh, plan.battery_kwh, plan.charging_kwh)]
-    means = np.mean([futures.price_per_mwh, futures.wind_kw, *flows_kw, plan.stored_kwh], axis=1)
+    columns = [futures.price_per_mwh, futures.generation_kw, *flows_kw, plan.stored_kwh]
+    means = np.mean([*columns, futures.solar_kw, futures.base_load_kw], axis=1)
     return tuple(PlannedSlot(*row) for row in np.vstack([futures.edges_s[:-1], means]).T.tolist())

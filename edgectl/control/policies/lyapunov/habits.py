@@ -18,17 +18,17 @@ PEAK_SHARE = 0.9
 """Of the peak that past weeks needed. A month's peak can be raised later, but never lowered."""
 
 # How much a past hour counts falls with its distance in hours of the day, and in deviations of
-# the wind's square root. What is assumed without a past counts as one such hour.
+# generation's square root. What is assumed without a past counts as one such hour.
 _HOURS_WIDTH = 2.0
-_WIND_WIDTH = 0.6
-_OTHER_WIND_WEIGHT = 0.03
+_GENERATION_WIDTH = 0.6
+_OTHER_GENERATION_WEIGHT = 0.03
 _OTHER_DAY_WEIGHT = 0.3
 _FIRST_RISK = 0.3
 
 
 class Odds(Struct, frozen=True):
-    """Of the kWh at one level of the battery: that it is used before wind could have replaced
-    it, and that vehicles go short without it."""
+    """Of the kWh at one level of the battery: that it is used before generation could have
+    replaced it, and that vehicles go short without it."""
 
     used: float
     needed: float
@@ -45,7 +45,7 @@ class Habits:
         self._usable_kwh = battery.capacity_kwh * battery.discharge_efficiency if battery else 0.0
         # Without a past, a burst is an hour of what two outlets take beyond the connection.
         self._first_burst_kwh = min(snapshot.outlets, 2) * snapshot.outlet_kw - limit_kw
-        net_kw = _demand_kw(outlook) - outlook.past_wind_kw
+        net_kw = _demand_kw(outlook) + outlook.past_base_load_kw - outlook.past_generation_kw
         self.peak_kw = 0.0
         if snapshot.peak:
             self.peak_kw = PEAK_SHARE * _lowest_peak_kw(net_kw, hours, self._usable_kwh, limit_kw)
@@ -60,15 +60,19 @@ class Habits:
             ]
         )
         self._local_s = wall_clock.local_s(outlook.past_time_s[hourly], outlook.zone)
-        self._root_wind = np.sqrt(outlook.past_wind_kw[hourly].clip(0))
-        deviation = float(self._root_wind.std()) if len(self._root_wind) else 0.0
-        self._wind_width = _WIND_WIDTH * deviation or 1.0
+        self._root_generation = np.sqrt(outlook.past_generation_kw[hourly].clip(0))
+        deviation = float(self._root_generation.std()) if len(self._root_generation) else 0.0
+        self._generation_width = _GENERATION_WIDTH * deviation or 1.0
         self._hour, self._hour_weights = -1.0, np.empty(0)
 
-    def odds(self, local_s: float, wind_kw: float, levels_kwh: Sequence[float]) -> list[Odds]:
-        """As they were in past hours of about this time of day and this much wind."""
-        off_wind = (self._root_wind - max(0.0, wind_kw) ** 0.5) / self._wind_width
-        weights = self._by_time(local_s) * (_OTHER_WIND_WEIGHT + np.exp(-0.5 * off_wind**2))
+    def odds(self, local_s: float, generation_kw: float, levels_kwh: Sequence[float]) -> list[Odds]:
+        """As they were in past hours of about this time of day and this much generation."""
+        off_generation = (
+            self._root_generation - max(0.0, generation_kw) ** 0.5
+        ) / self._generation_width
+        weights = self._by_time(local_s) * (
+            _OTHER_GENERATION_WEIGHT + np.exp(-0.5 * off_generation**2)
+        )
         reached = self._levels_kwh > np.array(levels_kwh)[:, None, None]
         total = float(weights.sum()) + 1
         return [
@@ -109,7 +113,7 @@ def _demand_kw(outlook: Outlook) -> Floats:
 
 
 def _used_kwh(net_kwh: Floats, usable_kwh: float) -> Floats:
-    """At each slot's start, the level below which the battery ran empty before wind filled it."""
+    """For each slot, the level below which the battery ran empty before a surplus filled it."""
     levels_kwh, level_kwh = [], usable_kwh / 2
     for kwh in net_kwh[::-1].tolist():
         level_kwh += kwh

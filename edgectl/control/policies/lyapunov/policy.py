@@ -27,7 +27,7 @@ class Lyapunov:
         storage = Storage(snapshot.battery or _NO_BATTERY, snapshot.duration_s)
         half_store, *odds = habits.odds(
             snapshot.time_s + utc_offset_s(snapshot.time_s, outlook.zone),
-            snapshot.wind_kw,
+            snapshot.generation.available_kw,
             [storage.stored_kwh / 2, *storage.levels_kwh],
         )
         supply_kw, peak_kw = _supply_kw(snapshot, outlook), 0.0

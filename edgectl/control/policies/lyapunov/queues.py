@@ -10,7 +10,7 @@ from edgectl.control.policies.lyapunov.scale import BEYOND_GRID, PRESSED, PriceS
 from edgectl.control.records import MUST_PER_MWH, PROMPT_PER_MWH, Snapshot, Step, Vehicle
 
 SAFE_LOAD = 0.65
-"""The share of grid and wind that those present may count on. The rest is for later arrivals."""
+"""The share of grid and surplus that those present may count on. The rest is for later ones."""
 
 _NUDGE_PER_MWH = 1e-3
 
@@ -25,7 +25,8 @@ class Queues:
     """A vehicle whose demand is unknown, or whose time is up, has no queue: it cannot wait."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot, self._wind_kw = snapshot, max(0.0, snapshot.wind_kw)
+        self._snapshot, self._surplus_kw = snapshot, max(0.0, snapshot.surplus_kw)
+        self._base_draw_kw = max(0.0, -snapshot.surplus_kw)
         self._queues: list[_Queue] = []
         self._prompt_kw: dict[str, float] = {}
         for vehicle in snapshot.vehicles:
@@ -38,7 +39,7 @@ class Queues:
 
     def least_draw_kw(self, stored_kwh: float) -> float:
         """The lowest steady grid draw that meets every deadline, with this help."""
-        return max(self._draws_kw(stored_kwh), default=0.0)
+        return max((kw + self._base_draw_kw for kw in self._draws_kw(stored_kwh)), default=0.0)
 
     def steps(
         self, scale: PriceScale, supply_kw: float, least_pressure: float
@@ -49,11 +50,11 @@ class Queues:
         }
         even_kw = sum(each.needed_kwh / each.hours for each in self._queues)
         even_kw += sum(self._prompt_kw.values())
-        bought_share = max(0.0, 1 - self._wind_kw / even_kw) if even_kw else 0.0
+        bought_share = max(0.0, 1 - self._surplus_kw / even_kw) if even_kw else 0.0
         load = 0.0
         for queue, draw_kw in zip(self._queues[::-1], self._draws_kw(0.0)[::-1], strict=True):
             # Whatever presses a later deadline also presses those before it.
-            load = max(load, draw_kw / max(supply_kw, TINY_KW))
+            load = max(load, draw_kw / max(supply_kw - self._base_draw_kw, TINY_KW))
             own = min(1.0, queue.needed_kwh / queue.hours / queue.vehicle.max_kw)
             pressure = max(least_pressure, load / SAFE_LOAD, own * bought_share)
             if pressure >= PRESSED:
@@ -66,7 +67,7 @@ class Queues:
 
     def _draws_kw(self, stored_kwh: float) -> list[float]:
         """For each deadline, the steady grid draw that meets all demand due by then."""
-        other_kw = sum(self._prompt_kw.values()) - SAFE_LOAD * self._wind_kw
+        other_kw = sum(self._prompt_kw.values()) - SAFE_LOAD * self._surplus_kw
         due_kwh = accumulate(queue.needed_kwh for queue in self._queues)
         return [
             (kwh - stored_kwh) / queue.hours + other_kw

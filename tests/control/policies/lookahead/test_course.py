@@ -9,7 +9,7 @@ from edgectl.control.dispatch import dispatch
 from edgectl.control.outlook import History
 from edgectl.control.policies.lookahead import Lookahead
 from edgectl.control.policies.lookahead.futures import learn_futures
-from edgectl.control.records import Battery, Grant
+from edgectl.control.records import Battery, Generation, Grant
 from tests.control.snapshots import HOUR_S, NOW_S, snapshot, vehicle
 from tests.replay.sites import BATTERY, DEPOT, run, write_site
 
@@ -36,7 +36,8 @@ def plans_for(then, published=PRICES[1:]):
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"wind_kw": 1}, {"vehicles": ()}, {"vehicles": (CAR, vehicle("small", 1))}]
+    "changes",
+    [{}, {"generation": Generation(1)}, {"vehicles": ()}, {"vehicles": (CAR, vehicle("small", 1))}],
 )
 def test_small_news_keeps_the_plan(changes):
     assert plans_for(replace(NEXT, **changes)) == 1
@@ -48,7 +49,8 @@ def test_small_news_keeps_the_plan(changes):
         {"time_s": NOW_S + HOUR_S},
         {"time_s": NOW_S - SLOT_S},
         {"price_per_mwh": 10},
-        {"wind_kw": 30},
+        {"generation": Generation(30)},
+        {"base_load_kw": 30},
         {"grid_limit_kw": 20},
         {"battery": None},
         {"battery": replace(BATTERY_NOW, stored_kwh=30)},

@@ -7,7 +7,7 @@ from edgectl.control.bids import bid_for
 from edgectl.control.dispatch import dispatch
 from edgectl.control.needs import must_kw
 from edgectl.control.policies.lookahead import Lookahead
-from edgectl.control.records import Battery, Grant, Peak, Vehicle
+from edgectl.control.records import Battery, Generation, Grant, Peak, Vehicle
 from tests.control.snapshots import HOUR_S, NOW_S, decide, outlook, snapshot, snapshots, vehicle
 
 DEAR_NOW = [200.0] * 4 + [100.0] * 16 + [20.0] * 4
@@ -76,7 +76,7 @@ def test_a_battery_that_may_not_charge_from_the_grid_takes_only_wind():
 
 def test_at_a_negative_price_the_grid_goes_before_the_wind():
     done = decision([-50.0] + [100.0] * 23, battery=HALF_FULL, vehicles=(vehicle(),), wind_kw=9)
-    assert (done.grid_kw, done.wind_kw) == approx((30, 0))
+    assert (done.grid_kw, done.generation_kw) == approx((30, 0))
 
 
 def test_room_in_the_battery_is_kept_for_a_lower_price():
@@ -124,7 +124,7 @@ def test_under_a_multiplier_or_a_small_grant_the_vehicle_with_cheap_hours_left_y
 def test_a_gust_after_the_plan_goes_to_a_vehicle_that_was_waiting():
     now = snapshot(price_per_mwh=200, vehicles=(vehicle(),))
     values = Lookahead().value(now, outlook(DEAR_NOW))
-    done = dispatch(replace(now, wind_kw=6), values, Grant(50))
+    done = dispatch(replace(now, generation=Generation(6)), values, Grant(50))
     assert (done.rates["car"].kw, done.grid_kw) == (6, 0)
 
 
@@ -143,6 +143,9 @@ def test_on_any_station_deadlines_come_first_and_the_battery_never_trades_with_i
     values = Lookahead().value(now, seen)
     rates = dispatch(now, values, Grant(now.grid_limit_kw)).rates
     due_kw = sum(must_kw(each, now) for each in now.vehicles)
-    assert sum(rate.must_kw for rate in rates.values()) >= min(due_kw, now.grid_limit_kw) - 1e-4
+    assert (
+        sum(rate.must_kw for rate in rates.values())
+        >= min(due_kw, now.grid_limit_kw + now.surplus_kw) - 1e-4
+    )
     for bid in values.charge:
         assert all(bid.price_per_mwh < ask.price_per_mwh for ask in values.discharge)

@@ -32,7 +32,7 @@ def futures(prices=100.0, wind_kw=0.0, arrivals=(), published_h=48, seen=PAST, *
 def coming_kwh(learned, from_h, to_h):
     hours = (learned.arrivals.arrival_s - NOW_S) / HOUR_S
     kwh = learned.arrivals.energy_kwh * ((from_h <= hours) & (hours < to_h))
-    return np.bincount(learned.arrivals.future, kwh, len(learned.wind_kw))
+    return np.bincount(learned.arrivals.future, kwh, len(learned.generation_kw))
 
 
 def weather(seed):
@@ -62,7 +62,7 @@ def test_a_fall_in_prices_never_makes_up_a_negative_one():
 
 def test_wind_starts_at_the_present_and_spreads_within_what_was_seen():
     wind_kw = 100 * weather(1)
-    paths_kw = futures(wind_kw=wind_kw).wind_kw
+    paths_kw = futures(wind_kw=wind_kw).generation_kw
     assert paths_kw[:, 0] == approx(wind_kw[~PAST][0])
     assert 0 < paths_kw[:, 1].std() < paths_kw[:, -1].std()
     assert 0 <= paths_kw.min() <= paths_kw.max() <= 100
@@ -71,7 +71,9 @@ def test_wind_starts_at_the_present_and_spreads_within_what_was_seen():
 def test_low_prices_foretell_wind_only_where_they_have_gone_with_it():
     def gain_kw(market):
         cheap, dear = (np.where(HOURS < 6, 150 - 100 * market, ahead) for ahead in (60.0, 140.0))
-        means_kw = [futures(p, 100 * weather(1)).wind_kw[:, 12:].mean() for p in (cheap, dear)]
+        means_kw = [
+            futures(p, 100 * weather(1)).generation_kw[:, 12:].mean() for p in (cheap, dear)
+        ]
         return means_kw[0] - means_kw[1]
 
     assert gain_kw(weather(1)) > 30
@@ -138,7 +140,7 @@ def test_a_feeder_that_has_just_begun_to_hold_back_may_give_much_less(held_days,
 
 def test_history_from_another_time_is_ignored():
     for time_s in (NOW_S - 400 * DAY_S, NOW_S + 4000 * DAY_S):
-        assert not futures(wind_kw=np.where(PAST, 80.0, 0.0), time_s=time_s).wind_kw.any()
+        assert not futures(wind_kw=np.where(PAST, 80.0, 0.0), time_s=time_s).generation_kw.any()
 
 
 @pytest.mark.parametrize("day", ["2025-04-01", "2025-10-28"])

@@ -1,0 +1,38 @@
+"""Forecasts of sun and base load. Both follow the clock, so past days stand for those to come."""
+
+import numpy as np
+
+from edgectl.control.outlook import Floats
+from edgectl.control.policies.lookahead.past import Past
+from edgectl.control.policies.lookahead.program import Indices
+
+_MEMORY_H = 3.0
+"""How long the present's difference from an example day lasts: about as long as a bank of cloud."""
+
+
+def solar_paths_kw(past: Past, count: int, hours: Indices) -> Floats:
+    """Each of the latest days' sun, and never more than the best of them had at that hour.
+
+    An hour of the day that the station has not yet seen counts as dark.
+    """
+    latest = past.days[::-1] if len(past.days) else np.array([past.today - 1])
+    example_hours = np.resize(latest, count)[:, None] * 24 + hours % 24
+    is_seen = example_hours >= past.first_hour
+    examples_kw = np.where(is_seen, past.at(past.solar_kw, example_hours), 0.0)
+    most_kw = np.where(is_seen.any(axis=0), examples_kw.max(axis=0), np.inf)
+    return _from_present(examples_kw, past.solar_kw[-1]).clip(0, most_kw)
+
+
+def base_load_paths_kw(past: Past, example_hours: Indices) -> Floats:
+    """The example days' base load. An hour not yet seen draws the mean, and feeds nothing in."""
+    usual_kw = max(0.0, float(past.base_load_kw.mean()))
+    seen_kw = past.at(past.base_load_kw, example_hours)
+    examples_kw = np.where(example_hours >= past.first_hour, seen_kw, usual_kw)
+    least_kw = min(0.0, float(past.base_load_kw.min()))
+    return _from_present(examples_kw, past.base_load_kw[-1]).clip(least_kw)
+
+
+def _from_present(examples_kw: Floats, present_kw: float) -> Floats:
+    fading = np.exp(-np.arange(examples_kw.shape[1]) / _MEMORY_H)
+    paths_kw: Floats = examples_kw + (present_kw - examples_kw[:, :1]) * fading
+    return paths_kw
