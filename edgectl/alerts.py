@@ -1,4 +1,4 @@
-"""Conditions that an operator should know of: logged when they begin and end, listed meanwhile."""
+"""Alerts: conditions that an operator should know of, listed while they last."""
 
 import logging
 
@@ -10,6 +10,8 @@ log = logging.getLogger(__name__)
 
 
 class Alert(Struct, frozen=True):
+    """One condition. `source` and `kind` together identify it."""
+
     source: str
     kind: str
     message: str
@@ -17,7 +19,7 @@ class Alert(Struct, frozen=True):
 
 
 class Alerts:
-    """Safe to call on every cycle: only a change is logged."""
+    """The active alerts. Only a beginning or an end is logged, so any cycle may report again."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock

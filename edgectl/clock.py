@@ -14,18 +14,20 @@ CALENDAR_CHECK_S = 10.0
 
 
 class Clock:
+    """Calendar time, which can be injected, and the event loop's monotonic time."""
+
     def __init__(self, wall_s: Callable[[], float] = time.time) -> None:
         self._wall_s = wall_s
 
     @classmethod
     def starting_at(cls, epoch_s: float) -> "Clock":
-        """A calendar that reads `epoch_s` now and then keeps step with the running loop."""
+        """A clock whose calendar reads `epoch_s` now and then keeps step with the running loop."""
         loop = asyncio.get_running_loop()
         offset_s = epoch_s - loop.time()
         return cls(lambda: loop.time() + offset_s)
 
     def now(self) -> float:
-        """Seconds since 1970. May jump either way."""
+        """Calendar time in seconds since 1970. It may jump either way."""
         return self._wall_s()
 
     def monotonic(self) -> float:

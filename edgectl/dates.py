@@ -1,4 +1,4 @@
-"""One date and time, in any of the ways that people and programs write it."""
+"""Parses a date and time in any of the ways that people and programs write it."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -27,7 +27,7 @@ _OFFSET_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3, "edt": -4, "est": -
 _OFFSET_HOURS |= {"mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 
 _WORD = r"[^\W\d_]{3,9}\.?"
-_SPELLING = re.compile(
+_DATE_TIME = re.compile(
     rf"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\ )?
     (?P<a>\d{{4}}|\d\d?|{_WORD})(?:st|nd|rd|th)?(?P<mark>[-/.\ ])\ ?
     (?P<b>\d\d?|{_WORD})(?:st|nd|rd|th)?[-/.,\ ]\ ?
@@ -45,6 +45,8 @@ _DATE_WITHIN = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?)?")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
+_MAX_SPREADSHEET_DAYS, _MAX_EPOCH_S = 1e5, 1e11
+"""Both lie far in the future, so a larger number is in the next finer unit."""
 
 
 def looks_like_time(text: str) -> bool:
@@ -52,17 +54,17 @@ def looks_like_time(text: str) -> bool:
 
 
 def parse_time(text: str, day_first: bool) -> datetime:
-    """Naive unless the text names its zone. Raises ValueError."""
+    """Parse a date and time, which is naive unless the text names its zone. Raises ValueError."""
     if (moment := _parse(text, day_first)).year not in YEARS:
         raise ValueError(text)
     return moment
 
 
-def open_order(text: str) -> tuple[int, int] | None:
+def ambiguous_day_month(text: str) -> tuple[int, int] | None:
     """The date's first two numbers, if its spelling does not say which of them is the day."""
     if text[4:5] == "-" and text[:4].isdigit():
         return None
-    parts = _SPELLING.fullmatch(_plain(text))
+    parts = _DATE_TIME.fullmatch(_plain(text))
     if parts and len(parts["a"]) < 3 and parts["b"].isdigit() and parts["mark"] != ".":
         return int(parts["a"]), int(parts["b"])
     return None
@@ -80,7 +82,7 @@ def _parse(text: str, day_first: bool) -> datetime:
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = compact.groups("")
         text = f"{year}-{month}-{day} {hour or '00'}:{minute or '00'}:{second or '00'}{zone}"
-    if not (parts := _SPELLING.fullmatch(text)):
+    if not (parts := _DATE_TIME.fullmatch(text)):
         raise ValueError(text)
     midnight = datetime(*_date(parts, day_first), tzinfo=_zone(parts))
     return midnight + _time_of_day(parts) if midnight.year in YEARS else midnight
@@ -91,10 +93,10 @@ def _plain(text: str) -> str:
 
 
 def _from_count(count: float) -> datetime:
-    """A spreadsheet's days since 1900, or seconds or milliseconds since 1970."""
-    if count < 1e5:
+    """Read a number as a spreadsheet's days since 1900, or seconds or milliseconds since 1970."""
+    if count < _MAX_SPREADSHEET_DAYS:
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(count * 86_400))
-    return datetime.fromtimestamp(count / 1000 if count > 1e11 else count, UTC)
+    return datetime.fromtimestamp(count / 1000 if count > _MAX_EPOCH_S else count, UTC)
 
 
 def _date(parts: re.Match[str], day_first: bool) -> tuple[int, int, int]:

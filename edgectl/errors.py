@@ -1,4 +1,4 @@
-"""The two ways a command ends badly. Neither shows a traceback."""
+"""The two errors that end a command with a message, and without a traceback."""
 
 from pathlib import Path
 

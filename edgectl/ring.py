@@ -1,4 +1,4 @@
-"""The latest entries of a log or a trace, within a size."""
+"""A ring buffer for the latest entries of a log or a trace."""
 
 from collections import deque
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""How loops sleep, and how tasks run beside each other and fail alone."""
+"""Runs asyncio tasks side by side, and restarts those that fail."""
 
 import asyncio
 import logging
@@ -16,13 +16,16 @@ Job: TypeAlias = Callable[[], Awaitable[None]]
 FAILED = "failed"
 """The kind of the alert that a failure raises."""
 LONGEST_RESTART_S = 10.0
+"""The wait before a restart doubles up to this."""
 RECOVERED_S = 900.0
 """Longer than a slot, so that a task which fails once in each keeps its alert."""
 
 
 class Wake(asyncio.Event):
+    """An event that wakes a loop early from its sleep."""
+
     async def within(self, span_s: float) -> bool:
-        """Wait at most `span_s`. True if it was set; it is clear again afterwards."""
+        """Wait at most `span_s` for the event, and clear it. True if it was set."""
         with suppress(TimeoutError):
             async with asyncio.timeout(span_s):
                 await self.wait()
@@ -32,8 +35,11 @@ class Wake(asyncio.Event):
 
 
 class FailureReporter:
-    """The unexpected errors of one part. Each cause is logged once, with its traceback, and an
-    alert stands until there has been none for `RECOVERED_S`."""
+    """Reports the unexpected errors of one task or handler.
+
+    Each cause is logged once, with its traceback. An alert stands until there has been no error for
+    `RECOVERED_S`.
+    """
 
     def __init__(self, name: str, alerts: Alerts) -> None:
         self._name, self._alerts = name, alerts

@@ -1,4 +1,4 @@
-"""Text files as people's programs save them, turned into one kind of string."""
+"""Reads text files in any common encoding, and makes untrusted text safe to show."""
 
 import codecs
 import re
@@ -14,7 +14,7 @@ from edgectl.errors import InputError
 MEGABYTE = 1 << 20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -37,7 +37,7 @@ def read_text(path: Path, max_bytes: int = 64 * MEGABYTE) -> str:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except FileNotFoundError:
-        raise InputError(path, "", "there is no such file", _where_else(path)) from None
+        raise InputError(path, "", "there is no such file", _missing_file_remedy(path)) from None
     except OSError as error:
         cause = f"the file cannot be read ({error.strerror})"
         raise InputError(path, "", cause, "Check its path, owner and permissions") from error
@@ -48,7 +48,7 @@ def read_text(path: Path, max_bytes: int = 64 * MEGABYTE) -> str:
 
 
 def decode(data: bytes, source: Path | str) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with every line end made a line feed."""
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and make every line end a line feed."""
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(source, "", f"this is {kind}, not text", "Unpack or export it as text")
@@ -61,30 +61,31 @@ def decode(data: bytes, source: Path | str) -> str:
 
 
 def quoted(value: object, at_most: int = 60) -> str:
-    """Someone else's text, fit for a message: short, on one line, without control characters."""
+    """Quote untrusted text for a message: short, on one line, without control characters."""
     text = str(value)
     return repr(text if len(text) <= at_most else text[:at_most] + "…")
 
 
 def printable(text: str) -> str:
-    """Someone else's text, unable to start a line or to steer a terminal."""
+    """Escape untrusted text, so that it cannot start a line or steer a terminal."""
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def spreadsheet_safe(text: str) -> str:
-    """Someone else's text as a CSV cell that no spreadsheet takes for a formula."""
+    """Escape untrusted text as a CSV cell that no spreadsheet takes for a formula."""
     return text if re.fullmatch(r"[-+]?[0-9.]+", text) else _FORMULA.sub(r"\1'", text)
 
 
 def listed(names: Iterable[object], at_most: int = 24) -> str:
+    """Quote names and join them with commas, up to `at_most` of them."""
     shown = [quoted(name) for name in names]
     return ", ".join(shown[:at_most]) + (", …" if len(shown) > at_most else "")
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that `word` is most likely a slip for."""
+    """The known word that `word` is most likely a typo for."""
     by_folded = {name.casefold(): name for name in known}
     word = word[:100].casefold()
     close = get_close_matches(word, by_folded, n=1) or [
@@ -94,7 +95,7 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
 
 
 def words(name: str) -> str:
-    """A name as plain lower-case words: "SpotPriceEUR [€/MWh]" is "spot price eur € mwh"."""
+    """Split a name into lower-case words: "SpotPriceEUR [€/MWh]" is "spot price eur € mwh"."""
     name = re.sub(r"(?<=[a-z])(?=[kMG]W)|(?<=[kMG]Wh)(?=[A-Z])", " ", name[:200])
     name = re.sub(r"(?<=[a-z])(?<!\b[km])(?<!_[km])(?=[A-Z])", " ", name).casefold()
     letters = unicodedata.normalize("NFKD", name.replace("ø", "o"))
@@ -103,7 +104,7 @@ def words(name: str) -> str:
 
 
 def _unicode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     # Unmarked UTF-16 gives itself away: every other byte of Latin text is zero.
@@ -114,14 +115,14 @@ def _unicode(data: bytes) -> str:
         return data.decode("utf-16-be")
     # What is not UTF-8 is Windows-1252, byte by byte: a file edited in two programs has both.
     text = data.decode("utf-8", "surrogateescape")
-    return re.sub("[\udc80-\udcff]+", lambda run: _stray(run[0]), text)
+    return re.sub("[\udc80-\udcff]+", lambda run: _as_windows_1252(run[0]), text)
 
 
-def _stray(escaped: str) -> str:
+def _as_windows_1252(escaped: str) -> str:
     return escaped.encode("utf-8", "surrogateescape").decode("cp1252")
 
 
-def _where_else(path: Path) -> str:
+def _missing_file_remedy(path: Path) -> str:
     try:
         similar = nearest(path.name, sorted(entry.name for entry in path.parent.iterdir()))
     except OSError:

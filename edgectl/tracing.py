@@ -1,4 +1,4 @@
-"""Traces of what passes between the station and one of its devices."""
+"""Records the messages between the station and a device, for `edgectl trace`."""
 
 import asyncio
 import logging
@@ -31,7 +31,7 @@ class TooManyTraces(Exception):
 
 
 class TracedMessage(Struct, frozen=True):
-    """One message. `size_bytes` is its size as it came, before it was masked or cut."""
+    """One message of a trace. `size_bytes` is its size before it was masked or cut."""
 
     number: int
     time_s: float
@@ -74,7 +74,7 @@ class TraceBuffer:
 
 
 class Tap:
-    """Where one link hands over what it carries. Check `on` first: that is all it costs if off."""
+    """A link's hook into its device's trace. Check `on` first: that is all it costs when off."""
 
     def __init__(self, channel: Channel = "ocpp") -> None:
         self.on = False
@@ -96,7 +96,7 @@ class Tap:
 
 
 class Traces:
-    """The traces of a station's devices. It outlives connections and reloads.
+    """The traces of a station's devices, which outlive connections and reloads.
 
     A trace that has ended can be read until a new one needs its room.
     """

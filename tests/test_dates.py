@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgectl.dates import YEARS, looks_like_time, open_order, parse_time
+from edgectl.dates import YEARS, ambiguous_day_month, looks_like_time, parse_time
 
 FORMS = [
     *("%Y-%m-%d %H:%M", "%Y/%m/%d %H:%M:%S", "%Y.%m.%d %H:%M", "%Y%m%d%H%M", "%Y%m%dT%H%M%S"),
@@ -50,8 +50,8 @@ def test_what_is_no_moment_or_has_two_meanings_is_refused(text):
 
 
 def test_only_numbers_between_slashes_or_dashes_leave_the_order_open():
-    assert open_order("01/02/2024 00:00") == open_order("1-2-24") == (1, 2)
-    assert {open_order(x) for x in ("01.02.2024", "2024/01/02", "1 Feb 2024")} == {None}
+    assert ambiguous_day_month("01/02/2024 00:00") == ambiguous_day_month("1-2-24") == (1, 2)
+    assert {ambiguous_day_month(x) for x in ("01.02.2024", "2024/01/02", "1 Feb 2024")} == {None}
 
 
 @given(st.text("0123456789-/.: TZ+apm", max_size=26))

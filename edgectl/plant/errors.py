@@ -1,4 +1,4 @@
-"""The ways in which talking to a device goes wrong. Each message is fit for an operator."""
+"""Errors in talking to a Modbus device. Each message is fit for an operator."""
 
 _EXCEPTIONS = {
     1: "illegal function",
@@ -10,13 +10,15 @@ _EXCEPTIONS = {
     10: "the gateway has no path to this unit",
     11: "the unit behind the gateway does not answer",
 }
+_ILLEGAL_REQUEST_CODES = range(4)
+GATEWAY_CODES = (10, 11)
 
 
 class DeviceError(Exception):
-    """The device answers, but not with what is needed. Also the base of the others."""
+    """The device answers, but not with what is needed. It is also the base of the others."""
 
     is_final = True
-    """It is about the request, which would fail again, not about the moment."""
+    """Whether the same request would fail again, as against a passing fault."""
 
 
 class LinkDown(DeviceError):
@@ -26,7 +28,7 @@ class LinkDown(DeviceError):
 
 
 class NoAnswer(DeviceError):
-    """This unit is silent, or its reply is not the one to our request."""
+    """The unit is silent, or its reply is not the one to our request."""
 
     is_final = False
 
@@ -37,4 +39,4 @@ class ExceptionResponse(DeviceError):
     def __init__(self, request: str, code: int) -> None:
         meaning = _EXCEPTIONS.get(code, "unknown")
         super().__init__(f"{request} was refused with exception {code} ({meaning})")
-        self.code, self.is_final = code, code <= 3
+        self.code, self.is_final = code, code in _ILLEGAL_REQUEST_CODES

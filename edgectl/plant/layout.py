@@ -1,4 +1,4 @@
-"""Where a device keeps what: the one form that SunSpec chains and profiles are both turned into."""
+"""A device's register layout, the one form that SunSpec chains and profiles both become."""
 
 from collections.abc import Iterable, Mapping
 from typing import Literal, TypeAlias
@@ -25,13 +25,18 @@ _SIGNED = ("power_kw", "l1_kw", "l2_kw", "l3_kw")
 
 
 class PointWrite(Struct, frozen=True):
+    """One point of a command, and its value: a variable's name, a constant, or one by direction."""
+
     point: DataPoint
     value: Variable | float | ByDirection
     percent: bool = False
 
 
 class ControlPoints(Struct, frozen=True, kw_only=True):
-    """`full_kw` is what 100 % stands for, and `remaining` counts the revert timer down."""
+    """The writes that set a device up, command it and release it.
+
+    `full_kw` is what 100 % stands for, and `remaining` counts the revert timer down.
+    """
 
     name: str
     setup: tuple[PointWrite, ...] = ()
@@ -50,6 +55,7 @@ class ControlPoints(Struct, frozen=True, kw_only=True):
 
     @property
     def lapses(self) -> bool:
+        """Whether a command ends by itself, through a revert timer or a watchdog."""
         return self.has_timer or self.watchdog_s is not None
 
     def point_for(self, variable: Variable) -> DataPoint | None:
@@ -57,7 +63,11 @@ class ControlPoints(Struct, frozen=True, kw_only=True):
 
 
 class RegisterLayout(Struct, frozen=True, kw_only=True):
-    """A quantity is the sum of its points. `model_headers` are registers whose content is known."""
+    """Which device this is, and where it keeps its quantities and controls.
+
+    A quantity is the sum of its points. `model_headers` has the SunSpec model id that each address
+    must hold; they are read along, to notice when the registers move.
+    """
 
     manufacturer: str | None
     model: str | None
@@ -79,7 +89,7 @@ class LayoutChanged(DeviceError):
 
 
 class PointReader:
-    """Points that are read again and again."""
+    """Reads a fixed set of points in few requests, and checks that the layout still holds."""
 
     def __init__(
         self, unit: ModbusUnit, layout: RegisterLayout, points: Iterable[DataPoint]
@@ -151,14 +161,14 @@ def _point(register: ProfileRegister, profile: DeviceProfile) -> DataPoint:
 
 
 def _controls(control: ProfileControl, profile: DeviceProfile) -> ControlPoints:
-    def assignments(writes: Iterable[RegisterWrite]) -> tuple[PointWrite, ...]:
+    def point_writes(writes: Iterable[RegisterWrite]) -> tuple[PointWrite, ...]:
         return tuple(PointWrite(_point(w, profile), w.value, w.percent) for w in writes)
 
     return ControlPoints(
         name="its profile",
-        setup=assignments(control.setup),
-        command=assignments(control.command),
-        release=assignments(control.release),
+        setup=point_writes(control.setup),
+        command=point_writes(control.command),
+        release=point_writes(control.release),
         read_back=control.read_back,
         single_writes=profile.write_function == 6,
         refresh_s=control.refresh_s,

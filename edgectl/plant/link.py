@@ -1,4 +1,4 @@
-"""The one connection that all units at an address share, and whose turn it is."""
+"""Shares one connection among the Modbus units at an address, and reconnects it."""
 
 import asyncio
 import logging
@@ -14,10 +14,18 @@ CONNECT_TIMEOUT_S = 3.0
 QUIET_S = 0.5
 """After a timeout, an RTU line is left alone this long, so that a late reply finds no request."""
 _RETRY_HOLD_S = 0.05
+"""On TCP, a request to a silent unit keeps the others waiting for this long only."""
 _RETRY_SPACING = 3
+"""On RTU, the units that answer get this many times the line time of those that do not."""
+_TIMEOUTS_TO_RECONNECT = 2
+_TIMEOUTS_TO_RECONNECT_SHARED = 5
+"""More while another unit answers, as the connection is then less likely to be at fault."""
+_RTU_MAX_FRAME_BYTES, _RTU_GAP_BYTES, _RTU_BITS_PER_BYTE = 256, 3.5, 11
 
 
 class Backoff:
+    """Growing waits between attempts. No attempt is due before `not_before_s`."""
+
     WAITS_S = (0.25, 1.0, 2.0, 4.0, 8.0)
 
     def __init__(self) -> None:
@@ -33,24 +41,29 @@ class Backoff:
 
 
 class ModbusLink:
-    """Connects when asked to send. One request is out at a time, as most devices need."""
+    """The connection to one address, opened on demand and used by one request at a time.
+
+    Most devices cannot take more than one. A unit that has stopped answering is retried in a way
+    that does not starve the others.
+    """
 
     def __init__(self, url: ModbusUrl) -> None:
         self.url = url
         self.connect_pause_s = 0.0
         self._connection: ModbusTransport | None = None
-        self._down = ""
+        self._down_reason = ""
         self._backoff = Backoff()
-        self._line, self._retry_turn = asyncio.Lock(), asyncio.Lock()
+        self._lock, self._retry_turn = asyncio.Lock(), asyncio.Lock()
         self._quiet_until_s = self._next_retry_s = -math.inf
-        self._answers: dict[int, bool] = {}
+        self._is_answering: dict[int, bool] = {}
         self._timeouts = 0
-        # A character is 11 bits on the wire.
-        self._byte_s = 11 / url.endpoint.baud if isinstance(url.endpoint, SerialPort) else 0.0
+        port = url.endpoint
+        self._byte_s = _RTU_BITS_PER_BYTE / port.baud if isinstance(port, SerialPort) else 0.0
 
     async def exchange(self, unit: int, request: bytes, timeout_s: float) -> bytes:
-        timeout_s += 256 * self._byte_s
-        if self._answers.get(unit, True) or not any(self._answers.values()):
+        """Send a request to a unit, and return its reply. Raises `LinkDown` or `NoAnswer`."""
+        timeout_s += _RTU_MAX_FRAME_BYTES * self._byte_s
+        if self._is_answering.get(unit, True) or not any(self._is_answering.values()):
             return await self._exchange(unit, request, timeout_s, hold_s=timeout_s)
         if not self.url.is_rtu:
             # Transaction ids tell replies apart, so the others need not wait for this one.
@@ -64,8 +77,8 @@ class ModbusLink:
                 self._next_retry_s = _now_s() + _RETRY_SPACING * (timeout_s + QUIET_S)
                 raise
 
-    def distrust(self) -> None:
-        """A reply was missed or did not fit, so the next one might belong to an older request."""
+    def resynchronise(self) -> None:
+        """Keep a late reply from being taken for the next request's, after one was missed."""
         if self.url.is_rtu:
             self._quiet_until_s = _now_s() + QUIET_S
         if self.url.scheme == "rtu+tcp":
@@ -77,7 +90,7 @@ class ModbusLink:
             self._connection = None
 
     async def _exchange(self, unit: int, request: bytes, timeout_s: float, hold_s: float) -> bytes:
-        async with self._line:
+        async with self._lock:
             if (quiet_s := self._quiet_until_s - _now_s()) > 0:
                 await asyncio.sleep(quiet_s)
             connection = await self._connected()
@@ -94,24 +107,25 @@ class ModbusLink:
             async with asyncio.timeout(timeout_s):
                 body = await reply
         except TimeoutError:
-            self._missed(unit)
+            self._timed_out(unit)
             raise NoAnswer(f"unit {unit} at {self.url} does not answer") from None
         except asyncio.CancelledError:
-            self.distrust()
+            self.resynchronise()
             raise
         if body is None:
-            raise self._went_down(via.lost())
-        self._answers[unit], self._timeouts = True, 0
+            raise self._went_down(via.closed_error())
+        self._is_answering[unit], self._timeouts = True, 0
         self._backoff.reset()
-        self._quiet_until_s = _now_s() + 3.5 * self._byte_s
+        self._quiet_until_s = _now_s() + _RTU_GAP_BYTES * self._byte_s
         return body
 
-    def _missed(self, unit: int) -> None:
-        self._answers[unit] = False
+    def _timed_out(self, unit: int) -> None:
+        self._is_answering[unit] = False
         self._timeouts += 1
-        self.distrust()
+        self.resynchronise()
         # A peer that restarted, or a path that broke, leaves a socket open and silent for ever.
-        if self._timeouts >= (5 if any(self._answers.values()) else 2):
+        shared = any(self._is_answering.values())
+        if self._timeouts >= (_TIMEOUTS_TO_RECONNECT_SHARED if shared else _TIMEOUTS_TO_RECONNECT):
             self.close()
 
     async def _connected(self) -> ModbusTransport:
@@ -119,7 +133,7 @@ class ModbusLink:
             return self._connection
         self.close()
         if _now_s() < self._backoff.not_before_s:
-            raise LinkDown(self._down)
+            raise LinkDown(self._down_reason)
         try:
             self._connection = connection = await ModbusTransport.open(self.url, CONNECT_TIMEOUT_S)
         except LinkDown as failure:
@@ -128,17 +142,17 @@ class ModbusLink:
         self._timeouts = 0
         await asyncio.sleep(self.connect_pause_s)
         if not connection.is_open:
-            raise self._went_down(connection.lost())
+            raise self._went_down(connection.closed_error())
         return connection
 
     def _went_down(self, failure: LinkDown) -> LinkDown:
-        self._down = str(failure)
+        self._down_reason = str(failure)
         self._backoff.failed(_now_s())
         return failure
 
 
 class ModbusLinks:
-    """One link for each address, however many devices are there."""
+    """A pool with one link for each address, however many devices are there."""
 
     def __init__(self) -> None:
         self._links: dict[str, ModbusLink] = {}

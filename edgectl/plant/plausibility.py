@@ -1,4 +1,4 @@
-"""Telling real readings from those that only look real. No I/O: time is passed in."""
+"""Checks that a device's readings are plausible. No I/O: time is passed in."""
 
 import math
 from collections import deque
@@ -9,17 +9,25 @@ LINES = ("l1", "l2", "l3")
 COUNTERS = ("import_kwh", "export_kwh")
 
 _LOWEST_VOLTS = 100
+_MAX_SOC_PERCENT = 101
+"""A full battery may read a little over 100."""
+_COUNTER_STEP_KWH, _COUNTER_LAG_S = 1, 300
+"""Some devices count in whole kWh, or bring their counters up to date every five minutes."""
+_MISSED_STEPS = 3
+"""A counter is stuck when the power should have moved it by more steps than this."""
+_MIN_MAINS_CHANGES, _MAINS_GAP_FACTOR = 20, 5
+"""Mains readings are stuck when, after so many changes, they rest so many times their usual gap."""
 _MAINS = ("hz", *(f"{line}_volts" for line in LINES))
 
 
 def range_violation(values: Values, max_kw: float) -> str | None:
-    """What a device of this size cannot have measured."""
+    """Describe the first value that a device of this size cannot have measured, if any."""
     # All power on one phase at the lowest mains voltage.
     bounds = {"_kw": max_kw, "_amps": max_kw * 1000 / _LOWEST_VOLTS}
     for name, value in values.items():
         if value is None or name == "grid_kw":
             continue
-        if name == "soc_percent" and not 0 <= value <= 101:
+        if name == "soc_percent" and not 0 <= value <= _MAX_SOC_PERCENT:
             return f"{name} reads {value:.6g}"
         if abs(value) > bounds.get(name[name.rfind("_") :], math.inf):
             return f"{name} reads {value:.6g}, beyond the device's rating"
@@ -27,7 +35,7 @@ def range_violation(values: Values, max_kw: float) -> str | None:
 
 
 def line_amps(values: Values) -> tuple[float, float, float] | None:
-    """Meters report currents without a sign, or with an unreliable one; each phase's power has it.
+    """The three line currents, each signed by its phase's power, as meters' own signs vary.
 
     A current of unknown direction counts as positive, which at the grid leaves the least room.
     """
@@ -42,14 +50,15 @@ def line_amps(values: Values) -> tuple[float, float, float] | None:
 
 
 class EnergyCounter:
-    """Our own total of a device's energy counter, which may drop out, restart or leap."""
+    """A steady total of a device's energy counter, which may drop out, restart or leap."""
 
-    PERSISTS_S = 600.0
+    NEW_BASELINE_AFTER_S = 600.0
+    """A leap that lasts this long is a reset or a new meter, and counting goes on from it."""
 
     def __init__(self) -> None:
         self.total_kwh: float | None = None
         self._baseline: tuple[float, float] | None = None
-        self._stray: tuple[float, float] | None = None
+        self._candidate: tuple[float, float] | None = None
 
     def observe(self, kwh: float | None, now_s: float, max_kw: float) -> None:
         if not kwh:
@@ -57,31 +66,31 @@ class EnergyCounter:
         if self._baseline is None:
             self.total_kwh, self._baseline = 0.0, (kwh, now_s)
         elif _can_follow(self._baseline, kwh, now_s, max_kw):
-            self._book(self._baseline[0], kwh, now_s)
-        elif self._stray is None or not _can_follow(self._stray, kwh, now_s, max_kw):
-            self._stray = kwh, now_s
-        elif now_s - self._stray[1] >= self.PERSISTS_S:
-            self._book(self._stray[0], kwh, now_s)
+            self._count(self._baseline[0], kwh, now_s)
+        elif self._candidate is None or not _can_follow(self._candidate, kwh, now_s, max_kw):
+            self._candidate = kwh, now_s
+        elif now_s - self._candidate[1] >= self.NEW_BASELINE_AFTER_S:
+            self._count(self._candidate[0], kwh, now_s)
 
-    def _book(self, from_kwh: float, kwh: float, now_s: float) -> None:
+    def _count(self, from_kwh: float, kwh: float, now_s: float) -> None:
         self.total_kwh = (self.total_kwh or 0.0) + kwh - from_kwh
-        self._baseline, self._stray = (kwh, now_s), None
+        self._baseline, self._candidate = (kwh, now_s), None
 
 
 def _can_follow(earlier: tuple[float, float], kwh: float, now_s: float, max_kw: float) -> bool:
-    # Some devices count in whole kWh, or bring their counters up to date every five minutes.
-    return 0 <= kwh - earlier[0] <= 1 + max_kw * (now_s - earlier[1] + 300) / 3600
+    span_s = now_s - earlier[1] + _COUNTER_LAG_S
+    return 0 <= kwh - earlier[0] <= _COUNTER_STEP_KWH + max_kw * span_s / 3600
 
 
 class FrozenValueDetector:
-    """Notices a device that goes on answering with the same old values.
+    """Detects a device that goes on answering with the same old values.
 
     Steady values alone prove nothing. They are frozen if the power that they claim should have
     moved an energy counter, or if the mains readings, which used to flicker, stand still too.
     """
 
-    SHORTEST_S = 5.0
-    UNPROVEN_S = 120.0
+    MIN_FROZEN_S = 5.0
+    MIN_FROZEN_UNKNOWN_STEP_S = 120.0
     """For a counter that has not been seen to move, and whose step is therefore unknown."""
 
     def __init__(self) -> None:
@@ -95,8 +104,8 @@ class FrozenValueDetector:
             self._learn(values, now_s)
             self._last, self._same_since_s = values, now_s
         still_s = now_s - self._same_since_s
-        if still_s < self.SHORTEST_S or not (power_kw := values["power_kw"]):
-            return still_s >= self.SHORTEST_S and self._mains_stand_still(still_s)
+        if still_s < self.MIN_FROZEN_S or not (power_kw := values["power_kw"]):
+            return still_s >= self.MIN_FROZEN_S and self._mains_stand_still(still_s)
         return self._counter_stands_still(power_kw, still_s) or self._mains_stand_still(still_s)
 
     def _learn(self, values: Values, now_s: float) -> None:
@@ -116,14 +125,17 @@ class FrozenValueDetector:
     def _counter_stands_still(self, power_kw: float, still_s: float) -> bool:
         uncounted_kwh = abs(power_kw) * still_s / 3600
         if step_kwh := self._step_kwh.get(power_kw > 0):
-            return uncounted_kwh > 3 * step_kwh
+            return uncounted_kwh > _MISSED_STEPS * step_kwh
         counters = [self._last[name] for name in COUNTERS if name in self._last]
         counted = any(counters) and (len(counters) == 2 or power_kw > 0)
-        return counted and still_s >= self.UNPROVEN_S and uncounted_kwh > 3
+        is_overdue = uncounted_kwh > _MISSED_STEPS * _COUNTER_STEP_KWH
+        return counted and still_s >= self.MIN_FROZEN_UNKNOWN_STEP_S and is_overdue
 
     def _mains_stand_still(self, still_s: float) -> bool:
         # An inverter that has gone to sleep reports no mains at all.
-        if len(self._mains_gaps_s) < 20 or not any(self._last.get(name) for name in _MAINS):
+        if len(self._mains_gaps_s) < _MIN_MAINS_CHANGES or not any(
+            self._last.get(name) for name in _MAINS
+        ):
             return False
         gaps_s = sorted(self._mains_gaps_s)
-        return still_s > 5 * gaps_s[len(gaps_s) * 9 // 10]
+        return still_s > _MAINS_GAP_FACTOR * gaps_s[len(gaps_s) * 9 // 10]

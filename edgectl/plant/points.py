@@ -1,4 +1,4 @@
-"""Numbers in registers: how each is encoded, and which are fetched together."""
+"""Decodes and encodes the numbers in registers, and groups them into read requests."""
 
 import math
 import struct
@@ -10,6 +10,9 @@ from edgectl.plant.errors import DeviceError
 from edgectl.settings.profile import Encoding, registers_of
 
 HOLDING, INPUT = 3, 4
+"""The function codes that read each kind of register."""
+_MAX_EXPONENT = 10
+"""SunSpec's scale factors run from -10 to 10. Any other means that there is no value."""
 
 _FORMATS = {
     "int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I",
@@ -23,9 +26,10 @@ _NO_VALUE = {
 
 
 class DataPoint(Struct, frozen=True, cache_hash=True):
-    """A value is the content times `scale`, times ten to the power held at `exponent_at`.
+    """One number in a device's registers: its address, encoding and scale.
 
-    `unit` is None for the device's own.
+    Its value is the content times `scale`, times ten to the power held at `exponent_at`, which is
+    SunSpec's scale factor. `unit` is None for the device's own unit id.
     """
 
     address: int
@@ -42,7 +46,7 @@ class DataPoint(Struct, frozen=True, cache_hash=True):
 
 
 class PointValue(Struct, frozen=True):
-    """What a point held. `step` is the worth of one count. Either may be missing."""
+    """A point's decoded value, and in `step` the worth of one count. Either may be missing."""
 
     value: float | None
     step: float | None
@@ -59,7 +63,7 @@ class ReadBlock(Struct, frozen=True):
 
 
 def decode(point: DataPoint, data: bytes, exponent: int = 0) -> PointValue:
-    if abs(exponent) > 10:
+    if abs(exponent) > _MAX_EXPONENT:
         return PointValue(None, None)
     step = point.scale * 10.0**exponent
     (raw,) = struct.unpack(_FORMATS[point.encoding], _in_order(point, data))
@@ -69,7 +73,7 @@ def decode(point: DataPoint, data: bytes, exponent: int = 0) -> PointValue:
 
 
 def encode(point: DataPoint, value: float, step: float) -> bytes:
-    """Rounds the value up: more discharge, less charge and more wind all mean less import."""
+    """Encode a value, rounded up: more discharge, less charge and more generation import less."""
     counts = value / step
     if not point.encoding.startswith("float"):
         counts = math.ceil(counts - 1e-6) if step > 0 else math.floor(counts + 1e-6)
@@ -88,7 +92,10 @@ def exponent_of(point: DataPoint) -> DataPoint | None:
 
 
 def plan_blocks(points: Iterable[DataPoint], max_registers: int, max_gap: int) -> list[ReadBlock]:
-    """Few requests, of which none splits a value or, if they fit, parts it from its exponent."""
+    """Group points into few read requests.
+
+    None splits a value or, if both fit, parts it from its scale factor.
+    """
     spans = [span for point in dict.fromkeys(points) for span in _spans(point, max_registers)]
     spans.sort(key=lambda span: (span.unit or 0, span.function, span.start))
     blocks: list[ReadBlock] = []

@@ -1,4 +1,4 @@
-"""Looking at a device without writing to it."""
+"""Reads a device once, without writing to it, for `edgectl probe` and commissioning."""
 
 import asyncio
 import math
@@ -15,13 +15,15 @@ from edgectl.settings.plant import DeviceSettings
 
 
 class ProbeResult(Struct, frozen=True):
+    """A device's layout, its last readings, and the checks made on them."""
+
     layout: RegisterLayout
     values: Values
     findings: list[Finding]
 
 
 async def probe(settings: DeviceSettings, role: Role = "any", watch_s: float = 0.0) -> ProbeResult:
-    """With `watch_s`, it reads for so long, and compares the power with the energy counters."""
+    """Read a device. With `watch_s`, go on for so long, and compare its power with its counters."""
     with closing(ModbusLinks()) as links:
         reader = await DeviceConnector(settings, role, links).connect()
         layout, now_s = reader.layout, asyncio.get_running_loop().time

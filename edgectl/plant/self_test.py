@@ -1,4 +1,4 @@
-"""Proving a battery's sign and revert timer by what it does, since a read-back proves nothing."""
+"""Tests a battery's sign and revert timer by what it does, since a read-back proves neither."""
 
 import asyncio
 import math
@@ -16,11 +16,15 @@ from edgectl.plant.setpoint_writer import AcceptedSetpoint, FlashWriteBudget, Se
 from edgectl.settings.plant import BatterySettings, MeterSettings
 
 STEP_SHARE = 0.1
-"""Of `max_kw`, either way."""
+"""The share of `max_kw` that is commanded each way: small, yet clear of a meter's noise."""
+_TOLERANCE_SHARE = 0.3
+"""Of the step. Other load moves meanwhile, and only the sign and rough size are in question."""
+_MIN_SOC_PERCENT, _MAX_SOC_PERCENT = 15, 90
+"""Beyond these a battery may rightly refuse the step, so it is not tried."""
 
 
 async def self_test_battery(battery: BatterySettings, meter: MeterSettings | None) -> list[Finding]:
-    """Moves the battery a little each way, falls silent, and watches. It is released at the end.
+    """Move the battery a little each way, fall silent, and watch. It is released at the end.
 
     The step is a known load, so it proves the grid meter's sign too.
     """
@@ -38,7 +42,7 @@ async def self_test_battery(battery: BatterySettings, meter: MeterSettings | Non
             finally:
                 await writer.release()
         except DeviceError as failure:
-            findings.append(Finding(False, f"The trial broke off: {failure}"))
+            findings.append(Finding(False, f"The self-test broke off: {failure}"))
     return findings
 
 
@@ -48,14 +52,16 @@ class _Powers(Struct, frozen=True):
 
 
 class _SelfTest:
+    """The steps of one test: rest, a discharge, the revert timer, and a charge."""
+
     def __init__(
         self,
         settings: BatterySettings,
         battery: DeviceReader,
         grid: DeviceReader | None,
-        to: SetpointWriter,
+        writer: SetpointWriter,
     ) -> None:
-        self._settings, self._battery, self._grid, self._writer = settings, battery, grid, to
+        self._settings, self._battery, self._grid, self._writer = settings, battery, grid, writer
         self._settle_s = 2 * settings.reaction_seconds + 1
         self._lease_s = math.ceil(self._settle_s + 5)
 
@@ -63,37 +69,46 @@ class _SelfTest:
         soc_percent = (await self._battery.sample()).get("soc_percent") or 0.0
         step_kw = STEP_SHARE * self._settings.max_kw
         steps_kw = [
-            kw for kw, can in ((step_kw, soc_percent > 15), (-step_kw, soc_percent < 90)) if can
+            kw
+            for kw, can in (
+                (step_kw, soc_percent > _MIN_SOC_PERCENT),
+                (-step_kw, soc_percent < _MAX_SOC_PERCENT),
+            )
+            if can
         ]
         _, rest = await self._hold(0.0)
-        lapse_tried = False
+        timer_tested = False
         for kw in steps_kw:
             try:
-                receipt, held = await self._hold(kw)
+                accepted, held = await self._hold(kw)
             except DeviceError as failure:
                 yield Finding(False, f"A setpoint of {kw:+.1f} kW was not taken: {failure}")
                 continue
             yield _judge_step(kw, held)
-            if not lapse_tried:
-                lapse_tried = True
+            if not timer_tested:
+                timer_tested = True
                 yield _judge_grid(kw, rest, held)
-                yield await self._lapse(kw, receipt, held)
+                yield await self._test_revert_timer(kw, accepted, held)
 
     async def _hold(self, kw: float) -> tuple[AcceptedSetpoint, _Powers]:
         now_s = asyncio.get_running_loop().time
         lease_s = self._lease_s if self._settings.revert_timer else 0
         refresh_s, until_s = self._writer.controls.refresh_s, now_s() + self._settle_s
         while True:
-            receipt = await self._writer.command(kw, lease_s, await self._battery.sample(), now_s())
+            accepted = await self._writer.command(
+                kw, lease_s, await self._battery.sample(), now_s()
+            )
             await asyncio.sleep(min(refresh_s or math.inf, until_s - now_s()))
             if now_s() >= until_s - 0.01:
-                return receipt, await self._powers()
+                return accepted, await self._powers()
 
-    async def _lapse(self, kw: float, receipt: AcceptedSetpoint, held: _Powers) -> Finding:
-        if receipt.lapses_s > max(self._lease_s, self._writer.controls.watchdog_s or 0):
+    async def _test_revert_timer(
+        self, kw: float, accepted: AcceptedSetpoint, held: _Powers
+    ) -> Finding:
+        if accepted.lapses_s > max(self._lease_s, self._writer.controls.watchdog_s or 0):
             return Finding(None, "It has no revert timer in use, so no limit will rest on it")
         # Not even a poll is sent meanwhile: some devices restart their timer at any request.
-        await asyncio.sleep(receipt.lapses_s + self._settle_s)
+        await asyncio.sleep(accepted.lapses_s + self._settle_s)
         after_kw = (await self._powers()).battery_kw
         remedy = "set revert_timer = false"
         if _is_near(after_kw, kw):
@@ -115,7 +130,7 @@ class _SelfTest:
 
 
 def _is_near(kw: float, wanted_kw: float) -> bool:
-    return abs(kw - wanted_kw) <= 0.3 * abs(wanted_kw)
+    return abs(kw - wanted_kw) <= _TOLERANCE_SHARE * abs(wanted_kw)
 
 
 def _judge_step(kw: float, held: _Powers) -> Finding:

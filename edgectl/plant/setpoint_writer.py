@@ -1,4 +1,4 @@
-"""Writing one command to a device, and making sure of what the device took."""
+"""Writes a setpoint to a device, and reads back what the device took."""
 
 import asyncio
 import math
@@ -13,10 +13,12 @@ from edgectl.settings.profile import ByDirection
 
 READ_BACK_GRACE_S = 0.5
 """Some devices show a new value only a moment after they have taken it."""
+_READ_BACK_TOLERANCE = 0.02
+"""Relative. Devices round a setpoint to what they can do."""
 
 
 class AcceptedSetpoint(Struct, frozen=True):
-    """The command in force. It lasts at least `assured_s` and at most `lapses_s`."""
+    """The setpoint that a device has taken. It lasts at least `assured_s`, at most `lapses_s`."""
 
     kw: float
     assured_s: float
@@ -24,7 +26,10 @@ class AcceptedSetpoint(Struct, frozen=True):
 
 
 class FlashWriteBudget:
-    """Settings are rewritten when a device forgets them, but not for ever and ever."""
+    """Limits writes to a device's stored settings, which wear its flash.
+
+    It allows `BURST` writes at once, and then one every `EVERY_S`.
+    """
 
     BURST = 10
     EVERY_S = 3600.0
@@ -44,7 +49,10 @@ class FlashWriteBudget:
 
 
 class SetpointWriter:
-    """With `invert`, the device takes setpoints with the opposite sign."""
+    """Encodes setpoints for one device's control points, writes them and verifies them.
+
+    With `invert`, the device takes setpoints with the opposite sign.
+    """
 
     def __init__(
         self, reader: DeviceReader, rated_kw: float, flash: FlashWriteBudget, invert: bool
@@ -66,7 +74,10 @@ class SetpointWriter:
     async def command(
         self, kw: float, lease_s: float, latest: Values, now_s: float
     ) -> AcceptedSetpoint:
-        """A lease of 0 is none. `latest` are the device's readings."""
+        """Write a setpoint that reverts after `lease_s`, or never if that is 0.
+
+        `latest` has the device's readings.
+        """
         controls, before = self.controls, await self._before.run()
         full_kw = (before[controls.full_kw].value if controls.full_kw else 0) or self._rated_kw
         if any(each.percent for each in controls.command):
@@ -89,15 +100,16 @@ class SetpointWriter:
         await self._unit.write(writes, controls.single_writes)
         timer = controls.point_for("lease_s")
         checked = [write for write in writes if controls.read_back and write[0] != timer]
-        return self._receipt(kw, lease_s, await _verified(checked, self._after))
+        return self._accepted(kw, lease_s, await _verified(checked, self._after))
 
     async def release(self) -> None:
+        """Hand the device back to its own control."""
         controls, before = self.controls, await self._released.run()
         writes = _encoded(controls.release, before, {"rated_kw": self._rated_kw}, self._rated_kw)
         if not controls.read_back or _differing(writes, before):
             await self._unit.write(writes, controls.single_writes)
 
-    def _receipt(
+    def _accepted(
         self, kw: float, lease_s: float, after: Mapping[DataPoint, PointValue]
     ) -> AcceptedSetpoint:
         controls, timer = self.controls, self.controls.point_for("lease_s")
@@ -122,13 +134,13 @@ async def _verified(
 
 
 def _encoded(
-    assignments: Iterable[PointWrite],
+    point_writes: Iterable[PointWrite],
     contents: Mapping[DataPoint, PointValue],
     variables: Mapping[str, float],
     full_kw: float,
 ) -> list[tuple[DataPoint, bytes]]:
     writes = []
-    for each in assignments:
+    for each in point_writes:
         point = each.point
         step = contents[point].step if point in contents else point.scale
         if step is None:
@@ -140,8 +152,8 @@ def _encoded(
     return writes
 
 
-def _value(assignment: PointWrite, variables: Mapping[str, float]) -> float:
-    match assignment.value:
+def _value(write: PointWrite, variables: Mapping[str, float]) -> float:
+    match write.value:
         case str(name):
             return variables[name]
         case ByDirection() as mode:
@@ -162,5 +174,6 @@ def _holds(point: DataPoint, data: bytes, content: PointValue) -> bool:
     if content.value is None or content.step is None:
         return False
     written = (decode(point, data).value or 0.0) / point.scale * content.step
-    # Devices round a setpoint to what they can do.
-    return math.isclose(written, content.value, rel_tol=0.02, abs_tol=abs(content.step) / 2)
+    return math.isclose(
+        written, content.value, rel_tol=_READ_BACK_TOLERANCE, abs_tol=abs(content.step) / 2
+    )

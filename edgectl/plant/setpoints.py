@@ -1,4 +1,4 @@
-"""What a device may be doing because we said so, and whether it does. No I/O."""
+"""Tracks which setpoints a device may be following, and whether it does. No I/O."""
 
 import math
 
@@ -13,8 +13,11 @@ class _Span(Struct, frozen=True):
 
 
 class ActiveSetpoints:
-    """Every setpoint that may be in force: from when it is sent until it has lapsed, or until
-    another is confirmed and the device has had time to react."""
+    """Every setpoint that may be in force in a device.
+
+    One counts from when it is sent until it has lapsed, or until another is confirmed and the
+    device has had time to react.
+    """
 
     def __init__(self, reaction_s: float) -> None:
         self._reaction_s = reaction_s
@@ -22,7 +25,10 @@ class ActiveSetpoints:
         self._fading: list[_Span] = []
 
     def sending(self, kw: float, now_s: float, lapses_s: float) -> None:
-        """A write that breaks off may leave the old setpoint with the new timer, or the old."""
+        """Record a write that is about to begin.
+
+        If it breaks off, it may leave the old setpoint with the new timer, or with the old.
+        """
         old, until_s = self._standing, now_s + lapses_s + self._reaction_s
         if old.until_s <= now_s:
             self._standing = _Span(kw, kw, until_s)
@@ -43,7 +49,7 @@ class ActiveSetpoints:
         return self._standing.low_kw < 0 and self._standing.until_s > now_s
 
     def span_kw(self, now_s: float) -> tuple[float, float] | None:
-        """The lowest and the highest."""
+        """The lowest and the highest setpoint that may be in force, or None if there is none."""
         spans = [span for span in (*self._fading, self._standing) if span.until_s > now_s]
         if not spans:
             return None
@@ -51,10 +57,10 @@ class ActiveSetpoints:
 
 
 class ComplianceMonitor:
-    """A device that strays from its commands for long is not relied on for a while.
+    """Decides whether a device can be relied on to follow its setpoints.
 
-    It gets another chance after a rest that doubles each time, since only a command can show
-    whether it has recovered.
+    One that deviates for `patience_s` is not trusted for a while. It gets another chance after a
+    rest that doubles each time, since only a command can show whether it has recovered.
     """
 
     FIRST_REST_S = 60.0
@@ -70,7 +76,7 @@ class ComplianceMonitor:
         return now_s >= self._rests_until_s
 
     def record_deviation(self, now_s: float) -> bool:
-        """Notes it, and tells whether patience has run out."""
+        """Record a reading off the setpoint. True once that has lasted for `patience_s`."""
         if self._straying_since_s is None:
             self._straying_since_s = now_s
         return now_s - self._straying_since_s >= self._patience_s
@@ -81,7 +87,7 @@ class ComplianceMonitor:
             self._rest_s = min(2 * self._rest_s, self.LONGEST_REST_S)
 
     def record_inconclusive(self) -> None:
-        """It is where it should be, but would be there without a command too."""
+        """Record a reading that fits the setpoint, but would be the same without one."""
         self._straying_since_s = None
 
     def record_compliance(self) -> None:

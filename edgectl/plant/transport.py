@@ -1,4 +1,4 @@
-"""One open socket or serial port, carrying frames.
+"""Sends and receives Modbus frames on one socket or serial port.
 
 pymodbus does the framing. Its client is not used: it hides why a connection failed, and lets one
 silent unit hold up the others.
@@ -19,7 +19,7 @@ from pymodbus.transport.serialtransport import create_serial_connection
 from edgectl.plant.errors import LinkDown
 from edgectl.settings.modbus import ModbusUrl, SerialPort
 
-_LONGEST_FRAME = 260
+_MAX_FRAME_BYTES = 260
 _DISCARD_ON_CLOSE = struct.pack("ii", 1, 0)
 _ANOTHER_CLIENT = "many devices allow one client only, so another program may hold it"
 _HINTS = {
@@ -30,7 +30,7 @@ _HINTS = {
 
 
 class ModbusTransport(asyncio.Protocol):
-    """Hands each reply to the request that awaits it, and drops all else."""
+    """An open connection. It hands each reply to the request that awaits it, and drops the rest."""
 
     def __init__(self, url: ModbusUrl) -> None:
         self._url = url
@@ -57,9 +57,12 @@ class ModbusTransport(asyncio.Protocol):
         return self._transport is not None and not self._transport.is_closing()
 
     def send(self, unit: int, request: bytes) -> asyncio.Future[bytes | None]:
-        """The future gives the reply, or None if the connection ends. Cancel it to give up."""
+        """Send a request, and return a future of its reply.
+
+        The future gives None if the connection ends. Cancel it to give up.
+        """
         if self._transport is None:
-            raise self.lost()
+            raise self.closed_error()
         if self._url.is_rtu:
             self._input = b""
         self._transaction = self._framer.next_transaction_id(self._transaction)
@@ -68,7 +71,7 @@ class ModbusTransport(asyncio.Protocol):
         self._transport.write(self._framer.encode(request, unit, self._transaction))
         return reply
 
-    def lost(self) -> LinkDown:
+    def closed_error(self) -> LinkDown:
         return LinkDown(f"the connection to {self._url} was closed; {_ANOTHER_CLIENT}")
 
     def close(self) -> None:
@@ -94,7 +97,7 @@ class ModbusTransport(asyncio.Protocol):
             reply = self._awaited.get((unit, transaction))
             if body and reply and not reply.done():
                 reply.set_result(body)
-        self._input = self._input[-_LONGEST_FRAME:]
+        self._input = self._input[-_MAX_FRAME_BYTES:]
         return None
 
     async def _connect(self) -> asyncio.Transport:

@@ -1,4 +1,4 @@
-"""Reading and writing the registers of one unit on a link."""
+"""Reads and writes the registers of one Modbus unit."""
 
 import struct
 from collections.abc import Iterable, Sequence
@@ -8,10 +8,15 @@ from edgectl.plant.link import ModbusLink
 from edgectl.plant.points import HOLDING, DataPoint, PointValue, ReadBlock, decode
 from edgectl.tracing import Tap
 
+MAX_READ_REGISTERS, MAX_WRITE_REGISTERS = 125, 123
+"""The most that Modbus allows in one request."""
 _WRITE_ONE, _WRITE_MANY = 6, 16
+_EXCEPTION_FLAG = 0x80
 
 
 class ModbusUnit:
+    """One unit id on a Modbus link. It builds requests, and checks that replies fit them."""
+
     def __init__(
         self,
         link: ModbusLink,
@@ -29,15 +34,19 @@ class ModbusUnit:
     async def read(
         self, start: int, count: int, function: int = HOLDING, unit: int | None = None
     ) -> bytes:
+        """Read `count` registers, in as many requests as `max_registers` needs."""
         data = b""
         for address in range(start, start + count, self.max_registers):
             size = min(self.max_registers, start + count - address)
             request = struct.pack(">BHH", function, address, size)
-            reply = await self._ask(unit, request, bytes([function, 2 * size]), 2 + 2 * size)
+            reply = await self._traced_exchange(
+                unit, request, bytes([function, 2 * size]), 2 + 2 * size
+            )
             data += reply[2:]
         return data
 
     async def fetch(self, blocks: Sequence[ReadBlock]) -> dict[DataPoint, PointValue]:
+        """Read the blocks, and decode their points."""
         replies = [
             (
                 block,
@@ -58,24 +67,30 @@ class ModbusUnit:
     async def write(
         self, writes: Iterable[tuple[DataPoint, bytes]], single_writes: bool = False
     ) -> None:
-        """In the order given. Neighbours go in one request, so that they take effect together."""
-        for unit, start, data in _runs(writes):
+        """Write the points in the order given.
+
+        Neighbours go in one request, so that they take effect together. With `single_writes`, each
+        register goes alone, by function 6.
+        """
+        for unit, start, data in _contiguous_runs(writes):
             if single_writes:
                 for index in range(len(data) // 2):
                     request = struct.pack(">BH2s", _WRITE_ONE, start + index, data[2 * index :])
-                    await self._ask(unit, request, request[:3], 5)
+                    await self._traced_exchange(unit, request, request[:3], 5)
             else:
                 header = struct.pack(">BHH", _WRITE_MANY, start, len(data) // 2)
-                await self._ask(unit, header + bytes([len(data)]) + data, header, 5)
+                await self._traced_exchange(unit, header + bytes([len(data)]) + data, header, 5)
 
-    async def _ask(self, unit: int | None, request: bytes, opening: bytes, length: int) -> bytes:
+    async def _traced_exchange(
+        self, unit: int | None, request: bytes, reply_prefix: bytes, length: int
+    ) -> bytes:
         unit = self.id if unit is None else unit
         if not self._tap.on:
-            return await self._exchange(unit, request, opening, length)
+            return await self._exchange(unit, request, reply_prefix, length)
         summary = _summary(unit, request)
         self._tap.record_registers("out", summary, _written(request))
         try:
-            reply = await self._exchange(unit, request, opening, length)
+            reply = await self._exchange(unit, request, reply_prefix, length)
         except DeviceError as failure:
             self._tap.record_registers("in", f"failed: {failure}")
             raise
@@ -84,17 +99,17 @@ class ModbusUnit:
         )
         return reply
 
-    async def _exchange(self, unit: int, request: bytes, opening: bytes, length: int) -> bytes:
+    async def _exchange(self, unit: int, request: bytes, reply_prefix: bytes, length: int) -> bytes:
         reply = await self._link.exchange(unit, request, self._timeout_s)
-        if len(reply) == length and reply.startswith(opening):
+        if len(reply) == length and reply.startswith(reply_prefix):
             return reply
         verb = "writing" if request[0] in (_WRITE_ONE, _WRITE_MANY) else "reading"
         what = f"{verb} register {int.from_bytes(request[1:3])} of unit {unit}"
-        if len(reply) >= 2 and reply[0] == request[0] | 0x80:
+        if len(reply) >= 2 and reply[0] == request[0] | _EXCEPTION_FLAG:
             raise ExceptionResponse(what, reply[1])
         if self._tap.on:
             self._tap.record_registers("in", "a reply that does not fit", reply)
-        self._link.distrust()
+        self._link.resynchronise()
         raise NoAnswer(f"{what} got a reply that does not fit the request")
 
 
@@ -114,11 +129,16 @@ def _exponent(address: int, replies: Iterable[tuple[ReadBlock, bytes]]) -> int:
     return int(struct.unpack_from(">h", data, 2 * (address - block.start))[0])
 
 
-def _runs(writes: Iterable[tuple[DataPoint, bytes]]) -> list[tuple[int | None, int, bytes]]:
+def _contiguous_runs(
+    writes: Iterable[tuple[DataPoint, bytes]],
+) -> list[tuple[int | None, int, bytes]]:
     runs: list[tuple[int | None, int, bytes]] = []
     end = None
     for point, data in writes:
-        if end == (point.unit, point.address) and len(runs[-1][2] + data) <= 2 * 123:
+        if (
+            end == (point.unit, point.address)
+            and len(runs[-1][2] + data) <= 2 * MAX_WRITE_REGISTERS
+        ):
             runs[-1] = (point.unit, runs[-1][1], runs[-1][2] + data)
         else:
             runs.append((point.unit, point.address, data))

@@ -1,1 +1,1 @@
-"""Prices, wind, load and sessions, from files and feeds."""
+"""Reads time series of prices, generation and load, and sessions, from files and feeds."""

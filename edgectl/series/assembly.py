@@ -1,4 +1,4 @@
-"""Rows with times and values into a series, with every gap and overlap named."""
+"""Builds a series from rows of times and values, and reports every gap and overlap."""
 
 from datetime import tzinfo
 
@@ -14,9 +14,10 @@ from edgectl.series.steps import Series
 from edgectl.settings.files import Hints
 
 LONGEST_HELD_GAP_S = 86_400
+"""A row without an end holds its value over a gap up to this long. A longer one is unknown."""
 
 # Covers a logger's jitter, and days and months of unequal length.
-_SAME_STEP = 0.11
+_STEP_TOLERANCE = 0.11
 # A period that ends at 00:59 meets the one that begins at 01:00.
 _INCLUSIVE_END_S = 60
 
@@ -33,7 +34,7 @@ def assemble(
     *,
     are_totals: bool = False,
 ) -> Series:
-    """Totals over each row's period, such as kWh, become rates per hour."""
+    """Build a sheet's series. With `are_totals`, amounts such as kWh become rates per hour."""
     has_value = ~np.isnan(values)
     if not has_value.any():
         raise InputError(sheet.source, "", "no row has a value", "Check what was downloaded")
@@ -49,7 +50,7 @@ def assemble(
     if are_totals:
         values = np.where(np.isfinite(ends_s), values * 3600 / (ends_s - starts_s), np.nan)
     is_held = is_open & (next_s <= ends_s + LONGEST_HELD_GAP_S)
-    _name_gaps(sheet, rows, starts_s, ends_s, np.isnan(values), is_held)
+    _warn_of_gaps(sheet, rows, starts_s, ends_s, np.isnan(values), is_held)
     ends_s = np.where(is_held & np.isfinite(next_s), next_s, ends_s)
 
     edges_s = np.union1d(starts_s, ends_s)
@@ -59,7 +60,7 @@ def assemble(
 
 
 def _distinct_rows(sheet: Sheet, starts_s: Floats, ends_s: Floats, values: Floats) -> _Rows:
-    """Oldest first, without rows that only repeat another."""
+    """The rows' indices, oldest first, without those that only repeat another."""
     rows = np.argsort(starts_s, kind="stable")[: np.count_nonzero(~np.isnan(starts_s))]
     repeats = np.flatnonzero(np.diff(starts_s[rows]) == 0)
     first, again = rows[repeats], rows[repeats + 1]
@@ -82,30 +83,34 @@ def _overlap(sheet: Sheet, first: int, second: int, time_s: float) -> InputError
 
 
 def _implied_ends_s(starts_s: Floats) -> Floats:
-    """Where rows keep a rhythm, each lasts one beat. Otherwise each lasts until the next."""
+    """Each row's end: one interval on where rows are regular, and else the next row's start."""
     steps_s = np.diff(starts_s)
-    on_beat = np.flatnonzero(_keeps_rhythm(steps_s))
-    if on_beat.size < max(2, steps_s.size / 2):
+    regular = np.flatnonzero(_is_regular(steps_s))
+    if regular.size < max(2, steps_s.size / 2):
         return np.append(starts_s[1:], np.inf)
-    # The rhythm may change, as from hours to quarters, so a row goes by those on both its sides.
-    after = np.searchsorted(on_beat, np.arange(len(starts_s)))
-    beats_s = steps_s[on_beat]
-    beat_s = np.maximum(beats_s.take(after - 1, mode="clip"), beats_s.take(after, mode="clip"))
-    is_early = np.append(steps_s, np.inf) < 1.5 * beat_s
-    return np.where(is_early, np.append(starts_s[1:], np.inf), starts_s + beat_s)
+    # The interval may change, as from hours to quarters, so a row goes by those on both its sides.
+    after = np.searchsorted(regular, np.arange(len(starts_s)))
+    intervals_s = steps_s[regular]
+    interval_s = np.maximum(
+        intervals_s.take(after - 1, mode="clip"), intervals_s.take(after, mode="clip")
+    )
+    is_early = np.append(steps_s, np.inf) < 1.5 * interval_s
+    return np.where(is_early, np.append(starts_s[1:], np.inf), starts_s + interval_s)
 
 
-def _keeps_rhythm(steps_s: Floats) -> _Flags:
-    """Steps of the usual length, and runs of three or more of any one length."""
+def _is_regular(steps_s: Floats) -> _Flags:
+    """Mark the steps of the usual length, and runs of three or more of any one length."""
     if steps_s.size < 2:
         return np.zeros(steps_s.size, bool)
-    run = np.cumsum(np.append(False, ~np.isclose(steps_s[1:], steps_s[:-1], rtol=_SAME_STEP)))
+    run = np.cumsum(np.append(False, ~np.isclose(steps_s[1:], steps_s[:-1], rtol=_STEP_TOLERANCE)))
     usual_s = np.sort(steps_s)[(steps_s.size - 1) // 2]
-    keeps: _Flags = (np.bincount(run)[run] >= 3) | np.isclose(steps_s, usual_s, rtol=_SAME_STEP)
-    return keeps
+    regular: _Flags = (np.bincount(run)[run] >= 3) | np.isclose(
+        steps_s, usual_s, rtol=_STEP_TOLERANCE
+    )
+    return regular
 
 
-def _name_gaps(
+def _warn_of_gaps(
     sheet: Sheet, rows: _Rows, starts_s: Floats, ends_s: Floats, is_empty: _Flags, is_held: _Flags
 ) -> None:
     for at, side in ((0, "first"), (-1, "last")):

@@ -1,4 +1,4 @@
-"""CSV and its relatives into a sheet, whatever separates the cells and stands above the header."""
+"""Parses CSV and its relatives into a sheet, finding the delimiter and the header row."""
 
 import csv
 import re
@@ -65,7 +65,7 @@ def _check_lines(text: str, source: Path | str) -> None:
 
 
 def _delimiter(text: str, source: Path | str) -> str:
-    """The one that sets times and numbers apart, or failing that, a header's names."""
+    """Find the delimiter that sets times and numbers apart, or failing that, a header's names."""
     samples = {}
     for delimiter in _DELIMITERS:
         try:
@@ -111,7 +111,7 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """Not so a column named "#", a session "#17", or a spreadsheet's "#####" or "#N/A"."""
+    """Whether a row that begins with # is a comment, and not a name, an id or "#N/A"."""
     return len(cells) == 1 or re.match(r"# |#\d{4}-", cells[0]) is not None
 
 
@@ -125,20 +125,22 @@ def _first_data(rows: list[_Row]) -> int | None:
 
 
 def _header_at(rows: list[_Row]) -> int | None:
-    """The last row above the data that speaks of time, or else the last that holds only words."""
-    timely, wordy = None, None
+    """Find the header: the last row above the data that names a time, or else has only words."""
+    time_row, word_row = None, None
     for at, (_, cells) in enumerate(rows):
         values = _values_in(cells)
-        if values > 1 and (timely, wordy) != (None, None):
+        if values > 1 and (time_row, word_row) != (None, None):
             break
         if values < 2 <= sum(map(bool, cells)) and _AXIS.search(" ".join(cells)):
-            timely = at
+            time_row = at
         elif not values and len(cells) > 1 and not _is_units(cells):
-            wordy = at
+            word_row = at
     # A title may speak of time too, but then it is seldom as wide as the header.
-    if timely is None or (wordy and len(rows[wordy][1]) > len(rows[timely][1]) and wordy > timely):
-        return wordy
-    return timely
+    if time_row is None or (
+        word_row and len(rows[word_row][1]) > len(rows[time_row][1]) and word_row > time_row
+    ):
+        return word_row
+    return time_row
 
 
 def _is_units(cells: list[str]) -> bool:

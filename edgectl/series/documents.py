@@ -1,4 +1,4 @@
-"""Any data file into a sheet. Its content, not its name, tells CSV, JSON and XML apart."""
+"""Parses any data file into a sheet. Its content, not its name, tells CSV, JSON and XML apart."""
 
 import json
 import re
@@ -16,7 +16,7 @@ MAX_DEPTH = 4
 
 # Lists of rows in publishers' replies, beside which other lists hold averages and the like.
 _ROW_LISTS = ("multiareaentries", "multiindexentries", "hourlypricedetails", "records", "results")
-_COMPLAINTS = ("detail", "error", "message")
+_ERROR_KEYS = ("detail", "error", "message")
 
 
 def read_sheet(path: Path) -> Sheet:
@@ -51,7 +51,7 @@ def _from_json(document: Any, source: Path | str) -> Sheet:
     chosen = chosen or [each for each in lists if each[1]] or lists[:1]
     if len({name for name, _ in chosen}) != 1:
         said = [
-            document[key] for key in _COMPLAINTS if isinstance(document, dict) and key in document
+            document[key] for key in _ERROR_KEYS if isinstance(document, dict) and key in document
         ]
         cause = f"it says {quoted(said[0], 200)}" if said else "it has no single list of records"
         raise InputError(source, "", cause, "Check what was downloaded")

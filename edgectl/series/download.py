@@ -1,4 +1,4 @@
-"""Prices over HTTP. No message from here shows an address, as it may hold a token."""
+"""Downloads prices over HTTP. No message from here shows an address, as it may hold a token."""
 
 import asyncio
 import json
@@ -31,7 +31,7 @@ _SHORTEST_SECRET = 8
 
 
 class FeedError(Exception):
-    """`wait_s` is how long the server wants to be left alone."""
+    """A download has failed. `wait_s` is how long the server asks us to wait."""
 
     def __init__(self, cause: str, wait_s: float = 0.0) -> None:
         super().__init__(cause)
@@ -39,7 +39,7 @@ class FeedError(Exception):
 
 
 async def download_prices(settings: PriceSettings, now_s: float, zone: tzinfo) -> Series:
-    """Empty if the service has no prices yet. Raises `FeedError`."""
+    """Download the feed's prices, which are empty if it has none yet. Raises `FeedError`."""
     series = Series.empty(feed_name(settings))
     try:
         async with asyncio.timeout(TIMEOUT_S):

@@ -1,4 +1,4 @@
-"""ENTSO-E's XML market documents into a sheet of periods and prices."""
+"""Parses ENTSO-E's XML market documents into a sheet of periods and prices."""
 
 import re
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ class _Period(Struct, frozen=True):
 
 
 def read_market_document(text: str, source: Path | str) -> Sheet:
-    """Day-ahead prices of the coupled market. A reply that there are none has no rows."""
+    """Read the coupled market's day-ahead prices. A reply that there are none has no rows."""
     root = _parse(text, source)
     kind = root.tag.rpartition("}")[2]
     if kind == "Acknowledgement_MarketDocument":
@@ -102,7 +102,7 @@ def _step(resolution: str) -> timedelta:
 
 
 def _chosen(periods: list[_Period]) -> list[_Period]:
-    """Each once, and where a day comes at two resolutions, at the market's own."""
+    """Drop repeated periods. Of a day at two resolutions, keep the market's own."""
     steps: dict[tuple[str, datetime], list[timedelta]] = {}
     for period in periods:
         steps.setdefault((period.area, period.start), []).append(period.step)
@@ -115,7 +115,7 @@ def _chosen(periods: list[_Period]) -> list[_Period]:
 
 
 def _rows(period: _Period) -> Iterator[tuple[str, ...]]:
-    """A point that equals the one before it is left out of a held curve, even at the end."""
+    """Expand a period into rows. A held curve leaves out repeated points, even at its end."""
     count = (period.end - period.start) // period.step
     following = [position for position, _ in period.points[1:]] + [count + 1]
     for (position, price), after in zip(period.points, following, strict=False):

@@ -1,4 +1,4 @@
-"""What to ask each price service, and how often it may be asked."""
+"""Builds the requests for each price service, and knows how often it may be asked."""
 
 import json
 from datetime import UTC, datetime, timedelta, tzinfo
@@ -17,7 +17,7 @@ _SHORTEST_WAIT_S = {"awattar": 900.0}
 
 
 class FeedRequest(Struct, frozen=True):
-    """Neither `url` nor `token` may be shown: both can hold a secret."""
+    """One HTTP request for prices. Never show `url` or `token`: both can hold a secret."""
 
     url: str
     token: str | None = None
@@ -33,7 +33,7 @@ def refresh_s(settings: PriceSettings) -> float:
 
 
 def requests_for(settings: PriceSettings, now_s: float, zone: tzinfo) -> list[FeedRequest]:
-    """From the start of yesterday in UTC, which is before today began anywhere in Europe."""
+    """The requests for all prices since yesterday began in UTC, which covers Europe's today."""
     if not settings.feed:
         return _any_url(settings, datetime.fromtimestamp(now_s, zone))
     today = datetime.fromtimestamp(now_s // 86_400 * 86_400, UTC)
@@ -55,7 +55,7 @@ _Call = tuple[str, str, dict[str, object]]
 
 
 def _entsoe(settings: PriceSettings, start: datetime, end: datetime) -> _Call:
-    """A page holds 100 series, and four days of one zone are a handful."""
+    """Ask ENTSO-E. A page holds 100 series, and four days of one zone are a handful."""
     code = entsoe_code(settings.area or "")
     query: dict[str, object] = {
         "documentType": "A44",
@@ -70,7 +70,7 @@ def _entsoe(settings: PriceSettings, start: datetime, end: datetime) -> _Call:
 
 
 def _energi_data_service(settings: PriceSettings, start: datetime, end: datetime) -> _Call:
-    """It reads times as Danish. A limit of 0 is all records, so one request is enough."""
+    """Ask Energi Data Service, which reads times as Danish. A limit of 0 is all records."""
     danish = ZoneInfo("Europe/Copenhagen")
     query: dict[str, object] = {
         "start": f"{start.astimezone(danish):%Y-%m-%dT%H:%M}",
@@ -82,7 +82,7 @@ def _energi_data_service(settings: PriceSettings, start: datetime, end: datetime
 
 
 def _awattar(settings: PriceSettings, start: datetime, end: datetime) -> _Call:
-    """Without an end it gives 24 hours only."""
+    """Ask aWATTar, which gives only 24 hours unless there is an end."""
     query: dict[str, object] = {
         "start": int(start.timestamp() * 1000),
         "end": int(end.timestamp() * 1000),

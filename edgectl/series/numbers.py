@@ -1,4 +1,4 @@
-"""A column of text into numbers, with one decimal mark for the whole column."""
+"""Parses a column of text into numbers, with one decimal mark for the whole column."""
 
 import re
 
@@ -26,7 +26,7 @@ _WITH_MARK = {
 
 
 def read_numbers(sheet: Sheet, column: SheetColumn, hints: Hints, below: float = LARGEST) -> Floats:
-    """NaN where a cell says that it has no value. No true value is as large as `below`."""
+    """Parse a column, with NaN for a cell without a value. True values are less than `below`."""
     is_standard = sheet.delimiter in ("", ",") and hints.decimal != "comma"
     if is_standard and all(map(_PLAIN.fullmatch, column.cells)):
         return np.array(column.cells, dtype=float)
@@ -51,13 +51,13 @@ def has_values(column: SheetColumn) -> bool:
 
 
 def is_numeric(column: SheetColumn) -> bool:
-    """Going by its first value."""
+    """Whether the column's first value is a number."""
     first = next((cell for cell in column.cells if cell.casefold() not in NO_VALUE), "")
     return _match(first) is not None
 
 
 def unit_in_cells(sheet: Sheet, column: SheetColumn) -> str:
-    """What is written beside each number, as in "12.5 kWh"."""
+    """The unit that is written beside each number, as in "12.5 kWh"."""
     if all(map(_PLAIN.fullmatch, column.cells)):
         return ""
     first = ""

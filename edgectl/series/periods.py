@@ -1,4 +1,4 @@
-"""When each row of a series begins and, if the file says so, ends."""
+"""Finds when each row of a series begins and, if the file says so, ends."""
 
 import re
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ from msgspec import Struct
 
 from edgectl.control.outlook import Floats
 from edgectl.dates import looks_like_time
-from edgectl.series.sheet import Sheet, SheetColumn, has
-from edgectl.series.times import read_instants, read_moments, readings_s, skipped_by_clocks
+from edgectl.series.sheet import Sheet, SheetColumn, has_word
+from edgectl.series.times import instants_at, read_instants, read_moments, skipped_by_clocks
 from edgectl.settings.files import Hints
 from edgectl.text import listed
 
@@ -25,7 +25,7 @@ _HOUR_LONG = timedelta(hours=1)
 
 
 class TimeColumns(Struct, frozen=True):
-    """`start` and `end` hold whole dates and times, put together from the columns in `used`."""
+    """A sheet's starts and ends as whole dates and times, made from the columns in `used`."""
 
     start: SheetColumn
     end: SheetColumn | None
@@ -34,14 +34,14 @@ class TimeColumns(Struct, frozen=True):
 
 
 def time_columns(sheet: Sheet) -> TimeColumns:
-    columns = [each for each in sheet.columns if not has(each.words, _NOT_THE_PERIOD)]
+    columns = [each for each in sheet.columns if not has_word(each.words, _NOT_THE_PERIOD)]
     dated = [each for each in columns if _is_dated(each)] or sheet.find(f"{_TIME}|{START}")[:1]
     clocks = [each for each in columns if is_clock(each)]
     if not dated:
         cause = f"none of the columns {listed(each.name for each in sheet.columns)} holds dates"
         raise sheet.header_error(cause, "Add a column time, with values like 2024-03-01T13:00Z")
     # Of several, one in UTC is never ambiguous.
-    dated.sort(key=lambda each: not has(each.words, r"\w*utc|gmt"))
+    dated.sort(key=lambda each: not has_word(each.words, r"\w*utc|gmt"))
     starts, ends = _starts_and_ends(dated)
     if not starts:
         cause = f"the times in {dated[0].name!r} end their periods"
@@ -58,7 +58,7 @@ def time_columns(sheet: Sheet) -> TimeColumns:
 def read_periods(
     sheet: Sheet, times: TimeColumns, has_value: Sequence[bool], hints: Hints, usual: tzinfo | None
 ) -> tuple[Floats, Floats]:
-    """Starts and ends. An end is NaN if not given, and a start if the clocks skipped it."""
+    """Read each row's start and end. An end is NaN if not given, a start if clocks skipped it."""
     stated = [row for row, cell in enumerate(times.end.cells) if cell] if times.end else []
     # An open end, as the last rate of a tariff has, is read as the start and then set aside.
     pairs = zip(times.start.cells, times.end.cells if times.end else [], strict=False)
@@ -99,29 +99,31 @@ def _clock_of(cell: str) -> str:
 def _is_dated(column: SheetColumn) -> bool:
     first = column.cells[0]
     if re.fullmatch(r"\d{5}(?:[.,]\d+)?|\d{8,14}(?:\.\d+)?", first):
-        return has(column.words, f"{_TIME}|{START}|{END}|column 1")
+        return has_word(column.words, f"{_TIME}|{START}|{END}|column 1")
     return looks_like_time(first[:100])
 
 
 def _starts_and_ends(columns: list[SheetColumn]) -> tuple[list[SheetColumn], list[SheetColumn]]:
-    ends = [each for each in columns if has(each.words, END) and not has(each.words, START)]
+    ends = [
+        each for each in columns if has_word(each.words, END) and not has_word(each.words, START)
+    ]
     return [each for each in columns if each not in ends], ends
 
 
 def _from_parts(
     sheet: Sheet, dates: SheetColumn, parts: list[SheetColumn], used: list[SheetColumn]
 ) -> TimeColumns:
-    """A date in one column, and in others the time of day or the number of the hour."""
+    """Join a column of dates with those that give the time of day or the hour's number."""
     starts, ends = _starts_and_ends(parts)
     first = (starts or ends)[0]
     is_ending = not starts or first.words == "he"
-    if is_ending and not has(first.words, _HOUR):
+    if is_ending and not has_word(first.words, _HOUR):
         cause = f"the times in {first.name!r} end their periods"
         raise sheet.header_error(cause, "Add a column with each period's start")
     if not is_clock(first):
         numbers = {cell.lstrip("0") for cell in first.cells}
         is_ending = is_ending or "24" in numbers
-        if not (is_ending or "" in numbers or has(first.words, START)):
+        if not (is_ending or "" in numbers or has_word(first.words, START)):
             remedy = 'Name the column "hour start" or "hour ending"'
             raise sheet.error(0, first, "is ambiguous: hours may count from 0 or from 1", remedy)
     # Without a date, 01:00-02:00 is a span and not a time with its offset.
@@ -133,7 +135,7 @@ def _from_parts(
 
 
 def _split_spans(column: SheetColumn) -> tuple[SheetColumn, SheetColumn | None]:
-    """Cells such as "01.03.2024 00:00 - 01.03.2024 01:00" or "2024-03-01 00:00-01:00"."""
+    """Split cells such as "2024-03-01 00:00-01:00" into a column of starts and one of ends."""
     if _SPAN.search(column.cells[0]):
         halves = [[*_SPAN.split(cell, maxsplit=1), ""][:2] for cell in column.cells]
     elif len({cell[-6:] for cell in column.cells if cell[-6:-5] == "-" and cell[-3] == ":"}) > 2:
@@ -147,7 +149,7 @@ def _split_spans(column: SheetColumn) -> tuple[SheetColumn, SheetColumn | None]:
 
 
 def _in_order(readings: Sequence[tuple[float, ...]]) -> Floats:
-    """Of two rows with the same time on the clock, the one nearer the oldest row is the earlier."""
+    """Pick each row's instant. Of two with one clock time, that nearer the oldest row is first."""
     known = [each[0] for each in readings if each]
     direction = -1 if known and known[0] > known[-1] else 1
     seen, instants_s = set(), []
@@ -159,13 +161,13 @@ def _in_order(readings: Sequence[tuple[float, ...]]) -> Floats:
 
 
 def _end_s(start: datetime, end: datetime, start_s: float, zone: tzinfo) -> float:
-    """Where clocks change, publishers write an end by the old clock or by the new."""
+    """A row's end. Where clocks change, publishers write it by the old clock or by the new."""
     if end.tzinfo:
         return end.timestamp()
     a_day_later = end + timedelta(days=1)
     is_midnight = end.date() == start.date() and not (end.hour or end.minute)
     # SMARD writes an end that the clocks skip as that time on the day before.
-    if end < start.replace(tzinfo=None) and (is_midnight or not readings_s(a_day_later, zone)):
+    if end < start.replace(tzinfo=None) and (is_midnight or not instants_at(a_day_later, zone)):
         end = a_day_later
     ends_s = [end.replace(tzinfo=start.tzinfo or zone, fold=n).timestamp() for n in (0, 1)]
     if (length := end - start.replace(tzinfo=None)) <= _HOUR_LONG:

@@ -1,4 +1,4 @@
-"""Load and wind in kW: from power, from each period's energy, or from speed and a power curve."""
+"""Reads load and generation in kW: from power, from energy, or from wind speed and a curve."""
 
 from datetime import tzinfo
 from pathlib import Path
@@ -31,7 +31,7 @@ FASTEST_WIND_M_S = 120
 
 
 def read_power(data: Path | DataFile, zone: tzinfo | None = None) -> Series:
-    """`zone` is the site's, for times of which neither the file nor `data` gives the zone."""
+    """Read a power series. `zone` is the site's, for times whose zone nothing else gives."""
     data = DataFile(file=data) if isinstance(data, Path) else data
     sheet = read_sheet(data.file).with_rows()
     times = time_columns(sheet)
@@ -85,7 +85,10 @@ def _speeds_m_s(sheet: Sheet, column: SheetColumn, hints: Hints) -> Floats:
 
 
 def _turbine_kw(measured_m_s: Floats, curve: Path, turbine: WindFile) -> Floats:
-    """Speed grows with height by a power law. Past the curve's end, power holds until cut-out."""
+    """Convert wind speed to a turbine's power.
+
+    Speed grows with height by a power law. Past the curve's end, power holds until cut-out.
+    """
     curve_m_s, curve_kw = _read_curve(curve)
     height_ratio = (turbine.hub_height_m or turbine.measured_height_m) / turbine.measured_height_m
     hub_m_s = measured_m_s * height_ratio**turbine.shear_exponent

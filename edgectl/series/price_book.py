@@ -31,7 +31,10 @@ FIRST_RETRY_S, LONGEST_RETRY_S, LONGEST_WAIT_S = 60.0, 3600.0, 6 * 3600.0
 
 
 class PriceBook:
-    """Nothing here raises over a bad file or a dead feed: it keeps what it has, and alerts."""
+    """Holds the spot prices, and refreshes them from their file or feed.
+
+    A bad file or a dead feed raises an alert, never an error, and the known prices stay.
+    """
 
     def __init__(
         self, settings: PriceSettings, zone: tzinfo, state_dir: Path, clock: Clock, alerts: Alerts
@@ -44,7 +47,7 @@ class PriceBook:
             always_s = np.array([-np.inf, np.inf])
             self._series = Series("prices", always_s, np.array([settings.fixed_per_mwh]))
         elif settings.file:
-            self._take(self._read_if_changed(settings.file))
+            self._apply_file(self._read_if_changed(settings.file))
         elif settings.has_source:
             self._series = self._cache.load()
 
@@ -60,14 +63,14 @@ class PriceBook:
             await self._follow_file(self._settings.file)
         elif self._settings.feed or self._settings.url:
             await self._follow_feed()
-        self._say_if_unpriced()
+        self._alert_if_unpriced()
         await asyncio.Event().wait()
 
     async def _follow_file(self, path: Path) -> None:
         while True:
-            self._say_if_unpriced()
+            self._alert_if_unpriced()
             await asyncio.sleep(CHECK_S)
-            self._take(await asyncio.to_thread(self._read_if_changed, path))
+            self._apply_file(await asyncio.to_thread(self._read_if_changed, path))
 
     def _read_if_changed(self, path: Path) -> Series | InputError | None:
         try:
@@ -83,7 +86,7 @@ class PriceBook:
         except InputError as error:
             return error
 
-    def _take(self, read: Series | InputError | None) -> None:
+    def _apply_file(self, read: Series | InputError | None) -> None:
         if isinstance(read, InputError):
             self._alerts.report("prices", "bad_file", str(read))
         elif read is not None:
@@ -98,7 +101,7 @@ class PriceBook:
         # Stations that share an address must not all ask in the same second.
         jitter = Random(self._clock.now())
         retry_s = FIRST_RETRY_S
-        await self._rest(0.0)
+        await self._wait_to_download(0.0)
         while True:
             try:
                 fresh = await download_prices(self._settings, self._clock.now(), self._zone)
@@ -111,11 +114,11 @@ class PriceBook:
             else:
                 self._alerts.clear("prices", "feed_failing")
                 log.debug("got %d prices from %s", len(fresh.values), feed_name(self._settings))
-                await self._keep(fresh)
+                await self._apply_download(fresh)
                 wait_s, retry_s = refresh_s(self._settings), FIRST_RETRY_S
-            await self._rest(wait_s * jitter.uniform(1.0, 1.2))
+            await self._wait_to_download(wait_s * jitter.uniform(1.0, 1.2))
 
-    async def _keep(self, fresh: Series) -> None:
+    async def _apply_download(self, fresh: Series) -> None:
         today_s = self._clock.now() // DAY_S * DAY_S
         known = fresh.over(self._series)
         self._series = known.between(today_s - DAY_S, today_s + DAYS_AHEAD * DAY_S)
@@ -126,8 +129,8 @@ class PriceBook:
             message = f"prices cannot be saved, so a restart needs the feed ({error.strerror})"
             self._alerts.report("prices", "not_cached", message)
 
-    async def _rest(self, at_least_s: float) -> None:
-        """And for longer, while a day-ahead market can have nothing new but corrections.
+    async def _wait_to_download(self, at_least_s: float) -> None:
+        """Wait before the next download, and longer while a day-ahead market has nothing new.
 
         It ends when the calendar jumps by days: what was asked for before was the wrong day.
         """
@@ -135,7 +138,7 @@ class PriceBook:
         until_s = self._clock.monotonic() + LONGEST_WAIT_S
         checks = math.ceil(at_least_s / CHECK_S)
         for _ in range(checks):
-            self._say_if_unpriced()
+            self._alert_if_unpriced()
             await asyncio.sleep(at_least_s / checks)
             if abs(self._clock.now() - self._clock.monotonic() - offset_s) > DAY_S:
                 return
@@ -149,7 +152,7 @@ class PriceBook:
     def _knows(self, ahead_s: float) -> bool:
         return self._series.run_from(self._clock.now(), ahead_s, 1).size > 0
 
-    def _say_if_unpriced(self) -> None:
+    def _alert_if_unpriced(self) -> None:
         if self._knows(1.0):
             self._alerts.clear("prices", "no_prices")
             return

@@ -1,4 +1,4 @@
-"""A feed's last prices on disk, so that a restart needs no network."""
+"""Keeps a feed's last prices on disk, so that a restart needs no network."""
 
 import hashlib
 import os
@@ -21,6 +21,8 @@ class _Stored(msgspec.Struct, frozen=True):
 
 
 class PriceCache:
+    """The file `prices.json` in the state directory."""
+
     def __init__(self, settings: PriceSettings, state_dir: Path) -> None:
         self._path, self._name = state_dir / "prices.json", feed_name(settings)
         # Prices of another area or unit must not be taken for ours. An address may hold a secret.
@@ -29,7 +31,7 @@ class PriceCache:
         self._on_disk = b""
 
     def load(self) -> Series:
-        """Empty if the file is missing, damaged or from another source."""
+        """Read the prices, which are empty if the file is missing, damaged or of another source."""
         try:
             self._on_disk = self._path.read_bytes()
             stored = msgspec.json.decode(self._on_disk, type=_Stored)
@@ -42,7 +44,7 @@ class PriceCache:
         return Series(self._name, edges_s, prices)
 
     def save(self, series: Series) -> None:
-        """All or nothing, and only if something changed. Raises OSError."""
+        """Replace the file atomically, if the prices have changed. Raises OSError."""
         stored = _Stored(1, self._source, series.edges_s.tolist(), series.values.tolist())
         if (data := msgspec.json.encode(stored)) == self._on_disk:
             return

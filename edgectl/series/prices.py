@@ -1,4 +1,4 @@
-"""Spot prices per MWh from a file of any known publisher, or from any table of times and prices."""
+"""Reads spot prices per MWh from a known publisher's file, or any table of times and prices."""
 
 import re
 from collections.abc import Collection
@@ -13,7 +13,7 @@ from edgectl.series.documents import read_sheet
 from edgectl.series.numbers import has_values, is_numeric
 from edgectl.series.periods import time_columns
 from edgectl.series.publishers import Publisher, recognise
-from edgectl.series.sheet import Sheet, SheetColumn, has
+from edgectl.series.sheet import Sheet, SheetColumn, has_word
 from edgectl.series.steps import Series
 from edgectl.series.units import PRICE, columns_of, read_quantity, the_column
 from edgectl.settings.areas import area_name
@@ -34,7 +34,7 @@ _OTHER_PRODUCTS = {
 def read_prices(
     path: Path, hints: Hints | None = None, area: str | None = None, zone: tzinfo | None = None
 ) -> Series:
-    """`zone` is the site's, for times of which neither the file nor `hints` gives the zone."""
+    """Read a price file. `zone` is the site's, for times whose zone nothing else gives."""
     return prices_in(read_sheet(path), hints or Hints(), area, zone)
 
 
@@ -81,7 +81,7 @@ def _of_one_product(sheet: Sheet) -> Sheet:
     for name, other in _OTHER_PRODUCTS.items():
         for column in sheet.find(name)[:1]:
             kinds = set(column.cells)
-            unwanted = {cell for cell in kinds if has(words(cell), other)}
+            unwanted = {cell for cell in kinds if has_word(words(cell), other)}
             # A column that numbers the rows names no product, and one product is no choice.
             if unwanted and unwanted != kinds and len(kinds) < len(column.cells):
                 sheet.warn(

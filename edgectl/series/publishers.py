@@ -1,22 +1,24 @@
-"""What a publisher's price files mean but do not say."""
+"""Recognises publishers' price files, and supplies the unit and zone that they leave out."""
 
 import re
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from edgectl.dates import open_order
+from edgectl.dates import ambiguous_day_month
 from edgectl.series.sheet import Sheet, SheetColumn
 from edgectl.settings.files import Hints
 from edgectl.settings.values import Zone
 
 
 class Publisher(Struct, frozen=True, kw_only=True):
-    """Patterns are matched against column names in lower case, with letters and digits only.
+    """How to recognise one publisher's files, and what they imply.
+
+    Patterns are matched against column names in lower case, with letters and digits only.
 
     A file is this publisher's if `mark` matches a column or the JSON list's key, and `prices` a
-    column. Where each area has a column of its own, the group in `prices` is the area.
-    With `pads_hours`, an hour's price may stand in its first quarter, above three empty ones.
+    column. Where each area has a column of its own, the group in `prices` is the area. With
+    `pads_hours`, an hour's price may stand in its first quarter, above three empty ones.
     """
 
     mark: str
@@ -28,16 +30,16 @@ class Publisher(Struct, frozen=True, kw_only=True):
     pads_hours: bool = False
 
     def price_columns(self, sheet: Sheet) -> dict[str, SheetColumn]:
-        """By area, or under "" if the columns name none."""
+        """The price columns by area, or under "" if they name none."""
         matches = ((re.fullmatch(self.prices, _key(each)), each) for each in sheet.columns)
         return {"".join(match.groups("")): column for match, column in matches if match}
 
     def completed(self, hints: Hints, starts: SheetColumn) -> Hints:
-        """A spreadsheet may have turned the publisher's dates round."""
+        """Add the publisher's zone and date order, which a spreadsheet may have turned round."""
         if self.zone:
             hints = replace(hints, timezone=Zone(self.zone))
         if self.is_day_first and not hints.date_order:
-            is_turned = any(pair[1] > 12 for pair in map(open_order, starts.cells) if pair)
+            is_turned = any(pair[1] > 12 for pair in map(ambiguous_day_month, starts.cells) if pair)
             hints = replace(hints, date_order="month-first" if is_turned else "day-first")
         return hints
 

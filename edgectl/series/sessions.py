@@ -1,4 +1,4 @@
-"""Charging sessions: who came when, for how long, and for how much energy."""
+"""Reads charging sessions from a file: who came when, for how long, and for how much energy."""
 
 from collections.abc import Sequence
 from datetime import datetime, tzinfo
@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from edgectl.dates import looks_like_time
 from edgectl.series.documents import read_sheet
 from edgectl.series.periods import END, START, is_clock, on_date
-from edgectl.series.sheet import Sheet, SheetColumn, has
+from edgectl.series.sheet import Sheet, SheetColumn, has_word
 from edgectl.series.times import read_instants, read_moments, skipped_by_clocks
 from edgectl.series.units import ENERGY, POWER, columns_of, read_quantity, the_column
 from edgectl.settings.files import DataFile, Hints
@@ -27,7 +27,7 @@ _STATION = r"^(?:station|site) ?(?:id|name)?$"
 
 
 class SessionRow(Struct, frozen=True, kw_only=True):
-    """`station` is empty if the file names none. `line` is where the row stands in the file."""
+    """One session of a file, at its `line`. `station` is empty if the file names none."""
 
     id: str
     arrival_s: float
@@ -39,7 +39,7 @@ class SessionRow(Struct, frozen=True, kw_only=True):
 
 
 def read_sessions(data: Path | DataFile, zone: tzinfo | None = None) -> list[SessionRow]:
-    """In order of arrival. Without a column of ids, they are numbered as they stand in the file."""
+    """Read the sessions in order of arrival. Without ids, they are numbered in file order."""
     data = DataFile(file=data) if isinstance(data, Path) else data
     sheet = read_sheet(data.file)
     if not sheet.numbers and sheet.find("|".join(_ARRIVAL)):
@@ -124,12 +124,14 @@ def _readings(
 def _when(sheet: Sheet, noun: str, patterns: Sequence[str]) -> SheetColumn:
     """The column with that moment, or its date and its time of day put together."""
     for pattern in patterns:
-        named = [each for each in sheet.find(pattern) if not has(each.words, "soc|meter|kwh|id")]
+        named = [
+            each for each in sheet.find(pattern) if not has_word(each.words, "soc|meter|kwh|id")
+        ]
         clocks = [each for each in named if is_clock(each)]
         dated = [each for each in named if looks_like_time(each.cells[0][:100])]
         if clocks and (dates := dated or sheet.find("^(?:date|day|datum)$")):
             return on_date(dates[0], clocks[0])
-        found = [each for each in dated if has(each.words, "utc")] or dated or named
+        found = [each for each in dated if has_word(each.words, "utc")] or dated or named
         if len(found) > 1:
             cause = f"each of {listed(each.name for each in found)} may be the {noun}"
             raise sheet.header_error(cause, "Remove or rename all but one")

@@ -19,6 +19,8 @@ MAX_CELLS = 15_000_000
 
 
 class SheetColumn(Struct, frozen=True):
+    """One column's name and cells."""
+
     name: str
     cells: Sequence[str]
 
@@ -28,7 +30,9 @@ class SheetColumn(Struct, frozen=True):
 
 
 class Sheet(Struct, frozen=True, kw_only=True):
-    """`numbers` says where each row stands in the file, counted in `counted_in`.
+    """A data file as a table of text.
+
+    `numbers` says where each row stands in the file, counted in `counted_in`.
 
     `title` is whatever stood above the header. Only CSV has a `delimiter`, and only JSON a
     `list_name`: the key of its rows, in lower case.
@@ -44,7 +48,7 @@ class Sheet(Struct, frozen=True, kw_only=True):
 
     def find(self, pattern: str) -> list[SheetColumn]:
         """The columns that have `pattern` among the whole words of their name."""
-        return [column for column in self.columns if has(column.words, pattern)]
+        return [column for column in self.columns if has_word(column.words, pattern)]
 
     def named(self, name: str) -> SheetColumn:
         """The column that the user means by `name`: its whole name, or a part that only it has."""
@@ -73,7 +77,7 @@ class Sheet(Struct, frozen=True, kw_only=True):
         return f"{self.counted_in} {self.numbers[row]}"
 
     def error(self, row: int, column: SheetColumn, cause: str, remedy: str) -> InputError:
-        """`cause` goes on from the cell's text, as in "is not a number"."""
+        """An error about one cell. `cause` goes on from its text, as in "is not a number"."""
         place = f"{self.place(row)}, column {quoted(column.name)}"
         return InputError(self.source, place, f"{quoted(column.cells[row])} {cause}", remedy)
 
@@ -98,5 +102,5 @@ def check_size(source: Path | str, rows: int, columns: int) -> None:
             raise InputError(source, "", f"it has more than {most:,} {things}", "Remove some")
 
 
-def has(name_words: str, pattern: str) -> bool:
+def has_word(name_words: str, pattern: str) -> bool:
     return re.search(rf"(?<!\S)(?:{pattern})(?!\S)", name_words) is not None

@@ -11,7 +11,9 @@ from edgectl.errors import InputError
 
 
 class Series(Struct, frozen=True, eq=False):
-    """`values[i]` holds from `edges_s[i]` to `edges_s[i + 1]`, and is NaN where nothing is known.
+    """A quantity that holds each value from one edge in time to the next.
+
+    `values[i]` holds from `edges_s[i]` to `edges_s[i + 1]`, and is NaN where nothing is known.
 
     There is always one edge more than values. The last edge may be infinite.
     """

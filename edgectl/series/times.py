@@ -1,4 +1,4 @@
-"""Columns of dates and times into instants. What one cell leaves open, the others may settle."""
+"""Parses columns of dates and times. What one cell leaves open, the others may settle."""
 
 import re
 from collections.abc import Sequence
@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from edgectl.dates import open_order, parse_time
-from edgectl.series.sheet import Sheet, SheetColumn, has
+from edgectl.dates import ambiguous_day_month, parse_time
+from edgectl.series.sheet import Sheet, SheetColumn, has_word
 from edgectl.settings.files import Hints
 
 # Zones with summer time come first, as in "CET (UTC+1) / CEST (UTC+2)" or "GMT/BST".
@@ -40,7 +40,7 @@ def zone_of(
     return usual
 
 
-def readings_s(moment: datetime, zone: tzinfo) -> tuple[float, ...]:
+def instants_at(moment: datetime, zone: tzinfo) -> tuple[float, ...]:
     """When clocks showed `moment`: twice as summer time ends, and never as it begins."""
     if moment.tzinfo:
         return (moment.timestamp(),)
@@ -59,7 +59,7 @@ def read_instants(
     """Every reading of each moment, and the zone in which the naive ones were read."""
     naive = next((row for row, moment in enumerate(moments) if moment.tzinfo is None), None)
     zone = UTC if naive is None else zone_of(sheet, column, naive, hints, usual)
-    return [readings_s(moment, zone) for moment in moments], zone
+    return [instants_at(moment, zone) for moment in moments], zone
 
 
 def skipped_by_clocks(zone: tzinfo) -> tuple[str, str]:
@@ -74,7 +74,7 @@ def _zone_named(column: SheetColumn) -> tzinfo | None:
         ((sign, hours, minutes),) = offsets
         east = timedelta(hours=int(hours), minutes=int(minutes or 0))
         return timezone(-east if sign == "-" else east)
-    names = (name for pattern, name in _ZONE_WORDS.items() if has(column.words, pattern))
+    names = (name for pattern, name in _ZONE_WORDS.items() if has_word(column.words, pattern))
     return next(map(ZoneInfo, names), None)
 
 
@@ -95,13 +95,13 @@ def _is_day_first(sheet: Sheet, columns: Sequence[SheetColumn], hints: Hints) ->
     unsettled = None
     for column in columns:
         for row, cell in enumerate(column.cells):
-            if (pair := open_order(cell)) and pair[0] != pair[1]:
+            if (pair := ambiguous_day_month(cell)) and pair[0] != pair[1]:
                 if max(pair) > 12:
                     return pair[0] > 12
                 unsettled = unsettled or (row, column)
     if unsettled is None:
         return True
-    fitting = [first for first in (True, False) if _runs_on(sheet, columns[0], first)]
+    fitting = [first for first in (True, False) if _is_continuous(sheet, columns[0], first)]
     if len(fitting) != 1:
         remedy = 'Set date_order to "day-first" or "month-first"'
         raise sheet.error(*unsettled, "is ambiguous: the day or the month may come first", remedy)
@@ -111,7 +111,7 @@ def _is_day_first(sheet: Sheet, columns: Sequence[SheetColumn], hints: Hints) ->
     return fitting[0]
 
 
-def _runs_on(sheet: Sheet, column: SheetColumn, day_first: bool) -> bool:
+def _is_continuous(sheet: Sheet, column: SheetColumn, day_first: bool) -> bool:
     """Whether rows come several to a day and never leap a week, when read in this order."""
     moments = sorted({each.replace(tzinfo=None) for each in _parsed(sheet, column, day_first)})
     steps = [later - earlier for earlier, later in pairwise(moments)]

@@ -1,4 +1,4 @@
-"""Which unit a column is in. None is ever assumed."""
+"""Finds a column's unit and converts its values. No unit is ever assumed."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from edgectl.control.outlook import Floats
 from edgectl.series.numbers import LARGEST, read_numbers, unit_in_cells
-from edgectl.series.sheet import Sheet, SheetColumn, has
+from edgectl.series.sheet import Sheet, SheetColumn, has_word
 from edgectl.settings.files import Hints
 from edgectl.text import listed, quoted, words
 
@@ -21,7 +21,9 @@ _HUNDREDTHS += r"|(?:c|gr|rp|(?<!eur )(?<!€ )p) (?:per )?[km]wh"
 
 
 class Quantity(Struct, frozen=True):
-    """`factor` takes a unit's words to what converts it into ours, or to None.
+    """A kind of value, such as price or power, with its column names and units.
+
+    `factor` takes a unit's words to what converts it into ours, or to None.
 
     `names` are words that mark a column as holding this quantity.
     """
@@ -33,15 +35,17 @@ class Quantity(Struct, frozen=True):
 
 
 def _first_of(factors: Mapping[str, float]) -> Callable[[str], float | None]:
-    return lambda unit: next((to for pattern, to in factors.items() if has(unit, pattern)), None)
+    return lambda unit: next(
+        (to for pattern, to in factors.items() if has_word(unit, pattern)), None
+    )
 
 
 def _price_factor(unit: str) -> float | None:
     per = _first_of({r"\w*mwh": 1.0, r"\w*kwh": 1000.0})(unit)
-    if per and has(unit, _HUNDREDTHS):
+    if per and has_word(unit, _HUNDREDTHS):
         return per / 100
     # Megawatt-hours alone are energy.
-    return per if has(unit, f"{_CURRENCIES}|{_PRICE_NAMES}|per") else None
+    return per if has_word(unit, f"{_CURRENCIES}|{_PRICE_NAMES}|per") else None
 
 
 PRICE = Quantity(
@@ -73,9 +77,9 @@ SPEED = Quantity(
 
 
 def columns_of(quantity: Quantity, columns: list[SheetColumn]) -> list[SheetColumn]:
-    """The likeliest to hold `quantity`: by name and unit, else by unit, else by name."""
+    """The columns likeliest to hold `quantity`: by name and unit, else by unit, else by name."""
     in_unit = [each for each in columns if quantity.factor(each.words)]
-    named = [each for each in columns if has(each.words, quantity.names)]
+    named = [each for each in columns if has_word(each.words, quantity.names)]
     return [each for each in in_unit if each in named] or in_unit or named
 
 
@@ -95,7 +99,7 @@ def read_quantity(
     below: float = LARGEST,
     implied_unit: str = "",
 ) -> Floats:
-    """In our own unit, in which no true value is as large as `below`."""
+    """Read a column in edgectl's own unit, in which true values are less than `below`."""
     factor = _factor(sheet, column, quantity, hints, implied_unit)
     return read_numbers(sheet, column, hints, below / factor) * factor
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from msgspec import Meta
 
-from edgectl.dates import open_order, parse_time
+from edgectl.dates import ambiguous_day_month, parse_time
 from edgectl.settings.document import fold
 from edgectl.settings.values import Invalid
 from edgectl.text import listed, nearest, quoted
@@ -73,7 +73,7 @@ def to_time(value: object) -> time:
 def to_datetime(value: object) -> datetime:
     """Convert to a datetime. It is naive without an offset, as the table knows the zone."""
     text, remedy = str(value).strip(), "Write it as 2024-03-01T00:00:00+01:00"
-    first, second = open_order(text) or (0, 0)
+    first, second = ambiguous_day_month(text) or (0, 0)
     if first != second and max(first, second) <= 12:
         cause = f"{quoted(text)} is ambiguous: the day or the month may come first"
         raise Invalid("", cause, remedy)

@@ -27,6 +27,8 @@ _LOG_PAGES = 128
 
 
 class Database:
+    """The SQLite file: opened under a lock, migrated, written, and set aside if damaged."""
+
     def __init__(self, path: Path, max_bytes: int) -> None:
         self.path = path
         self.reserve = DiskReserve(_beside(path, "-reserve"))
@@ -43,7 +45,7 @@ class Database:
 
     @property
     def is_open(self) -> bool:
-        """False too once someone has removed or replaced the file."""
+        """Whether the file is open, and nobody has removed or replaced it since."""
         try:
             return self.generation > 0 and self.path.stat().st_ino == self._inode
         except OSError:
@@ -58,7 +60,7 @@ class Database:
         self._with_reserve(self._connect)
 
     def write(self, changes: Changes) -> DeletedSessions | None:
-        """All of `changes` or none, and on the disk itself by the time this returns."""
+        """Write all of `changes` or none. They are on the disk itself when this returns."""
         deleted = self._with_reserve(lambda: self._apply(changes))
         ids = [row[0] for (table, _), row in changes.items() if table == "sessions" and row]
         if self._lock and max(ids, default=0) > (self.highest_session_id or 0):
@@ -152,7 +154,7 @@ class Database:
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """A connection that changes nothing, and does not hold up the writer."""
+    """Open a read-only connection, which does not hold up the writer."""
     # With no log there is no writer, and reading must not create one: the folder may not be ours.
     mode = "mode=ro" if _beside(path, "-wal").exists() else "mode=ro&immutable=1"
     with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)) as connection:
@@ -166,7 +168,7 @@ def select(path: Path, query: str, *parameters: object) -> list[Row]:
 
 
 def check(path: Path) -> None:
-    """Reads the whole file."""
+    """Read the whole file, and raise `JournalDamaged` if it is not sound."""
     [(verdict,)] = select(path, "PRAGMA quick_check(1)")
     if verdict != "ok":
         raise JournalDamaged(verdict.splitlines()[-1])
@@ -183,7 +185,7 @@ def _may_be_full(error: Exception) -> bool:
 
 
 def _keep_private(path: Path) -> None:
-    """The journal holds the station's secrets. SQLite gives a new log the file's own mode."""
+    """Close the journal, which holds secrets, to other users. A new log gets the file's mode."""
     if not path.exists():
         path.touch(0o600)
     for part in (path, _beside(path, "-wal"), _beside(path, "-shm")):

@@ -1,4 +1,4 @@
-"""Sessions as CSV that is safe to open in a spreadsheet."""
+"""Exports sessions as CSV that is safe to open in a spreadsheet."""
 
 import csv
 import io
@@ -19,7 +19,7 @@ HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason,flag\n"
 
 
 def stored_sessions(path: Path) -> Iterator[SessionRecord]:
-    """The oldest first. It may be read while the station runs, and is left as it is."""
+    """Read a journal's sessions, oldest first. This is safe while the station runs."""
     try:
         if not path.exists():
             return
@@ -37,19 +37,19 @@ def stored_sessions(path: Path) -> Iterator[SessionRecord]:
 
 
 def csv_lines(sessions: Iterable[SessionRecord], zone: tzinfo) -> str:
-    """What is unknown, such as the end of a running session, is left empty."""
+    """Format sessions as CSV rows. What is unknown, such as a running one's end, is left empty."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         (
             session.id,
-            _inert(session.charger),
+            _safe_cell(session.charger),
             session.outlet,
             shown_time(session.start_s, zone),
             shown_time(session.end_s, zone),
             None if session.energy_kwh is None else f"{session.energy_kwh:.3f}",
-            _inert(session.tag),
-            _inert(session.stop_reason),
-            _inert(session.flag),
+            _safe_cell(session.tag),
+            _safe_cell(session.stop_reason),
+            _safe_cell(session.flag),
         )
         for session in sessions
     )
@@ -57,13 +57,13 @@ def csv_lines(sessions: Iterable[SessionRecord], zone: tzinfo) -> str:
 
 
 def shown_time(time_s: float | None, zone: tzinfo) -> str | None:
-    """A charger's clock may have given a time that no calendar has."""
+    """Format a time, or give None if a charger's clock gave one that no calendar has."""
     try:
         return None if time_s is None else iso_time(time_s, zone)
     except (OverflowError, OSError, ValueError):
         return None
 
 
-def _inert(text: str | None) -> str:
+def _safe_cell(text: str | None) -> str:
     printable = "".join(each if each.isprintable() else " " for each in text or "")
     return spreadsheet_safe(printable)

@@ -1,4 +1,4 @@
-"""The station's past: decisions, readings and arrivals. All are written at the periodic flush."""
+"""Stores the station's history: slots, meter readings and arrivals."""
 
 import math
 from collections.abc import Iterable
@@ -23,9 +23,10 @@ _TOTALS = """
 
 
 class HistoryTables:
-    """A slot or reading replaces one of the same second; an arrival, one of the same session.
+    """Adds to the history and queries it. Rows reach the disk at the periodic flush.
 
-    Queries give what lies from `since_s` up to `until_s`, the oldest first.
+    A slot or reading replaces one of the same second; an arrival, one of the same session. Queries
+    give what lies from `since_s` up to `until_s`, the oldest first.
     """
 
     def __init__(self, buffer: WriteBuffer, select: Select) -> None:
@@ -50,7 +51,7 @@ class HistoryTables:
         return await self._between("arrivals", Arrival, since_s, until_s)
 
     async def totals(self, since_s: float, until_s: float) -> Totals:
-        """The database adds up what it has, as a month's slots would hold up the event loop."""
+        """Sum the slots, in the database: a month of them would hold up the event loop."""
         unwritten_s = min((row[0] for row in self._buffer.rows("slots").values()), default=math.inf)
         edge_s = max(since_s, min(unwritten_s, until_s))
         rows = await self._select(_TOTALS, since_s, edge_s)
@@ -77,5 +78,5 @@ class HistoryTables:
 
 
 def _plain(values: Iterable[float | None]) -> Row:
-    """SQLite would store one of numpy's numbers as bytes."""
+    """Convert to plain floats, as SQLite would store one of numpy's numbers as bytes."""
     return tuple(None if value is None else float(value) for value in values)

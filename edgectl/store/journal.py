@@ -38,15 +38,21 @@ FILE_NAME = "journal.sqlite"
 DISK_TIMEOUT_S = 5.0
 """How long a caller waits for the disk. Chargers wait 10 s or more for an answer."""
 RETRY_S = 30.0
+"""How soon a failed write is tried again."""
 SIZE_CHECK_S = 6 * 3600.0
+"""The file grows by megabytes a day, and the check counts its rows, so it is made seldom."""
+_STALLED_READ_S = 0.1
+"""How long a query waits while the disk is known to hang."""
 
 _ESSENTIAL = ("sessions", "outbox", "memory")
 _EVERYTHING = (*_ESSENTIAL, "slots", "readings", "arrivals")
-_TROUBLE = (sqlite3.Error, OSError, UnicodeError, JournalDamaged)
-_BOUND_REMEDY = "raise max_mb in [journal], or export them with edgectl sessions"
+_DISK_ERRORS = (sqlite3.Error, OSError, UnicodeError, JournalDamaged)
+_SIZE_REMEDY = "raise max_mb in [journal], or export them with edgectl sessions"
 
 
 class Journal:
+    """The open journal, with its sessions, outbox, memory and history."""
+
     def __init__(self, path: Path, settings: JournalSettings, clock: Clock, alerts: Alerts) -> None:
         self._flush_s, self._clock, self._alerts = settings.flush_seconds, clock, alerts
         max_bytes = int(settings.max_mb * MEGABYTE)
@@ -58,7 +64,7 @@ class Journal:
         self.history = HistoryTables(self._buffer, self._select)
         self._writer = ThreadPoolExecutor(1, "journal-writer")
         self._reader = ThreadPoolExecutor(2, "journal-reader")
-        self._wanted = asyncio.Event()
+        self._write_wanted = asyncio.Event()
         self._waiting: list[asyncio.Future[bool]] = []
         self._damage: Exception | None = None
         self._deleted: DeletedSessions | None = None
@@ -82,7 +88,7 @@ class Journal:
 
     async def __aexit__(self, *_: object) -> None:
         self._closing = True
-        self._wanted.set()
+        self._write_wanted.set()
         self._checking.cancel()
         await asyncio.wait([self._writing], timeout=2 * DISK_TIMEOUT_S)
         self._writing.cancel()
@@ -94,11 +100,11 @@ class Journal:
     async def commit(self) -> bool:
         """Put sessions, outbox and memory on the disk. False if they are only in memory so far."""
         if self._stalled or self._closing:
-            self._wanted.set()
+            self._write_wanted.set()
             return False
         done: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         self._waiting.append(done)
-        self._wanted.set()
+        self._write_wanted.set()
         await asyncio.wait([done], timeout=DISK_TIMEOUT_S)
         if not done.done():
             self._stalled = True
@@ -107,18 +113,18 @@ class Journal:
 
     def commit_soon(self) -> None:
         """Begin a commit that nobody waits for."""
-        self._wanted.set()
+        self._write_wanted.set()
 
     async def _keep_writing(self) -> None:
-        """Commits that come while one is being written share the next write."""
+        """Write at each commit and flush. Commits that come during a write share the next one."""
         flush_at_s, last = self._clock.monotonic() + self._flush_s, False
         while not last:
             with suppress(TimeoutError):
                 async with asyncio.timeout_at(flush_at_s):
-                    await self._wanted.wait()
+                    await self._write_wanted.wait()
             last = self._closing
-            flush = last or not self._wanted.is_set() or self._clock.monotonic() >= flush_at_s
-            self._wanted.clear()
+            flush = last or not self._write_wanted.is_set() or self._clock.monotonic() >= flush_at_s
+            self._write_wanted.clear()
             waiting, self._waiting = self._waiting, []
             stored = False
             try:
@@ -131,7 +137,7 @@ class Journal:
             except Exception:
                 # The restarted writer tries again at once, and nobody waits for it meanwhile.
                 self._stalled = True
-                self._wanted.set()
+                self._write_wanted.set()
                 raise
             finally:
                 for done in waiting:
@@ -144,7 +150,7 @@ class Journal:
         await self._read(check)
         while True:
             if await self._read(self._sessions_are_next):
-                message = f"it is nearly full, and its oldest sessions go next; {_BOUND_REMEDY}"
+                message = f"it is nearly full, and its oldest sessions go next; {_SIZE_REMEDY}"
                 self._alerts.report("journal", "near its bound", message)
             else:
                 self._alerts.clear("journal", "near its bound")
@@ -156,20 +162,20 @@ class Journal:
 
     def _report_deleted(self, deleted: DeletedSessions) -> None:
         if self._deleted:  # An alert is logged only when it begins.
-            log.warning("journal: %s", _in_words(deleted))
+            log.warning("journal: %s", _describe(deleted))
         self._deleted = deleted.after(self._deleted)
-        self._alerts.report("journal", "sessions deleted", _in_words(self._deleted))
+        self._alerts.report("journal", "sessions deleted", _describe(self._deleted))
 
     async def _write(self, tables: tuple[str, ...]) -> bool:
         try:
             try:
                 await self._write_to_sound_file(tables)
-            except _TROUBLE as error:
+            except _DISK_ERRORS as error:
                 if not is_damage(error):
                     raise
                 self._damage = error
                 await self._write_to_sound_file(tables)
-        except _TROUBLE as error:
+        except _DISK_ERRORS as error:
             return self._failed(error)
         self._alerts.clear("journal", "writing")
         return True
@@ -198,7 +204,7 @@ class Journal:
             return
         try:
             running, [(last_id,)], messages, facts = await self._in_writer(self._stored_state)
-        except _TROUBLE as error:
+        except _DISK_ERRORS as error:
             if not is_damage(error):
                 await self._in_writer(self._database.close)
             raise
@@ -244,7 +250,7 @@ class Journal:
 
     async def _select(self, query: str, *parameters: object) -> list[Row]:
         with suppress(TimeoutError):
-            async with asyncio.timeout(0.1 if self._stalled else DISK_TIMEOUT_S):
+            async with asyncio.timeout(_STALLED_READ_S if self._stalled else DISK_TIMEOUT_S):
                 return await self._read(lambda path: select(path, query, *parameters)) or []
         return []
 
@@ -254,22 +260,22 @@ class Journal:
         loop, file = asyncio.get_running_loop(), self._database.generation
         try:
             return await loop.run_in_executor(self._reader, query, self._database.path)
-        except (*_TROUBLE, OverflowError) as error:
+        except (*_DISK_ERRORS, OverflowError) as error:
             log.debug("the journal cannot be read: %s", error)
             if is_damage(error) and file and file == self._database.generation:
                 self._damage = error
-                self._wanted.set()
+                self._write_wanted.set()
             return None
 
     async def _in_writer(self, work: Callable[..., T], *arguments: object) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._writer, work, *arguments)
 
 
-def _in_words(deleted: DeletedSessions) -> str:
+def _describe(deleted: DeletedSessions) -> str:
     first, last = (
         (shown_time(each, UTC) or "?")[:10] for each in (deleted.first_s, deleted.last_s)
     )
     return (
         f"{deleted.count} sessions, from {first} to {last}, were deleted to keep it within its "
-        f"bound; to keep the others, {_BOUND_REMEDY}"
+        f"size limit; to keep the others, {_SIZE_REMEDY}"
     )

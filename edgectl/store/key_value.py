@@ -1,4 +1,4 @@
-"""Small facts that outlive a restart, such as what a charger accepts or a node has granted."""
+"""Stores small facts that outlive a restart, such as what a charger accepts."""
 
 from collections.abc import Iterable
 from typing import TypeVar
@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class KeyValueStore:
-    """Values are whatever msgspec writes as JSON. Whoever sets a key deletes it in the end.
+    """JSON values by key, in the journal's `memory` table. Whoever sets a key also deletes it.
 
     A change is on the disk after `Journal.commit`, or else after the next periodic flush.
     """
@@ -22,7 +22,7 @@ class KeyValueStore:
         self._texts: dict[str, str] = {}
 
     def get(self, key: str, kind: type[T]) -> T | None:
-        """None too if what is stored is not of this kind, as after an upgrade."""
+        """The key's value, or None if it is missing or not of this kind, as after an upgrade."""
         try:
             return msgspec.json.decode(self._texts[key], type=kind)
         except (KeyError, msgspec.DecodeError):

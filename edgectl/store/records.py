@@ -46,7 +46,7 @@ class SlotRecord(Struct, frozen=True, kw_only=True):
 
 
 class MeterRecord(Struct, frozen=True, kw_only=True):
-    """The meters in one minute."""
+    """The meters' readings for one minute."""
 
     time_s: float
     grid_kw: float | None = None

@@ -1,4 +1,4 @@
-"""Disk space kept back for starts and stops."""
+"""Keeps disk space back, so that session starts and stops can be written on a full disk."""
 
 import os
 from pathlib import Path
@@ -10,6 +10,8 @@ _STEP_BYTES = 64 << 10
 
 
 class DiskReserve:
+    """A filler file, which is shortened when the journal needs its room."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
 
@@ -33,7 +35,7 @@ class DiskReserve:
         return True
 
     def release(self) -> bool:
-        """Give up a part. False if there is none left."""
+        """Give up a part of the reserve. False if there is none left."""
         size = self._size()
         if size:
             os.truncate(self._path, max(0, size - _STEP_BYTES))

@@ -42,7 +42,7 @@ class JournalDamaged(Exception):
 
 
 def format_of(connection: sqlite3.Connection, path: Path) -> int:
-    """0 for a file that is still empty."""
+    """The file's format number, or 0 if it is still empty."""
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     (tables,) = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
@@ -55,7 +55,7 @@ def format_of(connection: sqlite3.Connection, path: Path) -> int:
 
 
 def migrate(connection: sqlite3.Connection, found: int) -> None:
-    """Each step is one transaction, so a power cut leaves a whole format."""
+    """Bring the file up to date. Each step is one transaction, so a power cut leaves it whole."""
     for version, script in enumerate(MIGRATIONS[found:], start=found + 1):
         connection.executescript(
             f"BEGIN; {script}; PRAGMA user_version = {version};"
@@ -64,7 +64,7 @@ def migrate(connection: sqlite3.Connection, found: int) -> None:
 
 
 def is_damage(error: Exception) -> bool:
-    """As against a disk that is full, slow or locked, which may get better."""
+    """Whether the file is damaged, as against a full, slow or locked disk, which may recover."""
     code = getattr(error, "sqlite_errorcode", None)
     if code is None:
         # Text that is not UTF-8 comes as an OperationalError without a code.

@@ -1,4 +1,4 @@
-"""The bound on the journal's size: which rows go, and when sessions are next."""
+"""Keeps the journal within its size limit, by deleting the least valuable rows first."""
 
 import sqlite3
 
@@ -6,9 +6,12 @@ from msgspec import Struct
 
 PAGE_BYTES = 4096
 _TRIM_SHARE, _WARN_SHARE = 0.9, 0.8
+"""Shares of the limit at which rows are deleted, and at which the operator is warned before."""
+_MIN_BATCH_ROWS, _BATCHES_PER_TABLE = 500, 50
+"""Rows go in batches, so that trimming is rare and yet takes little at a time."""
 _KEPT_SESSIONS = 5_000
 
-# What goes when the file is at its bound, in this order: a table, and the rows that it keeps.
+# What goes when the file is at its limit, in this order: a table, and the rows that it keeps.
 _EXPENDABLE = (
     ("readings", 3_000),
     ("slots", 51_000),
@@ -19,11 +22,11 @@ _EXPENDABLE = (
     ("sessions", 1),
 )
 _ROW_BYTES = {"readings": 30, "slots": 70, "arrivals": 50}
-"""Roughly. The error shrinks with the rows that are left to go, so the warning is never late."""
+"""A row's rough size. The error shrinks with the rows left to go, so no warning is late."""
 
 
 class DeletedSessions(Struct, frozen=True):
-    """How many sessions the bound has cost, and when the first and the last of them began."""
+    """How many sessions the size limit has cost, and when the first and the last began."""
 
     count: int
     first_s: float
@@ -37,14 +40,14 @@ class DeletedSessions(Struct, frozen=True):
 
 
 def trim(connection: sqlite3.Connection, max_bytes: int) -> DeletedSessions | None:
-    """Delete the oldest rows. Free pages are used again, so the file stops short of its bound."""
+    """Delete the oldest rows. Free pages are used again, so the file stays below its limit."""
     stages, deleted = list(_EXPENDABLE), None
     while stages and _used_bytes(connection) > _TRIM_SHARE * max_bytes:
         table, kept = stages[0]
         if (count := _count(connection, table)) <= kept:
             del stages[0]
             continue
-        batch = min(count - kept, max(500, count // 50))
+        batch = min(count - kept, max(_MIN_BATCH_ROWS, count // _BATCHES_PER_TABLE))
         oldest = f"FROM {table} WHERE rowid IN (SELECT rowid {_rows(table)} ORDER BY rowid LIMIT ?)"
         if table == "sessions":
             span = f"SELECT count(*), min(start_s), max(start_s) {oldest}"
@@ -54,7 +57,7 @@ def trim(connection: sqlite3.Connection, max_bytes: int) -> DeletedSessions | No
 
 
 def sessions_are_next(connection: sqlite3.Connection, max_bytes: int) -> bool:
-    """Whether the file is near its bound, even without all the rows that go before sessions."""
+    """Whether the file is near its limit, even without all the rows that go before sessions."""
     excess_bytes = _used_bytes(connection) - _WARN_SHARE * max_bytes
     if excess_bytes <= 0:
         return False
@@ -71,7 +74,7 @@ def sessions_are_next(connection: sqlite3.Connection, max_bytes: int) -> bool:
 
 
 def _rows(table: str) -> str:
-    """Running sessions always stay."""
+    """The FROM clause of a table's deletable rows. Running sessions always stay."""
     return f"FROM {table}" + (" WHERE end_s IS NOT NULL" if table == "sessions" else "")
 
 

@@ -1,4 +1,4 @@
-"""Rows on their way to the disk. Readers see them as if they had arrived."""
+"""Buffers rows on their way to the disk. Readers see them as if they had arrived."""
 
 from collections.abc import Awaitable, Callable, Collection
 from typing import TypeAlias
@@ -9,20 +9,22 @@ Select: TypeAlias = Callable[..., Awaitable[list[Row]]]
 """Runs a query with its parameters. A disk that does not answer has no rows."""
 
 MAX_ROWS = 20_000
-"""For each table that would otherwise grow for as long as the disk is out."""
+"""The most rows kept for a table, which would otherwise grow for as long as the disk is out."""
 
 _BOUNDED_BY_OWNER = ("outbox", "memory")
 
 
 class WriteBuffer:
+    """The unwritten changes of each table, by key. None stands for a deletion."""
+
     def __init__(self) -> None:
         self._tables: dict[str, dict[object, Row | None]] = {}
-        self._unseen: set[tuple[str, object]] = set()
+        self._never_written: set[tuple[str, object]] = set()
         self.dropped = 0
 
     def add(self, table: str, row: Row) -> None:
-        """A row with a new key. If it is deleted before the next write, the disk never sees it."""
-        self._unseen.add((table, row[0]))
+        """Buffer a row with a new key. If deleted before the next write, it is never written."""
+        self._never_written.add((table, row[0]))
         self.put(table, row)
 
     def put(self, table: str, row: Row) -> None:
@@ -35,8 +37,8 @@ class WriteBuffer:
 
     def delete(self, table: str, key: object) -> None:
         rows = self._tables.setdefault(table, {})
-        if (table, key) in self._unseen:
-            self._unseen.remove((table, key))
+        if (table, key) in self._never_written:
+            self._never_written.remove((table, key))
             del rows[key]
         else:
             rows[key] = None
@@ -48,7 +50,7 @@ class WriteBuffer:
         return self._tables.get(table, {}).get(key, ()) is None
 
     def changes(self, tables: Collection[str]) -> Changes:
-        self._unseen.clear()
+        self._never_written.clear()
         return {
             (table, key): row
             for table in tables
@@ -56,7 +58,7 @@ class WriteBuffer:
         }
 
     def written(self, changes: Changes) -> None:
-        """What has changed again since the write began stays."""
+        """Forget changes that are on the disk, except those made again since the write began."""
         for (table, key), row in changes.items():
             if self._tables[table].get(key, ()) is row:
                 del self._tables[table][key]

@@ -97,7 +97,7 @@ async def test_a_turbine_is_curtailed_and_set_free(models):
     ],
     ids=str,
 )
-async def test_the_trial_tells_a_sound_battery_from_others(spec, verdicts):
+async def test_the_self_test_tells_a_sound_battery_from_others(spec, verdicts):
     async with battery_site(**spec) as (site, settings):
         findings = await self_test_battery(settings, MeterSettings(modbus=url(site, "meter")))
     assert [finding.ok for finding in findings] == verdicts, findings

@@ -1,10 +1,10 @@
-"""Finding the chain of models that a SunSpec device holds."""
+"""Reads the chain of models that a SunSpec device holds."""
 
 import struct
 
 from msgspec import Struct
 
-from edgectl.plant.errors import DeviceError, ExceptionResponse, NoAnswer
+from edgectl.plant.errors import GATEWAY_CODES, DeviceError, ExceptionResponse, NoAnswer
 from edgectl.plant.points import DataPoint
 from edgectl.plant.unit import ModbusUnit
 from edgectl.settings.profile import Encoding
@@ -13,11 +13,10 @@ BASES = (40000, 0, 50000)
 MAX_MODELS = 256
 
 _END = 0xFFFF
-_GATEWAY_CODES = (10, 11)
 
 
 class SunSpecModel(Struct, frozen=True):
-    """Offsets count from `address`, where the model's id stands."""
+    """One model in a device's chain. Offsets count from `address`, where its id stands."""
 
     id: int
     address: int
@@ -26,12 +25,12 @@ class SunSpecModel(Struct, frozen=True):
     def point(
         self, offset: int, encoding: Encoding = "uint16", sf: int | None = None, scale: float = 1.0
     ) -> DataPoint:
-        """`sf` is the offset of the point's scale factor."""
+        """The point at `offset`, with its scale factor at the offset `sf`."""
         exponent_at = None if sf is None else self.address + sf
         return DataPoint(self.address + offset, encoding, scale, exponent_at)
 
     def holds(self, point: DataPoint) -> bool:
-        """Some devices cut a model short."""
+        """Whether the model reaches as far as this point. Some devices cut a model short."""
         return max(point.end - 1, point.exponent_at or 0) < self.address + 2 + self.length
 
 
@@ -56,7 +55,7 @@ async def read_chain(unit: ModbusUnit) -> list[SunSpecModel]:
 
 
 async def read_names(unit: ModbusUnit, common: SunSpecModel | None) -> list[str | None]:
-    """Manufacturer, model, version and serial number."""
+    """Read the manufacturer, model, version and serial number from the common model."""
     data = await unit.read(common.address + 2, min(common.length, 64)) if common else b""
     return [_text(data[start:end]) for start, end in ((0, 32), (32, 64), (80, 96), (96, 128))]
 
@@ -73,7 +72,7 @@ async def _find_base(unit: ModbusUnit) -> int:
             if await unit.read(base, 2) == b"SunS":
                 return base
         except ExceptionResponse as refusal:
-            if refusal.code in _GATEWAY_CODES:
+            if refusal.code in GATEWAY_CODES:
                 raise
         except NoAnswer as silence:
             # Some devices ignore a request for registers that they do not have.

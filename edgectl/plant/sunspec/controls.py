@@ -1,6 +1,6 @@
-"""Commanding a battery through model 704 or 124, and curtailing through 704 or 123.
+"""Finds the points that command a battery (model 704 or 124) or curtail (704 or 123).
 
-Writing a point that a device lacks fails the whole request, so each recipe is cut to what is there.
+Writing a point that a device lacks fails the whole request, so only those that it has are used.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,7 +12,10 @@ from edgectl.plant.sunspec.models import KILO
 
 
 class ControlFinder:
-    """`has` tells whether a point is implemented; `models` holds the first model of each id."""
+    """Picks the control points that a SunSpec device implements.
+
+    `has` tells whether a point is implemented. `models` holds the first model of each id.
+    """
 
     def __init__(
         self, models: Mapping[int, SunSpecModel], has: Callable[[DataPoint], bool]
@@ -123,15 +126,15 @@ class ControlFinder:
         )
 
     def _full_kw(self) -> DataPoint | None:
-        """WMax, the setting that percentages refer to, or failing that the nameplate's."""
+        """The point that percentages refer to: the setting WMax, or else the nameplate's."""
         for id, offset, sf in ((702, 26, 45), (121, 2, 22), (702, 2, 45), (120, 3, 4)):
             model = self._models.get(id)
             if model and self._has(point := model.point(offset, sf=sf, scale=KILO)):
                 return point
         return None
 
-    def _present(self, *assignments: PointWrite) -> tuple[PointWrite, ...]:
-        return tuple(each for each in assignments if self._has(each.point))
+    def _present(self, *point_writes: PointWrite) -> tuple[PointWrite, ...]:
+        return tuple(each for each in point_writes if self._has(each.point))
 
     def _if_present(self, point: DataPoint) -> DataPoint | None:
         return point if self._has(point) else None

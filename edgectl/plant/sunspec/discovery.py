@@ -1,4 +1,4 @@
-"""From a device's chain of models to the layout that serves one role."""
+"""Discovers a SunSpec device's register layout for one role, from its chain of models."""
 
 from collections.abc import Mapping, Sequence
 
@@ -21,6 +21,8 @@ _INSPECTED = {120: 21, 121: 23, 123: 24, 124: 26, 702: 46, 704: 57, 713: 9, 802:
 
 
 class _ModelContents:
+    """The registers of the inspected models, as they were read once."""
+
     def __init__(
         self, first: Mapping[int, SunSpecModel], data: Mapping[SunSpecModel, bytes]
     ) -> None:
@@ -50,7 +52,7 @@ class _ModelContents:
         ]
 
     def rating(self, places: Mapping[int, tuple[int, int]]) -> float | None:
-        """Devices write 0 for a rating that they do not know."""
+        """The first rating that is not 0, which devices write for one that they do not know."""
         return next(filter(None, map(self.value, self.points(places, models.KILO))), None)
 
 
@@ -66,14 +68,14 @@ async def discover(
         raise DeviceError(f"{unit} has no {wanted}{number}; it has {listing}")
     is_meter = source is not None and source.id in models.METERS
     first = {model.id: model for model in reversed(chain)}
-    snapshot = _ModelContents(first, {} if is_meter else await _inspect(unit, first))
+    contents = _ModelContents(first, {} if is_meter else await _inspect(unit, first))
     quantities = models.measurements(source) if source else {}
     if source and "power_kw" not in quantities:
         raise DeviceError(f"model {source.id} of {unit} is too short to hold its power")
-    soc = _soc_point(snapshot, role) if not is_meter else None
+    soc = _soc_point(contents, role) if not is_meter else None
     if soc:
         quantities["soc_percent"] = (soc,)
-    recipes = ControlFinder(first, snapshot.has)
+    finder = ControlFinder(first, contents.has)
     is_battery = role == "battery" or soc is not None
     manufacturer, name, version, serial = await read_names(unit, _common_of(source, chain))
     return RegisterLayout(
@@ -84,12 +86,12 @@ async def discover(
         kind="meter" if is_meter else "battery" if is_battery else "inverter",
         sunspec_models=tuple(model.id for model in chain),
         power_model=source.id if source else None,
-        rated_kw=snapshot.rating(models.RATED_W),
-        capacity_kwh=snapshot.rating(models.CAPACITY_WH),
+        rated_kw=contents.rating(models.RATED_W),
+        capacity_kwh=contents.rating(models.CAPACITY_WH),
         quantities=quantities,
         model_headers={model.address: model.id for model in chain},
         max_gap=unit.max_registers,
-        controls=recipes.storage() if is_battery else recipes.curtailment(),
+        controls=finder.storage() if is_battery else finder.curtailment(),
     )
 
 
@@ -102,14 +104,17 @@ def _power_source(
     return None
 
 
-def _soc_point(snapshot: _ModelContents, role: Role) -> DataPoint | None:
-    """A model's presence proves nothing, but a battery that is asleep has no value just now."""
-    points = [] if role == "wind" else snapshot.points(models.SOC_PERCENT)
-    return next(filter(snapshot.has, points), points[0] if points and role == "battery" else None)
+def _soc_point(contents: _ModelContents, role: Role) -> DataPoint | None:
+    """The point with the state of charge.
+
+    One with a value is preferred, but a battery that is asleep has none just now.
+    """
+    points = [] if role == "wind" else contents.points(models.SOC_PERCENT)
+    return next(filter(contents.has, points), points[0] if points and role == "battery" else None)
 
 
 def _common_of(source: SunSpecModel | None, chain: Sequence[SunSpecModel]) -> SunSpecModel | None:
-    """Each device in a chain begins with a model 1 of its own."""
+    """The common model (1) that belongs to `source`. Each device in a chain begins with one."""
     commons = [model for model in chain if model.id == 1]
     before = [model for model in commons if source and model.address < source.address]
     return before[-1] if before else next(iter(commons), None)
