@@ -73,7 +73,7 @@ class EnergyCounter:
             self._count(self._candidate[0], kwh, now_s)
 
     def _count(self, from_kwh: float, kwh: float, now_s: float) -> None:
-        self.total_kwh = (self.total_kwh or 0.0) + kwh - from_kwh
+        self.total_kwh = (self.total_kwh or 0.0) + (kwh - from_kwh)
         self._baseline, self._candidate = (kwh, now_s), None
 
 

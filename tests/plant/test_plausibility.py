@@ -1,7 +1,7 @@
 from random import Random
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from edgectl.plant.plausibility import (
@@ -58,6 +58,7 @@ def test_an_inverter_that_falls_asleep_is_not_frozen():
 
 
 @given(st.lists(st.none() | st.floats(0, 1e7) | st.floats(1000, 1020), max_size=60))
+@example([1014.0272410739789, 1020.0, 1020.0])
 def test_a_total_never_falls_nor_outruns_the_rating(readings):
     counter, totals = EnergyCounter(), [0.0]
     for index, kwh in enumerate(readings):
