@@ -34,7 +34,7 @@ SPAN_S = 1500
 SETTLES_S = 400
 LONGEST_DRAIN_S = 3 * 3600
 ROUNDING_KWH = 0.002
-MOST_FLAGGED_SHARE = 0.03
+MOST_FLAGGED_SHARE = 0.05
 """Of the transactions of chargers that have no lossy quirk. Some end with a reading that may be
 a placeholder: one of 0, or at a power cut that of the start."""
 

@@ -155,8 +155,8 @@ class ChargerSessions:
         return self.change(transaction, verdict=verdict)
 
     def count(self, transaction: Transaction, sample: Sample) -> Transaction:
-        """Take in a sample's register. Of a running transaction, only the first costs a write:
-        without it, a register that is reset would pass for one that counts from the start."""
+        """Take in a sample's register. Of a running transaction, only the first and one out of
+        line cost a write: a crash that lost them could hide a reset of the register."""
         transaction = self.index.latest(transaction)
         energy, scale = transaction.notes.energy, self._settings.energy_scale
         if sample.begin_kwh is not None:
@@ -168,10 +168,11 @@ class ChargerSessions:
         if energy == transaction.notes.energy:
             return transaction
         notes = replace(transaction.notes, energy=energy)
-        stood_still = all(run.last.kwh == energy.start_kwh for run in transaction.notes.energy.runs)
-        is_first = stood_still and bool(sample.register_kwh)
-        counted = self._save(replace(transaction, notes=notes), at_flush=not is_first)
-        if is_first or counted.record.end_s is not None:
+        before = transaction.notes.energy.runs
+        stood_still = all(run.last.kwh == energy.start_kwh for run in before)
+        is_telling = bool(sample.register_kwh) and (stood_still or len(energy.runs) > len(before))
+        counted = self._save(replace(transaction, notes=notes), at_flush=not is_telling)
+        if is_telling or counted.record.end_s is not None:
             self._journal.commit_soon()
         return counted if counted.notes.flag is transaction.notes.flag else self._announced(counted)
 
