@@ -1,6 +1,7 @@
 """Alerts: conditions that an operator should know of, listed while they last."""
 
 import logging
+from collections.abc import Container
 
 from msgspec import Struct
 
@@ -19,10 +20,13 @@ class Alert(Struct, frozen=True):
 
 
 class Alerts:
-    """The active alerts. Only a beginning or an end is logged, so any cycle may report again."""
+    """The active alerts. Safe to call on every cycle: only a change is logged.
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    Those of `beside` are listed too.
+    """
+
+    def __init__(self, clock: Clock, beside: "Alerts | None" = None) -> None:
+        self._clock, self._beside = clock, beside
         self._active: dict[tuple[str, str], Alert] = {}
 
     def report(self, source: str, kind: str, message: str) -> None:
@@ -36,5 +40,9 @@ class Alerts:
         if self._active.pop((source, kind), None):
             log.info("%s: the alert '%s' has ended", source, kind)
 
+    def forget(self, sources: Container[str]) -> None:
+        """Drop the alerts of parts that have gone, or that start afresh."""
+        self._active = {key: each for key, each in self._active.items() if key[0] not in sources}
+
     def active(self) -> list[Alert]:
-        return list(self._active.values())
+        return [*(self._beside.active() if self._beside else ()), *self._active.values()]

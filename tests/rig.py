@@ -9,7 +9,8 @@ from edgectl.chargers.outlet import OutletKey
 from edgectl.cli.simulate import site_spec
 from edgectl.clock import Clock
 from edgectl.settings.station import load_station
-from edgectl.station.station import open_station
+from edgectl.station.connections import Connections
+from edgectl.station.station import Stations
 from simulators import Fault, Site
 from tests.support import free_port, until
 
@@ -66,8 +67,15 @@ class Rig:
         self.reaction_s = settings.ocpp.meter_seconds + settings.guard_seconds + reaction_s
 
     async def start(self):
-        opening = open_station(self.settings, self.clock, **self._options)
-        self.station = await self._stack.enter_async_context(opening)
+        connections = await self._stack.enter_async_context(Connections(self.clock))
+        self._stations = Stations(connections, **self._options)
+        self._current = await self._stack.enter_async_context(AsyncExitStack())
+        await self.reload(self.settings)
+
+    async def reload(self, settings):
+        await self._current.aclose()
+        self.station = await self._current.enter_async_context(self._stations.open(settings))
+        self.settings = settings
 
     async def ready(self):
         await self.site.ready()
@@ -109,7 +117,7 @@ class Rig:
 
 @asynccontextmanager
 async def rigged(path, *, bend=None, clock=None, node=None, faults=(), until_ready=True, **options):
-    """`bend` changes the hardware from what the file says. `options` go to `open_station`."""
+    """`bend` changes the hardware from what the file says. `options` go to `Stations`."""
     settings, clock = load_station(path), clock or Clock.starting_at(MIDNIGHT_S)
     spec = site_spec(settings)
     async with Site(bend(spec) if bend else spec, start_s=clock.now(), node=node) as site:

@@ -3,28 +3,31 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Self
+
+from websockets.protocol import State
 
 from edgectl.chargers import handover
 from edgectl.chargers.back_end import BackEnd
 from edgectl.chargers.charger import Charger, ChargerInfo
-from edgectl.chargers.connection import ChargePoint, Connection
+from edgectl.chargers.connection import BOOT_GRACE_S, ChargePoint, Connection, Line
 from edgectl.chargers.context import Context
 from edgectl.chargers.dialects.requests import Requests
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.chargers.remote_start import RemoteStarts
-from edgectl.chargers.removed import set_aside_removed
+from edgectl.chargers.removed import removed_ids, set_aside_removed
 from edgectl.chargers.reports import Reports
 from edgectl.chargers.sessions.tags import TagRefusal
 from edgectl.chargers.wire import schemas
 from edgectl.chargers.wire.admission import Admitted
 from edgectl.chargers.wire.link import CallError, CallFailed, Request
 from edgectl.chargers.wire.server import Refusal, Server
+from edgectl.chargers.wire.tls import client_context, file_digest
 from edgectl.chargers.wire.websocket import WebSocket
-from edgectl.settings.chargers import ChargerSettings
+from edgectl.settings.chargers import ChargerSettings, OcppSettings, TagSettings
 
 if TYPE_CHECKING:
     from edgectl.chargers.upstream.relays import Relays
@@ -46,38 +49,67 @@ class ChargePoints:
         fallbacks_kw: Mapping[OutletKey, float],
         context: Context,
     ) -> None:
-        self._context = context
-        self._relays = _relays(chargers, context)
-        self._chargers = {each.id: Charger(each, fallbacks_kw, context) for each in chargers}
-        self._points = {name: self._point(each) for name, each in self._chargers.items()}
-        self._connections: dict[str, Connection] = {}
+        self._context, self._first = context, (chargers, fallbacks_kw)
         settings = {each.id: each for each in chargers}
         self._server = Server(context.ocpp, settings, context.clock, self._connect)
-        self._pick_up()
+        self._relays: Relays | None = None
+        self._back_end_ca = b""
+        self._chargers: dict[str, Charger] = {}
+        self._points: dict[str, ChargePoint] = {}
+        self._connections: dict[str, Connection] = {}
+        self._waiting: dict[str, Line] = {}
+        """While settings are applied: the lines whose chargers are yet to be built."""
 
     async def __aenter__(self) -> Self:
-        await self._context.journal.commit()
+        context = self._context
         try:
-            await self._server.start()
+            await self.apply(*self._first, context.ocpp, context.tags.listed, context.neutral)
         except BaseException:
-            await self.__aexit__()
+            await self._server.stop()
             raise
-        if self._relays:
-            self._relays.start()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._context.is_open = False
         connections = list(self._connections.values())
+        self._close_contexts(self._chargers)
         for connection in connections:
             connection.close("the controller is stopping")
-        await asyncio.gather(self._server.stop(), *([self._relays.stop()] if self._relays else []))
-        tasks = [
-            task for each in connections for task in (*each.tasks, each.link.answering) if task
-        ]
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await asyncio.gather(self._server.stop(), self._finish(connections))
         handover.leave(self._chargers.values(), self._context)
         await self._context.journal.commit()
+
+    async def apply(
+        self,
+        chargers: Sequence[ChargerSettings],
+        fallbacks_kw: Mapping[OutletKey, float],
+        ocpp: OcppSettings,
+        tags: Sequence[TagSettings],
+        neutral: bool,
+    ) -> None:
+        """Change to other settings. If a port or a TLS file is refused, no charger is touched.
+
+        A charger whose settings stand goes on undisturbed. Any other is built anew, as after a
+        restart, and keeps its socket if that would still be admitted.
+        """
+        settings, before = {each.id: each for each in chargers}, self._context
+        back_end_ca = _back_end_ca(ocpp)
+        await self._server.listen(ocpp, settings)
+        stands = (ocpp, neutral, back_end_ca) == (before.ocpp, before.neutral, self._back_end_ca)
+        self._points = {
+            name: point
+            for name, point in self._points.items()
+            if stands and point.charger.settings == settings.get(name)
+        }
+        await self._retire(self._chargers.keys() - self._points.keys())
+        self._context, self._back_end_ca = before.fork(ocpp, neutral=neutral), back_end_ca
+        points = self._build(chargers, fallbacks_kw)
+        self._set_tags(tags)
+        await before.journal.commit()
+        self._points = points
+        while self._waiting:
+            self._serve(self._waiting.popitem()[1])
+        if self._relays:
+            self._relays.start()
 
     @property
     def port(self) -> int:
@@ -198,27 +230,107 @@ class ChargePoints:
         name = admitted.charger_id
         if earlier := self._connections.get(name):
             earlier.close("it has connected anew")
+        if left := self._waiting.pop(name, None):
+            left.socket.close("it has connected anew")
         log.info("%s: connected with OCPP %s", name, admitted.protocol)
-        self._connections[name] = Connection(self._points[name], admitted, socket, self._disconnect)
+        line = Line(admitted, socket, self._context.clock.monotonic() + BOOT_GRACE_S)
+        if name in self._points:
+            self._serve(line)
+        else:
+            socket.hold_back(True)
+            self._waiting[name] = line
+
+    def _serve(self, line: Line) -> None:
+        name = line.admitted.charger_id
+        if line.socket.protocol.state is State.OPEN:
+            self._connections[name] = Connection(self._points[name], line, self._disconnect)
+        else:
+            self._context.offline.add(name)
 
     def _disconnect(self, connection: Connection) -> None:
         del self._connections[connection.charger.settings.id]
 
-    def _point(self, charger: Charger) -> ChargePoint:
+    async def _retire(self, names: Collection[str]) -> None:
+        """Stop these chargers in good order. The lines that are still admitted wait."""
+        leaving = [each for name, each in self._connections.items() if name in names]
+        self._close_contexts(names)
+        for connection in list(self._connections.values()):
+            if not self._server.still_admits(connection.line.socket):
+                connection.close("the new settings do not admit this connection")
+        detaching = [each for each in leaving if each.link.is_open]
+        self._waiting |= {each.charger.settings.id: each.line for each in detaching}
+        await asyncio.gather(*(connection.detach() for connection in detaching))
+        await self._finish(leaving, sparing=self._points)
+        context = self._context
+        if names:  # At the start, the last process's handover is yet to be taken.
+            handover.leave((self._chargers[name] for name in names), context)
+        context.alerts.forget({*names, *removed_ids(self._points, context)})
+        for name in names:
+            for group in (context.never_seen, context.offline, context.cut_off):
+                group.discard(name)
+
+    def _close_contexts(self, names: Iterable[str]) -> None:
+        for context in (self._context, *(self._chargers[name].context for name in names)):
+            context.is_open = False
+
+    async def _finish(self, ended: Iterable[Connection], sparing: Container[str] = ()) -> None:
+        """Close the links to the back end, and wait for the answers that are being worked on."""
+        if self._relays:
+            await self._relays.stop(sparing)
+        tasks = [task for each in ended for task in (*each.tasks, each.link.answering) if task]
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _build(
+        self, chargers: Sequence[ChargerSettings], fallbacks_kw: Mapping[OutletKey, float]
+    ) -> dict[str, ChargePoint]:
+        """All chargers: those that go on, and new ones that pick up what the journal holds."""
+        context, kept = self._context, self._points
+        earlier, self._relays = self._relays, _relays(chargers, context)
+        points = {
+            each.id: kept.get(each.id) or self._point(each, fallbacks_kw) for each in chargers
+        }
+        self._chargers = {name: point.charger for name, point in points.items()}
+        for key, kw in fallbacks_kw.items():
+            self._outlet(key).set_fallback(kw)
+        if self._relays and earlier:
+            self._relays.take(kept, earlier)
+        self._pick_up([each for name, each in self._chargers.items() if name not in kept])
+        return points
+
+    def _point(
+        self, settings: ChargerSettings, fallbacks_kw: Mapping[OutletKey, float]
+    ) -> ChargePoint:
+        context = self._context.fork(self._context.ocpp, neutral=self._context.neutral)
+        charger = Charger(settings, fallbacks_kw, context)
         back_end = self._relays.add(charger) if self._relays else BackEnd(charger)
         return ChargePoint(charger, Reports(charger), RemoteStarts(charger), back_end)
 
-    def _pick_up(self) -> None:
+    def _pick_up(self, new: Sequence[Charger]) -> None:
         context, running = self._context, defaultdict(list)
         set_aside_removed(self._chargers, context)
         for record in context.journal.sessions.running.values():
             running[record.charger].append(record)
-        for name, charger in self._chargers.items():
-            charger.pick_up(running[name])
-        handover.take(self._chargers.values(), context)
-        seen = {name for name, each in self._chargers.items() if each.state.stored.protocol}
-        context.never_seen.add(*(name for name in self._chargers if name not in seen))
-        context.offline.add(*(name for name in self._chargers if name in seen))
+        for charger in new:
+            charger.pick_up(running[charger.settings.id])
+        handover.take(new, context)
+        away = {each.settings.id: each.state.stored.protocol for each in new}
+        for name in self._waiting:
+            del away[name]
+        context.never_seen.add(*(name for name, protocol in away.items() if not protocol))
+        context.offline.add(*(name for name, protocol in away.items() if protocol))
+
+    def _set_tags(self, tags: Sequence[TagSettings]) -> None:
+        if tags != self._context.tags.listed:
+            self._context.tags.set_listed(tags)
+            for connection in self._connections.values():
+                connection.configure()
+
+
+def _back_end_ca(ocpp: OcppSettings) -> bytes:
+    """The digest of the back end's CA file, which is refused now if it is of no use."""
+    if ca := ocpp.upstream and ocpp.upstream.ca:
+        client_context(ca)
+    return file_digest(ca or None)
 
 
 def _relays(chargers: Sequence[ChargerSettings], context: Context) -> "Relays | None":

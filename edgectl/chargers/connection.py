@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 BOOT_GRACE_S = 5.0
 """A charger that has restarted must hear nothing before its boot is answered."""
+DETACH_S = 2.0
+"""Calls that are under way get this long to finish before a line changes hands."""
 MAX_UNANSWERED = 4
 
 
@@ -38,51 +40,71 @@ class ChargePoint(NamedTuple):
     back_end: BackEnd
 
 
+class Line(NamedTuple):
+    """A charger's socket, and the conversation on it if that has begun."""
+
+    admitted: Admitted
+    socket: WebSocket
+    quiet_until_s: float
+    """The end of its `BOOT_GRACE_S`, unless it has been spoken to."""
+    link: Link | None = None
+
+
 class Connection:
+    """Serves a charger over a line that is new, or that an earlier connection has left."""
+
     def __init__(
-        self,
-        point: ChargePoint,
-        admitted: Admitted,
-        socket: WebSocket,
-        on_closed: Callable[["Connection"], None],
+        self, point: ChargePoint, line: Line, on_closed: Callable[["Connection"], None]
     ) -> None:
         self.charger, reports, self._starts, self._back_end = point
         self._state, self._context = self.charger.state, self.charger.context
         self._name, self._on_closed = self.charger.settings.id, on_closed
         self._now_s = asyncio.get_running_loop().time
+        admitted, socket = line.admitted, line.socket
         kind = Dialect16 if admitted.protocol == "1.6" else Dialect201
         dialect = kind(self.charger, reports, self._back_end)
         self.requests = dialect.requests
-        reply_s, tap = (
-            self._context.ocpp.reply_seconds,
-            self._context.traces.tap(self._name, "ocpp"),
-        )
-        failed = self._context.failures.report
-        self.link = Link(
-            socket, admitted.protocol, reply_s, dialect.handle, self._state.deviates, tap, failed
-        )
+        handling = self._context.ocpp.reply_seconds, dialect.handle, self._state.deviates
+        tap, failed = self._context.traces.tap(self._name, "ocpp"), self._context.failures.report
+        self.link = line.link or Link(socket, admitted.protocol, *handling, tap, failed)
+        self.line = line._replace(link=self.link)
         self.tasks: set[asyncio.Task[None]] = set()
+        self._configuring: asyncio.Task[None] | None = None
         self._wake = Wake()
 
         socket.on_message, socket.on_close = self._receive, self.close
         self.charger.connect(admitted.protocol, self._wake.set, self.restart)
         self._back_end.connected(self.link, admitted.password)
-        self._start(self._name, partial(self._steer, self._now_s() + BOOT_GRACE_S))
+        self._start(self._name, partial(self._steer, line.quiet_until_s))
+        self.link.resume(*handling)
+        socket.hold_back(False)
 
     def close(self, reason: str) -> None:
         if not self.link.is_open:
             return
         log.info("%s: disconnected: %s", self._name, reason)
         self.link.close(reason)
-        self._halt()
-        self.charger.disconnect()
-        self._back_end.connected(None)
-        self._on_closed(self)
+        self._leave()
+
+    async def detach(self) -> None:
+        """Stop serving, and leave the line open. The charger's calls wait for its next owner."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(DETACH_S):
+                await self.link.pause()
+        if self.link.is_open:
+            socket = self.line.socket
+            socket.on_message, socket.on_close = self.link.receive, self.link.close
+            self._leave()
+
+    def configure(self) -> None:
+        """Bring the charger's configuration and local list up to date, without a new set-up."""
+        if self._state.ready:
+            self._configure(Configuration(self.charger, self.link, self.requests))
 
     def restart(self, at_once: bool) -> None:
         """Abandon whatever is being asked, and set the charger up anew."""
         self._halt()
-        if self.link.is_open:
+        if self.link.is_open and self._context.is_open:
             wait_s = 0.0 if at_once else self._context.ocpp.silence_s
             self._start(self._name, partial(self._steer, self._now_s() + wait_s))
 
@@ -93,18 +115,31 @@ class Connection:
             if self._state.clock.wants_setting:
                 self._wake.set()
 
+    def _leave(self) -> None:
+        self._halt()
+        self.charger.disconnect()
+        self._back_end.connected(None)
+        self._on_closed(self)
+
+    def _configure(self, configuration: Configuration) -> None:
+        if self._configuring:
+            self._configuring.cancel()
+        self._configuring = self._start(f"{self._name} configuration", configuration.apply)
+
     def _halt(self) -> None:
         for task in self.tasks:
             task.cancel()
         self.charger.become_unready()
 
-    def _start(self, name: str, job: Job) -> None:
+    def _start(self, name: str, job: Job) -> asyncio.Task[None]:
         task = asyncio.create_task(supervised(name, job, self._context.alerts))
         self.tasks.add(task)
         task.add_done_callback(self.tasks.discard)
+        return task
 
     async def _steer(self, from_s: float) -> None:
         await asyncio.sleep(from_s - self._now_s())
+        self.line = self.line._replace(quiet_until_s=0.0)
         try:
             await self._serve(await self._set_up())
         except Exception:
@@ -122,7 +157,7 @@ class Connection:
         defaults = DefaultWriter(self.charger, self.link, self.requests)
         await defaults.install()
         self._state.become_ready(self._now_s())
-        self._start(f"{self._name} configuration", configuration.apply)
+        self._configure(configuration)
         return defaults
 
     async def _serve(self, defaults: DefaultWriter) -> None:

@@ -2,7 +2,9 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from copy import copy
 from itertools import islice
+from typing import Self
 
 from edgectl.alerts import Alerts
 from edgectl.chargers.sessions.tags import Tags
@@ -72,8 +74,14 @@ class Context:
         self.failures = FailureReporter("chargers", alerts)
         self.is_open = True
 
+    def fork(self, ocpp: OcppSettings, *, neutral: bool) -> Self:
+        """A context that shares tags and alerts with this one, but is closed on its own."""
+        fork = copy(self)
+        fork.ocpp, fork.horizon_s, fork.neutral, fork.is_open = ocpp, ocpp.horizon_s, neutral, True
+        return fork
+
     def later(self, delay_s: float, job: Callable[[], None]) -> asyncio.TimerHandle:
-        """Run a job after a delay, unless the station has stopped by then."""
+        """Run a job after a delay, unless this context is closed by then."""
         return asyncio.get_running_loop().call_later(delay_s, self._run, job)
 
     def _run(self, job: Callable[[], None]) -> None:

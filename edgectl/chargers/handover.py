@@ -1,4 +1,4 @@
-"""What an orderly stop leaves for the next start, so that a reload changes no limit.
+"""What a charger's orderly stop leaves for its next start, so that this changes no limit.
 
 Without it, as after a crash, each outlet counts at the worst that the journal allows.
 """

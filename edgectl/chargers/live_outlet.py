@@ -49,7 +49,7 @@ class LiveOutlet:
         self.meter = Meter(
             state.settings, context.ocpp.meter_seconds, state.deviates, neutral=context.neutral
         )
-        self.fallback_amps = self.usable(self.amps_of(fallback_kw))
+        self.fallback_amps = self._fallback_amps(fallback_kw)
         self.status: str | None = None
         self._status_s = -math.inf
         self.status_is_fresh = False
@@ -101,6 +101,13 @@ class LiveOutlet:
             return 0.0
         amps = min(amps, self.charger.max_amps)
         return max(least_amps, floored(amps, whole=whole or settings.whole_amps))
+
+    def set_fallback(self, kw: float) -> None:
+        """Its limit and the charger's default profile are written again if this changes them."""
+        if (amps := self._fallback_amps(kw)) != self.fallback_amps:
+            self.fallback_amps = amps
+            self.limit.rewrite()
+            self.wake_connection()
 
     def most_amps(self) -> float:
         """The most that it may be ordered."""
@@ -196,6 +203,10 @@ class LiveOutlet:
             self.alert("takes nothing", _ALERTS.get(vehicle.uptake))
             self.wake_connection()
             self._context.on_change()
+
+    def _fallback_amps(self, kw: float) -> float:
+        settings = self.charger.settings
+        return self.usable(1000 * kw / (settings.volts * settings.phases))
 
     def _uptake(self, now_s: float) -> tuple[float, bool] | None:
         """What is offered, and whether it is drawn; None if the readings do not tell."""

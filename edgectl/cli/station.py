@@ -12,7 +12,8 @@ from edgectl.clock import Clock
 from edgectl.service import logs
 from edgectl.service.runner import Running, run_service
 from edgectl.settings.station import StationSettings, load_station
-from edgectl.station.station import open_station
+from edgectl.station.connections import Connections
+from edgectl.station.station import Stations
 from edgectl.tracing import Traces
 from edgectl.web.station.serving import serve_station
 
@@ -23,19 +24,18 @@ def command(file: Path) -> None:
     """Run the station controller until it is stopped. SIGHUP reloads the file."""
     # After each read or write, the loop waits this long for a thread that is planning.
     sys.setswitchinterval(0.0005)
-    run_service(lambda: load_station(file), partial(_start, traces=Traces(logs.masker)))
+    connections = Connections(Clock(), Traces(logs.masker))
+    run_service(lambda: load_station(file), partial(_start, Stations(connections)), connections)
 
 
 @asynccontextmanager
-async def _start(settings: StationSettings, traces: Traces) -> AsyncIterator[Running]:
+async def _start(stations: Stations, settings: StationSettings) -> AsyncIterator[Running]:
     logs.apply_settings(settings.log, settings)
-    async with (
-        open_station(settings, Clock(), traces=traces) as station,
-        serve_station(station) as served,
-    ):
+    async with stations.open(settings) as station, serve_station(station) as served:
         port = station.charge_points.port
         yield Running(
             status=f"{settings.id} is ready: OCPP on port {port}, {served.url}",
             progress=lambda: station.guard_cycles,
             wind_down=station.fall_back,
+            on_refusal=partial(station.alerts.report, "settings", "refused"),
         )

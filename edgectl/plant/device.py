@@ -64,6 +64,7 @@ class Device:
         self._connector = DeviceConnector(
             settings, role, around.links, around.traces.tap(name, "modbus")
         )
+        self.link = around.links.to(settings.modbus)
         self.stale_s = 2 * (around.period_s + settings.timeout_seconds)
         self.layout: RegisterLayout | None = None
         self.tried = asyncio.Event()

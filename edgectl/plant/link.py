@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+from collections.abc import Container
 
 from edgectl.plant.errors import LinkDown, NoAnswer
 from edgectl.plant.transport import ModbusTransport
@@ -158,13 +159,18 @@ class ModbusLinks:
         self._links: dict[str, ModbusLink] = {}
 
     def to(self, url: ModbusUrl, connect_pause_s: float = 0.0) -> ModbusLink:
-        link = self._links.setdefault(url.wire, ModbusLink(url))
+        """A serial port that is given another speed, say, gets another link."""
+        link = self._links.setdefault(str(url).lower(), ModbusLink(url))
         link.connect_pause_s = max(link.connect_pause_s, connect_pause_s)
         return link
 
     def close(self) -> None:
-        for link in self._links.values():
-            link.close()
+        self.close_all_but(())
+
+    def close_all_but(self, used: Container[ModbusLink]) -> None:
+        for key, link in list(self._links.items()):
+            if link not in used:
+                self._links.pop(key).close()
 
 
 def _now_s() -> float:

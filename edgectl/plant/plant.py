@@ -1,26 +1,19 @@
 """All Modbus devices of a station, each polled on its own."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from contextlib import suppress
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.plant.battery import Battery
-from edgectl.plant.commanded import CommandedDevice
 from edgectl.plant.device import Device, Surroundings
-from edgectl.plant.errors import DeviceError
-from edgectl.plant.link import ModbusLinks
+from edgectl.plant.pool import DevicePool
 from edgectl.plant.readings import DeviceHealth
 from edgectl.plant.wind import Wind
 from edgectl.settings.plant import BatterySettings, MeterSettings, WindSettings
-from edgectl.tasks import run_supervised
 from edgectl.tracing import Traces
 
-log = logging.getLogger(__name__)
-
-STOP_WITHIN_S = 3.0
 _OVER_SITE = 3.0
 
 
@@ -42,13 +35,15 @@ class Plant:
         site_kw: float = 10_000.0,
         restarted: bool = True,
         traces: Traces | None = None,
+        pool: DevicePool | None = None,
     ) -> None:
         traces = traces or Traces()
-        self._around = around = Surroundings(
-            ModbusLinks(), period_s, clock, alerts, on_change, traces
+        self._pool = pool = pool or DevicePool(alerts)
+        self._around = around = Surroundings(pool.links, period_s, clock, alerts, on_change, traces)
+        self.battery = (
+            pool.device(Battery, battery, horizon_s, restarted, around) if battery else None
         )
-        self.battery = Battery(battery, horizon_s, restarted, around) if battery else None
-        self.wind = Wind(wind, restarted, around) if wind else None
+        self.wind = pool.device(Wind, wind, restarted, around) if wind else None
         self._devices: list[Device] = [each for each in (self.battery, self.wind) if each]
         self.grid = self.add_meter("grid meter", grid_meter, site_kw) if grid_meter else None
 
@@ -59,25 +54,23 @@ class Plant:
 
     def add_meter(self, name: str, settings: MeterSettings, site_kw: float) -> Device:
         """Only before `run`."""
-        meter = Device(
-            name, "grid", settings, settings.max_kw or _OVER_SITE * site_kw, self._around
-        )
+        max_kw = settings.max_kw or _OVER_SITE * site_kw
+        meter = self._pool.device(Device, name, "grid", settings, max_kw, self._around)
         self._devices.append(meter)
         return meter
 
     def health(self) -> list[DeviceHealth]:
         return [device.health() for device in self._devices]
 
+    async def start(self) -> None:
+        """Have the pool poll these devices and no others, for as long as it lasts."""
+        await self._pool.run_only(self._devices)
+
     async def run(self) -> None:
         """Until cancelled. It then ends a charge and a curtailment, if the devices answer."""
-        try:
-            polls = {device.name: device.run for device in self._devices}
-            await run_supervised(polls, self._around.alerts)
-        finally:
-            try:
-                await asyncio.gather(*map(_stop, filter(None, (self.battery, self.wind))))
-            finally:
-                self._around.links.close()
+        async with self._pool:
+            await self.start()
+            await asyncio.Event().wait()
 
     async def first_readings(self, within_s: float) -> None:
         """Waits until each device has answered or failed once."""
@@ -85,11 +78,3 @@ class Plant:
             async with asyncio.timeout(within_s):
                 for device in self._devices:
                     await device.tried.wait()
-
-
-async def _stop(device: CommandedDevice) -> None:
-    try:
-        async with asyncio.timeout(STOP_WITHIN_S):
-            await device.stop()
-    except (DeviceError, TimeoutError) as failure:
-        log.warning("%s: could not be released: %s", device.name, str(failure) or "no answer")

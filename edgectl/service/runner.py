@@ -4,7 +4,7 @@ import asyncio
 import logging
 import signal
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, nullcontext
 from typing import Generic, TypeVar
 
 from msgspec import Struct
@@ -25,20 +25,27 @@ class Running(Struct, frozen=True):
 
     `status` is one line for the log and for `systemctl status`. The watchdog is fed only while
     `progress` keeps changing. `wind_down` runs before a stop, but not before a reload.
+    `on_refusal` is told why a reload has left these settings in force.
     """
 
     status: str
     progress: Callable[[], object] | None = None
     wind_down: Callable[[], Awaitable[None]] | None = None
+    on_refusal: Callable[[str], None] | None = None
 
 
 def run_service(
-    load: Callable[[], S], start: Callable[[S], AbstractAsyncContextManager[Running]]
+    load: Callable[[], S],
+    start: Callable[[S], AbstractAsyncContextManager[Running]],
+    lasting: AbstractAsyncContextManager[object] | None = None,
 ) -> None:
-    """Runs `start(load())` until told to stop. A reload builds it anew from fresh settings."""
+    """Runs `start(load())` until told to stop. A reload builds it anew from fresh settings.
+
+    `lasting` is entered once, around all of them.
+    """
     configure_logging()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # By default it would end a starting process.
-    asyncio.run(_Service(load, start).run())
+    asyncio.run(_Service(load, start).run(lasting or nullcontext()))
 
 
 class _Service(Generic[S]):
@@ -49,11 +56,16 @@ class _Service(Generic[S]):
         self._signalled = asyncio.Event()
         self._stopping = False
 
-    async def run(self) -> None:
+    async def run(self, lasting: AbstractAsyncContextManager[object]) -> None:
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGHUP, self._signalled.set)
         for number in _STOP_SIGNALS:
             loop.add_signal_handler(number, self._stop)
+        async with lasting:
+            await self._run_until_stopped()
+        log.info("stopped")
+
+    async def _run_until_stopped(self) -> None:
         settings: S | None = self._load()
         proven: S | None = None
         while settings is not None:
@@ -63,11 +75,11 @@ class _Service(Generic[S]):
                 except (InputError, RunError) as error:
                     if proven is None:
                         raise
-                    settings, note = proven, _kept_old_settings(error)
+                    settings = proven
                     running = await stack.enter_async_context(self._start(settings))
+                    note = _kept_old_settings(running, error)
                 stack.callback(asyncio.create_task(_feed_watchdog(running)).cancel)
                 proven, settings = settings, await self._serve(running, note)
-        log.info("stopped")
 
     async def _serve(self, running: Running, note: str) -> S | None:
         """Until there are new settings, which it returns, or until it is time to stop."""
@@ -82,7 +94,7 @@ class _Service(Generic[S]):
             try:
                 settings = await asyncio.to_thread(self._load)
             except (InputError, RunError) as error:
-                note = _kept_old_settings(error)
+                note = _kept_old_settings(running, error)
             else:
                 log.info("reloading")
                 return settings
@@ -99,9 +111,12 @@ class _Service(Generic[S]):
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-def _kept_old_settings(error: Exception) -> str:
-    log.error("the old settings are kept: %s", error)
-    return f"; the old settings are kept: {error}"
+def _kept_old_settings(running: Running, error: Exception) -> str:
+    words = f"the old settings are kept: {error}"
+    log.error("%s", words)
+    if running.on_refusal:
+        running.on_refusal(words)
+    return f"; {words}"
 
 
 async def _feed_watchdog(running: Running) -> None:

@@ -1,6 +1,5 @@
 """The [policy] table: which policy values energy, and the constants of the paper's."""
 
-
 from edgectl.control.policies import DEFAULT_POLICY, Policy, PolicyName, make_policy
 from edgectl.control.policies.paper import PaperOptions
 from edgectl.settings.values import NonNegative, Positive, Table

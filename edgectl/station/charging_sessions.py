@@ -115,12 +115,17 @@ class ChargingSessions:
         self._chargers = {charger.id: charger for charger in settings.chargers}
         self._tags = {tag.id.casefold(): tag for tag in settings.tags}
         self._sessions: Mapping[OutletKey, ChargingSession] = {}
+        self._paces: dict[str, Pace] = {}
 
     def __iter__(self) -> Iterator[ChargingSession]:
         return iter(self._sessions.values())
 
     def at(self, key: OutletKey) -> ChargingSession | None:
         return self._sessions.get(key)
+
+    def take_over(self, earlier: "ChargingSessions") -> None:
+        """Keep each vehicle's turn, and what it was seen to take, through a reload."""
+        self._paces = {session.id: session.pace for session in earlier}
 
     def follow(self, outlets: Iterable[OutletState], now_s: float) -> bool:
         """Take in the outlets as they are now. True if a vehicle has come or gone."""
@@ -153,7 +158,9 @@ class ChargingSessions:
 
     def _welcome(self, outlet: OutletState, reported: Session, now_s: float) -> ChargingSession:
         notes = self._memory.get(_KEY + reported.id, Notes) or Notes()
-        return ChargingSession(outlet, reported, self._default(outlet, reported), notes, now_s)
+        session = ChargingSession(outlet, reported, self._default(outlet, reported), notes, now_s)
+        session.pace = self._paces.pop(reported.id, session.pace)
+        return session
 
     def _default(self, outlet: OutletState, reported: Session) -> Demand:
         charger = self._chargers[outlet.key.charger]

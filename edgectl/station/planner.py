@@ -48,6 +48,10 @@ class Planner:
         is_stale = self._clock.monotonic() - self._made_s > 2 * self._slot_s + PATIENCE_S
         return None if is_stale else self._plan
 
+    def take_over(self, earlier: "Planner") -> None:
+        """After a reload, the last plan serves until the first new one is made."""
+        self._plan, self._made_s = earlier._plan, earlier._made_s
+
     def ask(self) -> None:
         self._due.set()
 

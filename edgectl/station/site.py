@@ -70,6 +70,10 @@ class Site:
         self._standstill = StuckMeterDetector(settle_s, 2 * settings.guard_seconds + METER_LAG_S)
         self._doubts = {name: OverloadEscalation() for name in self._others}
 
+    def take_over(self, earlier: "Site") -> None:
+        """Keep the estimates of wind and other load through a reload."""
+        self._wind, self._others = earlier._wind, earlier._others
+
     def look(self, grant_kw: float, now_s: float) -> Readings:
         plant, outlets = self._plant, self._charge_points.outlets()
         wind = plant.wind.reading() if plant.wind else None

@@ -39,6 +39,14 @@ class Sources:
         can_curtail = self._plant.wind and self._plant.wind.can_curtail
         return Generation(self.offered_wind_kw, 0.0 if can_curtail else self.offered_wind_kw)
 
+    def take_over(self, earlier: "Sources") -> None:
+        """Keep a curtailment, and what the battery was seen to give, through a reload."""
+        if self._plant.wind is earlier._plant.wind:
+            self.wind_cap_kw, self._free_wind_kw = earlier.wind_cap_kw, earlier._free_wind_kw
+        if self._plant.battery is earlier._plant.battery:
+            self.battery_kw = earlier.battery_kw
+            self._told, self._able = earlier._told, earlier._able
+
     def battery(self, seen: Readings) -> Battery | None:
         """The usable part of the battery, while it takes orders."""
         settings, state = self._settings.battery, seen.battery

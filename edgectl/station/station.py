@@ -2,13 +2,12 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 
 from edgectl.alerts import Alerts
-from edgectl.chargers.charge_points import ChargePoints
-from edgectl.chargers.context import Context
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock
+from edgectl.control.bids import bid_for
 from edgectl.control.policies import Policy
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator_client import CoordinatorClient
@@ -20,6 +19,7 @@ from edgectl.settings.feeder import FeederStation
 from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import Accounts
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions, Demand
+from edgectl.station.connections import Connections
 from edgectl.station.guarding import Guard
 from edgectl.station.plan import Plan
 from edgectl.station.planner import Planner
@@ -30,13 +30,14 @@ from edgectl.station.slots import tick_at_slots
 from edgectl.station.snapshots import Prices, SnapshotBuilder
 from edgectl.station.sources import Sources
 from edgectl.station.status import Mode, Source
-from edgectl.store.journal import FILE_NAME, Journal
-from edgectl.tasks import Job, Wake, running, supervising
+from edgectl.tasks import Job, running, supervising
 from edgectl.tracing import Traces
 
 AFTER_POLL_S = 0.2
 """Devices are polled at whole guard periods, and the guard acts this much later."""
 FIRST_READINGS_S = 0.5
+FIRST_GRANT_S = 1.0
+"""After a reload, the guard waits this long for a grant before it goes by the fallback."""
 LEAST_GAP_S = 0.02
 
 
@@ -44,21 +45,17 @@ class Station:
     def __init__(
         self,
         settings: StationSettings,
-        journal: Journal,
+        connections: Connections,
         network: Network,
         prices: Prices,
         policy: Policy,
-        clock: Clock,
         alerts: Alerts,
-        traces: Traces,
     ) -> None:
+        journal, clock = connections.journal, connections.clock
         self.settings, self.journal, self.clock, self.alerts = settings, journal, clock, alerts
-        self.network, self._prices, self._wake = network, prices, Wake()
-        self.traces = traces
-        self.charge_points = _charge_points(
-            settings, journal, clock, alerts, self._wake.set, traces
-        )
-        self.plant = _plant(settings, journal, clock, alerts, self._wake.set, traces)
+        self.network, self._prices, self._wake = network, prices, connections.changed
+        self.traces, self.charge_points = connections.traces, connections.charge_points
+        self.plant = _plant(settings, connections)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._grant_changed)
         self._bookings = DirectorClient(network.bus, settings.id, clock, alerts, self._wake.set)
         self._site = site = Site(settings, self.charge_points, self.plant, alerts)
@@ -83,13 +80,13 @@ class Station:
         self._offer_due = asyncio.Event()
 
     @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
+    async def running(self, earlier: "Station | None") -> AsyncIterator[None]:
         """Only a failure of the guard ends the block. Each other task starts again alone."""
-        async with (
-            self.charge_points,
-            running(self.plant.run()),
-            supervising({"uplink": self._uplink.run}, self.alerts),
-        ):
+        await self.plant.start()
+        async with supervising({"uplink": self._uplink.run}, self.alerts):
+            if earlier:
+                await self._take_over(earlier)
+            del earlier  # Or each station would keep all those before it in memory.
             await self.plant.first_readings(FIRST_READINGS_S)
             self._cycle()
             async with running(self._keep_guarding()), supervising(self._jobs(), self.alerts):
@@ -112,6 +109,18 @@ class Station:
         """`energy_kwh` counts from the session's start. With neither, the vehicle charges now."""
         demand = Demand(Source.DRIVER, energy_kwh, departure_s)
         self._instruct(self._session(key, session_id), stated=demand)
+
+    async def _take_over(self, earlier: "Station") -> None:
+        """Go on where the last station stopped, so that the first cycle moves no limit."""
+        self._sessions.take_over(earlier._sessions)
+        self._site.take_over(earlier._site)
+        self._sources.take_over(earlier._sources)
+        self.planner.take_over(earlier.planner)
+        if (plan := self.planner.plan) and earlier._uplink.is_leased():
+            self._uplink.bid(bid := bid_for(plan.snapshot, plan.values))
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._dispatch_due.wait(), FIRST_GRANT_S)
+            await self._uplink.exchange(bid)
 
     def _jobs(self) -> dict[str, Job]:
         return {
@@ -200,24 +209,56 @@ async def open_station(
     policy: Policy | None = None,
     traces: Traces | None = None,
 ) -> AsyncIterator[Station]:
-    """A station that runs while the block does. What is not given follows from the settings."""
-    alerts, folder = Alerts(clock), settings.state_dir
-    prices = prices or PriceBook(settings.prices, settings.timezone, folder, clock, alerts)
-    async with AsyncExitStack() as stack:
-        enter = stack.enter_async_context
-        journal = await enter(Journal(folder / FILE_NAME, settings.journal, clock, alerts))
-        if bus:
-            network = Network(bus)
-        else:
-            limit_kw, fallback_kw = settings.draw_limit_kw, settings.fallback_kw
-            alone = FeederStation(id=settings.id, limit_kw=limit_kw, fallback_kw=fallback_kw)
-            network = await enter(station_network(settings.network, alone, journal, clock, alerts))
-        policy = policy or settings.policy.policy()
-        station = Station(
-            settings, journal, network, prices, policy, clock, alerts, traces or Traces()
-        )
-        await enter(station.running())
+    """A station that runs while the block does, and is never reloaded."""
+    async with (
+        Connections(clock, traces) as connections,
+        Stations(connections, bus=bus, prices=prices, policy=policy).open(settings) as station,
+    ):
         yield station
+
+
+class Stations:
+    """Runs one station after another on the same connections, each with settings of its own.
+
+    What is not given follows from the settings.
+    """
+
+    def __init__(
+        self,
+        connections: Connections,
+        *,
+        bus: Bus | None = None,
+        prices: Prices | None = None,
+        policy: Policy | None = None,
+    ) -> None:
+        self._connections, self._bus, self._prices, self._policy = connections, bus, prices, policy
+        self._latest: Station | None = None
+
+    @asynccontextmanager
+    async def open(self, settings: StationSettings) -> AsyncIterator[Station]:
+        """A station that runs while the block does. Its chargers and devices stay connected."""
+        connections, clock, folder = self._connections, self._connections.clock, settings.state_dir
+        alerts = Alerts(clock, beside=connections.alerts)
+        prices = self._prices or PriceBook(
+            settings.prices, settings.timezone, folder, clock, alerts
+        )
+        policy = self._policy or settings.policy.policy()
+        await connections.apply(settings)
+        async with self._network(settings, alerts) as network:
+            station = Station(settings, connections, network, prices, policy, alerts)
+            async with station.running(self._latest):
+                self._latest = station
+                yield station
+
+    def _network(
+        self, settings: StationSettings, alerts: Alerts
+    ) -> AbstractAsyncContextManager[Network]:
+        if self._bus:
+            return nullcontext(Network(self._bus))
+        limit_kw, fallback_kw = settings.draw_limit_kw, settings.fallback_kw
+        alone = FeederStation(id=settings.id, limit_kw=limit_kw, fallback_kw=fallback_kw)
+        journal, clock = self._connections.journal, self._connections.clock
+        return station_network(settings.network, alone, journal, clock, alerts)
 
 
 async def _at_each(due: asyncio.Event, step: Callable[[], None]) -> None:
@@ -227,28 +268,7 @@ async def _at_each(due: asyncio.Event, step: Callable[[], None]) -> None:
         step()
 
 
-def _charge_points(
-    settings: StationSettings,
-    journal: Journal,
-    clock: Clock,
-    alerts: Alerts,
-    wake: Callable[[], None],
-    traces: Traces,
-) -> ChargePoints:
-    fallbacks_kw = {OutletKey(*key): kw for key, kw in settings.outlet_fallbacks_kw().items()}
-    ocpp, tags, neutral = settings.ocpp, settings.tags, settings.grid.neutral
-    context = Context(ocpp, tags, journal, clock, alerts, wake, traces, neutral=neutral)
-    return ChargePoints(settings.chargers, fallbacks_kw, context)
-
-
-def _plant(
-    settings: StationSettings,
-    journal: Journal,
-    clock: Clock,
-    alerts: Alerts,
-    wake: Callable[[], None],
-    traces: Traces,
-) -> Plant:
+def _plant(settings: StationSettings, connections: Connections) -> Plant:
     battery, wind, grid = settings.battery, settings.wind, settings.grid
     site_kw = grid.limit_kw + (battery.max_kw if battery else 0) + (wind.rated_kw if wind else 0)
     period_s, horizon_s = settings.guard_seconds, settings.ocpp.horizon_s
@@ -258,11 +278,12 @@ def _plant(
         grid.meter,
         period_s,
         horizon_s,
-        clock,
-        alerts,
-        wake,
+        connections.clock,
+        connections.alerts,
+        connections.changed.set,
         site_kw=site_kw,
-        traces=traces,
+        traces=connections.traces,
+        pool=connections.devices,
     )
 
 

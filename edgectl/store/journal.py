@@ -115,6 +115,12 @@ class Journal:
         """Begin a commit that nobody waits for."""
         self._write_wanted.set()
 
+    def acknowledge(self) -> None:
+        """End the alerts that tell of something past."""
+        self._deleted = None
+        for kind in ("sessions deleted", "damaged"):
+            self._alerts.clear("journal", kind)
+
     async def _keep_writing(self) -> None:
         """Write at each commit and flush. Commits that come during a write share the next one."""
         flush_at_s, last = self._clock.monotonic() + self._flush_s, False

@@ -42,6 +42,14 @@ def check_schema(version, kind, action, payload):
         get_validator(kind, action, version, parse_float=Decimal).validate(exact)
 
 
+def _fallbacks(chargers):
+    return {
+        OutletKey(each.id, number + 1): each.stated_fallback_kw
+        for each in chargers
+        for number in range(each.outlets)
+    }
+
+
 class Rig:
     """It repeats `orders` every second, as the guard does."""
 
@@ -60,20 +68,19 @@ class Rig:
         self._settings = chargers or [charger()], tags, ocpp
         self.ocpp = OcppSettings(listen=Address("127.0.0.1", self.port), **ocpp)
         chargers = self._settings[0]
-        fallbacks = {
-            OutletKey(each.id, number + 1): each.stated_fallback_kw
-            for each in chargers
-            for number in range(each.outlets)
-        }
         self.alerts = Alerts(self.clock)
         enter = self._stack.enter_async_context
         self.journal = await enter(Journal(self.path, JournalSettings(), self.clock, self.alerts))
         parts = self.journal, self.clock, self.alerts, self._changed, self.traces
         context = Context(self.ocpp, tags, *parts)
-        self.charge_points = await enter(ChargePoints(chargers, fallbacks, context))
+        self.charge_points = await enter(ChargePoints(chargers, _fallbacks(chargers), context))
         self.port = self.charge_points.port
         await enter(running(self._repeat()))
         return self
+
+    async def reload(self, *chargers, tags=(), **ocpp):
+        ocpp = OcppSettings(**{"listen": self.ocpp.listen} | ocpp)
+        await self.charge_points.apply(chargers, _fallbacks(chargers), ocpp, tags, True)
 
     async def stop(self):
         await self._stack.aclose()

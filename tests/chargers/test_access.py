@@ -51,6 +51,25 @@ def dial_tls(rig, context, name="CP1", path=None, **options):
     return rig.dial(name, url=url, ssl=context, **options)
 
 
+async def test_a_reload_renews_the_certificate_and_drops_chargers_only_for_a_new_client_ca(
+    rig, authority, tmp_path
+):
+    tls = TlsSettings(**authority.files)
+    await rig.start(charger(), tls=tls)
+    peer = await dial_tls(rig, authority.client("CP1"))
+    old_ca = authority.files["client_ca"].read_bytes()
+    renewed = Authority(tmp_path)
+    renewed.files["client_ca"].write_bytes(old_ca)
+    await rig.reload(charger(), tls=tls)
+    assert (await peer.boot())["status"] == "Accepted"
+    peer = await dial_tls(rig, renewed.client("CP1", issuer=authority.ca))
+
+    renewed.ca.cert_pem.write_to_path(renewed.files["client_ca"])
+    await rig.reload(charger(), tls=tls)
+    await until(lambda: not peer.is_open, within_s=5)
+    await dial_tls(rig, renewed.client("CP1"))
+
+
 @pytest.mark.parametrize(
     ("attempt", "status", "reason"),
     [

@@ -303,7 +303,7 @@ async def test_room_is_made_first_for_a_charger_that_resumes_at_full_power(rig):
     assert (len(peer.profiles()), rig.outlet().floor_kw) == (2, 0)
 
 
-async def test_a_reload_keeps_every_limit_and_writes_none(rig):
+async def test_an_orderly_restart_keeps_every_limit_and_writes_none(rig):
     await rig.start(charger(), charger("CP2"), charger("CP3"))
     await rig.charging(9.66), await rig.charging(0, "CP2"), await rig.booted("CP3")
     await rig.restart()

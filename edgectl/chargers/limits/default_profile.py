@@ -24,7 +24,7 @@ class _Needs(NamedTuple):
 
     plain: bool
     maximum: bool
-    outlets: int
+    fallbacks_amps: tuple[float, ...]
 
 
 class DefaultWriter:
@@ -67,7 +67,8 @@ class DefaultWriter:
         settings, learned = self._settings, self._state.learned
         stated = settings.plain_default or settings.reserve_max_kw
         plain = stated or settings.profile_kind == "absolute" or learned.stops_at_zero
-        return _Needs(plain, learned.needs_maximum, len(self._charger.outlets))
+        fallbacks_amps = tuple(each.fallback_amps for each in self._charger.outlets.values())
+        return _Needs(plain, learned.needs_maximum, fallbacks_amps)
 
     def _unused_overlays(self) -> list[Overlay]:
         def is_used(overlay: Overlay) -> bool:
@@ -125,7 +126,7 @@ class DefaultWriter:
         first = replace(
             first,
             purpose=Purpose.MAXIMUM if needs.maximum else Purpose.DEFAULT,
-            each_outlet=first.each_outlet or needs.outlets > self._settings.outlets,
+            each_outlet=first.each_outlet or len(needs.fallbacks_amps) > self._settings.outlets,
         )
         for form in forms.default_forms(first, self._settings, plain=plain):
             if len(listed) > 1 and form.purpose is Purpose.DEFAULT and not form.each_outlet:

@@ -47,10 +47,14 @@ def tag_digest(tag: str) -> str:
 
 class Tags:
     def __init__(self, listed: Sequence[TagSettings], clock: Clock) -> None:
-        self.listed, self._clock = listed, clock
-        self._by_key = {tag_key(tag.id): tag for tag in listed}
+        self._clock = clock
+        self.set_listed(listed)
         self._vouched_until_s: dict[tuple[str, str], float] = {}
         self._refused: dict[str, TagRefusal] = {}
+
+    def set_listed(self, listed: Sequence[TagSettings]) -> None:
+        self.listed = listed
+        self._by_key = {tag_key(tag.id): tag for tag in listed}
 
     def listing(self, tag: str) -> Verdict | None:
         """What the station file says of a tag, if anything."""

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from msgspec import Struct
 
@@ -76,12 +76,17 @@ class Relays:
         self._connections[charger.settings.id] = relay.connection
         return relay
 
+    def take(self, charger_ids: Iterable[str], earlier: "Relays") -> None:
+        """Go on with these chargers' connections, which `earlier` has spared."""
+        self._connections |= {name: earlier._connections[name] for name in charger_ids}
+
     def start(self) -> None:
         for connection in self._connections.values():
             connection.wake()
 
-    async def stop(self) -> None:
-        await asyncio.gather(*(connection.stop() for connection in self._connections.values()))
+    async def stop(self, sparing: Container[str]) -> None:
+        ending = [each for name, each in self._connections.items() if name not in sparing]
+        await asyncio.gather(*(connection.stop() for connection in ending))
 
     def discard_undeliverable(self, charger_id: str) -> int:
         """Those that the back end keeps refusing, or all of a charger that has left the file."""

@@ -84,6 +84,7 @@ class Link:
         self._socket, self._reply_s, self._tap = socket, reply_s, tap
         self._handle, self._deviates, self._on_failure = handle, deviates, on_failure
         self._waiting: deque[Frame] = deque()
+        self._paused = False
         self._turn = asyncio.Lock()
         self._ids = itertools.count(1)
         self._pending: tuple[str, asyncio.Future[Frame | None]] | None = None
@@ -96,7 +97,7 @@ class Link:
                 pending = self._pending
                 if pending and pending[0] == str(frame.id) and not pending[1].done():
                     pending[1].set_result(frame)
-            elif self.answering:
+            elif self.answering or self._paused:
                 self._waiting.append(frame)
                 self._socket.hold_back(len(self._waiting) >= MAX_WAITING_CALLS)
             elif rest := self._answer(frame):
@@ -117,6 +118,25 @@ class Link:
         if frame.payload is None:
             raise CallFailed(f"the answer to {request.action} cannot be read")
         return frame.payload
+
+    async def pause(self) -> None:
+        """Let further calls wait for `resume`. Returns once no call is under way in either
+        direction; cancelling it leaves the link paused."""
+        self._paused = True
+        if self.answering:
+            await asyncio.wait([self.answering])
+        async with self._turn:
+            pass
+
+    def resume(
+        self, reply_s: float, handle: Callable[[Call], Answer], deviates: Callable[[str], None]
+    ) -> None:
+        """Go on with another handler, which first gets the calls that have waited."""
+        self._reply_s, self._handle, self._deviates = reply_s, handle, deviates
+        self._paused = False
+        if self._waiting:
+            frame = self._waiting.popleft()
+            self.answering = asyncio.create_task(self._answer_in_turn(frame, self._answer(frame)))
 
     def close(self, reason: str) -> None:
         """An answer that is being worked on is finished, so that what it stores is whole."""
@@ -168,7 +188,7 @@ class Link:
                     self._send(frames.encode((frames.RESULT, frame.id, await rest)))
                 except Exception as error:
                     self._refuse(frame.id, error)
-            if not self._waiting:
+            if self._paused or not self._waiting:
                 break
             frame = self._waiting.popleft()
             rest = self._answer(frame)

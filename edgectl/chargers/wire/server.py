@@ -7,7 +7,9 @@ import resource
 import ssl
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from http import HTTPStatus
+from typing import NamedTuple
 
 from msgspec import Struct
 from websockets.datastructures import Headers
@@ -18,7 +20,7 @@ from websockets.http11 import Request
 from websockets.protocol import State
 
 from edgectl.chargers.wire.admission import Admitted, Caller, Refused, admit
-from edgectl.chargers.wire.tls import server_context
+from edgectl.chargers.wire.tls import file_digest, server_context
 from edgectl.chargers.wire.websocket import HANDSHAKE_S, WebSocket
 from edgectl.clock import Clock
 from edgectl.errors import RunError
@@ -48,7 +50,19 @@ class Refusal(Struct, frozen=True, kw_only=True):
     last_s: float
 
 
+class _Port(NamedTuple):
+    """A listening port, with all that is fixed for a socket once it has come in there."""
+
+    address: Address
+    encrypted: bool
+    client_ca: bytes
+    max_frame_kb: int
+    max_messages_per_second: int
+
+
 class Server:
+    """Listens for chargers, and hands each socket that it admits to `on_connect`."""
+
     def __init__(
         self,
         settings: OcppSettings,
@@ -58,26 +72,46 @@ class Server:
     ) -> None:
         self._settings, self._chargers, self._clock = settings, chargers, clock
         self._on_connect = on_connect
-        self._tls = server_context(settings.tls) if settings.tls else None
-        self._listeners: list[asyncio.Server] = []
+        self._certificate = b""
+        self._listeners: dict[_Port, asyncio.Server] = {}
         self._strangers: dict[WebSocket, None] = {}
-        self._admitted: set[WebSocket] = set()
+        self._admitted: dict[WebSocket, tuple[_Port, Caller, Admitted]] = {}
         self._next_log_s = 0.0
         self.refusals: dict[str, Refusal] = {}
 
     @property
     def ports(self) -> list[int]:
-        return [listener.sockets[0].getsockname()[1] for listener in self._listeners]
+        """The plain one first."""
+        ports = sorted(self._listeners, key=lambda port: port.encrypted)
+        return [self._listeners[port].sockets[0].getsockname()[1] for port in ports]
 
-    async def start(self) -> None:
-        _allow_open_files(3 * len(self._chargers) + 4 * SPARE_HANDSHAKES)
-        own_address = self._settings.tls and self._settings.tls.listen
-        await self._listen(self._settings.listen, None if own_address else self._tls)
-        if own_address:
-            await self._listen(own_address, self._tls)
+    async def listen(self, settings: OcppSettings, chargers: Mapping[str, ChargerSettings]) -> None:
+        """Start, or change to other settings. Sockets that were admitted stay open."""
+        _allow_open_files(3 * len(chargers) + 4 * SPARE_HANDSHAKES)
+        tls = server_context(settings.tls) if settings.tls else None
+        certificate = file_digest(settings.tls.certificate if settings.tls else None)
+        wanted = _ports(settings)
+        for port in list(self._listeners):
+            if port not in wanted or (port.encrypted and certificate != self._certificate):
+                self._listeners.pop(port).close()
+        self._certificate = certificate
+        for port in wanted:
+            if port not in self._listeners:
+                await self._bind(port, tls if port.encrypted else None, len(chargers))
+        self._settings, self._chargers = settings, chargers
+
+    def still_admits(self, socket: WebSocket) -> bool:
+        """Whether its handshake would have the same outcome under the present settings."""
+        if socket not in self._admitted:
+            return False
+        port, caller, admitted = self._admitted[socket]
+        with suppress(Refused):
+            again = admit(caller, self._chargers, self._settings)
+            return port in self._listeners and again == admitted
+        return False
 
     async def stop(self) -> None:
-        for listener in self._listeners:
+        for listener in self._listeners.values():
             listener.close()
         self._listeners.clear()
         sockets = [each for each in (*self._strangers, *self._admitted) if each.transport]
@@ -86,24 +120,25 @@ class Server:
         if sockets:
             await asyncio.wait([socket.gone for socket in sockets])
 
-    async def _listen(self, address: Address, tls: ssl.SSLContext | None) -> None:
+    async def _bind(self, port: _Port, tls: ssl.SSLContext | None, chargers: int) -> None:
+        address = port.address
         try:
             listener = await asyncio.get_running_loop().create_server(
-                self._accept,
+                partial(self._accept, port),
                 address.host,
                 address.port,
                 ssl=tls,
                 ssl_handshake_timeout=HANDSHAKE_S if tls else None,
-                backlog=len(self._chargers) + SPARE_HANDSHAKES,
+                backlog=chargers + SPARE_HANDSHAKES,
             )
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             remedy = "Free the port, or change ocpp.listen"
             raise RunError(f"cannot listen for chargers on {address}: {cause}. {remedy}.") from None
-        self._listeners.append(listener)
+        self._listeners[port] = listener
 
-    def _accept(self) -> WebSocket:
-        socket = WebSocket(self._settings, self._handshake)
+    def _accept(self, port: _Port) -> WebSocket:
+        socket = WebSocket(self._settings, partial(self._handshake, port))
         socket.gone.add_done_callback(lambda _: self._forget(socket))
         self._strangers[socket] = None
         if len(self._strangers) > len(self._chargers) + SPARE_HANDSHAKES:
@@ -114,14 +149,14 @@ class Server:
 
     def _forget(self, socket: WebSocket) -> None:
         self._strangers.pop(socket, None)
-        self._admitted.discard(socket)
+        self._admitted.pop(socket, None)
 
-    def _handshake(self, socket: WebSocket, request: Request) -> None:
-        protocol = socket.protocol
+    def _handshake(self, port: _Port, socket: WebSocket, request: Request) -> None:
+        protocol, caller = socket.protocol, _caller(socket, request)
         try:
-            if not self._listeners:
-                raise Refused("", HTTPStatus.SERVICE_UNAVAILABLE, "the controller is stopping")
-            admitted = admit(_caller(socket, request), self._chargers, self._settings)
+            if port not in self._listeners:
+                raise Refused("", HTTPStatus.SERVICE_UNAVAILABLE, "the port is being closed")
+            admitted = admit(caller, self._chargers, self._settings)
         except Refused as refused:
             self._list(refused, socket)
             response = protocol.reject(refused.status, f"Refused: {refused.reason}.\n")
@@ -136,7 +171,7 @@ class Server:
         protocol.send_response(response)
         if protocol.state is State.OPEN:
             self._forget(socket)
-            self._admitted.add(socket)
+            self._admitted[socket] = port, caller, admitted
             self.refusals.pop(admitted.charger_id, None)
             self._on_connect(admitted, socket)
         else:
@@ -160,6 +195,15 @@ class Server:
         if earlier is None and self._clock.monotonic() >= self._next_log_s - MAX_REFUSALS:
             self._next_log_s = max(self._next_log_s, self._clock.monotonic()) + 1
             log.warning("refused %s from %s: %s", quoted(name), address, refused.reason)
+
+
+def _ports(settings: OcppSettings) -> list[_Port]:
+    limits = settings.max_frame_kb, settings.max_messages_per_second
+    plain = _Port(settings.listen, False, b"", *limits)
+    if (tls := settings.tls) is None:
+        return [plain]
+    encrypted = _Port(tls.listen or settings.listen, True, file_digest(tls.client_ca), *limits)
+    return [plain, encrypted] if tls.listen else [encrypted]
 
 
 def _tidied(request: Request) -> Request:

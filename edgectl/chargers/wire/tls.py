@@ -1,5 +1,6 @@
 """TLS as the security profiles ask: version 1.2 or later, with verified certificates."""
 
+import hashlib
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,6 +34,14 @@ def client_context(ca: Path | None) -> ssl.SSLContext:
         return ssl.create_default_context()
     with _reading(ca, "a certificate"):
         return ssl.create_default_context(cafile=ca)
+
+
+def file_digest(path: Path | None) -> bytes:
+    """Tells whether a certificate file has changed under the same name."""
+    if path is None:
+        return b""
+    with _reading(path, "a certificate"):
+        return hashlib.sha256(path.read_bytes()).digest()
 
 
 @contextmanager
