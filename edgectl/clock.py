@@ -11,6 +11,8 @@ from datetime import UTC, datetime, tzinfo
 
 CALENDAR_CHECK_S = 10.0
 """Whatever waits for a time of day reads the calendar this often, as that may have jumped."""
+JUST_AFTER_S = 0.001
+"""Added to the wait for a moment, so that the moment has passed on waking."""
 
 
 class Clock:

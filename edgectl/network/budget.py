@@ -1,4 +1,4 @@
-"""The worst that one member of a node may be drawing, from what it was sent and has confirmed."""
+"""Tracks the most that one member of a node may be drawing, from its leases and its reports."""
 
 import math
 
@@ -10,10 +10,13 @@ from edgectl.network.messages import BidReport
 RAMP_DOWN_TIMEOUT_S = 15.0
 """A member that takes longer to come down is worked around: the others are lowered for it."""
 NOISE_KW = 1e-6
+"""Powers that are this close differ only by rounding."""
+NOISE_S = 1e-6
+"""A timer may fire this much before its time."""
 
 
 class Member(Struct, frozen=True, kw_only=True):
-    """A station, or a node that another process coordinates, as the feeder file has it."""
+    """A node's member as the feeder file has it: a station, or a node of another process."""
 
     id: str
     node: str | None
@@ -22,8 +25,8 @@ class Member(Struct, frozen=True, kw_only=True):
     wind_down_s: float
 
 
-class _Promise(Struct, frozen=True, gc=False):
-    """What the lease of this number may have caused, and until when."""
+class _SentLease(Struct, frozen=True, gc=False):
+    """The draw that the lease of this number may have caused, and until when."""
 
     number: int
     kw: float
@@ -31,7 +34,10 @@ class _Promise(Struct, frozen=True, gc=False):
 
 
 class MemberBudget:
-    """Times are monotonic."""
+    """The coordinator's record of one member: its last report, its grant and its worst case.
+
+    Times are monotonic.
+    """
 
     def __init__(self, member: Member, lease_s: float) -> None:
         self.member, self._lease_s = member, lease_s
@@ -43,16 +49,17 @@ class MemberBudget:
         self._confirmed = 0
         # The garbage collector stops tracking a tuple of these. A list, made anew for each lease,
         # would age into its oldest generation, and set off a full collection in every round.
-        self._promises: tuple[_Promise, ...] = ()
+        self._leases: tuple[_SentLease, ...] = ()
 
-    def open(self, now_s: float) -> None:
-        """Begin a term. Whoever came before may have granted the whole connection."""
+    def begin_term(self, now_s: float) -> None:
+        """Begin a term as leader. The leader before may have granted the whole connection."""
         wind_down_s = max(self.member.wind_down_s, self.report.wind_down_s if self.report else 0)
-        self._promises = (_Promise(0, self.member.limit_kw, now_s + self._lease_s + wind_down_s),)
+        self._leases = (_SentLease(0, self.member.limit_kw, now_s + self._lease_s + wind_down_s),)
         self._unconfirmed_since_s = self._above_since_s = math.inf
         self.grant, self._confirmed = None, 0
 
-    def hear(self, report: BidReport, term: str, now_s: float) -> None:
+    def record_report(self, report: BidReport, term: str, now_s: float) -> None:
+        """Take in a report. A lease that it confirms caps older ones at its `worst_case_kw`."""
         if self.report and report.message_id.run != self.report.message_id.run:
             self._unconfirmed_since_s = math.inf
         self.report, self._heard_s = report, now_s
@@ -62,51 +69,52 @@ class MemberBudget:
             return
         if (number := report.confirms.number) > self._confirmed:
             self._confirmed, self._unconfirmed_since_s = number, math.inf
-        self._promises = tuple(
-            _Promise(each.number, report.worst_case_kw, each.until_s)
+        self._leases = tuple(
+            _SentLease(each.number, report.worst_case_kw, each.until_s)
             if each.number < number and each.kw > report.worst_case_kw
             else each
-            for each in self._promises
+            for each in self._leases
         )
 
-    def promise(self, number: int, grant: Grant, now_s: float) -> None:
-        """A lease is sent in answer to the last report. It counts whether or not it arrives."""
-        latest = _Promise(number, grant.kw, self._holds_until_s())
+    def record_lease(self, number: int, grant: Grant, now_s: float) -> None:
+        """Record a lease that answers the last report. It counts whether or not it arrives."""
+        latest = _SentLease(number, grant.kw, self._wound_down_s())
         outlasting = [
             each
-            for each in self._promises
+            for each in self._leases
             if each.until_s > now_s and (each.kw > latest.kw or each.until_s > latest.until_s)
         ]
-        self._promises = (*outlasting, latest)
+        self._leases = (*outlasting, latest)
         self._unconfirmed_since_s = min(self._unconfirmed_since_s, now_s)
         self.grant = grant
 
     def budget_kw(self, now_s: float) -> float:
-        kw = self._promised_kw(now_s)
-        if self.report and self.report.worst_case_kw > kw and now_s < self._holds_until_s():
+        """The most that the member may be drawing, whichever messages it has missed."""
+        kw = self._leased_kw(now_s)
+        if self.report and self.report.worst_case_kw > kw and now_s < self._wound_down_s():
             return min(self.report.worst_case_kw, self.member.limit_kw)
         return kw
 
     def present_kw(self, now_s: float) -> float:
-        """What can be granted again without being a raise: room that was never given away."""
+        """What the member can be granted again without that being a raise."""
         kw = self.grant.kw if self.grant else self.report.grant_kw if self.report else 0.0
-        return max(self.floor_kw, min(kw, self._promised_kw(now_s)))
+        return max(self.floor_kw, min(kw, self._leased_kw(now_s)))
 
     def is_stuck(self, excess_kw: float, now_s: float) -> bool:
-        """Whether it has held more than its target for too long. Ask in every round."""
+        """Whether the member has stayed above its target for too long. Ask in every round."""
         above = excess_kw > NOISE_KW
         self._above_since_s = min(self._above_since_s, now_s) if above else math.inf
-        return now_s >= self.patience_ends_s - NOISE_KW
+        return now_s >= self.ramp_down_deadline_s - NOISE_S
 
     @property
-    def patience_ends_s(self) -> float:
+    def ramp_down_deadline_s(self) -> float:
         return self._above_since_s + min(RAMP_DOWN_TIMEOUT_S, self._lease_s / 2)
 
     def is_heard(self, now_s: float) -> bool:
         return now_s - self._heard_s < self._lease_s
 
     def is_online(self, now_s: float) -> bool:
-        """Messages pass both ways."""
+        """Whether messages pass both ways: it reports, and it confirms its leases."""
         return self.is_heard(now_s) and now_s - self._unconfirmed_since_s < self._lease_s
 
     def bid(self, limit_kw: float) -> Bid:
@@ -123,13 +131,13 @@ class MemberBudget:
         drawn_kw = self.drawn_kw(now_s)
         return self.budget_kw(now_s) if drawn_kw is None else drawn_kw
 
-    def _promised_kw(self, now_s: float) -> float:
+    def _leased_kw(self, now_s: float) -> float:
         kw = self.floor_kw
-        for each in self._promises:
+        for each in self._leases:
             if each.kw > kw and each.until_s > now_s:
                 kw = each.kw
         return kw
 
-    def _holds_until_s(self) -> float:
+    def _wound_down_s(self) -> float:
         assert self.report
         return self._heard_s + self._lease_s + self.report.wind_down_s

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 
 from edgectl.alerts import Alerts
-from edgectl.clock import Clock
+from edgectl.clock import JUST_AFTER_S, Clock
 from edgectl.network.allocator import GrantAllocator
 from edgectl.network.budget import Member
 from edgectl.network.bus import Bus
@@ -42,23 +42,23 @@ class Coordinator:
         self._settings, self._clock, self._alerts = feeder.coordinator, clock, alerts
         self._journal, self._has_meters = journal, bool(node_meters)
         memory = journal.memory if journal else None
-        watches = {
+        monitors = {
             node.id: NodeMonitor(node, feeder.slot_seconds, node_meters.get(node.id), memory)
             for node in feeder.nodes
             if not nodes or node.id in nodes
         }
         stations = [each for each in feeder.stations if not nodes or each.node in nodes]
         fallbacks_kw = feeder.fallbacks_kw()
-        targets = [*watches, *(station.id for station in stations)]
+        targets = [*monitors, *(station.id for station in stations)]
         self.limits = OperatorLimits({name: fallbacks_kw[name] for name in targets}, memory, clock)
-        duties = [*watches, *(station.id for station in stations if station.node is None)]
+        serves = [*monitors, *(station.id for station in stations if station.node is None)]
         self.election = LeaderElection(
-            server_buses, "coordinator", duties, clock, alerts, self._begin_term
+            server_buses, "coordinator", serves, clock, alerts, self._begin_term
         )
-        self._regions = [
+        self._allocators = [
             GrantAllocator(
                 bus,
-                {name: watches[name] for name in names},
+                {name: monitors[name] for name in names},
                 members,
                 above,
                 self._settings.lease_seconds,
@@ -67,19 +67,22 @@ class Coordinator:
                 clock,
                 alerts,
             )
-            for names, members, above in _regions(feeder, watches, whole=not nodes)
+            for names, members, above in _subtrees(feeder, monitors, whole=not nodes)
         ]
 
     async def run(self) -> None:
         jobs: dict[str, Job] = {
-            " ".join(["coordinator", *region.tree.nodes[:1]]): region.run
-            for region in self._regions
+            " ".join(["coordinator", *allocator.tree.nodes[:1]]): allocator.run
+            for allocator in self._allocators
         }
-        jobs |= {"coordinator election": self.election.run, "coordinator watch": self._keep_watch}
+        jobs |= {
+            "coordinator election": self.election.run,
+            "coordinator watch": self._keep_monitoring,
+        }
         await run_supervised(jobs, self._alerts)
 
     def view(self) -> FeederView:
-        return view_of(self._regions, self.election.is_leader, self._clock, self._alerts)
+        return view_of(self._allocators, self.election.is_leader, self._clock, self._alerts)
 
     async def put_limit(self, key: str, limit: OperatorLimit) -> None:
         self.limits.put(key, limit)
@@ -90,33 +93,36 @@ class Coordinator:
         await self._limits_changed()
 
     async def _limits_changed(self) -> None:
-        for region in self._regions:
-            region.wake.set()
+        for allocator in self._allocators:
+            allocator.wake.set()
         if self._journal:
             await self._journal.commit()
 
     def _begin_term(self) -> None:
-        for region in self._regions:
-            region.begin_term()
+        for allocator in self._allocators:
+            allocator.begin_term()
 
-    async def _keep_watch(self) -> None:
+    async def _keep_monitoring(self) -> None:
         settings = self._settings
         period_s = settings.meter_seconds if self._has_meters else settings.lease_seconds / 3
         settled_s = self._clock.monotonic() + settings.lease_seconds
         while True:
-            for region in self._regions:
+            for allocator in self._allocators:
                 if self._has_meters:
-                    region.sample_meters()
+                    allocator.sample_meters()
                 if self._clock.monotonic() >= settled_s:
-                    raise_alerts(region, self.election.is_leader, self._clock, self._alerts)
+                    raise_alerts(allocator, self.election.is_leader, self._clock, self._alerts)
             # Just after each multiple of the period, so that no slot begins unseen.
-            await asyncio.sleep(period_s - self._clock.now() % period_s + 0.001)
+            await asyncio.sleep(period_s - self._clock.now() % period_s + JUST_AFTER_S)
 
 
-def _regions(
+def _subtrees(
     feeder: FeederSettings, ours: Collection[str], *, whole: bool
 ) -> Iterator[tuple[list[str], list[Member], Member | None]]:
-    """Each connected part of our nodes, its members, and itself as a member of the node above."""
+    """Split our nodes into connected subtrees.
+
+    Each comes with its members, and with itself as a member of the node above, if there is one.
+    """
     tree, members = feeder.tree(), _members(feeder)
     top: dict[str | None, str | None] = {None: None} if whole else {}
     names: dict[str | None, list[str]] = {None: []}
@@ -134,7 +140,10 @@ def _regions(
 
 
 def _members(feeder: FeederSettings) -> dict[str, Member]:
-    """A node's grant ends only after a further lease of those below it has."""
+    """Describe every station and node as a member of the node above it.
+
+    A node takes one lease longer to wind down than those below it.
+    """
     tree, settings = feeder.tree(), feeder.coordinator
     levels = dict.fromkeys(tree.stations, 0) | dict.fromkeys(tree.nodes, 1)
     for node in reversed(tree.nodes):

@@ -1,4 +1,4 @@
-"""A station's end of the coordinator. The coordinator of a lower node has one too."""
+"""A station's client of the coordinator. The coordinator of a lower node has one too."""
 
 import asyncio
 import logging
@@ -9,6 +9,7 @@ from contextlib import suppress
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.control.records import Bid, Grant
+from edgectl.network.budget import NOISE_KW, NOISE_S
 from edgectl.network.bus import Bus
 from edgectl.network.messages import (
     LEASE,
@@ -28,18 +29,25 @@ log = logging.getLogger(__name__)
 ANSWER_S = 0.5
 """How long a bid waits for its grant. One that comes later still counts, through `on_change`."""
 RETRY_S = 5.0
+"""An unanswered report is repeated at least this often."""
 RENEWALS_PER_LEASE = 3
+"""So that a lease outlasts a lost renewal."""
+_START_UP_S = 30.0
+"""A station that has just started gets this long to connect before an alert is raised."""
 NO_GRANT = "coordinator", "no grant"
-"""The source and kind of its alert."""
-_WORTH_TELLING = 0.01
-"""Of the connection."""
-_WORTH_SHOWING = 10
-"""Times that: with no meter above, the draw is only for the coordinator's page."""
+"""The source and kind of the alert for a missing grant."""
+_NOTABLE_SHARE = 0.01
+"""A change in draw is reported at once if it exceeds this share of the connection."""
+_UNMETERED_FACTOR = 10
+"""With no meter above, the draw only serves the coordinator's page, so it may be coarser."""
 
 
 class CoordinatorClient:
-    """`wind_down_s` is how long devices may hold a limit after the grant behind it has ended.
-    `on_change` is called whenever `grant()` has changed."""
+    """Sends bids to the coordinator, holds the leased grant, and falls back when that ends.
+
+    `wind_down_s` is how long devices may hold a limit after the grant behind it has ended.
+    `on_change` is called whenever `grant()` has changed.
+    """
 
     def __init__(
         self,
@@ -51,20 +59,20 @@ class CoordinatorClient:
         clock: Clock,
         alerts: Alerts,
         on_change: Callable[[], None],
-        may_speak: Callable[[], bool] = lambda: True,
+        may_send: Callable[[], bool] = lambda: True,
     ) -> None:
         self._bus, self._id, self._clock, self._alerts = bus, station_id, clock, alerts
         self._limit_kw, self._wind_down_s, self._on_change = limit_kw, wind_down_s, on_change
-        self._may_speak = may_speak
+        self._may_send = may_send
         self._fallback = self._grant = Grant(fallback_kw)
-        self._dialogue, self._wake, self._answered = ReplyTracker(clock), Wake(), asyncio.Event()
+        self._replies, self._wake, self._answered = ReplyTracker(clock), Wake(), asyncio.Event()
         self._bid = WireBid((), limit_kw)
         self._lease: GrantLease | None = None
         self._ends_s = self._sent_s = -math.inf
         self._confirms: MessageId | None = None
         self._worst_case_kw = 0.0
         self._drawn_kw: float | None = None
-        self._told: BidReport | None = None
+        self._last_report: BidReport | None = None
         self._owes_confirmation = False
 
     @property
@@ -78,37 +86,43 @@ class CoordinatorClient:
             self._bus.listen(STATUS_REQUEST, self._id, lambda _: self._report(), self._alerts),
             self._bus.on_connect(self._report),
         ):
-            patient_until_s = self._clock.monotonic() + 6 * RETRY_S
+            alert_after_s = self._clock.monotonic() + _START_UP_S
             while True:
                 now_s = self._clock.monotonic()
-                if not self.is_leased() and (self._lease or now_s >= patient_until_s):
-                    self._lapse()
-                if now_s >= self._due_s() - 1e-6:
+                if not self.is_leased() and (self._lease or now_s >= alert_after_s):
+                    self._fall_back()
+                if now_s >= self._due_s() - NOISE_S:
                     self._report()
                 ends_s = self._ends_s if self.is_leased() else math.inf
                 await self._wake.within(min(self._due_s(), ends_s) - now_s)
 
     def grant(self) -> Grant:
+        """The leased grant, or the fallback while there is no valid lease."""
         return self._grant if self.is_leased() else self._fallback
 
     def bid(self, bid: Bid) -> None:
+        """Send the bid if it has changed, without waiting for a grant."""
         if (wired := WireBid.of(bid)) != self._bid:
             self._bid = wired
             self._report()
 
     async def exchange(self, bid: Bid) -> Grant:
+        """Send the bid, and return the grant after waiting at most `ANSWER_S` for a new one."""
         self.bid(bid)
-        number = self._dialogue.asked
+        number = self._replies.last_number
         with suppress(TimeoutError):
             async with asyncio.timeout(ANSWER_S):
-                while self.is_leased() and not self._dialogue.is_answered(number):
+                while self.is_leased() and not self._replies.is_answered(number):
                     self._answered.clear()
                     await self._answered.wait()
         return self.grant()
 
     def confirm(self, worst_case_kw: float, drawn_kw: float | None = None) -> None:
-        """The present `grant()` has been acted on. Without a further message the station may still
-        draw `worst_case_kw`; `drawn_kw` is what it draws now."""
+        """Report that the present `grant()` has been acted on.
+
+        Without a further message the station may still draw `worst_case_kw`. `drawn_kw` is what it
+        draws now.
+        """
         self._worst_case_kw = amount(worst_case_kw)
         self._drawn_kw = None if drawn_kw is None else float(drawn_kw)
         self._confirms = self._lease.message_id if self._lease else None
@@ -117,33 +131,33 @@ class CoordinatorClient:
             self._report()
 
     def is_leased(self) -> bool:
-        return self._clock.monotonic() < self._ends_s - 1e-6
+        return self._clock.monotonic() < self._ends_s - NOISE_S
 
     def _has_news(self) -> bool:
-        if (told := self._told) is None:
+        if (last := self._last_report) is None:
             return False
-        grant_kw, notable_kw = self.grant().kw, _WORTH_TELLING * self._limit_kw
+        grant_kw, notable_kw = self.grant().kw, _NOTABLE_SHARE * self._limit_kw
         was_kw, is_kw = (
-            max(0.0, kw - grant_kw - 1e-6) for kw in (told.worst_case_kw, self._worst_case_kw)
+            max(0.0, kw - grant_kw - NOISE_KW) for kw in (last.worst_case_kw, self._worst_case_kw)
         )
         if abs(is_kw - was_kw) > notable_kw or was_kw > 0 == is_kw:
             return True
-        change_kw = abs((self._drawn_kw or 0) - (told.drawn_kw or 0))
-        return change_kw > notable_kw * (1 if self.metered else _WORTH_SHOWING)
+        change_kw = abs((self._drawn_kw or 0) - (last.drawn_kw or 0))
+        return change_kw > notable_kw * (1 if self.metered else _UNMETERED_FACTOR)
 
     def _due_s(self) -> float:
-        """Unanswered reports are repeated sooner than leases are renewed."""
+        """When the next report is due. An unanswered one is repeated sooner than a renewal."""
         renew_s = self._lease.lease_s / RENEWALS_PER_LEASE if self._lease else RETRY_S
-        if self._dialogue.is_answered(self._dialogue.asked):
+        if self._replies.is_answered(self._replies.last_number):
             return self._sent_s + renew_s
         return self._sent_s + min(RETRY_S, renew_s / 2)
 
     def _report(self) -> None:
         self._sent_s = self._clock.monotonic()
-        if not self._may_speak():
+        if not self._may_send():
             return
-        self._told = BidReport(
-            message_id=self._dialogue.ask(),
+        self._last_report = BidReport(
+            message_id=self._replies.next_id(),
             bid=self._bid,
             fallback_kw=self._fallback.kw,
             wind_down_s=self._wind_down_s,
@@ -152,10 +166,10 @@ class CoordinatorClient:
             worst_case_kw=self._worst_case_kw,
             drawn_kw=self._drawn_kw,
         )
-        self._bus.send(REPORT, self._id, self._told)
+        self._bus.send(REPORT, self._id, self._last_report)
 
     def _receive(self, lease: GrantLease) -> None:
-        if (asked_s := self._dialogue.accept(lease)) is None:
+        if (sent_s := self._replies.accept(lease)) is None:
             return
         before = self._lease
         is_renewal = (
@@ -163,7 +177,7 @@ class CoordinatorClient:
             and self.is_leased()
             and (lease.message_id.run, lease.grant.kw) == (before.message_id.run, before.grant.kw)
         )
-        self._lease, self._ends_s = lease, asked_s + lease.lease_s
+        self._lease, self._ends_s = lease, sent_s + lease.lease_s
         if not is_renewal:
             self._owes_confirmation = True
         elif not self._owes_confirmation:
@@ -175,7 +189,7 @@ class CoordinatorClient:
         self._answered.set()
         self._wake.set()
 
-    def _lapse(self) -> None:
+    def _fall_back(self) -> None:
         words = f"no valid grant: keeping to the fallback of {self._fallback.kw:g} kW"
         self._alerts.report(*NO_GRANT, words)
         self._change_to(self._fallback)
@@ -183,7 +197,7 @@ class CoordinatorClient:
     def _change_to(self, grant: Grant, to_confirm: bool = False) -> None:
         before, self._grant = self._grant, grant
         if grant.kw != before.kw:
-            self._dialogue.turn()
+            self._replies.mark_outdated()
         if grant != before:
             log.debug(
                 "%s: holds a grant of %.1f kW, with a multiplier of %.1f",

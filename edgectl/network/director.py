@@ -1,8 +1,8 @@
-"""The director: requests for a charge in, assignments to stations out, by Algorithm 1.
+"""The director, which assigns requests for a charge to stations' outlets, by Algorithm 1.
 
-An outlet stays promised until its request ends, and a promise is on the disk before anyone hears
-of it. What another director promised is learned from the stations, and left standing. So no outlet
-is promised twice, whatever is lost or restarted.
+An outlet stays assigned until its request ends, and an assignment is on the disk before anyone
+hears of it. What another director assigned is learned from the stations, and left standing. So no
+outlet is assigned twice, whatever is lost or restarted.
 """
 
 import asyncio
@@ -14,10 +14,10 @@ from functools import partial
 from msgspec.structs import replace
 
 from edgectl.alerts import Alerts
-from edgectl.clock import Clock
+from edgectl.clock import JUST_AFTER_S, Clock
 from edgectl.control.directing import Vacancy, Wish, direct, in_turn
 from edgectl.network.bus import Bus
-from edgectl.network.director_client import OFFER_S
+from edgectl.network.director_client import OFFER_PERIOD_S
 from edgectl.network.election import LeaderElection
 from edgectl.network.errors import Conflict, InvalidRequest, Unavailable
 from edgectl.network.messages import (
@@ -43,13 +43,16 @@ from edgectl.store.journal import Journal
 from edgectl.tasks import Wake, run_supervised
 from edgectl.text import listed, quoted
 
-GATHER_S = 0.05
+BATCH_S = 0.05
 """Requests that arrive this close together are directed in one round, largest first."""
-SILENT_S = 1.5 * OFFER_S
+OFFER_TIMEOUT_S = 1.5 * OFFER_PERIOD_S
+"""A station that has missed an offer gets no new assignments."""
 MAX_STAY_S = 31 * 86_400
 
 
 class Director:
+    """Takes requests for a charge, and gives each an outlet or a place in the queue."""
+
     def __init__(
         self,
         feeder: FeederSettings,
@@ -63,9 +66,9 @@ class Director:
         self._bus, self._clock, self._alerts, self._journal = bus, clock, alerts, journal
         self._hold_s = feeder.director.hold_seconds
         self._stations = {station.id for station in feeder.stations}
-        self._book = RequestStore(journal.memory if journal else None)
+        self._store = RequestStore(journal.memory if journal else None)
         self._offers: dict[str, tuple[OutletOffer, float]] = {}
-        self._told = self._standing()
+        self._committed = self._assignments_by_station()
         self._ends_by_s: dict[str, float] = {}
         self._unanswered: set[str] = set()
         self._ids, self._wake, self._round_done = MessageIds(), Wake(), asyncio.Event()
@@ -78,28 +81,28 @@ class Director:
         await run_supervised(jobs, self._alerts)
 
     async def ask(self, key: str, request: ChargeRequest, owner: str = "") -> RequestRecord:
-        """Asking again under the same key gives that request as it now stands."""
-        if known := self._book.get(key):
+        """Submit a request. Asking again under the same key gives it as it now stands."""
+        if known := self._store.get(key):
             if (known.request, known.owner) != (request, owner):
                 raise Conflict(f"The id {quoted(key)} belongs to a different request.")
         else:
             self._check(request)
-            number = self._book.last_number + 1
-            self._book.put(RequestRecord(id=key, owner=owner, request=request, number=number))
-        return await self._settled(key)
+            number = self._store.last_number + 1
+            self._store.put(RequestRecord(id=key, owner=owner, request=request, number=number))
+        return await self._after_next_round(key)
 
     def look_up(self, key: str) -> RequestRecord | None:
-        return self._book.get(key)
+        return self._store.get(key)
 
     async def cancel(self, key: str) -> RequestRecord:
-        """A request that has ended stays as it is."""
-        if entry := self._book.open.get(key):
-            self._book.put(replace(entry, state=RequestState.CANCELLED))
-        return await self._settled(key)
+        """Cancel a request. One that has ended stays as it is."""
+        if record := self._store.open.get(key):
+            self._store.put(replace(record, state=RequestState.CANCELLED))
+        return await self._after_next_round(key)
 
     def place_in_queue(self, key: str) -> int | None:
-        """1 is next, among those who compete for one of its stations."""
-        ahead, ours = 0, self._book.open.get(key)
+        """A queued request's place among those that compete for its stations. 1 is next."""
+        ahead, ours = 0, self._store.open.get(key)
         if ours is None or ours.state is not RequestState.QUEUED:
             return None
         stations = set(ours.request.stations)
@@ -112,11 +115,11 @@ class Director:
     async def _keep_directing(self) -> None:
         with ExitStack() as stack:
             for station in sorted(self._stations):
-                hear = partial(self._hear, station)
-                stack.enter_context(self._bus.listen(OFFER, station, hear, self._alerts))
+                receive = partial(self._receive, station)
+                stack.enter_context(self._bus.listen(OFFER, station, receive, self._alerts))
             while True:
                 if await self._wake.within(self._next_round_in_s()):
-                    await asyncio.sleep(GATHER_S)
+                    await asyncio.sleep(BATCH_S)
                     self._wake.clear()
                 done, self._round_done = self._round_done, asyncio.Event()
                 try:
@@ -131,17 +134,17 @@ class Director:
             raise InvalidRequest(f"This feeder has no station {listed(sorted(unknown), 5)}.")
         if not 0 < request.departure.timestamp() - self._clock.now() <= MAX_STAY_S:
             raise InvalidRequest("The departure must lie within the next 31 days.")
-        if request.tag.casefold() in self._book.by_tag:
+        if request.tag.casefold() in self._store.by_tag:
             raise Conflict("This tag has an open request already. Cancel that first.")
-        if len(self._book.open) >= MAX_OPEN:
+        if len(self._store.open) >= MAX_OPEN:
             raise Unavailable(f"{MAX_OPEN} requests are open. Try again later.")
 
-    async def _settled(self, key: str) -> RequestRecord:
+    async def _after_next_round(self, key: str) -> RequestRecord:
         self._wake.set()
         await self._round_done.wait()
-        entry = self._book.get(key)
-        assert entry
-        return entry
+        record = self._store.get(key)
+        assert record
+        return record
 
     def _begin_term(self) -> None:
         self._ids = MessageIds()
@@ -150,21 +153,21 @@ class Director:
             self._bus.send(STATUS_REQUEST, station, StatusRequest())
         self._wake.set()
 
-    def _hear(self, station: str, offer: OutletOffer) -> None:
+    def _receive(self, station: str, offer: OutletOffer) -> None:
         before, heard_s = self._offers.get(station, (None, -math.inf))
         if not offer.message_id.follows(before.message_id if before else None):
             return
         now_s = self._clock.monotonic()
         self._offers[station] = offer, now_s
-        for entry in filter(None, map(self._book.get, offer.arrived)):
+        for record in filter(None, map(self._store.get, offer.arrived)):
             # A station that was out of reach knows better than our timer did.
-            if entry.station == station and entry.state in (
+            if record.station == station and record.state in (
                 RequestState.ASSIGNED,
                 RequestState.NO_SHOW,
             ):
-                self._book.put(replace(entry, state=RequestState.ARRIVED))
+                self._store.put(replace(record, state=RequestState.ARRIVED))
         same = before and _vacancy_of(before) == _vacancy_of(offer)
-        unchanged = same and now_s - heard_s < SILENT_S
+        unchanged = same and now_s - heard_s < OFFER_TIMEOUT_S
         if unchanged and not offer.arrived and station not in self._unanswered:
             self._send(station)
         else:
@@ -173,14 +176,18 @@ class Director:
 
     async def _round(self) -> None:
         self._end_overdue()
-        if self.election.is_leader and self._book.open:
+        if self.election.is_leader and self._store.open:
             self._assign()
-        standing, unanswered, self._unanswered = self._standing(), self._unanswered, set()
-        if self._journal and self._book.has_changed:
-            self._book.has_changed = False
+        standing, unanswered, self._unanswered = (
+            self._assignments_by_station(),
+            self._unanswered,
+            set(),
+        )
+        if self._journal and self._store.has_changed:
+            self._store.has_changed = False
             await self._journal.commit()
-        told, self._told = self._told, standing
-        changed = {name for name in {*told, *standing} if told.get(name) != standing.get(name)}
+        before, self._committed = self._committed, standing
+        changed = {name for name in {*before, *standing} if before.get(name) != standing.get(name)}
         for station in sorted((changed | unanswered) & self._offers.keys()):
             self._send(station)
 
@@ -189,25 +196,27 @@ class Director:
         # A hold that lasts too long by the calendar, which has jumped back, is timed without it.
         self._ends_by_s = {
             key: self._ends_by_s.get(key, monotonic_s + self._hold_s)
-            for key, each in self._book.open.items()
+            for key, each in self._store.open.items()
             if each.until_s and each.until_s - now_s > self._hold_s
         }
-        for entry in list(self._book.open.values()):
-            if _ends_s(entry) > now_s and self._ends_by_s.get(entry.id, math.inf) > monotonic_s:
+        for record in list(self._store.open.values()):
+            if _ends_s(record) > now_s and self._ends_by_s.get(record.id, math.inf) > monotonic_s:
                 continue
             state = (
-                RequestState.EXPIRED if entry.state is RequestState.QUEUED else RequestState.NO_SHOW
+                RequestState.EXPIRED
+                if record.state is RequestState.QUEUED
+                else RequestState.NO_SHOW
             )
-            self._book.put(replace(entry, state=state))
+            self._store.put(replace(record, state=state))
 
     def _assign(self) -> None:
         vacancies = self._vacancies()
         for key, (station, outlet) in direct(self._wishes(), vacancies).items():
-            entry = self._book.open[key]
-            until_s = min(self._clock.now() + self._hold_s, entry.request.departure.timestamp())
-            self._book.put(
+            record = self._store.open[key]
+            until_s = min(self._clock.now() + self._hold_s, record.request.departure.timestamp())
+            self._store.put(
                 replace(
-                    entry,
+                    record,
                     state=RequestState.ASSIGNED,
                     station=station,
                     outlet=outlet,
@@ -216,39 +225,41 @@ class Director:
             )
 
     def _vacancies(self) -> dict[str, Vacancy[Outlet]]:
-        """Free outlets that nobody was promised. Whoever's outlet was taken gets one first."""
+        """The unassigned free outlets. A request that lost its outlet is served first."""
         held: dict[str | None, list[RequestRecord]] = {}
-        for entry in self._book.open.values():
-            held.setdefault(entry.station, []).append(entry)
+        for record in self._store.open.values():
+            held.setdefault(record.station, []).append(record)
         vacancies, now_s = {}, self._clock.monotonic()
         for station, (offer, heard_s) in self._offers.items():
-            if now_s - heard_s < SILENT_S and not offer.deaf:
+            if now_s - heard_s < OFFER_TIMEOUT_S and not offer.hears_no_replies:
                 taken = {(each.charger, each.outlet) for each in self._inherited(offer)}
                 free = dict.fromkeys(outlet for outlet in offer.free if outlet not in taken)
-                left = self._unpromised(free, held.get(station, []), offer)
+                left = self._reassign(free, held.get(station, []), offer)
                 vacancies[station] = Vacancy(offer.routing_score, left)
         return vacancies
 
-    def _unpromised(
+    def _reassign(
         self, free: Collection[Outlet], held: Sequence[RequestRecord], offer: OutletOffer
     ) -> list[Outlet]:
-        promised = {entry.outlet for entry in held}
-        left = [outlet for outlet in free if outlet not in promised]
-        for entry in held:
-            if entry.outlet in free or entry.outlet in offer.absent:
+        """Move assignments off outlets that are no longer free, and return the outlets left."""
+        assigned = {record.outlet for record in held}
+        left = [outlet for outlet in free if outlet not in assigned]
+        for record in held:
+            if record.outlet in free or record.outlet in offer.absent:
                 continue
             if left:
-                self._book.put(replace(entry, outlet=left.pop(0)))
-            elif entry.outlet in offer.refused:
-                self._book.put(
+                self._store.put(replace(record, outlet=left.pop(0)))
+            elif record.outlet in offer.refused:
+                self._store.put(
                     replace(
-                        entry, state=RequestState.QUEUED, station=None, outlet=None, until_s=None
+                        record, state=RequestState.QUEUED, station=None, outlet=None, until_s=None
                     )
                 )
         return left
 
     def _inherited(self, offer: OutletOffer) -> tuple[OutletAssignment, ...]:
-        now_s, is_ours = self._clock.now(), self._book.get
+        """The assignments in an offer that another director made."""
+        now_s, is_ours = self._clock.now(), self._store.get
         return tuple(
             each for each in offer.awaited if now_s < each.until_s and not is_ours(each.request)
         )
@@ -256,15 +267,15 @@ class Director:
     def _wishes(self) -> list[Wish]:
         return [
             Wish(key, each.request.energy_kwh, each.request.stations, each.request.detour_cost)
-            for key, each in self._book.open.items()
+            for key, each in self._store.open.items()
             if each.state is RequestState.QUEUED
         ]
 
-    def _standing(self) -> dict[str, tuple[OutletAssignment, ...]]:
+    def _assignments_by_station(self) -> dict[str, tuple[OutletAssignment, ...]]:
         standing: dict[str, list[OutletAssignment]] = {}
-        for entry in self._book.open.values():
-            if entry.station and entry.outlet:
-                standing.setdefault(entry.station, []).append(_assignment(entry, entry.outlet))
+        for record in self._store.open.values():
+            if record.station and record.outlet:
+                standing.setdefault(record.station, []).append(_assignment(record, record.outlet))
         return {station: tuple(each) for station, each in standing.items()}
 
     def _send(self, station: str) -> None:
@@ -273,30 +284,30 @@ class Director:
             answer = AssignmentList(
                 message_id=self._ids.next(),
                 in_reply_to=offer.message_id,
-                assignments=self._told.get(station, ()) + self._inherited(offer),
+                assignments=self._committed.get(station, ()) + self._inherited(offer),
             )
             self._bus.send(ASSIGNMENTS, station, answer)
 
     def _next_round_in_s(self) -> float:
-        first_s = min(map(_ends_s, self._book.open.values()), default=math.inf)
-        return min(OFFER_S, max(0.0, first_s - self._clock.now()) + 0.001)
+        first_s = min(map(_ends_s, self._store.open.values()), default=math.inf)
+        return min(OFFER_PERIOD_S, max(0.0, first_s - self._clock.now()) + JUST_AFTER_S)
 
 
 def _vacancy_of(offer: OutletOffer) -> tuple[object, ...]:
-    return offer.free, offer.absent, offer.refused, offer.deaf
+    return offer.free, offer.absent, offer.refused, offer.hears_no_replies
 
 
-def _ends_s(entry: RequestRecord) -> float:
-    return entry.until_s or entry.request.departure.timestamp()
+def _ends_s(record: RequestRecord) -> float:
+    return record.until_s or record.request.departure.timestamp()
 
 
-def _assignment(entry: RequestRecord, outlet: Outlet) -> OutletAssignment:
+def _assignment(record: RequestRecord, outlet: Outlet) -> OutletAssignment:
     return OutletAssignment(
-        request=entry.id,
-        tag=entry.request.tag,
-        energy_kwh=entry.request.energy_kwh,
-        departure_s=entry.request.departure.timestamp(),
+        request=record.id,
+        tag=record.request.tag,
+        energy_kwh=record.request.energy_kwh,
+        departure_s=record.request.departure.timestamp(),
         charger=outlet[0],
         outlet=outlet[1],
-        until_s=_ends_s(entry),
+        until_s=_ends_s(record),
     )

@@ -1,4 +1,4 @@
-"""A station's end of the director."""
+"""A station's client of the director."""
 
 from collections.abc import Callable, Iterable
 
@@ -18,19 +18,25 @@ from edgectl.network.messages import (
 from edgectl.network.sequencing import ReplyTracker
 from edgectl.tasks import Wake
 
-OFFER_S = 60.0
+OFFER_PERIOD_S = 60.0
+"""An unchanged offer is repeated this often, to show that the station is there."""
 RETRY_S = 5.0
-_UNANSWERED_WHEN_DEAF = 4
+"""An unanswered offer is repeated this often."""
+_MAX_UNANSWERED = 4
+"""After more offers without a reply, the director is told that assignments would not arrive."""
 
 
 class DirectorClient:
-    """`on_change` is called when the director has changed the assignments."""
+    """Offers a station's outlets to the director, and holds the assignments that come back.
+
+    `on_change` is called when the director has changed the assignments.
+    """
 
     def __init__(
         self, bus: Bus, station_id: str, clock: Clock, alerts: Alerts, on_change: Callable[[], None]
     ) -> None:
         self._bus, self._id, self._clock, self._alerts = bus, station_id, clock, alerts
-        self._on_change, self._dialogue, self._wake = on_change, ReplyTracker(clock), Wake()
+        self._on_change, self._replies, self._wake = on_change, ReplyTracker(clock), Wake()
         self._outlets: list[tuple[Outlet, ...]] = [(), (), ()]
         self._routing_score = 0.0
         self._assignments: tuple[OutletAssignment, ...] = ()
@@ -45,7 +51,7 @@ class DirectorClient:
             while True:
                 self._send()
                 if not await self._wake.within(RETRY_S) and self._is_answered():
-                    await self._wake.within(OFFER_S - RETRY_S)
+                    await self._wake.within(OFFER_PERIOD_S - RETRY_S)
 
     def resume(self, assignments: Iterable[OutletAssignment]) -> None:
         """Take up the assignments from before a restart. They stand until the director answers."""
@@ -69,7 +75,7 @@ class DirectorClient:
             self._wake.set()
 
     def assignments(self) -> list[OutletAssignment]:
-        """Those whose vehicle is still awaited."""
+        """The assignments whose vehicle is still awaited."""
         now_s = self._clock.now()
         return [
             each
@@ -78,38 +84,39 @@ class DirectorClient:
         ]
 
     def arrived(self, request: str) -> None:
+        """Tell the director that a request's vehicle has arrived."""
         if request not in self._arrived:
             self._arrived.add(request)
             self._wake.set()
 
     def _is_answered(self) -> bool:
-        return self._dialogue.is_answered(self._dialogue.asked)
+        return self._replies.is_answered(self._replies.last_number)
 
-    def _is_deaf(self) -> bool:
-        return not self._dialogue.is_answered(self._dialogue.asked - _UNANSWERED_WHEN_DEAF)
+    def _hears_no_replies(self) -> bool:
+        return not self._replies.is_answered(self._replies.last_number - _MAX_UNANSWERED)
 
     def _send(self) -> None:
         free, absent, refused = self._outlets
         offer = OutletOffer(
-            message_id=self._dialogue.ask(),
+            message_id=self._replies.next_id(),
             free=free,
             routing_score=self._routing_score,
             arrived=tuple(sorted(self._arrived)),
             awaited=tuple(self.assignments()),
-            deaf=self._is_deaf(),
+            hears_no_replies=self._hears_no_replies(),
             absent=absent,
             refused=refused,
         )
         self._bus.send(OFFER, self._id, offer)
 
-    def _receive(self, answer: AssignmentList) -> None:
-        was_deaf = self._is_deaf()
-        if self._dialogue.accept(answer) is None:
+    def _receive(self, reply: AssignmentList) -> None:
+        heard_no_replies = self._hears_no_replies()
+        if self._replies.accept(reply) is None:
             return
-        if was_deaf:
+        if heard_no_replies:
             self._wake.set()
         if self._is_answered() and not self._wake.is_set():
-            self._arrived &= {each.request for each in answer.assignments}
-        if answer.assignments != self._assignments:
-            self._assignments = answer.assignments
+            self._arrived &= {each.request for each in reply.assignments}
+        if reply.assignments != self._assignments:
+            self._assignments = reply.assignments
             self._on_change()

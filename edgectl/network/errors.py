@@ -1,17 +1,13 @@
-"""Why a service turns a caller down. Each carries a sentence or two for that caller."""
+"""The errors with which a service refuses a caller. Each message is meant for that caller."""
 
 
-class ServiceError(Exception):
-    pass
+class InvalidRequest(Exception):
+    """The request cannot be met as it stands."""
 
 
-class InvalidRequest(ServiceError):
-    """What was asked for cannot be done as it stands."""
+class Conflict(Exception):
+    """The request clashes with an earlier one."""
 
 
-class Conflict(ServiceError):
-    """It clashes with something asked for earlier."""
-
-
-class Unavailable(ServiceError):
-    """It may succeed later, or at another instance."""
+class Unavailable(Exception):
+    """The request may succeed later, or at another instance."""

@@ -1,8 +1,8 @@
-"""What crosses the bus, as JSON.
+"""The messages between stations, coordinators and the director, which cross the bus as JSON.
 
-Every message states the sender's whole position, so a lost one is made good by the next and a
+Every message states the sender's whole state, so a lost one is made good by the next and a
 repeated one changes nothing. Unknown fields are ignored; any other change takes a new version in
-the subject. Subjects begin with whose they are, so that the server can hold each party to its own.
+the subject. A subject names its party, so that the server can restrict each login to its own.
 """
 
 import math
@@ -20,19 +20,20 @@ MAX_AMOUNT = 1e12
 Amount: TypeAlias = Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
 Name: TypeAlias = Annotated[str, Meta(max_length=64)]
 Id: TypeAlias = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}(?!\n)$")]
-"""As in settings files, in a form of pattern that OpenAPI tools read too."""
+"""An id as in settings files, in a form of pattern that OpenAPI tools read too."""
 Number: TypeAlias = Annotated[int, Meta(ge=0, le=2**53)]
 Outlet: TypeAlias = tuple[Name, Number]
 """A charger's id and the outlet's number on it."""
 
 
 class MessageId(Struct, frozen=True, array_like=True, gc=False):
-    """A run of the sender, by a random name, and the message's number within that run."""
+    """Identifies a message: a random name for the sender's run, and a number within that run."""
 
     run: Name
     number: Number
 
     def follows(self, other: "MessageId | None") -> bool:
+        """Whether this message is news after `other`: a later one, or of another run."""
         return other is None or self.run != other.run or self.number > other.number
 
 
@@ -49,7 +50,7 @@ class WireBid(Bid, frozen=True, gc=False):
 
     @classmethod
     def of(cls, bid: Bid) -> "WireBid":
-        """Where there are too many steps, neighbours are joined at the lower price."""
+        """Bound a bid. Of too many steps, neighbours are joined at the lower price."""
         wanted = [step for step in bid.steps if step.kw > 0 and step.price_per_mwh >= 0]
         size = math.ceil(len(wanted) / MAX_STEPS) or 1
         runs = (wanted[start : start + size] for start in range(0, len(wanted), size))
@@ -61,6 +62,7 @@ class WireBid(Bid, frozen=True, gc=False):
 
 
 def amount(value: float) -> float:
+    """Clamp a value to what an `Amount` may hold."""
     return float(min(max(0.0, value), MAX_AMOUNT))
 
 
@@ -82,14 +84,17 @@ class BidReport(Struct, frozen=True, kw_only=True, gc=False):
 
 
 class Reply(Struct, frozen=True, kw_only=True, gc=False):
+    """A service's reply to one message of a station."""
+
     message_id: MessageId = field(name="stamp")
     in_reply_to: MessageId = field(name="answers")
 
 
 class GrantLease(Reply, frozen=True, kw_only=True):
-    """It ends `lease_s` after the report that it answers was sent, so no clocks need agree.
+    """A grant, from the coordinator, that ends `lease_s` after the report it answers was sent.
 
-    `metered` asks to be told of changes in draw, as a meter above has to tell them from other load.
+    So no clocks need agree. `metered` asks for reports of changes in draw, which a meter above has
+    to tell from other load.
     """
 
     grant: Grant
@@ -98,7 +103,7 @@ class GrantLease(Reply, frozen=True, kw_only=True):
 
 
 class OutletAssignment(Struct, frozen=True, kw_only=True):
-    """An outlet to be held for a tag until `until_s`."""
+    """An outlet that a station is to hold for a tag until `until_s`."""
 
     request: Name
     tag: Name
@@ -110,13 +115,13 @@ class OutletAssignment(Struct, frozen=True, kw_only=True):
 
 
 class OutletOffer(Struct, frozen=True, kw_only=True):
-    """From a station to the director: outlets without a vehicle, and requests that have come.
+    """A station's free outlets, and the requests whose vehicles have arrived, for the director.
 
     `awaited` repeats its assignments, for a director that has taken over from the one that made
-    them. It is `deaf` when its offers have long gone unanswered.
+    them. It sets `hears_no_replies` when its offers have long gone unanswered.
 
-    Two kinds of outlet are not free. An `absent` one has only just gone out of reach, and keeps
-    its promise. A `refused` one has turned a reservation down, and loses it.
+    Two kinds of outlet are not free. An `absent` one has only just gone out of reach, and keeps its
+    assignment. A `refused` one has turned a reservation down, and loses it.
     """
 
     message_id: MessageId = field(name="stamp")
@@ -124,26 +129,26 @@ class OutletOffer(Struct, frozen=True, kw_only=True):
     routing_score: float = field(name="appeal")
     arrived: Annotated[tuple[Name, ...], Meta(max_length=MAX_OUTLETS)] = ()
     awaited: Annotated[tuple[OutletAssignment, ...], Meta(max_length=MAX_OUTLETS)] = ()
-    deaf: bool = False
+    hears_no_replies: bool = field(name="deaf", default=False)
     absent: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)] = ()
     refused: Annotated[tuple[Outlet, ...], Meta(max_length=MAX_OUTLETS)] = ()
 
 
 class AssignmentList(Reply, frozen=True, kw_only=True):
-    """All that stand at one station. Any that is not listed has ended."""
+    """All of one station's assignments, from the director. Any that is not listed has ended."""
 
     assignments: tuple[OutletAssignment, ...]
 
 
 class StatusRequest(Struct, frozen=True):
-    """A service has just taken office, and would like to hear from a station now."""
+    """A new leader's request that a station send its report or offer now."""
 
 
 class LeaderClaim(Struct, frozen=True, kw_only=True):
-    """A service's beat. Unless `acting`, it only proves to itself that it can hear."""
+    """A process's heartbeat in the election. Unless `acting`, it only tests the connection."""
 
     message_id: MessageId = field(name="stamp")
-    duties: frozenset[str]
+    serves: frozenset[str] = field(name="duties")
     acting: bool
 
 
@@ -151,6 +156,8 @@ M = TypeVar("M", bound=Struct)
 
 
 class Topic(Generic[M]):
+    """A kind of message, and the pattern of its NATS subject."""
+
     def __init__(self, pattern: str, kind: type[M]) -> None:
         self._pattern, self.kind = pattern, kind
 

@@ -1,4 +1,4 @@
-"""The bus over NATS. It only dials out, and keeps dialling."""
+"""The message bus over NATS. It only connects outwards, and reconnects for ever."""
 
 import asyncio
 import itertools
@@ -23,15 +23,19 @@ PING_S = 3
 """A link that is dead in either direction is dropped after three of these."""
 MAX_RETRY_S = 5.0
 _CONNECT_S = 10
-_MAX_WAITING = 250_000
-_MAX_WAITING_PER_SUBJECT = 256
+_MAX_QUEUED = 250_000
+"""Room for a subscription and a message to each station of the largest feeder."""
+_MAX_UNREAD_PER_SUBJECT = 256
 
 # The way nats-py upgrades to TLS makes asyncio warn of this, harmlessly, at every close.
 logging.getLogger("asyncio").addFilter(lambda record: "eof_received()" not in str(record.msg))
 
 
 class NatsBus(Bus):
-    """What is sent while no server is connected is dropped: it would be out of date on arrival."""
+    """A bus through any one server of the cluster, or through `only` that one.
+
+    What is sent while no server is connected is dropped: it would be out of date on arrival.
+    """
 
     def __init__(
         self,
@@ -46,26 +50,26 @@ class NatsBus(Bus):
         self._source = str(only or "network")
         self._login, self._name, self._alerts = login, name, alerts
         self._tls = _tls_context(cluster, login)
-        self._work: asyncio.Queue[tuple[str, bytes | None]] | None = None
+        self._send_queue: asyncio.Queue[tuple[str, bytes | None]] | None = None
 
     @property
     def connected(self) -> bool:
-        return self._work is not None
+        return self._send_queue is not None
 
     async def run(self) -> None:
-        await supervised(self._source, self._keep_dialling, self._alerts)
+        await supervised(self._source, self._keep_connected, self._alerts)
 
-    async def _keep_dialling(self) -> None:
+    async def _keep_connected(self) -> None:
         # The name spreads a fleet over the servers, and its retries over time.
         spread = zlib.crc32(self._name.encode())
         failures = 0
         for attempt in itertools.count(spread):
             server = self._servers[attempt % len(self._servers)]
             try:
-                await self._use(server)
+                await self._run_connection(server)
                 failures, trouble = 0, "the connection was lost"
             except (OSError, NatsError, ValueError) as error:
-                failures, trouble = failures + 1, _in_words(error)
+                failures, trouble = failures + 1, _describe(error)
             # nats-py, and `wait_for` in Python 3.11, can swallow a cancellation.
             end_if_cancelled()
             self._alerts.report(self._source, "link", f"no NATS server: {server}: {trouble}")
@@ -73,23 +77,23 @@ class NatsBus(Bus):
                 pause_s = min(MAX_RETRY_S, 0.2 + failures / len(self._servers) / 2)
                 await asyncio.sleep(pause_s * (1 - spread % 100 / 200))
 
-    async def _use(self, server: NatsUrl) -> None:
+    async def _run_connection(self, server: NatsUrl) -> None:
         client, lost = Client(), asyncio.Event()
         try:
             async with asyncio.timeout(_CONNECT_S):
                 await self._connect(client, server, lost)
             end_if_cancelled()
-            working = asyncio.create_task(self._keep_working(client))
-            working.add_done_callback(lambda _: lost.set())
+            sending = asyncio.create_task(self._keep_sending(client))
+            sending.add_done_callback(lambda _: lost.set())
             try:
                 await lost.wait()
-                if working.done() and not working.cancelled():
-                    working.result()
+                if sending.done() and not sending.cancelled():
+                    sending.result()
             finally:
-                working.cancel()
-                await asyncio.gather(working, return_exceptions=True)
+                sending.cancel()
+                await asyncio.gather(sending, return_exceptions=True)
         finally:
-            self._work = None
+            self._send_queue = None
             with suppress(Exception):
                 await asyncio.wait_for(client.close(), 1)
 
@@ -121,26 +125,26 @@ class NatsBus(Bus):
         self._alerts.clear(self._source, "link")
         self._alerts.clear(self._source, "permission")
 
-    async def _keep_working(self, client: Client) -> None:
+    async def _keep_sending(self, client: Client) -> None:
         async def receive(message: Msg) -> None:
             self._deliver(message.subject, message.data)
 
-        self._work = asyncio.Queue(_MAX_WAITING)
+        self._send_queue = asyncio.Queue(_MAX_QUEUED)
         for subject in self._subscriptions:
             self._subscribe(subject)
         self._connected()
         while True:
-            subject, data = await self._work.get()
+            subject, data = await self._send_queue.get()
             if data is None:
                 await client.subscribe(
-                    subject, cb=receive, pending_msgs_limit=_MAX_WAITING_PER_SUBJECT
+                    subject, cb=receive, pending_msgs_limit=_MAX_UNREAD_PER_SUBJECT
                 )
             elif len(data) <= client.max_payload:
                 await client.publish(subject, data)
 
     def _publish(self, subject: str, data: bytes | None) -> None:
-        if self._work is not None and not self._work.full():
-            self._work.put_nowait((subject, data))
+        if self._send_queue is not None and not self._send_queue.full():
+            self._send_queue.put_nowait((subject, data))
 
     def _subscribe(self, subject: str) -> None:
         self._publish(subject, None)
@@ -149,7 +153,7 @@ class NatsBus(Bus):
 def service_buses(
     cluster: NatsCluster, login: NatsLogin, name: str, alerts: Alerts
 ) -> tuple[NatsBus, list[NatsBus]]:
-    """A bus through any server, and one to each server for the service's `LeaderElection`."""
+    """Make a bus through any server, and one to each server for the `LeaderElection`."""
     server_buses = [NatsBus(cluster, login, name, alerts, only=each) for each in cluster.servers]
     return NatsBus(cluster, login, name, alerts), server_buses
 
@@ -169,7 +173,7 @@ def _tls_context(cluster: NatsCluster, login: NatsLogin) -> ssl.SSLContext | Non
     return context
 
 
-def _in_words(error: Exception) -> str:
+def _describe(error: Exception) -> str:
     if isinstance(error, TimeoutError):
         return "it does not answer"
     return quoted(str(error).removeprefix("nats: ").strip("'") or type(error).__name__, 160)

@@ -1,4 +1,4 @@
-"""A live node's headroom: learned slot by slot, and cut at once by a measured overload."""
+"""Sets a node's headroom: learned slot by slot, and cut at once by a measured overload."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -7,34 +7,41 @@ from msgspec import Struct
 
 from edgectl.control.headroom import make_headroom
 from edgectl.control.load_forecast import Mean
+from edgectl.network.budget import NOISE_KW
 from edgectl.settings.feeder import NodeSettings
 from edgectl.store.key_value import KeyValueStore
 
 CUT_HOLD_S = 60.0
 """A cut stands this long after the last overload before it is eased."""
-MARGIN = 0.02
-"""Of the capacity: how far below it a cut aims."""
+CUT_MARGIN = 0.02
+"""A cut aims this share below the capacity, so that noise does not overload the node again."""
 _DAY_S = 86_400
 _KEPT_DAYS = 35
+"""Five weeks, so that the forecast has seen each weekday several times after a restart."""
 
 
 class NodeMeter(Struct, frozen=True):
-    """`read` gives the node's meter in kW, or None while it is stale. `history` has the start and
-    the other load of earlier slots, oldest first."""
+    """A node's meter, and its load in earlier slots.
+
+    `read` gives the node's meter in kW, or None while it is stale. `history` has the start and the
+    other load of earlier slots, oldest first.
+    """
 
     read: Callable[[], float | None]
     history: Sequence[tuple[float, float]] = ()
 
 
 class NodeMonitor:
+    """Follows one node's other load, and says in `allowed_kw` what its stations may draw."""
+
     def __init__(
         self,
         node: NodeSettings,
         slot_s: float,
-        feed: NodeMeter | None,
+        meter: NodeMeter | None,
         memory: KeyValueStore | None,
     ) -> None:
-        self.node, self.feed, self._slot_s, self._memory = node, feed, slot_s, memory
+        self.node, self.meter, self._slot_s, self._memory = node, meter, slot_s, memory
         self.load_kw: float | None = None
         self._headroom = make_headroom(
             node.headroom, node.capacity_kw, node.epsilon, slot_s, node.firm_kw
@@ -43,8 +50,8 @@ class NodeMonitor:
         self._slot_start_s = self._learned_s = -math.inf
         self._in_slot, self._since_cut = Mean(), Mean()
         self._offer_kw, self._cut_kw, self._cut_s = node.firm_kw, math.inf, 0.0
-        if feed:
-            for time_s, load_kw in feed.history or self._stored():
+        if meter:
+            for time_s, load_kw in meter.history or self._stored():
                 self._learn(time_s, load_kw)
 
     @property
@@ -57,7 +64,7 @@ class NodeMonitor:
 
     def sample(self, stations_kw: float, time_s: float, monotonic_s: float) -> None:
         """Read the meter, while the stations below say that they draw `stations_kw`."""
-        reading_kw = self.feed.read() if self.feed else None
+        reading_kw = self.meter.read() if self.meter else None
         if reading_kw is None:
             self.load_kw = None
             return
@@ -65,7 +72,7 @@ class NodeMonitor:
         if (start_s := time_s - time_s % self._slot_s) != self._slot_start_s:
             self._begin_slot(start_s, self.load_kw)
         self._in_slot.add(self.load_kw)
-        self._react(self.load_kw, stations_kw, monotonic_s)
+        self._update_cut(self.load_kw, stations_kw, monotonic_s)
 
     def _begin_slot(self, start_s: float, load_kw: float) -> None:
         if self._in_slot.count:
@@ -77,10 +84,10 @@ class NodeMonitor:
         self._slot_start_s, self._in_slot = start_s, Mean()
         self._offer_kw = self._headroom.allowed_kw(start_s)
 
-    def _react(self, load_kw: float, stations_kw: float, monotonic_s: float) -> None:
-        aim_kw = (1 - MARGIN) * self.node.capacity_kw
+    def _update_cut(self, load_kw: float, stations_kw: float, monotonic_s: float) -> None:
+        aim_kw = (1 - CUT_MARGIN) * self.node.capacity_kw
         self._since_cut.add(load_kw)
-        if load_kw + stations_kw > self.node.capacity_kw + 1e-6:
+        if load_kw + stations_kw > self.node.capacity_kw + NOISE_KW:
             self._cut_kw = max(0.0, min(self._cut_kw, aim_kw - load_kw))
         elif self.is_cut and monotonic_s - self._cut_s >= CUT_HOLD_S:
             room_kw = max(0.0, aim_kw - max(self._since_cut.value, load_kw))
@@ -101,7 +108,7 @@ class NodeMonitor:
         return (self._memory and self._memory.get(key, list[tuple[float, float]])) or []
 
     def _store(self, time_s: float, load_kw: float) -> None:
-        """One entry a day, so that a slot rewrites little."""
+        """Store a slot's load, in one entry a day, so that a slot rewrites little."""
         if self._memory is None:
             return
         key = f"{self._prefix}{int(time_s // _DAY_S):06d}"

@@ -21,7 +21,10 @@ _PREFIX = "limit/"
 
 
 class OperatorLimit(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """`target` is the id of a node or a station. Of limits that overlap, the lowest counts."""
+    """The most that a node or a station, the `target`, may draw in a period.
+
+    Of limits that overlap, the lowest counts.
+    """
 
     target: Id
     limit_kw: Kilowatts
@@ -30,7 +33,10 @@ class OperatorLimit(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
 
 class OperatorLimits:
-    """`fallbacks_kw` has the targets that this process answers for."""
+    """The grid operator's limits by id, kept across restarts.
+
+    `fallbacks_kw` has the targets that this process coordinates.
+    """
 
     def __init__(
         self, fallbacks_kw: Mapping[str, float], memory: KeyValueStore | None, clock: Clock
@@ -42,7 +48,7 @@ class OperatorLimits:
                 self._limits[key.removeprefix(_PREFIX)] = limit
 
     def all(self) -> dict[str, OperatorLimit]:
-        """Those that have not ended."""
+        """The limits that have not ended."""
         now_s = self._clock.now()
         return {key: each for key, each in self._limits.items() if each.end.timestamp() > now_s}
 
@@ -62,6 +68,7 @@ class OperatorLimits:
             self._memory.delete(_PREFIX + key)
 
     def in_force_kw(self) -> dict[str, float]:
+        """The lowest limit on each target that is in force, or will be within `LEAD_S`."""
         now_s = self._clock.now()
         lowest_kw: dict[str, float] = {}
         for limit in self.all().values():

@@ -1,4 +1,4 @@
-"""Requests for a charge, and the book in which the director keeps them."""
+"""Requests for a charge, and the store in which the director keeps them."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -10,13 +10,16 @@ from msgspec import Meta, Struct
 from edgectl.network.messages import Id, Outlet
 from edgectl.store.key_value import KeyValueStore
 
-MAX_OPEN = 10_000
-MAX_CLOSED = 20_000
+MAX_OPEN, MAX_CLOSED = 10_000, 20_000
+"""These bound the director's memory, its journal and the time of a round."""
 _PREFIX = "request/"
 
 
 class ChargeRequest(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Without `stations`, any will do. `detour_cost` is taken off the appeal of those it names."""
+    """A driver's request for energy by a departure time.
+
+    Without `stations`, any will do. `detour_cost` is taken off the routing score of those it names.
+    """
 
     tag: Annotated[str, Meta(pattern=r"^[!-~]+(?!\n)$", max_length=36)]
     energy_kwh: Annotated[float, Meta(gt=0, le=10_000)]
@@ -35,7 +38,7 @@ class RequestState(StrEnum):
 
 
 class RequestRecord(Struct, frozen=True, kw_only=True):
-    """`number` counts requests as they came. `owner` is who asked."""
+    """A request and what has become of it. `number` counts requests, and `owner` is who asked."""
 
     id: str
     owner: str
@@ -52,7 +55,7 @@ class RequestRecord(Struct, frozen=True, kw_only=True):
 
 
 class RequestStore:
-    """All open requests, oldest first, and the latest closed ones."""
+    """All open requests, oldest first, and the latest closed ones, kept across restarts."""
 
     def __init__(self, memory: KeyValueStore | None) -> None:
         self._memory = memory
@@ -61,29 +64,29 @@ class RequestStore:
         self.by_tag: dict[str, str] = {}
         self.last_number, self.has_changed = 0, False
         stored = [memory.get(key, RequestRecord) for key in memory.keys(_PREFIX)] if memory else []
-        for entry in sorted(filter(None, stored), key=lambda entry: entry.number):
-            self._file(entry)
+        for record in sorted(filter(None, stored), key=lambda record: record.number):
+            self._index(record)
 
     def get(self, key: str) -> RequestRecord | None:
         return self.open.get(key) or self._closed.get(key)
 
-    def put(self, entry: RequestRecord) -> None:
-        self._file(entry)
+    def put(self, record: RequestRecord) -> None:
+        self._index(record)
         self.has_changed = True
         if self._memory:
-            self._memory.set(_PREFIX + entry.id, entry)
+            self._memory.set(_PREFIX + record.id, record)
         if len(self._closed) > MAX_CLOSED:
             oldest = self._closed.pop(next(iter(self._closed)))
             if self._memory:
                 self._memory.delete(_PREFIX + oldest.id)
 
-    def _file(self, entry: RequestRecord) -> None:
-        self.last_number = max(self.last_number, entry.number)
+    def _index(self, record: RequestRecord) -> None:
+        self.last_number = max(self.last_number, record.number)
         # OCPP compares tags without regard to case.
-        tag = entry.request.tag.casefold()
-        if entry.is_open:
-            self.open[entry.id], self.by_tag[tag] = entry, entry.id
+        tag = record.request.tag.casefold()
+        if record.is_open:
+            self.open[record.id], self.by_tag[tag] = record, record.id
         else:
-            if self.open.pop(entry.id, None):
+            if self.open.pop(record.id, None):
                 self.by_tag.pop(tag, None)
-            self._closed[entry.id] = entry
+            self._closed[record.id] = record

@@ -1,4 +1,4 @@
-"""Starting the two services, or reaching them, in one call."""
+"""Starts the coordinator and the director in this process, or connects to them over NATS."""
 
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
@@ -16,7 +16,8 @@ from edgectl.settings.network import NetworkSettings
 from edgectl.store.journal import Journal
 from edgectl.tasks import running
 
-_LONE_LEASE_S = 900.0
+_STANDALONE_LEASE_S, _STANDALONE_WIND_DOWN_S = 900.0, 86_400
+"""A station on its own shares no room, so its grant needs few renewals and no quick end."""
 
 
 class Network(Struct, frozen=True):
@@ -35,6 +36,7 @@ async def in_process(
     node_meters: Mapping[str, NodeMeter] = NO_METERS,
     journal: Journal | None = None,
 ) -> AsyncIterator[Network]:
+    """Run both services for the block, on a bus within the process."""
     bus = Bus()
     coordinator = Coordinator(feeder, bus, clock, alerts, node_meters=node_meters, journal=journal)
     director = Director(feeder, bus, clock, alerts, journal=journal)
@@ -50,9 +52,11 @@ async def station_network(
     clock: Clock,
     alerts: Alerts,
 ) -> AsyncIterator[Network]:
-    """NATS, or else services of the station's own. It never waits for a server."""
+    """Give a station its bus: NATS, or else its own services. It never waits for a server."""
     if network is None:
-        alone = CoordinatorSettings(lease_seconds=_LONE_LEASE_S, wind_down_seconds=86_400)
+        alone = CoordinatorSettings(
+            lease_seconds=_STANDALONE_LEASE_S, wind_down_seconds=_STANDALONE_WIND_DOWN_S
+        )
         feeder = FeederSettings(stations=(station,), coordinator=alone)
         async with in_process(feeder, clock, alerts, journal=journal) as own:
             yield own

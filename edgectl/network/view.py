@@ -7,12 +7,15 @@ from msgspec import Struct
 from edgectl.alerts import Alert, Alerts
 from edgectl.clock import Clock, iso_time
 from edgectl.network.allocator import GrantAllocator
-from edgectl.network.budget import MemberBudget
+from edgectl.network.budget import NOISE_KW, MemberBudget
 
 
 class NodeView(Struct, frozen=True, kw_only=True):
-    """`load_kw` is the other load, `stations_kw` what the stations below say they draw, and
-    `budget_kw` the worst that they may."""
+    """One node's capacity, load and headroom.
+
+    `load_kw` is the other load, `stations_kw` what the stations below say they draw, and
+    `budget_kw` the worst that they may.
+    """
 
     id: str
     parent: str | None
@@ -26,7 +29,7 @@ class NodeView(Struct, frozen=True, kw_only=True):
 
 
 class StationView(Struct, frozen=True, kw_only=True):
-    """A node that another process coordinates is listed as one station."""
+    """One station's bid, grant and draw. A node of another process is listed as a station."""
 
     id: str
     node: str | None
@@ -42,7 +45,7 @@ class StationView(Struct, frozen=True, kw_only=True):
 
 
 class FeederView(Struct, frozen=True, kw_only=True):
-    """A coordinator that is not `acting` stands by, and knows no grants."""
+    """A coordinator's nodes, stations and alerts. Unless `acting`, it knows no grants."""
 
     time: str
     acting: bool
@@ -52,23 +55,25 @@ class FeederView(Struct, frozen=True, kw_only=True):
 
 
 def view_of(
-    regions: Sequence[GrantAllocator], acting: bool, clock: Clock, alerts: Alerts
+    allocators: Sequence[GrantAllocator], acting: bool, clock: Clock, alerts: Alerts
 ) -> FeederView:
     now_s = clock.monotonic()
     return FeederView(
         time=iso_time(clock.now()),
         acting=acting,
-        nodes=[node for region in regions for node in _nodes(region, acting, now_s)],
+        nodes=[node for allocator in allocators for node in _nodes(allocator, acting, now_s)],
         stations=[
-            _station(account, acting, now_s)
-            for region in regions
-            for account in region.accounts.values()
+            _station(budget, acting, now_s)
+            for allocator in allocators
+            for budget in allocator.budgets.values()
         ],
         alerts=alerts.active(),
     )
 
 
-def raise_alerts(region: GrantAllocator, acting: bool, clock: Clock, alerts: Alerts) -> None:
+def raise_alerts(allocator: GrantAllocator, acting: bool, clock: Clock, alerts: Alerts) -> None:
+    """Report or clear each alert about the allocator's nodes and members."""
+
     def alert(source: str, kind: str, applies: object, words: str) -> None:
         if applies:
             alerts.report(source, kind, words)
@@ -76,54 +81,58 @@ def raise_alerts(region: GrantAllocator, acting: bool, clock: Clock, alerts: Ale
             alerts.clear(source, kind)
 
     now_s = clock.monotonic()
-    for name, watch in region.watches.items():
-        stale = watch.feed and watch.load_kw is None
+    for name, monitor in allocator.monitors.items():
+        stale = monitor.meter and monitor.load_kw is None
         alert(name, "stale meter", stale, "no meter reading: only the firm room is offered")
-        alert(name, "overload", acting and watch.is_cut, "an overload was measured: grants are cut")
-    for name, account in region.accounts.items():
-        report, member = account.report, account.member
-        silent = acting and not account.is_online(now_s)
-        alert(name, "silent", silent, "out of reach: budgeted at its worst")
+        alert(
+            name, "overload", acting and monitor.is_cut, "an overload was measured: grants are cut"
+        )
+    for name, budget in allocator.budgets.items():
+        report, member = budget.report, budget.member
+        silent = acting and not budget.is_online(now_s)
+        alert(name, "silent", silent, "out of reach: the most that it may draw is kept free for it")
         words = "its fallback is above its fallback_kw in the feeder file: correct one of them"
-        alert(name, "fallback", report and report.fallback_kw > member.fallback_kw + 1e-6, words)
+        alert(
+            name, "fallback", report and report.fallback_kw > member.fallback_kw + NOISE_KW, words
+        )
         words = "its devices hold limits for longer than coordinator.wind_down_seconds: raise that"
         alert(name, "wind-down", report and report.wind_down_s > member.wind_down_s, words)
 
 
-def _nodes(region: GrantAllocator, acting: bool, now_s: float) -> Iterator[NodeView]:
-    tree, accounts = region.tree, region.accounts
-    drawn_kw = tree.totals(region.drawn_kw())
-    unknown = tree.totals({name: each.drawn_kw(now_s) is None for name, each in accounts.items()})
-    budgets_kw = tree.totals(region.budgets_kw(now_s))
+def _nodes(allocator: GrantAllocator, acting: bool, now_s: float) -> Iterator[NodeView]:
+    tree, budgets = allocator.tree, allocator.budgets
+    drawn_kw = tree.totals(allocator.drawn_kw())
+    unknown = tree.totals({name: each.drawn_kw(now_s) is None for name, each in budgets.items()})
+    budgets_kw = tree.totals(allocator.budgets_kw(now_s))
     for name in tree.nodes:
-        watch = region.watches[name]
+        monitor = allocator.monitors[name]
         yield NodeView(
             id=name,
-            parent=watch.node.parent,
-            capacity_kw=watch.node.capacity_kw,
-            epsilon=watch.node.epsilon,
-            load_kw=watch.load_kw,
+            parent=monitor.node.parent,
+            capacity_kw=monitor.node.capacity_kw,
+            epsilon=monitor.node.epsilon,
+            load_kw=monitor.load_kw,
             stations_kw=None if unknown[name] else drawn_kw[name],
             budget_kw=budgets_kw[name] if acting else None,
-            allowed_kw=region.headroom_kw.get(name) if acting else None,
-            multiplier=region.multipliers.get(name) if acting else None,
+            allowed_kw=allocator.headroom_kw.get(name) if acting else None,
+            multiplier=allocator.multipliers.get(name) if acting else None,
         )
 
 
-def _station(account: MemberBudget, acting: bool, now_s: float) -> StationView:
-    online = account.is_online(now_s)
-    report = account.report if online else None
-    grant = account.grant if online and acting else None
+def _station(budget: MemberBudget, acting: bool, now_s: float) -> StationView:
+    online = budget.is_online(now_s)
+    report = budget.report if online else None
+    grant = budget.grant if online and acting else None
     return StationView(
-        id=account.member.id,
-        node=account.member.node,
+        id=budget.member.id,
+        node=budget.member.node,
         online=online,
-        limit_kw=account.member.limit_kw,
-        fallback_kw=account.floor_kw,
+        limit_kw=budget.member.limit_kw,
+        fallback_kw=budget.floor_kw,
         bid_kw=sum(step.kw for step in report.bid.steps) if report else None,
         grant_kw=grant.kw if grant else None,
-        budget_kw=account.budget_kw(now_s) if acting else None,
-        drawn_kw=account.drawn_kw(now_s),
+        budget_kw=budget.budget_kw(now_s) if acting else None,
+        drawn_kw=budget.drawn_kw(now_s),
         multiplier=grant.multiplier if grant else None,
         held_by=grant.held_by if grant else None,
     )

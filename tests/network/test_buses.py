@@ -149,7 +149,7 @@ FORBIDDEN = {
     "claim": (
         CLAIM,
         "coordinator",
-        LeaderClaim(message_id=STAMP, duties=frozenset(), acting=True),
+        LeaderClaim(message_id=STAMP, serves=frozenset(), acting=True),
         "coordinator",
     ),
 }

@@ -204,7 +204,7 @@ async def test_each_task_of_a_coordinator_fails_alone(metered):
 
 async def test_a_message_that_breaks_its_handler_is_reported_once(metered, monkeypatch, caplog):
     with monkeypatch.context() as patch:
-        patch.setattr("edgectl.network.budget.MemberBudget.hear", lambda *_: 1 / 0)
+        patch.setattr("edgectl.network.budget.MemberBudget.record_report", lambda *_: 1 / 0)
         await until(lambda: ("messages of a", "failed") in metered.alerted())
         await asyncio.sleep(20)
     assert caplog.text.count("messages of a has failed") == 1

@@ -8,7 +8,7 @@ import pytest
 
 from edgectl.alerts import Alerts
 from edgectl.network import requests
-from edgectl.network.director import SILENT_S, Director
+from edgectl.network.director import OFFER_TIMEOUT_S, Director
 from edgectl.network.director_client import DirectorClient
 from edgectl.network.errors import Conflict, InvalidRequest, Unavailable
 from edgectl.network.requests import ChargeRequest, RequestState
@@ -170,7 +170,7 @@ async def test_a_promise_moves_to_another_outlet_when_a_stranger_takes_its_own(t
 @pytest.mark.parametrize("lost", ["from.windy", "to.windy"])
 async def test_nobody_is_sent_to_a_station_that_is_cut_off(town, lost):
     town.bus.cut = {lost}
-    await asyncio.sleep(SILENT_S + 70)
+    await asyncio.sleep(OFFER_TIMEOUT_S + 70)
     assert await town.ask("x") == ("calm", ONE)
 
 
@@ -196,7 +196,7 @@ async def test_a_director_with_another_book_honours_promises_until_they_end(town
     assert await town.ask("waiting", stations=("windy",)) == (None, None)
     await asyncio.sleep(HOLD_S - 10)
     assert awaited(town.windy) == {"held": ONE}
-    await until(lambda: awaited(town.windy) == {"waiting": ONE}, 2 * SILENT_S)
+    await until(lambda: awaited(town.windy) == {"waiting": ONE}, 2 * OFFER_TIMEOUT_S)
 
 
 async def test_a_spare_director_does_not_go_by_offers_from_before_it_took_over(town):
@@ -208,7 +208,7 @@ async def test_a_spare_director_does_not_go_by_offers_from_before_it_took_over(t
         await acting.enter_async_context(running(first.run()))
         await until(lambda: first.election.is_leader)
         async with running(spare.run()):
-            await asyncio.sleep(SILENT_S)
+            await asyncio.sleep(OFFER_TIMEOUT_S)
             assert (await first.ask("held", request("held"))).outlet == ONE
             bus.cut = {"from.windy"}
             await acting.aclose()
@@ -270,7 +270,7 @@ async def test_a_hold_ends_in_time_though_the_calendar_jumps_back(town):
     town.clock.jump(-START_S)
     await asyncio.sleep(HOLD_S - 1)
     assert town.state("x") is RequestState.ASSIGNED
-    await until(lambda: town.state("x") is RequestState.NO_SHOW, 2 * SILENT_S)
+    await until(lambda: town.state("x") is RequestState.NO_SHOW, 2 * OFFER_TIMEOUT_S)
 
 
 async def test_a_round_that_fails_leaves_no_caller_waiting_and_the_next_one_assigns(
@@ -279,5 +279,5 @@ async def test_a_round_that_fails_leaves_no_caller_waiting_and_the_next_one_assi
     with monkeypatch.context() as patch:
         patch.setattr("edgectl.network.director.direct", lambda *_: 1 / 0)
         assert await town.ask("x") == (None, None)
-    await until(lambda: awaited(town.windy) == {"x": ONE}, 2 * SILENT_S)
+    await until(lambda: awaited(town.windy) == {"x": ONE}, 2 * OFFER_TIMEOUT_S)
     assert [(each.source, each.kind) for each in town.alerts.active()] == [("director", "failed")]

@@ -45,9 +45,9 @@ class Link(Bus):
 async def run_election():
     clock, tasks = Clock.starting_at(0), []
 
-    def start(server_buses, duties=("T",), on_begin=lambda: None):
+    def start(server_buses, serves=("T",), on_begin=lambda: None):
         election = LeaderElection(
-            server_buses, "coordinator", duties, clock, Alerts(clock), on_begin
+            server_buses, "coordinator", serves, clock, Alerts(clock), on_begin
         )
         tasks.append(asyncio.create_task(election.run()))
         return election
