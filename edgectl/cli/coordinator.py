@@ -15,8 +15,9 @@ from edgectl.errors import InputError
 from edgectl.network.coordinator import Coordinator
 from edgectl.network.nats_bus import service_buses
 from edgectl.network.node_monitor import NodeMeter
-from edgectl.plant.device import Device
+from edgectl.plant.device import ModbusDevice, PlantContext
 from edgectl.plant.plant import Plant
+from edgectl.plant.poller import DevicePoller
 from edgectl.service import logs
 from edgectl.service.runner import Running, run_service
 from edgectl.settings.feeder import CoordinatorSettings, FeederSettings, load_service
@@ -63,7 +64,8 @@ async def _start(feeder: FeederSettings, nodes: Sequence[str]) -> AsyncIterator[
     clock = Clock()
     alerts, settings = Alerts(clock), _with_own_port(feeder, nodes)
     bus, server_buses = service_buses(feeder.network, settings.login, "coordinator", alerts)
-    plant = Plant.for_meters(settings.meter_seconds, clock, alerts)
+    poller = DevicePoller(alerts)
+    plant = Plant(poller, PlantContext(poller.links, settings.meter_seconds, clock, alerts))
     node_meters = {
         node.id: NodeMeter(
             partial(_power_kw, plant.add_meter(node.id, node.meter, node.capacity_kw))
@@ -91,7 +93,7 @@ async def _start(feeder: FeederSettings, nodes: Sequence[str]) -> AsyncIterator[
             yield Running(f"the coordinator is ready: {settings.url(address)}")
 
 
-def _power_kw(meter: Device) -> float | None:
+def _power_kw(meter: ModbusDevice) -> float | None:
     reading = meter.reading()
     return reading.power_kw if reading else None
 

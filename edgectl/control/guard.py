@@ -1,27 +1,20 @@
 """One cycle of the guard: from what is wanted to what is safe to send now.
 
-The invariant is that, under every limit, all that outlets may hold fits beside the other load,
-the wind and what the battery is sure to give. Lowering is always safe. A raise waits until it fits.
+The invariant is that, under every limit, all that outlets may hold fits beside the base load,
+the generation and what batteries are sure to give. Lowering is always safe. A raise waits until
+it fits.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from msgspec import Struct
 
-from edgectl.control.sharing import TINY, Consumer, Room, Sharing
+from edgectl.control.limits import TINY, LimitKey, Room
+from edgectl.control.sharing import Consumer, Sharing
 
 WORTH_A_WRITE_S = 3.0
 """A running vehicle is raised once its old limit has cost it this long at full power."""
-
-
-class Limit(Struct, frozen=True):
-    """A connection, fuse or bound on imbalance, in its own unit.
-
-    `size` is what outlets may have of it. Each kW from wind or battery adds `relief_per_kw`.
-    """
-
-    size: float
-    relief_per_kw: float = 0.0
+_NOTICEABLE_KW = 0.1
 
 
 class Claim(Struct, frozen=True, kw_only=True):
@@ -42,45 +35,46 @@ class Claim(Struct, frozen=True, kw_only=True):
     start_kw: float = 0.0
 
 
-class Supply(Struct, frozen=True, kw_only=True):
-    """The station's own sources. `backing_kw` is the discharge that limits may come to rest on,
-    `assured_kw` what they can rest on now, and `planned_kw` what would be cheapest."""
+class Budget(Struct, frozen=True, kw_only=True):
+    """What each limit has for outlets that take orders, beside the base load and generation.
 
-    wind_kw: float = 0.0
-    backing_kw: float = 0.0
-    assured_kw: float = 0.0
-    planned_kw: float = 0.0
+    With the batteries at the discharge that limits may come to rest on, it is `backed`. With what
+    they are sure to give now, it is `assured`. With what would be cheapest, it is `planned`.
+    """
+
+    backed: Mapping[LimitKey, float]
+    assured: Mapping[LimitKey, float]
+    planned: Mapping[LimitKey, float]
 
 
-class Orders(Struct, frozen=True):
-    """`held_by` names the limit that keeps a vehicle from what it could use. `needed_kw` is the
-    least that wind and battery must give together; below 0, that much may charge the battery.
-    `is_waiting` says that a raise does not fit yet."""
+class Allocation(Struct, frozen=True):
+    """The outlets' limits. `held_by` is what keeps a vehicle from the power that it could use.
+
+    `worst_case_kw` is what each may draw on the way to its share, which the sources must allow
+    for. `is_waiting` says that a raise does not fit yet.
+    """
 
     limits_kw: list[float]
-    held_by: list[str | None]
-    needed_kw: float
+    held_by: list[LimitKey | None]
+    worst_case_kw: list[float]
     is_waiting: bool
 
 
-def guard(claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply) -> Orders:
-    """Claims come most urgent first."""
-    targets_kw, held_by = share(claims, limits, supply)
-    room = room_under(limits, supply.wind_kw + supply.assured_kw)
-    limits_kw = _step_towards(claims, targets_kw, room)
-    worst_kw = (max(claim.worst_case_kw, kw) for claim, kw in zip(claims, targets_kw, strict=True))
+def allocate(claims: Sequence[Claim], budget: Budget) -> Allocation:
+    """The limits that are safe to send now. Claims come most urgent first."""
+    targets_kw, held_by = _shares(claims, budget)
+    limits_kw = _step_towards(claims, targets_kw, Room(budget.assured))
+    worst_kw = [max(claim.worst_case_kw, kw) for claim, kw in zip(claims, targets_kw, strict=True)]
     is_waiting = any(
         kw < target_kw - TINY and _worth_a_write(claim, target_kw)
         for claim, kw, target_kw in zip(claims, limits_kw, targets_kw, strict=True)
     )
-    return Orders(limits_kw, held_by, _needed_kw(claims, worst_kw, limits), is_waiting)
+    return Allocation(limits_kw, held_by, worst_kw, is_waiting)
 
 
-def share(
-    claims: Sequence[Claim], limits: Mapping[str, Limit], supply: Supply
-) -> tuple[list[float], list[str | None]]:
+def _shares(claims: Sequence[Claim], budget: Budget) -> tuple[list[float], list[LimitKey | None]]:
     """Where the outlets' limits should be, and what keeps each from being higher."""
-    room = room_under(limits, supply.wind_kw + supply.backing_kw)
+    room = Room(budget.backed)
     sharing = Sharing([claim.consumer for claim in claims], room)
     for index, claim in enumerate(claims):
         if claim.floor_kw:
@@ -91,25 +85,20 @@ def share(
     sharing.serve([min(claim.must_kw, claim.useful_kw) for claim in claims])
     sharing.serve([claim.useful_kw for claim in claims])
     held_by = [
-        room.tightest(claim.consumer.loads) if kw < claim.useful_kw - 0.1 else None
+        room.tightest(claim.consumer.loads) if kw < claim.useful_kw - _NOTICEABLE_KW else None
         for claim, kw in zip(claims, sharing.rates_kw, strict=True)
     ]
-    # The battery does not back, or wait for, power that no vehicle would draw.
-    unplanned_kw = supply.backing_kw - min(supply.backing_kw, supply.planned_kw)
-    for name, limit in limits.items():
-        room.left[name] -= limit.relief_per_kw * unplanned_kw
+    # Batteries do not back, or wait for, power that no vehicle would draw.
+    for key, size in budget.backed.items():
+        room.left[key] -= max(0.0, size - budget.planned[key])
     sharing.serve([claim.wanted_kw for claim in claims])
     rates_kw = zip(claims, sharing.rates_kw, strict=True)
     return [min(kw, claim.wanted_kw) for claim, kw in rates_kw], held_by
 
 
-def room_under(limits: Mapping[str, Limit], supplied_kw: float) -> Room:
-    return Room(
-        {name: limit.size + limit.relief_per_kw * supplied_kw for name, limit in limits.items()}
-    )
-
-
-def _step_towards(claims: Sequence[Claim], targets_kw: Sequence[float], room: Room) -> list[float]:
+def _step_towards(
+    claims: Sequence[Claim], targets_kw: Sequence[float], room: Room[LimitKey]
+) -> list[float]:
     for claim in claims:
         room.take(claim.consumer.loads, claim.worst_case_kw)
     limits_kw = []
@@ -132,16 +121,3 @@ def _worth_a_write(claim: Claim, kw: float) -> bool:
     lost_kws = (kw - claim.ordered_kw) * claim.ordered_for_s
     is_too_low = claim.ordered_kw < max(claim.consumer.min_kw - TINY, claim.start_kw, TINY)
     return is_too_low or lost_kws >= WORTH_A_WRITE_S * claim.max_kw
-
-
-def _needed_kw(
-    claims: Sequence[Claim], draws_kw: Iterable[float], limits: Mapping[str, Limit]
-) -> float:
-    room = room_under(limits, 0.0)
-    for claim, kw in zip(claims, draws_kw, strict=True):
-        room.take(claim.consumer.loads, kw)
-    return max(
-        -room.left[name] / limit.relief_per_kw
-        for name, limit in limits.items()
-        if limit.relief_per_kw
-    )

@@ -1,43 +1,24 @@
 """Sharing connections, fuses and phases between vehicles that cannot take less than a minimum."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from msgspec import Struct
 
-Loads = tuple[tuple[str, float], ...]
-"""The limits that an outlet loads, each with how much of it one kW takes."""
-
-TINY = 1e-6
+from edgectl.control.limits import TINY, LimitKey, Loads, Room
 
 
 class Consumer(Struct, frozen=True):
+    """An outlet as the limits see it."""
+
     loads: Loads
     lines: tuple[int, ...]
     min_kw: float
 
 
-class Room:
-    """What is left of each limit."""
-
-    def __init__(self, sizes: Mapping[str, float]) -> None:
-        self.left = dict(sizes)
-
-    def fits_kw(self, loads: Loads) -> float:
-        return min(self.left[name] / per_kw for name, per_kw in loads)
-
-    def tightest(self, loads: Loads) -> str:
-        return min(loads, key=lambda load: self.left[load[0]] / load[1])[0]
-
-    def take(self, loads: Loads, kw: float) -> None:
-        for name, per_kw in loads:
-            self.left[name] -= kw * per_kw
-
-
 class Sharing:
     """Hands out `room` in rounds, of which the earlier have priority."""
 
-    def __init__(self, consumers: Sequence[Consumer], room: Room) -> None:
+    def __init__(self, consumers: Sequence[Consumer], room: Room[LimitKey]) -> None:
         self._consumers, self._room = consumers, room
         self.rates_kw = [0.0] * len(consumers)
 
@@ -88,24 +69,11 @@ class Sharing:
 
     def _fill(self, gaps_kw: Mapping[int, float]) -> None:
         """Raise everybody's current together; each stops at its gap or at its first full limit."""
-        phases = {index: len(self._consumers[index].lines) for index in gaps_kw}
-        rising = list(gaps_kw)
-        level_kw = 0.0
-        while rising:
-            slopes: dict[str, float] = defaultdict(float)
-            for index in rising:
-                for name, per_kw in self._consumers[index].loads:
-                    slopes[name] += per_kw * phases[index]
-            rise_kw = max(0.0, min(self._room.left[name] / slopes[name] for name in slopes))
-            still_rising = []
-            for index in rising:
-                missing_kw = gaps_kw[index] - level_kw * phases[index]
-                self.give(index, min(missing_kw, rise_kw * phases[index]))
-                if missing_kw > rise_kw * phases[index] + TINY:
-                    still_rising.append(index)
-            level_kw += rise_kw
-            rising = [
-                index
-                for index in still_rising
-                if self._room.fits_kw(self._consumers[index].loads) > TINY
-            ]
+        consumers = [self._consumers[index] for index in gaps_kw]
+        more_kw = self._room.fill(
+            [each.loads for each in consumers],
+            [len(each.lines) for each in consumers],
+            list(gaps_kw.values()),
+        )
+        for index, kw in zip(gaps_kw, more_kw, strict=True):
+            self.rates_kw[index] += kw

@@ -1,9 +1,9 @@
-"""The battery: what it is told, and what can be counted on."""
+"""A battery: what it is told, and what can be counted on."""
 
 import math
 
 from edgectl.plant.commanded import DEADBAND, CommandedDevice
-from edgectl.plant.device import Sample, Surroundings
+from edgectl.plant.device import DeviceSample, PlantContext
 from edgectl.plant.errors import DeviceError
 from edgectl.plant.layout import DeviceReader, Values
 from edgectl.plant.readings import BatteryState
@@ -15,17 +15,15 @@ NEAR_THE_END_PERCENT = 15.0
 """This close to full or empty, a battery may give or take less than it is told."""
 
 
-class Battery(CommandedDevice):
+class BatteryDevice(CommandedDevice):
     """A discharge lasts longer than `horizon_s`, so that it outlives the limits that it backs.
     A charge lapses soon, so that it is over before any outlet rises to its fallback."""
 
-    def __init__(
-        self, settings: BatterySettings, horizon_s: float, restarted: bool, around: Surroundings
-    ) -> None:
-        super().__init__("battery", settings, settings.max_kw, around)
+    def __init__(self, settings: BatterySettings, horizon_s: float, context: PlantContext) -> None:
+        super().__init__("battery", settings, settings.max_kw, context)
         self._settings, self._horizon_s = settings, horizon_s
-        self.charge_lease_s = max(10.0, 3 * around.period_s)
-        self._spare_s = max(60.0, 3 * around.period_s)
+        self.charge_lease_s = max(10.0, 3 * context.period_s)
+        self._spare_s = max(60.0, 3 * context.period_s)
         # Whether we set its timer, whether its commands end, and whether they can end late enough.
         self._timed = self._lapses = self._outlasts = False
         self._announced_kw = 0.0
@@ -33,7 +31,9 @@ class Battery(CommandedDevice):
         watchdog_s = known.controls.watchdog_s if known and known.controls else None
         # Until the battery is read, a charge of the process before this one may be running.
         self._last_kw = -settings.max_kw
-        self._unknown_until_s = self._now_s() + (watchdog_s or self.charge_lease_s) * restarted
+        self._unknown_until_s = (
+            self._now_s() + (watchdog_s or self.charge_lease_s) * context.restarted
+        )
 
     def command(self, kw: float) -> None:
         """Positive to discharge. Call it every period: the setpoint is renewed only then."""
@@ -53,12 +53,12 @@ class Battery(CommandedDevice):
 
     async def stop(self) -> None:
         """A discharge that lapses by itself is left to, since limits may still rest on it."""
-        if not (self._outlasts and self._order and self._order.wanted_kw > 0):
+        if not (self._outlasts and self._sent and self._sent.wanted_kw > 0):
             await self.release()
 
-    def _assured_kw(self, sample: Sample | None, controllable: bool) -> float:
+    def _assured_kw(self, sample: DeviceSample | None, controllable: bool) -> float:
         """The least of what it was told, is about to be told, was seen to give, and can last."""
-        now_s, order = self._now_s(), self._order
+        now_s, order = self._now_s(), self._sent
         span_kw = self._setpoints.span_kw(now_s)
         bounds_kw = [span_kw[0] if span_kw else 0.0]
         if self._wanted_kw is not None and not self._is_abandoned():
@@ -71,7 +71,7 @@ class Battery(CommandedDevice):
         bounds_kw.append(self._lasting_kw(sample) if sample and controllable and backs else 0.0)
         return min(bounds_kw)
 
-    def _lasting_kw(self, sample: Sample) -> float:
+    def _lasting_kw(self, sample: DeviceSample) -> float:
         """The power that the stored energy can keep up to the horizon."""
         settings = self._settings
         usable = max(0.0, _soc_percent(sample) - settings.min_soc_percent) / 100
@@ -83,7 +83,7 @@ class Battery(CommandedDevice):
             await self._write(kw, 0.0, math.inf)
             return
         # The timer is written first. A long one must never meet a charge, even for a moment.
-        unknown = self._order is None and self._last_kw <= self._tolerance_kw
+        unknown = self._sent is None and self._last_kw <= self._tolerance_kw
         if kw < 0 or unknown or self._setpoints.may_be_charging(self._now_s()):
             await self._lease(kw, self.charge_lease_s, self.charge_lease_s / 3)
         if kw >= 0:
@@ -104,9 +104,9 @@ class Battery(CommandedDevice):
             )
         super()._found(reader)
         if (controls := reader.layout.controls) is None:
-            self._around.alerts.report(self.name, "read only", "it offers no way to command it")
+            self._context.alerts.report(self.name, "read only", "it offers no way to command it")
             return
-        self._around.alerts.clear(self.name, "read only")
+        self._context.alerts.clear(self.name, "read only")
         self._timed = self._outlasts = self._settings.revert_timer and controls.has_timer
         self._lapses = self._settings.revert_timer and controls.lapses
         self._warn_unless(self._lapses)
@@ -115,18 +115,18 @@ class Battery(CommandedDevice):
         complete = values["soc_percent"] is not None and values.get("grid_kw", 0.0) is not None
         return values["power_kw"] if complete else None
 
-    def _observe(self, sample: Sample) -> None:
+    def _observe(self, sample: DeviceSample) -> None:
         # A charge that we did not order has no known end, so it is remembered like one of ours.
         self._last_kw = sample.power_kw
         self._unknown_until_s = sample.at_s + self.charge_lease_s + self.stale_s
         low_kw, high_kw = self._setpoints.span_kw(sample.at_s) or (-math.inf, math.inf)
         slack_kw = self._tolerance_kw
-        if self._order and not low_kw - slack_kw <= sample.power_kw <= high_kw + slack_kw:
-            self._off_target(sample, self._order.receipt.kw)
+        if self._sent and not low_kw - slack_kw <= sample.power_kw <= high_kw + slack_kw:
+            self._off_target(sample, self._sent.receipt.kw)
         else:
             self._conforms(sample, telling=abs(sample.power_kw) > 2 * slack_kw)
 
-    def _off_target(self, sample: Sample, ordered_kw: float) -> None:
+    def _off_target(self, sample: DeviceSample, ordered_kw: float) -> None:
         if self._writer and self._writer.controls.point_for("grid_kw"):
             self._doubted = True  # The load has changed, and with it what the grid should give.
         settings = self._settings
@@ -140,7 +140,7 @@ class Battery(CommandedDevice):
             how = f"it was told {ordered_kw:.1f} kW, but gives {sample.power_kw:.1f} kW"
             if short and share >= USEFUL_SHARE:
                 # A battery that is cold or hot is still of use, and counts at what it gives.
-                self._around.alerts.report(self.name, "disobedience", how)
+                self._context.alerts.report(self.name, "disobedience", how)
             else:
                 self._disobeys(how)
 
@@ -149,8 +149,8 @@ class Battery(CommandedDevice):
         assured_kw = self.state().assured_kw
         if abs(assured_kw - self._announced_kw) > DEADBAND * self._rated_kw:
             self._announced_kw = assured_kw
-            self._around.on_change()
+            self._context.on_change()
 
 
-def _soc_percent(sample: Sample) -> float:
+def _soc_percent(sample: DeviceSample) -> float:
     return sample.values["soc_percent"] or 0.0

@@ -5,13 +5,20 @@ import math
 
 from msgspec import Struct
 
-from edgectl.plant.device import EARLY_S, FIND_AGAIN_S, OVER_RATING, Device, Sample, Surroundings
+from edgectl.plant.device import (
+    EARLY_S,
+    FIND_AGAIN_S,
+    OVER_RATING,
+    DeviceSample,
+    ModbusDevice,
+    PlantContext,
+)
 from edgectl.plant.errors import DeviceError, LinkDown, NoAnswer
 from edgectl.plant.layout import DeviceReader, LayoutChanged, Role
 from edgectl.plant.link import Backoff
 from edgectl.plant.setpoint_writer import AcceptedSetpoint, FlashWriteBudget, SetpointWriter
 from edgectl.plant.setpoints import ActiveSetpoints, ComplianceMonitor
-from edgectl.settings.plant import BatterySettings, WindSettings
+from edgectl.settings.plant import BatterySettings, GeneratorSettings
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +27,7 @@ DEADBAND = 0.002
 REFUSALS_TO_DISTRUST = 3
 
 
-class Order(Struct, frozen=True):
+class SentCommand(Struct, frozen=True):
     """A confirmed command. `wanted_kw` is what was asked for, before the device's own bounds."""
 
     wanted_kw: float
@@ -29,15 +36,15 @@ class Order(Struct, frozen=True):
     renew_s: float
 
 
-class CommandedDevice(Device):
+class CommandedDevice(ModbusDevice):
     def __init__(
         self,
         role: Role,
-        settings: BatterySettings | WindSettings,
+        settings: BatterySettings | GeneratorSettings,
         rated_kw: float,
-        around: Surroundings,
+        context: PlantContext,
     ) -> None:
-        super().__init__(role, role, settings, OVER_RATING * rated_kw, around)
+        super().__init__(settings.id, role, settings, OVER_RATING * rated_kw, context)
         self._rated_kw, self._reaction_s = rated_kw, settings.reaction_seconds
         self._tolerance_kw = max(0.03 * rated_kw, 0.2)
         # A limit on output has no sign to turn round.
@@ -51,7 +58,7 @@ class CommandedDevice(Device):
         self._failed_kw = math.inf
         self._wanted_kw: float | None = None
         self._wanted_s = -math.inf
-        self._order: Order | None = None
+        self._sent: SentCommand | None = None
         self._engaged = False
         """The device may hold a command of ours."""
         self._doubted = False
@@ -64,7 +71,7 @@ class CommandedDevice(Device):
     async def release(self) -> None:
         """Hands the device back to its own control."""
         if self._writer and self._engaged:
-            self._order = None
+            self._sent = None
             await self._writer.release()
             self._engaged = False
             self._setpoints.released(self._now_s())
@@ -79,11 +86,11 @@ class CommandedDevice(Device):
 
     def _is_abandoned(self) -> bool:
         """Nothing is renewed for a controller that has stopped asking."""
-        return self._now_s() - self._wanted_s > 2 * self._around.period_s + 1
+        return self._now_s() - self._wanted_s > 2 * self._context.period_s + 1
 
     def _due_s(self) -> float:
         """When the next write is due."""
-        order, kw = self._order, self._wanted_kw
+        order, kw = self._sent, self._wanted_kw
         if kw is None or self._is_abandoned():
             due_s = self._release_due_s() if self._engaged else math.inf
         elif order is None or self._doubted or self._differs(kw, order.wanted_kw):
@@ -96,7 +103,7 @@ class CommandedDevice(Device):
         return max(due_s, self._retry.not_before_s)
 
     def _release_due_s(self) -> float:
-        order = self._order
+        order = self._sent
         if self._wanted_kw is None or order is None or order.receipt.lapses_s == math.inf:
             return -math.inf
         # It should lapse, but some devices restart their timer at any request, a poll included.
@@ -121,7 +128,7 @@ class CommandedDevice(Device):
 
     async def _write(self, kw: float, lease_s: float, renew_after_s: float) -> AcceptedSetpoint:
         assert self._writer
-        controls, sent_s, previous = self._writer.controls, self._now_s(), self._order
+        controls, sent_s, previous = self._writer.controls, self._now_s(), self._sent
         lapses_s = lease_s if controls.has_timer and lease_s else controls.watchdog_s or math.inf
         # The write may land as late as its requests time out.
         self._setpoints.sending(kw, sent_s, lapses_s + self.stale_s)
@@ -135,14 +142,14 @@ class CommandedDevice(Device):
         after_s = min(receipt.lapses_s / 3, controls.refresh_s or math.inf)
         if controls.has_timer and receipt.lapses_s < math.inf:
             after_s = min(after_s, renew_after_s)
-        self._order, self._doubted = Order(kw, receipt, sent_s, sent_s + after_s), False
+        self._sent, self._doubted = SentCommand(kw, receipt, sent_s, sent_s + after_s), False
         if previous is None or previous.wanted_kw != kw:
             self._look_again()
         return receipt
 
     def _look_again(self) -> None:
         """Sees the effect of a command as soon as there is one, however long the period."""
-        if self._around.period_s > self._reaction_s:
+        if self._context.period_s > self._reaction_s:
             self._look_s = self._now_s() + self._reaction_s + 0.01
 
     def _not_taken(self, failure: DeviceError) -> None:
@@ -166,25 +173,25 @@ class CommandedDevice(Device):
 
     def _disobeys(self, how: str, kind: str = "disobedience") -> None:
         self._compliance.distrust(self._now_s())
-        self._around.alerts.report(self.name, kind, how)
+        self._context.alerts.report(self.name, kind, how)
 
-    def _strays(self, sample: Sample) -> bool:
+    def _strays(self, sample: DeviceSample) -> bool:
         """It may have restarted and lost its command, so that is repeated before it is blamed."""
-        order = self._order
+        order = self._sent
         out_of_patience = self._compliance.record_deviation(sample.at_s)
         if not out_of_patience:
             self._doubted |= order is not None and sample.at_s - order.sent_s >= self._reaction_s
             self._look_again()
         return out_of_patience
 
-    def _conforms(self, sample: Sample, telling: bool) -> None:
+    def _conforms(self, sample: DeviceSample, telling: bool) -> None:
         """It is within its orders. That restores trust only if it is right at the last one."""
-        order = self._order
+        order = self._sent
         exact = order and abs(sample.power_kw - order.receipt.kw) <= self._tolerance_kw
         if telling and exact and not self._refusals:
             self._compliance.record_compliance()
-            self._around.alerts.clear(self.name, "disobedience")
-            self._around.alerts.clear(self.name, "refusal")
+            self._context.alerts.clear(self.name, "disobedience")
+            self._context.alerts.clear(self.name, "refusal")
         else:
             self._compliance.record_inconclusive()
 
@@ -199,10 +206,10 @@ class CommandedDevice(Device):
 
     def _warn_unless(self, lapses: bool) -> None:
         if lapses:
-            self._around.alerts.clear(self.name, "no revert timer")
+            self._context.alerts.clear(self.name, "no revert timer")
         else:
             message = "its commands do not lapse by themselves, and would outlive this controller"
-            self._around.alerts.report(self.name, "no revert timer", message)
+            self._context.alerts.report(self.name, "no revert timer", message)
 
     async def _command(self, kw: float) -> None:
         raise NotImplementedError

@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Callable
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
@@ -34,18 +34,22 @@ EARLY_S = 1e-3
 """A timer may fire this much before its time."""
 
 
-class Surroundings(Struct, frozen=True):
-    """What the devices of one plant share."""
+class PlantContext(Struct, frozen=True):
+    """What the devices of one plant share.
+
+    `restarted` is false if no controller has run here before, so that no old command can stand.
+    """
 
     links: ModbusLinks
     period_s: float
     clock: Clock
     alerts: Alerts
-    on_change: Callable[[], None]
-    traces: Traces
+    on_change: Callable[[], None] = lambda: None
+    traces: Traces = field(default_factory=Traces)
+    restarted: bool = True
 
 
-class Sample(Struct, frozen=True):
+class DeviceSample(Struct, frozen=True):
     """`at_s` is when it was asked for, so its values are no older than that."""
 
     power_kw: float
@@ -53,23 +57,23 @@ class Sample(Struct, frozen=True):
     at_s: float
 
 
-class Device:
+class ModbusDevice:
     """A device that is only read. Those that take commands override the hooks at the end."""
 
     def __init__(
-        self, name: str, role: Role, settings: DeviceSettings, max_kw: float, around: Surroundings
+        self, name: str, role: Role, settings: DeviceSettings, max_kw: float, context: PlantContext
     ) -> None:
-        self.name, self._max_kw, self._around = name, max_kw, around
-        self._now_s = around.clock.monotonic
+        self.name, self._max_kw, self._context = name, max_kw, context
+        self._now_s = context.clock.monotonic
         self._connector = DeviceConnector(
-            settings, role, around.links, around.traces.tap(name, "modbus")
+            settings, role, context.links, context.traces.tap(name, "modbus")
         )
-        self.link = around.links.to(settings.modbus)
-        self.stale_s = 2 * (around.period_s + settings.timeout_seconds)
+        self.link = context.links.to(settings.modbus)
+        self.stale_s = 2 * (context.period_s + settings.timeout_seconds)
         self.layout: RegisterLayout | None = None
         self.tried = asyncio.Event()
         self._reader: DeviceReader | None = None
-        self._sample: Sample | None = None
+        self._sample: DeviceSample | None = None
         self._problem: str | None = "it has not been read yet"
         self._failures = 0
         self._online = self._answering = False
@@ -90,7 +94,7 @@ class Device:
             age_s=self._now_s() - sample.at_s,
         )
 
-    def fresh(self) -> Sample | None:
+    def fresh(self) -> DeviceSample | None:
         sample = self._sample
         return sample if sample and self._now_s() - sample.at_s <= self.stale_s else None
 
@@ -132,7 +136,7 @@ class Device:
         else:
             self._backoff.reset()
             self._answering, self._problem = True, self._accept(values, asked_s)
-        period_s = self._around.period_s
+        period_s = self._context.period_s
         earliest_s = max(self._now_s() + 2 * EARLY_S, self._backoff.not_before_s - EARLY_S)
         self._poll_due_s = math.ceil(earliest_s / period_s) * period_s
 
@@ -173,7 +177,7 @@ class Device:
         if self._freeze.is_frozen(values, at_s):
             self._sample = None
             return "its readings are frozen"
-        self._sample = Sample(power_kw, values, at_s)
+        self._sample = DeviceSample(power_kw, values, at_s)
         for name, counter in self._counters.items():
             counter.observe(values.get(name), at_s, max_kw)
         self._observe(self._sample)
@@ -182,13 +186,13 @@ class Device:
     def _publish(self) -> None:
         health = None if self.fresh() else self.health()
         if health:
-            self._around.alerts.report(self.name, "unavailable", f"no reading: {health.problem}")
+            self._context.alerts.report(self.name, "unavailable", f"no reading: {health.problem}")
         if (online := health is None) != self._online:
             self._online = online
             if online:
-                self._around.alerts.clear(self.name, "unavailable")
+                self._context.alerts.clear(self.name, "unavailable")
                 log.info("%s: reading %s", self.name, self._connector.unit)
-            self._around.on_change()
+            self._context.on_change()
 
     def _found(self, reader: DeviceReader) -> None:
         """The layout is known, for the first time or again."""
@@ -197,7 +201,7 @@ class Device:
         """None if the sample lacks what this kind of device is read for."""
         return values["power_kw"]
 
-    def _observe(self, sample: Sample) -> None:
+    def _observe(self, sample: DeviceSample) -> None:
         """A sample was accepted."""
 
     async def _act(self) -> float:

@@ -18,7 +18,7 @@ from edgectl.settings.profile import (
     Variable,
 )
 
-Role: TypeAlias = Literal["battery", "wind", "grid", "any"]
+Role: TypeAlias = Literal["battery", "generator", "grid", "any"]
 Values: TypeAlias = dict[str, float | None]
 
 _SIGNED = ("power_kw", "l1_kw", "l2_kw", "l3_kw")

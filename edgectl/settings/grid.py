@@ -6,13 +6,15 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from edgectl.control.limits import LimitKey, LimitKind
 from edgectl.control.wiring import Circuit, Wiring
 from edgectl.settings.chargers import ChargerSettings
-from edgectl.settings.plant import AssetSettings, MeterSettings
+from edgectl.settings.plant import AssetSettings, GeneratorSettings, MeterSettings
 from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table
 from edgectl.text import listed, nearest, quoted
 
 VOLTS_TOLERANCE = 0.2
+_RATING_TOLERANCE = 0.02
 
 
 class GridSettings(Table):
@@ -60,6 +62,21 @@ class CircuitSettings(Table):
     def meter_name(self) -> str:
         return f"{self.id} meter"
 
+    def circuit(self) -> Circuit:
+        reserved_a = 0.0 if self.fallback_a is None else self.fuse_a - self.fallback_a
+        return Circuit(self.fuse_a, self.parent, reserved_a)
+
+
+def name_of(key: LimitKey) -> str:
+    """A limit in words for people."""
+    if key.line is None:
+        return "the grid connection"
+    if key.kind is LimitKind.IMBALANCE:
+        return f"the bound on imbalance on L{key.line + 1}"
+    fuse = "the main fuse" if key.circuit is None else f"the fuse of {key.circuit}"
+    cause = ", by current out of phase" if key.kind is LimitKind.FUSE_OUT_OF_PHASE else ""
+    return f"{fuse} on L{key.line + 1}{cause}"
+
 
 def wiring_of(grid: GridSettings, circuits: Sequence[CircuitSettings]) -> Wiring:
     return Wiring(
@@ -68,7 +85,7 @@ def wiring_of(grid: GridSettings, circuits: Sequence[CircuitSettings]) -> Wiring
         neutral=grid.neutral,
         fuse_a=grid.fuse_a,
         imbalance_a=grid.imbalance_a,
-        circuits={circuit.id: Circuit(circuit.fuse_a, circuit.parent) for circuit in circuits},
+        circuits={circuit.id: circuit.circuit() for circuit in circuits},
     )
 
 
@@ -109,6 +126,19 @@ def check_assets(
         if max(asset.lines(wiring)) >= grid.phases:
             remedy = "Leave out its phases and rotation, or correct grid.phases"
             raise Invalid(f"{place}.phases", "the site has only L1", remedy)
+
+
+def check_generation(wiring: Wiring, generators: Mapping[str, GeneratorSettings]) -> None:
+    """Generators run freely when the controller is down, so each circuit must carry them all."""
+    totals_a: dict[LimitKey, float] = {}
+    for place, generator in generators.items():
+        for key, per_kw in wiring.placement(generator.circuit, generator.lines(wiring)).feeds:
+            totals_a[key] = total_a = totals_a.get(key, 0.0) + generator.rated_kw * per_kw
+            fuse_a = wiring.circuits[key.circuit].fuse_a if key.circuit else math.inf
+            if total_a > (1 + _RATING_TOLERANCE) * fuse_a:
+                cause = f"generators can feed {total_a:.1f} A through {name_of(key)}"
+                remedy = "Check rated_kw, which is the inverter's AC rating, and phases and fuse_a"
+                raise Invalid(f"{place}.rated_kw", f"{cause}, which has {fuse_a:g} A", remedy)
 
 
 def _check_volts(key: str, charger: ChargerSettings, grid: GridSettings) -> None:

@@ -10,11 +10,12 @@ from msgspec.structs import asdict, replace
 
 from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import ChargerSettings, OcppSettings, TagSettings, check_chargers
-from edgectl.settings.fallbacks import outlet_fallbacks_kw
+from edgectl.settings.fallbacks import Fallbacks, share_fallback
 from edgectl.settings.grid import (
     CircuitSettings,
     GridSettings,
     check_assets,
+    check_generation,
     check_wiring,
     wiring_of,
 )
@@ -75,6 +76,7 @@ class StationSettings(Table):
         check_wiring(self.grid, self.circuits, self.chargers)
         assets = self.placed_batteries() | self.placed_generators()
         check_assets(self.grid, self.circuits, assets)
+        check_generation(self.wiring(), self.placed_generators())
         check_links(assets | self.placed_meters())
         self._check_names(assets)
         if sum(charger.outlets for charger in self.chargers) > MAX_OUTLETS:
@@ -119,6 +121,11 @@ class StationSettings(Table):
             key: each for key, each in ({"grid.meter": self.grid.meter} | meters).items() if each
         }
 
+    def meter_names(self) -> dict[str | None, str]:
+        """The meters by node: a circuit's id, or None for the grid connection."""
+        grid: dict[str | None, str] = {None: GRID_METER} if self.grid.meter else {}
+        return grid | {each.id: each.meter_name for each in self.circuits if each.meter}
+
     @property
     def all_batteries(self) -> tuple[BatterySettings, ...]:
         return tuple(self.placed_batteries().values())
@@ -130,8 +137,12 @@ class StationSettings(Table):
     def wiring(self) -> Wiring:
         return wiring_of(self.grid, self.circuits)
 
+    def fallbacks(self) -> Fallbacks:
+        metered = self.grid.meter is not None
+        return share_fallback(self.chargers, self.wiring(), self.fallback_kw, metered=metered)
+
     def outlet_fallbacks_kw(self) -> dict[tuple[str, int], float]:
-        return outlet_fallbacks_kw(self.chargers, self.wiring(), self.fallback_kw)
+        return self.fallbacks().outlets_kw
 
     def _check_names(self, assets: Mapping[str, BatterySettings | GeneratorSettings]) -> None:
         """Check that device ids are unique, as alerts, traces and simulated faults use them."""

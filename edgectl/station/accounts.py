@@ -14,7 +14,7 @@ from edgectl.control.tariff import MonthPeak
 from edgectl.settings.station import StationSettings
 from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.plan import Plan
-from edgectl.station.site import Readings
+from edgectl.station.readings import SiteReadings
 from edgectl.station.slots import Slots
 from edgectl.store.journal import Journal
 from edgectl.store.records import MeterRecord, SlotRecord
@@ -78,16 +78,15 @@ class Accounts:
             self._history = history
         return self._history
 
-    def follow(self, seen: Readings, offered_wind_kw: float, grant_kw: float) -> None:
+    def follow(self, seen: SiteReadings, offered_wind_kw: float, grant_kw: float) -> None:
         self._advance()
-        battery = seen.battery
         self._values = {
             "grid_kw": seen.grid_kw,
             "wind_kw": seen.wind_kw,
-            "battery_kw": battery.power_kw if battery else None,
+            "battery_kw": seen.battery_kw,
             "charging_kw": seen.charging_kw,
-            "soc_percent": battery.soc_percent if battery else None,
-            "other_kw": seen.other_kw,
+            "soc_percent": seen.soc_percent,
+            "other_kw": seen.base_load_kw,
             "wind_offered_kw": offered_wind_kw,
             "grant_kw": grant_kw,
         }

@@ -8,7 +8,7 @@ from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.context import Context
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock
-from edgectl.plant.pool import DevicePool
+from edgectl.plant.poller import DevicePoller
 from edgectl.settings.station import StationSettings
 from edgectl.store.journal import FILE_NAME, Journal
 from edgectl.tasks import Wake
@@ -28,7 +28,7 @@ class Connections:
     def __init__(self, clock: Clock, traces: Traces | None = None) -> None:
         self.clock, self.traces = clock, traces or Traces()
         self.alerts, self.changed = Alerts(clock), Wake()
-        self.devices = DevicePool(self.alerts)
+        self.devices = DevicePoller(self.alerts)
         self._opened_for: object = None
         self._stack = AsyncExitStack()
 

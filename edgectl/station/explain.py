@@ -3,8 +3,9 @@
 from datetime import datetime, tzinfo
 
 from edgectl.chargers.outlet import Hindrance
+from edgectl.control.limits import GRID, LimitKey
 from edgectl.control.records import Grant, Reason
-from edgectl.control.wiring import GRID
+from edgectl.settings.grid import name_of
 from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.plan import Plan
 from edgectl.station.status import Mode
@@ -12,7 +13,7 @@ from edgectl.station.status import Mode
 _CHARGING = {
     Reason.PROMPT: "charging at once",
     Reason.DEADLINE: "charging to be ready in time",
-    Reason.GENERATION: "charging on wind",
+    Reason.GENERATION: "charging on {source}",
     Reason.STORED: "charging from the battery",
     Reason.CHEAP: "charging while power is cheap",
     Reason.PEAK: "held to keep the month's peak down",
@@ -29,7 +30,7 @@ _NOT_DRAWING = {
     Hindrance.VEHICLE_ASLEEP: "the vehicle is taking no power, and may be asleep",
 }
 _BATTERY = {
-    Reason.GENERATION: "storing surplus wind",
+    Reason.GENERATION: "storing surplus {source}",
     Reason.CHEAP: "charging while power is cheap",
     Reason.DEAR: "discharging while power is dear",
     Reason.PEAK: "discharging to keep the month's peak down",
@@ -39,13 +40,21 @@ _BATTERY = {
 }
 
 
+def source_of(wind_kw: float, solar_kw: float) -> str:
+    """The word for own generation. A surplus that only a meter shows is taken for sun."""
+    if wind_kw and solar_kw:
+        return "wind and sun"
+    return "wind" if wind_kw else "sun"
+
+
 def why_outlet(
     session: ChargingSession,
-    held_by: str | None,
+    held_by: LimitKey | None,
     plan: Plan | None,
     grant: Grant,
     now_s: float,
     zone: tzinfo,
+    source: str,
 ) -> str:
     if words := _without_a_plan(session):
         return words
@@ -64,16 +73,19 @@ def why_outlet(
     if rate and rate.reason in (Reason.NODE_FULL, Reason.STATION_FULL):
         return f"held by {_limit(GRID, grant)}"
     if rate and rate.reason in _CHARGING:
-        return _CHARGING[rate.reason]
+        return _CHARGING[rate.reason].format(source=source)
     if resume_s := plan.values.resume_s.get(session.id):
         return f"waiting for cheaper power at {datetime.fromtimestamp(resume_s, zone):%H:%M}"
     return "waiting for cheaper power"
 
 
-def why_battery(reason: Reason | None, grant: Grant) -> str:
+def why_battery(reason: Reason | None, short_of: LimitKey, grant: Grant, source: str) -> str:
+    """`short_of` is the limit with the least room, and `source` what the site generates from."""
     if reason is None:
         return "not under control"
-    return _BATTERY.get(reason) or f"discharging to relieve {_limit(GRID, grant)}"
+    return _BATTERY.get(reason, "").format(source=source) or (
+        f"discharging to relieve {_limit(short_of, grant)}"
+    )
 
 
 def _without_a_plan(session: ChargingSession) -> str | None:
@@ -92,5 +104,5 @@ def _without_a_plan(session: ChargingSession) -> str | None:
     return "the vehicle is taking no power" if session.pace.observed_max_kw == 0 else None
 
 
-def _limit(name: str, grant: Grant) -> str:
-    return grant.held_by or name if name == GRID else name
+def _limit(key: LimitKey, grant: Grant) -> str:
+    return grant.held_by if key == GRID and grant.held_by else name_of(key)

@@ -5,12 +5,12 @@ from msgspec.structs import replace
 from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import Hindrance, OutletKey
 from edgectl.control.estimates import Overdraft
-from edgectl.control.guard import Claim, Limit, Supply, guard, room_under
-from edgectl.control.sharing import TINY, Room
-from edgectl.control.wiring import GRID
+from edgectl.control.guard import Claim, allocate
+from edgectl.control.limits import GRID, TINY, LimitKey, Room
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
 from edgectl.station.plan import Plan
-from edgectl.station.site import Readings, Site
+from edgectl.station.readings import SiteReadings
+from edgectl.station.site import Site
 from edgectl.station.sources import Sources
 
 _STARTING = (Hindrance.CHARGER_STARTING, Hindrance.VEHICLE_STARTING)
@@ -18,45 +18,53 @@ _STARTING = (Hindrance.CHARGER_STARTING, Hindrance.VEHICLE_STARTING)
 
 
 class Guard:
+    """Gives every outlet, battery and generator an order that fits every limit."""
+
     def __init__(
         self, site: Site, sessions: ChargingSessions, sources: Sources, charge_points: ChargePoints
     ) -> None:
-        self.site, self.sessions, self.sources, self._charge_points = (
-            site,
-            sessions,
-            sources,
-            charge_points,
-        )
+        self.site, self.sessions, self.sources = site, sessions, sources
+        self._charge_points = charge_points
         self._overdraft = Overdraft()
-        self.held_by: dict[OutletKey, str | None] = {}
+        self.held_by: dict[OutletKey, LimitKey | None] = {}
 
     def cycle(self, plan: Plan | None, grant_kw: float, now_s: float, wall_s: float) -> float:
         """Returns the most that the site may now draw from the grid, with no further message."""
-        seen = self.site.seen
+        site, sources, seen = self.site, self.sources, self.site.seen
         sessions = self._by_urgency(now_s, wall_s)
-        supply = self.sources.supply(seen, plan, _load_kw(seen, sessions), now_s)
-        limits = self.site.limits(grant_kw)
-        whole = room_under(limits, supply.wind_kw + supply.backing_kw)
+        sources.plan(plan, _load_kw(seen, sessions), now_s)
+        room = site.room(grant_kw)
+        whole = Room(sources.budget(room).backed)
         claims = [self._claim(session, plan, whole, now_s, wall_s) for session in sessions]
-        owed_kw = grant_kw - self._overdraft.allowed_kw(grant_kw, seen.grid_kw, now_s)
-        limits[GRID] = _lowered(limits[GRID], owed_kw, claims, supply)
-        orders = guard(claims, limits, supply)
+        room[GRID] -= self._owed_kw(grant_kw, whole.left[GRID], claims, now_s)
+        budget = sources.budget(room)
+        allocation = allocate(claims, budget)
 
-        for session, kw in zip(sessions, orders.limits_kw, strict=True):
+        for session, kw in zip(sessions, allocation.limits_kw, strict=True):
             self._order(session, kw, now_s)
-        room = room_under(limits, supply.wind_kw + supply.backing_kw)
+        backed = Room(budget.backed)
         for session in self.sessions:
             if not session.outlet.controllable:
-                self._order(session, self._stray_kw(session, room), now_s)
-        self.sources.steer(seen, supply, orders, now_s)
-        self.held_by = dict(zip((v.outlet.key for v in sessions), orders.held_by, strict=True))
+                self._order(session, self._uncontrolled_kw(session, backed), now_s)
+        left = Room(room)
+        for claim, kw in zip(claims, allocation.worst_case_kw, strict=True):
+            left.take(claim.consumer.loads, kw)
+        sources.command(left.left, allocation.is_waiting, now_s)
+        keys = (session.outlet.key for session in sessions)
+        self.held_by = dict(zip(keys, allocation.held_by, strict=True))
+        return self._worst_draw_kw(sessions)
 
-        worst_case_kw = sum(outlet.worst_case_kw for outlet in seen.outlets) + (
-            seen.other or {}
-        ).get(GRID, 0)
-        raised_kw = sum(max(0.0, v.pace.ordered_kw - v.outlet.worst_case_kw) for v in sessions)
-        battery_kw = min(supply.assured_kw, self.sources.battery_kw)
-        return max(0.0, worst_case_kw + raised_kw - (seen.wind_kw or 0.0) - battery_kw)
+    def _owed_kw(self, grant_kw: float, room_kw: float, claims: list[Claim], now_s: float) -> float:
+        """What is left undrawn to make up for an overdraft. That is no reason to stop a vehicle."""
+        owed_kw = grant_kw - self._overdraft.allowed_kw(grant_kw, self.site.seen.grid_kw, now_s)
+        running_kw = sum(claim.consumer.min_kw for claim in claims if claim.ordered_kw)
+        return min(owed_kw, max(0.0, room_kw - running_kw))
+
+    def _worst_draw_kw(self, sessions: list[ChargingSession]) -> float:
+        held_kw = sum(outlet.worst_case_kw for outlet in self.site.seen.outlets)
+        raised_kw = sum(max(0.0, s.pace.ordered_kw - s.outlet.worst_case_kw) for s in sessions)
+        own_kw = self.sources.generators.measured_kw + self.sources.batteries.assured_kw
+        return max(0.0, held_kw + raised_kw + self.site.guarded_base_loads()[None].kw - own_kw)
 
     def _by_urgency(self, now_s: float, wall_s: float) -> list[ChargingSession]:
         steered = [session for session in self.sessions if session.outlet.controllable]
@@ -70,7 +78,7 @@ class Guard:
             steered, key=lambda session: session.pace.rank(session.slack_s(wall_s), now_s)
         )
 
-    def _stray_kw(self, session: ChargingSession, room: Room) -> float:
+    def _uncontrolled_kw(self, session: ChargingSession, room: Room[LimitKey]) -> float:
         """A silent or defiant outlet is budgeted at what it holds. It still gets an order within
         that, in case it listens: 0 if the others have nothing left to give up."""
         outlet = session.outlet
@@ -83,7 +91,12 @@ class Guard:
         session.pace = session.pace.after_order(kw, now_s)
 
     def _claim(
-        self, session: ChargingSession, plan: Plan | None, whole: Room, now_s: float, wall_s: float
+        self,
+        session: ChargingSession,
+        plan: Plan | None,
+        whole: Room[LimitKey],
+        now_s: float,
+        wall_s: float,
     ) -> Claim:
         """A vehicle's own minimum counts if it fits the `whole` room, and so may get a turn."""
         outlet, pace, consumer = session.outlet, session.pace, self.site.consumer(session.outlet)
@@ -107,13 +120,6 @@ class Guard:
         )
 
 
-def _lowered(grid: Limit, owed_kw: float, claims: list[Claim], supply: Supply) -> Limit:
-    """Making up for an overdraft is no reason to stop a vehicle."""
-    running_kw = sum(claim.consumer.min_kw for claim in claims if claim.ordered_kw)
-    spare_kw = grid.size + supply.wind_kw + supply.backing_kw - running_kw
-    return Limit(grid.size - min(owed_kw, max(0.0, spare_kw)), grid.relief_per_kw)
-
-
 def _wishes_kw(session: ChargingSession, plan: Plan | None, wall_s: float) -> tuple[float, float]:
     """What cannot wait, and all that the vehicle should have."""
     max_kw = session.outlet.max_kw
@@ -130,8 +136,8 @@ def _wishes_kw(session: ChargingSession, plan: Plan | None, wall_s: float) -> tu
     return must_kw, planned_kw
 
 
-def _load_kw(seen: Readings, sessions: list[ChargingSession]) -> float:
-    """What outlets and other load draw now, or will as soon as their limits act."""
+def _load_kw(seen: SiteReadings, sessions: list[ChargingSession]) -> float:
+    """What outlets and base load draw now, or will as soon as their limits act."""
     expected_kw = {
         session.outlet.key: session.pace.useful_kw(
             min(session.pace.ordered_kw, session.max_kw), 0.0
@@ -140,4 +146,4 @@ def _load_kw(seen: Readings, sessions: list[ChargingSession]) -> float:
         if not session.outlet.settled or session.outlet.power_kw is None
     }
     draws_kw = (expected_kw.get(outlet.key, outlet.power_kw or 0.0) for outlet in seen.outlets)
-    return seen.other_kw + sum(draws_kw)
+    return seen.base_load_kw + sum(draws_kw)

@@ -6,25 +6,26 @@ from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.clock import Clock, iso_time
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.settings.station import StationSettings
+from edgectl.station.asset_report import AssetReport, rounded
 from edgectl.station.charging_sessions import ChargingSession
-from edgectl.station.explain import why_battery, why_outlet
+from edgectl.station.explain import why_outlet
 from edgectl.station.guarding import Guard
 from edgectl.station.planner import Planner
 from edgectl.station.snapshots import MARGIN_S, SnapshotBuilder
 from edgectl.station.status import (
     Ahead,
-    GenerationStatus,
     GridStatus,
     OutletStatus,
     SessionStatus,
     Status,
-    StorageStatus,
 )
 
 _LONGEST_S = 14 * 86_400
 
 
-class Report:
+class StatusReport:
+    """Builds what the API, the pages, the metrics and MQTT show."""
+
     def __init__(
         self,
         settings: StationSettings,
@@ -36,6 +37,7 @@ class Report:
     ) -> None:
         self._settings, self._snapshots, self._planner = settings, snapshots, planner
         self._guard, self._uplink, self._clock = guard, uplink, clock
+        self._assets = AssetReport(settings, guard.site, guard.sources)
 
     def status(self) -> Status:
         settings, seen, grant = self._settings, self._guard.site.seen, self._uplink.grant()
@@ -47,20 +49,24 @@ class Report:
             time=iso_time(now_s, settings.timezone),
             timezone=str(settings.timezone),
             policy=settings.policy.name,
-            price_per_mwh=_rounded(float(prices[0])) if len(prices) else None,
+            price_per_mwh=rounded(float(prices[0])) if len(prices) else None,
             multiplier=round(grant.multiplier, 3),
             grant_kw=round(grant.kw, 3),
             held_by=grant.held_by,
-            charging_kw=_rounded(seen.charging_kw),
+            charging_kw=rounded(seen.charging_kw),
             grid=GridStatus(
-                power_kw=_rounded(seen.grid_kw),
+                power_kw=rounded(seen.grid_kw),
                 metered=metered,
                 limit_kw=settings.draw_limit_kw,
                 fallback_kw=settings.fallback_kw,
-                other_load_kw=_rounded(seen.other_kw) if metered and seen.other else None,
+                other_load_kw=rounded(seen.base_load_kw) if seen.meters.get(None) else None,
             ),
-            wind=self._wind(),
-            battery=self._battery(),
+            wind=self._assets.generation("wind"),
+            solar=self._assets.generation("solar"),
+            battery=self._assets.storage(grant),
+            generators=self._assets.generators(),
+            batteries=self._assets.batteries(grant),
+            circuits=self._assets.circuits(),
             outlets=[self._outlet(outlet, now_s) for outlet in seen.outlets],
         )
 
@@ -79,41 +85,20 @@ class Report:
             plan=plan.values.plan if plan else (),
         )
 
-    def _wind(self) -> GenerationStatus | None:
-        if self._settings.wind is None:
-            return None
-        return GenerationStatus(
-            power_kw=_rounded(self._guard.site.seen.wind_kw),
-            rated_kw=self._settings.wind.rated_kw,
-            curtailed_to_kw=_rounded(self._guard.sources.wind_cap_kw),
-        )
-
-    def _battery(self) -> StorageStatus | None:
-        settings, state = self._settings.battery, self._guard.site.seen.battery
-        if settings is None or state is None:
-            return None
-        return StorageStatus(
-            power_kw=_rounded(state.power_kw),
-            soc_percent=_rounded(state.soc_percent),
-            capacity_kwh=settings.capacity_kwh,
-            why=why_battery(self._guard.sources.battery_reason, self._uplink.grant()),
-        )
-
     def _outlet(self, outlet: OutletState, now_s: float) -> OutletStatus:
         why = status = None
         if session := self._guard.sessions.at(outlet.key):
             zone, held_by = self._settings.timezone, self._guard.held_by.get(outlet.key)
-            why = why_outlet(
-                session, held_by, self._planner.plan, self._uplink.grant(), now_s, zone
-            )
+            plan, grant = self._planner.plan, self._uplink.grant()
+            why = why_outlet(session, held_by, plan, grant, now_s, zone, self._assets.source())
             status = _session_status(session, now_s, zone)
         return OutletStatus(
             charger=outlet.key.charger,
             outlet=outlet.key.outlet,
             online=outlet.online,
             status=outlet.status,
-            power_kw=_rounded(outlet.power_kw),
-            limit_kw=_rounded(outlet.limit_kw),
+            power_kw=rounded(outlet.power_kw),
+            limit_kw=rounded(outlet.limit_kw),
             max_kw=round(outlet.max_kw, 3),
             phases=outlet.phases if session and outlet.lines_known else None,
             why=why,
@@ -127,18 +112,14 @@ def _session_status(session: ChargingSession, now_s: float, zone: tzinfo) -> Ses
     departure_s = demand.departure_s if demand else None
     return SessionStatus(
         id=session.id,
-        energy_kwh=_rounded(session.reported.energy_kwh),
+        energy_kwh=rounded(session.reported.energy_kwh),
         start=iso_time(session.reported.start_s, zone),
         mode=session.notes.mode,
-        target_kwh=_rounded(demand.target_kwh) if demand else None,
+        target_kwh=rounded(demand.target_kwh) if demand else None,
         departure=None if departure_s is None else iso_time(departure_s, zone),
         source=demand.source if demand else None,
         ready=None if ready_s is None else iso_time(ready_s, zone),
     )
-
-
-def _rounded(value: float | None) -> float | None:
-    return None if value is None else round(value, 3) + 0.0
 
 
 def _ready_s(session: ChargingSession, now_s: float) -> float | None:

@@ -7,10 +7,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from edgectl.clock import Clock
+from edgectl.control.limits import GRID, Room
 from edgectl.control.outlook import Floats, History, Outlook
 from edgectl.control.records import Snapshot, Vehicle
-from edgectl.control.sharing import Room, Sharing
-from edgectl.control.wiring import GRID
+from edgectl.control.sharing import Sharing
 from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import Accounts
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
@@ -67,9 +67,9 @@ class SnapshotBuilder:
             grid_limit_kw=min(self._settings.draw_limit_kw, self._settings.wiring().fused_kw),
             outlets=len(seen.outlets),
             outlet_kw=max(charger.max_kw for charger in chargers),
-            generation=self._sources.generation,
-            base_load_kw=seen.other_kw + self._aside_kw(),
-            battery=self._sources.battery(seen),
+            generation=self._sources.generators.generation,
+            base_load_kw=seen.base_load_kw + self._aside_kw(),
+            battery=self._sources.batteries.storage,
             vehicles=self._vehicles(now_s),
             export_limit_kw=self._tariff.export_limit_kw,
             export_price_per_mwh=float(outlook.published_export_per_mwh[0]),
@@ -119,8 +119,7 @@ class SnapshotBuilder:
 
     def _shares_of_fuses_kw(self, sessions: Sequence[ChargingSession]) -> list[float]:
         """What each gets if all charge at once. Policies know no fuses, and count on no more."""
-        limits = self._site.limits(self._settings.draw_limit_kw)
-        room = Room({name: limit.size for name, limit in limits.items()} | {GRID: float("inf")})
+        room = Room(self._site.room(self._settings.draw_limit_kw) | {GRID: float("inf")})
         consumers = [
             replace(self._site.consumer(session.outlet), min_kw=0.0) for session in sessions
         ]

@@ -13,17 +13,18 @@ from edgectl.network.bus import Bus
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.network.director_client import DirectorClient
 from edgectl.network.services import Network, station_network
+from edgectl.plant.device import PlantContext
 from edgectl.plant.plant import Plant
 from edgectl.series.price_book import PriceBook
 from edgectl.settings.feeder import FeederStation
-from edgectl.settings.station import StationSettings
+from edgectl.settings.station import GRID_METER, StationSettings
 from edgectl.station.accounts import Accounts
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions, Demand
 from edgectl.station.connections import Connections
 from edgectl.station.guarding import Guard
 from edgectl.station.plan import Plan
 from edgectl.station.planner import Planner
-from edgectl.station.report import Report
+from edgectl.station.report import StatusReport
 from edgectl.station.reservations import Reservations
 from edgectl.station.site import Site
 from edgectl.station.slots import tick_at_slots
@@ -60,7 +61,7 @@ class Station:
         self._bookings = DirectorClient(network.bus, settings.id, clock, alerts, self._wake.set)
         self._site = site = Site(settings, self.charge_points, self.plant, alerts)
         self._sessions = sessions = ChargingSessions(settings, journal.memory)
-        self._sources = sources = Sources(settings, self.plant, alerts)
+        self._sources = sources = Sources(settings, self.plant, site, alerts)
         self._accounts = Accounts(settings, journal, clock)
         self._snapshots = SnapshotBuilder(
             settings, site, sessions, sources, self._accounts, prices, clock
@@ -70,7 +71,9 @@ class Station:
         self._reservations = Reservations(
             self._bookings, self.charge_points, sessions, journal, clock
         )
-        report = Report(settings, self._snapshots, self.planner, self._guard, self._uplink, clock)
+        report = StatusReport(
+            settings, self._snapshots, self.planner, self._guard, self._uplink, clock
+        )
         self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
         self.grant = self._uplink.grant
         self._appeal, self._steering = 0.0, True
@@ -150,8 +153,7 @@ class Station:
     def _cycle(self) -> None:
         """The guard's cycle: read, fit and write. Other tasks take its readings from there."""
         now_s, grant_kw = self.clock.monotonic(), self._uplink.grant().kw
-        seen = self._site.look(grant_kw, now_s)
-        self._sources.follow_wind(seen)
+        seen = self._site.read(grant_kw, now_s)
         came_or_went = self._sessions.follow(seen.outlets, now_s)
         worst_case_kw = self._guard.cycle(self.planner.plan, grant_kw, now_s, self.clock.now())
         self._uplink.confirm(worst_case_kw, seen.grid_kw)
@@ -164,12 +166,14 @@ class Station:
 
     def _dispatch(self) -> None:
         sources = self._sources
-        self.planner.follow(self._uplink.grant(), sources.generation, sources.gust_kw)
+        self.planner.follow(self._uplink.grant(), sources.generators.generation, sources.gust_kw)
         self.planner.watch(self._sessions)
 
     def _account(self) -> None:
         grant_kw = self._uplink.grant().kw
-        self._accounts.follow(self._site.seen, self._sources.offered_wind_kw, grant_kw)
+        self._accounts.follow(
+            self._site.seen, self._sources.generators.generation.available_kw, grant_kw
+        )
 
     def _offer(self) -> None:
         if self._reservations.follow(self._site.seen.outlets, self._appeal):
@@ -269,22 +273,23 @@ async def _at_each(due: asyncio.Event, step: Callable[[], None]) -> None:
 
 
 def _plant(settings: StationSettings, connections: Connections) -> Plant:
-    battery, wind, grid = settings.battery, settings.wind, settings.grid
-    site_kw = grid.limit_kw + (battery.max_kw if battery else 0) + (wind.rated_kw if wind else 0)
-    period_s, horizon_s = settings.guard_seconds, settings.ocpp.horizon_s
-    return Plant(
-        battery,
-        wind,
-        grid.meter,
-        period_s,
-        horizon_s,
-        connections.clock,
-        connections.alerts,
-        connections.changed.set,
-        site_kw=site_kw,
-        traces=connections.traces,
-        pool=connections.devices,
-    )
+    poller, clock, alerts = connections.devices, connections.clock, connections.alerts
+    wake, traces = connections.changed.set, connections.traces
+    context = PlantContext(poller.links, settings.guard_seconds, clock, alerts, wake, traces)
+    plant = Plant(poller, context)
+    passing_kw = settings.grid.limit_kw
+    for battery in settings.all_batteries:
+        plant.add_battery(battery, settings.ocpp.horizon_s)
+        passing_kw += battery.max_kw
+    for generator in settings.all_generators:
+        plant.add_generator(generator)
+        passing_kw += generator.rated_kw
+    if settings.grid.meter:
+        plant.add_meter(GRID_METER, settings.grid.meter, passing_kw)
+    for circuit in settings.circuits:
+        if circuit.meter:
+            plant.add_meter(circuit.meter_name, circuit.meter, passing_kw)
+    return plant
 
 
 def _uplink(

@@ -3,9 +3,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from edgectl.control.guard import Claim, Supply, guard
-from edgectl.control.sharing import Consumer, Room
-from edgectl.control.wiring import GRID, MAINS, Circuit, Wiring
+from edgectl.control.guard import Budget, Claim, allocate
+from edgectl.control.limits import GRID, LimitKey, LimitKind, Room
+from edgectl.control.pools import with_sources
+from edgectl.control.sharing import Consumer
+from edgectl.control.wiring import Circuit, Wiring
 
 THREE = (0, 1, 2)
 PLAIN = Wiring()
@@ -28,8 +30,17 @@ def claim(max_kw=11.04, *, lines=THREE, wiring=PLAIN, circuit=None, worst_case_k
     return replace(prompt, **changes)
 
 
-def orders(claims, grid_kw, wiring=PLAIN, **supply):
-    return guard(claims, wiring.limits(grid_kw, {}, (0, 0, 0)), Supply(**supply))
+def budget(wiring, sizes, backing_kw=0.0, assured_kw=0.0, planned_kw=0.0):
+    battery = [wiring.placement(None, THREE)]
+    return Budget(
+        backed=with_sources(sizes, battery, [backing_kw]),
+        assured=with_sources(sizes, battery, [assured_kw]),
+        planned=with_sources(sizes, battery, [planned_kw]),
+    )
+
+
+def orders(claims, grid_kw, wiring=PLAIN, **battery):
+    return allocate(claims, budget(wiring, wiring.sizes(grid_kw, {}), **battery))
 
 
 def test_equals_share_evenly():
@@ -56,7 +67,7 @@ def test_a_raise_waits_until_the_lowering_is_confirmed():
 def test_the_battery_is_raised_before_the_limit_that_it_backs():
     first = orders([claim()], 5, backing_kw=50)
     assert first.limits_kw == pytest.approx([5])
-    assert first.needed_kw == pytest.approx(6.04)
+    assert first.worst_case_kw == pytest.approx([11.04])
     backed = orders([claim(worst_case_kw=5)], 5, backing_kw=50, assured_kw=6.04)
     assert backed.limits_kw == pytest.approx([11.04])
 
@@ -64,7 +75,7 @@ def test_the_battery_is_raised_before_the_limit_that_it_backs():
 def test_a_charging_battery_gives_way_before_a_limit_rises():
     result = orders([claim()], 12, assured_kw=-12, planned_kw=-12)
     assert result.limits_kw == [0]
-    assert result.needed_kw == pytest.approx(-0.96)
+    assert result.worst_case_kw == pytest.approx([11.04])
 
 
 def test_a_small_gain_is_not_worth_a_write_at_once():
@@ -83,14 +94,14 @@ def test_one_phase_vehicles_do_not_strand_the_other_phases():
     wiring = Wiring(fuse_a=22)
     result = orders([claim(7.36, lines=(0,), wiring=wiring), claim(wiring=wiring)], 100, wiring)
     assert result.limits_kw == pytest.approx([1.38, 11.04])
-    assert result.held_by == [MAINS[0], None]
+    assert result.held_by == [LimitKey(LimitKind.FUSE, None, 0), None]
 
 
 def test_imbalance_is_counted_from_the_lightest_phase():
     wiring = Wiring(imbalance_a=20)
     lone = [claim(7.36, lines=(1,), wiring=wiring)]
     assert orders(lone, 100, wiring).limits_kw == pytest.approx([4.6])
-    balanced = guard(lone, wiring.limits(100, {}, (10, 20, 16)), Supply())
+    balanced = allocate(lone, budget(wiring, wiring.sizes(100, {}, (10, 10, 10))))
     assert balanced.limits_kw == pytest.approx([6.9])
 
 
@@ -110,21 +121,18 @@ def sites(draw):
         )
         claims.append(replace(base, must_kw=must_kw, useful_kw=useful_kw))
     kw = st.floats(0, 60)
-    supply = Supply(wind_kw=draw(kw), backing_kw=draw(kw), assured_kw=draw(st.floats(-20, 20)))
-    return claims, wiring.limits(draw(kw), {}, (0, 0, 0)), supply
+    return claims, budget(wiring, wiring.sizes(draw(kw), {}), draw(kw), draw(st.floats(-20, 20)))
 
 
 @given(sites())
 def test_no_order_adds_to_an_excess_or_falls_between_zero_and_the_minimum(site):
-    claims, limits, supply = site
-    supplied_kw = supply.wind_kw + supply.assured_kw
-    sizes = {name: each.size + each.relief_per_kw * supplied_kw for name, each in limits.items()}
-    before, after = Room(sizes), Room(sizes)
-    for each, kw in zip(claims, guard(claims, limits, supply).limits_kw, strict=True):
+    claims, rooms = site
+    before, after = Room(rooms.assured), Room(rooms.assured)
+    for each, kw in zip(claims, allocate(claims, rooms).limits_kw, strict=True):
         assert kw == 0 or each.consumer.min_kw - 1e-6 <= kw <= each.max_kw + 1e-6
         before.take(each.consumer.loads, each.worst_case_kw)
         after.take(each.consumer.loads, max(kw, each.worst_case_kw))
-    for name in limits:
+    for name in rooms.assured:
         assert after.left[name] >= min(0, before.left[name]) - 1e-4
 
 

@@ -11,9 +11,11 @@ from pymodbus.framer import FramerRTU
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
+from edgectl.plant.device import PlantContext
 from edgectl.plant.plant import Plant
+from edgectl.plant.poller import DevicePoller
 from edgectl.settings.modbus import ModbusUrl
-from edgectl.settings.plant import BatterySettings, MeterSettings, WindSettings
+from edgectl.settings.plant import BatterySettings, GeneratorSettings, MeterSettings
 
 HORIZON_S = 300.0
 
@@ -203,7 +205,9 @@ def battery_at(server, **settings):
 
 
 def wind_at(server, **settings):
-    return WindSettings(modbus=server.url, **{"rated_kw": 30, **settings})
+    return GeneratorSettings(
+        id="wind", kind="wind", modbus=server.url, **{"rated_kw": 30, **settings}
+    )
 
 
 def meter_at(server, **settings):
@@ -211,22 +215,18 @@ def meter_at(server, **settings):
 
 
 @asynccontextmanager
-async def running(battery=None, wind=None, grid=None, period_s=1.0, **options):
+async def running(battery=None, wind=None, grid=None, period_s=1.0, site_kw=100, restarted=False):
     """A plant, with `alerts()` giving the active messages by kind, and the times of `changes`."""
     clock, changes = Clock.starting_at(1.7e9), []
     alerts = Alerts(clock)
-    options = {"site_kw": 100, "restarted": False, **options}
-    plant = Plant(
-        battery,
-        wind,
-        grid,
-        period_s,
-        HORIZON_S,
-        clock,
-        alerts,
-        lambda: changes.append(now()),
-        **options,
+    poller = DevicePoller(alerts)
+    context = PlantContext(
+        poller.links, period_s, clock, alerts, lambda: changes.append(now()), restarted=restarted
     )
+    plant = Plant(poller, context)
+    plant.battery = battery and plant.add_battery(battery, HORIZON_S)
+    plant.wind = wind and plant.add_generator(wind)
+    plant.grid = grid and plant.add_meter("grid meter", grid, site_kw)
     plant.alerts = lambda: {alert.kind: alert.message for alert in alerts.active()}
     plant.changes = changes
     task = asyncio.create_task(plant.run())

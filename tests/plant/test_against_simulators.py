@@ -9,7 +9,7 @@ import pytest
 from edgectl.plant.probe import probe
 from edgectl.plant.self_test import self_test_battery
 from edgectl.settings.modbus import ModbusUrl
-from edgectl.settings.plant import BatterySettings, MeterSettings, WindSettings
+from edgectl.settings.plant import BatterySettings, GeneratorSettings, MeterSettings
 from edgectl.settings.profile import load_profile, profile_names
 from simulators import BatterySpec, Fault, MeterSpec, Site, SiteSpec, TurbineSpec, random_faults
 from tests.plant.bench import HORIZON_S, hold, running
@@ -77,7 +77,9 @@ async def test_each_battery_follows_its_commands(spec):
 async def test_a_turbine_is_curtailed_and_set_free(models):
     async with Site(SiteSpec(turbine=TurbineSpec(rated_kw=225, models=models))) as site:
         site.turbine.blow(200)
-        async with running(wind=WindSettings(modbus=url(site, "wind"), rated_kw=225)) as plant:
+        async with running(
+            wind=GeneratorSettings(id="wind", kind="wind", modbus=url(site, "wind"), rated_kw=225)
+        ) as plant:
             for limit_kw, kw in ((90, 90), (0, 0), (None, 200)):
                 await hold(plant.wind.curtail, limit_kw, 25)
                 assert (site.turbine.kw, plant.wind.reading().power_kw) == pytest.approx(

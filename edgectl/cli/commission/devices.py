@@ -21,7 +21,7 @@ async def check_devices(
     meter = settings.grid.meter
     devices: tuple[tuple[str, Role, DeviceSettings | None], ...] = (
         ("Grid meter", "grid", meter),
-        ("Wind", "wind", settings.wind),
+        ("Wind", "generator", settings.wind),
         ("Battery", "battery", settings.battery),
     )
     for title, role, device in devices:

@@ -12,7 +12,7 @@ from edgectl.plant.unit import ModbusUnit
 
 _POWER_SOURCES = {
     "battery": (models.INVERTERS, models.DC_SIDE),
-    "wind": (models.INVERTERS, models.METERS),
+    "generator": (models.INVERTERS, models.METERS),
     "grid": (models.METERS,),
     "any": (models.INVERTERS, models.METERS, models.DC_SIDE),
 }
@@ -109,7 +109,7 @@ def _soc_point(contents: _ModelContents, role: Role) -> DataPoint | None:
 
     One with a value is preferred, but a battery that is asleep has none just now.
     """
-    points = [] if role == "wind" else contents.points(models.SOC_PERCENT)
+    points = [] if role == "generator" else contents.points(models.SOC_PERCENT)
     return next(filter(contents.has, points), points[0] if points and role == "battery" else None)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, ParamSpec, Self, TypeVar, cast
 
 from edgectl.alerts import Alerts
 from edgectl.plant.commanded import CommandedDevice
-from edgectl.plant.device import Device
+from edgectl.plant.device import ModbusDevice
 from edgectl.plant.errors import DeviceError
 from edgectl.plant.link import ModbusLinks
 from edgectl.settings.plant import DeviceSettings
@@ -16,7 +16,7 @@ from edgectl.tasks import supervised
 log = logging.getLogger(__name__)
 
 P = ParamSpec("P")
-D = TypeVar("D", bound=Device)
+D = TypeVar("D", bound=ModbusDevice)
 
 STOP_WITHIN_S = 3.0
 
@@ -28,13 +28,13 @@ class _Recipe(NamedTuple):
     arguments: object
 
 
-class DevicePool:
-    """Runs each device in a task of its own. Leaving the pool stops them all."""
+class DevicePoller:
+    """Runs each device in a task of its own. Leaving it stops them all."""
 
     def __init__(self, alerts: Alerts) -> None:
         self.links, self._alerts = ModbusLinks(), alerts
-        self._recipes: dict[Device, _Recipe] = {}
-        self._tasks: dict[Device, asyncio.Task[None]] = {}
+        self._recipes: dict[ModbusDevice, _Recipe] = {}
+        self._tasks: dict[ModbusDevice, asyncio.Task[None]] = {}
 
     async def __aenter__(self) -> Self:
         return self
@@ -57,7 +57,7 @@ class DevicePool:
         self._recipes[device] = recipe
         return device
 
-    async def run_only(self, devices: Collection[Device]) -> None:
+    async def run_only(self, devices: Collection[ModbusDevice]) -> None:
         """Stop all others, which ends their charge or curtailment, and start the new ones.
 
         A command stands if a new device takes over the same hardware, say with another period.
@@ -81,7 +81,7 @@ class DevicePool:
                 )
 
 
-async def _stop(device: Device) -> None:
+async def _stop(device: ModbusDevice) -> None:
     if not isinstance(device, CommandedDevice):
         return
     try:

@@ -1,0 +1,209 @@
+"""The station's batteries as one pool: what limits can rest on, and what each battery is told."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import product
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from edgectl.control.estimates import Lowest
+from edgectl.control.limits import LimitKey, Room, with_total
+from edgectl.control.pools import Member, pooled, split, with_sources
+from edgectl.control.records import Battery, Reason
+from edgectl.plant.plant import Plant
+from edgectl.plant.readings import BatteryState
+from edgectl.settings.plant import BatterySettings
+from edgectl.settings.station import StationSettings
+from edgectl.station.site import Site
+
+DOUBT_S = 120.0
+"""A battery that gives less than it has been told counts at that for this long."""
+_SHORT_SHARE = 0.03
+_NOISE_KW = 0.5
+
+Sizes = Mapping[LimitKey, float]
+
+
+class Motive(Struct, frozen=True):
+    """What a battery was told and why. `reason` is None while it takes no orders."""
+
+    kw: float
+    reason: Reason | None
+    tightest: LimitKey
+
+
+class _Battery:
+    def __init__(self, settings: BatterySettings, plant: Plant, site: Site) -> None:
+        self.settings, self.device, self._site = settings, plant.batteries[settings.id], site
+        self.placement = site.placements[settings.id]
+        self._told, self._able = Lowest(settings.reaction_seconds + 1), Lowest(DOUBT_S)
+        self.told_kw = 0.0
+
+    def take_over(self, earlier: "_Battery") -> None:
+        self.told_kw, self._told, self._able = earlier.told_kw, earlier._told, earlier._able
+
+    @property
+    def state(self) -> BatteryState:
+        return self._site.seen.batteries[self.settings.id]
+
+    def usable(self) -> Battery | None:
+        """Its usable part, while it takes orders."""
+        settings, soc_percent = self.settings, self.state.soc_percent
+        if not self.state.controllable or soc_percent is None:
+            return None
+        kwh_per_percent = settings.capacity_kwh / 100
+        capacity_kwh = (settings.max_soc_percent - settings.min_soc_percent) * kwh_per_percent
+        stored_kwh = (soc_percent - settings.min_soc_percent) * kwh_per_percent
+        return Battery(
+            capacity_kwh=capacity_kwh,
+            stored_kwh=min(capacity_kwh, max(0.0, stored_kwh)),
+            max_kw=settings.max_kw,
+            charge_efficiency=settings.charge_efficiency,
+            discharge_efficiency=settings.discharge_efficiency,
+            charge_from_grid=settings.charge_from_grid,
+            wear_per_mwh=settings.wear_per_mwh,
+        )
+
+    def member(self, horizon_s: float, now_s: float) -> Member:
+        """Weighted so that all become full, or empty, at the same time."""
+        firm_kw = self._backing_kw(horizon_s, now_s)
+        if (usable := self.usable()) is None:
+            return Member(self.placement)
+        return Member(
+            self.placement,
+            most_out_kw=usable.max_kw,
+            out_weight=usable.stored_kwh,
+            firm_kw=firm_kw,
+            most_in_kw=usable.max_kw,
+            in_weight=usable.capacity_kwh - usable.stored_kwh,
+        )
+
+    def _backing_kw(self, horizon_s: float, now_s: float) -> float:
+        """The discharge that limits may come to rest on."""
+        told_kw, state, usable = self._told.after(self.told_kw, now_s), self.state, self.usable()
+        if usable is None or not state.can_back:
+            return 0.0
+        short = told_kw > 0 and state.assured_kw < told_kw - max(_NOISE_KW, _SHORT_SHARE * told_kw)
+        able_kw = self._able.after(max(0.0, state.assured_kw) if short else usable.max_kw, now_s)
+        return min(
+            able_kw, usable.stored_kwh * usable.discharge_efficiency * 3600 / (2 * horizon_s)
+        )
+
+    def reason(self, planned_kw: float, of_pool: Reason | None) -> Reason | None:
+        if (usable := self.usable()) is None:
+            return None
+        if self.told_kw > planned_kw + _NOISE_KW:
+            return Reason.STATION_FULL
+        if self.told_kw == 0 and usable.stored_kwh <= 0:
+            return Reason.BATTERY_EMPTY
+        is_full = usable.stored_kwh >= usable.capacity_kwh
+        return Reason.BATTERY_FULL if self.told_kw == 0 and is_full else of_pool
+
+
+class BatteryPool:
+    """Each cycle of the guard calls `plan`, asks for the room that results, and calls `command`."""
+
+    def __init__(self, settings: StationSettings, plant: Plant, site: Site) -> None:
+        self._batteries = [_Battery(each, plant, site) for each in settings.all_batteries]
+        self._placements = [each.placement for each in self._batteries]
+        self._horizon_s = settings.ocpp.horizon_s
+        self._spare_fallback = settings.fallbacks().spare if self._batteries else {}
+        self._members: list[Member] = []
+        self._planned_kw = self._backing_kw = self._assured_kw = [0.0] * len(self._batteries)
+        self._planned_reason: Reason | None = None
+        self._inwards = Room(site.wiring.sizes(0.0, {}))
+
+    def take_over(self, earlier: "BatteryPool") -> None:
+        for each, before in product(self._batteries, earlier._batteries):
+            if each.settings == before.settings:
+                each.take_over(before)
+
+    @property
+    def storage(self) -> Battery | None:
+        """All that take orders, as one."""
+        return pooled([usable for each in self._batteries if (usable := each.usable())])
+
+    @property
+    def planned_kw(self) -> float:
+        """As much of the plan's flow as the batteries can follow."""
+        return sum(self._planned_kw)
+
+    @property
+    def assured_kw(self) -> float:
+        """What they are sure to give from now on, with no further message."""
+        assured = zip(self._batteries, self._assured_kw, strict=True)
+        return sum(min(each.told_kw, kw) for each, kw in assured)
+
+    def feeding(self, key: LimitKey) -> float:
+        """What they are measured to feed outwards through a limit."""
+        return sum(
+            max(0.0, each.state.power_kw or 0.0) * dict(each.placement.feeds).get(key, 0.0)
+            for each in self._batteries
+        )
+
+    def motives(self) -> dict[str, Motive]:
+        return {
+            each.settings.id: Motive(
+                each.told_kw,
+                each.reason(kw, self._planned_reason),
+                self._inwards.tightest(each.placement.relieves),
+            )
+            for each, kw in zip(self._batteries, self._planned_kw, strict=True)
+        }
+
+    def plan(
+        self,
+        total_kw: float,
+        reason: Reason | None,
+        generation_kw: float,
+        outwards: Sizes,
+        now_s: float,
+    ) -> None:
+        """Take the plan's flow. A discharge outlasts its load, and so must fit `outwards`."""
+        members = [each.member(self._horizon_s, now_s) for each in self._batteries]
+        self._members = members = self._capped(members, generation_kw)
+        unlimited = {key: math.inf for each in self._placements for key, _ in each.draws}
+        self._planned_kw, self._planned_reason = (
+            split(members, total_kw, unlimited, outwards),
+            reason,
+        )
+        backers = [replace(each, most_out_kw=each.firm_kw) for each in members]
+        self._backing_kw = split(backers, sum(b.most_out_kw for b in backers), unlimited, outwards)
+        backing = zip(self._batteries, self._backing_kw, strict=True)
+        self._assured_kw = [min(each.state.assured_kw, kw) for each, kw in backing]
+
+    def with_backing(self, room: Sizes) -> dict[LimitKey, float]:
+        return with_sources(room, self._placements, self._backing_kw)
+
+    def with_assured(self, room: Sizes) -> dict[LimitKey, float]:
+        return with_sources(room, self._placements, self._assured_kw)
+
+    def with_planned(self, room: Sizes) -> dict[LimitKey, float]:
+        return with_sources(room, self._placements, self._planned_kw)
+
+    def command(self, inwards: Sizes, outwards: Sizes) -> None:
+        """Follow the plan as far as the room allows, and give what a limit is short of."""
+        self._inwards = Room(inwards)
+        powers_kw = split(self._members, self.planned_kw, inwards, outwards)
+        for each, kw in zip(self._batteries, powers_kw, strict=True):
+            each.told_kw = kw
+            each.device.command(kw)
+
+    def _capped(self, members: Sequence[Member], generation_kw: float) -> list[Member]:
+        """Some may store only the site's own generation. A charge that does not lapse would go on
+        after the controller's end, and so must fit beside every outlet's fallback."""
+        spare = with_total(self._spare_fallback, generation_kw)
+        loads = [
+            (
+                *(() if each.settings.charge_from_grid else [(None, 1.0)]),
+                *(() if each.state.expires else each.placement.draws),
+            )
+            for each in self._batteries
+        ]
+        weights = [each.in_weight * bool(load) for each, load in zip(members, loads, strict=True)]
+        caps_kw = spare.fill(loads, weights, [each.most_in_kw for each in members])
+        return [
+            replace(each, most_in_kw=kw) if load else each
+            for each, load, kw in zip(members, loads, caps_kw, strict=True)
+        ]

@@ -1,0 +1,35 @@
+"""What the station's devices show at one moment."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from msgspec import Struct
+
+from edgectl.chargers.outlet import OutletState
+from edgectl.plant.readings import BatteryState
+from edgectl.station.meters import MeteredLoad
+
+
+class SiteReadings(Struct, frozen=True, kw_only=True):
+    """None is unknown, and so is a sum with an unknown part or with none.
+
+    `meters` go by node: a circuit's id, or None for the grid meter. `base_load_kw` is what they
+    show beyond the station's own devices, below 0 where unknown generation feeds in.
+    """
+
+    outlets: Sequence[OutletState]
+    generators_kw: Mapping[str, float | None]
+    batteries: Mapping[str, BatteryState]
+    meters: Mapping[str | None, MeteredLoad | None]
+    charging_kw: float | None
+    wind_kw: float | None
+    solar_kw: float | None
+    battery_kw: float | None
+    soc_percent: float | None
+    base_load_kw: float
+    grid_kw: float | None
+
+
+def known_sum(values: Iterable[float | None]) -> float | None:
+    parts = list(values)
+    known = [value for value in parts if value is not None]
+    return sum(known) if known and len(known) == len(parts) else None
