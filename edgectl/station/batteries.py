@@ -116,7 +116,7 @@ class BatteryPool:
 
     def take_over(self, earlier: "BatteryPool") -> None:
         for each, before in product(self._batteries, earlier._batteries):
-            if each.settings == before.settings:
+            if each.device is before.device:
                 each.take_over(before)
 
     @property
