@@ -7,6 +7,10 @@ import weakref
 
 import pytest
 
+from edgectl.alerts import Alerts
+from edgectl.clock import Clock
+from edgectl.network.services import in_process
+from edgectl.settings.feeder import load_feeder
 from edgectl.settings.station import load_station
 from simulators import Vehicle
 from tests.rig import (
@@ -123,7 +127,14 @@ async def test_a_vehicle_that_waits_for_cheap_power_is_not_started(tmp_path):
         assert await range_kw(session, 60) == (0, 0)
 
 
-@pytest.mark.parametrize("change", [("", SPARE), ("lease_seconds = 120", "lease_seconds = 150")])
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("", SPARE),
+        ("lease_seconds = 120", "lease_seconds = 150"),
+        ("guard_seconds = 2", "guard_seconds = 1"),
+    ],
+)
 async def test_a_charging_battery_and_a_curtailed_turbine_are_not_released(tmp_path, change):
     tables = table("grid", limit_kw=20), battery(max_kw=10), wind(), chargers(1)
     async with rigged(path := station_file(tmp_path, *tables)) as rig:
@@ -131,7 +142,7 @@ async def test_a_charging_battery_and_a_curtailed_turbine_are_not_released(tmp_p
         await asyncio.sleep(120)
         assert rig.station.status().battery.power_kw == pytest.approx(-10, abs=0.2)
         await reload(rig, path, *change)
-        assert await range_kw(rig.site.grid, 30) == pytest.approx((0, 0), abs=0.5)
+        assert await range_kw(rig.site.grid, 70) == pytest.approx((0, 0), abs=0.5)
         assert rig.station.status().battery.power_kw == pytest.approx(-10, abs=0.2)
 
 
@@ -164,3 +175,27 @@ async def test_a_reload_keeps_no_earlier_station_in_memory(tmp_path):
         await asyncio.sleep(1000)
         gc.collect()
         assert first() is None
+
+
+async def test_a_station_on_a_full_feeder_keeps_its_share(tmp_path):
+    grid, clock = table("grid", limit_kw=22, fallback_kw=4.2), Clock.starting_at(MIDNIGHT_S)
+    paths = [station_file(tmp_path, grid, chargers(1), name=name) for name in ("east", "west")]
+    (file := tmp_path / "feeder.toml").write_text(
+        table("[nodes]", id="street", capacity_kw=16, max_load_kw=0)
+        + "".join(
+            table("[stations]", id=path.stem, node="street", limit_kw=22, fallback_kw=4.2)
+            for path in paths
+        )
+    )
+    async with (
+        in_process(load_feeder(file), clock, Alerts(clock)) as network,
+        rigged(paths[0], clock=clock, bus=network.bus) as east,
+        rigged(paths[1], clock=clock, bus=network.bus) as west,
+    ):
+        sessions = [await rig.plug(HUNGRY) for rig in (east, west)]
+        await asyncio.sleep(400)
+        before_kw = [each.kw for each in sessions]
+        assert sum(before_kw) == pytest.approx(16, abs=0.3)
+        await reload(east, paths[0])
+        ranges_kw = await asyncio.gather(*(range_kw(each, 30) for each in sessions))
+        assert ranges_kw == [pytest.approx((kw, kw), abs=0.1) for kw in before_kw]
