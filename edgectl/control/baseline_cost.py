@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from msgspec import Struct
 from msgspec.structs import replace
 
+from edgectl.control.bill import slot_cost
 from edgectl.control.dispatch import dispatch
 from edgectl.control.needs import stored_after_kwh
 from edgectl.control.outlook import Outlook
@@ -49,7 +50,7 @@ class BaselineCost:
             stored_kwh = stored_after_kwh(self._battery, decision.battery_kw, slot.duration_s)
             self._battery = replace(self._battery, stored_kwh=stored_kwh)
 
-        cost = bill(decision.grid_kw * hours, slot)
+        cost = slot_cost(decision.grid_kw, slot)
         used_kw = max(0.0, slot.base_load_kw) + sum(rate.kw for rate in decision.rates.values())
         for key, account in self._accounts.items():
             if kw := decision.rates[key].kw:
@@ -68,7 +69,3 @@ class BaselineCost:
                 del self._accounts[key]
                 refund += account.paid * spare_kwh / account.given_kwh if spare_kwh > 0 else 0.0
         return refund
-
-
-def bill(grid_kwh: float, slot: Snapshot) -> float:
-    return grid_kwh * (slot.price_per_mwh if grid_kwh > 0 else slot.export_price_per_mwh) / 1000

@@ -88,11 +88,12 @@ class _Loader:
     def _station(self, station: ScenarioStation, spot: Timeline, past: list[Session]) -> Station:
         tariff = (station.tariff or self._settings.tariff).tariff(self._zone)
         past_from_s = self._start_s - len(spot.past) * self._slot_s
-        wind_kw, scale = self._wind_kw(station), station.wind_scale
         return Station(
             settings=station,
             tariff=tariff,
-            wind_kw=Timeline(wind_kw.past.clip(0) * scale, wind_kw.run.clip(0) * scale),
+            wind_kw=_generated(self._wind_kw(station), station.wind_scale),
+            solar_kw=_generated(self._solar_kw(station), station.solar_scale),
+            load_kw=self._load_kw(station, f"at {station.id}"),
             price_per_mwh=Timeline(
                 tariff.import_per_mwh(past_from_s, self._slot_s, spot.past),
                 tariff.import_per_mwh(self._start_s, self._slot_s, spot.run),
@@ -107,13 +108,7 @@ class _Loader:
             cause = f"the fallbacks below it, {fallbacks_kw:g} kW, pass its firm {room_kw:g} kW"
             remedy = "Lower fallback_kw of its stations"
             raise error_at(self._path, f"nodes[{index}].capacity_kw", cause, remedy)
-        if node.load:
-            load_kw = self._timeline(read_power(node.load, self._zone))
-        elif node.synthetic_load:
-            load_kw = self._split(self._synthesiser.load_kw(node.synthetic_load, node.id))
-        else:
-            load_kw = self._constant(0.0)
-        return Node(settings=node, load_kw=load_kw, firm_kw=firm_kw)
+        return Node(settings=node, load_kw=self._load_kw(node, node.id), firm_kw=firm_kw)
 
     def _spot_per_mwh(self) -> Timeline:
         prices = self._settings.prices
@@ -128,6 +123,20 @@ class _Loader:
             return self._timeline(read_power(station.wind, self._zone))
         if station.synthetic_wind:
             return self._split(self._synthesiser.wind_kw(station.synthetic_wind, station.id))
+        return self._constant(0.0)
+
+    def _solar_kw(self, station: ScenarioStation) -> Timeline:
+        if station.solar:
+            return self._timeline(read_power(station.solar, self._zone))
+        if station.synthetic_solar:
+            return self._split(self._synthesiser.solar_kw(station.synthetic_solar))
+        return self._constant(0.0)
+
+    def _load_kw(self, owner: ScenarioNode | ScenarioStation, place: str) -> Timeline:
+        if owner.load:
+            return self._timeline(read_power(owner.load, self._zone))
+        if owner.synthetic_load:
+            return self._split(self._synthesiser.load_kw(owner.synthetic_load, place))
         return self._constant(0.0)
 
     def _sessions(self) -> tuple[Mapping[str, list[Session]], list[Session]]:
@@ -204,6 +213,11 @@ class _Loader:
 
     def _nearest_slot_s(self, time_s: float) -> float:
         return self._start_s + round((time_s - self._start_s) / self._slot_s) * self._slot_s
+
+
+def _generated(power_kw: Timeline, scale: float) -> Timeline:
+    """A file may show what an idle generator uses itself, which is no generation."""
+    return Timeline(power_kw.past.clip(0) * scale, power_kw.run.clip(0) * scale)
 
 
 def _stays(session: Session) -> bool:

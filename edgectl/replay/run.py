@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 
 from msgspec.structs import replace
 
-from edgectl.control.bids import bid_for
-from edgectl.control.dispatch import dispatch
 from edgectl.control.policies import Policy, PolicyName, make_policy
 from edgectl.control.policies.paper import PaperOptions
-from edgectl.control.records import Grant, Snapshot, Values
+from edgectl.control.records import Grant
+from edgectl.control.slot import ValuedSlot, value_slot
 from edgectl.replay.feeder import Feeder
 from edgectl.replay.scenario import Scenario
 from edgectl.replay.site import Site
@@ -65,24 +64,20 @@ class _Run:
 
     def step(self, slot: int) -> None:
         self._traffic.advance(slot)
-        published = self._scenario.published_slots(slot)
-        valued = {}
-        for key, site in self._sites.items():
-            snapshot = site.snapshot(slot)
-            valued[key] = snapshot, site.policy.value(snapshot, site.outlook(slot, published))
+        valued = {
+            key: value_slot(site.policy, *site.snapshot(slot)) for key, site in self._sites.items()
+        }
         if self._scenario.nodes:
             self._share_feeder(slot, valued)
             return
-        for key, (snapshot, values) in valued.items():
-            self._settle(slot, key, snapshot, values, Grant(snapshot.grid_limit_kw))
+        for key, each in valued.items():
+            self._settle(slot, key, each, Grant(each.bid.limit_kw))
 
-    def _share_feeder(self, slot: int, valued: Mapping[str, tuple[Snapshot, Values]]) -> None:
+    def _share_feeder(self, slot: int, valued: Mapping[str, ValuedSlot]) -> None:
         allowed_kw = self._feeder.allowed_kw(slot)
-        bids = {key: bid_for(snapshot, values) for key, (snapshot, values) in valued.items()}
-        clearing = self._feeder.clear(allowed_kw, bids)
+        clearing = self._feeder.clear(allowed_kw, {key: each.bid for key, each in valued.items()})
         grid_kw = {
-            key: self._settle(slot, key, snapshot, values, clearing.grants[key])
-            for key, (snapshot, values) in valued.items()
+            key: self._settle(slot, key, each, clearing.grants[key]) for key, each in valued.items()
         }
         for node, stations_kw in self._scenario.tree.totals(grid_kw).items():
             self._trace.add_node(
@@ -94,18 +89,22 @@ class _Run:
             )
         self._feeder.observe(slot)
 
-    def _settle(
-        self, slot: int, key: str, snapshot: Snapshot, values: Values, grant: Grant
-    ) -> float:
+    def _settle(self, slot: int, key: str, valued: ValuedSlot, grant: Grant) -> float:
         """Dispatch one station, record its flows, and return its grid power."""
-        site, decision = self._sites[key], dispatch(snapshot, values, grant)
-        site.apply(snapshot, grant, decision)
+        site, decision = self._sites[key], valued.decide(grant)
+        site.apply(valued.snapshot, grant, decision)
+        # Wind and sun are curtailed alike.
+        offered = valued.snapshot.generation
+        solar_kw = (
+            offered.solar_kw and offered.solar_kw * decision.generation_kw / offered.available_kw
+        )
         for session, rate in decision.rates.items():
             self._trace.add_charging(slot, session, key, rate.kw)
         self._trace.add_station(
             slot,
             key,
-            wind_kw=decision.generation_kw,
+            wind_kw=decision.generation_kw - solar_kw,
+            solar_kw=solar_kw,
             grid_kw=decision.grid_kw,
             battery_kw=decision.battery_kw,
             battery_kwh=site.stored_kwh,

@@ -39,11 +39,16 @@ class Session(Struct, frozen=True, kw_only=True):
 
 
 class Station(Struct, frozen=True, kw_only=True):
-    """`price_per_mwh` has fees and tax in it. `export_per_mwh` lines up with its `run`."""
+    """A station's settings and series. `load_kw` is its building, and negative if that feeds in.
+
+    `price_per_mwh` has fees and tax in it. `export_per_mwh` lines up with its `run`.
+    """
 
     settings: ScenarioStation
     tariff: Tariff
     wind_kw: Timeline
+    solar_kw: Timeline
+    load_kw: Timeline
     price_per_mwh: Timeline
     export_per_mwh: Floats
     past_sessions: tuple[Session, ...]
@@ -126,10 +131,19 @@ class Scenario(Struct, frozen=True, kw_only=True):
     def history(self, key: str) -> History:
         """What the station has seen before the start. The feeder never held it back then."""
         station, history = self.stations[key], History(self.slot_s)
-        prices, wind_kw = station.price_per_mwh.past, station.wind_kw.past
-        for slot in range(-min(len(prices), len(wind_kw)), 0):
+        series = station.price_per_mwh, station.wind_kw, station.solar_kw, station.load_kw
+        for slot in range(-min(len(each.past) for each in series), 0):
+            price, wind_kw, solar_kw, load_kw = (each.past.item(slot) for each in series)
             history.add_slot(
-                PastSlot(self.time_s(slot), prices[slot], wind_kw[slot], station.grid_limit_kw, 0.0)
+                PastSlot(
+                    time_s=self.time_s(slot),
+                    price_per_mwh=price,
+                    generation_kw=wind_kw + solar_kw,
+                    grant_kw=station.grid_limit_kw,
+                    multiplier=0.0,
+                    solar_kw=solar_kw,
+                    base_load_kw=load_kw,
+                )
             )
         for session in station.past_sessions:
             history.add_arrival(station.arrival_of(session))

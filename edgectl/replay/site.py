@@ -6,6 +6,7 @@ from edgectl.control.needs import TINY_KW, stored_after_kwh
 from edgectl.control.outlook import Outlook, PastSlot
 from edgectl.control.policies import Policy
 from edgectl.control.records import Decision, Generation, Grant, Snapshot, Vehicle
+from edgectl.control.snapshots import SiteState, build_snapshot
 from edgectl.control.tariff import MonthPeak
 from edgectl.replay.scenario import Scenario, Session
 
@@ -50,31 +51,24 @@ class Site:
             del self._parked_until_s[key]
             self._charging.pop(key, None)
 
-    def snapshot(self, slot: int) -> Snapshot:
+    def snapshot(self, slot: int) -> tuple[Snapshot, Outlook]:
         """Vehicles that are full keep their outlets, but are of no concern to the policy."""
-        station, tariff, time_s = self._station, self._station.tariff, self._scenario.time_s(slot)
-        return Snapshot(
-            time_s=time_s,
-            duration_s=self._scenario.slot_s,
-            price_per_mwh=station.price_per_mwh.run.item(slot),
-            grid_limit_kw=station.grid_limit_kw,
+        station, solar_kw = self._station, self._station.solar_kw.run.item(slot)
+        published = slice(slot, slot + self._scenario.published_slots(slot))
+        state = SiteState(
+            time_s=self._scenario.time_s(slot),
+            left_s=self._scenario.slot_s,
+            connection_kw=station.settings.grid_kw,
             outlets=station.settings.outlets,
             outlet_kw=station.settings.outlet_kw,
-            generation=Generation(station.wind_kw.run.item(slot)),
+            generation=Generation(station.wind_kw.run.item(slot) + solar_kw, solar_kw=solar_kw),
+            base_load_kw=station.load_kw.run.item(slot),
             battery=self._battery,
             vehicles=tuple(self._charging.values()),
-            export_limit_kw=tariff.export_limit_kw,
-            export_price_per_mwh=station.export_per_mwh.item(slot),
-            peak=tariff.peak(self._month.highest_kw(time_s)) if tariff.peak_per_kw else None,
+            import_per_mwh=station.price_per_mwh.run[published],
+            export_per_mwh=station.export_per_mwh[published],
         )
-
-    def outlook(self, slot: int, published_slots: int) -> Outlook:
-        published = slice(slot, slot + published_slots)
-        return self._history.outlook(
-            self._station.price_per_mwh.run[published],
-            self._station.export_per_mwh[published],
-            self._scenario.zone,
-        )
+        return build_snapshot(state, station.tariff, self._history, self._month)
 
     def apply(self, snapshot: Snapshot, grant: Grant, decision: Decision) -> None:
         hours = snapshot.duration_s / 3600
@@ -97,5 +91,7 @@ class Site:
                 snapshot.generation.available_kw,
                 grant.kw,
                 grant.multiplier,
+                snapshot.generation.solar_kw,
+                snapshot.base_load_kw,
             )
         )

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from edgectl.replay.bill import Bill, bill_for, monthly_peaks_kw
+from edgectl.control.bill import Bill, bill_for, monthly_peaks_kw
 from edgectl.replay.scenario import Session, Station
 from edgectl.replay.trace import Trace
 
@@ -25,6 +25,9 @@ class StationSummary(Struct, frozen=True, kw_only=True):
     delivered_kwh: float
     wind_offered_kwh: float
     wind_used_kwh: float
+    solar_offered_kwh: float
+    solar_used_kwh: float
+    building_kwh: float
     import_kwh: float
     export_kwh: float
     discharged_kwh: float
@@ -66,6 +69,9 @@ class Summary(Struct, frozen=True, kw_only=True):
     wait_minutes_per_kwh: float | None
     wind_offered_kwh: float
     wind_used_kwh: float
+    solar_offered_kwh: float
+    solar_used_kwh: float
+    building_kwh: float
     import_kwh: float
     export_kwh: float
     cost: float
@@ -119,6 +125,9 @@ def summarise(trace: Trace) -> Summary:
         wait_minutes_per_kwh=_wait_minutes_per_kwh(outcomes),
         wind_offered_kwh=sum(each.wind_offered_kwh for each in parts),
         wind_used_kwh=sum(each.wind_used_kwh for each in parts),
+        solar_offered_kwh=sum(each.solar_offered_kwh for each in parts),
+        solar_used_kwh=sum(each.solar_used_kwh for each in parts),
+        building_kwh=sum(each.building_kwh for each in parts),
         import_kwh=sum(each.import_kwh for each in parts),
         export_kwh=sum(each.export_kwh for each in parts),
         cost=bill.total + owed - stored_gain,
@@ -163,17 +172,23 @@ def _usable_gain_kwh(trace: Trace) -> float:
 
 def _station_summary(trace: Trace, station: Station, delivered_kwh: float) -> StationSummary:
     flows, hours = trace.stations[station.settings.id], trace.scenario.slot_s / 3600
+    metered, battery = trace.metered(station.settings.id), station.settings.battery
+    discharged_kwh = float(np.maximum(flows.battery_kw, 0).sum()) * hours
+    wear = discharged_kwh / 1000 * battery.wear_per_mwh if battery else 0.0
     return StationSummary(
         delivered_kwh=delivered_kwh,
         wind_offered_kwh=float(station.wind_kw.run[: trace.slots].sum()) * hours,
         wind_used_kwh=float(flows.wind_kw.sum()) * hours,
+        solar_offered_kwh=float(station.solar_kw.run[: trace.slots].sum()) * hours,
+        solar_used_kwh=float(flows.solar_kw.sum()) * hours,
+        building_kwh=float(station.load_kw.run[: trace.slots].sum()) * hours,
         import_kwh=float(np.maximum(flows.grid_kw, 0).sum()) * hours,
         export_kwh=float(np.maximum(-flows.grid_kw, 0).sum()) * hours,
-        discharged_kwh=float(np.maximum(flows.battery_kw, 0).sum()) * hours,
+        discharged_kwh=discharged_kwh,
         peak_kw=float(flows.grid_kw.max(initial=0)),
-        quarter_peak_kw=max(monthly_peaks_kw(trace.scenario, flows)),
+        quarter_peak_kw=max(monthly_peaks_kw(metered, station.tariff)),
         limit_kw=station.grid_limit_kw,
-        bill=bill_for(trace.scenario, station, flows),
+        bill=bill_for(metered, station.tariff, wear),
     )
 
 

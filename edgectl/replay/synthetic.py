@@ -1,4 +1,4 @@
-"""Synthetic prices, wind, load and sessions, for scenarios that come without data files."""
+"""Synthetic prices, wind, sun, load and sessions, for scenarios that come without data files."""
 
 import zlib
 from collections.abc import Iterator
@@ -11,12 +11,17 @@ from edgectl.settings.synthetic import (
     SyntheticLoad,
     SyntheticPrices,
     SyntheticSessions,
+    SyntheticSolar,
     SyntheticWind,
 )
 
 CUT_IN_M_S, RATED_M_S, CUT_OUT_M_S = 3.5, 14.0, 25.0
 LOCAL_WEATHER_SHARE = 0.2
 """How much of the wind's variance differs between the stations of one feeder."""
+
+EARTH_TILT_DEG = 23.44
+SPRING_EQUINOX_S = 79 * 86_400
+YEAR_S = 365.2425 * 86_400
 
 
 class Synthesiser:
@@ -45,9 +50,23 @@ class Synthesiser:
         share = np.clip((speed**3 - CUT_IN_M_S**3) / (RATED_M_S**3 - CUT_IN_M_S**3), 0, 1)
         return np.where(speed < CUT_OUT_M_S, np.round(settings.rated_kw * share, 2), 0.0)
 
-    def load_kw(self, settings: SyntheticLoad, node: str) -> Floats:
+    def solar_kw(self, settings: SyntheticSolar) -> Floats:
+        """Level panels under a sun that is highest at noon. All stations share their clouds."""
+        season = np.sin(2 * np.pi * (self._times_s - SPRING_EQUINOX_S) / YEAR_S)
+        sun, site = np.radians(EARTH_TILT_DEG * season), np.radians(settings.latitude_deg)
+        turn = np.cos(2 * np.pi * (self._hour_of_day - 12) / 24)
+        clear_share = np.maximum(
+            0.0, np.sin(site) * np.sin(sun) + np.cos(site) * np.cos(sun) * turn
+        )
+        drift = self._hourly_drift("clouds", memory_hours=6)
+        swing = np.tanh(np.interp(self._hours, np.arange(len(drift)), drift))
+        cloud = settings.cloud_share + min(settings.cloud_share, 1 - settings.cloud_share) * swing
+        solar_kw: Floats = np.round(settings.rated_kw * clear_share * (1 - cloud), 2)
+        return solar_kw
+
+    def load_kw(self, settings: SyntheticLoad, place: str) -> Floats:
         shape = np.cos(2 * np.pi * (self._hour_of_day - 18) / 24)
-        noise = self._generator(f"load {node}").standard_normal(len(shape))
+        noise = self._generator(f"load {place}").standard_normal(len(shape))
         load = settings.mean_kw + settings.daily_swing_kw * shape + settings.deviation_kw * noise
         load_kw: Floats = np.round(np.maximum(0.0, load), 2)
         return load_kw

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edgectl.control.bill import MeteredSlots
 from edgectl.replay.scenario import Scenario
 from edgectl.text import spreadsheet_safe
 
@@ -16,13 +17,17 @@ LEAST_KW = 0.0005
 
 
 class StationFlows:
-    """Each slot's mean powers. `wind_kw` is wind used; `battery_kwh` is at the slot's end."""
+    """A station's mean powers in each slot.
 
-    COLUMNS = ("wind_kw", "grid_kw", "battery_kw", "battery_kwh", "multiplier")
+    `wind_kw` and `solar_kw` are what was used or exported. `battery_kwh` is at the slot's end.
+    """
+
+    COLUMNS = ("wind_kw", "grid_kw", "battery_kw", "battery_kwh", "multiplier", "solar_kw")
 
     def __init__(self, slots: int) -> None:
         self.table = np.zeros((len(self.COLUMNS), slots))
-        self.wind_kw, self.grid_kw, self.battery_kw, self.battery_kwh, self.multiplier = self.table
+        self.wind_kw, self.grid_kw, self.battery_kw, self.battery_kwh = self.table[:4]
+        self.multiplier, self.solar_kw = self.table[4:]
 
 
 class NodeFlows:
@@ -61,8 +66,9 @@ class Trace:
         battery_kw: float,
         battery_kwh: float,
         multiplier: float,
+        solar_kw: float = 0.0,
     ) -> None:
-        row = (wind_kw, grid_kw, battery_kw, battery_kwh, multiplier)
+        row = (wind_kw, grid_kw, battery_kw, battery_kwh, multiplier, solar_kw)
         self.stations[station].table[:, slot] = row
 
     def add_node(
@@ -78,6 +84,18 @@ class Trace:
         while len(visit.power_kw) < slot - visit.first_slot:
             visit.power_kw.append(0.0)
         visit.power_kw.append(power_kw)
+
+    def metered(self, key: str) -> MeteredSlots:
+        """A station's grid power beside its prices, as a bill needs them."""
+        scenario, station = self.scenario, self.scenario.stations[key]
+        return MeteredSlots(
+            start_s=scenario.start_s,
+            slot_s=scenario.slot_s,
+            grid_kw=self.stations[key].grid_kw,
+            spot_per_mwh=scenario.spot_per_mwh.run[: self.slots],
+            import_per_mwh=station.price_per_mwh.run[: self.slots],
+            export_per_mwh=station.export_per_mwh[: self.slots],
+        )
 
     def first(self, slots: int) -> "Trace":
         """A copy of the beginning, as of a run that was stopped there."""

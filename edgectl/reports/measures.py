@@ -61,6 +61,16 @@ WAIT = Measure(
 WIND_USED = Measure(
     "Wind used", "%", 1, lambda run: _percent(run.wind_used_kwh, run.wind_offered_kwh)
 )
+SUN_USED = Measure(
+    "Sun used", "%", 1, lambda run: _percent(run.solar_used_kwh, run.solar_offered_kwh)
+)
+BUILDING = Measure(
+    "Building",
+    "kWh",
+    0,
+    lambda run: run.building_kwh or None,
+    "is the other load on the stations' connections. Cost, bill and peak include it.",
+)
 IMPORTED = Measure("Import", "kWh", 0, lambda run: run.import_kwh)
 EXPORTED = Measure("Export", "kWh", 0, lambda run: run.export_kwh or None)
 PEAK = Measure(
@@ -77,7 +87,20 @@ OVERLOAD = Measure(
     lambda run: max((100 * each.overload_share for each in run.nodes.values()), default=None),
     "is the share of slots in which stations overloaded the worst node.",
 )
-ALL = (COST, BILL, DELIVERED, SERVED, WAIT, WIND_USED, IMPORTED, EXPORTED, PEAK, OVERLOAD)
+ALL = (
+    COST,
+    BILL,
+    DELIVERED,
+    SERVED,
+    WAIT,
+    WIND_USED,
+    SUN_USED,
+    BUILDING,
+    IMPORTED,
+    EXPORTED,
+    PEAK,
+    OVERLOAD,
+)
 
 
 def setting_text(value: object) -> str:

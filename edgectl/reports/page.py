@@ -24,7 +24,7 @@ def comparison_page(results: Sequence[Result]) -> str:
 def _sweep(results: Sequence[Result], key: str) -> Plot:
     shown = (
         *(measures.COST, measures.DELIVERED, measures.WAIT),
-        *(measures.WIND_USED, measures.PEAK, measures.OVERLOAD),
+        *(measures.WIND_USED, measures.SUN_USED, measures.PEAK, measures.OVERLOAD),
     )
     return Plot(
         title=f"By {key}",

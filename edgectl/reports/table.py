@@ -15,7 +15,7 @@ YARDSTICK = "greedy"
 
 _BRIEF = (
     *(measures.COST, measures.DELIVERED, measures.SERVED),
-    *(measures.WIND_USED, measures.PEAK, measures.OVERLOAD),
+    *(measures.WIND_USED, measures.SUN_USED, measures.PEAK, measures.OVERLOAD),
 )
 _SAVING = f"is the cost of {YARDSTICK} charging, with the same settings, less this cost."
 

@@ -5,10 +5,11 @@ from datetime import datetime
 
 import numpy as np
 
+from edgectl.control.bill import cost_per_hour
 from edgectl.control.outlook import Floats
 from edgectl.replay.study import Result
 from edgectl.replay.trace import Trace
-from edgectl.reports.measures import COST, DELIVERED, PEAK, WIND_USED, applicable
+from edgectl.reports.measures import COST, DELIVERED, PEAK, SUN_USED, WIND_USED, applicable
 from edgectl.reports.plots import Panel, Plot, Points
 
 CLOSE_UP_S = 3 * 86_400
@@ -33,7 +34,7 @@ def policy_plots(results: Sequence[Result]) -> Iterator[Plot]:
 def _totals(results: Sequence[Result]) -> Plot:
     panels = [
         Panel(each.label, {r.summary.policy: ([""], [each.of(r.summary) or 0.0]) for r in results})
-        for each in applicable([COST, DELIVERED, WIND_USED, PEAK], results)
+        for each in applicable([COST, DELIVERED, WIND_USED, SUN_USED, PEAK], results)
     ]
     caption = "A low cost counts only if the energy was delivered."
     return Plot(title="Totals", caption=caption, panels=panels, kind="bars")
@@ -117,10 +118,14 @@ def _nodes(traces: Sequence[Trace]) -> Plot:
 def _flows(traces: Sequence[Trace], shape: _Shape) -> list[Panel]:
     slots, stations = traces[0].slots, traces[0].scenario.stations.values()
     price = np.mean([each.price_per_mwh.run[:slots] for each in stations], axis=0)
-    wind_kw = np.sum([each.wind_kw.run[:slots] for each in stations], axis=0)
     panels = [Panel("Price (per MWh)", reference={"price": shape(price)})]
-    if wind_kw.any():
-        panels.append(Panel("Wind on offer (kW)", reference={"wind": shape(wind_kw)}))
+    for title, label, series in (
+        ("Wind on offer (kW)", "wind", [each.wind_kw for each in stations]),
+        ("Sun on offer (kW)", "sun", [each.solar_kw for each in stations]),
+        ("Building (kW)", "building", [each.load_kw for each in stations]),
+    ):
+        if (total_kw := np.sum([each.run[:slots] for each in series], axis=0)).any():
+            panels.append(Panel(title, reference={label: shape(total_kw)}))
     panels.append(Panel("Grid (kW)", {t.policy: shape(_total(t, "grid_kw")) for t in traces}))
     panels.append(Panel("Charging (kW)", {t.policy: shape(_charging_kw(t)) for t in traces}))
     if any(each.battery_at_start() for each in stations):
@@ -143,7 +148,6 @@ def _charging_kw(trace: Trace) -> Floats:
 def _paid_per_hour(trace: Trace) -> Floats:
     paid = np.zeros(trace.slots)
     for key, station in trace.scenario.stations.items():
-        grid_kw = trace.stations[key].grid_kw
-        prices = station.price_per_mwh.run[: trace.slots], station.export_per_mwh[: trace.slots]
-        paid += grid_kw * np.where(grid_kw > 0, *prices) / 1000
+        slots, limit_kw = trace.metered(key), station.tariff.export_limit_kw
+        paid += cost_per_hour(slots.grid_kw, slots.import_per_mwh, slots.export_per_mwh, limit_kw)
     return paid

@@ -132,6 +132,7 @@ def _when(sheet: Sheet, noun: str, patterns: Sequence[str]) -> SheetColumn:
         if clocks and (dates := dated or sheet.find("^(?:date|day|datum)$")):
             return on_date(dates[0], clocks[0])
         found = [each for each in dated if has_word(each.words, "utc")] or dated or named
+        found = _not_stated(found)
         if len(found) > 1:
             cause = f"each of {listed(each.name for each in found)} may be the {noun}"
             raise sheet.header_error(cause, "Remove or rename all but one")
@@ -141,11 +142,16 @@ def _when(sheet: Sheet, noun: str, patterns: Sequence[str]) -> SheetColumn:
     raise sheet.header_error(cause, f"Name one {noun!r}")
 
 
+def _not_stated(columns: list[SheetColumn]) -> list[SheetColumn]:
+    """What really happened goes before what the driver stated, where a file has both."""
+    return [each for each in columns if not has_word(each.words, "stated")] or columns
+
+
 def _energies_kwh(sheet: Sheet, hints: Hints) -> list[float]:
     if hints.column:
         column = sheet.named(hints.column)
     else:
-        column = the_column(sheet, ENERGY, columns_of(ENERGY, list(sheet.columns)))
+        column = the_column(sheet, ENERGY, _not_stated(columns_of(ENERGY, list(sheet.columns))))
     energies_kwh = read_quantity(sheet, column, ENERGY, hints, LARGEST_KWH)
     for row in np.flatnonzero(~((energies_kwh >= 0) & (energies_kwh < LARGEST_KWH))).tolist():
         cause = f"is not an energy between 0 and {LARGEST_KWH} kWh"

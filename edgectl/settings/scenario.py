@@ -15,6 +15,7 @@ from edgectl.settings.synthetic import (
     SyntheticLoad,
     SyntheticPrices,
     SyntheticSessions,
+    SyntheticSolar,
     SyntheticWind,
 )
 from edgectl.settings.tariff import TariffSettings
@@ -25,6 +26,7 @@ MAX_ROWS = 20_000_000
 """Slots times stations and nodes. A year of 10-minute slots allows 380 of them."""
 
 Efficiency = Annotated[float, Meta(gt=0, le=1)]
+Scale = Annotated[float, Meta(ge=0, le=1000)]
 
 
 class ScenarioBattery(Table):
@@ -56,12 +58,18 @@ class ScenarioStation(Table):
     fallback_kw: NonNegative | None = None
     wind: Path | WindFile | None = None
     synthetic_wind: SyntheticWind | None = None
-    wind_scale: Annotated[float, Meta(ge=0, le=1000)] = 1.0
+    wind_scale: Scale = 1.0
+    solar: Path | DataFile | None = None
+    synthetic_solar: SyntheticSolar | None = None
+    solar_scale: Scale = 1.0
+    load: Path | DataFile | None = None
+    synthetic_load: SyntheticLoad | None = None
     battery: ScenarioBattery | None = None
     tariff: TariffSettings | None = None
 
     def __post_init__(self) -> None:
-        _refuse_both(self, "wind")
+        for key in ("wind", "solar", "load"):
+            _refuse_both(self, key)
         if self.min_kw > self.outlet_kw:
             remedy = f"Give at most outlet_kw, {self.outlet_kw:g}"
             raise Invalid("min_kw", "no outlet can give this much", remedy)
@@ -166,7 +174,8 @@ class ScenarioSettings(Table):
     @property
     def data_files(self) -> list[Path]:
         sources = [self.sessions, self.prices.file]
-        sources += [each.wind for each in self.stations] + [each.load for each in self.nodes]
+        sources += [file for each in self.stations for file in (each.wind, each.solar, each.load)]
+        sources += [each.load for each in self.nodes]
         return [each if isinstance(each, Path) else each.file for each in sources if each]
 
     @property
@@ -175,7 +184,7 @@ class ScenarioSettings(Table):
         return bool(
             self.synthetic_prices
             or self.synthetic_sessions
-            or any(station.synthetic_wind for station in self.stations)
+            or any(s.synthetic_wind or s.synthetic_solar or s.synthetic_load for s in self.stations)
             or any(node.synthetic_load for node in self.nodes)
         )
 

@@ -23,6 +23,14 @@ class SyntheticWind(Table):
     mean_speed_m_s: Annotated[float, Meta(ge=0, le=20)] = 6.0
 
 
+class SyntheticSolar(Table):
+    """Solar power from the sun's height at a latitude, under generated clouds."""
+
+    rated_kw: Positive
+    latitude_deg: Annotated[float, Meta(ge=-90, le=90)] = 50.0
+    cloud_share: Share = 0.3
+
+
 class SyntheticLoad(Table):
     """A load that peaks in the early evening, with independent Gaussian noise in every slot."""
 

@@ -7,7 +7,8 @@ from datetime import datetime
 from msgspec.structs import replace
 
 from edgectl.clock import Clock
-from edgectl.control.baseline_cost import BaselineCost, Use, bill
+from edgectl.control.baseline_cost import BaselineCost, Use
+from edgectl.control.bill import slot_cost
 from edgectl.control.outlook import MEMORY_S, Arrival, History, PastSlot
 from edgectl.control.records import Generation
 from edgectl.control.tariff import MonthPeak
@@ -175,7 +176,7 @@ class Accounts:
         self._journal.memory.set(f"{_PEAK_KEY}/{month}", (time_s, self.peak.highest_kw(time_s)))
 
     def _costs(self, slot: _Means, plan: Plan) -> tuple[float | None, float | None]:
-        hours, wind_kw = slot.span_s / 3600, slot.get("wind_offered_kw") or 0.0
+        wind_kw = slot.get("wind_offered_kw") or 0.0
         means = replace(
             plan.snapshot,
             duration_s=slot.span_s,
@@ -191,7 +192,7 @@ class Accounts:
         grid_kw = slot.get("grid_kw")
         if grid_kw is None or not self._priced:
             return None, None
-        return bill(grid_kw * hours, means), greedy_cost
+        return slot_cost(grid_kw, means), greedy_cost
 
     def _use(self, session: ChargingSession, before_kwh: float, slot: _Means) -> Use:
         present_s = min(slot.span_s, slot.start_s + self._slots.length_s - session.reported.start_s)

@@ -6,27 +6,31 @@ from msgspec.structs import replace
 
 from edgectl.control.dispatch import dispatch
 from edgectl.control.needs import TINY_KW, most_kw
-from edgectl.control.outlook import Outlook
 from edgectl.control.records import (
     PROMPT_PER_MWH,
     Decision,
     Generation,
     Grant,
-    Snapshot,
-    Values,
     Vehicle,
 )
+from edgectl.control.slot import ValuedSlot
 
 
 class Plan:
-    def __init__(self, snapshot: Snapshot, outlook: Outlook, values: Values, grant: Grant) -> None:
-        self.snapshot, self.outlook, self.values, self.grant = snapshot, outlook, values, grant
-        self.decision = dispatch(snapshot, values, grant)
-        self.most_kw = {vehicle.id: vehicle.max_kw for vehicle in snapshot.vehicles}
-        self.wishes_kw = {vehicle.id: self._wishes_kw(vehicle) for vehicle in snapshot.vehicles}
+    """A valued slot under a grant: the rates that the guard should give as far as limits allow."""
+
+    def __init__(self, slot: ValuedSlot, grant: Grant) -> None:
+        self.slot, self.grant, self.decision = slot, grant, slot.decide(grant)
+        self.snapshot, self.outlook, self.values = slot.snapshot, slot.outlook, slot.values
+        self.most_kw = {vehicle.id: vehicle.max_kw for vehicle in self.snapshot.vehicles}
+        self.wishes_kw = {
+            vehicle.id: self._wishes_kw(vehicle) for vehicle in self.snapshot.vehicles
+        }
 
     def under(self, grant: Grant, generation: Generation) -> "Plan":
-        return Plan(replace(self.snapshot, generation=generation), self.outlook, self.values, grant)
+        return Plan(
+            replace(self.slot, snapshot=replace(self.snapshot, generation=generation)), grant
+        )
 
     def sources_for(self, load_kw: float, generation: Generation) -> Decision:
         """The cheapest way to feed `load_kw`: what outlets and base load really draw, signed."""

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.control.bids import bid_for
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies import Policy, make_policy
-from edgectl.control.records import Generation, Grant, Snapshot, Values
+from edgectl.control.records import Generation, Grant, Snapshot
+from edgectl.control.slot import ValuedSlot, value_slot
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.plan import Plan
@@ -38,7 +38,7 @@ class Planner:
         self._snapshots, self._uplink, self._clock, self._alerts = snapshots, uplink, clock, alerts
         self._slot_s = snapshots.slots.length_s
         self._due = Wake()
-        self._valuing: asyncio.Future[Values] | None = None
+        self._valuing: asyncio.Future[ValuedSlot] | None = None
         self._made_s = 0.0
         self._plan: Plan | None = None
 
@@ -84,16 +84,15 @@ class Planner:
             self.ask()
 
     async def _decide(self) -> Plan:
-        snapshot, outlook = await self._snapshots.take()
-        values = await self._value(snapshot, outlook)
-        # With a thousand vehicles, even these two would keep the guard waiting.
-        grant = await self._uplink.exchange(await asyncio.to_thread(bid_for, snapshot, values))
-        return await asyncio.to_thread(Plan, snapshot, outlook, values, grant)
+        slot = await self._value(*await self._snapshots.take())
+        grant = await self._uplink.exchange(slot.bid)
+        # With a thousand vehicles, even the dispatch would keep the guard waiting.
+        return await asyncio.to_thread(Plan, slot, grant)
 
-    async def _value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
+    async def _value(self, snapshot: Snapshot, outlook: Outlook) -> ValuedSlot:
         if self._valuing is None or self._valuing.done():
             loop = asyncio.get_running_loop()
-            self._valuing = loop.run_in_executor(None, self.policy.value, snapshot, outlook)
+            self._valuing = loop.run_in_executor(None, value_slot, self.policy, snapshot, outlook)
             self._valuing.add_done_callback(_log_failure)
             await asyncio.wait([self._valuing], timeout=min(PATIENCE_S, self._slot_s / 2))
             if self._valuing.done() and not self._valuing.exception():
@@ -101,7 +100,7 @@ class Planner:
                 return self._valuing.result()
         trouble = "has failed" if self._valuing.done() else "is late"
         self._alerts.report("policy", "missing plan", f"the plan {trouble}; lyapunov stands in")
-        return self._stand_in.value(snapshot, outlook)
+        return value_slot(self._stand_in, snapshot, outlook)
 
 
 def _log_plan(plan: Plan, took_s: float) -> None:
@@ -116,6 +115,6 @@ def _log_plan(plan: Plan, took_s: float) -> None:
     )
 
 
-def _log_failure(valuing: asyncio.Future[Values]) -> None:
+def _log_failure(valuing: asyncio.Future[ValuedSlot]) -> None:
     if not valuing.cancelled() and (error := valuing.exception()):
         log.warning("the policy failed: %r", error)

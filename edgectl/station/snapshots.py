@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-import numpy as np
 from msgspec.structs import replace
 
 from edgectl.clock import Clock
 from edgectl.control.limits import GRID, Room
-from edgectl.control.outlook import Floats, History, Outlook
+from edgectl.control.outlook import Floats, Outlook
 from edgectl.control.records import Snapshot, Vehicle
 from edgectl.control.sharing import Sharing
+from edgectl.control.snapshots import SiteState, build_snapshot
 from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import Accounts
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
@@ -20,8 +20,6 @@ from edgectl.station.sources import Sources
 
 MARGIN_S = 600.0
 """Vehicles are planned to be ready this long before they leave."""
-NOMINAL_PER_MWH = 100.0
-"""With no price ever known, any flat one will do: generation still goes before the grid."""
 _LEAST_KW = 0.1
 _NOTABLE_KW = 1.0
 
@@ -59,22 +57,21 @@ class SnapshotBuilder:
         """The base load includes what is set aside for outlets that take no orders."""
         history = await self._accounts.history()
         now_s, seen, chargers = self._clock.now(), self._site.seen, self._settings.chargers
-        outlook = self._outlook(history, now_s)
-        snapshot = Snapshot(
+        import_per_mwh, export_per_mwh = self.published(now_s)
+        state = SiteState(
             time_s=now_s,
-            duration_s=max(1.0, self.slots.left_s(now_s)),
-            price_per_mwh=float(outlook.published_per_mwh[0]),
-            grid_limit_kw=min(self._settings.draw_limit_kw, self._settings.wiring().fused_kw),
+            left_s=max(1.0, self.slots.left_s(now_s)),
+            connection_kw=min(self._settings.draw_limit_kw, self._settings.wiring().fused_kw),
             outlets=len(seen.outlets),
             outlet_kw=max(charger.max_kw for charger in chargers),
             generation=self._sources.generators.generation,
             base_load_kw=seen.base_load_kw + self._aside_kw(),
             battery=self._sources.batteries.storage,
             vehicles=self._vehicles(now_s),
-            export_limit_kw=self._tariff.export_limit_kw,
-            export_price_per_mwh=float(outlook.published_export_per_mwh[0]),
-            peak=self._tariff.peak(self._accounts.peak.highest_kw(now_s)),
+            import_per_mwh=import_per_mwh,
+            export_per_mwh=export_per_mwh,
         )
+        snapshot, outlook = build_snapshot(state, self._tariff, history, self._accounts.peak)
         self._taken_ids = {vehicle.id for vehicle in snapshot.vehicles}
         self._taken_aside_kw = self._aside_kw()
         return snapshot, outlook
@@ -93,14 +90,6 @@ class SnapshotBuilder:
 
     def _aside_kw(self) -> float:
         return sum(each.worst_case_kw for each in self._site.seen.outlets if not takes_orders(each))
-
-    def _outlook(self, history: History, now_s: float) -> Outlook:
-        outlook = history.outlook(*self.published(now_s), self.slots.zone)
-        if len(outlook.published_per_mwh):
-            return outlook
-        past = outlook.past_price_per_mwh
-        usual = float(np.median(past)) if len(past) else NOMINAL_PER_MWH
-        return history.outlook(np.array([usual]), np.zeros(1), self.slots.zone)
 
     def _needy(self) -> list[ChargingSession]:
         return [

@@ -26,7 +26,8 @@ async def write_past(scenario: Scenario, settings: StationSettings, clock: Clock
     """Leave a journal as the station would have, had it run before the scenario's start."""
     nothing = scenario.spot_per_mwh.run[:0]
     past = scenario.history(settings.id).outlook(nothing, nothing, scenario.zone)
-    slots = zip(past.past_time_s, past.past_price_per_mwh, past.past_generation_kw, strict=True)
+    winds_kw = past.past_generation_kw - past.past_solar_kw
+    slots = zip(past.past_time_s, past.past_price_per_mwh, winds_kw, strict=True)
     path = settings.state_dir / FILE_NAME
     async with Journal(path, settings.journal, clock, Alerts(clock)) as journal:
         for time_s, price, wind_kw in slots:

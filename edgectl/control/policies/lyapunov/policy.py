@@ -5,7 +5,7 @@ from edgectl.control.policies.lyapunov.habits import Habits
 from edgectl.control.policies.lyapunov.queues import Queues
 from edgectl.control.policies.lyapunov.scale import PriceScale
 from edgectl.control.policies.lyapunov.storage import Storage
-from edgectl.control.records import Battery, Snapshot, Values
+from edgectl.control.records import Battery, Snapshot, Step, Values
 from edgectl.control.wall_clock import utc_offset_s
 
 HABITS_KEPT_S = 12 * 3600
@@ -35,9 +35,11 @@ class Lyapunov:
             peak_kw = max(habits.peak_kw, queues.least_draw_kw(storage.stored_kwh))
             supply_kw = min(supply_kw, max(peak_kw, snapshot.peak.paid_kw))
         hurry = HURRY * half_store.needed
+        least_pressure = hurry if hurry > _LEAST_HURRY else 0.0
         charge, discharge = storage.steps(scale, odds) if snapshot.battery else ((), ())
+        surplus_per_mwh = _surplus_per_mwh(snapshot, scale, charge)
         return Values(
-            vehicles=queues.steps(scale, supply_kw, hurry if hurry > _LEAST_HURRY else 0.0),
+            vehicles=queues.steps(scale, supply_kw, least_pressure, surplus_per_mwh),
             charge=charge,
             discharge=discharge,
             peak_kw=peak_kw,
@@ -53,6 +55,16 @@ class Lyapunov:
         if self._habits is None or self._habits[0] != key:
             self._habits = key, Habits(snapshot, outlook)
         return self._habits[1]
+
+
+def _surplus_per_mwh(snapshot: Snapshot, scale: PriceScale, charge: tuple[Step, ...]) -> float:
+    """What a vehicle with time to spare pays for a surplus.
+
+    It can leave wind to the battery and count on more. The sun sets, so for that it outbids the
+    battery. Base load that feeds in is taken to be sun.
+    """
+    is_sunny = snapshot.generation.solar_kw > 0 or snapshot.base_load_kw < 0
+    return max([scale.spare_per_mwh, *(step.price_per_mwh for step in charge if is_sunny)])
 
 
 def _supply_kw(snapshot: Snapshot, outlook: Outlook) -> float:

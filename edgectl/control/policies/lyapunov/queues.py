@@ -42,9 +42,12 @@ class Queues:
         return max((kw + self._base_draw_kw for kw in self._draws_kw(stored_kwh)), default=0.0)
 
     def steps(
-        self, scale: PriceScale, supply_kw: float, least_pressure: float
+        self, scale: PriceScale, supply_kw: float, least_pressure: float, surplus_per_mwh: float
     ) -> dict[str, tuple[Step, ...]]:
-        """A queue is pressed by its own outlet, or by the supply that all of them share."""
+        """A queue is pressed by its own outlet, or by the supply that all of them share.
+
+        One that is not pressed bids just above `surplus_per_mwh`.
+        """
         steps: dict[str, tuple[Step, ...]] = {
             key: (Step(kw, PROMPT_PER_MWH),) for key, kw in self._prompt_kw.items()
         }
@@ -61,7 +64,7 @@ class Queues:
                 pressure = (BEYOND_GRID if load >= 1 else PRESSED) + own
             price = scale.price_per_mwh(pressure, queue.hours * 3600)
             if pressure == 0:
-                price = min(price, scale.spare_per_mwh + own * _NUDGE_PER_MWH)
+                price = min(price, surplus_per_mwh + own * _NUDGE_PER_MWH)
             steps[queue.vehicle.id] = self._split(queue.vehicle, price)
         return steps
 

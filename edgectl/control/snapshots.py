@@ -1,0 +1,57 @@
+"""Builds the snapshot and outlook that a policy decides on, for a live station or a replay."""
+
+import numpy as np
+from msgspec import Struct
+
+from edgectl.control.outlook import Floats, History, Outlook
+from edgectl.control.records import Battery, Generation, Snapshot, Vehicle
+from edgectl.control.tariff import MonthPeak, Tariff
+
+NOMINAL_PER_MWH = 100.0
+"""With no price ever known, any flat one will do: generation still goes before the grid."""
+
+
+class SiteState(Struct, frozen=True, kw_only=True):
+    """What a site tells about itself at `time_s`, with `left_s` of the slot to go.
+
+    The prices are all-in, from the present slot on as far as they are published. They may be empty.
+    """
+
+    time_s: float
+    left_s: float
+    connection_kw: float
+    outlets: int
+    outlet_kw: float
+    generation: Generation
+    base_load_kw: float
+    battery: Battery | None
+    vehicles: tuple[Vehicle, ...]
+    import_per_mwh: Floats
+    export_per_mwh: Floats
+
+
+def build_snapshot(
+    site: SiteState, tariff: Tariff, history: History, peak: MonthPeak
+) -> tuple[Snapshot, Outlook]:
+    """Join a site's state with its tariff and its past. An unknown price counts as a usual one."""
+    outlook = history.outlook(site.import_per_mwh, site.export_per_mwh, tariff.zone)
+    if not len(site.import_per_mwh):
+        past = outlook.past_price_per_mwh
+        usual = float(np.median(past)) if len(past) else NOMINAL_PER_MWH
+        outlook = history.outlook(np.array([usual]), np.zeros(1), tariff.zone)
+    snapshot = Snapshot(
+        time_s=site.time_s,
+        duration_s=site.left_s,
+        price_per_mwh=outlook.published_per_mwh.item(0),
+        grid_limit_kw=tariff.grid_limit_kw(site.connection_kw),
+        outlets=site.outlets,
+        outlet_kw=site.outlet_kw,
+        generation=site.generation,
+        base_load_kw=site.base_load_kw,
+        battery=site.battery,
+        vehicles=site.vehicles,
+        export_limit_kw=tariff.export_limit_kw,
+        export_price_per_mwh=outlook.published_export_per_mwh.item(0),
+        peak=tariff.peak(peak.highest_kw(site.time_s)) if tariff.peak_per_kw else None,
+    )
+    return snapshot, outlook
