@@ -43,7 +43,7 @@ def test_out_gets_the_trace_and_its_summary(depot, tmp_path):
         "multiplier",
         "solar_kw",
     ]
-    assert second[1:] == ["depot", "0.000", "1.000", "9.000", "0.000", "0.000"]
+    assert second[1:] == ["depot", "0.000", "1.000", "9.000", "0.000", "0.000", "0.000"]
     assert json.loads((out / "summary.json").read_text())["delivered_kwh"] == 15
     assert len(list(out.iterdir())) == 4
 
