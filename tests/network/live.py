@@ -21,7 +21,7 @@ import click
 from tests.network.deployment import Deployment, example_feeder, station_settings
 from tests.network.servers import shipped_server
 
-DRIVER = {"tag": "AB12", "station": "forecourt", "at_s": 60}
+DRIVER = {"tag": "AB12", "station": "depot", "at_s": 60}
 _EVERY_S = 5
 
 

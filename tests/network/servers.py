@@ -17,7 +17,7 @@ from edgectl.settings.values import Secret
 from tests.support import ROOT, free_port
 
 NATS_SERVER = Path(sys.executable).with_name("nats-server")
-PARTIES = ("office", "campus", "forecourt", "coordinator", "director")
+PARTIES = ("office", "campus", "depot", "coordinator", "director")
 _SHIPPED = ROOT / "config" / "nats-server.conf"
 
 

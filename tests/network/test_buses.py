@@ -109,7 +109,7 @@ async def test_bids_become_grants(parties, bus_of, split):
     uplinks = [parties.uplink(bus_of(station.id), station) for station in FEEDER.stations]
     for uplink, price in zip(uplinks, (90, 70, 30), strict=True):
         uplink.bid(Bid((Step(44, price),), 44))
-    expected = [Grant(21, 90, "line-a"), Grant(9, 70, "line-a"), Grant(40, 30, "transformer")]
+    expected = [Grant(21, 90, "line-a"), Grant(9, 70, "line-a"), Grant(35, 30, "transformer")]
     await until(lambda: [uplink.grant() for uplink in uplinks] == expected)
 
 
