@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import closing
 
 from msgspec import Struct
@@ -14,6 +14,7 @@ from edgectl.plant.layout import DeviceReader
 from edgectl.plant.link import ModbusLinks
 from edgectl.plant.setpoint_writer import AcceptedSetpoint, FlashWriteBudget, SetpointWriter
 from edgectl.settings.plant import BatterySettings, MeterSettings
+from edgectl.settings.station import GRID_METER
 
 STEP_SHARE = 0.1
 """The share of `max_kw` that is commanded each way: small, yet clear of a meter's noise."""
@@ -23,21 +24,30 @@ _MIN_SOC_PERCENT, _MAX_SOC_PERCENT = 15, 90
 """Beyond these a battery may rightly refuse the step, so it is not tried."""
 
 
-async def self_test_battery(battery: BatterySettings, meter: MeterSettings | None) -> list[Finding]:
+async def self_test_battery(
+    battery: BatterySettings,
+    grid_meter: MeterSettings | None,
+    circuit_meters: Mapping[str, MeterSettings] = {},
+) -> list[Finding]:
     """Move the battery a little each way, fall silent, and watch. It is released at the end.
 
-    The step is a known load, so it proves the grid meter's sign too.
+    The step is a known load, so it also proves the sign of each meter above the battery.
     """
     findings = []
+    above = {**circuit_meters, GRID_METER: grid_meter}
     with closing(ModbusLinks()) as links:
         try:
             reader = await DeviceConnector(battery, "battery", links).connect()
             if reader.layout.controls is None:
                 return [Finding(False, "The battery takes no commands: it lacks model 704 and 124")]
-            grid = await DeviceConnector(meter, "grid", links).connect() if meter else None
+            meters = {
+                name: await DeviceConnector(each, "grid", links).connect()
+                for name, each in above.items()
+                if each
+            }
             writer = SetpointWriter(reader, battery.max_kw, FlashWriteBudget(), battery.invert)
             try:
-                async for finding in _SelfTest(battery, reader, grid, writer).run():
+                async for finding in _SelfTest(battery, reader, meters, writer).run():
                     findings.append(finding)
             finally:
                 await writer.release()
@@ -48,7 +58,7 @@ async def self_test_battery(battery: BatterySettings, meter: MeterSettings | Non
 
 class _Powers(Struct, frozen=True):
     battery_kw: float
-    grid_kw: float | None
+    meters_kw: dict[str, float]
 
 
 class _SelfTest:
@@ -58,10 +68,11 @@ class _SelfTest:
         self,
         settings: BatterySettings,
         battery: DeviceReader,
-        grid: DeviceReader | None,
+        meters: Mapping[str, DeviceReader],
         writer: SetpointWriter,
     ) -> None:
-        self._settings, self._battery, self._grid, self._writer = settings, battery, grid, writer
+        self._settings, self._battery, self._meters = settings, battery, meters
+        self._writer = writer
         self._settle_s = 2 * settings.reaction_seconds + 1
         self._lease_s = math.ceil(self._settle_s + 5)
 
@@ -87,7 +98,8 @@ class _SelfTest:
             yield _judge_step(kw, held)
             if not timer_tested:
                 timer_tested = True
-                yield _judge_grid(kw, rest, held)
+                for finding in _judge_meters(kw, rest, held):
+                    yield finding
                 yield await self._test_revert_timer(kw, accepted, held)
 
     async def _hold(self, kw: float) -> tuple[AcceptedSetpoint, _Powers]:
@@ -126,7 +138,8 @@ class _SelfTest:
         battery_kw = (await self._battery.sample())["power_kw"]
         if battery_kw is None:
             raise DeviceError("the battery reports no power")
-        return _Powers(battery_kw, (await self._grid.sample())["power_kw"] if self._grid else None)
+        read = {name: (await each.sample())["power_kw"] for name, each in self._meters.items()}
+        return _Powers(battery_kw, {name: kw for name, kw in read.items() if kw is not None})
 
 
 def _is_near(kw: float, wanted_kw: float) -> bool:
@@ -143,13 +156,16 @@ def _judge_step(kw: float, held: _Powers) -> Finding:
     return Finding(False, f"{text}: check power_model, and that it allows external control")
 
 
-def _judge_grid(kw: float, rest: _Powers, held: _Powers) -> Finding:
-    if rest.grid_kw is None or held.grid_kw is None:
-        return Finding(None, "With no grid reading, check the direction on the battery's display")
-    change_kw = held.grid_kw - rest.grid_kw
-    text = f"The grid meter changed by {change_kw:+.1f} kW for a step of {kw:+.1f} kW"
-    if _is_near(-change_kw, kw):
-        return Finding(True, f"{text}: the signs agree")
-    if _is_near(change_kw, kw):
-        return Finding(False, f"{text}: the meter or the battery needs its `invert` changed")
-    return Finding(None, f"{text}: other power changed meanwhile, or the meter misses the battery")
+def _judge_meters(kw: float, rest: _Powers, held: _Powers) -> Iterator[Finding]:
+    if not (names := [name for name in rest.meters_kw if name in held.meters_kw]):
+        yield Finding(None, "With no grid reading, check the direction on the battery's display")
+    for name in names:
+        change_kw = held.meters_kw[name] - rest.meters_kw[name]
+        text = f"The {name} changed by {change_kw:+.1f} kW for a step of {kw:+.1f} kW"
+        if _is_near(-change_kw, kw):
+            yield Finding(True, f"{text}: the signs agree")
+        elif _is_near(change_kw, kw):
+            yield Finding(False, f"{text}: the meter or the battery needs its `invert` changed")
+        else:
+            cause = "other power changed meanwhile, or the meter misses the battery"
+            yield Finding(None, f"{text}: {cause}")

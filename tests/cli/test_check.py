@@ -3,6 +3,9 @@ from click.testing import CliRunner
 
 from edgectl.cli import main
 from edgectl.replay.loading import DEMO_SCENARIO
+from edgectl.settings.feeder import load_feeder
+from edgectl.settings.station import load_station
+from tests.rig import chargers, modbus, station_file, table
 from tests.support import ROOT
 
 
@@ -56,3 +59,86 @@ def test_a_scenarios_faults_must_fit_its_hardware(tmp_path, fault, words):
     result = check(tmp_path / "s.toml")
     assert result.exit_code == 2
     assert words in result.output
+
+
+def test_the_example_station_is_on_the_example_feeder_and_has_no_warning():
+    station = load_station(ROOT / "config/station.toml")
+    entries = load_feeder(ROOT / "config/feeder.toml").stations
+    limits = {each.id: (each.limit_kw, each.fallback_kw) for each in entries}
+    assert limits[station.id] == (station.grid.limit_kw, station.grid.fallback_kw)
+    assert "Warning" not in check(ROOT / "config/station.toml").output
+
+
+def solar(**keys):
+    return table("[generators]", id="roof", kind="solar", modbus=modbus(), **keys)
+
+
+def storage(**keys):
+    return table("[batteries]", id="east", capacity_kwh=20, modbus=modbus(), **keys)
+
+
+def checked(folder, *tables, **grid):
+    circuits = (
+        table("[circuits]", id="shed", fuse_a=25, parent="annex"),
+        table("[circuits]", id="annex", fuse_a=32),
+    )
+    result = check(station_file(folder, table("grid", limit_kw=40, **grid), *circuits, *tables))
+    assert result.exit_code == 0, result.output
+    return result.output.splitlines()
+
+
+def warnings(lines):
+    return [line.removeprefix("Warning: ") for line in lines if line.startswith("Warning")]
+
+
+def test_each_device_is_printed_under_its_circuit(tmp_path):
+    devices = solar(rated_kw=3, circuit="shed", phases=1, rotation="L2L3L1"), storage(max_kw=5)
+    assert checked(tmp_path, *devices, chargers(13, circuit="annex"), fuse_a=63)[1:7] == [
+        "  grid connection: 40 kW, fuse of 63 A",
+        "    battery east: 20 kWh, 5 kW",
+        "    circuit annex: fuse of 32 A",
+        "      13 chargers: 13 outlets",
+        "      circuit shed: fuse of 25 A",
+        "        generator roof: 3 kW of solar on L2",
+    ]
+
+
+@pytest.mark.parametrize(("fallback", "count"), [("", 1), ("fallback_a = 0\n", 0)])
+def test_a_metered_circuit_without_a_fallback_gets_a_warning(tmp_path, fallback, count):
+    meter = table("circuits.meter", modbus=modbus())
+    found = warnings(checked(tmp_path, fallback, meter, chargers(1)))
+    assert [each.partition(".")[0] for each in found] == count * [
+        "circuit annex has a meter but no fallback_a"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("generator", "battery_kw", "expected"),
+    [
+        ({"rated_kw": 12}, 10, []),
+        (
+            {"rated_kw": 15},
+            10,
+            ["generators and batteries can feed 36.2 A into L1, but the fuse of annex carries 32"],
+        ),
+        (
+            {"rated_kw": 6, "phases": 1, "rotation": "L3L1L2"},
+            1,
+            ["generators can feed 26.1 A into L3, but the fuse of shed carries 25"],
+        ),
+        (
+            {"rated_kw": 17},
+            11,
+            [
+                f"generators and batteries can feed 40.6 A into L1, but the {fuse}"
+                for fuse in ("main fuse carries 40", "fuse of annex carries 32")
+            ],
+        ),
+    ],
+)
+def test_a_fuse_below_the_sum_of_generation_and_discharge_gets_a_warning(
+    tmp_path, generator, battery_kw, expected
+):
+    devices = solar(circuit="shed", **generator), storage(circuit="annex", max_kw=battery_kw)
+    found = warnings(checked(tmp_path, *devices, chargers(1), fuse_a=40))
+    assert [each.partition(" A. ")[0] for each in found] == expected

@@ -13,6 +13,7 @@ from edgectl.settings.station import load_station
 from edgectl.web.station.serving import serve_station
 from simulators import Fault, Site
 from tests.rig import battery, chargers, meter, rigged, station_file, table, wind
+from tests.web.depot import site_tree
 
 PRICES = table("prices", fixed_per_mwh=120)
 
@@ -77,8 +78,61 @@ async def test_each_mistake_is_named_under_its_device(tmp_path):
     assert "change `invert`" in found["Grid meter"]
     assert "cannot be read" in found["Wind"]
     assert "max_kw is 40, but the device says 20" in found["Battery"]
-    assert "has not dialled in" in found["Charger CP2"]
+    assert "has not connected" in found["Charger CP2"]
     assert "'CP-2' from 127.0.0.1" in found["Station"]
+
+
+async def on_tree(folder, backwards=False, **options):
+    """With `backwards`, the circuit's meter is read with the wrong sign."""
+    tree = site_tree().removeprefix("grid.fallback_kw = 30\n")
+    grid = table("grid", limit_kw=50, fallback_kw=30)
+    path = station_file(folder, grid, PRICES, chargers(1, circuit="annex"), tree)
+    settings = load_station(path)
+    if backwards:
+        text = path.read_text()
+        path.write_text(text.replace("[circuits.meter]", "[circuits.meter]\ninvert = true"))
+    async with Site(site_spec(settings), start_s=time.time()) as site:
+        site.connect(f"ws://{settings.ocpp.listen}")
+        for generator in site.generators.values():
+            generator.offer(4)
+        site.load.draw(20)
+        site.loads["annex"].draw(13.66)
+        return await commission(path, **options)
+
+
+async def test_every_device_of_a_tree_is_checked_and_a_battery_tests_each_meter_above(tmp_path):
+    report = await on_tree(tmp_path, move_battery=True)
+    assert wrong(report) == {}
+    assert list(report)[1:9] == [
+        "Grid meter",
+        "Meter of annex",
+        *(f"Generator {name}" for name in ("mill", "roof", "hut")),
+        *(f"Battery {name}" for name in ("east", "West")),
+        "Meters against each other",
+    ]
+    assert report["Meter of annex"][-1] == (
+        True,
+        "The busiest phase carries 14.0 A, within the fuse_a of 32",
+    )
+    assert report["Meters against each other"] == [
+        (True, "The grid meter leaves 20.0 kW for chargers and other load"),
+        (True, "The annex meter leaves 13.7 kW for chargers and other load"),
+    ]
+    for battery_id, meters in (("east", ["grid"]), ("West", ["annex", "grid"])):
+        texts = [text for _, text in report[f"Battery {battery_id}"]]
+        assert [text.split()[1] for text in texts if "the signs agree" in text] == meters
+
+
+async def test_a_circuits_reversed_meter_is_found_by_counters_battery_and_balance(tmp_path):
+    report = await on_tree(tmp_path, backwards=True, move_battery=True)
+    found = wrong(report)
+    assert list(found) == ["Meter of annex", "Battery West"]
+    assert "The annex meter changed by +0.5 kW for a step of +0.5 kW" in found["Battery West"]
+    ok, text = report["Meters against each other"][1]
+    assert (ok, text.partition(":")[0]) == (
+        None,
+        "Below the annex meter, 5.7 kW come from no listed device",
+    )
 
 
 async def test_a_running_station_is_asked_and_not_disturbed(tmp_path):

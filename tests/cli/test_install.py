@@ -11,6 +11,9 @@ import pytest
 from click.testing import CliRunner
 
 from edgectl.cli import main
+from edgectl.service.needs import needs_of
+from edgectl.settings.station import load_station
+from tests.rig import table
 from tests.service.supervisor import supervised
 from tests.support import ROOT
 
@@ -71,6 +74,18 @@ def assert_sound_and_hardened(unit):
 @pytest.mark.parametrize("unit", sorted(ROOT.glob("systemd/*.service")), ids=lambda path: path.stem)
 def test_a_shipped_unit_is_sound_and_hardened(unit):
     assert_sound_and_hardened(unit)
+
+
+def test_the_serial_ports_of_listed_devices_and_of_circuit_meters_are_needed(file):
+    file.write_text(
+        STATION
+        + table("[generators]", id="roof", kind="solar", rated_kw=5, modbus="rtu:///dev/ttyA")
+        + table("[batteries]", id="east", capacity_kwh=9, max_kw=5, modbus="rtu:///dev/ttyB")
+        + table("[circuits]", id="annex", fuse_a=32)
+        + table("circuits.meter", modbus="rtu:///dev/ttyC")
+    )
+    ports = needs_of(file, load_station(file)).serial_ports
+    assert sorted(port.name for port in ports) == ["ttyA", "ttyB", "ttyC"]
 
 
 @needs_systemd

@@ -12,7 +12,7 @@ from edgectl.clock import Clock
 from edgectl.web.station.serving import serve_station
 from simulators import Vehicle
 from simulators.fast_clock import run_fast
-from tests.rig import battery, rigged, wind
+from tests.rig import battery, meter, modbus, rigged, table, wind
 from tests.support import free_port, until
 
 START_S = datetime.fromisoformat("2026-03-02T18:00+01:00").timestamp()
@@ -39,6 +39,22 @@ def write_station(folder, more="", policy="lookahead"):
     path = folder / "station.toml"
     path.write_text(STATION.format(odd_id=ODD_ID, port=free_port(), policy=policy) + more)
     return path
+
+
+def site_tree():
+    """Sun, wind and two batteries, on the main busbar and on a metered circuit."""
+    storage = {"capacity_kwh": 20, "max_kw": 5}
+    return "".join([
+        "grid.fallback_kw = 30\n",
+        meter(),
+        table("[circuits]", id="annex", fuse_a=32, fallback_a=20),
+        table("circuits.meter", modbus=modbus()),
+        table("[generators]", id="mill", kind="wind", rated_kw=20, modbus=modbus()),
+        table("[generators]", id="roof", kind="solar", rated_kw=10, modbus=modbus()),
+        table("[generators]", id="hut", kind="solar", rated_kw=8, modbus=modbus(), circuit="annex"),
+        table("[batteries]", id="east", modbus=modbus(), **storage),
+        table("[batteries]", id="West", modbus=modbus(), circuit="annex", **storage),
+    ])  # fmt: skip
 
 
 @asynccontextmanager

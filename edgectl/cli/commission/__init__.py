@@ -11,7 +11,7 @@ import click
 
 from edgectl.cli.commission.devices import check_devices
 from edgectl.cli.commission.findings import Section, check_clock, check_polled, check_status
-from edgectl.cli.commission.status import ask_running_station, try_station
+from edgectl.cli.commission.status import ask_running_station, run_briefly
 from edgectl.cli.probe import VERDICTS
 from edgectl.errors import RunError
 from edgectl.settings.station import load_station
@@ -26,7 +26,7 @@ from edgectl.text import printable
     default=90,
     show_default=True,
     metavar="SECONDS",
-    help="For the chargers to dial in.",
+    help="For the chargers to connect.",
 )
 @click.option(
     "--watch",
@@ -39,7 +39,7 @@ from edgectl.text import printable
 @click.option(
     "--move-battery",
     is_flag=True,
-    help="Charge and discharge it a little, to prove its sign and revert timer.",
+    help="Charge and discharge each a little, to test signs and revert timers.",
 )
 def command(file: Path, wait: int, watch: int, move_battery: bool) -> None:
     """Check a live site: its clock, devices, meter signs, prices and chargers."""
@@ -57,14 +57,14 @@ async def _sections(
     yield await check_clock(file)
     if status := await ask_running_station(settings):
         if move_battery:
-            raise RunError("the station is running, and commands the battery. Stop it first.")
-        for section in check_polled(status):
+            raise RunError("the station is running, and commands the batteries. Stop it first.")
+        for section in check_polled(status, settings):
             yield section
     else:
         async for section in check_devices(settings, watch_s, move_battery):
             yield section
         click.echo(f"Waiting up to {wait_s:g} s for chargers on {settings.ocpp.listen}\n", err=True)
-        status = await try_station(settings, wait_s)
+        status = await run_briefly(settings, wait_s)
     for section in check_status(status, settings):
         yield section
 

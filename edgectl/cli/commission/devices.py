@@ -1,45 +1,55 @@
-"""Trying a site's Modbus devices, one after another, as several may share a link."""
+"""Check a site's Modbus devices, one after another, as several may share a link."""
 
-from collections.abc import AsyncIterator, Iterator
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterator, Mapping
 
-from edgectl.cli.commission.findings import Section, named
-from edgectl.plant.crosschecks import Finding
+from edgectl.cli.commission.findings import Section, device_title, named
+from edgectl.plant.crosschecks import Finding, check_base_load, check_current
 from edgectl.plant.errors import DeviceError
 from edgectl.plant.layout import Role
 from edgectl.plant.probe import ProbeResult, probe
 from edgectl.plant.self_test import self_test_battery
-from edgectl.settings.plant import BatterySettings, DeviceSettings, WindSettings
-from edgectl.settings.station import StationSettings
+from edgectl.settings.plant import BatterySettings, DeviceSettings, GeneratorSettings
+from edgectl.settings.station import GRID_METER, StationSettings
 
-_STANDBY_SHARE = 0.05
-_RATING_SLACK = 1.1
+MAX_STANDBY_SHARE = 0.05
+"""Of its rating, the most that an idle generator draws."""
+RATING_TOLERANCE = 1.1
 
 
 async def check_devices(
     settings: StationSettings, watch_s: float, move_battery: bool
 ) -> AsyncIterator[Section]:
-    meter = settings.grid.meter
-    devices: tuple[tuple[str, Role, DeviceSettings | None], ...] = (
-        ("Grid meter", "grid", meter),
-        ("Wind", "generator", settings.wind),
-        ("Battery", "battery", settings.battery),
-    )
-    for title, role, device in devices:
-        if device is None:
-            continue
+    fuses_a = {GRID_METER: settings.grid.fuse_a}
+    fuses_a |= {each.meter_name: each.fuse_a for each in settings.circuits}
+    powers_kw: dict[str, float | None] = {}
+    for name, role, device in _devices(settings):
+        title, powers_kw[name] = device_title(name, settings), None
         try:
             report = await probe(device, role, watch_s)
         except DeviceError as failure:
             yield title, [Finding(False, f"It cannot be read: {failure}")]
             continue
+        powers_kw[name] = report.values.get("power_kw")
         findings = [_reading(report), *report.findings]
-        if isinstance(device, WindSettings):
-            findings += _of_wind(device, report)
+        if isinstance(device, GeneratorSettings):
+            findings += _of_generator(device, report)
         elif isinstance(device, BatterySettings):
             findings += _of_battery(device, report)
-            hint = Finding(None, "Its sign and revert timer are unproved: add --move-battery")
-            findings += await self_test_battery(device, meter) if move_battery else [hint]
+            findings += await _self_test(device, settings, move_battery)
+        elif fuse_a := fuses_a[name]:
+            findings.append(check_current(report.values, fuse_a))
         yield title, findings
+    if findings := list(_of_base_loads(settings, powers_kw)):
+        yield "Meters against each other", findings
+
+
+def _devices(settings: StationSettings) -> Iterator[tuple[str, Role, DeviceSettings]]:
+    if settings.grid.meter:
+        yield GRID_METER, "grid", settings.grid.meter
+    yield from ((each.meter_name, "grid", each.meter) for each in settings.circuits if each.meter)
+    yield from ((each.id, "generator", each) for each in settings.all_generators)
+    yield from ((each.id, "battery", each) for each in settings.all_batteries)
 
 
 def _reading(report: ProbeResult) -> Finding:
@@ -49,14 +59,14 @@ def _reading(report: ProbeResult) -> Finding:
     return Finding(True, f"{name} reads {power_kw:z.2f} kW")
 
 
-def _of_wind(wind: WindSettings, report: ProbeResult) -> Iterator[Finding]:
+def _of_generator(generator: GeneratorSettings, report: ProbeResult) -> Iterator[Finding]:
     power_kw = report.values.get("power_kw") or 0.0
-    if power_kw < -_STANDBY_SHARE * wind.rated_kw:
-        yield Finding(False, "A turbine does not draw so much: change `invert`")
-    elif power_kw > _RATING_SLACK * wind.rated_kw:
-        yield Finding(False, f"That is more than its rated_kw of {wind.rated_kw:g}")
-    if wind.curtail and report.layout.controls is None:
-        yield Finding(None, "It cannot be curtailed, so surplus wind will be exported")
+    if power_kw < -MAX_STANDBY_SHARE * generator.rated_kw:
+        yield Finding(False, "A generator does not draw so much: change `invert`")
+    elif power_kw > RATING_TOLERANCE * generator.rated_kw:
+        yield Finding(False, f"That is more than its rated_kw of {generator.rated_kw:g}")
+    if generator.curtail and report.layout.controls is None:
+        yield Finding(None, "It cannot be curtailed, so its surplus will be exported")
 
 
 def _of_battery(battery: BatterySettings, report: ProbeResult) -> Iterator[Finding]:
@@ -69,5 +79,38 @@ def _of_battery(battery: BatterySettings, report: ProbeResult) -> Iterator[Findi
         ("max_kw", battery.max_kw, layout.rated_kw),
         ("capacity_kwh", battery.capacity_kwh, layout.capacity_kwh),
     ):
-        if own and stated > _RATING_SLACK * own:
+        if own and stated > RATING_TOLERANCE * own:
             yield Finding(False, f"The file's {key} is {stated:g}, but the device says {own:g}")
+
+
+async def _self_test(
+    battery: BatterySettings, settings: StationSettings, move_battery: bool
+) -> list[Finding]:
+    if not move_battery:
+        return [Finding(None, "Its sign and revert timer are untested: add --move-battery")]
+    above = settings.circuits_above(battery.circuit)
+    meters = {each.meter_name: each.meter for each in above if each.meter}
+    return await self_test_battery(battery, settings.grid.meter, meters)
+
+
+def _of_base_loads(
+    settings: StationSettings, powers_kw: Mapping[str, float | None]
+) -> Iterator[Finding]:
+    """Compare each meter with the generators, batteries and meters directly below it."""
+
+    def meter_over(circuit: str | None) -> str:
+        metered = (each.meter_name for each in settings.circuits_above(circuit) if each.meter)
+        return next(metered, GRID_METER)
+
+    below: dict[str, list[tuple[str, int]]] = defaultdict(list)
+    for assets in (settings.all_generators, settings.all_batteries):
+        for asset in assets:
+            below[meter_over(asset.circuit)].append((asset.id, 1))
+    for circuit in settings.circuits:
+        if circuit.meter:
+            below[meter_over(circuit.parent)].append((circuit.meter_name, -1))
+    for meter in (GRID_METER, *(each.meter_name for each in settings.circuits)):
+        terms = [(powers_kw.get(name), sign) for name, sign in ((meter, 1), *below[meter])]
+        inflows_kw = [sign * kw for kw, sign in terms if kw is not None]
+        if len(inflows_kw) == len(terms):
+            yield check_base_load(meter, inflows_kw)

@@ -1,4 +1,4 @@
-"""What the gateway's clock and a station's status mean to an installer."""
+"""Findings about the gateway's clock and a station's status."""
 
 import asyncio
 import time
@@ -9,20 +9,22 @@ from subprocess import DEVNULL, PIPE
 from edgectl.chargers.charger import ChargerInfo
 from edgectl.clock import iso_time
 from edgectl.plant.crosschecks import Finding
-from edgectl.settings.station import StationSettings
+from edgectl.settings.station import GRID_METER, StationSettings
 from edgectl.text import quoted
 from edgectl.web.station.status import StationStatus
 
 Section = tuple[str, list[Finding]]
 
 NOTABLE_SKEW_S = 30.0
+MAX_FILE_AHEAD_S = 86_400
+"""A copied file's date may be ahead by a time zone, but not by more."""
 _SHOWN_ELSEWHERE = ("chargers", "prices")
 
 
 async def check_clock(file: Path) -> Section:
     now_s = time.time()
     reads = f"It reads {iso_time(now_s)}"
-    if now_s < file.stat().st_mtime - 86_400:
+    if now_s < file.stat().st_mtime - MAX_FILE_AHEAD_S:
         finding = Finding(False, f"{reads}, long before {file} was saved: set it, and enable NTP")
     elif (synchronised := await _is_synchronised()) is None:
         finding = Finding(None, f"{reads}; timedatectl cannot tell whether NTP keeps it right")
@@ -33,8 +35,8 @@ async def check_clock(file: Path) -> Section:
     return "Clock", [finding]
 
 
-def check_polled(status: StationStatus) -> Iterator[Section]:
-    """The devices of a running station, which may have room for no second client."""
+def check_polled(status: StationStatus, settings: StationSettings) -> Iterator[Section]:
+    """Report a running station's devices from its status, as many accept only one client."""
     for device in status.devices:
         if device.online:
             findings = [
@@ -43,7 +45,7 @@ def check_polled(status: StationStatus) -> Iterator[Section]:
             ]
         else:
             findings = [Finding(False, f"It cannot be read: {device.problem}")]
-        yield device.name.capitalize(), findings
+        yield device_title(device.name, settings), findings
 
 
 def check_status(status: StationStatus, settings: StationSettings) -> Iterator[Section]:
@@ -62,6 +64,19 @@ def check_status(status: StationStatus, settings: StationSettings) -> Iterator[S
     yield "Station", others or [Finding(True, "It has refused no charger, and has no other alert")]
 
 
+def device_title(name: str, settings: StationSettings) -> str:
+    titles = {GRID_METER: "Grid meter"}
+    titles |= {each.meter_name: f"Meter of {each.id}" for each in settings.circuits}
+    for kind, assets in (
+        ("Generator", settings.placed_generators()),
+        ("Battery", settings.placed_batteries()),
+    ):
+        for place, asset in assets.items():
+            is_short_form = asset.id == place
+            titles[asset.id] = place.capitalize() if is_short_form else f"{kind} {asset.id}"
+    return titles.get(name, name)
+
+
 def named(maker: str | None, model: str | None) -> str:
     return " ".join(filter(None, (maker, model))) or "An unnamed device"
 
@@ -78,7 +93,7 @@ def _of_prices(status: StationStatus, settings: StationSettings) -> Iterator[Fin
 def _of_charger(charger: ChargerInfo, settings: StationSettings) -> Iterator[Finding]:
     if not charger.online:
         port = settings.ocpp.listen.port
-        yield Finding(False, f"It has not dialled in: give it ws://GATEWAY:{port}/{charger.id}")
+        yield Finding(False, f"It has not connected: give it ws://GATEWAY:{port}/{charger.id}")
         return
     firmware = f", firmware {charger.firmware}," if charger.firmware else ""
     name = named(charger.vendor, charger.model)
@@ -90,7 +105,7 @@ def _of_charger(charger: ChargerInfo, settings: StationSettings) -> Iterator[Fin
     if abs(ahead_s := charger.clock_ahead_s or 0.0) > NOTABLE_SKEW_S:
         side = "ahead" if ahead_s > 0 else "behind"
         yield Finding(None, f"Its clock is {abs(ahead_s):,.0f} s {side}, which is allowed for")
-    yield from (Finding(None, f"It is allowed for: {each}") for each in charger.learned)
+    yield from (Finding(None, f"Learned: {each}") for each in charger.learned)
     yield from (Finding(None, f"It deviates: {each}") for each in charger.deviations)
 
 

@@ -9,6 +9,7 @@ from edgectl.cli.dashboard import token_of
 from edgectl.cli.station_api import NotRunning, StationApi
 from edgectl.clock import Clock
 from edgectl.errors import RunError
+from edgectl.settings.grid import CircuitSettings
 from edgectl.settings.station import StationSettings
 from edgectl.station.station import open_station
 from edgectl.web.station.status import StationStatus, status_of
@@ -35,10 +36,18 @@ async def ask_running_station(settings: StationSettings) -> StationStatus | None
     return status
 
 
-async def try_station(settings: StationSettings, wait_s: float) -> StationStatus:
-    """Its devices are not trusted yet, so it runs without them, within its fallback."""
+async def run_briefly(settings: StationSettings, wait_s: float) -> StationStatus:
+    """Run the station without its unchecked Modbus devices, and so within its fallbacks."""
     grid = replace(settings.grid, limit_kw=settings.fallback_kw, fallback_kw=settings.fallback_kw)
-    bare = replace(settings, grid=replace(grid, meter=None), battery=None, wind=None)
+    bare = replace(
+        settings,
+        grid=replace(grid, meter=None),
+        circuits=tuple(map(_unmetered, settings.circuits)),
+        battery=None,
+        wind=None,
+        batteries=(),
+        generators=(),
+    )
     async with open_station(bare, Clock()) as station:
         with suppress(TimeoutError):
             async with asyncio.timeout(wait_s):
@@ -46,6 +55,11 @@ async def try_station(settings: StationSettings, wait_s: float) -> StationStatus
                 while not _is_complete(status_of(station), settings):
                     await asyncio.sleep(0.2)
         return status_of(station)
+
+
+def _unmetered(circuit: CircuitSettings) -> CircuitSettings:
+    fuse_a = circuit.fuse_a if circuit.fallback_a is None else circuit.fallback_a
+    return replace(circuit, fuse_a=fuse_a, meter=None, fallback_a=None)
 
 
 def _is_complete(status: StationStatus, settings: StationSettings) -> bool:

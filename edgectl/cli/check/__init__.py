@@ -1,4 +1,4 @@
-"""`edgectl check`."""
+"""`edgectl check`: validate a settings file, and print what it describes."""
 
 import os
 from collections import Counter
@@ -8,6 +8,8 @@ from pathlib import Path
 import click
 
 from edgectl.chargers.wire.tls import client_context, server_context
+from edgectl.cli.check.fuses import fuse_warnings
+from edgectl.cli.check.tree import counted, tree_lines
 from edgectl.replay.loading import load_scenario
 from edgectl.series.prices import read_prices
 from edgectl.settings.feeder import FeederSettings, load_feeder
@@ -34,21 +36,21 @@ def _station(file: Path) -> Iterator[str]:
         read_prices(prices.file, prices, prices.area, station.timezone)
     _check_certificates(station)
     fallbacks_kw = station.outlet_fallbacks_kw().values()
-    yield f"a valid station file, with {_counted(len(fallbacks_kw), 'outlet')}"
+    yield f"a valid station file, with {counted(len(fallbacks_kw), 'outlet')}"
+    yield from tree_lines(station)
     yield (
-        f"With no controller they draw at most {sum(fallbacks_kw):.1f} kW,"
+        f"With no controller the outlets draw at most {sum(fallbacks_kw):.1f} kW,"
         f" within the station's fallback of {station.fallback_kw:g} kW:"
     )
     for kw, count in sorted(Counter(round(kw, 2) for kw in fallbacks_kw).items(), reverse=True):
-        yield f"  {_counted(count, 'outlet')} at {kw:g} kW"
-    if station.wind and station.wind.rated_kw > station.wiring().fused_kw:
-        yield "The turbine can give more than the main fuses carry, and needs a limit of its own."
+        yield f"  {counted(count, 'outlet')} at {kw:g} kW"
     if not prices.has_source:
         yield "It has no [prices], so every hour costs it the same."
+    yield from (f"Warning: {each}" for each in fuse_warnings(station))
 
 
 def _check_certificates(station: StationSettings) -> None:
-    """Keys that only the service may read are left for it to check."""
+    """Load the TLS files, except for a key that only the service may read."""
     tls, upstream = station.ocpp.tls, station.ocpp.upstream
     if tls and (os.access(tls.key, os.R_OK) or not tls.key.exists()):
         server_context(tls)
@@ -58,7 +60,7 @@ def _check_certificates(station: StationSettings) -> None:
 
 def _feeder(file: Path) -> Iterator[str]:
     feeder = load_feeder(file, need_secrets=False)
-    sizes = _counted(len(feeder.nodes), "node"), _counted(len(feeder.stations), "station")
+    sizes = counted(len(feeder.nodes), "node"), counted(len(feeder.stations), "station")
     yield f"a valid feeder file, with {' and '.join(sizes)}"
     fallbacks_kw = feeder.fallbacks_kw()
     for node in feeder.nodes:
@@ -73,12 +75,8 @@ def _scenario(file: Path) -> Iterator[str]:
 
         faults_of(scenario)
     sizes = (
-        _counted(len(scenario.stations), "station"),
-        _counted(len(scenario.nodes), "node"),
-        _counted(len(scenario.sessions), "session"),
+        counted(len(scenario.stations), "station"),
+        counted(len(scenario.nodes), "node"),
+        counted(len(scenario.sessions), "session"),
     )
-    yield f"a valid scenario of {_counted(scenario.settings.days, 'day')}, with {', '.join(sizes)}"
-
-
-def _counted(count: float, thing: str) -> str:
-    return f"{count:g} {thing}{'' if count == 1 else 's'}"
+    yield f"a valid scenario of {counted(scenario.settings.days, 'day')}, with {', '.join(sizes)}"
