@@ -23,6 +23,20 @@ groups:
         annotations:
           summary: "{{ $labels.station }} draws {{ $value | humanize }}W, which is more than it may."
 
+      - alert: CircuitAboveFuse
+        expr: abs(edgectl_circuit_current_amperes) > ignoring (phase) group_left edgectl_circuit_fuse_amperes
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.phase }} of circuit {{ $labels.circuit }} at {{ $labels.station }} carries {{ $value | humanize }} A, which is more than its fuse."
+
+      - alert: GeneratorIgnoresLimit
+        expr: edgectl_generator_power_watts > edgectl_generator_limit_watts + 0.1 * edgectl_generator_rated_watts
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Generator {{ $labels.generator }} of {{ $labels.station }} gives {{ $value | humanize }}W, which is more than it is curtailed to."
+
       - alert: StationRestarting
         expr: changes(process_start_time_seconds{job="edgectl"}[30m]) > 2
         labels: {severity: warning}
@@ -34,7 +48,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "The {{ $labels.device }} of {{ $labels.station }} gives no readings."
+          summary: "The Modbus device '{{ $labels.device }}' of {{ $labels.station }} gives no readings."
 
       - alert: ChargerOffline
         expr: max by (station, charger) (edgectl_outlet_online) == 0

@@ -59,7 +59,9 @@ class Broker:
         async def record():
             async for message in client.messages:
                 client.seen[message.topic.value] = message.payload.decode(errors="replace")
-                if message.topic.matches("homeassistant/#") and message.payload:
+                if not message.payload:
+                    client.entities -= {e for e in client.entities if e[0] == message.topic.value}
+                elif message.topic.matches("homeassistant/#"):
                     for part, config in json.loads(message.payload)["components"].items():
                         keep = client.entities.add if len(config) > 1 else client.entities.discard
                         keep((message.topic.value, part))
@@ -109,7 +111,7 @@ async def test_each_discovered_entity_reads_a_field_that_is_published(broker, tm
         depot.run(depot.plug())
         async with broker.watched() as client:
             await until(lambda: (state(client).get("power_kw") or 0) > 10)
-            await until(lambda: len(devices(client)) == 4 and state(client, "edgectl/depot/state"))
+            await until(lambda: len(devices(client)) == 6 and state(client, "edgectl/depot/state"))
     unique_ids = []
     for topic, device in devices(client).items():
         assert re.fullmatch(r"homeassistant/device/[\w-]+/config", topic, re.ASCII)
@@ -182,8 +184,9 @@ async def test_home_assistant_is_told_to_drop_what_has_left_the_file(
         with in_background(tmp_path, broker.table('prefix = "new"')):
             await until(lambda: client.seen.get("new/depot/availability") == "online")
     plant = ["wind_power", "battery_power", "battery_level", "battery_why"]
+    devices_of_plant = ["power", "available", "power", "level", "why"]
     assert sorted(part for _, part in before - client.entities) == sorted(
-        plant + 3 * ["mode", "stop"]
+        plant + devices_of_plant + 3 * ["mode", "stop"]
     )
     assert all(
         "name" in part for d in devices(client).values() for part in d["components"].values()

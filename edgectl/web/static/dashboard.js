@@ -3,14 +3,18 @@
 import { Codes } from "./codes.js";
 import { devices } from "./devices.js";
 import { flow } from "./flow.js";
-import { calendar, count, sentence } from "./format.js";
+import { calendar, count } from "./format.js";
 import { Outlets } from "./outlets.js";
 import { notice } from "./parts.js";
 import { Sessions } from "./sessions.js";
 import { Shell } from "./shell.js";
+import { site } from "./site.js";
 import { tiles } from "./tiles.js";
 import { Timeline } from "./timeline.js";
 import { h } from "./view.js";
+
+const NARROW_PX = 700;
+const SLOW_REFRESH_MS = 20_000;
 
 const shell = new Shell([
   "On the gateway, ",
@@ -35,11 +39,11 @@ const VIEWS = {
 const current = () =>
   Object.values(VIEWS)[Object.keys(VIEWS).indexOf(location.hash.slice(1))] ?? VIEWS.overview;
 
-const narrow = () => innerWidth < 700;
+const narrow = () => innerWidth < NARROW_PX;
 
 async function loadSlow() {
   const now = Date.parse(status.time);
-  if (Math.abs(now - slow.at) < 20_000) return;
+  if (Math.abs(now - slow.at) < SLOW_REFRESH_MS) return;
   const [history, plan, savings] = await Promise.all(
     [`history?step_minutes=${narrow() ? 20 : 10}`, "plan", "savings"].map(shell.get),
   );
@@ -53,11 +57,11 @@ function overview(time) {
     { href: "#devices" },
     more.length ? count(more.length, "more alert") : "Details",
   );
-  const details = [timeline.show(status, slow, time), outlets.show(status, time)];
+  const [chart, cards] = [timeline.show(status, slow, time), outlets.show(status, time)];
   return [
-    first && notice("warn", h("strong", sentence(first.source)), ": ", first.message, ". ", link),
+    first && notice("warn", h("strong", first.source), ": ", first.message, ". ", link),
     h("div.summary", flow(status), tiles(status, slow, time)),
-    narrow() ? details.reverse() : details,
+    narrow() ? [cards, site(status), chart] : [chart, site(status), cards],
   ];
 }
 

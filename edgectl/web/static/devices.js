@@ -1,4 +1,4 @@
-// Health: alerts, Modbus devices, chargers, and chargers and tags that were turned away.
+// Health: alerts, Modbus devices, chargers, and chargers and tags that were refused.
 
 import { UNKNOWN, count, sentence } from "./format.js";
 import { notice, pill, table } from "./parts.js";
@@ -19,14 +19,14 @@ function alerts({ alerts }, time) {
     notice("warn", h("strong", source), `: ${message} (since ${time.near(since)})`);
   return section(
     "Alerts",
-    alerts.length ? h("div.alerts", alerts.map(item)) : h("p.muted", "All is well."),
+    alerts.length ? h("div.alerts", alerts.map(item)) : h("p.muted", "There are no alerts."),
   );
 }
 
-function plant({ devices }) {
+function modbusDevices({ devices }) {
   const columns = [["Device"], ["State"], ["Make"], ["Address"], ["Failed polls", "number"]];
   const cells = (device) => [
-    h("strong", sentence(device.name)),
+    h("strong", device.name),
     [link(device.online), device.problem && h("p.muted", sentence(device.problem))],
     joined(device.manufacturer, device.model),
     device.address,
@@ -119,7 +119,7 @@ function refused({ refused }, time) {
     `${time.near(each.last)} (${count(each.count, "time")})`,
   ];
   return (
-    refused.length > 0 && section("Turned away", table("Turned away", columns, refused.map(cells)))
+    refused.length > 0 && section("Refused chargers", table("Refused chargers", columns, refused.map(cells)))
   );
 }
 
@@ -127,6 +127,6 @@ export const devices = (status, time, shell) => [
   alerts(status, time),
   refused(status, time),
   refusedTags(status, time),
-  plant(status),
+  modbusDevices(status),
   chargers(status, shell),
 ];

@@ -1,13 +1,11 @@
 // The coordinator's view of the feeder: each node's load, headroom and multiplier.
 
-import { count, kw, number } from "./format.js";
+import { RATIONED_PER_MWH, count, kw, number } from "./format.js";
 import { bar, fact, figure, notice, pill } from "./parts.js";
 import { Shell } from "./shell.js";
 import { h } from "./view.js";
 
 const [FIRST_STATIONS, FIRST_NODES, FIRST_ALERTS] = [12, 24, 5];
-// Beyond any price: vehicles that cannot wait are competing for the node.
-const RATIONED_PER_MWH = 1e5;
 
 const shell = new Shell("The tokens are listed in the feeder file.");
 const unfolded = new Set();

@@ -1,56 +1,70 @@
-// Where the power comes from and where it goes.
+// The power flow diagram: sources on the left, loads on the right, and batteries below.
 
 import { kw, number } from "./format.js";
 import { iconPath } from "./parts.js";
 import { h } from "./view.js";
 
 const IDLE_KW = 0.05;
-const [WIDTH, HEIGHT, RADIUS] = [440, 300, 27];
+const [WIDTH, RADIUS, TOP, LABEL_HEIGHT] = [440, 27, 40, 49];
 const [LEFT, MIDDLE, RIGHT] = [52, WIDTH / 2, WIDTH - 52];
+/** From the first row to the last, by the number of rows. */
+const SPANS = [0, 0, 160, 224];
+const BATTERY_DROP = 92;
 
-/** `inward` is the power that a node gives to the busbar. */
-function nodes({ wind, grid, battery, charging_kw, outlets }) {
-  const negated = (value) => (value == null ? null : -value);
+const negated = (value) => (value == null ? null : -value);
+const generation = (id, name, pool) =>
+  pool && {
+    id,
+    name: pool.curtailed_to_kw == null ? name : `${name}, curtailed`,
+    inward: pool.power_kw,
+  };
+
+/** The busbar's `y`, and the nodes around it. `inward` is the power that one gives to the busbar. */
+function layout({ solar, wind, grid, battery, batteries, charging_kw, outlets }) {
   const charging = outlets.filter((outlet) => outlet.power_kw > IDLE_KW).length;
-  const other = grid.metered;
   const sources = [
-    wind && {
-      id: "wind",
-      name: wind.curtailed_to_kw == null ? "Wind" : "Wind, curbed",
-      inward: wind.power_kw,
-    },
+    generation("solar", "Sun", solar),
+    generation("wind", "Wind", wind),
     { id: "grid", name: grid.power_kw < -IDLE_KW ? "Export" : "Grid", inward: grid.power_kw },
-  ];
-  const users = [
+  ].filter(Boolean);
+  const loads = [
     {
       id: "car",
       name: charging ? `${charging} charging` : "Vehicles",
       inward: negated(charging_kw),
     },
-    other && { id: "building", name: "Other load", inward: negated(grid.other_load_kw) },
-  ];
+    (grid.metered || grid.other_load_kw != null) && {
+      id: "building",
+      name: grid.other_load_kw < -IDLE_KW ? "Building feeds in" : "Building",
+      inward: negated(grid.other_load_kw),
+    },
+  ].filter(Boolean);
+  const span = SPANS[Math.max(sources.length, loads.length)];
+  const hubY = TOP + span / 2;
   const column = (members, x) =>
-    members
-      .filter(Boolean)
-      .map((node, at, all) => ({ ...node, x, y: all.length > 1 ? 40 + 160 * at : 120 }));
+    members.map((node, at, { length }) => ({
+      ...node,
+      x,
+      y: length > 1 ? TOP + (span * at) / (length - 1) : hubY,
+    }));
   const stored = battery && {
     id: "battery",
-    name: `Battery ${number(battery.soc_percent, 0)}\u00a0%`,
+    name: `${batteries.length > 1 ? "Batteries" : "Battery"} ${number(battery.soc_percent, 0)}\u00a0%`,
     inward: battery.power_kw,
     level: battery.soc_percent,
     x: MIDDLE,
-    y: 212,
+    y: hubY + Math.max(BATTERY_DROP, span / 2),
   };
-  return [...column(sources, LEFT), ...column(users, RIGHT), ...(stored ? [stored] : [])];
+  return { hubY, all: [...column(sources, LEFT), ...column(loads, RIGHT), stored].filter(Boolean) };
 }
 
-function wire({ id, x, y, inward }, fullKw) {
+function wire({ id, x, y, inward }, hubY, fullKw) {
   const start = x + Math.sign(MIDDLE - x) * RADIUS;
   const bend = (start + MIDDLE) / 2;
   const d =
     x === MIDDLE
-      ? `M${x} ${y - RADIUS}V120`
-      : `M${start} ${y}C${bend} ${y} ${bend - (MIDDLE - x) / 8} 120 ${MIDDLE} 120`;
+      ? `M${x} ${y - RADIUS}V${hubY}`
+      : `M${start} ${y}C${bend} ${y} ${bend - (MIDDLE - x) / 8} ${hubY} ${MIDDLE} ${hubY}`;
   const size = Math.abs(inward ?? 0);
   const width = 7 + 17 * Math.min(1, size / fullKw);
   return h(
@@ -85,28 +99,28 @@ function disc({ id, name, x, y, inward, level }) {
 }
 
 export function flow(status) {
-  const all = nodes(status);
+  const { hubY, all } = layout(status);
   const fullKw = Math.max(status.grid.limit_kw / 4, ...all.map((node) => Math.abs(node.inward)));
   const words = all.map(
     ({ name, inward }) =>
       `${name}: ${inward < 0 ? "takes" : "gives"} ${kw(inward && Math.abs(inward))}`,
   );
-  const roomy = all.some((node) => node.y > 120);
+  const height = Math.max(...all.map((node) => node.y)) + RADIUS + LABEL_HEIGHT;
   return h(
     "section.card.flow",
     h("h2", "Power now"),
     h(
       "svg",
       {
-        viewBox: roomy ? `0 0 ${WIDTH} ${HEIGHT - 12}` : `0 70 ${WIDTH} 140`,
+        viewBox: `0 0 ${WIDTH} ${height}`,
         role: "img",
         "aria-label": words.join(". "),
       },
-      all.map((node) => wire(node, fullKw)),
-      h("circle.hub", { key: "hub", cx: MIDDLE, cy: 120, r: 15 }),
+      all.map((node) => wire(node, hubY, fullKw)),
+      h("circle.hub", { key: "hub", cx: MIDDLE, cy: hubY, r: 15 }),
       h(
         "g.spark",
-        { key: "spark", transform: `translate(${MIDDLE} 120) scale(.7) translate(-12 -12)` },
+        { key: "spark", transform: `translate(${MIDDLE} ${hubY}) scale(.7) translate(-12 -12)` },
         iconPath("bolt"),
       ),
       all.map(disc),

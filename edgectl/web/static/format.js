@@ -2,6 +2,8 @@
 
 export const UNKNOWN = "–";
 export const HOUR_MS = 3_600_000;
+/** A multiplier this high is no price: vehicles that cannot wait are competing for the node. */
+export const RATIONED_PER_MWH = 1e5;
 
 const formats = new Map();
 

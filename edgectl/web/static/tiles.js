@@ -1,6 +1,6 @@
 // The four figures beside the power flow.
 
-import { count, kw, kwh, money, number, perMwh, sentence, share } from "./format.js";
+import { RATIONED_PER_MWH, count, kw, kwh, money, number, perMwh, sentence, share } from "./format.js";
 import { bar, figure } from "./parts.js";
 import { h } from "./view.js";
 
@@ -44,7 +44,7 @@ function hourlyBars(slots, lowest, slotSeconds) {
 
 function grid({ grid, grant_kw, held_by, multiplier, currency }) {
   const scarce =
-    multiplier > 0 && multiplier < 1e5
+    multiplier > 0 && multiplier < RATIONED_PER_MWH
       ? `, at ${number(multiplier, 0)} ${perMwh(currency)} extra`
       : "";
   return tile(
@@ -76,9 +76,9 @@ function saved({ currency }, savings) {
   );
 }
 
-function storage({ battery }) {
+function storage({ battery, batteries }) {
   return tile(
-    "Battery",
+    batteries.length > 1 ? "Batteries" : "Battery",
     figure(number(battery.soc_percent, 0), `% of ${kwh(battery.capacity_kwh)}`),
     bar(100, [["battery", battery.soc_percent]]),
     h("p.muted", sentence(battery.why)),

@@ -7,6 +7,7 @@ import { h } from "./view.js";
 const DAY_MS = 24 * HOUR_MS;
 const GAP = 26;
 const SOURCES = [
+  ["solar", "Sun"],
   ["wind", "Wind"],
   ["battery", "Battery"],
   ["grid", "Grid"],
@@ -37,11 +38,12 @@ function series({ history, plan }, now) {
   const prices = [...paid, ...published].filter((row) => row.price_per_mwh != null);
   const start = Math.min(now - 2 * HOUR_MS, past[0]?.from ?? now);
   const end = Math.max(now + HOUR_MS, prices.at(-1)?.to ?? 0, planned.at(-1)?.to ?? 0);
-  return { past, planned, prices: clipped(prices, start, end), start, end };
+  const hasBuilding = [...past, ...planned].some((row) => row.base_load_kw);
+  return { past, planned, prices: clipped(prices, start, end), start, end, hasBuilding };
 }
 
-/** Sources pile up from zero, and what they take in hangs below it. */
-function piled(row) {
+/** Each source's lower and upper edge: stacked above zero if it gives power, else below. */
+function stacked(row) {
   const edges = { above: 0, below: 0 };
   return SOURCES.map(([id]) => {
     const power = row[`${id}_kw`] ?? 0;
@@ -64,21 +66,26 @@ function hours({ start, end }, x, width, bottom, time) {
   return labels;
 }
 
-function powerStrip({ past, planned }) {
-  const era = (name, rows, x, y) =>
+function powerStrip({ past, planned, hasBuilding }) {
+  const part = (name, rows, x, y) =>
     h(
       "g",
       { class: name },
       SOURCES.map(([id], at) =>
-        h("path.area", { class: id, d: boxes(rows, x, y, (row) => piled(row)[at]) }),
+        h("path.area", { class: id, d: boxes(rows, x, y, (row) => stacked(row)[at]) }),
       ),
+      hasBuilding && h("path.line.building", { d: steps(rows, x, y, "base_load_kw") }),
       h("path.line.car", { d: steps(rows, x, y, "charging_kw") }),
     );
   return {
     title: "Power, kW",
-    values: [...past, ...planned].flatMap((row) => [...piled(row).flat(), row.charging_kw ?? 0]),
+    values: [...past, ...planned].flatMap((row) => [
+      ...stacked(row).flat(),
+      row.charging_kw ?? 0,
+      row.base_load_kw ?? 0,
+    ]),
     height: 160,
-    marks: (x, y) => [era("past", past, x, y), era("planned", planned, x, y)],
+    marks: (x, y) => [part("past", past, x, y), part("planned", planned, x, y)],
   };
 }
 
@@ -93,15 +100,15 @@ const priceStrip = ({ prices }, currency) => ({
 });
 
 function batteryStrip({ past, planned }, battery) {
-  const era = (name, { line, area }) =>
+  const part = (name, { line, area }) =>
     h("g.battery", { class: name }, h("path.area.soft", { d: area }), h("path.line", { d: line }));
   return {
     title: "Battery, %",
     values: [100],
     height: 40,
     marks: (x, y) => [
-      era("past", ramps(past, x, y, "soc_percent")),
-      era("planned", ramps(planned, x, y, "soc_percent", battery.soc_percent)),
+      part("past", ramps(past, x, y, "soc_percent")),
+      part("planned", ramps(planned, x, y, "soc_percent", battery.soc_percent)),
     ],
   };
 }
@@ -127,7 +134,7 @@ export class Timeline {
     );
   }
 
-  #legend(status, { past, planned, prices }, time) {
+  #legend(status, { past, planned, prices, hasBuilding }, time) {
     const at = this.#pointed;
     const covering = (rows) => rows.find((row) => row.from <= at && at < row.to);
     const row = covering([...past, ...planned]);
@@ -139,6 +146,7 @@ export class Timeline {
       at != null && h("li", h("b", time.near(at))),
       SOURCES.map(([id, name]) => status[id] && entry(id, name, kw(row?.[`${id}_kw`]))),
       entry("car", "Vehicles", kw(row?.charging_kw)),
+      hasBuilding && entry("building", "Building", kw(row?.base_load_kw)),
       prices.length > 0 && entry("price", "Price", number(covering(prices)?.price_per_mwh)),
     );
   }

@@ -1,7 +1,7 @@
-"""Home Assistant's device discovery: one device for the station, and one for each outlet."""
+"""Home Assistant's device discovery: the station, and a device for each of its parts."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -15,6 +15,7 @@ _Json = dict[str, Any]
 
 _MEASURED = {"state_class": "measurement", "suggested_display_precision": 1}
 _POWER = {"device_class": "power", "unit_of_measurement": "kW", **_MEASURED}
+_CURRENT = {"device_class": "current", "unit_of_measurement": "A", **_MEASURED}
 _LEVEL = {"device_class": "battery", "unit_of_measurement": "%", **_MEASURED}
 # Home Assistant takes a fall in such a total for the start of a new one.
 _ENERGY = {
@@ -62,6 +63,9 @@ def announcements(station: StationSettings, mqtt: MqttSettings, topics: Topics) 
         }
         parts = _outlet_parts() | (_commands(topic) if mqtt.commands else {})
         devices.append(announce(f"{station_id}_{_hashed(key)}", about, f"{topic}/state", parts))
+    for model, name, topic, parts in _assets(station, topics):
+        about = {"name": name, "model": model.capitalize(), "via_device": station_id}
+        devices.append(announce(f"{station_id}_{model}_{name}", about, topic, parts))
     return dict(devices)
 
 
@@ -90,13 +94,35 @@ def _station_parts(station: StationSettings) -> _Json:
         "price": _sensor("Price", "price_per_mwh", per_mwh),
         "alerts": _flag("Alerts", "alerts", "problem"),
     }
-    if station.wind:
-        parts["wind_power"] = _sensor("Wind power", "wind.power_kw", _POWER)
-    if station.battery:
+    if station.grid.meter:
+        parts["base_load"] = _sensor("Base load", "grid.other_load_kw", _POWER)
+    for kind in dict.fromkeys(each.kind for each in station.all_generators):
+        parts[f"{kind}_power"] = _sensor(f"{kind.capitalize()} power", f"{kind}.power_kw", _POWER)
+    if station.all_batteries:
         parts["battery_power"] = _sensor("Battery power", "battery.power_kw", _POWER)
         parts["battery_level"] = _sensor("Battery level", "battery.soc_percent", _LEVEL)
         parts["battery_why"] = _sensor("Battery reason", "battery.why")
     return parts
+
+
+def _assets(station: StationSettings, topics: Topics) -> Iterator[tuple[str, str, str, _Json]]:
+    """Yield the model, id, state topic and components of generators, batteries and circuits."""
+    power = {"power": _sensor("Power", "power_kw", _POWER)}
+    generator = power | {"available": _sensor("Available power", "available_kw", _POWER)}
+    battery = power | {
+        "level": _sensor("Level", "soc_percent", _LEVEL),
+        "why": _sensor("Reason", "why"),
+    }
+    circuit = power | {"base": _sensor("Base load", "base_load_kw", _POWER)}
+    for line in range(station.grid.phases):
+        amps = f"amps[{line}] if value_json.amps else None"
+        circuit[f"l{line + 1}"] = _sensor(f"Current L{line + 1}", amps, _CURRENT)
+    for model, by_id, parts in (
+        ("generator", topics.generators, generator),
+        ("battery", topics.batteries, battery),
+        ("circuit", topics.circuits, circuit),
+    ):
+        yield from ((model, name, topic, parts) for name, topic in by_id.items())
 
 
 def _outlet_parts() -> _Json:

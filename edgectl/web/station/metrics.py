@@ -29,6 +29,9 @@ class _Collector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield from self._site()
+        yield from self._generators()
+        yield from self._batteries()
+        yield from self._circuits()
         yield from self._outlets()
         yield from self._health()
         yield from PROCESS_COLLECTOR.collect()
@@ -45,11 +48,59 @@ class _Collector(Collector):
         yield one("charging_power_watts", "Power to all vehicles.", status.charging_kw, _KILO)
         yield one("price_per_mwh", "The present price.", status.price_per_mwh)
         yield one("multiplier_per_mwh", "The feeder's multipliers, summed.", status.multiplier)
+        yield one("base_load_watts", "What no known device explains.", grid.other_load_kw, _KILO)
         if wind:
-            yield one("wind_power_watts", "Wind power.", wind.power_kw, _KILO)
+            yield one("wind_power_watts", "Power of all turbines.", wind.power_kw, _KILO)
+        if solar := status.solar:
+            yield one("solar_power_watts", "Power of all solar inverters.", solar.power_kw, _KILO)
         if battery:
-            yield one("battery_power_watts", "Positive on discharge.", battery.power_kw, _KILO)
-            yield one("battery_charge_ratio", "State of charge, 0 to 1.", battery.soc_percent, 0.01)
+            yield one(
+                "battery_power_watts",
+                "All batteries, positive on discharge.",
+                battery.power_kw,
+                _KILO,
+            )
+            yield one(
+                "battery_charge_ratio", "Their state of charge, 0 to 1.", battery.soc_percent, 0.01
+            )
+
+    def _generators(self) -> Iterator[Metric]:
+        for name, words, field in (
+            ("power_watts", "Measured power.", "power_kw"),
+            ("available_watts", "Power if not curtailed; an estimate.", "available_kw"),
+            ("limit_watts", "The limit, while it is curtailed.", "curtailed_to_kw"),
+            ("rated_watts", "Rated power.", "rated_kw"),
+        ):
+            samples = [
+                ((each.id, each.kind), getattr(each, field)) for each in self._status.generators
+            ]
+            yield self._family(f"generator_{name}", words, ("generator", "kind"), samples, _KILO)
+
+    def _batteries(self) -> Iterator[Metric]:
+        for name, words, field, scale in (
+            ("power_watts", "One battery, positive on discharge.", "power_kw", _KILO),
+            ("charge_ratio", "Its state of charge, 0 to 1.", "soc_percent", 0.01),
+            ("capacity_joules", "Its capacity.", "capacity_kwh", _JOULES_PER_KWH),
+        ):
+            samples = [((each.id,), getattr(each, field)) for each in self._status.batteries]
+            yield self._family(f"battery_unit_{name}", words, ("battery",), samples, scale)
+
+    def _circuits(self) -> Iterator[Metric]:
+        circuits = self._status.circuits
+        for name, words, field, scale in (
+            ("fuse_amperes", "The fuse's rating.", "fuse_a", 1),
+            ("power_watts", "Metered power, positive towards loads.", "power_kw", _KILO),
+            ("base_load_watts", "What no known device explains.", "base_load_kw", _KILO),
+        ):
+            samples = [((each.id,), getattr(each, field)) for each in circuits]
+            yield self._family(f"circuit_{name}", words, ("circuit",), samples, scale)
+        currents = [
+            ((each.id, f"L{line}"), amps)
+            for each in circuits
+            for line, amps in enumerate(each.amps or (), 1)
+        ]
+        words = "Metered current, positive towards loads."
+        yield self._family("circuit_current_amperes", words, ("circuit", "phase"), currents)
 
     def _outlets(self) -> Iterator[Metric]:
         outlets = [((each.charger, each.outlet), each) for each in self._status.outlets]

@@ -100,8 +100,7 @@ class MqttBridge:
         devices = {}
         if settings.discovery:
             devices = announcements(self._station.settings, settings, topics)
-        states = [topics.availability, topics.state, *(f"{topic}/state" for topic in self._keys)]
-        retained: dict[str, dict[str, str]] = {topic: {} for topic in states}
+        retained: dict[str, dict[str, str]] = {topic: {} for topic in topics.retained()}
         retained |= {topic: platforms(device) for topic, device in devices.items()}
         before = journal.memory.get(_RETAINED_KEY, dict[str, dict[str, str]])
         if before is None:
@@ -133,6 +132,12 @@ class MqttBridge:
             # An outlet that the station file lacks has no topic.
             if topic := self._topics.outlets.get(OutletKey(outlet.charger, outlet.outlet)):
                 states[f"{topic}/state"] = outlet
+        for topics, members in (
+            (self._topics.generators, status.generators),
+            (self._topics.batteries, status.batteries),
+            (self._topics.circuits, status.circuits),
+        ):
+            states |= {topics[each.id]: each for each in members if each.id in topics}
         for topic, state in states.items():
             if self._sent.get(topic) != (payload := encode(state)):
                 await client.publish(topic, payload, retain=True)
