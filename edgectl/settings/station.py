@@ -134,14 +134,6 @@ class StationSettings(Table):
     def all_generators(self) -> tuple[GeneratorSettings, ...]:
         return tuple(self.placed_generators().values())
 
-    def circuits_above(self, circuit: str | None) -> list[CircuitSettings]:
-        """Return a circuit and those that feed it, the nearest first."""
-        by_id, path = {each.id: each for each in self.circuits}, []
-        while circuit is not None:
-            path.append(by_id[circuit])
-            circuit = path[-1].parent
-        return path
-
     def wiring(self) -> Wiring:
         return wiring_of(self.grid, self.circuits)
 

@@ -119,19 +119,19 @@ def test_a_metered_circuit_without_a_fallback_gets_a_warning(tmp_path, fallback,
         (
             {"rated_kw": 15},
             10,
-            ["generators and batteries can feed 36.2 A into L1, but the fuse of annex carries 32"],
+            ["generators and batteries can feed 36.2 A through the fuse of annex on L1"],
         ),
         (
-            {"rated_kw": 6, "phases": 1, "rotation": "L3L1L2"},
+            {"rated_kw": 5.8, "phases": 1, "rotation": "L3L1L2"},
             1,
-            ["generators can feed 26.1 A into L3, but the fuse of shed carries 25"],
+            ["generators can feed 25.2 A through the fuse of shed on L3"],
         ),
         (
             {"rated_kw": 17},
             11,
             [
-                f"generators and batteries can feed 40.6 A into L1, but the {fuse}"
-                for fuse in ("main fuse carries 40", "fuse of annex carries 32")
+                f"generators and batteries can feed 40.6 A through the {fuse} on L1"
+                for fuse in ("main fuse", "fuse of annex")
             ],
         ),
     ],
@@ -141,4 +141,4 @@ def test_a_fuse_below_the_sum_of_generation_and_discharge_gets_a_warning(
 ):
     devices = solar(circuit="shed", **generator), storage(circuit="annex", max_kw=battery_kw)
     found = warnings(checked(tmp_path, *devices, chargers(1), fuse_a=40))
-    assert [each.partition(" A. ")[0] for each in found] == expected
+    assert [each.partition(", which has")[0] for each in found] == expected

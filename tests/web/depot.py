@@ -57,6 +57,15 @@ def site_tree():
     ])  # fmt: skip
 
 
+async def with_power(depot):
+    """For `site_tree`: more load than generation everywhere, so that nothing is curtailed."""
+    for name, kw in (("mill", 2), ("roof", 6), ("hut", 3)):
+        depot.site.generators[name].offer(kw)
+    depot.site.load.draw(20)
+    depot.site.loads["annex"].draw(12)
+    await asyncio.sleep(30)
+
+
 @asynccontextmanager
 async def running_depot(folder, more="", *, plant=False, policy="lookahead"):
     def bend(spec):

@@ -7,7 +7,7 @@ import pytest
 
 from edgectl.service.logs import LOGGERS
 from simulators import Fault
-from tests.web.depot import ODD_ID
+from tests.web.depot import ODD_ID, site_tree
 from tests.web.test_station import depot_with_client
 
 
@@ -51,6 +51,17 @@ async def test_a_chargers_trace_has_both_directions_and_no_tag(tmp_path, charger
         kept = await lines(depot, charger)
         await asyncio.sleep(60)
         assert await lines(depot, charger, after=len(seen) - 1) == kept[len(seen) - 1 :]
+
+
+async def test_the_devices_of_a_tree_are_traced_by_name_and_reach_the_support_report(tmp_path):
+    names = ["West", "annex meter", "grid meter", "hut"]
+    async with depot_with_client(tmp_path, site_tree()) as depot:
+        for name in names:
+            assert (await depot.call("PUT", f"traces/{quote(name)}", {}))[0] == 200
+        await asyncio.sleep(5)
+        report = await depot.get("support")
+    assert sorted(each["device"] for each in report["traces"] if each["entries"]) == names
+    assert [each["id"] for each in report["status"]["generators"]] == ["mill", "roof", "hut"]
 
 
 async def test_a_modbus_trace_has_requests_answers_and_failures(tmp_path):

@@ -9,12 +9,14 @@ import socket
 import subprocess
 import time
 from contextlib import asynccontextmanager, suppress
+from functools import reduce
+from operator import getitem
 
 import pytest
 import trustme
 
 from tests.support import free_port, until
-from tests.web.depot import in_background
+from tests.web.depot import in_background, site_tree, with_power
 
 aiomqtt = pytest.importorskip("aiomqtt", reason="the mqtt extra is not installed")
 
@@ -128,6 +130,32 @@ async def test_each_discovered_entity_reads_a_field_that_is_published(broker, tm
                     assert name in value, entity
                     value = value[name]
     assert len(set(unique_ids)) == len(unique_ids) > 30
+
+
+async def test_each_asset_has_a_topic_and_a_device_that_reads_it(broker, tmp_path):
+    broker.start()
+    tables = site_tree() + broker.table("interval_seconds = 1")
+    with in_background(tmp_path, tables, policy="greedy") as depot:
+        depot.run(with_power(depot))
+        async with broker.watched() as client:
+            await until(lambda: len(devices(client)) == 10)
+            await until(lambda: sum(topic.endswith("/state") for topic in client.seen) == 10)
+    read = {}
+    for device in devices(client).values():
+        for entity in device["components"].values():
+            if field := re.fullmatch(r"{{ value_json\.([\w.]+) }}", entity["value_template"]):
+                value = reduce(getitem, field[1].split("."), state(client, entity["state_topic"]))
+                read[entity["unique_id"].removeprefix("edgectl_depot_")] = value
+    expected = {
+        "wind_power": 2,
+        "solar_power": 9,
+        "base_load": 32,
+        "generator_hut_power": 3,
+        "battery_West_level": 50,
+        "circuit_annex_base": 12,
+    }
+    assert {key: read[key] for key in expected} == pytest.approx(expected, rel=0.02)
+    assert state(client, "edgectl/depot/generators/roof/state")["power_kw"] == pytest.approx(6)
 
 
 async def test_commands_reach_the_charger_and_bad_or_old_ones_do_not(broker, tmp_path, caplog):

@@ -13,7 +13,7 @@ from edgectl.settings.feeder import CoordinatorSettings
 from edgectl.settings.values import Address
 from edgectl.web.coordinator_api import serve_coordinator
 from tests.network import rig
-from tests.web.depot import MARKUP, in_background, on_thread
+from tests.web.depot import MARKUP, in_background, on_thread, site_tree, with_power
 
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
 expect = playwright.expect
@@ -93,6 +93,36 @@ def test_the_dashboard_shows_live_values_and_says_when_they_are_not(page, depot)
 
 async def blow(depot, kw):
     depot.site.turbine.blow(kw)
+
+
+def test_the_dashboard_shows_each_member_of_the_tree_under_its_circuit(page, tmp_path):
+    page.set_viewport_size(PHONE)
+    with in_background(tmp_path, site_tree(), policy="greedy") as depot:
+        depot.run(with_power(depot))
+        page.goto(depot.served.url)
+        for node, words in (("solar", "9.0 kW"), ("wind", "2.0 kW"), ("building", "32.0 kW")):
+            expect(page.locator(f".flow .node.{node}")).to_contain_text(words)
+        rows = page.locator(".site li")
+        expect(rows.locator("strong")).to_have_text(
+            ["mill", "roof", "east", "annex", "hut", "West"]
+        )
+        assert [row.get_attribute("aria-level") for row in rows.all()] == list("111122")
+        expect(page.get_by_label("generator hut")).to_contain_text("3.0 of 8.0 kW")
+        expect(page.get_by_label("circuit annex")).to_contain_text("of 32 A")
+        expect(page.get_by_label("circuit annex")).to_contain_text("building 12.0 kW")
+        expect(page.locator(".legend")).to_contain_text("SunWindBatteryGridVehicles")
+        assert fits(page)
+
+
+def test_a_flagged_session_says_why_and_fits_a_phone(page, depot):
+    why = "the charger counted far less than its power readings add up to"
+    sessions = page.request.get(f"{depot.served.url}api/v1/sessions").json()
+    flagged = [each | {"flag": why} for each in sessions]
+    page.route("**/api/v1/sessions?*", lambda route: route.fulfill(json=flagged))
+    page.set_viewport_size(PHONE)
+    page.goto(f"{depot.served.url}#sessions")
+    expect(page.get_by_role("table")).to_contain_text(f"Check{why.capitalize()}")
+    assert fits(page)
 
 
 def test_an_operator_signs_in_pauses_and_stops_by_keyboard_alone(page, depot):

@@ -19,7 +19,7 @@ from edgectl.cli import main
 from simulators.faults import Fault
 from simulators.specs import Vehicle
 from tests.support import ROOT, until
-from tests.web.depot import MARKUP, ODD_ID, running_depot, write_station
+from tests.web.depot import MARKUP, ODD_ID, running_depot, site_tree, with_power, write_station
 
 CP1 = "outlets/CP1/1"
 ODD = f"outlets/{quote(ODD_ID, safe='')}/2"
@@ -295,6 +295,32 @@ async def test_metrics_have_live_values_and_all_that_the_alert_rules_ask_for(tmp
     assert values["edgectl_battery_charge_ratio", None] == pytest.approx(0.5, abs=0.02)
     asked = set(re.findall(r"(?:edgectl|process)_\w+", (ROOT / "config/alerts.yml").read_text()))
     assert asked <= {each.name for each in samples} | {family.name for family in families}
+
+
+async def test_metrics_have_each_asset_by_id_and_the_sums(tmp_path):
+    async with depot_with_client(tmp_path, site_tree(), policy="greedy") as depot:
+        await with_power(depot)
+        families = text_string_to_metric_families(await depot.get("/metrics"))
+        annex_kw = 12 - 3 - depot.site.batteries["West"].kw
+    values = {}
+    for sample in (each for family in families for each in family.samples):
+        labels = (value for label, value in sample.labels.items() if label != "station")
+        values[sample.name.removeprefix("edgectl_"), *labels] = sample.value
+    expected = {
+        ("wind_power_watts",): 2000,
+        ("solar_power_watts",): 9000,
+        ("base_load_watts",): 32_000,
+        ("generator_power_watts", "hut", "solar"): 3000,
+        ("generator_rated_watts", "mill", "wind"): 20_000,
+        ("battery_unit_capacity_joules", "West"): 72e6,
+        ("battery_unit_charge_ratio", "east"): 0.5,
+        ("circuit_fuse_amperes", "annex"): 32,
+        ("circuit_base_load_watts", "annex"): 12_000,
+        ("circuit_power_watts", "annex"): 1000 * annex_kw,
+        ("circuit_current_amperes", "annex", "L2"): annex_kw / 0.69,
+    }
+    assert {key: values.get(key) for key in expected} == pytest.approx(expected, rel=0.02)
+    assert ("generator_limit_watts", "hut", "solar") not in values
 
 
 async def test_the_manual_lists_every_route_and_metric(tmp_path):

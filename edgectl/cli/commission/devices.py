@@ -88,8 +88,8 @@ async def _self_test(
 ) -> list[Finding]:
     if not move_battery:
         return [Finding(None, "Its sign and revert timer are untested: add --move-battery")]
-    above = settings.circuits_above(battery.circuit)
-    meters = {each.meter_name: each.meter for each in above if each.meter}
+    above = set(settings.wiring().nodes_above(battery.circuit))
+    meters = {e.meter_name: e.meter for e in settings.circuits if e.meter and e.id in above}
     return await self_test_battery(battery, settings.grid.meter, meters)
 
 
@@ -97,9 +97,10 @@ def _of_base_loads(
     settings: StationSettings, powers_kw: Mapping[str, float | None]
 ) -> Iterator[Finding]:
     """Compare each meter with the generators, batteries and meters directly below it."""
+    wiring, meters = settings.wiring(), settings.meter_names()
 
     def meter_over(circuit: str | None) -> str:
-        metered = (each.meter_name for each in settings.circuits_above(circuit) if each.meter)
+        metered = (meters[node] for node in wiring.nodes_above(circuit) if node in meters)
         return next(metered, GRID_METER)
 
     below: dict[str, list[tuple[str, int]]] = defaultdict(list)
@@ -109,7 +110,7 @@ def _of_base_loads(
     for circuit in settings.circuits:
         if circuit.meter:
             below[meter_over(circuit.parent)].append((circuit.meter_name, -1))
-    for meter in (GRID_METER, *(each.meter_name for each in settings.circuits)):
+    for meter in meters.values():
         terms = [(powers_kw.get(name), sign) for name, sign in ((meter, 1), *below[meter])]
         inflows_kw = [sign * kw for kw, sign in terms if kw is not None]
         if len(inflows_kw) == len(terms):

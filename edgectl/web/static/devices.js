@@ -1,6 +1,6 @@
 // Health: alerts, Modbus devices, chargers, and chargers and tags that were refused.
 
-import { UNKNOWN, count, sentence } from "./format.js";
+import { UNKNOWN, sentence } from "./format.js";
 import { notice, pill, table } from "./parts.js";
 import { h } from "./view.js";
 
@@ -11,8 +11,11 @@ const link = (online) => (online ? pill("good", "Online") : pill("bad", "Offline
 const list = (items) =>
   h(
     "ul",
-    items.map((words) => h("li", words)),
+    items.map((words) => h("li", sentence(words))),
   );
+
+const lastTime = (refusal, time) =>
+  time.near(refusal.last) + (refusal.count > 1 ? ` (${refusal.count} times)` : "");
 
 function alerts({ alerts }, time) {
   const item = ({ source, message, since }) =>
@@ -24,13 +27,19 @@ function alerts({ alerts }, time) {
 }
 
 function modbusDevices({ devices }) {
-  const columns = [["Device"], ["State"], ["Make"], ["Address"], ["Failed polls", "number"]];
+  const columns = [
+    ["Device"],
+    ["State"],
+    ["Make"],
+    ["Failed polls", "number"],
+    ["Address", "wide"],
+  ];
   const cells = (device) => [
     h("strong", device.name),
     [link(device.online), device.problem && h("p.muted", sentence(device.problem))],
     joined(device.manufacturer, device.model),
-    device.address,
     device.failures,
+    device.address,
   ];
   return (
     devices.length > 0 &&
@@ -46,15 +55,18 @@ function chargers({ chargers }, shell) {
     ["OCPP"],
     ["Learned", "wide"],
     ["Deviations", "wide"],
-    ["Action"],
+    ["Action", "wide"],
   ];
   const cells = (charger) => [
     h("strong", charger.id),
     charger.online && !charger.ready ? pill("info", "Setting up") : link(charger.online),
-    [joined(charger.vendor, charger.model), charger.firmware && h("p.muted", charger.firmware)],
+    [
+      joined(charger.vendor, charger.model),
+      charger.firmware && h("p.muted", `Firmware\u00a0${charger.firmware}`),
+    ],
     charger.protocol ?? UNKNOWN,
     [
-      h("p.muted", sentence(charger.supports.join(", ")) || UNKNOWN),
+      h("p.muted", charger.supports.length ? `Takes ${charger.supports.join(", ")}` : UNKNOWN),
       charger.learned.length > 0 && list(charger.learned),
     ],
     charger.deviations.length ? list(charger.deviations) : "None",
@@ -105,7 +117,7 @@ function refusedTags({ refused_tags: tags }, time) {
     h("strong", each.tag),
     each.charger,
     each.verdict,
-    `${time.near(each.last)} (${count(each.count, "time")})`,
+    lastTime(each, time),
   ];
   return tags.length > 0 && section("Refused tags", table("Refused tags", columns, tags.map(cells)));
 }
@@ -116,7 +128,7 @@ function refused({ refused }, time) {
     h("strong", each.id),
     each.address,
     sentence(each.reason),
-    `${time.near(each.last)} (${count(each.count, "time")})`,
+    lastTime(each, time),
   ];
   return (
     refused.length > 0 && section("Refused chargers", table("Refused chargers", columns, refused.map(cells)))

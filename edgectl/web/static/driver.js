@@ -1,12 +1,14 @@
 // The driver's page: say how much and by when, and see when the vehicle will be ready.
 
 import { get, poll, send, stored } from "./client.js";
-import { HOUR_MS, calendar, kw, kwh, number, sentence } from "./format.js";
+import { HOUR_MS, IDLE_KW, calendar, kw, kwh, number, sentence } from "./format.js";
 import { bar, fact, field, figure, icon, notice, submitted } from "./parts.js";
 import { h, mount } from "./view.js";
 
 const DAYS = 7;
 const key = location.hash.slice(1).replace(/[^\w-]/g, "");
+const ROUNDING_KWH = 0.05;
+
 // The page stays with the session that it first saw, so a tab left open shows no later driver's.
 const mine = stored("sessionStorage", `edgectl session ${key}`);
 const lastEnergy = stored("localStorage", "edgectl energy");
@@ -45,7 +47,7 @@ const message = (glyph, title, text, ...more) =>
 
 function progress({ session, power_kw, why }, time) {
   const { target_kwh, energy_kwh, ready, departure } = session;
-  const done = target_kwh != null && energy_kwh >= target_kwh - 0.05;
+  const done = target_kwh != null && energy_kwh >= target_kwh - ROUNDING_KWH;
   const late = ready && departure && Date.parse(ready) > Date.parse(departure) + 60_000;
   const [title, value] =
     ready && !done
@@ -57,7 +59,7 @@ function progress({ session, power_kw, why }, time) {
     h("p.why", sentence(why)),
     h(
       "div",
-      { class: power_kw > 0.05 && "flowing" },
+      { class: power_kw > IDLE_KW && "flowing" },
       bar(target_kwh ?? 1, [target_kwh ? ["car", energy_kwh] : ["open", 1]]),
     ),
     h(

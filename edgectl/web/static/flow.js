@@ -1,10 +1,9 @@
 // The power flow diagram: sources on the left, loads on the right, and batteries below.
 
-import { kw, number } from "./format.js";
+import { IDLE_KW, kw, number } from "./format.js";
 import { iconPath } from "./parts.js";
 import { h } from "./view.js";
 
-const IDLE_KW = 0.05;
 const [WIDTH, RADIUS, TOP, LABEL_HEIGHT] = [440, 27, 40, 49];
 const [LEFT, MIDDLE, RIGHT] = [52, WIDTH / 2, WIDTH - 52];
 /** From the first row to the last, by the number of rows. */

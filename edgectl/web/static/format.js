@@ -1,6 +1,8 @@
 // Numbers and times for people. What is unknown shows as a dash, never as 0.
 
 export const UNKNOWN = "–";
+/** Less power than this is a meter's noise. */
+export const IDLE_KW = 0.05;
 export const HOUR_MS = 3_600_000;
 /** A multiplier this high is no price: vehicles that cannot wait are competing for the node. */
 export const RATIONED_PER_MWH = 1e5;

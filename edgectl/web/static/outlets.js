@@ -1,6 +1,6 @@
 // A card for each outlet, and what the operator can do to it.
 
-import { count, kw, kwh, number, sentence } from "./format.js";
+import { IDLE_KW, count, kw, kwh, number, sentence } from "./format.js";
 import { bar, fact, field, figure, icon, pill, submitted } from "./parts.js";
 import { h } from "./view.js";
 
@@ -121,7 +121,7 @@ export class Outlets {
       h("p.why", sentence(outlet.why)),
       h(
         "div",
-        { class: outlet.power_kw > 0.05 && "flowing" },
+        { class: outlet.power_kw > IDLE_KW && "flowing" },
         bar(target ?? 1, [target ? ["car", session.energy_kwh] : ["open", 1]]),
       ),
       h(

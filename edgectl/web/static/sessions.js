@@ -18,6 +18,8 @@ const COLUMNS = [
 const inWords = (reason) =>
   reason?.replace(/\B[A-Z](?=[a-z])/g, (letter) => ` ${letter.toLowerCase()}`) ?? UNKNOWN;
 
+const flag = (text) => h("p.flag", pill("warn", "Check"), h("span.muted", sentence(text)));
+
 export class Sessions {
   #rows = null;
   /** For each page after the first, the id that it begins below. */
@@ -35,6 +37,8 @@ export class Sessions {
   show(time) {
     if (!this.#rows) return null;
     const rows = this.#rows.slice(0, PAGE);
+    const hasFlags = rows.some((session) => session.flag);
+    const columns = hasFlags ? [...COLUMNS, ["Note", "wide optional"]] : COLUMNS;
     const turn = (label, possible, change) =>
       h("button", { disabled: !possible, onclick: () => (change(), this.shell.refresh()) }, label);
     const cells = (session) => [
@@ -43,12 +47,10 @@ export class Sessions {
       session.start
         ? duration((session.end ? Date.parse(session.end) : time.now) - Date.parse(session.start))
         : UNKNOWN,
-      [
-        kwh(session.energy_kwh),
-        session.flag && h("p", pill("warn", "Check"), h("span.muted", ` ${sentence(session.flag)}`)),
-      ],
+      kwh(session.energy_kwh),
       session.tag ?? UNKNOWN,
       session.running ? pill("good", "Running") : inWords(session.stop_reason),
+      ...(hasFlags ? [session.flag && flag(session.flag)] : []),
     ];
     return h(
       "section.card.stack",
@@ -58,7 +60,7 @@ export class Sessions {
         h("button", { onclick: () => this.#export() }, "Export CSV"),
       ),
       rows.length
-        ? table("Sessions", COLUMNS, rows.map(cells))
+        ? table("Sessions", columns, rows.map(cells))
         : h("p.muted", "No vehicle has charged yet."),
       (this.#pages.length > 0 || this.#rows.length > PAGE) &&
         h(

@@ -1,10 +1,9 @@
 // The site's tree: each generator, battery and metered circuit, under the circuit that feeds it.
 
-import { UNKNOWN, kw, kwh, number, sentence } from "./format.js";
+import { IDLE_KW, UNKNOWN, kw, kwh, number, sentence } from "./format.js";
 import { bar, icon } from "./parts.js";
 import { h } from "./view.js";
 
-const IDLE_KW = 0.05;
 const NEAR_FUSE_SHARE = 0.9;
 const MAX_INDENTS = 4;
 

@@ -1,4 +1,4 @@
-"""Everything by which people and other programs reach a running station."""
+"""Serve a running station's API and pages, and run its MQTT bridge."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -20,8 +20,8 @@ from edgectl.web.station.present import add_present_routes
 _PAGES = {"/": "dashboard.html", driver.PAGE: "driver.html"}
 
 
-class Served:
-    """`sign_in_url` holds the operator's token, so it is for a terminal and never for a log."""
+class WebAccess:
+    """A web server's address and token. Never log `sign_in_url`, as it holds the token."""
 
     def __init__(self, url: str, port: int, token: str) -> None:
         self.url, self.port, self.token = url, port, token
@@ -29,16 +29,16 @@ class Served:
 
 
 @asynccontextmanager
-async def serve_station(station: Station) -> AsyncIterator[Served]:
+async def serve_station(station: Station) -> AsyncIterator[WebAccess]:
     web, controls = station.settings.web, StationControls(station)
-    token = web.token.reveal() if web.token else await _kept(station, keys.TOKEN_FILE)
-    api = _api(station, controls, token, await _kept(station, keys.DRIVER_SECRET_FILE))
+    token = web.token.reveal() if web.token else await _kept_secret(station, keys.TOKEN_FILE)
+    api = _api(station, controls, token, await _kept_secret(station, keys.DRIVER_SECRET_FILE))
     tls = tls_context(web.certificate, web.key)
     async with (
         serve(api, web.listen, pages=_PAGES, tls=tls) as address,
-        supervising({"mqtt": lambda: _bridge(station, controls)}, station.alerts),
+        supervising({"mqtt": lambda: _run_mqtt(station, controls)}, station.alerts),
     ):
-        yield Served(keys.local_url(web, address.port), address.port, token)
+        yield WebAccess(keys.local_url(web, address.port), address.port, token)
 
 
 def _api(station: Station, controls: StationControls, token: str, driver_secret: str) -> Api:
@@ -63,13 +63,13 @@ def _api(station: Station, controls: StationControls, token: str, driver_secret:
     return api
 
 
-async def _kept(station: Station, name: str) -> str:
+async def _kept_secret(station: Station, name: str) -> str:
     return await keys.kept_secret(
         station.settings.state_dir / name, station.journal, station.alerts
     )
 
 
-async def _bridge(station: Station, controls: StationControls) -> None:
+async def _run_mqtt(station: Station, controls: StationControls) -> None:
     if settings := station.settings.mqtt:
         try:
             from edgectl.web.station.mqtt import MqttBridge
