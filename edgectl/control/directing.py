@@ -12,7 +12,7 @@ Outlet = TypeVar("Outlet")
 class Wish(Struct, frozen=True):
     """A vehicle that looks for an outlet at any of `stations`, or anywhere if there are none.
 
-    `detour` is taken off the appeal of the stations that it names.
+    `detour` is taken off the routing score of the stations that it names.
     """
 
     id: str
@@ -24,7 +24,7 @@ class Wish(Struct, frozen=True):
 class Vacancy(Struct, Generic[Outlet], frozen=True):
     """A station's free outlets, best first, and its weight: H·η⁻ in the paper."""
 
-    appeal: float
+    routing_score: float
     outlets: Sequence[Outlet]
 
 
@@ -36,13 +36,13 @@ def in_turn(wishes: Iterable[Wish]) -> list[Wish]:
 def direct(
     wishes: Iterable[Wish], vacancies: Mapping[str, Vacancy[Outlet]]
 ) -> dict[str, tuple[str, Outlet]]:
-    """Station and outlet for each wish that can be met. Of stations with equal appeal, the one
+    """Station and outlet for each wish that can be met. Of stations with equal scores, the one
     with the most free outlets is chosen, and then the first by name."""
     free = {name: deque(each.outlets) for name, each in vacancies.items() if each.outlets}
     placed = {}
     for wish in in_turn(wishes):
         choices = [
-            (wish.detour.get(name, 0.0) - vacancies[name].appeal, -len(free[name]), name)
+            (wish.detour.get(name, 0.0) - vacancies[name].routing_score, -len(free[name]), name)
             for name in wish.stations or free
             if name in free
         ]

@@ -38,7 +38,9 @@ class Traffic:
     def _direct(self, sessions: dict[str, Session], slot: int) -> None:
         wishes = [Wish(session.id, session.energy_kwh) for session in sessions.values()]
         vacancies = {
-            key: Vacancy(site.policy.appeal(site.snapshot(slot)[0]), range(site.free_outlets))
+            key: Vacancy(
+                site.policy.routing_score(site.snapshot(slot)[0]), range(site.free_outlets)
+            )
             for key, site in self._sites.items()
             if site.free_outlets
         }

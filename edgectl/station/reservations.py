@@ -61,7 +61,7 @@ class Reservations:
         """The reservations that chargers may hold, until they have answered a cancellation."""
         bookings.resume(self._awaited.values())
 
-    def follow(self, outlets: Sequence[OutletState], appeal: float) -> bool:
+    def follow(self, outlets: Sequence[OutletState], routing_score: float) -> bool:
         """Offer the free outlets and greet vehicles by their tags. True if one was recognised."""
         greeted = [each for each in self._bookings.assignments() if self._greet(each)]
         for each in greeted:
@@ -72,7 +72,7 @@ class Reservations:
             self._awaited = awaited
             self._journal.memory.set(_AWAITED_KEY, list(awaited.values()))
             self._changed.set()
-        self._offer(outlets, appeal)
+        self._offer(outlets, routing_score)
         return bool(greeted)
 
     async def run(self) -> None:
@@ -80,7 +80,7 @@ class Reservations:
             await self._changed.within(RETRY_S)
             await asyncio.gather(*map(self._settle, sorted({*self._sent, *self._awaited})))
 
-    def _offer(self, outlets: Sequence[OutletState], appeal: float) -> None:
+    def _offer(self, outlets: Sequence[OutletState], routing_score: float) -> None:
         now_s, free, absent, refused = self._clock.monotonic(), [], [], []
         for outlet in outlets:
             key, status = outlet.key, outlet.status if outlet.online else None
@@ -97,7 +97,7 @@ class Reservations:
                 absent.append(key)
             elif status == "Available" or (status == "Reserved" and self._is_ours(key)):
                 free.append(key)
-        self._bookings.offer(free, appeal, absent, refused)
+        self._bookings.offer(free, routing_score, absent, refused)
 
     def _is_ours(self, key: OutletKey) -> bool:
         """Any other reservation is the back end's."""

@@ -76,7 +76,7 @@ class Station:
         )
         self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
         self.grant = self._uplink.grant
-        self._appeal, self._steering = 0.0, True
+        self._routing_score, self._steering = 0.0, True
         self._cycled_s = clock.monotonic()
         self.guard_cycles = 0
         self._dispatch_due, self._accounts_due = asyncio.Event(), asyncio.Event()
@@ -176,7 +176,7 @@ class Station:
         )
 
     def _offer(self) -> None:
-        if self._reservations.follow(self._site.seen.outlets, self._appeal):
+        if self._reservations.follow(self._site.seen.outlets, self._routing_score):
             self.planner.ask()
 
     def _grant_changed(self) -> None:
@@ -186,7 +186,7 @@ class Station:
 
     def _adopt(self, plan: Plan) -> None:
         self._wake.set()
-        self._appeal = self.planner.policy.appeal(plan.snapshot)
+        self._routing_score = self.planner.policy.routing_score(plan.snapshot)
         priced = len(self._snapshots.published(plan.snapshot.time_s)[0]) > 0
         self._accounts.planned(plan, priced, self._sessions)
 

@@ -6,7 +6,7 @@ from edgectl.control.directing import Vacancy, Wish, direct
 VACANCIES = {"full": Vacancy(9, []), "good": Vacancy(5, [1]), "poor": Vacancy(-3, [1, 2])}
 
 
-def test_the_largest_request_gets_the_station_with_the_most_appeal():
+def test_the_largest_request_gets_the_station_with_the_highest_routing_score():
     wishes = [Wish("small", 5), Wish("large", 30), Wish("tiny", 1), Wish("middle", 10)]
     assert direct(wishes, VACANCIES) == {
         "large": ("good", 1),
@@ -20,7 +20,7 @@ def test_a_request_that_cannot_be_met_holds_up_no_other():
     assert direct(wishes, VACANCIES) == {"small": ("poor", 1)}
 
 
-def test_a_detour_counts_against_the_appeal():
+def test_a_detour_counts_against_the_routing_score():
     assert direct([Wish("near", 5, detour={"good": 7})], VACANCIES) == {"near": ("good", 1)}
     assert direct([Wish("far", 5, detour={"good": 9})], VACANCIES) == {"far": ("poor", 1)}
 
@@ -36,7 +36,10 @@ def test_equal_stations_fill_evenly():
 )
 def test_no_outlet_goes_twice_and_none_that_would_do_is_left(asked, offered):
     wishes = [Wish(str(index), *each) for index, each in enumerate(asked)]
-    vacancies = {name: Vacancy(appeal, range(count)) for name, (appeal, count) in offered.items()}
+    vacancies = {
+        name: Vacancy(routing_score, range(count))
+        for name, (routing_score, count) in offered.items()
+    }
     placed = direct(wishes, vacancies)
     assert len(set(placed.values())) == len(placed)
     left = {(name, outlet) for name, each in vacancies.items() for outlet in each.outlets}

@@ -85,7 +85,7 @@ async def test_only_the_running_session_can_be_changed(tmp_path):
 
 
 class Broken:
-    appeal = staticmethod(make_policy("greedy").appeal)
+    routing_score = staticmethod(make_policy("greedy").routing_score)
 
     def value(self, snapshot, outlook):
         raise ArithmeticError("the solver failed")

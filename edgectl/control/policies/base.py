@@ -12,5 +12,5 @@ class Policy(Protocol):
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
         """What energy is worth in this slot to each vehicle and to the battery."""
 
-    def appeal(self, snapshot: Snapshot) -> float:
+    def routing_score(self, snapshot: Snapshot) -> float:
         """The station's weight in Algorithm 1: the director fills the highest first."""

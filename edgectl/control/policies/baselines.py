@@ -15,7 +15,7 @@ class Greedy:
         rates_kw = {vehicle.id: most_kw(vehicle, snapshot) for vehicle in snapshot.vehicles}
         return fixed_rates(snapshot, rates_kw, store=True, battery_per_mwh=-PROMPT_PER_MWH)
 
-    def appeal(self, snapshot: Snapshot) -> float:
+    def routing_score(self, snapshot: Snapshot) -> float:
         return snapshot.battery.stored_kwh if snapshot.battery else 0.0
 
 
@@ -25,7 +25,7 @@ class Balanced(Greedy):
     This stands for the guidance of Ban et al., which balances stations to minimise waiting.
     """
 
-    def appeal(self, snapshot: Snapshot) -> float:
+    def routing_score(self, snapshot: Snapshot) -> float:
         battery = snapshot.battery
         # What the battery can keep up for an hour: a charge takes about that long.
         battery_kw = min(battery.max_kw, battery.stored_kwh) if battery else 0.0

@@ -42,7 +42,7 @@ class Paper:
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
         self._settle_constants(snapshot, outlook)
-        weight_kwh = self.appeal(snapshot)
+        weight_kwh = self.routing_score(snapshot)
         rates_kw = {
             vehicle.id: most_kw(vehicle, snapshot)
             for vehicle in snapshot.vehicles
@@ -51,7 +51,7 @@ class Paper:
         # P5 stores while H ≤ 0. P6 takes the grid while H·η⁻ + V·c + Σλ ≤ 0.
         return fixed_rates(snapshot, rates_kw, weight_kwh <= 0, -weight_kwh / self.v)
 
-    def appeal(self, snapshot: Snapshot) -> float:
+    def routing_score(self, snapshot: Snapshot) -> float:
         """H·η⁻, where H = B − V·C_max − L·λ_max − η⁻·J·r_max."""
         battery, options = snapshot.battery or NO_BATTERY, self._options
         set_point_kwh = (

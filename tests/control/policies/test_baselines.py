@@ -23,5 +23,5 @@ def test_greedy_stores_only_surplus_wind():
 def test_greedy_directs_to_the_fullest_battery_and_balanced_to_the_shortest_wait():
     busy = snapshot(battery=Battery(50, 40, 20), vehicles=(vehicle("a"), vehicle("b")))
     idle = snapshot(battery=Battery(50, 10, 20))
-    assert Greedy().appeal(busy) > Greedy().appeal(idle)
-    assert Balanced().appeal(busy) < Balanced().appeal(idle)
+    assert Greedy().routing_score(busy) > Greedy().routing_score(idle)
+    assert Balanced().routing_score(busy) < Balanced().routing_score(idle)

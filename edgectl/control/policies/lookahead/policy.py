@@ -23,7 +23,7 @@ class Lookahead:
             course = self._course = Course(snapshot, outlook, self._forecast(snapshot, outlook))
         return course.values(snapshot)
 
-    def appeal(self, snapshot: Snapshot) -> float:
+    def routing_score(self, snapshot: Snapshot) -> float:
         """The energy in store that no vehicle is waiting for."""
         stored_kwh = snapshot.battery.stored_kwh if snapshot.battery else 0.0
         return stored_kwh - sum(vehicle.needed_kwh or 0.0 for vehicle in snapshot.vehicles)

@@ -45,7 +45,7 @@ class Lyapunov:
             peak_kw=peak_kw,
         )
 
-    def appeal(self, snapshot: Snapshot) -> float:
+    def routing_score(self, snapshot: Snapshot) -> float:
         """The energy in store that no vehicle is waiting for."""
         stored_kwh = (snapshot.battery or _NO_BATTERY).stored_kwh
         return stored_kwh - sum(vehicle.needed_kwh or 0.0 for vehicle in snapshot.vehicles)

@@ -130,7 +130,9 @@ def test_a_gust_after_the_plan_goes_to_a_vehicle_that_was_waiting():
 
 def test_stations_with_energy_to_spare_draw_the_vehicles():
     idle = snapshot(battery=HALF_FULL)
-    assert Lookahead().appeal(idle) > Lookahead().appeal(replace(idle, vehicles=(vehicle(),)))
+    assert Lookahead().routing_score(idle) > Lookahead().routing_score(
+        replace(idle, vehicles=(vehicle(),))
+    )
 
 
 @settings(max_examples=120)
