@@ -21,6 +21,10 @@ from edgectl.store.journal import Journal
 from edgectl.store.records import MeterRecord, SlotRecord
 
 _PEAK_KEY = "station/peak"
+_SLOT_MEANS = (
+    *("grant_kw", "grid_kw", "battery_kw", "charging_kw", "base_load_kw"),
+    *("wind_offered_kw", "wind_kw", "solar_offered_kw", "solar_kw"),
+)
 
 
 class _Means:
@@ -79,7 +83,7 @@ class Accounts:
             self._history = history
         return self._history
 
-    def follow(self, seen: SiteReadings, offered_wind_kw: float, grant_kw: float) -> None:
+    def follow(self, seen: SiteReadings, generation: Generation, grant_kw: float) -> None:
         self._advance()
         self._values = {
             "grid_kw": seen.grid_kw,
@@ -87,8 +91,11 @@ class Accounts:
             "battery_kw": seen.battery_kw,
             "charging_kw": seen.charging_kw,
             "soc_percent": seen.soc_percent,
-            "other_kw": seen.base_load_kw,
-            "wind_offered_kw": offered_wind_kw,
+            "solar_kw": seen.solar_kw,
+            "base_load_kw": seen.base_load_kw if any(seen.meters.values()) else None,
+            "wind_offered_kw": generation.available_kw - generation.solar_kw,
+            "solar_offered_kw": generation.solar_kw,
+            "uncurtailable_kw": generation.uncurtailable_kw,
             "grant_kw": grant_kw,
         }
 
@@ -145,14 +152,6 @@ class Accounts:
     def _close_slot(self, slot: _Means) -> None:
         if self._plan is None or slot.span_s < 1e-3:
             return
-        measured = (
-            "grant_kw",
-            "wind_offered_kw",
-            "wind_kw",
-            "grid_kw",
-            "battery_kw",
-            "charging_kw",
-        )
         soc_percent = self._values.get("soc_percent")
         cost, greedy_cost = self._costs(slot, self._plan)
         record = SlotRecord(
@@ -162,7 +161,7 @@ class Accounts:
             stored_kwh=None if soc_percent is None else soc_percent / 100 * self._capacity_kwh,
             cost=cost,
             greedy_cost=greedy_cost,
-            **{name: slot.get(name) for name in measured},
+            **{name: slot.get(name) for name in _SLOT_MEANS},
         )
         self._journal.history.add_slot(record)
         if self._history:
@@ -176,12 +175,14 @@ class Accounts:
         self._journal.memory.set(f"{_PEAK_KEY}/{month}", (time_s, self.peak.highest_kw(time_s)))
 
     def _costs(self, slot: _Means, plan: Plan) -> tuple[float | None, float | None]:
-        wind_kw = slot.get("wind_offered_kw") or 0.0
+        wind_kw, solar_kw = slot.get("wind_offered_kw") or 0.0, slot.get("solar_offered_kw") or 0.0
         means = replace(
             plan.snapshot,
             duration_s=slot.span_s,
-            generation=Generation(wind_kw),
-            base_load_kw=slot.get("other_kw") or 0.0,
+            generation=Generation(
+                wind_kw + solar_kw, slot.get("uncurtailable_kw") or 0.0, solar_kw
+            ),
+            base_load_kw=slot.get("base_load_kw") or 0.0,
         )
         uses = {key: self._use(session, kwh, slot) for key, (session, kwh) in self._present.items()}
         for session, _ in list(self._present.values()):
@@ -206,7 +207,16 @@ class Accounts:
 
 
 def _learn(history: History, slot: SlotRecord) -> None:
-    if slot.price_per_mwh is not None:
-        wind_kw, grant_kw = slot.wind_offered_kw or 0.0, slot.grant_kw or 0.0
-        multiplier = slot.multiplier or 0.0
-        history.add_slot(PastSlot(slot.time_s, slot.price_per_mwh, wind_kw, grant_kw, multiplier))
+    if slot.price_per_mwh is None:
+        return
+    solar_kw = slot.solar_offered_kw or 0.0
+    past = PastSlot(
+        time_s=slot.time_s,
+        price_per_mwh=slot.price_per_mwh,
+        generation_kw=(slot.wind_offered_kw or 0.0) + solar_kw,
+        grant_kw=slot.grant_kw or 0.0,
+        multiplier=slot.multiplier or 0.0,
+        solar_kw=solar_kw,
+        base_load_kw=slot.base_load_kw or 0.0,
+    )
+    history.add_slot(past)

@@ -59,6 +59,7 @@ class GeneratorPool:
         return Generation(
             available_kw=sum(each.curtailment.available_kw for each in self._members),
             uncurtailable_kw=sum(each.curtailment.available_kw for each in fixed),
+            solar_kw=self.available_kw("solar"),
         )
 
     @property

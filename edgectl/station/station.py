@@ -171,9 +171,7 @@ class Station:
 
     def _account(self) -> None:
         grant_kw = self._uplink.grant().kw
-        self._accounts.follow(
-            self._site.seen, self._sources.generators.generation.available_kw, grant_kw
-        )
+        self._accounts.follow(self._site.seen, self._sources.generators.generation, grant_kw)
 
     def _offer(self) -> None:
         if self._reservations.follow(self._site.seen.outlets, self._routing_score):

@@ -43,6 +43,9 @@ class SlotRecord(Struct, frozen=True, kw_only=True):
     stored_kwh: float | None = None
     cost: float | None = None
     greedy_cost: float | None = None
+    solar_offered_kw: float | None = None
+    solar_kw: float | None = None
+    base_load_kw: float | None = None
 
 
 class MeterRecord(Struct, frozen=True, kw_only=True):
@@ -54,6 +57,8 @@ class MeterRecord(Struct, frozen=True, kw_only=True):
     battery_kw: float | None = None
     charging_kw: float | None = None
     soc_percent: float | None = None
+    solar_kw: float | None = None
+    base_load_kw: float | None = None
 
 
 class Totals(Struct, frozen=True):

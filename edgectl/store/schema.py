@@ -34,6 +34,13 @@ MIGRATIONS = (
         session TEXT UNIQUE, arrival_s REAL, departure_s REAL, energy_kwh REAL, max_kw REAL
     );
     """,
+    """
+    ALTER TABLE slots ADD COLUMN solar_offered_kw REAL;
+    ALTER TABLE slots ADD COLUMN solar_kw REAL;
+    ALTER TABLE slots ADD COLUMN base_load_kw REAL;
+    ALTER TABLE readings ADD COLUMN solar_kw REAL;
+    ALTER TABLE readings ADD COLUMN base_load_kw REAL;
+    """,
 )
 
 

@@ -27,15 +27,24 @@ async def write_past(scenario: Scenario, settings: StationSettings, clock: Clock
     nothing = scenario.spot_per_mwh.run[:0]
     past = scenario.history(settings.id).outlook(nothing, nothing, scenario.zone)
     winds_kw = past.past_generation_kw - past.past_solar_kw
-    slots = zip(past.past_time_s, past.past_price_per_mwh, winds_kw, strict=True)
+    slots = zip(
+        past.past_time_s,
+        past.past_price_per_mwh,
+        winds_kw,
+        past.past_solar_kw,
+        past.past_base_load_kw,
+        strict=True,
+    )
     path = settings.state_dir / FILE_NAME
     async with Journal(path, settings.journal, clock, Alerts(clock)) as journal:
-        for time_s, price, wind_kw in slots:
+        for time_s, price, wind_kw, solar_kw, base_load_kw in slots:
             journal.history.add_slot(
                 SlotRecord(
                     time_s=time_s,
                     price_per_mwh=price,
                     wind_offered_kw=wind_kw,
+                    solar_offered_kw=solar_kw,
+                    base_load_kw=base_load_kw,
                     grant_kw=settings.draw_limit_kw,
                 )
             )

@@ -29,6 +29,8 @@ class PowerStep(Struct, frozen=True, kw_only=True):
     battery_kw: float | None
     charging_kw: float | None
     soc_percent: float | None
+    solar_kw: float | None
+    base_load_kw: float | None
 
 
 class Slot(Struct, frozen=True, kw_only=True):
@@ -44,6 +46,9 @@ class Slot(Struct, frozen=True, kw_only=True):
     stored_kwh: float | None
     cost: float | None
     greedy_cost: float | None
+    solar_offered_kw: float | None
+    solar_kw: float | None
+    base_load_kw: float | None
 
 
 class PowerHistory(Struct, frozen=True):

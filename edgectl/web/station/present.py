@@ -69,6 +69,8 @@ def _plan(station: Station) -> PricesAndPlan:
             time=iso_time(slot.time_s, zone),
             grid_kw=rounded(slot.grid_kw),
             wind_kw=rounded(slot.generation_kw - slot.solar_kw),
+            solar_kw=rounded(slot.solar_kw),
+            base_load_kw=rounded(slot.base_load_kw),
             battery_kw=rounded(slot.battery_kw),
             charging_kw=rounded(slot.charging_kw),
             soc_percent=rounded(
