@@ -18,6 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from edgectl.cli import main
 from simulators.faults import Fault
 from simulators.specs import Vehicle
+from tests.rig import modbus, table
 from tests.support import ROOT, until
 from tests.web.depot import MARKUP, ODD_ID, running_depot, site_tree, with_power, write_station
 
@@ -321,6 +322,18 @@ async def test_metrics_have_each_asset_by_id_and_the_sums(tmp_path):
     }
     assert {key: values.get(key) for key in expected} == pytest.approx(expected, rel=0.02)
     assert ("generator_limit_watts", "hut", "solar") not in values
+
+
+async def test_the_plans_state_of_charge_is_that_of_all_batteries(tmp_path):
+    batteries = (
+        table("[batteries]", id=name, modbus=modbus(), capacity_kwh=kwh, max_kw=0.01, **more)
+        for name, kwh, more in (("east", 30, {"min_soc_percent": 40}), ("west", 10, {}))
+    )
+    async with depot_with_client(tmp_path, "".join(batteries)) as depot:
+        await depot.plug()
+        first, *_ = (await depot.get("plan"))["steps"]
+    # The simulators start each halfway between its bounds: at 70 % and 50 %.
+    assert first["soc_percent"] == pytest.approx(65, abs=0.1)
 
 
 async def test_the_manual_lists_every_route_and_metric(tmp_path):

@@ -7,7 +7,7 @@ import { h } from "./view.js";
 const [WIDTH, RADIUS, TOP, LABEL_HEIGHT] = [440, 27, 40, 49];
 const [LEFT, MIDDLE, RIGHT] = [52, WIDTH / 2, WIDTH - 52];
 /** From the first row to the last, by the number of rows. */
-const SPANS = [0, 0, 160, 224];
+const SPANS = [0, 0, 160, 236];
 const BATTERY_DROP = 92;
 
 const negated = (value) => (value == null ? null : -value);

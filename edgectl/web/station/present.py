@@ -1,9 +1,12 @@
 """The routes that show the station as it is, and what it plans."""
 
+from collections.abc import Sequence
+
 from aiohttp import web
 from msgspec import Struct
 
 from edgectl.clock import iso_time
+from edgectl.settings.plant import BatterySettings
 from edgectl.station.station import Station
 from edgectl.web.access import READ
 from edgectl.web.api import Api, rounded
@@ -59,7 +62,7 @@ def add_present_routes(api: Api, station: Station) -> None:
 
 
 def _plan(station: Station) -> PricesAndPlan:
-    ahead, zone, battery = station.ahead(), station.settings.timezone, station.settings.battery
+    ahead, zone = station.ahead(), station.settings.timezone
     prices = [
         Price(iso_time(ahead.start_s + index * ahead.slot_s, zone), round(price, 3))
         for index, price in enumerate(ahead.prices_per_mwh)
@@ -73,12 +76,16 @@ def _plan(station: Station) -> PricesAndPlan:
             base_load_kw=rounded(slot.base_load_kw),
             battery_kw=rounded(slot.battery_kw),
             charging_kw=rounded(slot.charging_kw),
-            soc_percent=rounded(
-                battery.min_soc_percent + 100 * slot.stored_kwh / battery.capacity_kwh
-            )
-            if battery
-            else None,
+            soc_percent=_soc_percent(slot.stored_kwh, station.settings.all_batteries),
         )
         for slot in ahead.plan
     ]
     return PricesAndPlan(ahead.slot_s, prices, steps)
+
+
+def _soc_percent(usable_kwh: float, batteries: Sequence[BatterySettings]) -> float | None:
+    """Convert a plan's energy, which counts from each battery's minimum, to a state of charge."""
+    if not batteries:
+        return None
+    reserve_kwh = sum(each.capacity_kwh * each.min_soc_percent / 100 for each in batteries)
+    return rounded(100 * (reserve_kwh + usable_kwh) / sum(each.capacity_kwh for each in batteries))
