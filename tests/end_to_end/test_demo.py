@@ -50,6 +50,26 @@ def test_the_hardwares_meters_agree_with_a_replay_and_keep_the_limit(tmp_path):
     assert 14 < max(float(slot["grid_kw"]) for slot in slots) <= 15
 
 
+def test_sun_and_a_building_reach_the_hardware_and_the_trace(tmp_path):
+    site = """synthetic_solar = { rated_kw = 30, latitude_deg = 52 }
+synthetic_load = { mean_kw = 6, daily_swing_kw = 0, deviation_kw = 0 }
+"""
+    scenario = SCENARIO.replace("T06:00", "T11:00").replace("battery = ", f"{site}# ")
+    options = "--hours", "1", "--policy", "greedy"
+    _, live = run(tmp_path, "demo", *options, scenario=scenario)
+    _, replayed = run(tmp_path, "replay", *options, scenario=scenario)
+
+    def supplied_kw(slot):
+        return sum(float(slot[column]) for column in ("wind_kw", "solar_kw", "grid_kw"))
+
+    def mean_solar_kw(slots):
+        return sum(float(slot["solar_kw"]) for slot in slots) / len(slots)
+
+    assert [supplied_kw(slot) for slot in live] == pytest.approx([6] * 6, abs=0.01)
+    assert mean_solar_kw(replayed) > 2
+    assert mean_solar_kw(live) == pytest.approx(mean_solar_kw(replayed), rel=0.15)
+
+
 def test_the_speed_does_not_change_the_outcome(tmp_path):
     fast = run(tmp_path, "demo", "--hours", "0.7")
     assert fast[0]["delivered_kwh"] > 0
@@ -69,5 +89,12 @@ def test_a_scenarios_faults_reach_the_hardware(tmp_path):
 def test_with_no_scenario_it_plays_its_own_feeder_and_sums_it_up():
     result = CliRunner().invoke(main, ["demo", "--hours", "0.5"])
     assert result.exit_code == 0, result.output
-    for words in ("synthetic", "http://127.0.0.1:", "Wind used", "greedy", "Peak of office"):
+    for words in (
+        "synthetic",
+        "http://127.0.0.1:",
+        "Wind used",
+        "Sun used",
+        "greedy",
+        "Peak of office",
+    ):
         assert words in result.output

@@ -15,7 +15,7 @@ from edgectl.settings.feeder import (
 )
 from edgectl.settings.grid import GridSettings
 from edgectl.settings.modbus import ModbusUrl
-from edgectl.settings.plant import BatterySettings, GeneratorKind, MeterSettings, WindSettings
+from edgectl.settings.plant import BatterySettings, GeneratorKind, GeneratorSettings, MeterSettings
 from edgectl.settings.policy import PolicySettings
 from edgectl.settings.station import StationSettings
 from edgectl.settings.values import Address, Zone
@@ -32,7 +32,7 @@ _ROTATIONS: tuple[Rotation, ...] = get_args(Rotation)[:3]
 
 def generation_kw(station: Station) -> dict[GeneratorKind, Timeline]:
     """What is offered to each of the station's generators, whose id is its kind."""
-    series: dict[GeneratorKind, Timeline] = {"wind": station.wind_kw}
+    series: dict[GeneratorKind, Timeline] = {"wind": station.wind_kw, "solar": station.solar_kw}
     return {kind: each for kind, each in series.items() if _rating_kw(each)}
 
 
@@ -82,7 +82,7 @@ def station_settings(
     """
     own, guard_s = station.settings, _guard_s(scenario)
     modbus = {name: ModbusUrl.parse(url) for name, url in urls.items()}
-    battery = wind = None
+    battery = None
     if "battery" in modbus and own.battery:
         battery = BatterySettings(
             modbus=modbus["battery"],
@@ -93,8 +93,10 @@ def station_settings(
             charge_from_grid=own.battery.charge_from_grid,
             wear_per_mwh=own.battery.wear_per_mwh,
         )
-    if "wind" in modbus:
-        wind = WindSettings(modbus=modbus["wind"], rated_kw=_rating_kw(station.wind_kw))
+    generators = tuple(
+        GeneratorSettings(id=kind, kind=kind, modbus=modbus[kind], rated_kw=_rating_kw(offered_kw))
+        for kind, offered_kw in generation_kw(station).items()
+    )
     chargers = _chargers(station)
     meter = MeterSettings(modbus=modbus["meter"])
     return StationSettings(
@@ -112,7 +114,7 @@ def station_settings(
             heartbeat_seconds=300,
         ),
         battery=battery,
-        wind=wind,
+        generators=generators,
         tariff=own.tariff or scenario.settings.tariff,
         policy=policy,
         web=WebSettings(listen=ANY_PORT, currency="€" if scenario.settings.is_synthetic else ""),
@@ -171,8 +173,9 @@ def _chargers(station: Station) -> tuple[ChargerSettings, ...]:
 
 
 def _fallback_kw(station: Station) -> float:
-    own = station.settings
-    default_kw = 0.0 if own.node else own.grid_kw
+    """The scenario's fallback; else 0 under a node, or what the building leaves at its peak."""
+    own, building_kw = station.settings, _rating_kw(station.load_kw)
+    default_kw = 0.0 if own.node else max(0.0, station.grid_limit_kw - building_kw)
     return min(station.grid_limit_kw, default_kw if own.fallback_kw is None else own.fallback_kw)
 
 

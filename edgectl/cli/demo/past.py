@@ -10,6 +10,8 @@ from edgectl.store.records import SlotRecord
 
 
 class ScenarioPrices:
+    """A station's source of prices, which gives the scenario's as they are published."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
 
@@ -19,7 +21,7 @@ class ScenarioPrices:
         return scenario.spot_per_mwh.run[slot : slot + scenario.published_slots(slot)]
 
     async def run(self) -> None:
-        """There is nothing to fetch."""
+        """Do nothing, as there is no feed to fetch."""
 
 
 async def write_past(scenario: Scenario, settings: StationSettings, clock: Clock) -> None:

@@ -40,19 +40,25 @@ class TraceRecorder:
 
     def _station(self, slot: int, key: str, multiplier: float) -> float:
         site = self._sites[key]
-        battery, turbine = site.battery, site.turbine
+        battery = site.battery
         import_kw = self._mean_kw("import", key, site.grid.imported_kwh)
         export_kw = self._mean_kw("export", key, site.grid.exported_kwh)
-        wind_kw = self._mean_kw("wind", key, turbine.generated_kwh) if turbine else 0.0
+        generated_kw = {
+            kind: self._mean_kw(kind, key, generator.generated_kwh)
+            for kind, generator in site.generators.items()
+        }
         given_kwh = battery.discharged_kwh - battery.charged_kwh if battery else 0.0
-        # Where export is not allowed, wind that left before it could be curtailed was not used.
+        # Where export is not allowed, power that left before it could be curtailed was not used.
         may_export = self._trace.scenario.stations[key].tariff.export_limit_kw > 0
-        unused_kw = 0.0 if may_export else min(wind_kw, export_kw)
+        total_kw = sum(generated_kw.values())
+        unused_kw = 0.0 if may_export else min(total_kw, export_kw)
+        used_share = 1 - unused_kw / total_kw if total_kw else 0.0
         grid_kw = import_kw - export_kw + unused_kw
         self._trace.add_station(
             slot,
             key,
-            wind_kw=wind_kw - unused_kw,
+            wind_kw=used_share * generated_kw.get("wind", 0.0),
+            solar_kw=used_share * generated_kw.get("solar", 0.0),
             grid_kw=grid_kw,
             battery_kw=self._mean_kw("battery", key, given_kwh),
             battery_kwh=battery.stored_kwh if battery else 0.0,

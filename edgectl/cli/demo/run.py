@@ -141,7 +141,9 @@ class Demo:
     def _apply_series(self, sites: Mapping[str, Site]) -> None:
         slot = self._slot % self._scenario.slots
         for key, site in sites.items():
-            for kind, offered_kw in generation_kw(self._scenario.stations[key]).items():
+            station = self._scenario.stations[key]
+            site.load.draw(float(station.load_kw.run[slot]))
+            for kind, offered_kw in generation_kw(station).items():
                 site.generators[kind].offer(float(offered_kw.run[slot]))
 
     def _load_kw(self, node: str) -> float:

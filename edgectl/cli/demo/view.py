@@ -42,6 +42,8 @@ def print_summary(summary: Summary, greedy: Summary) -> None:
         ("Energy delivered", lambda s: f"{s.delivered_kwh:,.0f} kWh"),
         ("Missing at departure", lambda s: f"{s.unmet_kwh:,.1f} kWh"),
         ("Wind used", lambda s: f"{s.wind_used_kwh:,.0f} of {s.wind_offered_kwh:,.0f} kWh"),
+        ("Sun used", lambda s: f"{s.solar_used_kwh:,.0f} of {s.solar_offered_kwh:,.0f} kWh"),
+        ("Buildings", lambda s: f"{s.building_kwh:,.0f} kWh"),
         ("From the grid", lambda s: f"{s.import_kwh:,.0f} kWh"),
         ("Bill", lambda s: f"{s.bill.total:,.2f}"),
         ("Cost, with energy owed and stored", lambda s: f"{s.cost:,.2f}"),
