@@ -137,9 +137,9 @@ class Accounts:
         if not 0 <= now_s - self._minute.start_s < 60:
             minute, self._minute = self._minute, _Means(now_s // 60 * 60)
             self._close_minute(minute)
-        if not 0 <= (elapsed_s := now_s - self._slot.start_s) < self._slots.length_s:
-            slot, self._slot = self._slot, _Means(self._slots.start_s(now_s))
-            if not 0 < elapsed_s < 86_400:
+        if (start_s := self._slots.start_s(now_s)) != self._slot.start_s:
+            slot, self._slot = self._slot, _Means(start_s)
+            if not 0 < now_s - slot.start_s < 86_400:
                 self._history = None
             self._close_slot(slot)
 

@@ -1,13 +1,13 @@
-"""When slots begin, and who says so."""
+"""The times at which slots begin, and a timer that ticks at each."""
 
 import asyncio
+import math
 from collections.abc import Callable
-from datetime import tzinfo
+from datetime import datetime, time, timedelta, tzinfo
 
 from msgspec import Struct
 
 from edgectl.clock import CALENDAR_CHECK_S, Clock
-from edgectl.control.wall_clock import utc_offset_s
 
 SETTLE_S = 0.3
 """A slot is decided this long after it begins, when its first readings are in."""
@@ -16,16 +16,20 @@ _LATE_S = 1e-3
 
 
 class Slots(Struct, frozen=True):
-    """Slots are counted from local midnight."""
+    """The grid of slots. They count from local midnight, where the day's last one is cut short."""
 
     length_s: float
     zone: tzinfo
 
     def start_s(self, time_s: float) -> float:
-        return round(time_s - (time_s + utc_offset_s(time_s, self.zone)) % self.length_s, 3)
+        return round(time_s - (time_s - self._midnight_s(time_s)) % self.length_s, 3)
 
     def left_s(self, time_s: float) -> float:
-        return self.start_s(time_s) + self.length_s - time_s
+        return min(self.start_s(time_s) + self.length_s, self._midnight_s(time_s, days=1)) - time_s
+
+    def _midnight_s(self, time_s: float, days: int = 0) -> float:
+        day = datetime.fromtimestamp(math.floor(time_s), self.zone).date() + timedelta(days)
+        return datetime.combine(day, time(), self.zone).timestamp()
 
 
 async def tick_at_slots(slots: Slots, clock: Clock, tick: Callable[[], None]) -> None:
