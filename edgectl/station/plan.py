@@ -1,6 +1,7 @@
-"""A slot's decision, with all that it takes to decide again when grant or surplus change."""
+"""The live station's plan for one slot, in the form that the guard reads."""
 
 import math
+from collections.abc import Collection
 
 from msgspec.structs import replace
 
@@ -11,26 +12,31 @@ from edgectl.control.records import (
     Decision,
     Generation,
     Grant,
+    Reason,
     Vehicle,
 )
 from edgectl.control.slot import ValuedSlot
+from edgectl.control.surplus import with_minimum_rates
 
 
 class Plan:
-    """A valued slot under a grant: the rates that the guard should give as far as limits allow."""
+    """A valued slot under a grant: the rates that the guard should give as far as limits allow.
 
-    def __init__(self, slot: ValuedSlot, grant: Grant) -> None:
-        self.slot, self.grant, self.decision = slot, grant, slot.decide(grant)
+    `on_surplus` are the vehicles that generation feeds. Those `delayed` did so a moment ago, and
+    are not stopped yet.
+    """
+
+    def __init__(self, slot: ValuedSlot, grant: Grant, delayed: Collection[str] = ()) -> None:
+        self.slot, self.grant = slot, grant
         self.snapshot, self.outlook, self.values = slot.snapshot, slot.outlook, slot.values
-        self.most_kw = {vehicle.id: vehicle.max_kw for vehicle in self.snapshot.vehicles}
-        self.wishes_kw = {
-            vehicle.id: self._wishes_kw(vehicle) for vehicle in self.snapshot.vehicles
+        decision = slot.decide(grant)
+        self.on_surplus = {
+            k for k, rate in decision.rates.items() if rate.reason is Reason.GENERATION
         }
-
-    def under(self, grant: Grant, generation: Generation) -> "Plan":
-        return Plan(
-            replace(self.slot, snapshot=replace(self.snapshot, generation=generation)), grant
-        )
+        self.delayed = set(delayed) - self.on_surplus
+        self.decision = with_minimum_rates(decision, self.snapshot, self.values, self.delayed)
+        self.most_kw = {vehicle.id: vehicle.max_kw for vehicle in self.snapshot.vehicles}
+        self.wishes_kw = {each.id: self._wishes_kw(each) for each in self.snapshot.vehicles}
 
     def sources_for(self, load_kw: float, generation: Generation) -> Decision:
         """The cheapest way to feed `load_kw`: what outlets and base load really draw, signed."""

@@ -8,9 +8,10 @@ from msgspec.structs import replace
 from edgectl.clock import Clock
 from edgectl.control.limits import GRID, Room
 from edgectl.control.outlook import Floats, Outlook
-from edgectl.control.records import Snapshot, Vehicle
+from edgectl.control.records import Generation, Snapshot, Vehicle
 from edgectl.control.sharing import Sharing
 from edgectl.control.snapshots import SiteState, build_snapshot
+from edgectl.control.surplus import SmoothedSurplus
 from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import Accounts
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
@@ -31,6 +32,8 @@ class Prices(Protocol):
 
 
 class SnapshotBuilder:
+    """Describes the live site to `control.snapshots`, which builds the snapshot."""
+
     def __init__(
         self,
         settings: StationSettings,
@@ -50,13 +53,14 @@ class SnapshotBuilder:
         self._accounts, self._prices, self._clock = accounts, prices, clock
         self._tariff = settings.tariff.tariff(settings.timezone)
         self.slots = Slots(settings.slot_seconds, settings.timezone)
+        self._surplus = SmoothedSurplus()
         self._taken_ids: set[str] = set()
         self._taken_aside_kw = 0.0
 
     async def take(self) -> tuple[Snapshot, Outlook]:
-        """The base load includes what is set aside for outlets that take no orders."""
         history = await self._accounts.history()
         now_s, seen, chargers = self._clock.now(), self._site.seen, self._settings.chargers
+        generation, base_load_kw = self.read_surplus()
         import_per_mwh, export_per_mwh = self.published(now_s)
         state = SiteState(
             time_s=now_s,
@@ -64,8 +68,8 @@ class SnapshotBuilder:
             connection_kw=min(self._settings.draw_limit_kw, self._settings.wiring().fused_kw),
             outlets=len(seen.outlets),
             outlet_kw=max(charger.max_kw for charger in chargers),
-            generation=self._sources.generators.generation,
-            base_load_kw=seen.base_load_kw + self._aside_kw(),
+            generation=generation,
+            base_load_kw=base_load_kw,
             battery=self._sources.batteries.storage,
             vehicles=self._vehicles(now_s),
             import_per_mwh=import_per_mwh,
@@ -75,6 +79,15 @@ class SnapshotBuilder:
         self._taken_ids = {vehicle.id for vehicle in snapshot.vehicles}
         self._taken_aside_kw = self._aside_kw()
         return snapshot, outlook
+
+    def read_surplus(self) -> tuple[Generation, float]:
+        """Take in the latest readings, and return generation and base load, both smoothed.
+
+        The base load includes what is set aside for outlets that take no orders.
+        """
+        generation, seen = self._sources.generators.generation, self._site.seen
+        self._surplus.observe(generation, seen.base_load_kw, self._clock.monotonic())
+        return self._surplus.generation, self._surplus.base_load_kw + self._aside_kw()
 
     def is_outdated(self) -> bool:
         """Whether the last snapshot lacks a vehicle that would charge, such as one that has woken

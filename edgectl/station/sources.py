@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from edgectl.alerts import Alerts
-from edgectl.control.curtailment import HOPED_SHARE
 from edgectl.control.estimates import Lowest
 from edgectl.control.guard import Budget
 from edgectl.control.limits import LimitKey, LimitKind
@@ -29,7 +28,6 @@ class Sources:
         self._export_limit_kw = settings.tariff.export_limit_kw
         self.generators = GeneratorPool(settings, plant, site)
         self.batteries = BatteryPool(settings, plant, site)
-        self.gust_kw = HOPED_SHARE / 2 * self.generators.rated_kw
         self._failures = FailureReporter("battery and generator dispatch", alerts)
         self._export = Lowest(EXPORT_NOTICED_S, before=0.0)
         self._fuses = site.wiring.sizes(0.0, {})

@@ -165,8 +165,7 @@ class Station:
             self.planner.ask()
 
     def _dispatch(self) -> None:
-        sources = self._sources
-        self.planner.follow(self._uplink.grant(), sources.generators.generation, sources.gust_kw)
+        self.planner.follow(self._uplink.grant())
         self.planner.watch(self._sessions)
 
     def _account(self) -> None:
