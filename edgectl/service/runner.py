@@ -1,4 +1,4 @@
-"""The life of a service: start, reload on SIGHUP, and stop on SIGTERM or SIGINT."""
+"""Run a service: start it, reload it on SIGHUP, and stop it on SIGTERM or SIGINT."""
 
 import asyncio
 import logging
@@ -18,6 +18,9 @@ log = logging.getLogger(__name__)
 S = TypeVar("S")
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+
+_CHECKS_PER_TIMEOUT = 4
+"""So that one late check does not set off the watchdog."""
 
 
 class Running(Struct, frozen=True):
@@ -39,7 +42,7 @@ def run_service(
     start: Callable[[S], AbstractAsyncContextManager[Running]],
     lasting: AbstractAsyncContextManager[object] | None = None,
 ) -> None:
-    """Runs `start(load())` until told to stop. A reload builds it anew from fresh settings.
+    """Run `start(load())` until told to stop. A reload builds it anew from fresh settings.
 
     `lasting` is entered once, around all of them.
     """
@@ -82,7 +85,7 @@ class _Service(Generic[S]):
                 proven, settings = settings, await self._serve(running, note)
 
     async def _serve(self, running: Running, note: str) -> S | None:
-        """Until there are new settings, which it returns, or until it is time to stop."""
+        """Serve until a reload, and return its settings, or until it is time to stop."""
         log.info("%s", running.status)
         while True:
             notify("READY=1", f"STATUS={running.status}{note}")
@@ -120,7 +123,7 @@ def _kept_old_settings(running: Running, error: Exception) -> str:
 
 
 async def _feed_watchdog(running: Running) -> None:
-    if (patience_s := watchdog_s()) is None:
+    if (timeout_s := watchdog_s()) is None:
         return
     seen: object = object()
     while True:
@@ -128,4 +131,4 @@ async def _feed_watchdog(running: Running) -> None:
         if progress != seen:
             notify("WATCHDOG=1")
         seen = progress
-        await asyncio.sleep(patience_s / 4)
+        await asyncio.sleep(timeout_s / _CHECKS_PER_TIMEOUT)

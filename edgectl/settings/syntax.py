@@ -18,7 +18,7 @@ _MAX_CORRECTED_LINE = 1000
 MAX_DOTS = 16
 
 _ASSIGNMENT = re.compile(r"""(\s*[\w.-]+\s*=\s*)("[^"]*"[^#]*|'[^']*'[^#]*|[^#]*)(#.*)?""")
-_MENDS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
+_CORRECTIONS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"(?i)true|false", lambda value: value[0].lower()),
     # 1,234 is left out: it may be over a thousand.
     (r"([-+]?(?:0|\d{4,}(?=,)|\d+(?!,\d{3}$))),(\d+)", r"\1.\2"),
@@ -83,9 +83,9 @@ def _corrected(line: str) -> str:
     if not (parts := _ASSIGNMENT.fullmatch(plain + quote + rest)):
         return plain + quote + rest
     value = parts[2].rstrip().rstrip(";").rstrip()
-    for pattern, mend in _MENDS:
+    for pattern, fix in _CORRECTIONS:
         if slip := re.fullmatch(pattern, value):
-            value = slip.expand(mend) if isinstance(mend, str) else mend(slip)
+            value = slip.expand(fix) if isinstance(fix, str) else fix(slip)
             break
     return parts[0] if value == parts[2].rstrip(" \t") else parts[1] + value
 

@@ -63,17 +63,17 @@ class StationControls:
     async def start(self, by: str, key: OutletKey, tag: str) -> None:
         if self._station.outlet_status(key).session:
             raise HttpError(409, "A session is running at this outlet already.")
-        await self._order(by, key, "a start", self._station.charge_points.remote_start(key, tag))
+        await self._send(by, key, "a start", self._station.charge_points.remote_start(key, tag))
 
     async def stop(self, by: str, key: OutletKey, session_id: str | None) -> None:
         self._session(key, session_id)
-        await self._order(by, key, "a stop", self._station.charge_points.remote_stop(key))
+        await self._send(by, key, "a stop", self._station.charge_points.remote_stop(key))
 
     async def unlock(self, by: str, key: OutletKey) -> None:
-        await self._order(by, key, "an unlock", self._station.charge_points.unlock(key))
+        await self._send(by, key, "an unlock", self._station.charge_points.unlock(key))
 
     async def reset(self, by: str, charger: str, hard: bool) -> None:
-        await self._order(
+        await self._send(
             by, self.key(charger), "a reset", self._station.charge_points.reset(charger, hard=hard)
         )
 
@@ -88,11 +88,11 @@ class StationControls:
         log.warning("%s: %s has discarded %d messages for the back end", charger, by, count)
         await self._station.journal.commit()
 
-    async def _order(
-        self, by: str, key: OutletKey, what: str, order: Awaitable[str | None]
+    async def _send(
+        self, by: str, key: OutletKey, what: str, command: Awaitable[str | None]
     ) -> None:
         _log(by, key, what)
-        if failure := await order:
+        if failure := await command:
             raise HttpError(409, f"That was not done: {failure}.")
 
     def _session(self, key: OutletKey, session_id: str | None) -> SessionStatus:

@@ -1,4 +1,4 @@
-"""The routes for finding a fault: log levels, traces, and the live part of a support bundle."""
+"""The routes for troubleshooting: log levels, traces, and the live part of a support bundle."""
 
 import asyncio
 import logging

@@ -13,9 +13,10 @@ from edgectl.web.server import serve, tls_context
 from edgectl.web.station import driver, keys
 from edgectl.web.station.controls import StationControls
 from edgectl.web.station.debugging import add_debugging_routes
+from edgectl.web.station.history import add_history_routes
+from edgectl.web.station.monitoring import add_monitoring_routes
 from edgectl.web.station.operator import add_operator_routes
-from edgectl.web.station.past import add_past_routes
-from edgectl.web.station.present import add_present_routes
+from edgectl.web.station.plan import add_plan_route
 
 _PAGES = {"/": "dashboard.html", driver.PAGE: "driver.html"}
 
@@ -51,8 +52,9 @@ def _api(station: Station, controls: StationControls, token: str, driver_secret:
         tokens, public_url=web.public_url, loopback_reads=web.loopback_reads
     )
     api = Api("edgectl station", authenticator)
-    add_present_routes(api, station)
-    add_past_routes(api, station)
+    add_monitoring_routes(api, station)
+    add_plan_route(api, station)
+    add_history_routes(api, station)
     add_operator_routes(api, controls)
     add_debugging_routes(api, station, token, driver_secret)
     driver.add_driver_routes(api, station, controls, driver_secret)

@@ -1,4 +1,4 @@
-"""The routes that look back: the last day, money saved, and sessions."""
+"""The routes that read the journal: recent power, money saved, and sessions."""
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime, tzinfo
@@ -21,7 +21,7 @@ _EXPORT_PAGE = 200
 
 
 class PowerStep(Struct, frozen=True, kw_only=True):
-    """Means over the step that begins at `time`. In a plan, `soc_percent` is at its end."""
+    """Mean power over the step that begins at `time`. In a plan, `soc_percent` is at its end."""
 
     time: str
     grid_kw: float | None
@@ -33,7 +33,9 @@ class PowerStep(Struct, frozen=True, kw_only=True):
     base_load_kw: float | None
 
 
-class Slot(Struct, frozen=True, kw_only=True):
+class PastSlot(Struct, frozen=True, kw_only=True):
+    """The price, grant, power and cost of a slot that is over."""
+
     time: str
     price_per_mwh: float | None
     multiplier: float | None
@@ -52,15 +54,15 @@ class Slot(Struct, frozen=True, kw_only=True):
 
 
 class PowerHistory(Struct, frozen=True):
-    """Steps and slots in which the station did not run are left out."""
+    """Recent readings and slots. Those in which the station did not run are left out."""
 
     step_seconds: int
     readings: list[PowerStep]
-    slots: list[Slot]
+    slots: list[PastSlot]
 
 
 class Saving(Struct, frozen=True, kw_only=True):
-    """`greedy_cost` is what charging every vehicle at once would have cost."""
+    """A period's cost, and `greedy_cost`, that of charging every vehicle at once."""
 
     cost: float | None
     greedy_cost: float | None
@@ -74,7 +76,7 @@ class Savings(Struct, frozen=True):
 
 
 class StoredSession(Struct, frozen=True, kw_only=True):
-    """`flag` says why its energy may be wrong, if it may."""
+    """A session from the journal. A `flag` says why its energy may be wrong."""
 
     id: str
     charger: str
@@ -88,7 +90,7 @@ class StoredSession(Struct, frozen=True, kw_only=True):
     flag: str | None
 
 
-def add_past_routes(api: Api, station: Station) -> None:
+def add_history_routes(api: Api, station: Station) -> None:
     journal, zone = station.journal, station.settings.timezone
 
     @api.route("GET", "/api/v1/history", scope=READ)
@@ -145,9 +147,9 @@ def _means(readings: Iterable[MeterRecord], step_s: int, zone: tzinfo) -> Iterat
         yield PowerStep(time=iso_time(step * step_s, zone), **means)
 
 
-def _slot(slot: SlotRecord, zone: tzinfo) -> Slot:
+def _slot(slot: SlotRecord, zone: tzinfo) -> PastSlot:
     values = {name: rounded(value) for name, value in asdict(slot).items() if name != "time_s"}
-    return Slot(time=iso_time(slot.time_s, zone), **values)
+    return PastSlot(time=iso_time(slot.time_s, zone), **values)
 
 
 def _saving(totals: Totals, slot_s: float) -> Saving:

@@ -1,8 +1,7 @@
-"""The routes that show the station as it is, and what it plans."""
+"""The route for published prices and the policy's plan."""
 
 from collections.abc import Sequence
 
-from aiohttp import web
 from msgspec import Struct
 
 from edgectl.clock import iso_time
@@ -10,13 +9,7 @@ from edgectl.settings.plant import BatterySettings
 from edgectl.station.station import Station
 from edgectl.web.access import READ
 from edgectl.web.api import Api, rounded
-from edgectl.web.problem import HttpError
-from edgectl.web.station.past import PowerStep
-from edgectl.web.station.status import StationStatus, status_of
-
-
-class StationHealth(Struct, frozen=True):
-    healthy: bool
+from edgectl.web.station.history import PowerStep
 
 
 class Price(Struct, frozen=True):
@@ -25,36 +18,18 @@ class Price(Struct, frozen=True):
 
 
 class PricesAndPlan(Struct, frozen=True):
-    """Both lists begin with the present slot. Each step holds until the next, and later ones may
-    be longer. Not every policy makes a plan."""
+    """Published prices and planned power.
+
+    Both lists begin with the present slot. Each step holds until the next, and later ones may be
+    longer. Not every policy makes a plan.
+    """
 
     slot_seconds: float
     prices: list[Price]
     steps: list[PowerStep]
 
 
-def add_present_routes(api: Api, station: Station) -> None:
-    @api.route("GET", "/healthz", scope=READ, refusals={503: "The guard loop has stalled."})
-    async def get_health() -> StationHealth:
-        """Whether the guard loop is running. A device that is down does not count against it."""
-        if not station.healthy():
-            raise HttpError(503, "The guard loop has stalled.")
-        return StationHealth(healthy=True)
-
-    @api.route("GET", "/metrics", scope=READ, media_type="text/plain")
-    async def get_metrics() -> web.Response:
-        """Metrics for Prometheus."""
-        # Imported here, so that a station which nobody scrapes saves the library's memory.
-        from edgectl.web.station.metrics import CONTENT_TYPE, exposition
-
-        body = exposition(status_of(station), station)
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
-
-    @api.route("GET", "/api/v1/status", scope=READ)
-    async def get_status() -> StationStatus:
-        """Power, outlets, devices, chargers and alerts, as they are now."""
-        return status_of(station)
-
+def add_plan_route(api: Api, station: Station) -> None:
     @api.route("GET", "/api/v1/plan", scope=READ)
     async def get_plan() -> PricesAndPlan:
         """Published prices, and what the policy expects to do."""
