@@ -120,7 +120,7 @@ class _RateLimits(_BatteryCommand):
         self["StorCtl_Mod"] = 0
 
 
-class _Curtailment(_TimedCommand):
+class _CurtailmentCommand(_TimedCommand):
     def __init__(
         self, unit: SunSpecUnit, timeline: SiteTimeline, generator: SimulatedGenerator
     ) -> None:
@@ -134,7 +134,7 @@ class _Curtailment(_TimedCommand):
         )
 
 
-class _PlainCurtailment(_Curtailment):
+class _PlainCurtailment(_CurtailmentCommand):
     model, timeout = 123, "WMaxLimPct_RvrtTms"
     renewing = "WMaxLim_Ena", "WMaxLimPct"
 
@@ -142,7 +142,7 @@ class _PlainCurtailment(_Curtailment):
         self["WMaxLim_Ena"] = 0
 
 
-class _CurtailmentWithFallback(_Curtailment):
+class _CurtailmentWithFallback(_CurtailmentCommand):
     model, timeout, remaining = 704, "WMaxLimPctRvrtTms", "WMaxLimPctRvrtRem"
     renewing = "WMaxLimPctEna", "WMaxLimPct"
 
