@@ -11,9 +11,9 @@ from msgspec.structs import replace
 from benchmarks.scoring import ONE_STATION, scenario_named, score
 from edgectl.control.outlook import Floats, Outlook
 from edgectl.control.policies.lookahead import Lookahead
-from edgectl.control.policies.lookahead.demand import arrived
-from edgectl.control.policies.lookahead.futures import Futures, learn_futures
-from edgectl.control.policies.lookahead.timeline import step_means
+from edgectl.control.policies.lookahead.demand import past_arrivals
+from edgectl.control.policies.lookahead.horizon import step_means
+from edgectl.control.policies.lookahead.scenarios import Scenarios, learn_scenarios
 from edgectl.control.records import Snapshot
 from edgectl.replay.scenario import Scenario
 
@@ -27,33 +27,35 @@ TRUTHS = {
 
 
 class Oracle:
-    """The learned futures of one station, with some parts swapped for what will really happen."""
+    """The learned scenarios of one station, with some parts swapped for what will really happen."""
 
     def __init__(self, scenario: Scenario, key: str, truths: tuple[str, ...]) -> None:
         self._scenario, self._station, self._truths = scenario, scenario.stations[key], truths
         own = [session for session in scenario.sessions if session.station == key]
-        self._stays = arrived([self._station.arrival_of(session) for session in own])
+        self._stays = past_arrivals([self._station.arrival_of(session) for session in own])
 
-    def __call__(self, snapshot: Snapshot, outlook: Outlook) -> Futures:
-        futures = learn_futures(snapshot, outlook)
+    def __call__(self, snapshot: Snapshot, outlook: Outlook) -> Scenarios:
+        scenarios = learn_scenarios(snapshot, outlook)
         if "prices" in self._truths:
-            prices = self._by_step(self._station.price_per_mwh.run, futures)
-            futures = replace(futures, price_per_mwh=prices)
+            prices = self._by_step(self._station.price_per_mwh.run, scenarios)
+            scenarios = replace(scenarios, price_per_mwh=prices)
         if "wind" in self._truths:
-            wind_kw = self._by_step(self._station.wind_kw.run, futures)
-            futures = replace(futures, generation_kw=wind_kw + futures.solar_kw)
+            wind_kw = self._by_step(self._station.wind_kw.run, scenarios)
+            scenarios = replace(scenarios, generation_kw=wind_kw + scenarios.solar_kw)
         if "arrivals" in self._truths:
             times_s = self._stays.arrival_s
-            coming = self._stays.pick((snapshot.time_s < times_s) & (times_s < futures.edges_s[-1]))
-            future, which = np.indices((len(futures.generation_kw), len(coming.future))).reshape(
+            coming = self._stays.pick(
+                (snapshot.time_s < times_s) & (times_s < scenarios.edges_s[-1])
+            )
+            row, which = np.indices((len(scenarios.generation_kw), len(coming.scenario))).reshape(
                 2, -1
             )
-            futures = replace(futures, arrivals=replace(coming.pick(which), future=future))
-        return futures
+            scenarios = replace(scenarios, arrivals=replace(coming.pick(which), scenario=row))
+        return scenarios
 
-    def _by_step(self, series: Floats, futures: Futures) -> Floats:
-        means = step_means(series, self._scenario.start_s, self._scenario.slot_s, futures.edges_s)
-        return np.tile(means, (len(futures.generation_kw), 1))
+    def _by_step(self, series: Floats, scenarios: Scenarios) -> Floats:
+        means = step_means(series, self._scenario.start_s, self._scenario.slot_s, scenarios.edges_s)
+        return np.tile(means, (len(scenarios.generation_kw), 1))
 
 
 def saving_share(scenario: Scenario, truths: tuple[str, ...]) -> float | None:

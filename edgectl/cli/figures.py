@@ -11,7 +11,7 @@ import click
 from edgectl.cli.progress import progress
 from edgectl.cli.scenario_options import hours_option, policies_option
 from edgectl.control.policies import POLICY_NAMES, PolicyName
-from edgectl.replay.experiment import Case, Outcome, cases_for, figures_of, run_case
+from edgectl.replay.experiment import Case, CaseResult, cases_for, figures_of, run_case
 from edgectl.replay.loading import PAPER_SCENARIO
 from edgectl.replay.output import prepare_folder, writing_to
 from edgectl.reports import require_plots
@@ -50,7 +50,7 @@ def command(
 
 def _run(
     cases: Sequence[Case], seed: int, hours: float | None, jobs: int | None
-) -> dict[Case, Outcome]:
+) -> dict[Case, CaseResult]:
     outcomes = {}
     # Workers leave Ctrl-C to this process, which then ends them.
     pool = get_context("spawn").Pool(jobs, signal.signal, (signal.SIGINT, signal.SIG_IGN))

@@ -12,20 +12,26 @@ from edgectl.control.outlook import Outlook
 from edgectl.control.policies.baselines import Greedy
 from edgectl.control.records import Battery, Grant, Snapshot, Vehicle
 
+_SERVED_KWH = 1e-3
+"""A session that lacks less than this has been served."""
 
-class Use(Struct, frozen=True, kw_only=True):
-    """A session in one slot. `wanted_kwh` counts from its start, and is what it really took if
-    it has ended or never said. `could_kwh` is the most that it could have taken in the slot."""
+
+class SessionDemand(Struct, frozen=True, kw_only=True):
+    """A session's demand in one slot.
+
+    `wanted_kwh` counts from its start, and is what it really took if it has ended or never said.
+    `could_kwh` is the most that it could have taken in the slot.
+    """
 
     wanted_kwh: float
     could_kwh: float
     taken_before_kwh: float
 
 
-class _Account(Struct, frozen=True):
+class _SessionAccount(Struct, frozen=True):
     given_kwh: float
     paid: float
-    use: Use
+    use: SessionDemand
 
 
 class BaselineCost:
@@ -33,10 +39,13 @@ class BaselineCost:
 
     def __init__(self) -> None:
         self._battery: Battery | None = None
-        self._accounts: dict[str, _Account] = {}
+        self._accounts: dict[str, _SessionAccount] = {}
 
-    def cost(self, slot: Snapshot, outlook: Outlook, uses: Mapping[str, Use]) -> float:
-        """`slot` holds the slot's means. Energy that a session did not want is refunded."""
+    def cost(self, slot: Snapshot, outlook: Outlook, uses: Mapping[str, SessionDemand]) -> float:
+        """What the shadow station pays in one slot.
+
+        `slot` holds the slot's means. Energy that a session did not want is refunded.
+        """
         hours = slot.duration_s / 3600
         refund = self._settle(uses)
         vehicles = []
@@ -55,17 +64,19 @@ class BaselineCost:
         for key, account in self._accounts.items():
             if kw := decision.rates[key].kw:
                 paid = account.paid + cost * kw / used_kw
-                self._accounts[key] = _Account(account.given_kwh + kw * hours, paid, account.use)
+                self._accounts[key] = _SessionAccount(
+                    account.given_kwh + kw * hours, paid, account.use
+                )
         return cost - refund
 
-    def _settle(self, uses: Mapping[str, Use]) -> float:
+    def _settle(self, uses: Mapping[str, SessionDemand]) -> float:
         for key, use in uses.items():
-            account = self._accounts.get(key, _Account(use.taken_before_kwh, 0.0, use))
+            account = self._accounts.get(key, _SessionAccount(use.taken_before_kwh, 0.0, use))
             self._accounts[key] = replace(account, use=use)
         refund = 0.0
         for key, account in list(self._accounts.items()):
             spare_kwh = account.given_kwh - account.use.wanted_kwh
-            if key not in uses and (spare_kwh > -1e-3 or not account.use.could_kwh):
+            if key not in uses and (spare_kwh > -_SERVED_KWH or not account.use.could_kwh):
                 del self._accounts[key]
                 refund += account.paid * spare_kwh / account.given_kwh if spare_kwh > 0 else 0.0
         return refund

@@ -1,4 +1,4 @@
-"""From a policy's values to the station's demand for grid power."""
+"""Turns a policy's values into the station's bid for grid power."""
 
 from edgectl.control.market import Party, buyers, grid_sellers, own_sellers
 from edgectl.control.needs import TINY_KW
@@ -6,8 +6,11 @@ from edgectl.control.records import Bid, Snapshot, Step, Values
 
 
 def bid_for(snapshot: Snapshot, values: Values) -> Bid:
-    """As the grid gets cheaper, each buyer that joins and each own seller that drops out adds to
-    the draw. A step's price is what it is worth above what the grid already costs."""
+    """The station's demand for grid power, as a falling step function of Σλ.
+
+    As the grid gets cheaper, each buyer that joins and each own seller that drops out adds to the
+    draw. A step's price is what it is worth above what the grid already costs.
+    """
     sellers = own_sellers(snapshot, values)
     consumers = [block for block in buyers(snapshot, values) if block.party != Party.GRID]
     tiers = grid_sellers(snapshot, values, snapshot.grid_limit_kw, 0.0)

@@ -26,7 +26,10 @@ _NOISE_KW = 1e-7
 
 
 class Clearing(Struct, frozen=True):
-    """`multipliers` has each node's own λ. A grant has their sum over the nodes above."""
+    """The result of sharing a feeder: each station's grant and each node's multiplier.
+
+    `multipliers` has each node's own λ. A grant has their sum over the nodes above.
+    """
 
     grants: dict[str, Grant]
     multipliers: dict[str, float]
@@ -39,10 +42,13 @@ def clear(
     floors_kw: Mapping[str, float] = NO_FLOORS,
     above: Grant = UNBOUNDED,
 ) -> Clearing:
-    """Every station needs a bid. No grant is above the bid's `limit_kw` or below the station's
-    floor, and only floors can pass a headroom. If the tree hangs on another, the multiplier from
-    `above` comes on top."""
-    book = _Book(tree, headroom_kw, bids, floors_kw)
+    """Share the feeder's headroom among the stations' bids.
+
+    Every station needs a bid. No grant is above the bid's `limit_kw` or below the station's floor,
+    and only floors can pass a headroom. If the tree hangs on another, the multiplier from `above`
+    comes on top.
+    """
+    book = _OrderBook(tree, headroom_kw, bids, floors_kw)
     sums: dict[str | None, tuple[float, str | None]] = {None: (above.multiplier, above.held_by)}
     multipliers = {}
     for node, price in zip(tree.nodes, book.cut_at.tolist(), strict=False):
@@ -68,7 +74,7 @@ def joint_bid(
     floors_kw: Mapping[str, float] = NO_FLOORS,
 ) -> Bid:
     """What a tree passes up to a node above it, where the sum of its floors is its floor."""
-    book = _Book(tree, headroom_kw, bids, floors_kw)
+    book = _OrderBook(tree, headroom_kw, bids, floors_kw)
     floor_kw = float(book.floors_kw.sum())
     by_price_kw = np.bincount(book.rank, book.kw, len(book.prices))
     steps = [
@@ -82,7 +88,7 @@ def joint_bid(
 
 
 def _with_free_floor(grant: Grant, bid: Bid, floor_kw: float) -> Grant:
-    """Others' bids must not price a station out of its floor, which is kept for it anyway."""
+    """Lower a grant's multiplier, so that others' bids cannot price a station out of its floor."""
     for step in bid.steps:
         floor_kw -= step.kw
         if step.price_per_mwh < grant.multiplier and floor_kw + step.kw > _NOISE_KW:
@@ -90,7 +96,7 @@ def _with_free_floor(grant: Grant, bid: Bid, floor_kw: float) -> Grant:
     return grant
 
 
-class _Book:
+class _OrderBook:
     """All blocks above the floors, as the nodes have left them.
 
     Block `i` is `kw[i]` of station `owner[i]` at `prices[rank[i]]`; prices fall. `cut_at` is the

@@ -1,11 +1,14 @@
-"""The paper's P4, P5 and P6 solved together: the keenest buyers get the cheapest power."""
+"""Sets one slot's flows in merit order: the highest bidders get the cheapest power.
+
+This solves the paper's P4, P5 and P6 together.
+"""
 
 from collections.abc import Sequence
 from itertools import accumulate
 
 from msgspec import Struct
 
-from edgectl.control.market import TIE_PER_MWH, Block, Party, buyers, grid_sellers, own_sellers
+from edgectl.control.market import TIE_PER_MWH, Party, PowerBlock, buyers, grid_sellers, own_sellers
 from edgectl.control.needs import TINY_KW, most_charge_kw, most_discharge_kw, most_kw
 from edgectl.control.records import (
     MUST_PER_MWH,
@@ -19,11 +22,11 @@ from edgectl.control.records import (
     Vehicle,
 )
 
-Trades = list[tuple[Block, float]]
+Trades = list[tuple[PowerBlock, float]]
 """Blocks, each with the power that it bought or sold."""
 
 
-class _Setting(Struct, frozen=True):
+class _SlotReasons(Struct, frozen=True):
     """What all of a slot's reasons share: where the last kW came from, and what limits the grid."""
 
     snapshot: Snapshot
@@ -32,8 +35,11 @@ class _Setting(Struct, frozen=True):
 
 
 def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
-    """The slot's flows. The grid serves the base load and takes the unavoidable power that nobody
-    else does, whatever the grant and the export limit say."""
+    """The slot's flows under a grant.
+
+    The grid serves the base load and takes the unavoidable power that nobody else does, whatever
+    the grant and the export limit say.
+    """
     sellers = own_sellers(snapshot, values)
     sellers += grid_sellers(snapshot, values, grant.kw, grant.multiplier)
     sellers.sort(key=_asking_price)
@@ -63,7 +69,7 @@ def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
             grid_kw -= kw
 
     generation_kw = charging_kw + snapshot.base_load_kw - grid_kw - battery_kw
-    setting = _Setting(
+    setting = _SlotReasons(
         snapshot, _source(grid_kw, battery_kw), _bottleneck(snapshot, grant, grid_kw)
     )
     return Decision(
@@ -75,12 +81,12 @@ def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
     )
 
 
-def _asking_price(seller: Block) -> float:
+def _asking_price(seller: PowerBlock) -> float:
     """A hair below the price, so that equal values trade, and in the order of the parties."""
     return seller.price_per_mwh - (len(Party) - seller.party) * TIE_PER_MWH
 
 
-def _buy(blocks: Sequence[Block], sellers: Sequence[Block]) -> Trades:
+def _buy(blocks: Sequence[PowerBlock], sellers: Sequence[PowerBlock]) -> Trades:
     supply_kw = [0.0, *accumulate(seller.kw for seller in sellers)]
     prices = [_asking_price(seller) for seller in sellers]
     affordable, sold_kw = len(sellers), 0.0
@@ -99,7 +105,7 @@ def _buy(blocks: Sequence[Block], sellers: Sequence[Block]) -> Trades:
     return trades
 
 
-def _sell(sellers: Sequence[Block], total_kw: float) -> Trades:
+def _sell(sellers: Sequence[PowerBlock], total_kw: float) -> Trades:
     trades = []
     for seller in sellers:
         kw = min(seller.kw, total_kw) if total_kw > TINY_KW / 2 else 0.0
@@ -124,7 +130,7 @@ def _bottleneck(snapshot: Snapshot, grant: Grant, grid_kw: float) -> Reason:
     return Reason.NODE_FULL if grant.kw < snapshot.grid_limit_kw else Reason.STATION_FULL
 
 
-def _rate(vehicle: Vehicle, trades: Trades, setting: _Setting) -> Rate:
+def _rate(vehicle: Vehicle, trades: Trades, setting: _SlotReasons) -> Rate:
     total_kw = must_kw = prompt_kw = 0.0
     held = False
     for block, kw in trades:
@@ -148,7 +154,7 @@ def _rate(vehicle: Vehicle, trades: Trades, setting: _Setting) -> Rate:
     return Rate(total_kw, must_kw + prompt_kw, reason)
 
 
-def _battery_reason(battery_kw: float, sold: Trades, setting: _Setting) -> Reason:
+def _battery_reason(battery_kw: float, sold: Trades, setting: _SlotReasons) -> Reason:
     snapshot, battery = setting.snapshot, setting.snapshot.battery
     if battery is None:
         return Reason.BATTERY_EMPTY
@@ -159,7 +165,7 @@ def _battery_reason(battery_kw: float, sold: Trades, setting: _Setting) -> Reaso
             block.price_per_mwh for block, kw in sold if kw and block.party == Party.BATTERY
         )
         forced = asked > max(snapshot.price_per_mwh, snapshot.export_price_per_mwh)
-        return setting.bottleneck if forced else Reason.DEAR
+        return setting.bottleneck if forced else Reason.EXPENSIVE
     if most_charge_kw(battery, snapshot.duration_s) <= TINY_KW:
         return Reason.BATTERY_FULL
     if most_discharge_kw(battery, snapshot.duration_s) <= TINY_KW:

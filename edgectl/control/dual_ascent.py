@@ -22,8 +22,11 @@ class AscentOptions(Struct, frozen=True, kw_only=True):
 def dual_ascent(
     tree: Tree, headroom_kw: Mapping[str, float], bids: Mapping[str, Bid], options: AscentOptions
 ) -> Clearing:
-    """From λ_max, `λ ← max(0, λ − κ·(headroom − draw))` until the dual value settles or M rounds
-    pass. Each station is granted what it asked for in the last one."""
+    """Share the feeder by dual ascent.
+
+    From λ_max, `λ ← max(0, λ − κ·(headroom − draw))` until the dual value settles or M rounds pass.
+    Each station is granted what it asked for in the last one.
+    """
     multipliers = dict.fromkeys(tree.nodes, options.max_multiplier)
     grants = _answers(tree, bids, multipliers)
     value = math.inf

@@ -5,15 +5,20 @@ from bisect import bisect_left, insort
 from collections import deque
 from typing import Literal, Protocol
 
-from edgectl.control.load_forecast import LoadForecast, Mean
+from edgectl.control.load_forecast import LoadForecast, MovingMean
 
 HeadroomMethod = Literal["adaptive", "chebyshev", "fixed"]
+
+_RISK_PER_DEBT = 0.6
+"""Each exposed slot that is not yet paid off multiplies the risk taken by this."""
 
 _AIM = 0.8
 """Of ε. The rest is kept so that ε holds over weeks too, not only in the long run."""
 
 
 class Headroom(Protocol):
+    """A rule for how much of one node the stations below it may draw."""
+
     def observe(self, time_s: float, load_kw: float) -> None:
         """Learn the other load of the slot that began at `time_s`. Slots come in order."""
 
@@ -24,17 +29,22 @@ class Headroom(Protocol):
 def make_headroom(
     method: HeadroomMethod, capacity_kw: float, epsilon: float, slot_s: float, firm_kw: float = 0.0
 ) -> Headroom:
-    """`firm_kw` is free whatever the load does. It is the fixed limit, and the least on offer."""
+    """A new headroom rule for one node.
+
+    `firm_kw` is free whatever the load does. It is the fixed limit, and the least on offer.
+    """
     match method:
         case "adaptive":
-            return Adaptive(capacity_kw, epsilon, slot_s, firm_kw)
+            return AdaptiveHeadroom(capacity_kw, epsilon, slot_s, firm_kw)
         case "chebyshev":
-            return Chebyshev(capacity_kw, epsilon, firm_kw)
+            return ChebyshevHeadroom(capacity_kw, epsilon, firm_kw)
         case "fixed":
-            return Fixed(firm_kw)
+            return FixedHeadroom(firm_kw)
 
 
-class Fixed:
+class FixedHeadroom:
+    """Always offers the same limit."""
+
     def __init__(self, limit_kw: float) -> None:
         self._limit_kw = limit_kw
 
@@ -45,7 +55,7 @@ class Fixed:
         return self._limit_kw
 
 
-class Chebyshev:
+class ChebyshevHeadroom:
     """The paper's eq. 9, `P − E[N] − σ/√(2ε)`, with the mean and deviation of all load so far."""
 
     def __init__(self, capacity_kw: float, epsilon: float, firm_kw: float = 0.0) -> None:
@@ -65,7 +75,7 @@ class Chebyshev:
         return max(self._firm_kw, self._capacity_kw - self._mean_kw - margin_kw)
 
 
-class Adaptive:
+class AdaptiveHeadroom:
     """Capacity, less a forecast of the load, less a quantile of that forecast's errors.
 
     The errors are kept plain, and also divided by their expected size, which helps only where that
@@ -85,7 +95,7 @@ class Adaptive:
         self._capacity_kw, self._aim, self._firm_kw = capacity_kw, _AIM * epsilon, firm_kw
         self._forecast = LoadForecast(slot_s, capacity_kw)
         kept = min(20_000, max(1000, round(20 / epsilon)))
-        self._plain, self._scaled = _Errors(kept), _Errors(kept)
+        self._plain, self._scaled = _ForecastErrors(kept), _ForecastErrors(kept)
         self._debt, self._offer_kw = 0.0, firm_kw
 
     def observe(self, time_s: float, load_kw: float) -> None:
@@ -103,7 +113,7 @@ class Adaptive:
         return self._offer_kw if self._forecast.is_for(time_s) else self._firm_kw
 
     def _margin_kw(self, most_kw: float) -> float:
-        risk = self._aim * 0.6**self._debt
+        risk = self._aim * _RISK_PER_DEBT**self._debt
         margins = []
         for errors, unit_kw in ((self._plain, 1.0), (self._scaled, self._forecast.spread_kw)):
             margin_kw = min(max(0.0, errors.exceeded_with(risk) * unit_kw), most_kw)
@@ -117,14 +127,14 @@ class Adaptive:
         return trust if knows_the_tail else trust * (1 - 1 / math.sqrt(len(self._plain) + 2))
 
 
-class _Errors:
+class _ForecastErrors:
     """The latest errors, kept sorted."""
 
     def __init__(self, kept: int) -> None:
         self._kept = kept
         self._latest: deque[float] = deque()
         self._sorted: list[float] = []
-        self.usual_margin_kw = Mean(kept / 2)
+        self.usual_margin_kw = MovingMean(kept / 2)
 
     def __len__(self) -> int:
         return len(self._sorted)

@@ -23,10 +23,13 @@ class LoadForecast:
     def __init__(self, slot_s: float, scale_kw: float) -> None:
         self._slot_s, self._scale_kw = slot_s, scale_kw
         per_day = max(1, round(_DAY_S / slot_s))
-        self._daily, self._weekly = _Shape(_DAY_S, per_day), _Shape(7 * _DAY_S, 7 * per_day)
-        self._usual_miss = _Shape(_DAY_S, per_day)
-        self._recent_miss, self._mean_miss = Mean(6), Mean(7 * per_day)
-        self._level = Mean(per_day)
+        self._daily, self._weekly = (
+            _PeriodicProfile(_DAY_S, per_day),
+            _PeriodicProfile(7 * _DAY_S, 7 * per_day),
+        )
+        self._usual_miss = _PeriodicProfile(_DAY_S, per_day)
+        self._recent_miss, self._mean_miss = MovingMean(6), MovingMean(7 * per_day)
+        self._level = MovingMean(per_day)
         self._loads: deque[float] = deque(maxlen=3)
         self._next_s = math.nan
         self._features: list[float] = []
@@ -85,7 +88,7 @@ class LoadForecast:
             self._weights = np.linalg.solve(moments[:-1, :-1] + ridge, moments[:-1, -1]).tolist()
 
 
-class Mean:
+class MovingMean:
     """The mean of about the last `span` values."""
 
     __slots__ = ("_span", "count", "value")
@@ -98,15 +101,15 @@ class Mean:
         self.value += (value - self.value) / min(self._span, self.count)
 
 
-class _Shape:
+class _PeriodicProfile:
     """A mean for each part of a period that repeats."""
 
     def __init__(self, period_s: float, parts: int) -> None:
         self._part_s, self._parts = period_s / parts, parts
-        self._means: dict[int, Mean] = {}
+        self._means: dict[int, MovingMean] = {}
 
     def add(self, time_s: float, value: float) -> None:
-        self._means.setdefault(self._part(time_s), Mean(8)).add(value)
+        self._means.setdefault(self._part(time_s), MovingMean(8)).add(value)
 
     def at(self, time_s: float, unknown: float) -> float:
         mean = self._means.get(self._part(time_s))

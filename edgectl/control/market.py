@@ -38,7 +38,10 @@ _SPARE_VEHICLE_PER_MWH, _SPARE_BATTERY_PER_MWH = -2 * MUST_PER_MWH, -3 * MUST_PE
 
 
 class Party(IntEnum):
-    """Between sellers that ask the same, the earlier in this list sells first."""
+    """Who buys or sells a block of power.
+
+    Between sellers that ask the same, the earlier in this list sells first.
+    """
 
     UNAVOIDABLE = 0
     GENERATION = 1
@@ -49,7 +52,7 @@ class Party(IntEnum):
     BASE_LOAD = 6
 
 
-class Block(Struct, frozen=True):
+class PowerBlock(Struct, frozen=True):
     """Power that a party would buy or sell. A `whole` block is a vehicle's minimum rate."""
 
     party: Party
@@ -59,26 +62,29 @@ class Block(Struct, frozen=True):
     whole: bool = False
 
 
-def buyers(snapshot: Snapshot, values: Values) -> list[Block]:
-    """Highest value first. On a tie: the most urgent vehicle, then the battery, then export."""
-    blocks: list[Block] = []
+def buyers(snapshot: Snapshot, values: Values) -> list[PowerBlock]:
+    """All blocks that would be bought, the highest value first.
+
+    On a tie: the most urgent vehicle, then the battery, then export.
+    """
+    blocks: list[PowerBlock] = []
     if snapshot.base_load_kw > 0:
-        blocks.append(Block(Party.BASE_LOAD, snapshot.base_load_kw, BASE_LOAD_PER_MWH))
+        blocks.append(PowerBlock(Party.BASE_LOAD, snapshot.base_load_kw, BASE_LOAD_PER_MWH))
     spare = _spare_steps(snapshot, _SPARE_VEHICLE_PER_MWH)
     for vehicle in sorted(snapshot.vehicles, key=lambda v: slack_s(v, snapshot.time_s)):
         blocks += _vehicle_blocks(vehicle, values.vehicles.get(vehicle.id, ()), spare, snapshot)
     if snapshot.battery and snapshot.battery.charge_from_grid:
         charge = _charge_steps(snapshot, values, snapshot.battery)
-        blocks += (Block(Party.BATTERY, step.kw, step.price_per_mwh) for step in charge)
+        blocks += (PowerBlock(Party.BATTERY, step.kw, step.price_per_mwh) for step in charge)
     # One meter cannot run both ways, so export never pays enough to import for it.
     price = min(snapshot.export_price_per_mwh, snapshot.price_per_mwh - 10 * TIE_PER_MWH)
     # A policy marks its generation down in order to use it, not to export it at a loss.
     if snapshot.export_limit_kw > 0 and max(price, values.generation_per_mwh) >= 0:
-        blocks.append(Block(Party.GRID, snapshot.export_limit_kw, price))
+        blocks.append(PowerBlock(Party.GRID, snapshot.export_limit_kw, price))
     return sorted(blocks, key=lambda block: -block.price_per_mwh)
 
 
-def own_sellers(snapshot: Snapshot, values: Values) -> list[Block]:
+def own_sellers(snapshot: Snapshot, values: Values) -> list[PowerBlock]:
     """The station's own supply: unavoidable power, curtailable generation and the battery.
 
     A battery that may not charge from the grid is no buyer. It holds back generation instead, which
@@ -96,29 +102,31 @@ def own_sellers(snapshot: Snapshot, values: Values) -> list[Block]:
                 more_kw = min(step.kw - kw, curtailable_kw)
                 kw, curtailable_kw = kw + more_kw, curtailable_kw - more_kw
             if kw > 0:
-                blocks.append(Block(Party.GENERATION_FOR_BATTERY, kw, step.price_per_mwh))
+                blocks.append(PowerBlock(Party.GENERATION_FOR_BATTERY, kw, step.price_per_mwh))
     if battery:
         most = most_discharge_kw(battery, snapshot.duration_s)
         discharge = _within(values.discharge, most, cheapest_first=True)
-        blocks += (Block(Party.BATTERY, step.kw, step.price_per_mwh) for step in discharge)
+        blocks += (PowerBlock(Party.BATTERY, step.kw, step.price_per_mwh) for step in discharge)
     if curtailable_kw > 0:
-        blocks.append(Block(Party.GENERATION, curtailable_kw, values.generation_per_mwh))
+        blocks.append(PowerBlock(Party.GENERATION, curtailable_kw, values.generation_per_mwh))
     if fixed_kw > 0:
-        blocks.append(Block(Party.UNAVOIDABLE, fixed_kw, UNAVOIDABLE_PER_MWH))
+        blocks.append(PowerBlock(Party.UNAVOIDABLE, fixed_kw, UNAVOIDABLE_PER_MWH))
     return blocks
 
 
-def grid_sellers(snapshot: Snapshot, values: Values, limit_kw: float, extra: float) -> list[Block]:
+def grid_sellers(
+    snapshot: Snapshot, values: Values, limit_kw: float, extra: float
+) -> list[PowerBlock]:
     """The grid, at `extra` above its price: first below the month's peak, then above it."""
     limit_kw = max(0.0, min(limit_kw, snapshot.grid_limit_kw))
     price = min(snapshot.price_per_mwh + extra, CEILING_PER_MWH)
     if snapshot.peak is None:
-        return [Block(Party.GRID, limit_kw, price)]
+        return [PowerBlock(Party.GRID, limit_kw, price)]
     paid_kw = min(limit_kw, max(snapshot.peak.paid_kw, values.peak_kw))
     surcharge = snapshot.peak.price_per_kw * 3.6e6 / max(snapshot.duration_s, QUARTER_S)
     return [
-        Block(Party.GRID, paid_kw, price),
-        Block(Party.GRID, limit_kw - paid_kw, min(price + surcharge, CEILING_PER_MWH)),
+        PowerBlock(Party.GRID, paid_kw, price),
+        PowerBlock(Party.GRID, limit_kw - paid_kw, min(price + surcharge, CEILING_PER_MWH)),
     ]
 
 
@@ -139,19 +147,21 @@ def _charge_steps(snapshot: Snapshot, values: Values, battery: Battery) -> list[
 
 def _vehicle_blocks(
     vehicle: Vehicle, valued: tuple[Step, ...], spare: tuple[Step, ...], snapshot: Snapshot
-) -> list[Block]:
+) -> list[PowerBlock]:
     limit_kw = most_kw(vehicle, snapshot)
     steps = _within(valued + spare, limit_kw)
     least_kw = min(vehicle.min_kw, limit_kw)
     if not steps or least_kw <= 0:
-        return [Block(Party.VEHICLE, step.kw, step.price_per_mwh, vehicle.id) for step in steps]
+        return [
+            PowerBlock(Party.VEHICLE, step.kw, step.price_per_mwh, vehicle.id) for step in steps
+        ]
     price = _price_of_minimum(_within(valued, least_kw) or spare)
-    blocks = [Block(Party.VEHICLE, least_kw, price, vehicle.id, whole=True)]
+    blocks = [PowerBlock(Party.VEHICLE, least_kw, price, vehicle.id, whole=True)]
     reached_kw = 0.0
     for step in steps:
         reached_kw += step.kw
         if (kw := min(step.kw, reached_kw - least_kw)) > TINY_KW:
-            blocks.append(Block(Party.VEHICLE, kw, min(price, step.price_per_mwh), vehicle.id))
+            blocks.append(PowerBlock(Party.VEHICLE, kw, min(price, step.price_per_mwh), vehicle.id))
     return blocks
 
 

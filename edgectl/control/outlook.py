@@ -30,6 +30,8 @@ class PastSlot(Struct, frozen=True):
 
 
 class Arrival(Struct, frozen=True):
+    """One vehicle's stay and demand, for policies to learn from."""
+
     arrival_s: float
     departure_s: float
     energy_kwh: float
@@ -37,7 +39,9 @@ class Arrival(Struct, frozen=True):
 
 
 class Outlook(Struct, frozen=True, kw_only=True):
-    """The `past_` arrays run oldest first and line up; slots that the station missed are absent.
+    """A station's history and the published prices, as a policy sees them.
+
+    The `past_` arrays run oldest first and line up; slots that the station missed are absent.
 
     The `published_` arrays start with the present slot and hold at least that one.
     """
@@ -56,7 +60,7 @@ class Outlook(Struct, frozen=True, kw_only=True):
     arrivals: Sequence[Arrival]
 
 
-class History:
+class StationHistory:
     """The last five weeks of one station. It is all that policies learn from."""
 
     def __init__(self, slot_s: float) -> None:

@@ -104,7 +104,7 @@ class PlannedSlot(Struct, frozen=True):
 
 
 class Values(Struct, frozen=True, kw_only=True):
-    """A policy's verdict on what energy is worth in this slot, at the station's busbar.
+    """What a policy says that energy is worth in this slot, at the station's busbar.
 
     `vehicles` and `charge` say what each buyer would pay; `discharge`, what the battery asks,
     losses and wear included. A rule that uses generation first even at negative prices lowers
@@ -153,7 +153,7 @@ class Reason(StrEnum):
     NODE_FULL = "node_full"
     STATION_FULL = "station_full"
     PEAK = "peak"
-    DEAR = "dear"
+    EXPENSIVE = "expensive"
     BATTERY_FULL = "battery_full"
     BATTERY_EMPTY = "battery_empty"
 

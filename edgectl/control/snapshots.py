@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats, History, Outlook
+from edgectl.control.outlook import Floats, Outlook, StationHistory
 from edgectl.control.records import Battery, Generation, Snapshot, Vehicle
 from edgectl.control.tariff import MonthPeak, Tariff
 
@@ -31,7 +31,7 @@ class SiteState(Struct, frozen=True, kw_only=True):
 
 
 def build_snapshot(
-    site: SiteState, tariff: Tariff, history: History, peak: MonthPeak
+    site: SiteState, tariff: Tariff, history: StationHistory, peak: MonthPeak
 ) -> tuple[Snapshot, Outlook]:
     """Join a site's state with its tariff and its past. An unknown price counts as a usual one."""
     outlook = history.outlook(site.import_per_mwh, site.export_per_mwh, tariff.zone)

@@ -1,4 +1,4 @@
-"""From spot prices to what a station's bill really holds."""
+"""The tariff: fees, tax, export and the monthly peak charge on top of spot prices."""
 
 from datetime import UTC, datetime, tzinfo
 
@@ -10,7 +10,7 @@ from edgectl.control.outlook import Floats
 from edgectl.control.records import Peak
 
 
-class Period(Struct, frozen=True, kw_only=True):
+class FeePeriod(Struct, frozen=True, kw_only=True):
     """A time-of-use fee. Minutes count from local midnight; a period that does not end after it
     starts runs through midnight. Weekdays (Monday is 0) and months are those of the moment."""
 
@@ -30,9 +30,11 @@ class Period(Struct, frozen=True, kw_only=True):
 
 
 class Tariff(Struct, frozen=True, kw_only=True):
+    """What a station pays and earns beyond the spot price."""
+
     zone: tzinfo = UTC
     fee_per_mwh: float = 0.0
-    periods: tuple[Period, ...] = ()
+    periods: tuple[FeePeriod, ...] = ()
     tax_share: float = 0.0
     export_limit_kw: float = 0.0
     export_fixed_per_mwh: float = 0.0
@@ -52,7 +54,10 @@ class Tariff(Struct, frozen=True, kw_only=True):
         return spot_per_mwh * self.export_spot_share + self.export_fixed_per_mwh
 
     def grid_limit_kw(self, connection_kw: float) -> float:
-        """A draw that never passes the cap keeps every 15-minute mean below it too."""
+        """The connection, or the peak cap if that is lower.
+
+        A draw that never passes the cap keeps every 15-minute mean below it too.
+        """
         return min(connection_kw, self.peak_cap_kw)
 
     def peak(self, highest_kw: float) -> Peak | None:
@@ -95,7 +100,7 @@ class MonthPeak:
         return self._highest_kw.get(self._month_of(time_s), 0.0)
 
     def peaks_kw(self) -> list[float]:
-        """One for each month so far, oldest first."""
+        """The peak of each month so far, oldest first."""
         return list(self._highest_kw.values())
 
     def _month_of(self, time_s: float) -> tuple[int, int]:

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from edgectl.alerts import Alerts
 from edgectl.clock import JUST_AFTER_S, Clock
-from edgectl.control.directing import Vacancy, Wish, direct, in_turn
+from edgectl.control.directing import FreeOutlets, OutletRequest, direct, largest_first
 from edgectl.network.bus import Bus
 from edgectl.network.director_client import OFFER_PERIOD_S
 from edgectl.network.election import LeaderElection
@@ -106,7 +106,7 @@ class Director:
         if ours is None or ours.state is not RequestState.QUEUED:
             return None
         stations = set(ours.request.stations)
-        for wish in in_turn(self._wishes()):
+        for wish in largest_first(self._wishes()):
             ahead += not (stations and wish.stations and stations.isdisjoint(wish.stations))
             if wish.id == key:
                 break
@@ -224,7 +224,7 @@ class Director:
                 )
             )
 
-    def _vacancies(self) -> dict[str, Vacancy[Outlet]]:
+    def _vacancies(self) -> dict[str, FreeOutlets[Outlet]]:
         """The unassigned free outlets. A request that lost its outlet is served first."""
         held: dict[str | None, list[RequestRecord]] = {}
         for record in self._store.open.values():
@@ -235,7 +235,7 @@ class Director:
                 taken = {(each.charger, each.outlet) for each in self._inherited(offer)}
                 free = dict.fromkeys(outlet for outlet in offer.free if outlet not in taken)
                 left = self._reassign(free, held.get(station, []), offer)
-                vacancies[station] = Vacancy(offer.routing_score, left)
+                vacancies[station] = FreeOutlets(offer.routing_score, left)
         return vacancies
 
     def _reassign(
@@ -264,9 +264,11 @@ class Director:
             each for each in offer.awaited if now_s < each.until_s and not is_ours(each.request)
         )
 
-    def _wishes(self) -> list[Wish]:
+    def _wishes(self) -> list[OutletRequest]:
         return [
-            Wish(key, each.request.energy_kwh, each.request.stations, each.request.detour_cost)
+            OutletRequest(
+                key, each.request.energy_kwh, each.request.stations, each.request.detour_cost
+            )
             for key, each in self._store.open.items()
             if each.state is RequestState.QUEUED
         ]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from msgspec import Struct
 
 from edgectl.control.headroom import make_headroom
-from edgectl.control.load_forecast import Mean
+from edgectl.control.load_forecast import MovingMean
 from edgectl.network.budget import NOISE_KW
 from edgectl.settings.feeder import NodeSettings
 from edgectl.store.key_value import KeyValueStore
@@ -48,7 +48,7 @@ class NodeMonitor:
         )
         self._prefix = f"load/{node.id}/{slot_s:g}/"
         self._slot_start_s = self._learned_s = -math.inf
-        self._in_slot, self._since_cut = Mean(), Mean()
+        self._in_slot, self._since_cut = MovingMean(), MovingMean()
         self._offer_kw, self._cut_kw, self._cut_s = node.firm_kw, math.inf, 0.0
         if meter:
             for time_s, load_kw in meter.history or self._stored():
@@ -81,7 +81,7 @@ class NodeMonitor:
         if abs(start_s - self._slot_s - self._learned_s) >= self._slot_s:
             # After a gap, the first reading stands in for the slot before.
             self._learn(start_s - self._slot_s, load_kw)
-        self._slot_start_s, self._in_slot = start_s, Mean()
+        self._slot_start_s, self._in_slot = start_s, MovingMean()
         self._offer_kw = self._headroom.allowed_kw(start_s)
 
     def _update_cut(self, load_kw: float, stations_kw: float, monotonic_s: float) -> None:
@@ -94,7 +94,7 @@ class NodeMonitor:
             self._cut_kw = room_kw if room_kw < self._offer_kw else math.inf
         else:
             return
-        self._cut_s, self._since_cut = monotonic_s, Mean()
+        self._cut_s, self._since_cut = monotonic_s, MovingMean()
 
     def _learn(self, time_s: float, load_kw: float) -> None:
         self._headroom.observe(time_s, load_kw)

@@ -1,1 +1,1 @@
-"""Scenarios without sockets."""
+"""Runs scenarios through the control code, without sockets or devices."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from msgspec import Struct
 
 
-class Panel(Struct, frozen=True, kw_only=True):
+class FigurePanel(Struct, frozen=True, kw_only=True):
     """Curves by label, each with one value for each of the figure's `x`. `marks` are levels."""
 
     y_label: str
@@ -14,11 +14,11 @@ class Panel(Struct, frozen=True, kw_only=True):
     marks: Mapping[str, float] = {}
 
 
-class Figure(Struct, frozen=True):
+class PaperFigure(Struct, frozen=True):
     """Panels that share an x axis. `number` is the figure's in the paper."""
 
     number: int
     title: str
     x_label: str
     x: Sequence[float]
-    panels: Sequence[Panel]
+    panels: Sequence[FigurePanel]

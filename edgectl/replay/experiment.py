@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from edgectl.control.policies import PolicyName
-from edgectl.replay.curves import Figure, Panel
+from edgectl.replay.curves import FigurePanel, PaperFigure
 from edgectl.replay.loading import PAPER_SCENARIO, load_scenario
 from edgectl.replay.run import replay
 from edgectl.replay.summary import Summary, summarise
@@ -21,20 +21,25 @@ class Case(Struct, frozen=True):
     changes: Settings = ()
 
 
-class Outcome(Struct, frozen=True):
-    """`stored_kwh` has each station's battery level at the end of each slot."""
+class CaseResult(Struct, frozen=True):
+    """A case's summary, and each station's battery level at the end of each slot."""
 
     summary: Summary
     stored_kwh: Mapping[str, Sequence[float]]
 
 
-class Measure(Struct, frozen=True):
+class FigureMeasure(Struct, frozen=True):
+    """One quantity that a figure plots."""
+
     label: str
     of: Callable[[Summary], float]
 
 
 class Axis(Struct, frozen=True):
-    """`usual` is the scenario's own value. That point needs no change, so figures share it."""
+    """The setting that a figure varies.
+
+    `usual` is the scenario's own value. That point needs no change, so figures share it.
+    """
 
     label: str
     key: str
@@ -48,21 +53,23 @@ class Comparison(Struct, frozen=True):
     number: int
     title: str
     axis: Axis
-    measures: Sequence[Measure]
+    measures: Sequence[FigureMeasure]
     variants: Mapping[str, Settings] = {}
 
 
-COST = Measure(
+COST = FigureMeasure(
     "Grid cost an hour, less the batteries' gain",
     lambda run: (run.bill.total - run.stored_gain) / run.hours,
 )
-DELIVERED = Measure("Energy delivered (MWh)", lambda run: run.delivered_kwh / 1000)
-WAIT = Measure("Waiting time (minutes per kWh)", lambda run: run.wait_minutes_per_kwh or np.nan)
-OVERLOAD = Measure(
+DELIVERED = FigureMeasure("Energy delivered (MWh)", lambda run: run.delivered_kwh / 1000)
+WAIT = FigureMeasure(
+    "Waiting time (minutes per kWh)", lambda run: run.wait_minutes_per_kwh or np.nan
+)
+OVERLOAD = FigureMeasure(
     "Overloaded slots at the worst node (share)",
     lambda run: max(node.overload_share for node in run.nodes.values()),
 )
-OFFERED = Measure(
+OFFERED = FigureMeasure(
     "Free room offered (share)",
     lambda run: float(np.mean([node.usable_share for node in run.nodes.values()])),
 )
@@ -114,14 +121,16 @@ def cases_for(policies: Sequence[PolicyName]) -> list[Case]:
     return list(dict.fromkeys([*map(Case, policies), *(case for c in curves for case in c)]))
 
 
-def run_case(case: Case, seed: int, hours: float | None) -> Outcome:
+def run_case(case: Case, seed: int, hours: float | None) -> CaseResult:
     scenario = load_scenario(PAPER_SCENARIO, {"seed": seed, **dict(case.changes)})
     trace = replay(scenario, case.policy, hours)
     stored_kwh = {key: flows.battery_kwh.tolist() for key, flows in trace.stations.items()}
-    return Outcome(summarise(trace), stored_kwh)
+    return CaseResult(summarise(trace), stored_kwh)
 
 
-def figures_of(policies: Sequence[PolicyName], outcomes: Mapping[Case, Outcome]) -> list[Figure]:
+def figures_of(
+    policies: Sequence[PolicyName], outcomes: Mapping[Case, CaseResult]
+) -> list[PaperFigure]:
     figures = [_battery_levels({policy: outcomes[Case(policy)] for policy in policies})]
     for each in COMPARISONS:
         runs = {
@@ -129,10 +138,14 @@ def figures_of(policies: Sequence[PolicyName], outcomes: Mapping[Case, Outcome])
             for label, cases in _curves(each, policies).items()
         }
         panels = [
-            Panel(y_label=m.label, curves={key: list(map(m.of, row)) for key, row in runs.items()})
+            FigurePanel(
+                y_label=m.label, curves={key: list(map(m.of, row)) for key, row in runs.items()}
+            )
             for m in each.measures
         ]
-        figures.append(Figure(each.number, each.title, each.axis.label, each.axis.values, panels))
+        figures.append(
+            PaperFigure(each.number, each.title, each.axis.label, each.axis.values, panels)
+        )
     return figures
 
 
@@ -148,17 +161,17 @@ def _curves(comparison: Comparison, policies: Sequence[PolicyName]) -> dict[str,
     }
 
 
-def _battery_levels(outcomes: Mapping[str, Outcome]) -> Figure:
+def _battery_levels(outcomes: Mapping[str, CaseResult]) -> PaperFigure:
     means = {
         policy: np.mean(list(outcome.stored_kwh.values()), axis=0).tolist()
         for policy, outcome in outcomes.items()
     }
-    panels = [Panel(title="Mean of all stations", y_label="Stored (kWh)", curves=means)]
+    panels = [FigurePanel(title="Mean of all stations", y_label="Stored (kWh)", curves=means)]
     if paper := outcomes.get("paper"):
         eight = dict(list(paper.stored_kwh.items())[:8])
         panels.append(
-            Panel(title="Eight stations under paper", y_label="Stored (kWh)", curves=eight)
+            FigurePanel(title="Eight stations under paper", y_label="Stored (kWh)", curves=eight)
         )
     policy, outcome = next(iter(outcomes.items()))
     hours = np.linspace(0, outcome.summary.hours, len(means[policy]) + 1)[1:].tolist()
-    return Figure(6, "Battery level", "Hours", hours, panels)
+    return PaperFigure(6, "Battery level", "Hours", hours, panels)

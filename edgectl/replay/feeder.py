@@ -11,7 +11,9 @@ from edgectl.control.records import Bid
 from edgectl.replay.scenario import Scenario
 
 
-class Feeder:
+class ReplayedFeeder:
+    """The nodes' headroom and the clearing of bids, slot by slot."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._headroom = {key: _headroom_at_start(scenario, key) for key in scenario.nodes}
@@ -31,7 +33,7 @@ class Feeder:
         return clear(self._scenario.tree, allowed_kw, bids, self._fallbacks_kw)
 
     def observe(self, slot: int) -> None:
-        """A slot's load is known once the slot is over."""
+        """Learn each node's load in a slot that is over."""
         for key, headroom in self._headroom.items():
             load_kw = float(self._scenario.nodes[key].load_kw.run[slot])
             headroom.observe(self._scenario.time_s(slot), load_kw)

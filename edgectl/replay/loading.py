@@ -1,4 +1,4 @@
-"""From a scenario file, and the data files that it names, to a `Scenario`."""
+"""Loads a scenario file and the data files that it names."""
 
 import logging
 from collections import defaultdict
@@ -13,11 +13,11 @@ from edgectl.control.tree import Tree
 from edgectl.errors import InputError
 from edgectl.replay.scenario import (
     PRICES_AHEAD_S,
-    Node,
+    NodeData,
     Scenario,
-    Session,
-    Station,
-    Timeline,
+    ScenarioSession,
+    SlotSeries,
+    StationData,
 )
 from edgectl.replay.synthetic import Synthesiser
 from edgectl.series.power import read_power
@@ -39,7 +39,7 @@ PAPER_SCENARIO = BUILT_IN / "paper.toml"
 
 
 def load_scenario(path: Path, changes: Changes | None = None) -> Scenario:
-    """`changes` replace settings of the file."""
+    """Read a scenario and its data. `changes` replace settings of the file."""
     try:
         edit = partial(apply_changes, changes=changes or {})
         settings = read_settings(path, ScenarioSettings, need_secrets=False, edit=edit)
@@ -85,16 +85,18 @@ class _Loader:
             sessions=tuple(coming),
         )
 
-    def _station(self, station: ScenarioStation, spot: Timeline, past: list[Session]) -> Station:
+    def _station(
+        self, station: ScenarioStation, spot: SlotSeries, past: list[ScenarioSession]
+    ) -> StationData:
         tariff = (station.tariff or self._settings.tariff).tariff(self._zone)
         past_from_s = self._start_s - len(spot.past) * self._slot_s
-        return Station(
+        return StationData(
             settings=station,
             tariff=tariff,
             wind_kw=_generated(self._wind_kw(station), station.wind_scale),
             solar_kw=_generated(self._solar_kw(station), station.solar_scale),
             load_kw=self._load_kw(station, f"at {station.id}"),
-            price_per_mwh=Timeline(
+            price_per_mwh=SlotSeries(
                 tariff.import_per_mwh(past_from_s, self._slot_s, spot.past),
                 tariff.import_per_mwh(self._start_s, self._slot_s, spot.run),
             ),
@@ -102,15 +104,15 @@ class _Loader:
             past_sessions=tuple(past),
         )
 
-    def _node(self, index: int, node: ScenarioNode, fallbacks_kw: float) -> Node:
+    def _node(self, index: int, node: ScenarioNode, fallbacks_kw: float) -> NodeData:
         firm_kw = fallbacks_kw if node.firm_kw is None else node.firm_kw
         if fallbacks_kw > (room_kw := min(firm_kw, node.capacity_kw)) + 1e-9:
             cause = f"the fallbacks below it, {fallbacks_kw:g} kW, pass its firm {room_kw:g} kW"
             remedy = "Lower fallback_kw of its stations"
             raise error_at(self._path, f"nodes[{index}].capacity_kw", cause, remedy)
-        return Node(settings=node, load_kw=self._load_kw(node, node.id), firm_kw=firm_kw)
+        return NodeData(settings=node, load_kw=self._load_kw(node, node.id), firm_kw=firm_kw)
 
-    def _spot_per_mwh(self) -> Timeline:
+    def _spot_per_mwh(self) -> SlotSeries:
         prices = self._settings.prices
         if self._settings.synthetic_prices:
             return self._split(self._synthesiser.prices_per_mwh(self._settings.synthetic_prices))
@@ -118,28 +120,28 @@ class _Loader:
             return self._constant(prices.fixed_per_mwh or 0.0)
         return self._timeline(read_prices(prices.file, prices, prices.area, self._zone))
 
-    def _wind_kw(self, station: ScenarioStation) -> Timeline:
+    def _wind_kw(self, station: ScenarioStation) -> SlotSeries:
         if station.wind:
             return self._timeline(read_power(station.wind, self._zone))
         if station.synthetic_wind:
             return self._split(self._synthesiser.wind_kw(station.synthetic_wind, station.id))
         return self._constant(0.0)
 
-    def _solar_kw(self, station: ScenarioStation) -> Timeline:
+    def _solar_kw(self, station: ScenarioStation) -> SlotSeries:
         if station.solar:
             return self._timeline(read_power(station.solar, self._zone))
         if station.synthetic_solar:
             return self._split(self._synthesiser.solar_kw(station.synthetic_solar))
         return self._constant(0.0)
 
-    def _load_kw(self, owner: ScenarioNode | ScenarioStation, place: str) -> Timeline:
+    def _load_kw(self, owner: ScenarioNode | ScenarioStation, place: str) -> SlotSeries:
         if owner.load:
             return self._timeline(read_power(owner.load, self._zone))
         if owner.synthetic_load:
             return self._split(self._synthesiser.load_kw(owner.synthetic_load, place))
         return self._constant(0.0)
 
-    def _sessions(self) -> tuple[Mapping[str, list[Session]], list[Session]]:
+    def _sessions(self) -> tuple[Mapping[str, list[ScenarioSession]], list[ScenarioSession]]:
         """Each station's sessions before the start, and all of the run."""
         source = self._settings.sessions
         sessions = self._recorded_sessions(source) if source else self._synthetic_sessions()
@@ -156,7 +158,7 @@ class _Loader:
             log.warning("%d sessions are shorter than a slot and get no energy", brief)
         return past, coming
 
-    def _recorded_sessions(self, source: Path | DataFile) -> Iterator[Session]:
+    def _recorded_sessions(self, source: Path | DataFile) -> Iterator[ScenarioSession]:
         by_folded = {key.casefold(): key for key in self._stations}
         for row in read_sessions(source, self._zone):
             exact = row.station in self._stations
@@ -166,7 +168,7 @@ class _Loader:
                 remedy = f"{instead_of(row.station, self._stations)}, or leave the station empty"
                 file = source if isinstance(source, Path) else source.file
                 raise InputError(file, f"line {row.line}", cause, remedy)
-            yield Session(
+            yield ScenarioSession(
                 id=row.id,
                 arrival_s=self._nearest_slot_s(row.arrival_s),
                 departure_s=self._nearest_slot_s(row.departure_s),
@@ -175,8 +177,11 @@ class _Loader:
                 max_kw=row.max_kw,
             )
 
-    def _synthetic_sessions(self) -> Iterator[Session]:
-        """Each stays long enough to be filled. Only those that name a station have a past."""
+    def _synthetic_sessions(self) -> Iterator[ScenarioSession]:
+        """The generated sessions.
+
+        Each stays long enough to be filled. Only those that name a station have a past.
+        """
         slowest_kw = min(station.outlet_kw for station in self._settings.stations)
         for stream, settings in enumerate(self._settings.synthetic_sessions):
             home = settings.station
@@ -185,7 +190,7 @@ class _Loader:
             made = self._synthesiser.sessions(settings, stream, from_s)
             for number, (arrival_s, stay_s, energy_kwh) in enumerate(made):
                 slots = np.ceil(max(stay_s, energy_kwh / outlet_kw * 3600) / self._slot_s)
-                yield Session(
+                yield ScenarioSession(
                     id=f"s{stream + 1}-{number + 1}",
                     arrival_s=arrival_s,
                     departure_s=arrival_s + float(slots) * self._slot_s,
@@ -198,27 +203,27 @@ class _Loader:
         times_s = self._start_s + self._slot_s * np.arange(-self._past_slots, self._ahead_slots)
         return Synthesiser(self._settings.seed, times_s, self._zone)
 
-    def _timeline(self, series: Series) -> Timeline:
+    def _timeline(self, series: Series) -> SlotSeries:
         start_s, slot_s, slots = self._start_s, self._slot_s, self._settings.slots
         needed = series.per_slot(start_s, slot_s, slots)
         beyond = series.run_from(start_s + slots * slot_s, slot_s, self._ahead_slots - slots)
         past = series.run_before(start_s, slot_s, self._past_slots)
-        return Timeline(past, np.concatenate([needed, beyond]))
+        return SlotSeries(past, np.concatenate([needed, beyond]))
 
-    def _constant(self, value: float) -> Timeline:
+    def _constant(self, value: float) -> SlotSeries:
         return self._split(np.broadcast_to(value, self._past_slots + self._ahead_slots))
 
-    def _split(self, values: Floats) -> Timeline:
-        return Timeline(values[: self._past_slots], values[self._past_slots :])
+    def _split(self, values: Floats) -> SlotSeries:
+        return SlotSeries(values[: self._past_slots], values[self._past_slots :])
 
     def _nearest_slot_s(self, time_s: float) -> float:
         return self._start_s + round((time_s - self._start_s) / self._slot_s) * self._slot_s
 
 
-def _generated(power_kw: Timeline, scale: float) -> Timeline:
-    """A file may show what an idle generator uses itself, which is no generation."""
-    return Timeline(power_kw.past.clip(0) * scale, power_kw.run.clip(0) * scale)
+def _generated(power_kw: SlotSeries, scale: float) -> SlotSeries:
+    """A generator's series, scaled, and without what the generator uses while idle."""
+    return SlotSeries(power_kw.past.clip(0) * scale, power_kw.run.clip(0) * scale)
 
 
-def _stays(session: Session) -> bool:
+def _stays(session: ScenarioSession) -> bool:
     return session.departure_s > session.arrival_s

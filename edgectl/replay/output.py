@@ -14,7 +14,7 @@ FILES = ("stations.csv", "nodes.csv", "charging.csv", "summary.json")
 
 
 def prepare_folder(folder: Path, scenario: Scenario | None = None) -> None:
-    """To be called before the run, so that nobody waits for one that cannot be saved."""
+    """Check the output folder before the run, so that nobody waits for one that cannot be saved."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -8,9 +8,9 @@ from edgectl.control.policies import Policy, PolicyName, make_policy
 from edgectl.control.policies.paper import PaperOptions
 from edgectl.control.records import Grant
 from edgectl.control.slot import ValuedSlot, value_slot
-from edgectl.replay.feeder import Feeder
+from edgectl.replay.feeder import ReplayedFeeder
 from edgectl.replay.scenario import Scenario
-from edgectl.replay.site import Site
+from edgectl.replay.site import ReplayedSite
 from edgectl.replay.trace import Trace
 from edgectl.replay.traffic import Traffic
 
@@ -21,8 +21,11 @@ def replay(
     hours: float | None = None,
     on_slot: Callable[[], object] | None = None,
 ) -> Trace:
-    """`policy` is a name, or makes the policy of the station with a given id. The default is the
-    scenario's. `on_slot` is called after each slot."""
+    """Run a scenario and return its trace.
+
+    `policy` is a name, or makes the policy of the station with a given id. The default is the
+    scenario's. `on_slot` is called after each slot.
+    """
     policy = policy or scenario.settings.policy.name
     if isinstance(policy, str):
         name, options = policy, paper_options(scenario)
@@ -31,7 +34,7 @@ def replay(
     else:
         policies = {key: policy(key) for key in scenario.stations}
         trace = Trace(scenario, "custom", scenario.slots_in(hours))
-    run = _Run(trace, policies)
+    run = _SlotLoop(trace, policies)
     for slot in range(trace.slots):
         run.step(slot)
         if on_slot:
@@ -40,7 +43,7 @@ def replay(
 
 
 def paper_options(scenario: Scenario) -> PaperOptions:
-    """The scenario's own, and the constants that Theorem 2 takes over the whole feeder."""
+    """The `paper` policy's options, with the constants that Theorem 2 takes over the feeder."""
     batteries = [
         (station.settings, battery)
         for station in scenario.stations.values()
@@ -55,12 +58,14 @@ def paper_options(scenario: Scenario) -> PaperOptions:
     )
 
 
-class _Run:
+class _SlotLoop:
     def __init__(self, trace: Trace, policies: Mapping[str, Policy]) -> None:
         self._trace, self._scenario = trace, trace.scenario
-        self._sites = {key: Site(trace.scenario, key, each) for key, each in policies.items()}
+        self._sites = {
+            key: ReplayedSite(trace.scenario, key, each) for key, each in policies.items()
+        }
         self._traffic = Traffic(trace.scenario, self._sites)
-        self._feeder = Feeder(trace.scenario)
+        self._feeder = ReplayedFeeder(trace.scenario)
 
     def step(self, slot: int) -> None:
         self._traffic.advance(slot)

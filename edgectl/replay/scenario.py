@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from edgectl.control.outlook import Arrival, Floats, History, PastSlot
+from edgectl.control.outlook import Arrival, Floats, PastSlot, StationHistory
 from edgectl.control.records import Battery
 from edgectl.control.tariff import Tariff
 from edgectl.control.tree import Tree
@@ -17,7 +17,7 @@ PRICES_AHEAD_S = 2 * 86_400
 """The furthest that prices are ever known."""
 
 
-class Timeline(Struct, frozen=True):
+class SlotSeries(Struct, frozen=True):
     """One value a slot. `past` ends, and `run` begins, at the scenario's start.
 
     `run` goes on past the scenario's end as far as there is data, up to `PRICES_AHEAD_S`.
@@ -27,8 +27,11 @@ class Timeline(Struct, frozen=True):
     run: Floats
 
 
-class Session(Struct, frozen=True, kw_only=True):
-    """Its times are rounded to the nearest slot boundary. Without a station, it is directed."""
+class ScenarioSession(Struct, frozen=True, kw_only=True):
+    """One vehicle's stay and demand in a scenario.
+
+    Its times are rounded to the nearest slot boundary. Without a station, it is directed.
+    """
 
     id: str
     arrival_s: float
@@ -38,7 +41,7 @@ class Session(Struct, frozen=True, kw_only=True):
     max_kw: float | None = None
 
 
-class Station(Struct, frozen=True, kw_only=True):
+class StationData(Struct, frozen=True, kw_only=True):
     """A station's settings and series. `load_kw` is its building, and negative if that feeds in.
 
     `price_per_mwh` has fees and tax in it. `export_per_mwh` lines up with its `run`.
@@ -46,12 +49,12 @@ class Station(Struct, frozen=True, kw_only=True):
 
     settings: ScenarioStation
     tariff: Tariff
-    wind_kw: Timeline
-    solar_kw: Timeline
-    load_kw: Timeline
-    price_per_mwh: Timeline
+    wind_kw: SlotSeries
+    solar_kw: SlotSeries
+    load_kw: SlotSeries
+    price_per_mwh: SlotSeries
     export_per_mwh: Floats
-    past_sessions: tuple[Session, ...]
+    past_sessions: tuple[ScenarioSession, ...]
 
     @property
     def grid_limit_kw(self) -> float:
@@ -71,22 +74,25 @@ class Station(Struct, frozen=True, kw_only=True):
             wear_per_mwh=battery.wear_per_mwh,
         )
 
-    def arrival_of(self, session: Session) -> Arrival:
+    def arrival_of(self, session: ScenarioSession) -> Arrival:
         outlet_kw = self.settings.outlet_kw
         max_kw = min(outlet_kw, session.max_kw or outlet_kw)
         return Arrival(session.arrival_s, session.departure_s, session.energy_kwh, max_kw)
 
 
-class Node(Struct, frozen=True, kw_only=True):
-    """`firm_kw` is always on offer: the room left by the worst load, or else the fallbacks."""
+class NodeData(Struct, frozen=True, kw_only=True):
+    """A feeder node's settings and load.
+
+    `firm_kw` is always on offer: the room left by the worst load, or else the fallbacks.
+    """
 
     settings: ScenarioNode
-    load_kw: Timeline
+    load_kw: SlotSeries
     firm_kw: float
 
 
 class Scenario(Struct, frozen=True, kw_only=True):
-    """`sessions` are those from the start on, in order of arrival."""
+    """A loaded scenario. `sessions` are those from the start on, in order of arrival."""
 
     path: Path
     settings: ScenarioSettings
@@ -95,10 +101,10 @@ class Scenario(Struct, frozen=True, kw_only=True):
     slots: int
     zone: tzinfo
     tree: Tree
-    spot_per_mwh: Timeline
-    stations: Mapping[str, Station]
-    nodes: Mapping[str, Node]
-    sessions: tuple[Session, ...]
+    spot_per_mwh: SlotSeries
+    stations: Mapping[str, StationData]
+    nodes: Mapping[str, NodeData]
+    sessions: tuple[ScenarioSession, ...]
 
     def time_s(self, slot: int) -> float:
         return self.start_s + slot * self.slot_s
@@ -120,7 +126,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
             ahead_s = 0.0
         return max(1, int(ahead_s // self.slot_s))
 
-    def gives_up_s(self, session: Session) -> float:
+    def gives_up_s(self, session: ScenarioSession) -> float:
         """When the vehicle drives off if it has found no outlet. It always tries once."""
         patience_minutes = self.settings.vehicles.patience_minutes
         if patience_minutes is None:
@@ -128,9 +134,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
         tries = patience_minutes * 60 // self.slot_s + 1
         return min(session.departure_s, session.arrival_s + tries * self.slot_s)
 
-    def history(self, key: str) -> History:
+    def history(self, key: str) -> StationHistory:
         """What the station has seen before the start. The feeder never held it back then."""
-        station, history = self.stations[key], History(self.slot_s)
+        station, history = self.stations[key], StationHistory(self.slot_s)
         series = station.price_per_mwh, station.wind_kw, station.solar_kw, station.load_kw
         for slot in range(-min(len(each.past) for each in series), 0):
             price, wind_kw, solar_kw, load_kw = (each.past.item(slot) for each in series)

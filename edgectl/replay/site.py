@@ -8,10 +8,12 @@ from edgectl.control.policies import Policy
 from edgectl.control.records import Decision, Generation, Grant, Snapshot, Vehicle
 from edgectl.control.snapshots import SiteState, build_snapshot
 from edgectl.control.tariff import MonthPeak
-from edgectl.replay.scenario import Scenario, Session
+from edgectl.replay.scenario import Scenario, ScenarioSession
 
 
-class Site:
+class ReplayedSite:
+    """A station's site without sockets: the scenario's series, vehicles and battery."""
+
     def __init__(self, scenario: Scenario, key: str, policy: Policy) -> None:
         self.policy = policy
         self._scenario, self._station = scenario, scenario.stations[key]
@@ -29,7 +31,7 @@ class Site:
     def free_outlets(self) -> int:
         return self._station.settings.outlets - len(self._parked_until_s)
 
-    def plug_in(self, session: Session, time_s: float) -> None:
+    def plug_in(self, session: ScenarioSession, time_s: float) -> None:
         arrival = replace(self._station.arrival_of(session), arrival_s=time_s)
         self._history.add_arrival(arrival)
         self._parked_until_s[session.id] = session.departure_s
@@ -52,7 +54,10 @@ class Site:
             self._charging.pop(key, None)
 
     def snapshot(self, slot: int) -> tuple[Snapshot, Outlook]:
-        """Vehicles that are full keep their outlets, but are of no concern to the policy."""
+        """The snapshot and outlook at a slot's start.
+
+        Vehicles that are full keep their outlets, but are of no concern to the policy.
+        """
         station, solar_kw = self._station, self._station.solar_kw.run.item(slot)
         published = slice(slot, slot + self._scenario.published_slots(slot))
         state = SiteState(

@@ -14,12 +14,14 @@ from edgectl.settings.changes import Changes
 
 
 class Sweep(Struct, frozen=True):
+    """A setting's key, and the values at which to replay."""
+
     key: str
     values: Sequence[object]
 
 
 class Result(Struct, frozen=True):
-    """`setting` is the swept key and its value in this replay."""
+    """One replay of a study. `setting` is the swept key and its value in it."""
 
     trace: Trace
     summary: Summary
@@ -27,7 +29,10 @@ class Result(Struct, frozen=True):
 
 
 class Study:
-    """Every variant is loaded at once, so that a bad value is found before the first replay."""
+    """A set of replays to compare.
+
+    Every variant is loaded at once, so that a bad value is found before the first replay.
+    """
 
     def __init__(
         self,
@@ -50,7 +55,7 @@ class Study:
 
     @property
     def slots(self) -> int:
-        """Of all runs together."""
+        """The number of slots in all runs together."""
         return len(self._policies) * sum(each.slots_in(self._hours) for each in self.scenarios)
 
     def results(self, on_slot: Callable[[], object] | None = None) -> Iterator[Result]:

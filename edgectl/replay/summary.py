@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from edgectl.control.bill import Bill, bill_for, monthly_peaks_kw
-from edgectl.replay.scenario import Session, Station
+from edgectl.replay.scenario import ScenarioSession, StationData
 from edgectl.replay.trace import Trace
 
 FULL_KWH = 0.01
@@ -20,7 +20,10 @@ OVERLOAD_KW = 0.02
 
 
 class StationSummary(Struct, frozen=True, kw_only=True):
-    """`peak_kw` is the highest slot's draw, `quarter_peak_kw` the highest 15-minute mean."""
+    """One station's totals.
+
+    `peak_kw` is the highest slot's draw, `quarter_peak_kw` the highest 15-minute mean.
+    """
 
     delivered_kwh: float
     wind_offered_kwh: float
@@ -38,8 +41,11 @@ class StationSummary(Struct, frozen=True, kw_only=True):
 
 
 class NodeSummary(Struct, frozen=True, kw_only=True):
-    """Shares of slots in which the stations passed the node's free room, or were allowed to, and
-    the share of that room that they were offered."""
+    """How one node's headroom did.
+
+    Shares of slots in which the stations passed the node's free room, or were allowed to, and the
+    share of that room that they were offered.
+    """
 
     epsilon: float
     overload_share: float
@@ -48,7 +54,9 @@ class NodeSummary(Struct, frozen=True, kw_only=True):
 
 
 class Summary(Struct, frozen=True, kw_only=True):
-    """Energy asked for is delivered, unmet when its vehicle left, or still pending at the end.
+    """The totals of a run, as `summary.json` holds them.
+
+    Energy asked for is delivered, unmet when its vehicle left, or still pending at the end.
 
     `cost` makes runs comparable: the bill, plus unmet energy at the run's highest price and pending
     energy at its median, less `stored_gain`, the batteries' gain at the median.
@@ -84,7 +92,7 @@ class Summary(Struct, frozen=True, kw_only=True):
         return msgspec.json.format(msgspec.json.encode(_rounded(msgspec.to_builtins(self)))) + b"\n"
 
 
-class _Outcome(Struct, frozen=True):
+class _SessionResult(Struct, frozen=True):
     """How one session ended. It has no `station` if it never got an outlet."""
 
     station: str | None
@@ -100,8 +108,8 @@ def summarise(trace: Trace) -> Summary:
     outcomes = [_outcome(trace, each) for each in scenario.sessions if each.arrival_s < end_s]
     gone = [each for each in outcomes if each.gone]
     delivered_kwh = dict.fromkeys(scenario.stations, 0.0)
-    for visit in trace.visits.values():
-        delivered_kwh[visit.station] += sum(visit.power_kw) * scenario.slot_s / 3600
+    for flows in trace.sessions.values():
+        delivered_kwh[flows.station] += sum(flows.power_kw) * scenario.slot_s / 3600
     stations = {
         key: _station_summary(trace, station, delivered_kwh[key])
         for key, station in scenario.stations.items()
@@ -138,19 +146,21 @@ def summarise(trace: Trace) -> Summary:
     )
 
 
-def _outcome(trace: Trace, session: Session) -> _Outcome:
-    scenario, visit = trace.scenario, trace.visits.get(session.id)
+def _outcome(trace: Trace, session: ScenarioSession) -> _SessionResult:
+    scenario, flows = trace.scenario, trace.sessions.get(session.id)
     end_s, asked_kwh = scenario.time_s(trace.slots), session.energy_kwh
-    if visit is None:
-        return _Outcome(None, asked_kwh, asked_kwh, scenario.gives_up_s(session) <= end_s, 0.0)
-    got_kwh = np.cumsum(visit.power_kw) * scenario.slot_s / 3600
+    if flows is None:
+        return _SessionResult(
+            None, asked_kwh, asked_kwh, scenario.gives_up_s(session) <= end_s, 0.0
+        )
+    got_kwh = np.cumsum(flows.power_kw) * scenario.slot_s / 3600
     slots = min(len(got_kwh), int(np.searchsorted(got_kwh, asked_kwh - FULL_KWH)) + 1)
     lacking_kwh = max(0.0, asked_kwh - float(got_kwh[-1]))
     gone = session.departure_s <= end_s and not scenario.settings.vehicles.leave_when_full
-    return _Outcome(visit.station, asked_kwh, lacking_kwh, gone, slots * scenario.slot_s)
+    return _SessionResult(flows.station, asked_kwh, lacking_kwh, gone, slots * scenario.slot_s)
 
 
-def _wait_minutes_per_kwh(outcomes: Sequence[_Outcome]) -> float | None:
+def _wait_minutes_per_kwh(outcomes: Sequence[_SessionResult]) -> float | None:
     served = [each for each in outcomes if each.station]
     asked_kwh = sum(each.asked_kwh for each in served)
     return sum(each.waited_s for each in served) / 60 / asked_kwh if asked_kwh else None
@@ -170,7 +180,7 @@ def _usable_gain_kwh(trace: Trace) -> float:
     )
 
 
-def _station_summary(trace: Trace, station: Station, delivered_kwh: float) -> StationSummary:
+def _station_summary(trace: Trace, station: StationData, delivered_kwh: float) -> StationSummary:
     flows, hours = trace.stations[station.settings.id], trace.scenario.slot_s / 3600
     metered, battery = trace.metered(station.settings.id), station.settings.battery
     discharged_kwh = float(np.maximum(flows.battery_kw, 0).sum()) * hours

@@ -31,6 +31,8 @@ class StationFlows:
 
 
 class NodeFlows:
+    """A node's mean powers and multiplier in each slot."""
+
     COLUMNS = ("load_kw", "stations_kw", "allowed_kw", "multiplier")
 
     def __init__(self, slots: int) -> None:
@@ -38,7 +40,7 @@ class NodeFlows:
         self.load_kw, self.stations_kw, self.allowed_kw, self.multiplier = self.table
 
 
-class Visit:
+class SessionFlows:
     """One session at its station: the power of each slot since it plugged in."""
 
     __slots__ = ("first_slot", "power_kw", "station")
@@ -48,13 +50,13 @@ class Visit:
 
 
 class Trace:
-    """Filled slot by slot: by a replay from its decisions, by the demo from its meters."""
+    """The flows of a run. A replay fills it from its decisions, and the demo from its meters."""
 
     def __init__(self, scenario: Scenario, policy: str, slots: int) -> None:
         self.scenario, self.policy, self.slots = scenario, policy, slots
         self.stations = {key: StationFlows(slots) for key in scenario.stations}
         self.nodes = {key: NodeFlows(slots) for key in scenario.nodes}
-        self.visits: dict[str, Visit] = {}
+        self.sessions: dict[str, SessionFlows] = {}
 
     def add_station(
         self,
@@ -78,12 +80,15 @@ class Trace:
         self.nodes[node].table[:, slot] = (load_kw, stations_kw, allowed_kw, multiplier)
 
     def add_charging(self, slot: int, session: str, station: str, power_kw: float) -> None:
-        """A session's slots come in order. The first one counts as its plug-in, even at 0 kW."""
-        if (visit := self.visits.get(session)) is None:
-            visit = self.visits[session] = Visit(station, slot)
-        while len(visit.power_kw) < slot - visit.first_slot:
-            visit.power_kw.append(0.0)
-        visit.power_kw.append(power_kw)
+        """Record a session's power in one slot.
+
+        A session's slots come in order. The first one counts as its plug-in, even at 0 kW.
+        """
+        if (flows := self.sessions.get(session)) is None:
+            flows = self.sessions[session] = SessionFlows(station, slot)
+        while len(flows.power_kw) < slot - flows.first_slot:
+            flows.power_kw.append(0.0)
+        flows.power_kw.append(power_kw)
 
     def metered(self, key: str) -> MeteredSlots:
         """A station's grid power beside its prices, as a bill needs them."""
@@ -104,10 +109,10 @@ class Trace:
             part.stations[key].table[:] = station.table[:, :slots]
         for key, node in self.nodes.items():
             part.nodes[key].table[:] = node.table[:, :slots]
-        for key, visit in self.visits.items():
-            if visit.first_slot < slots:
-                part.visits[key] = Visit(visit.station, visit.first_slot)
-                part.visits[key].power_kw = visit.power_kw[: slots - visit.first_slot]
+        for key, flows in self.sessions.items():
+            if flows.first_slot < slots:
+                part.sessions[key] = SessionFlows(flows.station, flows.first_slot)
+                part.sessions[key].power_kw = flows.power_kw[: slots - flows.first_slot]
         return part
 
     def write_tables(self, folder: Path) -> None:
@@ -123,16 +128,16 @@ class Trace:
         _write(folder / "charging.csv", header, self._charging_rows(times))
 
     def _charging_rows(self, times: Sequence[str]) -> Iterator[Sequence[str]]:
-        starting: list[list[tuple[str, Visit]]] = [[] for _ in times]
-        for session, visit in self.visits.items():
-            starting[visit.first_slot].append((spreadsheet_safe(session), visit))
-        present: list[tuple[str, Visit]] = []
+        starting: list[list[tuple[str, SessionFlows]]] = [[] for _ in times]
+        for session, flows in self.sessions.items():
+            starting[flows.first_slot].append((spreadsheet_safe(session), flows))
+        present: list[tuple[str, SessionFlows]] = []
         for slot, time in enumerate(times):
             present = [(key, v) for key, v in present if slot - v.first_slot < len(v.power_kw)]
             present += starting[slot]
-            for session, visit in present:
-                if (kw := visit.power_kw[slot - visit.first_slot]) > LEAST_KW:
-                    yield time, session, visit.station, f"{kw:.3f}"
+            for session, flows in present:
+                if (kw := flows.power_kw[slot - flows.first_slot]) > LEAST_KW:
+                    yield time, session, flows.station, f"{kw:.3f}"
 
 
 def _flow_rows(

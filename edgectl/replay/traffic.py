@@ -3,16 +3,18 @@
 from collections import deque
 from collections.abc import Mapping
 
-from edgectl.control.directing import Vacancy, Wish, direct
-from edgectl.replay.scenario import Scenario, Session
-from edgectl.replay.site import Site
+from edgectl.control.directing import FreeOutlets, OutletRequest, direct
+from edgectl.replay.scenario import Scenario, ScenarioSession
+from edgectl.replay.site import ReplayedSite
 
 
 class Traffic:
-    def __init__(self, scenario: Scenario, sites: Mapping[str, Site]) -> None:
+    """Brings a scenario's vehicles to their outlets, and takes them away again."""
+
+    def __init__(self, scenario: Scenario, sites: Mapping[str, ReplayedSite]) -> None:
         self._scenario, self._sites = scenario, sites
         self._coming = deque(scenario.sessions)
-        self._waiting: list[Session] = []
+        self._waiting: list[ScenarioSession] = []
 
     def advance(self, slot: int) -> None:
         """Let vehicles leave and arrive. Those that name a station plug in first, in turn."""
@@ -35,15 +37,15 @@ class Traffic:
         if undirected:
             self._direct(undirected, slot)
 
-    def _direct(self, sessions: dict[str, Session], slot: int) -> None:
-        wishes = [Wish(session.id, session.energy_kwh) for session in sessions.values()]
-        vacancies = {
-            key: Vacancy(
+    def _direct(self, sessions: dict[str, ScenarioSession], slot: int) -> None:
+        requests = [OutletRequest(session.id, session.energy_kwh) for session in sessions.values()]
+        offers = {
+            key: FreeOutlets(
                 site.policy.routing_score(site.snapshot(slot)[0]), range(site.free_outlets)
             )
             for key, site in self._sites.items()
             if site.free_outlets
         }
-        for key, (station, _) in direct(wishes, vacancies).items():
+        for key, (station, _) in direct(requests, offers).items():
             self._sites[station].plug_in(sessions.pop(key), self._scenario.time_s(slot))
         self._waiting += sessions.values()

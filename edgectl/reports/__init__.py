@@ -6,6 +6,6 @@ from edgectl.errors import RunError
 
 
 def require_plots() -> None:
-    """To be called before the replays, so that nobody waits for them in vain."""
+    """Check that plots can be drawn, so that nobody waits for the replays in vain."""
     if find_spec("matplotlib") is None:
         raise RunError("plots need matplotlib. Install it with: pip install 'edgectl[reports]'")

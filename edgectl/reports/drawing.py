@@ -1,4 +1,4 @@
-"""Plots into pictures. Only this module needs matplotlib."""
+"""Draws plots as pictures. Only this module needs matplotlib."""
 
 import io
 import math
@@ -37,7 +37,7 @@ def svg(plot: Plot) -> str:
 
 
 def png(plot: Plot) -> bytes:
-    """With its title, as it stands alone."""
+    """The plot as a picture that stands alone, with its title."""
     with _drawn(plot) as figure:
         data = io.BytesIO()
         figure.set_figheight(figure.get_figheight() + 0.35)
@@ -164,7 +164,7 @@ def _scale_x(axes: Axes, panel: Panel, plot: Plot) -> None:
 
 
 def _scale_y(axes: Axes) -> None:
-    """From zero, so that a small difference looks small."""
+    """Start the y axis at zero, so that a small difference looks small."""
     low, high = axes.dataLim.intervaly
     if np.isfinite(low):
         low, high = min(low, 0.0), max(high, 0.0)

@@ -12,8 +12,8 @@ from edgectl.reports.plots import Panel, Plot
 _MOST_MARKERS = 30
 
 
-def write_figures(figures: Sequence[curves.Figure], note: str, folder: Path) -> Path:
-    """Returns the page's path. Raises OSError."""
+def write_figures(figures: Sequence[curves.PaperFigure], note: str, folder: Path) -> Path:
+    """Write each figure and the page, and return the page's path. Raises OSError."""
     folder.mkdir(parents=True, exist_ok=True)
     sections = []
     for figure in figures:
@@ -26,7 +26,7 @@ def write_figures(figures: Sequence[curves.Figure], note: str, folder: Path) -> 
     return page
 
 
-def _plot(figure: curves.Figure) -> Plot:
+def _plot(figure: curves.PaperFigure) -> Plot:
     x = list(figure.x)
     panels = [
         Panel(
@@ -44,11 +44,11 @@ def _plot(figure: curves.Figure) -> Plot:
     )
 
 
-def _heading(panel: curves.Panel) -> str:
+def _heading(panel: curves.FigurePanel) -> str:
     return ": ".join(filter(None, (panel.title, panel.y_label)))
 
 
-def _write_numbers(figure: curves.Figure, path: Path) -> None:
+def _write_numbers(figure: curves.PaperFigure, path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(("panel", "measure", "curve", figure.x_label, "value"))

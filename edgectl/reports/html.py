@@ -5,7 +5,7 @@ from html import escape
 from importlib.resources import files
 
 from edgectl.reports.plots import Plot
-from edgectl.reports.table import Column
+from edgectl.reports.table import ComparisonColumn
 
 
 def document(title: str, intro: str, parts: Iterable[str]) -> str:
@@ -38,7 +38,7 @@ def plot_section(plot: Plot, svg: str) -> str:
 </section>"""
 
 
-def table_section(columns: Sequence[Column], marked_rows: Container[int]) -> str:
+def table_section(columns: Sequence[ComparisonColumn], marked_rows: Container[int]) -> str:
     kinds = ["number" if column.is_numeric else "text" for column in columns]
     head = "".join(
         f'<th class="{kind}" scope="col">{escape(column.name)}'

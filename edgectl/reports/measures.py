@@ -10,7 +10,10 @@ from edgectl.reports.plots import Panel, Points
 
 
 class Measure(Struct, frozen=True):
-    """`of` gives None where a replay has no such number. `meaning` goes on from the name."""
+    """One number by which replays are compared.
+
+    `of` gives None where a replay has no such number. `meaning` goes on from the name.
+    """
 
     name: str
     unit: str

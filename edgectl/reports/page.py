@@ -12,7 +12,7 @@ from edgectl.reports.views import policy_plots
 
 
 def comparison_page(results: Sequence[Result]) -> str:
-    """The results are of one scenario: several policies, a sweep of one setting, or both."""
+    """The HTML report on one scenario: several policies, a sweep of one setting, or both."""
     setting, path = results[0].setting, results[0].trace.scenario.path
     plots = [_sweep(results, setting[0])] if setting else policy_plots(results)
     parts = [html.table_section(columns_for(results, measures.ALL), set(_cheapest_rows(results)))]
@@ -36,7 +36,7 @@ def _sweep(results: Sequence[Result], key: str) -> Plot:
 
 
 def _cheapest_rows(results: Sequence[Result]) -> Iterator[int]:
-    """Of the policies at each value of the setting, or with one policy, of all values."""
+    """The cheapest policy's row at each value of the setting, or one policy's cheapest row."""
     is_one_policy = len({result.summary.policy for result in results}) == 1
     rivals: dict[str, list[int]] = {}
     for row, result in enumerate(results):

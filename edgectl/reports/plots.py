@@ -12,7 +12,10 @@ Points: TypeAlias = tuple[Sequence[float] | Sequence[str] | Floats, Sequence[flo
 
 
 class Panel(Struct, frozen=True):
-    """`curves` are by policy. `reference` is what no policy chooses, such as a price or a limit."""
+    """One pair of axes.
+
+    `curves` are by policy. `reference` is what no policy chooses, such as a price or a limit.
+    """
 
     y_label: str
     curves: Mapping[str, Points] = {}
@@ -20,7 +23,9 @@ class Panel(Struct, frozen=True):
 
 
 class Plot(Struct, frozen=True, kw_only=True):
-    """Points and bars stand side by side. Steps are stacked, and each holds until the next x.
+    """A titled group of panels.
+
+    Points and bars stand side by side. Steps are stacked, and each holds until the next x.
 
     With a `zone`, x is seconds since 1970.
     """

@@ -47,7 +47,10 @@ _VARIANTS = (("#d55e00", "+"), ("#56b4e9", "x"), ("#6a3d9a", "1"), ("#8c6d31", "
 
 
 def looks_for(plot: Plot) -> Looks:
-    """A few other curves are variants, each dashed in its own colour. More are shades of one."""
+    """The line style of each curve in a plot.
+
+    A few other curves are variants, each dashed in its own colour. More are shades of one.
+    """
     labels = dict.fromkeys(label for panel in plot.panels for label in panel.curves)
     looks = {label: _POLICIES[label] for label in labels if label in _POLICIES}
     others = [label for label in labels if label not in _POLICIES]

@@ -11,16 +11,18 @@ from edgectl.replay.study import Result
 from edgectl.reports import measures
 from edgectl.reports.measures import Measure, applicable
 
-YARDSTICK = "greedy"
+BASELINE_POLICY = "greedy"
 
 _BRIEF = (
     *(measures.COST, measures.DELIVERED, measures.SERVED),
     *(measures.WIND_USED, measures.SUN_USED, measures.PEAK, measures.OVERLOAD),
 )
-_SAVING = f"is the cost of {YARDSTICK} charging, with the same settings, less this cost."
+_SAVING = f"is the cost of {BASELINE_POLICY} charging, with the same settings, less this cost."
 
 
-class Column(Struct, frozen=True):
+class ComparisonColumn(Struct, frozen=True):
+    """One column of the table, with a cell for each replay."""
+
     name: str
     unit: str
     cells: Sequence[str]
@@ -28,18 +30,22 @@ class Column(Struct, frozen=True):
     meaning: str = ""
 
 
-def columns_for(results: Sequence[Result], shown: Sequence[Measure]) -> list[Column]:
-    """A row for each replay. Numbers that none of them has, such as export, get no column."""
+def columns_for(results: Sequence[Result], shown: Sequence[Measure]) -> list[ComparisonColumn]:
+    """The table's columns. A number that no replay has, such as export, gets none."""
     columns = []
     if swept := [result.setting for result in results if result.setting]:
         values = [measures.setting_text(value) for _, value in swept]
-        columns.append(Column(swept[0][0].rpartition(".")[2], "", values, is_numeric=False))
-    columns.append(Column("Policy", "", [r.summary.policy for r in results], is_numeric=False))
+        columns.append(
+            ComparisonColumn(swept[0][0].rpartition(".")[2], "", values, is_numeric=False)
+        )
+    columns.append(
+        ComparisonColumn("Policy", "", [r.summary.policy for r in results], is_numeric=False)
+    )
     for each in applicable(shown, results):
         cells = [_number(each.of(result.summary), each.decimals) for result in results]
-        columns.append(Column(each.name, each.unit, cells, meaning=each.meaning))
+        columns.append(ComparisonColumn(each.name, each.unit, cells, meaning=each.meaning))
         if each is measures.COST and (savings := _savings(results)):
-            columns.append(Column("Saving", "", savings, meaning=_SAVING))
+            columns.append(ComparisonColumn("Saving", "", savings, meaning=_SAVING))
     return columns
 
 
@@ -60,8 +66,10 @@ def comparison_table(results: Sequence[Result]) -> Table:
 
 
 def _savings(results: Sequence[Result]) -> list[str]:
-    """In money, as a share of a cost near or below zero would mean nothing."""
-    costs = {repr(r.setting): r.summary.cost for r in results if r.summary.policy == YARDSTICK}
+    """Each replay's saving in money, as a share of a cost near zero would mean nothing."""
+    costs = {
+        repr(r.setting): r.summary.cost for r in results if r.summary.policy == BASELINE_POLICY
+    }
     if len(costs) in (0, len(results)):
         return []
     return [_number(costs[repr(r.setting)] - r.summary.cost, 2) for r in results]

@@ -140,8 +140,8 @@ def _total(trace: Trace, column: str) -> Floats:
 
 def _charging_kw(trace: Trace) -> Floats:
     total_kw = np.zeros(trace.slots)
-    for visit in trace.visits.values():
-        total_kw[visit.first_slot : visit.first_slot + len(visit.power_kw)] += visit.power_kw
+    for flows in trace.sessions.values():
+        total_kw[flows.first_slot : flows.first_slot + len(flows.power_kw)] += flows.power_kw
     return total_kw
 
 

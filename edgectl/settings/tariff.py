@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from msgspec import Meta
 
-from edgectl.control.tariff import Period, Tariff
+from edgectl.control.tariff import FeePeriod, Tariff
 from edgectl.settings.values import Invalid, NonNegative, Positive, Table
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
@@ -29,8 +29,8 @@ class PeriodSettings(Table):
             if moment.tzinfo:
                 raise Invalid(key, "this is a local time", "Leave out the offset")
 
-    def period(self) -> Period:
-        return Period(
+    def period(self) -> FeePeriod:
+        return FeePeriod(
             fee_per_mwh=self.fee_per_mwh,
             start_minute=self.start.hour * 60 + self.start.minute,
             end_minute=self.end.hour * 60 + self.end.minute,

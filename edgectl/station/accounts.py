@@ -7,9 +7,9 @@ from datetime import datetime
 from msgspec.structs import replace
 
 from edgectl.clock import Clock
-from edgectl.control.baseline_cost import BaselineCost, Use
+from edgectl.control.baseline_cost import BaselineCost, SessionDemand
 from edgectl.control.bill import slot_cost
-from edgectl.control.outlook import MEMORY_S, Arrival, History, PastSlot
+from edgectl.control.outlook import MEMORY_S, Arrival, PastSlot, StationHistory
 from edgectl.control.records import Generation
 from edgectl.control.tariff import MonthPeak
 from edgectl.settings.station import StationSettings
@@ -48,6 +48,8 @@ class _Means:
 
 
 class Accounts:
+    """Averages the readings by minute and slot, prices the slots, and stores both."""
+
     def __init__(self, settings: StationSettings, journal: Journal, clock: Clock) -> None:
         self._journal, self._clock = journal, clock
         self._slots = Slots(settings.slot_seconds, settings.timezone)
@@ -59,7 +61,7 @@ class Accounts:
         self._counted_s = clock.monotonic()
         self._plan: Plan | None = None
         self._priced = False
-        self._history: History | None = None
+        self._history: StationHistory | None = None
         self._baseline = BaselineCost()
         self._present: dict[str, tuple[ChargingSession, float]] = {}
         self._announced: set[str] = set()
@@ -69,12 +71,12 @@ class Accounts:
             if peak := journal.memory.get(key, tuple[float, float]):
                 self.peak.restore(*peak)
 
-    async def history(self) -> History:
-        """Read from the journal at first, and again when the calendar has jumped."""
+    async def history(self) -> StationHistory:
+        """The station's history, read from the journal at first and after a calendar jump."""
         self._advance()
         if self._history is None:
             past, until_s = self._journal.history, self._slot.start_s - 1
-            history = History(self._slots.length_s)
+            history = StationHistory(self._slots.length_s)
             for slot in await past.slots(until_s - MEMORY_S, until_s):
                 _learn(history, slot)
             for arrival in await past.arrivals(until_s - MEMORY_S, self._clock.now()):
@@ -100,7 +102,7 @@ class Accounts:
         }
 
     def planned(self, plan: Plan, priced: bool, sessions: Iterable[ChargingSession]) -> None:
-        """`priced` is false while the plan rests on a guessed price."""
+        """Note the latest plan. `priced` is false while it rests on a guessed price."""
         self._plan, self._priced = plan, priced
         for session in sessions:
             self._present.setdefault(session.id, (session, session.taken_kwh))
@@ -110,8 +112,11 @@ class Accounts:
                 if session.reported.start_s >= self._opened_s:
                     self._add_arrival(session, session.taken_kwh + needed_kwh, deadline_s)
 
-    def _see_off(self, session: ChargingSession) -> None:
-        """A vehicle that never said what it needed is learned as one that could not wait."""
+    def _close_session(self, session: ChargingSession) -> None:
+        """Forget a session that is over.
+
+        A vehicle that never said what it needed is learned as one that could not wait.
+        """
         del self._present[session.id]
         if session.id not in self._announced and session.taken_kwh > 0:
             full_s = session.reported.start_s + session.taken_kwh * 3600 / self._most_kw(session)
@@ -129,7 +134,7 @@ class Accounts:
         return session.outlet.max_kw or self._ratings_kw[session.outlet.key.charger]
 
     def _advance(self) -> None:
-        """Each minute and slot is closed once, even if that fails."""
+        """Add the time that has passed. Each minute and slot is closed once, even if that fails."""
         now_s, span_s = self._clock.now(), self._clock.monotonic() - self._counted_s
         self._counted_s += span_s
         self._minute.add(self._values, span_s)
@@ -188,25 +193,25 @@ class Accounts:
         for session, _ in list(self._present.values()):
             self._present[session.id] = session, session.taken_kwh
             if session.over:
-                self._see_off(session)
+                self._close_session(session)
         greedy_cost = self._baseline.cost(means, plan.outlook, uses)
         grid_kw = slot.get("grid_kw")
         if grid_kw is None or not self._priced:
             return None, None
         return slot_cost(grid_kw, means), greedy_cost
 
-    def _use(self, session: ChargingSession, before_kwh: float, slot: _Means) -> Use:
+    def _use(self, session: ChargingSession, before_kwh: float, slot: _Means) -> SessionDemand:
         present_s = min(slot.span_s, slot.start_s + self._slots.length_s - session.reported.start_s)
         could_kwh = max(session.max_kw * present_s / 3600, session.taken_kwh - before_kwh)
         unmet_kwh = 0.0 if session.over or not session.wants_power else session.needed_kwh or 0.0
-        return Use(
+        return SessionDemand(
             wanted_kwh=session.taken_kwh + unmet_kwh,
             could_kwh=could_kwh,
             taken_before_kwh=before_kwh,
         )
 
 
-def _learn(history: History, slot: SlotRecord) -> None:
+def _learn(history: StationHistory, slot: SlotRecord) -> None:
     if slot.price_per_mwh is None:
         return
     solar_kw = slot.solar_offered_kw or 0.0

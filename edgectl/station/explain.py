@@ -32,7 +32,7 @@ _NOT_DRAWING = {
 _BATTERY = {
     Reason.GENERATION: "storing surplus {source}",
     Reason.CHEAP: "charging while power is cheap",
-    Reason.DEAR: "discharging while power is dear",
+    Reason.EXPENSIVE: "discharging while power is dear",
     Reason.PEAK: "discharging to keep the month's peak down",
     Reason.BATTERY_FULL: "full",
     Reason.BATTERY_EMPTY: "empty",

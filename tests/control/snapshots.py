@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from edgectl.control.dispatch import dispatch
-from edgectl.control.outlook import Arrival, History, PastSlot
+from edgectl.control.outlook import Arrival, PastSlot, StationHistory
 from edgectl.control.records import (
     Battery,
     Generation,
@@ -36,7 +36,7 @@ def vehicle(key="car", needed_kwh=20.0, hours=8.0, max_kw=10.0, min_kw=0.0):
 
 def outlook(published=(100.0,), days=0, wind_kw=0.0, grant_kw=50.0, daily=()):
     """Hourly, after `days` that were all alike. `daily` has each day's (hour, stay in h, kWh)."""
-    history = History(HOUR_S)
+    history = StationHistory(HOUR_S)
     for hour in range(-24 * days, 0):
         time_s = NOW_S + hour * HOUR_S
         history.add_slot(PastSlot(time_s, published[hour % len(published)], wind_kw, grant_kw, 0.0))

@@ -3,11 +3,11 @@ from datetime import UTC
 import numpy as np
 import pytest
 
-from edgectl.control.baseline_cost import BaselineCost, Use
-from edgectl.control.outlook import History
+from edgectl.control.baseline_cost import BaselineCost, SessionDemand
+from edgectl.control.outlook import StationHistory
 from edgectl.control.records import Battery, Generation, Snapshot
 
-OUTLOOK = History(3600).outlook(np.zeros(1), np.zeros(1), UTC)
+OUTLOOK = StationHistory(3600).outlook(np.zeros(1), np.zeros(1), UTC)
 
 
 def hour(yardstick, price, wanted_kwh=None, **slot):
@@ -20,7 +20,7 @@ def hour(yardstick, price, wanted_kwh=None, **slot):
         outlet_kw=10,
         **slot,
     )
-    use = Use(wanted_kwh=wanted_kwh, could_kwh=10, taken_before_kwh=0)
+    use = SessionDemand(wanted_kwh=wanted_kwh, could_kwh=10, taken_before_kwh=0)
     return yardstick.cost(snapshot, OUTLOOK, {"car": use} if wanted_kwh else {})
 
 

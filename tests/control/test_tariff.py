@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pytest import approx
 
-from edgectl.control.tariff import MonthPeak, Period, Tariff
+from edgectl.control.tariff import FeePeriod, MonthPeak, Tariff
 
 BERLIN = ZoneInfo("Europe/Berlin")
 
@@ -19,7 +19,7 @@ def test_tax_is_charged_on_spot_and_fees_also_below_zero():
 
 
 def test_a_night_period_follows_the_local_clock_through_a_short_day():
-    night = Period(fee_per_mwh=5, start_minute=22 * 60, end_minute=6 * 60)
+    night = FeePeriod(fee_per_mwh=5, start_minute=22 * 60, end_minute=6 * 60)
     start_s = at(2024, 3, 30, 21, zone=BERLIN)
     fees = Tariff(zone=BERLIN, periods=(night,)).import_per_mwh(start_s, 3600, np.zeros(10))
     assert fees.tolist() == [0, 5, 5, 5, 5, 5, 5, 5, 0, 0]
@@ -27,8 +27,8 @@ def test_a_night_period_follows_the_local_clock_through_a_short_day():
 
 def test_periods_keep_to_their_days_and_months_and_add_up():
     periods = (
-        Period(fee_per_mwh=1, weekdays=frozenset({5, 6})),
-        Period(fee_per_mwh=10, months=frozenset({12})),
+        FeePeriod(fee_per_mwh=1, weekdays=frozenset({5, 6})),
+        FeePeriod(fee_per_mwh=10, months=frozenset({12})),
     )
     friday_s = at(2024, 11, 29)
     fees = Tariff(periods=periods).import_per_mwh(friday_s, 86_400, np.zeros(4))

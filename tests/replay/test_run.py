@@ -16,7 +16,7 @@ SECOND_STATION = DEPOT[DEPOT.index("[[stations]]") :].replace("depot", "yard")
 
 def flows(trace):
     tables = [each.table.tolist() for each in (*trace.stations.values(), *trace.nodes.values())]
-    return tables, {key: (v.station, v.first_slot, v.power_kw) for key, v in trace.visits.items()}
+    return tables, {key: (v.station, v.first_slot, v.power_kw) for key, v in trace.sessions.items()}
 
 
 @pytest.mark.parametrize("policy", POLICY_NAMES)
@@ -93,7 +93,7 @@ def test_the_largest_request_is_directed_to_the_fullest_battery(tmp_path):
     text = DEPOT + SECOND_STATION + BATTERY
     path = write_site(tmp_path, text, [(0, 9, 5, ""), (0, 9, 20, "")])
     trace, _ = run(path, stations__outlets=1)
-    assert {key: visit.station for key, visit in trace.visits.items()} == {
+    assert {key: flows.station for key, flows in trace.sessions.items()} == {
         "s1": "yard",
         "s0": "depot",
     }
@@ -106,14 +106,14 @@ def test_the_largest_request_is_directed_to_the_fullest_battery(tmp_path):
 def test_a_vehicle_waits_for_an_outlet_as_long_as_its_patience(tmp_path, habits, plug_in_slot):
     path = write_site(tmp_path, sessions=[(0, 5, 10, "depot"), (0, 9, 10, "depot")])
     trace, summary = run(path, stations__outlets=1, vehicles=habits)
-    assert getattr(trace.visits.get("s1"), "first_slot", None) == plug_in_slot
+    assert getattr(trace.sessions.get("s1"), "first_slot", None) == plug_in_slot
     assert summary.sessions_turned_away == (plug_in_slot is None)
 
 
 def test_with_a_minimum_no_rate_is_below_it_but_the_one_that_fills_the_vehicle(tmp_path):
     path = write_site(tmp_path, sessions=[(0, 9, 21, "depot"), (0, 9, 21, "depot")])
     trace, summary = run(path, stations__grid_kw=12, stations__min_kw=4.2)
-    rates_kw = [[kw for kw in visit.power_kw if kw] for visit in trace.visits.values()]
+    rates_kw = [[kw for kw in flows.power_kw if kw] for flows in trace.sessions.values()]
     assert min(kw for each in rates_kw for kw in each[:-1]) >= 4.2
     assert summary.delivered_kwh == approx(42)
 

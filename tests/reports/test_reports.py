@@ -115,8 +115,8 @@ def test_a_setting_that_is_no_number_can_be_swept(scenario):
 
 
 def test_each_figure_is_a_picture_its_numbers_and_part_of_the_page(tmp_path):
-    panel = curves.Panel(y_label="Cost", curves={"paper": [3, 4.5]}, marks={"limit": 5})
-    figure = curves.Figure(number=7, title="Cost", x_label="V", x=[1, 2], panels=[panel])
+    panel = curves.FigurePanel(y_label="Cost", curves={"paper": [3, 4.5]}, marks={"limit": 5})
+    figure = curves.PaperFigure(number=7, title="Cost", x_label="V", x=[1, 2], panels=[panel])
     page = write_figures([figure], "Synthetic data.", tmp_path / "new")
     assert "Synthetic data." in page.read_text(encoding="utf-8")
     assert (page.parent / "figure-7.png").read_bytes().startswith(b"\x89PNG")

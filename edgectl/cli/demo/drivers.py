@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from edgectl.clock import Clock
 from edgectl.network.director import MAX_STAY_S, Director
 from edgectl.network.requests import ChargeRequest, RequestState
-from edgectl.replay.scenario import Scenario, Session
+from edgectl.replay.scenario import Scenario, ScenarioSession
 from edgectl.replay.summary import FULL_KWH
 from simulators import Session as SimulatedSession
 from simulators import Site, Vehicle
@@ -51,7 +51,7 @@ class VehicleDrivers:
                         site.unplug(simulated)
         self.plugged = {key: each for key, each in self.plugged.items() if each[1].left_s is None}
 
-    async def _drive(self, session: Session, shift_s: float) -> None:
+    async def _drive(self, session: ScenarioSession, shift_s: float) -> None:
         self._count += 1
         tag, departure_s = f"TAG{self._count}", session.departure_s + shift_s
         stated_s = min(departure_s, self._clock.now() + MAX_STAY_S - 1)
@@ -72,7 +72,7 @@ class VehicleDrivers:
                 return
         await self._director.cancel(tag)
 
-    def _plug(self, session: Session, tag: str, departure_s: float, traced: bool) -> None:
+    def _plug(self, session: ScenarioSession, tag: str, departure_s: float, traced: bool) -> None:
         entry = self._director.look_up(tag)
         if not (entry and entry.state is RequestState.ASSIGNED and entry.station and entry.outlet):
             raise LookupError("no outlet yet")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import cast, get_args
 
-from edgectl.replay.scenario import Scenario, Station, Timeline
+from edgectl.replay.scenario import Scenario, SlotSeries, StationData
 from edgectl.settings.chargers import ChargerSettings, OcppSettings, Rotation
 from edgectl.settings.feeder import (
     CoordinatorSettings,
@@ -30,13 +30,13 @@ ANY_PORT = Address("127.0.0.1", 0)
 _ROTATIONS: tuple[Rotation, ...] = get_args(Rotation)[:3]
 
 
-def generation_kw(station: Station) -> dict[GeneratorKind, Timeline]:
+def generation_kw(station: StationData) -> dict[GeneratorKind, SlotSeries]:
     """What is offered to each of the station's generators, whose id is its kind."""
-    series: dict[GeneratorKind, Timeline] = {"wind": station.wind_kw, "solar": station.solar_kw}
+    series: dict[GeneratorKind, SlotSeries] = {"wind": station.wind_kw, "solar": station.solar_kw}
     return {kind: each for kind, each in series.items() if _rating_kw(each)}
 
 
-def site_spec(station: Station) -> SiteSpec:
+def site_spec(station: StationData) -> SiteSpec:
     battery = station.battery_at_start()
     battery_spec = None
     if battery and battery.max_kw:
@@ -71,7 +71,7 @@ def site_spec(station: Station) -> SiteSpec:
 
 def station_settings(
     scenario: Scenario,
-    station: Station,
+    station: StationData,
     policy: PolicySettings,
     urls: Mapping[str, str],
     folder: Path,
@@ -154,7 +154,7 @@ def feeder_settings(scenario: Scenario) -> FeederSettings:
     )
 
 
-def _chargers(station: Station) -> tuple[ChargerSettings, ...]:
+def _chargers(station: StationData) -> tuple[ChargerSettings, ...]:
     kw = station.settings.outlet_kw
     phases = 1 if kw <= ONE_PHASE_KW else 3
     kw_per_amp = 0.23 * phases
@@ -172,14 +172,14 @@ def _chargers(station: Station) -> tuple[ChargerSettings, ...]:
     )
 
 
-def _fallback_kw(station: Station) -> float:
+def _fallback_kw(station: StationData) -> float:
     """The scenario's fallback; else 0 under a node, or what the building leaves at its peak."""
     own, building_kw = station.settings, _rating_kw(station.load_kw)
     default_kw = 0.0 if own.node else max(0.0, station.grid_limit_kw - building_kw)
     return min(station.grid_limit_kw, default_kw if own.fallback_kw is None else own.fallback_kw)
 
 
-def _rating_kw(power_kw: Timeline) -> float:
+def _rating_kw(power_kw: SlotSeries) -> float:
     """The whole number of kW that covers every value of a series."""
     return float(math.ceil(max(power_kw.run.max(), power_kw.past.max(initial=0))))
 

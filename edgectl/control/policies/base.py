@@ -1,4 +1,4 @@
-"""What every policy answers."""
+"""The interface of a policy."""
 
 from typing import Protocol
 

@@ -9,7 +9,7 @@ GENERATION_FIRST_PER_MWH = -2 * PROMPT_PER_MWH
 
 
 class Greedy:
-    """Vehicles go to the station with the most energy in store."""
+    """Charges every vehicle at once, and routes arrivals to the most stored energy."""
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
         rates_kw = {vehicle.id: most_kw(vehicle, snapshot) for vehicle in snapshot.vehicles}
@@ -20,7 +20,7 @@ class Greedy:
 
 
 class Balanced(Greedy):
-    """Vehicles go where they wait least: to the station with the most power for one more.
+    """Charges every vehicle at once, and routes arrivals to the most power for one more.
 
     This stands for the guidance of Ban et al., which balances stations to minimise waiting.
     """

@@ -34,6 +34,8 @@ class PaperOptions(Struct, frozen=True, kw_only=True):
 
 
 class Paper:
+    """The paper's policy: P3 to P6, clipped only by physics and the grant."""
+
     def __init__(self, options: PaperOptions) -> None:
         self._options = options
         self.v = options.v or V_WITHOUT_BOUND

@@ -1,4 +1,4 @@
-"""A rolling plan over several futures at once, handed to the market as prices."""
+"""A rolling plan over several scenarios at once, handed to the market as prices."""
 
 from edgectl.control.policies.lookahead.policy import Lookahead
 

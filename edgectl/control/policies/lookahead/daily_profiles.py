@@ -3,14 +3,14 @@
 import numpy as np
 
 from edgectl.control.outlook import Floats
-from edgectl.control.policies.lookahead.past import Past
+from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
 from edgectl.control.policies.lookahead.program import Indices
 
 _MEMORY_H = 3.0
 """How long the present's difference from an example day lasts: about as long as a bank of cloud."""
 
 
-def solar_paths_kw(past: Past, count: int, hours: Indices) -> Floats:
+def solar_paths_kw(past: HourlyHistory, count: int, hours: Indices) -> Floats:
     """Each of the latest days' sun, and never more than the best of them had at that hour.
 
     An hour of the day that the station has not yet seen counts as dark.
@@ -23,7 +23,7 @@ def solar_paths_kw(past: Past, count: int, hours: Indices) -> Floats:
     return _from_present(examples_kw, past.solar_kw[-1]).clip(0, most_kw)
 
 
-def base_load_paths_kw(past: Past, example_hours: Indices) -> Floats:
+def base_load_paths_kw(past: HourlyHistory, example_hours: Indices) -> Floats:
     """The example days' base load. An hour not yet seen draws the mean, and feeds nothing in."""
     usual_kw = max(0.0, float(past.base_load_kw.mean()))
     seen_kw = past.at(past.base_load_kw, example_hours)

@@ -11,9 +11,9 @@ from msgspec.structs import astuple, replace
 from numpy.typing import NDArray
 
 from edgectl.control.outlook import Arrival, Floats
-from edgectl.control.policies.lookahead.past import Past
+from edgectl.control.policies.lookahead.horizon import DAY_S, HOUR_S
+from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
 from edgectl.control.policies.lookahead.program import Indices
-from edgectl.control.policies.lookahead.timeline import DAY_S, HOUR_S
 from edgectl.control.records import Vehicle
 
 _LEAST_KW = 1e-9
@@ -33,7 +33,7 @@ _STEADY_SHARE = 0.15
 
 
 class Stays(Struct, frozen=True):
-    """One entry for each vehicle, and the future that it comes in.
+    """One entry for each vehicle, and the scenario that it comes in.
 
     No energy is more than its stay can take.
     """
@@ -42,7 +42,7 @@ class Stays(Struct, frozen=True):
     departure_s: Floats
     energy_kwh: Floats
     max_kw: Floats
-    future: Indices
+    scenario: Indices
 
     @classmethod
     def of(cls, rows: Iterable[tuple[float, float, float, float]]) -> Self:
@@ -82,11 +82,11 @@ def _stay(vehicle: Vehicle, now_s: float) -> tuple[float, float, float, float]:
     return now_s, departure_s, energy_kwh, vehicle.max_kw
 
 
-def arrived(arrivals: Sequence[Arrival]) -> Stays:
+def past_arrivals(arrivals: Sequence[Arrival]) -> Stays:
     return Stays.of(map(attrgetter("arrival_s", "departure_s", "energy_kwh", "max_kw"), arrivals))
 
 
-def example_days(seen: Stays, past: Past, day: int, count: int) -> Indices:
+def example_days(seen: Stays, past: HourlyHistory, day: int, count: int) -> Indices:
     """Days like `day`, the same weekday first. They repeat where there are too few.
 
     Where a day without vehicles can't be chance, the site was closed, and the day is no example.
@@ -98,26 +98,28 @@ def example_days(seen: Stays, past: Past, day: int, count: int) -> Indices:
     return np.resize(days[np.argsort((days - day) % 7 > 0, kind="stable")], count)
 
 
-def to_come(seen: Stays, past: Past, examples: Indices, edges_s: Floats) -> Stays:
-    """The arrivals of each future's example days, moved to today and the days after it.
+def expected_arrivals(
+    seen: Stays, past: HourlyHistory, examples: Indices, edges_s: Floats
+) -> Stays:
+    """The arrivals of each scenario's example days, moved to today and the days after it.
 
     Today's are scaled by how busy today has been, beside its example at the same time of day. A
-    busy morning may only be an early one, and a single future with an invented crowd would make
+    busy morning may only be an early one, and a single scenario with an invented crowd would make
     the whole plan buy. So a rise is half believed, and never passes the busiest example.
     """
     day = past.day_of(seen.arrival_s)
-    future, ahead, which = np.nonzero(day == examples[..., None])
-    stays = seen.pick(which).moved((past.today + ahead - examples[future, ahead]) * float(DAY_S))
+    scenario, ahead, which = np.nonzero(day == examples[..., None])
+    stays = seen.pick(which).moved((past.today + ahead - examples[scenario, ahead]) * float(DAY_S))
     gone_by, today = stays.arrival_s <= edges_s[0], ahead == 0
-    so_far_kwh = np.bincount(future, stays.energy_kwh * gone_by, len(examples))
-    steady_kwh = _STEADY_SHARE * np.bincount(future, stays.energy_kwh * today, len(examples))
+    so_far_kwh = np.bincount(scenario, stays.energy_kwh * gone_by, len(examples))
+    steady_kwh = _STEADY_SHARE * np.bincount(scenario, stays.energy_kwh * today, len(examples))
     steady_kwh = steady_kwh + _STEADY_VEHICLES * (seen.energy_kwh.sum() + 1) / (len(day) + 1)
     busy = (seen.energy_kwh[day == past.today].sum() + steady_kwh) / (so_far_kwh + steady_kwh)
-    rest_kwh = np.bincount(future, stays.energy_kwh * (today & ~gone_by), len(examples))
+    rest_kwh = np.bincount(scenario, stays.energy_kwh * (today & ~gone_by), len(examples))
     most = (rest_kwh.max() + _NOTHING_KWH) / (rest_kwh + _NOTHING_KWH)
-    scale = np.where(today, np.min([busy, np.sqrt(busy), most], axis=0)[future], 1.0)
+    scale = np.where(today, np.min([busy, np.sqrt(busy), most], axis=0)[scenario], 1.0)
     stays = replace(
-        stays, energy_kwh=stays.energy_kwh * scale, max_kw=stays.max_kw * scale, future=future
+        stays, energy_kwh=stays.energy_kwh * scale, max_kw=stays.max_kw * scale, scenario=scenario
     )
     return stays.pick(~gone_by & (stays.arrival_s < edges_s[-1]))
 
@@ -126,21 +128,24 @@ class Cohorts(Struct, frozen=True):
     """Vehicles that come, go and charge for about as long, each group planned as one."""
 
     of_vehicle: Indices
-    future: Indices
+    scenario: Indices
     due_kwh: Floats
     room_kwh: Floats
 
 
 def cohorts(stays: Stays, edges_s: Floats, blur: int) -> Cohorts:
-    """Stays that start and end within the same `blur` steps count as alike."""
+    """Group stays into cohorts.
+
+    Stays that start and end within the same `blur` steps count as alike.
+    """
     due_kwh = stays.due_kwh(edges_s[-1])
     first = np.searchsorted(edges_s, stays.arrival_s, "right") // blur
     last = np.searchsorted(edges_s, stays.departure_s) // blur
     length = np.searchsorted(_CHARGING_CLASSES_H, due_kwh / stays.max_kw) // blur
-    traits = stays.future, first, last, length
+    traits = stays.scenario, first, last, length
     key = np.ravel_multi_index(traits, [trait.max(initial=0) + 1 for trait in traits])
     _, member, of_vehicle = np.unique(key, return_index=True, return_inverse=True)
     room_kwh = np.minimum(stays.room_kwh(edges_s), due_kwh[:, None])
     sums_kwh = np.array([np.bincount(of_vehicle, step) for step in room_kwh.T], float).T
     dues_kwh = np.asarray(np.bincount(of_vehicle, due_kwh), float)
-    return Cohorts(of_vehicle, stays.future[member], dues_kwh, sums_kwh)
+    return Cohorts(of_vehicle, stays.scenario[member], dues_kwh, sums_kwh)

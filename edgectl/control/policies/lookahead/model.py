@@ -1,7 +1,7 @@
-"""A station in all its futures, as one linear program.
+"""A station in all its scenarios, as one linear program.
 
-A *stretch* is one step of one future; the first stretch belongs to them all. Variables are kWh in
-a stretch. Costs are money per MWh, times the number of futures that share the stretch.
+A *stretch* is one step of one scenario; the first stretch belongs to them all. Variables are kWh in
+a stretch. Costs are money per MWh, times the number of scenarios that share the stretch.
 """
 
 from datetime import UTC, datetime, timedelta
@@ -11,15 +11,15 @@ from msgspec import Struct
 
 from edgectl.control.outlook import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts
-from edgectl.control.policies.lookahead.futures import Futures
-from edgectl.control.policies.lookahead.program import Indices, Program
+from edgectl.control.policies.lookahead.horizon import HOUR_S
+from edgectl.control.policies.lookahead.program import Indices, LinearProgram
 from edgectl.control.policies.lookahead.reserve import BRIEF_S
-from edgectl.control.policies.lookahead.timeline import HOUR_S
+from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.records import Battery, Peak, Snapshot
 
 # Prices in these constants are multiples of the typical price.
 
-_SHORTFALL = 10.0
+_SHORTFALL_FACTOR = 10.0
 
 _DELAY_PER_H = 0.0003
 _HOLD_PER_H = 0.0002
@@ -28,10 +28,11 @@ _HOLD_PER_H = 0.0002
 _OUTBIDDING = ((0.05, 0.15), (0.3, 0.15))
 """Beyond the expected grant: at what premium the neighbours yield what share of the connection."""
 
-_HAIR = 1e-5
+_PROBE_KWH = 1e-5
+_EXPORT_MARGIN_PER_MWH = 1e-3
 
 
-class BatteryParts(Struct, frozen=True):
+class BatteryVariables(Struct, frozen=True):
     """The variables of each stretch, and the constraint that carries stored energy into it."""
 
     charge: Indices
@@ -40,65 +41,71 @@ class BatteryParts(Struct, frozen=True):
     carried: Indices
 
 
-class Model:
-    """Add vehicles and export before the battery, which can discharge only into them."""
+class StationProgram:
+    """The linear program of one station, built part by part.
 
-    def __init__(self, snapshot: Snapshot, futures: Futures) -> None:
-        self._snapshot, self._futures = snapshot, futures
-        count, steps = futures.generation_kw.shape
+    Add vehicles and export before the battery, which can discharge only into them.
+    """
+
+    def __init__(self, snapshot: Snapshot, scenarios: Scenarios) -> None:
+        self._snapshot, self._scenarios = snapshot, scenarios
+        count, steps = scenarios.generation_kw.shape
         later = 1 + np.arange(count * (steps - 1)).reshape(count, -1)
         self.stretch = np.column_stack([np.zeros(count, np.intp), later])
         self.shared = np.bincount(self.stretch.ravel())
-        self._hours = self._flat(np.diff(futures.edges_s) / HOUR_S)
-        self._waited_h = self._flat(futures.edges_s[:-1] - snapshot.time_s) / HOUR_S
-        base_kwh = self._flat(futures.base_load_kw) * self._hours
+        self._hours = self._flat(np.diff(scenarios.edges_s) / HOUR_S)
+        self._waited_h = self._flat(scenarios.edges_s[:-1] - snapshot.time_s) / HOUR_S
+        base_kwh = self._flat(scenarios.base_load_kw) * self._hours
         drawn_kwh, fed_in_kwh = base_kwh.clip(0), (-base_kwh).clip(0)
-        self._own_kwh = self._flat(futures.generation_kw) * self._hours + fed_in_kwh
+        self._own_kwh = self._flat(scenarios.generation_kw) * self._hours + fed_in_kwh
 
-        self.delay_per_mwh = _DELAY_PER_H * futures.typical_per_mwh * self._waited_h
-        self.shortfall_per_mwh = _shortfall_per_mwh(snapshot, futures)
-        self.program = Program()
+        self.delay_per_mwh = _DELAY_PER_H * scenarios.typical_per_mwh * self._waited_h
+        self.shortfall_per_mwh = _shortfall_per_mwh(snapshot, scenarios)
+        self.program = LinearProgram()
         # What a stretch uses beyond grid and battery is generated, and the rest of that is lost.
         self.balance = self.program.constraints(-drawn_kwh, self._own_kwh - drawn_kwh)
-        # Where nothing flows, any price fits. A hair of demand makes it that of the next kWh.
-        probes = self.program.variables(-self.shortfall_per_mwh * self.shared, _HAIR)
+        # Where nothing flows, any price fits. A tiny demand makes it that of the next kWh.
+        probes = self.program.variables(-self.shortfall_per_mwh * self.shared, _PROBE_KWH)
         self.program.add(self.balance, probes)
-        self._sink_kwh = drawn_kwh + 2 * _HAIR
+        self._sink_kwh = drawn_kwh + 2 * _PROBE_KWH
         self.loads: list[tuple[Indices, Indices]] = []
 
-    def add_plugged_in(self, fleet: Cohorts) -> Indices:
-        """For each future, a variable for each cohort and step with room, in `nonzero`'s order."""
-        cohort, step = np.nonzero(fleet.room_kwh)
-        room_kwh, at, first = fleet.room_kwh[cohort, step], self.stretch[:, step], step == 0
+    def add_plugged_in(self, groups: Cohorts) -> Indices:
+        """Add the vehicles that are present, and return their energy variables.
+
+        For each scenario, a variable for each cohort and step with room, in `nonzero`'s order.
+        """
+        cohort, step = np.nonzero(groups.room_kwh)
+        room_kwh, at, first = groups.room_kwh[cohort, step], self.stretch[:, step], step == 0
         # What a vehicle that soon leaves still lacks is as good as missing from the reserve.
         is_late = self._waited_h[self.stretch[0]] * HOUR_S >= BRIEF_S
-        brief = fleet.room_kwh @ is_late == 0
-        risk_per_mwh_h = self._futures.reserve.worth_per_mwh_h[:1, 0].sum() * brief[cohort]
+        brief = groups.room_kwh @ is_late == 0
+        risk_per_mwh_h = self._scenarios.reserve.worth_per_mwh_h[:1, 0].sum() * brief[cohort]
         hurry = risk_per_mwh_h * self._waited_h[at]
         rates = np.empty_like(at)
         rates[:, first] = self._add_load(at[0, first], room_kwh[first])
         rates[:, ~first] = self._add_load(at[:, ~first], room_kwh[~first], hurry[:, ~first])
-        due = self._add_due(np.tile(fleet.due_kwh, (len(at), 1)))
+        due = self._add_due(np.tile(groups.due_kwh, (len(at), 1)))
         self.program.add(due[:, cohort], rates)
         return rates
 
-    def add_arrivals(self, fleet: Cohorts) -> None:
-        cohort, step = np.nonzero(fleet.room_kwh)
-        at = self.stretch[fleet.future[cohort], step]
-        rates = self._add_load(at, fleet.room_kwh[cohort, step])
-        self.program.add(self._add_due(fleet.due_kwh)[cohort], rates)
+    def add_arrivals(self, groups: Cohorts) -> None:
+        cohort, step = np.nonzero(groups.room_kwh)
+        at = self.stretch[groups.scenario[cohort], step]
+        rates = self._add_load(at, groups.room_kwh[cohort, step])
+        self.program.add(self._add_due(groups.due_kwh)[cohort], rates)
 
     def add_imports(self) -> Indices:
-        """A row within the expected grant, and more beyond it if the connection allows."""
-        futures, limit_kw = self._futures, self._snapshot.grid_limit_kw
-        price = self._flat(futures.price_per_mwh + futures.multiplier)
+        """Add grid import: one tier within the expected grant, and more up to the connection."""
+        scenarios, limit_kw = self._scenarios, self._snapshot.grid_limit_kw
+        price = self._flat(scenarios.price_per_mwh + scenarios.multiplier)
         # Base load is served even past the grant.
-        base_draw_kw = futures.base_load_kw - futures.generation_kw
-        grant_kw = self._flat(np.maximum(futures.grant_kw, base_draw_kw))
+        base_draw_kw = scenarios.base_load_kw - scenarios.generation_kw
+        grant_kw = self._flat(np.maximum(scenarios.grant_kw, base_draw_kw))
         tiers, beyond_kw = [(price, grant_kw)], limit_kw - grant_kw
-        for premium, share in _OUTBIDDING if beyond_kw.max() > _HAIR else ():
+        for premium, share in _OUTBIDDING if beyond_kw.max() > _PROBE_KWH else ():
             tier_kw = beyond_kw.clip(0, share * limit_kw)
-            tiers.append((price + premium * futures.typical_per_mwh, tier_kw))
+            tiers.append((price + premium * scenarios.typical_per_mwh, tier_kw))
             beyond_kw = beyond_kw - tier_kw
         prices, most_kw = np.array(tiers).swapaxes(0, 1)
         imports = self.program.variables(prices * self.shared, most_kw * self._hours)
@@ -107,7 +114,9 @@ class Model:
 
     def add_exports(self) -> Indices:
         # One meter cannot run both ways, so export never pays enough to import for it.
-        earned = np.minimum(self._futures.export_per_mwh, self._futures.price_per_mwh - 1e-3)
+        earned = np.minimum(
+            self._scenarios.export_per_mwh, self._scenarios.price_per_mwh - _EXPORT_MARGIN_PER_MWH
+        )
         most_kwh = self._snapshot.export_limit_kw * self._hours
         exports = self.program.variables(-self._flat(earned) * self.shared, most_kwh)
         self.program.add(self.balance, exports)
@@ -115,11 +124,11 @@ class Model:
         return exports
 
     def add_peak(self, peak: Peak, imports: Indices) -> Indices:
-        """One rise of the month's peak for all futures, as the month will see days like each.
+        """One rise of the month's peak for all scenarios, as the month will see days like each.
 
         A higher peak serves the rest of the month, so the plan bears only its own days' share.
         """
-        edges_s = self._futures.edges_s
+        edges_s = self._scenarios.edges_s
         share = min(1.0, (edges_s[-1] - edges_s[0]) / _month_left_s(edges_s[0]))
         rise = self.program.variables(1000 * peak.price_per_kw * share * len(self.stretch))
         below = self.program.constraints(-np.inf, peak.paid_kw * self._hours)
@@ -127,7 +136,7 @@ class Model:
         self.program.add(below, rise, -self._hours)
         return rise
 
-    def add_battery(self, battery: Battery) -> BatteryParts:
+    def add_battery(self, battery: Battery) -> BatteryVariables:
         program, most_kwh = self.program, battery.max_kw * self._hours
         source_kwh = np.inf if battery.charge_from_grid else self._own_kwh
         charge = program.variables(0.0, np.minimum(most_kwh, source_kwh))
@@ -143,16 +152,16 @@ class Model:
         program.add(carried[self.stretch[:, 1:]], layers[:, self.stretch[:, :-1]], -1.0)
         program.add(carried, charge, -battery.charge_efficiency)
         program.add(carried, discharge, 1 / battery.discharge_efficiency)
-        return BatteryParts(charge, discharge, layers, carried)
+        return BatteryVariables(charge, discharge, layers, carried)
 
     def _add_layers(self, battery: Battery) -> Indices:
         """Stored energy at each stretch's end: the reserve's layers, which earn, and the rest."""
-        futures, reserve = self._futures, self._futures.reserve
+        scenarios, reserve = self._scenarios, self._scenarios.reserve
         tops_kwh = np.minimum(np.r_[reserve.layers_kwh.cumsum(), np.inf], battery.capacity_kwh)
         worth_per_h = np.vstack([reserve.worth_per_mwh_h, np.zeros(self.stretch.shape[1])])
-        worth_per_h += _HOLD_PER_H * futures.typical_per_mwh
-        worth = worth_per_h * np.diff(futures.edges_s) / HOUR_S
-        worth[:, -1] += max(0.0, futures.left_over_per_mwh - battery.wear_per_mwh)
+        worth_per_h += _HOLD_PER_H * scenarios.typical_per_mwh
+        worth = worth_per_h * np.diff(scenarios.edges_s) / HOUR_S
+        worth[:, -1] += max(0.0, scenarios.left_over_per_mwh - battery.wear_per_mwh)
         cost = -np.array([self._flat(layer) for layer in worth]) * battery.discharge_efficiency
         return self.program.variables(cost * self.shared, np.diff(tops_kwh, prepend=0)[:, None])
 
@@ -169,17 +178,17 @@ class Model:
         return load
 
     def _flat(self, by_step: Floats) -> Floats:
-        """From a value for each step, or for each future and step, to one for each stretch."""
+        """From a value for each step, or for each scenario and step, to one for each stretch."""
         flat = np.empty(len(self.shared))
         flat[self.stretch] = by_step
         return flat
 
 
-def _shortfall_per_mwh(snapshot: Snapshot, futures: Futures) -> float:
-    """Energy not delivered is dearer than any way to deliver it, a new peak included."""
+def _shortfall_per_mwh(snapshot: Snapshot, scenarios: Scenarios) -> float:
+    """The price of energy not delivered: above any way to deliver it, a new peak included."""
     return (
-        _SHORTFALL * futures.typical_per_mwh
-        + 2 * max(0.0, float(futures.price_per_mwh.max()))
+        _SHORTFALL_FACTOR * scenarios.typical_per_mwh
+        + 2 * max(0.0, float(scenarios.price_per_mwh.max()))
         + (2000 * snapshot.peak.price_per_kw if snapshot.peak else 0.0)
         + (snapshot.battery.wear_per_mwh if snapshot.battery else 0.0)
     )

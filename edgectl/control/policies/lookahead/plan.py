@@ -1,26 +1,27 @@
-"""The cheapest way through all futures together, given that they share their first step."""
+"""The cheapest way through all scenarios together, given that they share their first step."""
 
 import numpy as np
 from msgspec import Struct
 
 from edgectl.control.outlook import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts, Stays, cohorts
-from edgectl.control.policies.lookahead.futures import Futures
-from edgectl.control.policies.lookahead.model import Model
+from edgectl.control.policies.lookahead.model import StationProgram
+from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.records import Battery, Snapshot
 
 _NO_BATTERY = Battery(capacity_kwh=0.0, stored_kwh=0.0, max_kw=0.0)
 
 
-class Plan(Struct, frozen=True, kw_only=True):
-    """Arrays have a row for each future and a column for each step, but for `cohort_kwh`.
+class OptimalPlan(Struct, frozen=True, kw_only=True):
+    """The solution of a station's linear program.
 
-    That is the mean energy for each cohort of the plugged-in vehicles. `worth_per_mwh` is the cost
-    of one more MWh for a vehicle, and `stored_per_mwh` the worth of one more in the battery after
-    the first step.
+    Arrays have a row for each scenario and a column for each step, but for `cohort_kwh`. That is
+    the mean energy for each cohort of the plugged-in vehicles. `worth_per_mwh` is the cost of one
+    more MWh for a vehicle, and `stored_per_mwh` the worth of one more in the battery after the
+    first step.
     """
 
-    futures: Futures
+    scenarios: Scenarios
     grid_kwh: Floats
     battery_kwh: Floats
     charging_kwh: Floats
@@ -33,12 +34,12 @@ class Plan(Struct, frozen=True, kw_only=True):
     peak_kw: float
 
 
-def make_plan(snapshot: Snapshot, futures: Futures, present: Stays) -> Plan:
-    model, edges_s, peak = Model(snapshot, futures), futures.edges_s, snapshot.peak
-    fleet = cohorts(present, edges_s, blur=1)
-    rates = model.add_plugged_in(fleet)
-    # The shared step cannot hold what differs between futures, so its arrivals are put off.
-    coming = futures.arrivals.moved(np.maximum(0.0, edges_s[1] - futures.arrivals.arrival_s))
+def make_plan(snapshot: Snapshot, scenarios: Scenarios, present: Stays) -> OptimalPlan:
+    model, edges_s, peak = StationProgram(snapshot, scenarios), scenarios.edges_s, snapshot.peak
+    groups = cohorts(present, edges_s, blur=1)
+    rates = model.add_plugged_in(groups)
+    # The shared step cannot hold what differs between scenarios, so its arrivals are put off.
+    coming = scenarios.arrivals.moved(np.maximum(0.0, edges_s[1] - scenarios.arrivals.arrival_s))
     model.add_arrivals(cohorts(coming, edges_s, blur=2))
     imports, exports = model.add_imports(), model.add_exports()
     peak_rise = model.add_peak(peak, imports) if peak else None
@@ -47,15 +48,15 @@ def make_plan(snapshot: Snapshot, futures: Futures, present: Stays) -> Plan:
     kwh, duals = model.program.solve()
     stretch, shared = model.stretch, model.shared
     charging_kwh = np.sum([np.bincount(at, kwh[load], len(shared)) for at, load in model.loads], 0)
-    cohort_kwh = np.zeros_like(fleet.room_kwh)
-    cohort_kwh[fleet.room_kwh.nonzero()] = kwh[rates].mean(axis=0)
-    return Plan(
-        futures=futures,
+    cohort_kwh = np.zeros_like(groups.room_kwh)
+    cohort_kwh[groups.room_kwh.nonzero()] = kwh[rates].mean(axis=0)
+    return OptimalPlan(
+        scenarios=scenarios,
         grid_kwh=(kwh[imports].sum(axis=0) - kwh[exports])[stretch],
         battery_kwh=(kwh[battery.discharge] - kwh[battery.charge])[stretch],
         charging_kwh=charging_kwh[stretch],
         stored_kwh=kwh[battery.layers].sum(axis=0)[stretch],
-        cohorts=fleet,
+        cohorts=groups,
         cohort_kwh=cohort_kwh,
         worth_per_mwh=(model.delay_per_mwh - duals[model.balance] / shared)[stretch],
         stored_per_mwh=float(-duals[battery.carried[stretch[:, 1]]].mean()),

@@ -1,27 +1,29 @@
-"""The policy itself: it follows a course for as long as that holds, then sets a new one."""
+"""The `lookahead` policy."""
 
 from collections.abc import Callable
 
 from edgectl.control.outlook import Outlook
-from edgectl.control.policies.lookahead.course import Course
-from edgectl.control.policies.lookahead.futures import Futures, learn_futures
+from edgectl.control.policies.lookahead.active_plan import ActivePlan
+from edgectl.control.policies.lookahead.scenarios import Scenarios, learn_scenarios
 from edgectl.control.records import Snapshot, Values
 
-Forecast = Callable[[Snapshot, Outlook], Futures]
+Forecast = Callable[[Snapshot, Outlook], Scenarios]
 
 
 class Lookahead:
-    def __init__(self, forecast: Forecast = learn_futures) -> None:
+    """Values energy by a rolling plan, which it solves anew when the last no longer holds."""
+
+    def __init__(self, forecast: Forecast = learn_scenarios) -> None:
         self._forecast = forecast
-        self._course: Course | None = None
+        self._active: ActivePlan | None = None
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
         if not (snapshot.vehicles or snapshot.battery or outlook.arrivals):
             return Values(vehicles={})
-        course = self._course
-        if course is None or not course.holds_for(snapshot, outlook):
-            course = self._course = Course(snapshot, outlook, self._forecast(snapshot, outlook))
-        return course.values(snapshot)
+        active = self._active
+        if active is None or not active.holds_for(snapshot, outlook):
+            active = self._active = ActivePlan(snapshot, outlook, self._forecast(snapshot, outlook))
+        return active.values(snapshot)
 
     def routing_score(self, snapshot: Snapshot) -> float:
         """The energy in store that no vehicle is waiting for."""

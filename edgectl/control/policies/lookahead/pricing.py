@@ -12,9 +12,9 @@ import numpy as np
 from edgectl.control.needs import TINY_KW, most_kw, must_kw
 from edgectl.control.outlook import Floats
 from edgectl.control.policies.lookahead.demand import Stays, plugged_in
-from edgectl.control.policies.lookahead.plan import Plan
-from edgectl.control.policies.lookahead.schedule import Goal
-from edgectl.control.policies.lookahead.timeline import HOUR_S
+from edgectl.control.policies.lookahead.horizon import HOUR_S
+from edgectl.control.policies.lookahead.plan import OptimalPlan
+from edgectl.control.policies.lookahead.schedule import ChargeTarget
 from edgectl.control.records import (
     MUST_PER_MWH,
     PROMPT_PER_MWH,
@@ -32,14 +32,17 @@ _HIGHEST_PER_MWH = PROMPT_PER_MWH / 2
 
 
 def vehicle_steps(
-    snapshot: Snapshot, plan: Plan, goals: Mapping[str, Goal]
+    snapshot: Snapshot, plan: OptimalPlan, targets: Mapping[str, ChargeTarget]
 ) -> dict[str, tuple[Step, ...]]:
-    """A vehicle that came after the plan was made has no goal, and just takes its prices."""
+    """What each vehicle bids under the plan.
+
+    A vehicle that came after the plan was made has no target, and just takes its prices.
+    """
     vehicles = [vehicle for vehicle in snapshot.vehicles if most_kw(vehicle, snapshot) > TINY_KW]
     if not vehicles:
         return {}
-    stays, edges_s = plugged_in(vehicles, snapshot.time_s), plan.futures.edges_s
-    left_kwh = np.array([goals[v.id].left_kwh if v.id in goals else np.inf for v in vehicles])
+    stays, edges_s = plugged_in(vehicles, snapshot.time_s), plan.scenarios.edges_s
+    left_kwh = np.array([targets[v.id].left_kwh if v.id in targets else np.inf for v in vehicles])
     planned_kwh = (stays.energy_kwh - left_kwh).clip(0)
     planned_kwh[planned_kwh < _NOISE_KWH] = 0.0
     left_s = np.maximum(np.minimum(stays.departure_s, edges_s[1]) - snapshot.time_s, 1.0)
@@ -47,15 +50,15 @@ def vehicle_steps(
 
     due_kwh = stays.due_kwh(edges_s[-1])
     later, beyond = _later_per_mwh(stays, plan, np.array([due_kwh, due_kwh - planned_kwh]))
-    nudge = 2 * _NUDGE * plan.futures.typical_per_mwh
+    nudge = 2 * _NUDGE * plan.scenarios.typical_per_mwh
     within = np.maximum(later, plan.worth_per_mwh[0, 0]) + nudge
     columns = np.minimum([planned_kw, within, beyond - nudge], _HIGHEST_PER_MWH).T.tolist()
     return {v.id: _steps(v, snapshot, *row) for v, row in zip(vehicles, columns, strict=True)}
 
 
-def _later_per_mwh(stays: Stays, plan: Plan, due_kwh: Floats) -> Floats:
+def _later_per_mwh(stays: Stays, plan: OptimalPlan, due_kwh: Floats) -> Floats:
     """What the last kWh costs a vehicle that takes the cheapest of its later steps, on average."""
-    room_kwh = stays.room_kwh(plan.futures.edges_s[1:])
+    room_kwh = stays.room_kwh(plan.scenarios.edges_s[1:])
     worth = plan.worth_per_mwh[:, 1:]
     order = np.argsort(worth, axis=1)
     prices = np.column_stack([np.sort(worth), np.full(len(worth), plan.shortfall_per_mwh)])
@@ -84,13 +87,13 @@ def _steps(
 
 
 def battery_steps(
-    battery: Battery, snapshot: Snapshot, plan: Plan
+    battery: Battery, snapshot: Snapshot, plan: OptimalPlan
 ) -> tuple[tuple[Step, ...], tuple[Step, ...]]:
     """What the battery bids and what it asks. It never asks less than it bids."""
-    left_h = (plan.futures.edges_s[1] - snapshot.time_s) / HOUR_S
+    left_h = (plan.scenarios.edges_s[1] - snapshot.time_s) / HOUR_S
     rise_kwh = plan.stored_kwh[0, 0] - battery.stored_kwh
     rise_kw = float(rise_kwh / left_h) if abs(rise_kwh) > _NOISE_KWH else 0.0
-    now, nudge = float(plan.worth_per_mwh[0, 0]), _NUDGE * plan.futures.typical_per_mwh
+    now, nudge = float(plan.worth_per_mwh[0, 0]), _NUDGE * plan.scenarios.typical_per_mwh
     bid = plan.stored_per_mwh * battery.charge_efficiency
     ask = plan.stored_per_mwh / battery.discharge_efficiency + battery.wear_per_mwh
     if rise_kw > 0:

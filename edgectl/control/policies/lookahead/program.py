@@ -18,7 +18,7 @@ _OPTIONS: dict[str, bool | int | str] = {
 }
 
 
-class Program:
+class LinearProgram:
     """Minimises over variables that each run from zero to a limit."""
 
     def __init__(self) -> None:

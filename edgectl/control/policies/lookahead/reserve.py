@@ -1,6 +1,6 @@
 """What stored energy is worth as cover for a burst of arrivals that the grid cannot feed.
 
-Each of a plan's futures knows its own arrivals, and would fill the battery just in time for them.
+Each of a plan's scenarios knows its own arrivals, and would fill the battery just in time for them.
 A real burst comes unannounced, so its risk is priced apart.
 """
 
@@ -9,8 +9,8 @@ from msgspec import Struct
 
 from edgectl.control.outlook import Floats
 from edgectl.control.policies.lookahead.demand import Stays
-from edgectl.control.policies.lookahead.past import Past
-from edgectl.control.policies.lookahead.timeline import HOUR_S, step_means
+from edgectl.control.policies.lookahead.horizon import HOUR_S, step_means
+from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
 from edgectl.control.records import Snapshot
 
 BRIEF_S = 2 * HOUR_S
@@ -30,17 +30,23 @@ _PRIOR_H = 24
 
 _PRIOR_RISK = 0.1
 _LEAST_RISK = 0.002
+_GOOD_GRANT_QUANTILE = 0.75
 
 
-class Reserve(Struct, frozen=True):
+class BurstReserve(Struct, frozen=True):
     """Layers from the battery's bottom up, and what holding each is worth in each step."""
 
     layers_kwh: Floats
     worth_per_mwh_h: Floats
 
 
-def reserve_for(snapshot: Snapshot, seen: Stays, past: Past, edges_s: Floats) -> Reserve:
-    """Bursts are taken to have the frequency seen at that time of day, and exponential sizes."""
+def reserve_for(
+    snapshot: Snapshot, seen: Stays, past: HourlyHistory, edges_s: Floats
+) -> BurstReserve:
+    """The reserve that the station's past bursts of arrivals call for.
+
+    Bursts are taken to have the frequency seen at that time of day, and exponential sizes.
+    """
     bursts_kwh = _bursts_kwh(seen.pick(seen.departure_s - seen.arrival_s <= BRIEF_S), past)
     hours = len(bursts_kwh)
     # Until there is history: outlets that outrun the connection may all be taken for a while.
@@ -48,7 +54,7 @@ def reserve_for(snapshot: Snapshot, seen: Stays, past: Past, edges_s: Floats) ->
     prior = _PRIOR_RISK * _PRIOR_H if excess_kw > 0 else 0.0
     count = np.count_nonzero(bursts_kwh) + prior
     if count < _LEAST_RISK * (hours + _PRIOR_H):
-        return Reserve(np.empty(0), np.empty((0, len(edges_s) - 1)))
+        return BurstReserve(np.empty(0), np.empty((0, len(edges_s) - 1)))
     mean_kwh = (bursts_kwh.sum() + prior * excess_kw * _TICK_S / HOUR_S) / count
 
     of_day = (past.first_hour + np.arange(hours) - past.hour) % 24
@@ -58,10 +64,10 @@ def reserve_for(snapshot: Snapshot, seen: Stays, past: Past, edges_s: Floats) ->
     risk = step_means(blurred, past.start_s(past.hour), HOUR_S, edges_s)
     reached = -np.diff(np.exp(-_LAYERS)) / np.diff(_LAYERS)
     worth_per_mwh_h = np.outer(reached, risk) * _UNSERVED * past.typical_per_mwh
-    return Reserve(np.diff(_LAYERS) * mean_kwh, worth_per_mwh_h)
+    return BurstReserve(np.diff(_LAYERS) * mean_kwh, worth_per_mwh_h)
 
 
-def _bursts_kwh(seen: Stays, past: Past) -> Floats:
+def _bursts_kwh(seen: Stays, past: HourlyHistory) -> Floats:
     """For each past hour, the stored energy needed at its start to serve all who came after.
 
     Vehicles charge evenly over their stays, and the feeder gives one of its better grants.
@@ -76,7 +82,7 @@ def _bursts_kwh(seen: Stays, past: Past) -> Floats:
         for tick in (first, end)
     )
     surplus_kw = past.wind_kw + past.solar_kw - past.base_load_kw
-    supply_kw = np.quantile(past.grant_kw, 0.75) + surplus_kw[:-1]
+    supply_kw = np.quantile(past.grant_kw, _GOOD_GRANT_QUANTILE) + surplus_kw[:-1]
     supply_kwh = np.repeat(supply_kw.clip(0), _TICKS_PER_HOUR) / _TICKS_PER_HOUR
     lack_kwh = np.r_[0, ((starting_kwh - ending_kwh).cumsum()[:-1] - supply_kwh).cumsum()]
     needed_kwh = np.maximum.accumulate(lack_kwh[::-1])[::-1] - lack_kwh

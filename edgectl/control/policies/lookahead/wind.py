@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from edgectl.control.outlook import Floats
-from edgectl.control.policies.lookahead.past import Past, is_weekend
+from edgectl.control.policies.lookahead.hourly_history import HourlyHistory, is_weekend
 
 _TRUST = 0.85
 """The share of a fitted effect that is believed, given a long history."""
@@ -25,7 +25,7 @@ _LEVELS = np.linspace(0.002, 0.998, 250)
 _SCORES = np.array([NormalDist().inv_cdf(level) for level in _LEVELS])
 
 
-def wind_paths_kw(past: Past, count: int, hours: int) -> Floats:
+def wind_paths_kw(past: HourlyHistory, count: int, hours: int) -> Floats:
     """Equally likely paths, by hour from the present one on.
 
     The model works on normal scores, so it needs no power curve and keeps to powers that occur.
@@ -54,16 +54,16 @@ def _normal_scores(values: Floats) -> Floats:
     return scores
 
 
-def _features(past: Past, hours: int) -> Floats:
+def _features(past: HourlyHistory, hours: int) -> Floats:
     angle = (past.first_hour + np.arange(hours)) * 2 * np.pi / 24
     daily = [wave(cycles * angle) for cycles in (1, 2) for wave in (np.sin, np.cos)]
-    dearness = _dearness(past)[:hours]
-    fading = np.exp(-np.arange(1, hours - len(dearness) + 1) / _USUAL_MEMORY_H)
-    return np.column_stack([*daily, np.r_[dearness, dearness[-1] * fading]])
+    relative = _relative_price(past)[:hours]
+    fading = np.exp(-np.arange(1, hours - len(relative) + 1) / _USUAL_MEMORY_H)
+    return np.column_stack([*daily, np.r_[relative, relative[-1] * fading]])
 
 
-def _dearness(past: Past) -> Floats:
-    """How dear the hours around each hour are, for their time of day and kind of day."""
+def _relative_price(past: HourlyHistory) -> Floats:
+    """How expensive the hours around each hour are, for their time of day and kind of day."""
     scores = _normal_scores(past.price_per_mwh.round(6))
     hours = past.first_hour + np.arange(len(scores))
     kind = hours % 24 + 24 * is_weekend(hours // 24)

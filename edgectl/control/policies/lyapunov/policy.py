@@ -1,41 +1,43 @@
-"""The policy itself: the weights of vehicles and battery, on one scale of prices."""
+"""The `lyapunov` policy."""
 
 from edgectl.control.outlook import Outlook
-from edgectl.control.policies.lyapunov.habits import Habits
-from edgectl.control.policies.lyapunov.queues import Queues
+from edgectl.control.policies.lyapunov.queues import VehicleQueues
 from edgectl.control.policies.lyapunov.scale import PriceScale
-from edgectl.control.policies.lyapunov.storage import Storage
+from edgectl.control.policies.lyapunov.storage import BatteryQueue
+from edgectl.control.policies.lyapunov.usage import UsageStatistics
 from edgectl.control.records import Battery, Snapshot, Step, Values
 from edgectl.control.wall_clock import utc_offset_s
 
-HABITS_KEPT_S = 12 * 3600
+USAGE_KEPT_S = 12 * 3600
 
-HURRY = 3.0
+RISK_PRESSURE = 3.0
 """Vehicles stop waiting when half the store would fall short with a chance of one in this many."""
 
-_LEAST_HURRY = 0.05
+_LEAST_PRESSURE = 0.05
 _NO_BATTERY = Battery(capacity_kwh=0.0, stored_kwh=0.0, max_kw=0.0)
 
 
 class Lyapunov:
+    """Values energy by the queues of vehicles and battery, on one scale of recent prices."""
+
     def __init__(self) -> None:
-        self._habits: tuple[object, Habits] | None = None
+        self._usage: tuple[object, UsageStatistics] | None = None
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
-        habits, scale = self._habits_for(snapshot, outlook), PriceScale(snapshot, outlook)
-        queues = Queues(snapshot)
-        storage = Storage(snapshot.battery or _NO_BATTERY, snapshot.duration_s)
-        half_store, *odds = habits.odds(
+        usage, scale = self._usage_for(snapshot, outlook), PriceScale(snapshot, outlook)
+        queues = VehicleQueues(snapshot)
+        storage = BatteryQueue(snapshot.battery or _NO_BATTERY, snapshot.duration_s)
+        half_store, *odds = usage.odds(
             snapshot.time_s + utc_offset_s(snapshot.time_s, outlook.zone),
             snapshot.generation.available_kw,
             [storage.stored_kwh / 2, *storage.levels_kwh],
         )
         supply_kw, peak_kw = _supply_kw(snapshot, outlook), 0.0
         if snapshot.peak:
-            peak_kw = max(habits.peak_kw, queues.least_draw_kw(storage.stored_kwh))
+            peak_kw = max(usage.peak_kw, queues.least_draw_kw(storage.stored_kwh))
             supply_kw = min(supply_kw, max(peak_kw, snapshot.peak.paid_kw))
-        hurry = HURRY * half_store.needed
-        least_pressure = hurry if hurry > _LEAST_HURRY else 0.0
+        pressure = RISK_PRESSURE * half_store.needed
+        least_pressure = pressure if pressure > _LEAST_PRESSURE else 0.0
         charge, discharge = storage.steps(scale, odds) if snapshot.battery else ((), ())
         surplus_per_mwh = _surplus_per_mwh(snapshot, scale, charge)
         return Values(
@@ -50,11 +52,11 @@ class Lyapunov:
         stored_kwh = (snapshot.battery or _NO_BATTERY).stored_kwh
         return stored_kwh - sum(vehicle.needed_kwh or 0.0 for vehicle in snapshot.vehicles)
 
-    def _habits_for(self, snapshot: Snapshot, outlook: Outlook) -> Habits:
-        key = (snapshot.time_s // HABITS_KEPT_S, snapshot.battery is None)
-        if self._habits is None or self._habits[0] != key:
-            self._habits = key, Habits(snapshot, outlook)
-        return self._habits[1]
+    def _usage_for(self, snapshot: Snapshot, outlook: Outlook) -> UsageStatistics:
+        key = (snapshot.time_s // USAGE_KEPT_S, snapshot.battery is None)
+        if self._usage is None or self._usage[0] != key:
+            self._usage = key, UsageStatistics(snapshot, outlook)
+        return self._usage[1]
 
 
 def _surplus_per_mwh(snapshot: Snapshot, scale: PriceScale, charge: tuple[Step, ...]) -> float:

@@ -15,24 +15,27 @@ SAFE_LOAD = 0.65
 _NUDGE_PER_MWH = 1e-3
 
 
-class _Queue(Struct, frozen=True):
+class _VehicleQueue(Struct, frozen=True):
     vehicle: Vehicle
     needed_kwh: float
     hours: float
 
 
-class Queues:
-    """A vehicle whose demand is unknown, or whose time is up, has no queue: it cannot wait."""
+class VehicleQueues:
+    """The remaining demands of the vehicles that are present.
+
+    A vehicle whose demand is unknown, or whose time is up, has no queue: it cannot wait.
+    """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot, self._surplus_kw = snapshot, max(0.0, snapshot.surplus_kw)
         self._base_draw_kw = max(0.0, -snapshot.surplus_kw)
-        self._queues: list[_Queue] = []
+        self._queues: list[_VehicleQueue] = []
         self._prompt_kw: dict[str, float] = {}
         for vehicle in snapshot.vehicles:
             hours = ((vehicle.departure_s or 0.0) - snapshot.time_s) / 3600
             if vehicle.needed_kwh and hours > 0 and vehicle.max_kw > 0:
-                self._queues.append(_Queue(vehicle, vehicle.needed_kwh, hours))
+                self._queues.append(_VehicleQueue(vehicle, vehicle.needed_kwh, hours))
             else:
                 self._prompt_kw[vehicle.id] = most_kw(vehicle, snapshot)
         self._queues.sort(key=attrgetter("hours"))
@@ -44,9 +47,10 @@ class Queues:
     def steps(
         self, scale: PriceScale, supply_kw: float, least_pressure: float, surplus_per_mwh: float
     ) -> dict[str, tuple[Step, ...]]:
-        """A queue is pressed by its own outlet, or by the supply that all of them share.
+        """What each vehicle bids.
 
-        One that is not pressed bids just above `surplus_per_mwh`.
+        A queue is pressed by its own outlet, or by the supply that all of them share. One that is
+        not pressed bids just above `surplus_per_mwh`.
         """
         steps: dict[str, tuple[Step, ...]] = {
             key: (Step(kw, PROMPT_PER_MWH),) for key, kw in self._prompt_kw.items()

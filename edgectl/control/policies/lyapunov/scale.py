@@ -36,7 +36,10 @@ class PriceScale:
         self.spare_per_mwh = max(0.0, snapshot.export_price_per_mwh) if exports else 0.0
 
     def price_per_mwh(self, pressure: float, within_s: float = DAY_S) -> float:
-        """From `PRESSED` on it is above all prices, and still rises to rank the queues."""
+        """The price that a queue under this pressure pays.
+
+        From `PRESSED` on it is above all prices, and still rises to rank the queues.
+        """
         if pressure >= PRESSED:
             return self._highest_per_mwh + self._spread_per_mwh * min(pressure, _MOST_PRESSURE)
         ranked = self._rank(round(within_s / self._slot_s) or 1)

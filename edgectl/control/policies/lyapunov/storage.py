@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from edgectl.control.needs import most_charge_kw, most_discharge_kw
-from edgectl.control.policies.lyapunov.habits import Odds
 from edgectl.control.policies.lyapunov.scale import BEYOND_GRID, PRESSED, PriceScale
+from edgectl.control.policies.lyapunov.usage import LevelOdds
 from edgectl.control.records import Battery, Step
 
 EMPTY_PRESSURE, FULL_PRESSURE = 0.9, 0.05
@@ -18,8 +18,11 @@ STEPS = 3
 _MARGIN_PER_MWH = 1e-3
 
 
-class Storage:
-    """`levels_kwh` are the middles of the steps: first those that charge, then the others."""
+class BatteryQueue:
+    """The battery's room and charge in one slot, as steps to be priced.
+
+    `levels_kwh` are the middles of the steps: first those that charge, then the others.
+    """
 
     def __init__(self, battery: Battery, duration_s: float) -> None:
         self._battery = battery
@@ -34,7 +37,7 @@ class Storage:
         ]
 
     def steps(
-        self, scale: PriceScale, odds: Sequence[Odds]
+        self, scale: PriceScale, odds: Sequence[LevelOdds]
     ) -> tuple[tuple[Step, ...], tuple[Step, ...]]:
         """What it pays to charge and asks to discharge, given the odds of each level."""
         battery, keeps = self._battery, self._round_trip
@@ -49,9 +52,12 @@ class Storage:
         return tuple(charge), tuple(discharge)
 
     def _worth(
-        self, scale: PriceScale, level_kwh: float, odds: Odds, most_pressure: float
+        self, scale: PriceScale, level_kwh: float, odds: LevelOdds, most_pressure: float
     ) -> float:
-        """Per MWh that would leave the battery. Below 0, room for negative prices is worth more."""
+        """What stored energy at one level is worth.
+
+        Per MWh that would leave the battery. Below 0, room for negative prices is worth more.
+        """
         battery = self._battery
         usable_kwh = battery.capacity_kwh * battery.discharge_efficiency
         fill = min(1.0, max(0.0, level_kwh / usable_kwh)) if usable_kwh else 1.0

@@ -3,7 +3,7 @@ from datetime import UTC
 import numpy as np
 from pytest import approx
 
-from edgectl.control.outlook import History, PastSlot
+from edgectl.control.outlook import PastSlot, StationHistory
 from edgectl.control.policies.lookahead import Lookahead
 from edgectl.control.records import Generation
 from tests.control.snapshots import HOUR_S, NOW_S, snapshot, vehicle
@@ -19,7 +19,7 @@ def building_kw(hour):
 
 def plan_at_noon(days, sun_kw=20.0):
     """The next ten hours, which are steps of one hour each."""
-    history = History(HOUR_S)
+    history = StationHistory(HOUR_S)
     for hour in range(12 - 24 * days, 12):
         sun, time_s = solar_kw(hour), NOW_S + hour * HOUR_S
         history.add_slot(PastSlot(time_s, 100.0, sun, 50.0, 0.0, sun, building_kw(hour)))

@@ -26,16 +26,21 @@ _OTHER_DAY_WEIGHT = 0.3
 _FIRST_RISK = 0.3
 
 
-class Odds(Struct, frozen=True):
-    """Of the kWh at one level of the battery: that it is used before generation could have
-    replaced it, and that vehicles go short without it."""
+class LevelOdds(Struct, frozen=True):
+    """Two probabilities for the kWh at one level of the battery.
+
+    `used`: it is used before generation could have replaced it. `needed`: vehicles go short without
+    it.
+    """
 
     used: float
     needed: float
 
 
-class Habits:
-    """Energy is counted as it would leave the battery. Vehicles count as having charged evenly.
+class UsageStatistics:
+    """How the battery's levels would have been used over the station's past weeks.
+
+    Energy is counted as it would leave the battery. Vehicles count as having charged evenly.
 
     `peak_kw` is the grid draw that the month will reach anyway, where there is a charge on it.
     """
@@ -65,8 +70,10 @@ class Habits:
         self._generation_width = _GENERATION_WIDTH * deviation or 1.0
         self._hour, self._hour_weights = -1.0, np.empty(0)
 
-    def odds(self, local_s: float, generation_kw: float, levels_kwh: Sequence[float]) -> list[Odds]:
-        """As they were in past hours of about this time of day and this much generation."""
+    def odds(
+        self, local_s: float, generation_kw: float, levels_kwh: Sequence[float]
+    ) -> list[LevelOdds]:
+        """Each level's odds in past hours of about this time of day and this much generation."""
         off_generation = (
             self._root_generation - max(0.0, generation_kw) ** 0.5
         ) / self._generation_width
@@ -76,7 +83,7 @@ class Habits:
         reached = self._levels_kwh > np.array(levels_kwh)[:, None, None]
         total = float(weights.sum()) + 1
         return [
-            Odds(
+            LevelOdds(
                 (used + 1 - 0.5 * level_kwh / (self._usable_kwh or 1.0)) / total,
                 (needed + _FIRST_RISK * (level_kwh < self._first_burst_kwh)) / total,
             )
@@ -96,7 +103,10 @@ class Habits:
 
 
 def _is_weekend(local_s: Floats) -> NDArray[np.bool_]:
-    """An evening belongs to the day that it prepares for. 1 January 1970 was a Thursday."""
+    """Whether each local time lies in a weekend.
+
+    An evening belongs to the day that it prepares for. 1 January 1970 was a Thursday.
+    """
     return ((local_s + 6 * 3600) // DAY_S + 3) % 7 >= 5
 
 

@@ -1,38 +1,42 @@
-"""A plan being followed: its values slot by slot, and the news that calls for another."""
+"""The plan in force: its values for each slot, and the changes that call for a new one."""
 
 import numpy as np
 from msgspec.structs import replace
 
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead.demand import plugged_in
-from edgectl.control.policies.lookahead.futures import Futures
+from edgectl.control.policies.lookahead.horizon import HOUR_S, slot_start_s
 from edgectl.control.policies.lookahead.plan import make_plan
 from edgectl.control.policies.lookahead.pricing import battery_steps, vehicle_steps
-from edgectl.control.policies.lookahead.schedule import goals, planned_slots
-from edgectl.control.policies.lookahead.timeline import HOUR_S, slot_start_s
+from edgectl.control.policies.lookahead.scenarios import Scenarios
+from edgectl.control.policies.lookahead.schedule import charge_targets, planned_slots
 from edgectl.control.records import Snapshot, Values, Vehicle
 
-_NEWS_SHARE = 0.03
-"""Of the battery and an hour's grid supply: the surprise that the plan's prices can absorb."""
+_REPLAN_SHARE = 0.03
+"""Of the battery and an hour's grid supply: the deviation that the plan's prices can absorb."""
+
+_PEAK_NOISE_KW = 1e-3
 
 
-class Course:
-    """It holds at most until the end of the plan's first step."""
+class ActivePlan:
+    """A solved plan while it is followed, at most until the end of its first step."""
 
-    def __init__(self, snapshot: Snapshot, outlook: Outlook, futures: Futures) -> None:
+    def __init__(self, snapshot: Snapshot, outlook: Outlook, scenarios: Scenarios) -> None:
         present = plugged_in(snapshot.vehicles, snapshot.time_s)
-        self._snapshot, self._end_s = snapshot, float(futures.edges_s[1])
+        self._snapshot, self._end_s = snapshot, float(scenarios.edges_s[1])
         self._published_per_mwh = outlook.published_per_mwh
-        self._plan = make_plan(snapshot, futures, present)
-        self._goals = goals(snapshot, present, self._plan)
+        self._plan = make_plan(snapshot, scenarios, present)
+        self._targets = charge_targets(snapshot, present, self._plan)
         self._slots = planned_slots(self._plan)
-        self._resume_s = {key: goal.resume_s for key, goal in self._goals.items() if goal.resume_s}
+        self._resume_s = {
+            key: target.resume_s for key, target in self._targets.items() if target.resume_s
+        }
 
     def values(self, snapshot: Snapshot) -> Values:
         battery = snapshot.battery
         charge, discharge = battery_steps(battery, snapshot, self._plan) if battery else ((), ())
         return Values(
-            vehicles=vehicle_steps(snapshot, self._plan, self._goals),
+            vehicles=vehicle_steps(snapshot, self._plan, self._targets),
             charge=charge,
             discharge=discharge,
             peak_kw=self._plan.peak_kw,
@@ -45,38 +49,44 @@ class Course:
         mid_slot = snapshot.duration_s < outlook.slot_s
         return (
             self._snapshot.time_s <= snapshot.time_s < self._end_s - snapshot.duration_s / 2
-            and _terms(snapshot) == _terms(self._snapshot)
-            and (snapshot.peak is None or snapshot.peak.paid_kw <= self._plan.peak_kw + 1e-3)
+            and _fixed_inputs(snapshot) == _fixed_inputs(self._snapshot)
+            and (
+                snapshot.peak is None
+                or snapshot.peak.paid_kw <= self._plan.peak_kw + _PEAK_NOISE_KW
+            )
             and not self._has_new_prices(snapshot, outlook)
-            and not any(self._has_new_wish(vehicle, mid_slot) for vehicle in snapshot.vehicles)
-            and self._surprise_kwh(snapshot)
-            <= _NEWS_SHARE * (capacity_kwh + snapshot.grid_limit_kw)
+            and not any(self._has_new_demand(vehicle, mid_slot) for vehicle in snapshot.vehicles)
+            and self._deviation_kwh(snapshot)
+            <= _REPLAN_SHARE * (capacity_kwh + snapshot.grid_limit_kw)
         )
 
     def _has_new_prices(self, snapshot: Snapshot, outlook: Outlook) -> bool:
-        """Prices that reach further only because time has passed are no news."""
+        """Whether prices have changed, or reach further than the passing of time explains."""
         old, new = self._published_per_mwh, outlook.published_per_mwh
         passed_s = slot_start_s(snapshot, outlook) - slot_start_s(self._snapshot, outlook)
         still_ahead = old[round(passed_s / outlook.slot_s) :]
         return len(new) > len(old) or not np.array_equal(still_ahead, new[: len(still_ahead)])
 
-    def _has_new_wish(self, vehicle: Vehicle, mid_slot: bool) -> bool:
-        """A driver who plugs in in mid-slot is there to see the plan, so it must hold them."""
-        if (goal := self._goals.get(vehicle.id)) is None:
-            return mid_slot
-        return vehicle.departure_s != goal.vehicle.departure_s or (vehicle.needed_kwh is None) != (
-            goal.vehicle.needed_kwh is None
-        )
+    def _has_new_demand(self, vehicle: Vehicle, mid_slot: bool) -> bool:
+        """Whether a vehicle's stated demand differs from the one that was planned for.
 
-    def _surprise_kwh(self, snapshot: Snapshot) -> float:
-        """How far vehicles and battery are from the course, and supply from what was planned on."""
+        A driver who plugs in in mid-slot is there to see the plan, so it must hold them.
+        """
+        if (target := self._targets.get(vehicle.id)) is None:
+            return mid_slot
+        return vehicle.departure_s != target.vehicle.departure_s or (
+            vehicle.needed_kwh is None
+        ) != (target.vehicle.needed_kwh is None)
+
+    def _deviation_kwh(self, snapshot: Snapshot) -> float:
+        """How far vehicles, battery and supply have strayed from the plan."""
         then, now_s = self._snapshot, snapshot.time_s
         off_kwh = 0.0
         for vehicle in snapshot.vehicles:
-            if (goal := self._goals.get(vehicle.id)) is None:
+            if (target := self._targets.get(vehicle.id)) is None:
                 off_kwh += vehicle.max_kw if vehicle.needed_kwh is None else vehicle.needed_kwh
             elif vehicle.needed_kwh is not None:
-                off_kwh += abs(vehicle.needed_kwh - goal.needed_kwh(now_s))
+                off_kwh += abs(vehicle.needed_kwh - target.needed_kwh(now_s))
         if snapshot.battery and then.battery:
             path_kwh = then.battery.stored_kwh, self._plan.stored_kwh[0, 0]
             planned_kwh = float(np.interp(now_s, (then.time_s, self._end_s), path_kwh))
@@ -86,7 +96,7 @@ class Course:
         return off_kwh + off_kw * (self._end_s - now_s) / HOUR_S
 
 
-def _terms(snapshot: Snapshot) -> tuple[object, ...]:
+def _fixed_inputs(snapshot: Snapshot) -> tuple[object, ...]:
     """What a plan takes as fixed."""
     return (
         snapshot.price_per_mwh,

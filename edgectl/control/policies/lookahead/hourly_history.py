@@ -3,8 +3,8 @@
 import numpy as np
 
 from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.policies.lookahead.horizon import DAY_S, HOUR_S, slot_start_s, step_means
 from edgectl.control.policies.lookahead.program import Indices
-from edgectl.control.policies.lookahead.timeline import DAY_S, HOUR_S, slot_start_s, step_means
 from edgectl.control.records import Snapshot
 from edgectl.control.wall_clock import local_s, utc_offset_s
 
@@ -15,11 +15,11 @@ _MOST_DAYS = 36
 
 
 def is_weekend(day: Indices | int) -> Indices:
-    """Days count from Thursday 1 January 1970."""
+    """Whether each day, counted from Thursday 1 January 1970, is a Saturday or Sunday."""
     return np.asarray((day + 3) % 7 // 5)
 
 
-class Past:
+class HourlyHistory:
     """Hourly series that start at local hour `first_hour` and end with the present one, `hour`.
 
     Only `price_per_mwh` runs on, as far as prices are published. Gaps are bridged by lines.

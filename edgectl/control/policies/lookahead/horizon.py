@@ -24,7 +24,10 @@ def slot_start_s(snapshot: Snapshot, outlook: Outlook) -> float:
 
 
 def step_edges_s(snapshot: Snapshot, outlook: Outlook) -> Floats:
-    """From now to the horizon. All later edges are slot edges, and the first step has one price."""
+    """The times between the plan's steps, from now to the horizon.
+
+    All later edges are slot edges, and the first step has one price.
+    """
     now_s, slot_s = snapshot.time_s, outlook.slot_s
     slot_end_s = now_s + snapshot.duration_s
     offset_s = utc_offset_s(now_s, outlook.zone)
@@ -45,7 +48,10 @@ def step_edges_s(snapshot: Snapshot, outlook: Outlook) -> Floats:
 
 
 def _fast_departures_s(snapshot: Snapshot) -> list[float]:
-    """Of vehicles that need much within the hour. In one long step, supply could come too late."""
+    """The departures of vehicles that need much within the hour.
+
+    In one long step, supply could come too late for them.
+    """
     large_kwh = _LARGE_SHARE * snapshot.grid_limit_kw
     departures_s = (v.departure_s for v in snapshot.vehicles if (v.needed_kwh or 0) > large_kwh)
     soon_s = sorted(s for s in departures_s if s and s < snapshot.time_s + HOUR_S)

@@ -1,25 +1,30 @@
-"""Several equally likely futures of one station, learned from its past."""
+"""Several equally likely scenarios of one station, learned from its past."""
 
 import numpy as np
 from msgspec import Struct
 
 from edgectl.control.outlook import Floats, Outlook
 from edgectl.control.policies.lookahead.daily_profiles import base_load_paths_kw, solar_paths_kw
-from edgectl.control.policies.lookahead.demand import Stays, arrived, example_days, to_come
-from edgectl.control.policies.lookahead.past import Past
-from edgectl.control.policies.lookahead.program import Indices
-from edgectl.control.policies.lookahead.reserve import Reserve, reserve_for
-from edgectl.control.policies.lookahead.timeline import (
+from edgectl.control.policies.lookahead.demand import (
+    Stays,
+    example_days,
+    expected_arrivals,
+    past_arrivals,
+)
+from edgectl.control.policies.lookahead.horizon import (
     HOUR_S,
     slot_start_s,
     step_edges_s,
     step_means,
 )
+from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
+from edgectl.control.policies.lookahead.program import Indices
+from edgectl.control.policies.lookahead.reserve import BurstReserve, reserve_for
 from edgectl.control.policies.lookahead.wind import wind_paths_kw
 from edgectl.control.records import Snapshot
 from edgectl.control.wall_clock import local_s
 
-COUNT = 8
+SCENARIO_COUNT = 8
 
 _PRICE_KNEE = 0.5
 _PRICE_MEMORY_H = 48.0
@@ -32,8 +37,10 @@ _HELD_SHARE = 0.95
 """An hour's mean grant can be a little below the connection just because the station restarted."""
 
 
-class Futures(Struct, frozen=True, kw_only=True):
-    """Arrays have a row for each future and a column for each step. All share the first step.
+class Scenarios(Struct, frozen=True, kw_only=True):
+    """Equally likely paths of prices, generation, base load, grants and arrivals.
+
+    Arrays have a row for each scenario and a column for each step. All share the first step.
 
     `grant_kw` is what the feeder will give at `multiplier`. `typical_per_mwh` is the size of recent
     prices, and `left_over_per_mwh` the worth of what is still stored at the horizon.
@@ -48,23 +55,25 @@ class Futures(Struct, frozen=True, kw_only=True):
     grant_kw: Floats
     multiplier: Floats
     arrivals: Stays
-    reserve: Reserve
+    reserve: BurstReserve
     typical_per_mwh: float
     left_over_per_mwh: float
 
 
-def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
-    """Each future replays past days like the coming ones, bent to meet the present."""
-    past, seen = Past(snapshot, outlook), arrived(outlook.arrivals)
+def learn_scenarios(snapshot: Snapshot, outlook: Outlook) -> Scenarios:
+    """Forecast scenarios: each is a past day like the coming one, adjusted to the present."""
+    past, seen = HourlyHistory(snapshot, outlook), past_arrivals(outlook.arrivals)
     # Those who came at eight before the clocks changed will still come at eight.
     seen = seen.moved(local_s(seen.arrival_s, outlook.zone) - past.utc_offset_s - seen.arrival_s)
     edges_s = step_edges_s(snapshot, outlook)
     start_s = past.start_s(past.hour)
     hours = past.hour + np.arange(int(edges_s[-1] - start_s) // HOUR_S + 1)
     days = range(past.today, hours[-1] // 24 + 1)
-    examples = np.column_stack([example_days(seen, past, day, COUNT) for day in days])
+    examples = np.column_stack([example_days(seen, past, day, SCENARIO_COUNT) for day in days])
     # What the feeder gives depends on what the neighbours have learned, so old days mislead.
-    latest = np.column_stack([np.resize(past.latest_like(d)[:_FEEDER_DAYS], COUNT) for d in days])
+    latest = np.column_stack(
+        [np.resize(past.latest_like(d)[:_FEEDER_DAYS], SCENARIO_COUNT) for d in days]
+    )
     example_hours, latest_hours = (
         each[:, hours // 24 - past.today] * 24 + hours % 24 for each in (examples, latest)
     )
@@ -86,9 +95,11 @@ def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
     grants_kw = by_step(_grants_kw(past, latest_hours, snapshot.grid_limit_kw), past.grant_kw[-1])
     multipliers = by_step(_feeder(past, past.multiplier, latest_hours), past.multiplier[-1])
     left_over = float(np.quantile(past.price_per_mwh[-7 * 24 :], _LEFT_OVER_QUANTILE))
-    wind_kw = by_step(wind_paths_kw(past, COUNT, len(hours)), past.wind_kw[-1]).clip(0)
-    solar_kw = by_step(solar_paths_kw(past, COUNT, hours), snapshot.generation.solar_kw).clip(0)
-    return Futures(
+    wind_kw = by_step(wind_paths_kw(past, SCENARIO_COUNT, len(hours)), past.wind_kw[-1]).clip(0)
+    solar_kw = by_step(
+        solar_paths_kw(past, SCENARIO_COUNT, hours), snapshot.generation.solar_kw
+    ).clip(0)
+    return Scenarios(
         edges_s=edges_s,
         price_per_mwh=as_published(prices, outlook.published_per_mwh, snapshot.price_per_mwh),
         export_per_mwh=as_published(
@@ -99,14 +110,14 @@ def learn_futures(snapshot: Snapshot, outlook: Outlook) -> Futures:
         base_load_kw=by_step(base_load_paths_kw(past, example_hours), snapshot.base_load_kw),
         grant_kw=grants_kw.clip(0, snapshot.grid_limit_kw),
         multiplier=multipliers.clip(0),
-        arrivals=to_come(seen, past, examples, edges_s),
+        arrivals=expected_arrivals(seen, past, examples, edges_s),
         reserve=reserve_for(snapshot, seen, past, edges_s),
         typical_per_mwh=past.typical_per_mwh,
         left_over_per_mwh=max(0.0, left_over),
     )
 
 
-def _prices_per_mwh(past: Past, example_hours: Indices) -> Floats:
+def _prices_per_mwh(past: HourlyHistory, example_hours: Indices) -> Floats:
     """Published prices, then each example's, moved by how the last known day differs from its.
 
     Moving them on an asinh scale is to multiply high prices, and to add to those near zero.
@@ -138,19 +149,20 @@ def _export_per_mwh(import_per_mwh: Floats, outlook: Outlook) -> Floats:
     return guess
 
 
-def _grants_kw(past: Past, example_hours: Indices, limit_kw: float) -> Floats:
-    """While the feeder holds the station back, days from before it ever did are no guide.
+def _grants_kw(past: HourlyHistory, example_hours: Indices, limit_kw: float) -> Floats:
+    """The grants to expect, by scenario and hour.
 
-    In their place, it may give any share of what it gives now.
+    While the feeder holds the station back, days from before it ever did are no guide. In their
+    place, it may give any share of what it gives now.
     """
     held = past.grant_kw < _HELD_SHARE * limit_kw
     untried = held[-1] & (example_hours < past.first_hour + held.argmax())
-    shares = np.linspace(1 / COUNT, 1, COUNT)[:, None]
+    shares = np.linspace(1 / SCENARIO_COUNT, 1, SCENARIO_COUNT)[:, None]
     learned_kw = _feeder(past, past.grant_kw, example_hours)
     return np.where(untried, shares * past.grant_kw[-1], learned_kw)
 
 
-def _feeder(past: Past, series: Floats, example_hours: Indices) -> Floats:
+def _feeder(past: HourlyHistory, series: Floats, example_hours: Indices) -> Floats:
     paths = past.at(series, example_hours)
     fading = np.exp(-np.arange(paths.shape[1]) / _FEEDER_MEMORY_H)
     bent: Floats = paths + (series[-1] - paths[:, :1]) * fading

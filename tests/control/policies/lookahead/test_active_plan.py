@@ -6,9 +6,9 @@ from msgspec.structs import replace
 from pytest import approx
 
 from edgectl.control.dispatch import dispatch
-from edgectl.control.outlook import History
+from edgectl.control.outlook import StationHistory
 from edgectl.control.policies.lookahead import Lookahead
-from edgectl.control.policies.lookahead.futures import learn_futures
+from edgectl.control.policies.lookahead.scenarios import learn_scenarios
 from edgectl.control.records import Battery, Generation, Grant
 from tests.control.snapshots import HOUR_S, NOW_S, snapshot, vehicle
 from tests.replay.sites import BATTERY, DEPOT, run, write_site
@@ -27,11 +27,11 @@ def plans_for(then, published=PRICES[1:]):
 
     def forecast(now, seen):
         made.append(now)
-        return learn_futures(now, seen)
+        return learn_scenarios(now, seen)
 
     policy = Lookahead(forecast)
     for now, prices in ((FIRST, PRICES), (then, published)):
-        policy.value(now, History(SLOT_S).outlook(prices, np.zeros_like(prices), UTC))
+        policy.value(now, StationHistory(SLOT_S).outlook(prices, np.zeros_like(prices), UTC))
     return len(made)
 
 
@@ -67,7 +67,7 @@ def test_other_news_brings_a_new_plan(changes):
 
 
 def test_a_station_with_no_battery_that_no_vehicle_visits_makes_no_plan():
-    seen = History(SLOT_S).outlook(PRICES, np.zeros_like(PRICES), UTC)
+    seen = StationHistory(SLOT_S).outlook(PRICES, np.zeros_like(PRICES), UTC)
     assert Lookahead().value(replace(FIRST, vehicles=(), battery=None), seen).plan == ()
     assert Lookahead().value(replace(FIRST, vehicles=()), seen).plan != ()
 
@@ -79,7 +79,7 @@ def test_new_or_corrected_prices_bring_a_new_plan():
 
 
 def test_a_vehicle_that_the_plan_does_not_know_still_follows_its_prices():
-    policy, seen = Lookahead(), History(SLOT_S).outlook(PRICES, 0 * PRICES, UTC)
+    policy, seen = Lookahead(), StationHistory(SLOT_S).outlook(PRICES, 0 * PRICES, UTC)
     policy.value(replace(FIRST, vehicles=(), grid_limit_kw=500), seen)
     cars = (vehicle("waits", 2, hours=8), vehicle("leaves", 2, hours=0.9))
     now = replace(FIRST, vehicles=cars, grid_limit_kw=500)
