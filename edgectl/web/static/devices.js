@@ -119,7 +119,9 @@ function refusedTags({ refused_tags: tags }, time) {
     each.verdict,
     lastTime(each, time),
   ];
-  return tags.length > 0 && section("Refused tags", table("Refused tags", columns, tags.map(cells)));
+  return (
+    tags.length > 0 && section("Refused tags", table("Refused tags", columns, tags.map(cells)))
+  );
 }
 
 function refused({ refused }, time) {
@@ -131,7 +133,8 @@ function refused({ refused }, time) {
     lastTime(each, time),
   ];
   return (
-    refused.length > 0 && section("Refused chargers", table("Refused chargers", columns, refused.map(cells)))
+    refused.length > 0 &&
+    section("Refused chargers", table("Refused chargers", columns, refused.map(cells)))
   );
 }
 

@@ -18,7 +18,7 @@ const generation = (id, name, pool) =>
     inward: pool.power_kw,
   };
 
-/** The busbar's `y`, and the nodes around it. `inward` is the power that one gives to the busbar. */
+/** The busbar's `y`, and the nodes around it. `inward` is a node's power into the busbar. */
 function layout({ solar, wind, grid, battery, batteries, charging_kw, outlets }) {
   const charging = outlets.filter((outlet) => outlet.power_kw > IDLE_KW).length;
   const sources = [
@@ -46,9 +46,10 @@ function layout({ solar, wind, grid, battery, batteries, charging_kw, outlets })
       x,
       y: length > 1 ? TOP + (span * at) / (length - 1) : hubY,
     }));
+  const storage = batteries.length > 1 ? "Batteries" : "Battery";
   const stored = battery && {
     id: "battery",
-    name: `${batteries.length > 1 ? "Batteries" : "Battery"} ${number(battery.soc_percent, 0)}\u00a0%`,
+    name: `${storage} ${number(battery.soc_percent, 0)}\u00a0%`,
     inward: battery.power_kw,
     level: battery.soc_percent,
     x: MIDDLE,

@@ -22,7 +22,7 @@ function generator({ id, kind, power_kw, rated_kw, available_kw, curtailed_to_kw
 
 function battery({ id, power_kw, soc_percent, capacity_kwh, why }) {
   const direction = power_kw > 0 ? "Gives" : "Takes";
-  const power = Math.abs(power_kw) > IDLE_KW ? `${direction} ${kw(Math.abs(power_kw))}` : "Idle";
+  const power = Math.abs(power_kw) > IDLE_KW ? `${direction} ${kw(Math.abs(power_kw))}` : kw(0);
   return {
     key: `battery ${id}`,
     id,
@@ -57,7 +57,10 @@ function circuit({ id, fuse_a, metered, power_kw, amps, base_load_kw }) {
 /** The rows below a circuit. One with no meter is left out unless it has such rows itself. */
 function rowsBelow(status, parent, depth) {
   const here = (members) => members.filter((each) => each.circuit === parent);
-  const assets = [...here(status.generators).map(generator), ...here(status.batteries).map(battery)];
+  const assets = [
+    ...here(status.generators).map(generator),
+    ...here(status.batteries).map(battery),
+  ];
   const circuits = status.circuits
     .filter((each) => each.parent === parent)
     .flatMap((each) => {

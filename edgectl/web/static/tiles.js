@@ -1,6 +1,16 @@
 // The four figures beside the power flow.
 
-import { RATIONED_PER_MWH, count, kw, kwh, money, number, perMwh, sentence, share } from "./format.js";
+import {
+  RATIONED_PER_MWH,
+  count,
+  kw,
+  kwh,
+  money,
+  number,
+  perMwh,
+  sentence,
+  share,
+} from "./format.js";
 import { bar, figure } from "./parts.js";
 import { h } from "./view.js";
 
