@@ -33,7 +33,7 @@ class PowerStep(Struct, frozen=True, kw_only=True):
     base_load_kw: float | None
 
 
-class PastSlot(Struct, frozen=True, kw_only=True):
+class StoredSlot(Struct, frozen=True, kw_only=True):
     """The price, grant, power and cost of a slot that is over."""
 
     time: str
@@ -58,7 +58,7 @@ class PowerHistory(Struct, frozen=True):
 
     step_seconds: int
     readings: list[PowerStep]
-    slots: list[PastSlot]
+    slots: list[StoredSlot]
 
 
 class Saving(Struct, frozen=True, kw_only=True):
@@ -147,9 +147,9 @@ def _means(readings: Iterable[MeterRecord], step_s: int, zone: tzinfo) -> Iterat
         yield PowerStep(time=iso_time(step * step_s, zone), **means)
 
 
-def _slot(slot: SlotRecord, zone: tzinfo) -> PastSlot:
+def _slot(slot: SlotRecord, zone: tzinfo) -> StoredSlot:
     values = {name: rounded(value) for name, value in asdict(slot).items() if name != "time_s"}
-    return PastSlot(time=iso_time(slot.time_s, zone), **values)
+    return StoredSlot(time=iso_time(slot.time_s, zone), **values)
 
 
 def _saving(totals: Totals, slot_s: float) -> Saving:
