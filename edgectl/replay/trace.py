@@ -68,7 +68,7 @@ class Trace:
         battery_kw: float,
         battery_kwh: float,
         multiplier: float,
-        solar_kw: float = 0.0,
+        solar_kw: float,
     ) -> None:
         row = (wind_kw, grid_kw, battery_kw, battery_kwh, multiplier, solar_kw)
         self.stations[station].table[:, slot] = row

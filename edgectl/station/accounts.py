@@ -53,7 +53,7 @@ class Accounts:
     def __init__(self, settings: StationSettings, journal: Journal, clock: Clock) -> None:
         self._journal, self._clock = journal, clock
         self._slots = Slots(settings.slot_seconds, settings.timezone)
-        self._capacity_kwh = settings.battery.capacity_kwh if settings.battery else 0.0
+        self._capacity_kwh = sum(battery.capacity_kwh for battery in settings.all_batteries)
         self._ratings_kw = {charger.id: charger.max_kw for charger in settings.chargers}
         self._minute = _Means(clock.now() // 60 * 60)
         self._slot = _Means(self._slots.start_s(clock.now()))

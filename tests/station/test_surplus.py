@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from simulators import Vehicle
-from tests.rig import MIDNIGHT_S, chargers, meter, rigged, station_file, table
+from tests.rig import MIDNIGHT_S, chargers, meter, modbus, rigged, station_file, table
 from tests.support import until
 
 GRID = table("grid", limit_kw=60, fallback_kw=0)
@@ -81,3 +81,18 @@ async def test_the_months_peak_counts_a_building_that_rises_in_mid_slot(tmp_path
         assert session.kw > 10
         assert await quarter_kw(5, 31) < 32.5
         assert await quarter_kw(6, 26) == pytest.approx(32, abs=1)
+
+
+@pytest.mark.parametrize("policy", ["lyapunov", "lookahead"])
+async def test_a_known_roofs_surplus_goes_to_the_vehicle_and_into_the_journal(tmp_path, policy):
+    roof = table("[generators]", id="roof", kind="solar", rated_kw=20, modbus=modbus())
+    path = station_file(tmp_path, GRID, meter(), roof, CHEAP_LATER, chargers(1), policy=policy)
+    async with rigged(path) as rig:
+        rig.site.load.draw(3)
+        session = await waiting_vehicle(rig)
+        rig.site.generators["roof"].offer(11)
+        await asyncio.sleep(180)
+        assert all(6.5 <= kw <= 8.5 for kw in await each_5_s(lambda: session.kw, 1100))
+        [slot] = await rig.station.journal.history.slots(MIDNIGHT_S + 1200, MIDNIGHT_S + 1200)
+        assert (slot.solar_kw, slot.base_load_kw) == pytest.approx((11, 3), abs=0.6)
+        assert slot.wind_offered_kw == 0
