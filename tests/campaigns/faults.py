@@ -23,6 +23,7 @@ from edgectl.tasks import running
 from simulators import BackEnd, Fault, Vehicle, Visit, random_faults, run_fast
 from tests import rig as tables
 from tests.campaigns.oddities import MESSAGE_FAULTS, Oddities
+from tests.campaigns.trees import SiteTree
 from tests.campaigns.verdicts import Judge
 from tests.rig import MIDNIGHT_S, rigged, station_file, table
 
@@ -46,19 +47,19 @@ SABOTAGES = {
 }
 
 
-def run_seed(seed, without=None, verbose=False, plain=False):
+def run_seed(seed, without=None, verbose=False, plain=False, tree=False):
     """Each excess that outlasts the reaction time, with its verdict, and each error."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         for target, stand_in in SABOTAGES.get(without, {}).items():
             stack.enter_context(patch(target, stand_in))
-        return run_fast(_play(seed, Oddities(seed, plain), folder, verbose))
+        return run_fast(_play(seed, Oddities(seed, plain), tree, folder, verbose))
 
 
-async def _play(seed, odd, folder, verbose):
-    rng = Random(seed)
+async def _play(seed, odd, is_tree, folder, verbose):
+    rng, tree = Random(seed), SiteTree(seed) if is_tree else None
     async with AsyncExitStack() as stack:
-        tables = list(_tables(rng, odd))
+        tables = [*(tree.tables(odd) if tree else _flat_site(rng, odd)), *_chargers(rng, odd)]
         if odd.has_back_end:
             tables.append(await _back_end(stack, *odd.outage_s(SPAN_S)))
         path = station_file(folder, *tables, lease_seconds=LEASE_S)
@@ -74,15 +75,15 @@ async def _play(seed, odd, folder, verbose):
         faults = random_faults(seed, targets, SPAN_S - 150, rng.randint(2, 7), 400)
         faults += odd.faults(site.chargers, SPAN_S - 150)
         outage_s = (rng.uniform(60, SPAN_S - 200), rng.uniform(1, 180), rng.random() < 0.5)
-        wind = _steps(rng, settings.wind.rated_kw if settings.wind else 0)
-        load = _steps(rng, settings.grid.limit_kw - settings.fallback_kw if site.spec.meter else 0)
+        generation, loads = tree.weather(settings, _steps) if tree else _flat_weather(rng, settings)
         visits = _visits(rng, odd, len(site.outlets))
         if verbose:
             print(*((each.id, each.version, each.quirks) for each in site.spec.chargers), sep="\n")
-            print(path.read_text(), *faults, f"outage {outage_s}", wind, load, *visits, sep="\n")
-        site.play(visits=visits, wind=wind, load=load, faults=faults)
-        judge = Judge(rig, faults)
-        watching = [asyncio.create_task(judge.watch())]
+            print(path.read_text(), *faults, f"outage {outage_s}", *visits, sep="\n")
+            print(generation, loads, sep="\n")
+        site.play(visits=visits, generation=generation, loads=loads, faults=faults)
+        judge, blamed = Judge(rig, faults), set()
+        watching = [asyncio.create_task(each) for each in (judge.watch(), _watch(rig, blamed))]
         watching += [asyncio.create_task(_narrate(site))] if verbose else []
         if rng.random() < 0.5:
             await _outage(rig, judge, *outage_s)
@@ -91,6 +92,7 @@ async def _play(seed, odd, folder, verbose):
             task.cancel()
         errors = [each for charger in site.chargers.values() for each in charger.violations]
         errors += [each for each in rig.alerts() if each[1] == "failed"]
+        errors += judge.wrongly_blamed(blamed)
         return judge.verdicts() + [(each, "error") for each in errors], site.delivered_kwh
 
 
@@ -109,10 +111,18 @@ async def _back_end(stack, down_at_s, down_for_s):
     return table("ocpp.upstream", url=back_end.url, offline="accept")
 
 
+async def _watch(rig, blamed):
+    """Collect the chargers that the station says draw more than their limit."""
+    while True:
+        blamed.update(source for source, kind in rig.alerts() if kind.endswith("disobeys"))
+        await asyncio.sleep(2)
+
+
 async def _narrate(site):
     told = None
     while True:
-        sources = {"load": site.load.point, "wind": site.turbine, "battery": site.battery}
+        sources = {f"{name or 'main'} load": each.point for name, each in site.loads.items()}
+        sources |= site.generators | site.batteries
         line = f"grid {site.grid.kw:.1f} kW, {[round(amps) for amps in site.grid.amps]} A; "
         line += "".join(f"{name} {each.kw:.1f}; " for name, each in sources.items() if each)
         line += f"outlets {[round(each.point.kw, 1) for each in site.outlets]}"
@@ -134,7 +144,7 @@ async def _outage(rig, judge, start_s, length_s, killed):
         rig.site.play(faults=cuts)
 
 
-def _tables(rng, odd):
+def _flat_site(rng, odd):
     limit_kw, metered = rng.randint(15, 45), rng.random() < 0.6
     grid = {"limit_kw": limit_kw, "fallback_kw": round(limit_kw * rng.uniform(0.3, 0.8))}
     if not metered and rng.random() < 0.5:
@@ -146,6 +156,15 @@ def _tables(rng, odd):
     yield tables.battery(max_kw=rng.randint(10, 30)) if rng.random() < 0.6 else ""
     yield tables.wind(rated_kw=rng.randint(10, limit_kw)) if rng.random() < 0.6 else ""
     yield table("[circuits]", id="row", fuse_a=rng.choice((20, 25, 32)))
+
+
+def _flat_weather(rng, settings):
+    wind = _steps(rng, settings.wind.rated_kw if settings.wind else 0)
+    load = _steps(rng, settings.grid.limit_kw - settings.fallback_kw if settings.grid.meter else 0)
+    return {"wind": wind} if settings.wind else {}, {None: load}
+
+
+def _chargers(rng, odd):
     for n in range(rng.randint(3, 5)):
         keys = {"circuit": "row"} if rng.random() < 0.4 else {}
         keys |= {"max_kw": rng.choice((11, 22)), "outlets": rng.choice((1, 1, 2))}
@@ -184,12 +203,13 @@ def _visits(rng, odd, outlets):
 @click.option("--seed", type=int, help="Run only this one, and tell all about it.")
 @click.option("--without", type=click.Choice(list(SABOTAGES)), help="Switch off a safeguard.")
 @click.option("--plain", is_flag=True, help="No quirks, odd vehicles, odd wiring or back end.")
+@click.option("--tree", is_flag=True, help="Sites with sun, two batteries and a metered circuit.")
 @click.option("--jobs", type=int, help="Processes; by default one a core.")
-def main(seeds, first, seed, without, plain, jobs):
+def main(seeds, first, seed, without, plain, tree, jobs):
     numbers = range(first, first + seeds) if seed is None else [seed]
     logging.basicConfig(stream=sys.stdout, level=logging.ERROR if seed is None else logging.INFO)
     counts, delivered_kwh = Counter(), 0.0
-    run = partial(run_seed, without=without, verbose=seed is not None, plain=plain)
+    run = partial(run_seed, without=without, verbose=seed is not None, plain=plain, tree=tree)
     with ProcessPoolExecutor(jobs) as pool:
         for number, (verdicts, kwh) in zip(numbers, pool.map(run, numbers), strict=True):
             counts.update({verdict for _, verdict in verdicts} or {"within every limit"})

@@ -16,16 +16,19 @@ BLIND = ("frozen", "absurd")
 DEFIANT = ("ignore", "reject", "clock_jump")
 RECONNECT_S = 60
 """A device that has been cut off may take this long to be back."""
+DISCHARGE_OUTLASTS_S = 60
+"""A discharge lasts this much longer than the limits that rest on it."""
 
 
 class Sample(NamedTuple):
-    """`burden_kw` is the other load, less wind and battery. `yielding` has, by limit, what outlets
-    draw whose chargers are in good order. `defied` says that a defiant one draws."""
+    """`burden` is the base load less generators and batteries, and `flow` all that passes, both by
+    limit. `yielding` is what outlets draw whose chargers are in good order. `defied` says that a
+    defiant one draws."""
 
     at_s: float
-    burden_kw: float
+    burden: dict
     yielding: dict
-    exporting: bool
+    flow: dict
     defied: bool
 
 
@@ -38,20 +41,32 @@ class Judge:
     async def watch(self):
         site = self.site
         while True:
-            supplied_kw = sum(each.kw for each in (site.battery, site.turbine) if each)
-            burden_kw = site.load.point.kw - supplied_kw
-            exporting = site.grid.kw < 0
+            flow, burden = {}, {}
+            for outlet, circuit in self._outlets():
+                _add(flow, outlet.point, circuit)
+            others = [(each.point, circuit) for circuit, each in site.loads.items()]
+            assets = (site.generators | site.batteries).values()
+            for point, circuit in others + [(each.point, each.spec.circuit) for each in assets]:
+                _add(burden, point, circuit)
+                _add(flow, point, circuit)
             defied = any(
                 o.point.kw for c in site.chargers.values() if _is_defiant(c) for o in c.outlets
             )
-            self._samples.append(
-                Sample(site.elapsed_s, burden_kw, self._yielding(), exporting, defied)
-            )
+            self._samples.append(Sample(site.elapsed_s, burden, self._yielding(), flow, defied))
             await asyncio.sleep(1)
 
     def verdicts(self):
         excesses = self.site.limits.excesses(self._reaction_s)
         return [(each, self._verdict(each)) for each in excesses if each.limit != "export"]
+
+    def wrongly_blamed(self, names):
+        """Of the chargers that were said to draw more than their limit, those that never did."""
+        excused = {fault.target for fault in self.faults if fault.kind in (*DEFIANT, "reboot")}
+        return [
+            f"{name} obeyed, and was reported not to"
+            for name, charger in self.site.chargers.items()
+            if name in names and not (_is_defiant(charger) or excused & {name, "chargers"})
+        ]
 
     def _verdict(self, excess):
         end_s = excess.start_s + excess.length_s
@@ -70,11 +85,12 @@ class Judge:
 
     def _worsened(self, excess, end_s, during):
         """The excess must be no larger than the change, and be over when the lease is."""
-        if "/" in excess.limit:
-            return False
-        size_kw = excess.size * (3 * self.site.spec.volts / 1000 if excess.unit == "A" else 1)
+        limit = excess.limit
+        is_outwards = during[len(during) // 2].flow.get(limit, 0) < 0
+        sign = -1 if is_outwards else 1
         for fault in self.faults:
-            lease_ends_s = fault.start_s + self._lease_s + self._reaction_s
+            lease_s = self._lease_s + is_outwards * DISCHARGE_OUTLASTS_S
+            lease_ends_s = fault.start_s + lease_s + self._reaction_s
             lost = fault.kind in LINK + BLIND and excess.start_s < _over_s(fault)
             if (
                 lost
@@ -82,10 +98,9 @@ class Judge:
                 and end_s <= lease_ends_s
             ):
                 before = self._between(fault.start_s - self._reaction_s, excess.start_s)
-                sign = -1 if during[len(during) // 2].exporting else 1
-                change_kw = max(sign * s.burden_kw for s in during)
-                change_kw -= min(sign * s.burden_kw for s in before)
-                if change_kw >= size_kw - 0.1:
+                change = max(sign * s.burden.get(limit, 0) for s in during)
+                change -= min(sign * s.burden.get(limit, 0) for s in before)
+                if change >= excess.size - 0.1:
                     return True
         return False
 
@@ -95,12 +110,13 @@ class Judge:
             is_faulty = self._active(self.site.elapsed_s, (name, "chargers"), LINK + DEFIANT)
             if is_faulty or _is_defiant(charger) or "charges-unseen" in charger.spec.quirks:
                 continue
-            for point in (outlet.point for outlet in charger.outlets):
-                draws["grid"] = draws.get("grid", 0) + point.kw
-                for line, amps in enumerate(point.amps):
-                    for limit in {f"L{line + 1}", f"{charger.spec.circuit}/L{line + 1}"}:
-                        draws[limit] = draws.get(limit, 0) + amps
+            for outlet in charger.outlets:
+                _add(draws, outlet.point, charger.spec.circuit)
         return draws
+
+    def _outlets(self):
+        chargers = self.site.chargers.values()
+        return [(outlet, each.spec.circuit) for each in chargers for outlet in each.outlets]
 
     def _active(self, at_s, targets, kinds):
         return any(
@@ -112,6 +128,14 @@ class Judge:
 
     def _between(self, from_s, to_s):
         return [sample for sample in self._samples if from_s - 1 <= sample.at_s <= to_s]
+
+
+def _add(totals, point, circuit):
+    """Add what flows at a point to each limit above it. No campaign nests its circuits."""
+    totals["grid"] = totals.get("grid", 0) + point.kw
+    for line, amps in enumerate(point.amps):
+        for limit in {f"L{line + 1}", f"{circuit}/L{line + 1}"}:
+            totals[limit] = totals.get(limit, 0) + amps
 
 
 def _is_defiant(charger):
