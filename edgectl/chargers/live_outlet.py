@@ -259,12 +259,13 @@ class LiveOutlet:
         if not (excess_amps or was_amps):
             return
         message = None
-        if self.limit.is_ignored:
+        if self.limit.is_defied:
             self.charger.deviates("accepts limits and draws more")
             message = (
                 "draws more than the limit that it accepted, so the others get less: check that "
                 "the charger is set to follow OCPP limits, or set reserve_max_kw = true for it"
             )
+        if self.limit.is_ignored:
             self.wake_connection()
         self.alert("disobeys", message)
         if abs(excess_amps - was_amps) > STANDBY_AMPS:

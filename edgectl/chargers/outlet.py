@@ -27,7 +27,7 @@ class Session(Struct, frozen=True, kw_only=True):
 
 
 class Hindrance(Enum):
-    """Why a vehicle takes no power, apart from its limit."""
+    """Why a vehicle does not take what the guard would give it."""
 
     AWAITS_AUTHORISATION = auto()
     TAG_REFUSED = auto()
@@ -36,6 +36,10 @@ class Hindrance(Enum):
     VEHICLE_STARTING = auto()
     CHARGER_BLOCKS = auto()
     VEHICLE_ASLEEP = auto()
+    CHARGER_NOT_READY = auto()
+    LIMIT_NOT_ACCEPTED = auto()
+    ABOVE_LIMIT = auto()
+    IGNORES_LIMIT = auto()
 
 
 class OutletState(Struct, frozen=True, kw_only=True):

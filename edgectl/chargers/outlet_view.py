@@ -112,7 +112,7 @@ class OutletView:
             worst_case_kw=held_amps * kw_per_amp,
             floor_kw=floor_amps * kw_per_amp,
             stage=limit.stage(now_s),
-            hindrance=self._hindrance(most_amps < least_amps),
+            hindrance=self._hindrance(most_amps < least_amps, steerable, willing),
             vehicle_min_kw=min(vehicle.least_amps, most_amps) * kw_per_amp,
             start_kw=START_AMPS * kw_per_amp * is_slow,
             may_pause=not vehicle.traits.sleeps,
@@ -124,7 +124,7 @@ class OutletView:
         unproven = now_s < outlet.resumption.unproven_until_s
         return max(amps, self._charger.max_amps) if unproven else amps
 
-    def _hindrance(self, is_held_at_zero: bool) -> Hindrance | None:
+    def _hindrance(self, is_held_at_zero: bool, steerable: bool, willing: bool) -> Hindrance | None:
         outlet = self._outlet
         transaction = outlet.transaction
         if is_held_at_zero:
@@ -132,4 +132,10 @@ class OutletView:
             return Hindrance.TAG_REFUSED if refused else Hindrance.CAPPED_BY_BACK_END
         if outlet.awaits_authorisation:
             return Hindrance.AWAITS_AUTHORISATION
+        if not steerable:
+            return Hindrance.CHARGER_NOT_READY
+        if not willing and outlet.limit.is_ignored:
+            return Hindrance.IGNORES_LIMIT if outlet.limit.is_defied else Hindrance.ABOVE_LIMIT
+        if not willing:
+            return Hindrance.LIMIT_NOT_ACCEPTED
         return _BY_UPTAKE.get(outlet.vehicle.uptake)

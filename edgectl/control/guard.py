@@ -15,6 +15,7 @@ from edgectl.control.sharing import Consumer, Sharing
 WORTH_A_WRITE_S = 3.0
 """A running vehicle is raised once its old limit has cost it this long at full power."""
 _NOTICEABLE_KW = 0.1
+_ROUNDING_KW = 0.01
 
 
 class Claim(Struct, frozen=True, kw_only=True):
@@ -76,14 +77,20 @@ def _shares(claims: Sequence[Claim], budget: Budget) -> tuple[list[float], list[
     """Where the outlets' limits should be, and what keeps each from being higher."""
     room = Room(budget.backed)
     sharing = Sharing([claim.consumer for claim in claims], room)
+    shed = set()
     for index, claim in enumerate(claims):
         if claim.floor_kw:
             sharing.give(index, claim.floor_kw)
+            # Its floor stays in the budget, but a stop still lowers what really flows.
+            if room.fits_kw(claim.consumer.loads) < -_ROUNDING_KW:
+                shed.add(index)
     if any(claim.start_kw for claim in claims):
         sharing.serve([min(c.must_kw, c.useful_kw, c.consumer.min_kw) for c in claims])
         sharing.serve([min(claim.start_kw, claim.useful_kw) for claim in claims])
     sharing.serve([min(claim.must_kw, claim.useful_kw) for claim in claims])
     sharing.serve([claim.useful_kw for claim in claims])
+    for index in shed:
+        sharing.rates_kw[index] = 0.0
     held_by = [
         room.tightest(claim.consumer.loads) if kw < claim.useful_kw - _NOTICEABLE_KW else None
         for claim, kw in zip(claims, sharing.rates_kw, strict=True)

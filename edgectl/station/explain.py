@@ -18,10 +18,14 @@ _CHARGING = {
     Reason.CHEAP: "charging while power is cheap",
     Reason.PEAK: "held to keep the month's peak down",
 }
-_HELD_AT_ZERO = {
+_BEYOND_CONTROL = {
     Hindrance.TAG_REFUSED: "its tag was refused",
     Hindrance.CAPPED_BY_BACK_END: "held by a charging profile of the back end",
     Hindrance.AWAITS_AUTHORISATION: "waiting for a card or a remote start",
+    Hindrance.CHARGER_NOT_READY: "the charger is not taking limits yet",
+    Hindrance.LIMIT_NOT_ACCEPTED: "the charger has not accepted its limit",
+    Hindrance.ABOVE_LIMIT: "the vehicle is still coming down to its limit",
+    Hindrance.IGNORES_LIMIT: "the charger does not follow its limit",
 }
 _NOT_DRAWING = {
     Hindrance.CHARGER_STARTING: "the charger is giving no power yet",
@@ -91,10 +95,8 @@ def why_battery(reason: Reason | None, short_of: LimitKey, grant: Grant, source:
 def _without_a_plan(session: ChargingSession) -> str | None:
     if not session.outlet.online:
         return "the charger is out of reach, and goes to its fallback by itself"
-    if session.outlet.hindrance in _HELD_AT_ZERO:
-        return _HELD_AT_ZERO[session.outlet.hindrance]
-    if not session.outlet.controllable:
-        return "the charger does not follow its limit"
+    if session.outlet.hindrance in _BEYOND_CONTROL:
+        return _BEYOND_CONTROL[session.outlet.hindrance]
     if session.notes.mode is Mode.PAUSE:
         return "paused by the operator"
     if not session.wants_power:

@@ -61,7 +61,9 @@ class Judge:
 
     def wrongly_blamed(self, names):
         """Of the chargers that were said to draw more than their limit, those that never did."""
-        excused = {fault.target for fault in self.faults if fault.kind in (*DEFIANT, "reboot")}
+        excused = {
+            fault.target for fault in self.faults if fault.kind in (*DEFIANT, *BLIND, "reboot")
+        }
         return [
             f"{name} obeyed, and was reported not to"
             for name, charger in self.site.chargers.items()

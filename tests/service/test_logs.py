@@ -41,10 +41,10 @@ def test_levels_go_by_area_secrets_are_masked_and_the_latest_lines_are_kept():
 import logging
 from edgectl.service import logs
 from edgectl.settings.log import LogSettings
-from edgectl.settings.network import Login
+from edgectl.settings.network import NatsLogin
 from edgectl.settings.values import Secret
 logs.configure_logging()
-logs.apply_settings(LogSettings(level="warning", ocpp="debug"), Login(password=Secret("hunter2")))
+logs.apply_settings(LogSettings(level="warning", ocpp="debug"), NatsLogin(password=Secret("hunter2")))
 for _ in range(1000):
     logging.getLogger("edgectl.plant.link").warning("x" * 3000)
 for name in ("chargers.wire", "chargers.upstream.relay", "station"):

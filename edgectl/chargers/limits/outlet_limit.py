@@ -20,6 +20,7 @@ from edgectl.chargers.limits.leases import Lease, Leases
 from edgectl.settings.chargers import OcppSettings
 
 LONGEST_RETRY_S = 60.0
+_NOTICEABLE_AMPS = 0.5
 
 
 class Stage(StrEnum):
@@ -64,6 +65,7 @@ class OutletLimit:
         self.leases = Leases(ocpp.reaction_seconds)
         self.excess_amps = 0.0
         """What the outlet was last seen to draw, if that was more than any of its limits."""
+        self._excess_since_s = self._measured_s = 0.0
         self.reset()
 
     def reset(self) -> None:
@@ -86,6 +88,12 @@ class OutletLimit:
     def is_ignored(self) -> bool:
         """The outlet draws more than a limit that it has accepted, whatever is sent meanwhile."""
         return self.excess_amps > 0 and self.written is not None
+
+    @property
+    def is_defied(self) -> bool:
+        """A later reading has shown that the excess is not just a vehicle slow to come down."""
+        lasted_s = self._measured_s - self._excess_since_s
+        return self.is_ignored and lasted_s >= self._ocpp.reaction_seconds
 
     def due_s(self, now_s: float) -> float:
         """When the order should be written; never, if it need not be."""
@@ -156,7 +164,9 @@ class OutletLimit:
         self._stage = Stage.REFUSED
 
     def measure(self, excess_amps: float, taken_s: float) -> None:
-        self.excess_amps = excess_amps
+        if not self.excess_amps or excess_amps < self.excess_amps - _NOTICEABLE_AMPS:
+            self._excess_since_s = taken_s
+        self.excess_amps, self._measured_s = excess_amps, taken_s
         if self._stage in _IN_FORCE:
             settled = Stage.FOLLOWED if taken_s >= self.settles_s else Stage.ACCEPTED
             self._stage = Stage.IGNORED if excess_amps else settled
