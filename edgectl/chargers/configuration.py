@@ -20,9 +20,6 @@ log = logging.getLogger(__name__)
 
 WANTED_MEASURANDS = (ENERGY, POWER, CURRENT, VOLTAGE)
 
-_SECOND_TRY_S = 3600.0
-"""How long a key is left alone once a restart has followed its change."""
-
 
 def items_in(text: str) -> list[str]:
     """Of a list that may come with quotes, brackets and spaces."""
@@ -112,8 +109,14 @@ class Configuration:
             "after a power cut it may charge without a limit until it reaches the station: switch "
             "off its transactions before boot, or set reserve_max_kw = true for it"
         )
-        is_unsafe = allows and not self._charger.settings.reserve_max_kw
-        self._state.alert("starts before boot", message if is_unsafe else None)
+        is_reserved = self._charger.settings.reserve_max_kw
+        self._state.alert("starts before boot", message if allows and not is_reserved else None)
+        if self._value(keys.STARTS_BEFORE_BOOT) and not is_reserved:
+            self._state.deviates(
+                "may resume a session without a limit after a power cut, until it reaches the "
+                "station: reserve_max_kw = true allows for that",
+                is_news=False,
+            )
 
     async def _shorten(self, key: str, wanted_s: int) -> None:
         if not 0 < (self._number(key) or 0) <= wanted_s:
@@ -135,8 +138,6 @@ class Configuration:
         """Set the first of `values` that it takes. A key that does not take is not tried again."""
         learned, clock = self._state.learned, self._context.clock
         if not values or key in learned.leave_alone or self._setting(key).readonly:
-            return False
-        if key in learned.suspects and abs(clock.now() - learned.suspects[key]) < _SECOND_TRY_S:
             return False
         for value in values:
             self._charger.changed_s[key] = clock.monotonic()

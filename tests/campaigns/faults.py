@@ -89,6 +89,7 @@ async def _play(seed, odd, is_tree, folder, verbose):
             await _outage(rig, judge, *outage_s)
         await asyncio.sleep(SPAN_S - site.elapsed_s)
         for task in watching:
+            assert not task.done(), task.exception()
             task.cancel()
         errors = [each for charger in site.chargers.values() for each in charger.violations]
         errors += [each for each in rig.alerts() if each[1] == "failed"]
@@ -114,7 +115,8 @@ async def _back_end(stack, down_at_s, down_for_s):
 async def _watch(rig, blamed):
     """Collect the chargers that the station says draw more than their limit."""
     while True:
-        blamed.update(source for source, kind in rig.alerts() if kind.endswith("disobeys"))
+        alerts = rig.alerts() if rig.station else ()
+        blamed.update(source for source, kind in alerts if kind.endswith("disobeys"))
         await asyncio.sleep(2)
 
 

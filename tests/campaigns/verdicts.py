@@ -46,7 +46,9 @@ class Judge:
                 _add(flow, outlet.point, circuit)
             others = [(each.point, circuit) for circuit, each in site.loads.items()]
             assets = (site.generators | site.batteries).values()
-            for point, circuit in others + [(each.point, each.spec.circuit) for each in assets]:
+            for point, circuit in others + [
+                (each.load.point, each.spec.circuit) for each in assets
+            ]:
                 _add(burden, point, circuit)
                 _add(flow, point, circuit)
             defied = any(

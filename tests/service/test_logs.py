@@ -44,7 +44,8 @@ from edgectl.settings.log import LogSettings
 from edgectl.settings.network import NatsLogin
 from edgectl.settings.values import Secret
 logs.configure_logging()
-logs.apply_settings(LogSettings(level="warning", ocpp="debug"), NatsLogin(password=Secret("hunter2")))
+login = NatsLogin(password=Secret("hunter2"))
+logs.apply_settings(LogSettings(level="warning", ocpp="debug"), login)
 for _ in range(1000):
     logging.getLogger("edgectl.plant.link").warning("x" * 3000)
 for name in ("chargers.wire", "chargers.upstream.relay", "station"):

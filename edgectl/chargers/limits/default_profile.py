@@ -59,6 +59,8 @@ class DefaultWriter:
             self._retry_s = self._context.clock.monotonic() + wait_s
             self._failures += 1
         state.store(default_failed=installed is None)
+        # Or a crash would have the next process clear this profile as a leftover.
+        self._context.journal.commit_soon()
         self._report(is_news=state.stored.default != before)
         self._context.on_change()
 

@@ -220,7 +220,7 @@ class LimitWriter:
 
     def _note_refusal(self) -> None:
         self._limit.refuse(self._clock.monotonic())
-        if self._outlet.transaction:
+        if self._outlet.transaction and self._limit.refusals > 1:
             message = (
                 "has not accepted its limit, so it counts at what it may hold: check that smart "
                 "charging, or control by OCPP, is switched on in the charger"

@@ -35,8 +35,7 @@ def composite(answer: Payload, request: Payload, caps: Caps, now_s: float) -> Pa
         if present := next((each for each in reversed(own) if each["startPeriod"] <= at), None):
             in_watts = schedule.get("chargingRateUnit") == "W"
             cap = caps.limit_at(number, start_s + at, in_watts=in_watts)
-            limit = min(round(present["limit"], 1), math.floor(min(cap, 1e12) * 10 + 1e-6) / 10)
-            period = present | {"startPeriod": at, "limit": limit}
+            period = present | {"startPeriod": at, "limit": _lowered(present["limit"], cap)}
             if not periods or periods[-1] | {"startPeriod": at} != period:
                 periods.append(period)
     return answer | {key: schedule | {"chargingSchedulePeriod": periods[:MAX_PERIODS]}}
@@ -73,6 +72,14 @@ def reports(request: Payload, caps: Caps) -> list[Payload]:
         }
         for number, group in by_outlet
     ]
+
+
+def _lowered(limit: float, cap: float) -> float:
+    """Some firmware says that it has no limit by one below zero."""
+    if cap == math.inf:
+        return round(limit, 1)
+    capped = math.floor(cap * 10 + 1e-6) / 10
+    return capped if limit < 0 else min(round(limit, 1), capped)
 
 
 def _periods(schedule: Payload) -> list[Payload]:

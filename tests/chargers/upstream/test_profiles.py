@@ -123,10 +123,13 @@ async def test_a_dc_session_is_held_at_zero_watts_and_then_booked(rig, back_end,
     assert [each.energy_kwh for each in await rig.sessions()] == [0.5]
 
 
-async def test_the_composite_schedule_is_the_chargers_lowered_and_rounded(rig, back_end, version):
+@pytest.mark.parametrize(("its_amps", "amps"), [(15.899999618, 15.9), (-1, 20)])
+async def test_the_composite_schedule_is_the_chargers_lowered_and_rounded(
+    rig, back_end, version, its_amps, amps
+):
     peer = await started(rig, back_end, version)
     await set_profile(back_end, version, 1, [(0, 20), (100, 8), (200, 20)])
-    periods = [{"startPeriod": 0, "limit": 15.899999618}]
+    periods = [{"startPeriod": 0, "limit": its_amps}]
     schedule = {"duration": 300, "chargingRateUnit": "A", "chargingSchedulePeriod": periods}
     place = {outlet_key(version): 1, "scheduleStart": peer.time()}
     own = place | {"chargingSchedule": schedule}
@@ -136,7 +139,7 @@ async def test_the_composite_schedule_is_the_chargers_lowered_and_rounded(rig, b
     answer = await back_end.call("CP1", "GetCompositeSchedule", request)
 
     told = (answer.get("schedule") or answer["chargingSchedule"])["chargingSchedulePeriod"]
-    assert [tuple(each.values()) for each in told] == [(0, 15.9), (100, 8), (200, 15.9)]
+    assert [tuple(each.values()) for each in told] == [(0, amps), (100, 8), (200, amps)]
 
 
 @pytest.mark.parametrize(
