@@ -174,16 +174,16 @@ class Charger:
     def _suspect_changes(self) -> None:
         """One restart soon after a change may be a power cut. A second one is no chance."""
         clock, learned = self.context.clock, self.state.learned
-        suspects, leave_alone = set(learned.suspects), learned.leave_alone
+        suspects, leave_alone = dict(learned.suspects), learned.leave_alone
         for key, changed_s in self.changed_s.items():
             if clock.monotonic() - changed_s >= _SUSPECT_RESTART_S:
-                suspects.discard(key)
+                suspects.pop(key, None)
             elif key in suspects:
                 self.state.deviates("restarts when it is configured")
                 leave_alone += (key,)
             else:
-                suspects.add(key)
-        self.state.learn(suspects=tuple(sorted(suspects)), leave_alone=leave_alone)
+                suspects[key] = clock.now()
+        self.state.learn(suspects=suspects, leave_alone=leave_alone)
         self.changed_s.clear()
 
     def _change_protocol(self) -> None:

@@ -1,5 +1,6 @@
 """Reads a charger's configuration on each new connection, and changes what it must."""
 
+import asyncio
 import logging
 import re
 from collections.abc import Sequence
@@ -19,6 +20,9 @@ from edgectl.chargers.wire.link import CallError, CallFailed, Link, Request, Una
 log = logging.getLogger(__name__)
 
 WANTED_MEASURANDS = (ENERGY, POWER, CURRENT, VOLTAGE)
+
+_SECOND_TRY_S = 600.0
+"""How long a key is left alone once a restart has followed its change."""
 
 
 def items_in(text: str) -> list[str]:
@@ -40,6 +44,7 @@ class Configuration:
         self._charger, self._link, self._requests = charger, link, requests
         self._state, self._context = charger.state, charger.context
         self._settings: dict[str, Setting] | None = None
+        self._has_postponed = False
 
     async def read(self) -> None:
         """Read it, once, and learn from it which form of profile to try first."""
@@ -61,7 +66,15 @@ class Configuration:
             self._state.learn(advertised_form=form)
 
     async def apply(self) -> None:
-        """All that limits need not wait for. It ends at the first call that goes unanswered."""
+        """Set up all that limits need not wait for, and later what had to be postponed."""
+        await self._apply()
+        if self._has_postponed:
+            await asyncio.sleep(_SECOND_TRY_S)
+            self._settings = None
+            await self._apply()
+
+    async def _apply(self) -> None:
+        """It ends at the first call that goes unanswered."""
         ocpp = self._context.ocpp
         await self.read()
         with suppress(Unanswered):
@@ -138,6 +151,9 @@ class Configuration:
         """Set the first of `values` that it takes. A key that does not take is not tried again."""
         learned, clock = self._state.learned, self._context.clock
         if not values or key in learned.leave_alone or self._setting(key).readonly:
+            return False
+        if key in learned.suspects and abs(clock.now() - learned.suspects[key]) < _SECOND_TRY_S:
+            self._has_postponed = True
             return False
         for value in values:
             self._charger.changed_s[key] = clock.monotonic()

@@ -36,8 +36,8 @@ class Learned(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """It has reported on these, and the station file lacks them."""
     leave_alone: tuple[str, ...] = ()
     """Configuration keys that it did not help to set."""
-    suspects: tuple[str, ...] = ()
-    """Keys whose setting a restart has followed once."""
+    suspects: dict[str, float] = {}
+    """Keys whose setting a restart has followed once, and when that was."""
     vehicles: dict[str, VehicleTraits] = {}
     """By the digest of their tags, the latest last."""
 

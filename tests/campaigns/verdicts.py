@@ -23,13 +23,14 @@ DISCHARGE_OUTLASTS_S = 60
 class Sample(NamedTuple):
     """`burden` is the base load less generators and batteries, and `flow` all that passes, both by
     limit. `yielding` is what outlets draw whose chargers are in good order. `defied` says that a
-    defiant one draws."""
+    defiant one draws, and `unheard` that its reports do not get through either."""
 
     at_s: float
     burden: dict
     yielding: dict
     flow: dict
     defied: bool
+    unheard: bool
 
 
 class Judge:
@@ -51,10 +52,15 @@ class Judge:
             ]:
                 _add(burden, point, circuit)
                 _add(flow, point, circuit)
-            defied = any(
-                o.point.kw for c in site.chargers.values() if _is_defiant(c) for o in c.outlets
+            defiant = [
+                name
+                for name, charger in site.chargers.items()
+                if _is_defiant(charger) and any(outlet.point.kw for outlet in charger.outlets)
+            ]
+            unheard = self._active(site.elapsed_s, defiant, LINK)
+            self._samples.append(
+                Sample(site.elapsed_s, burden, self._yielding(), flow, bool(defiant), unheard)
             )
-            self._samples.append(Sample(site.elapsed_s, burden, self._yielding(), flow, defied))
             await asyncio.sleep(1)
 
     def verdicts(self):
@@ -78,7 +84,7 @@ class Judge:
         hampered_s = [
             s.at_s for s in during if self._active(s.at_s, self.site.devices, LINK + BLIND)
         ]
-        slow = [s for s in during if s.yielding.get(excess.limit, 0) > 0.1]
+        slow = [s for s in during if s.yielding.get(excess.limit, 0) > 0.1 and not s.unheard]
         if len(slow) <= self._reaction_s and any(
             s.defied or self._active(s.at_s, self.site.fault_targets, DEFIANT) for s in during
         ):
@@ -143,7 +149,9 @@ def _add(totals, point, circuit):
 
 
 def _is_defiant(charger):
-    return not set(charger.spec.quirks).isdisjoint(DEFIANT_QUIRKS)
+    quirks = set(charger.spec.quirks)
+    shares_one_limit = "max-profile-only" in quirks and len(charger.outlets) > 1
+    return shares_one_limit or not quirks.isdisjoint(DEFIANT_QUIRKS)
 
 
 def _over_s(fault):

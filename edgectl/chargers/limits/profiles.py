@@ -51,6 +51,7 @@ class Rating(Struct, frozen=True):
     charger: ChargerSettings
     phases: int
     measured_volts: float
+    neutral: bool = True
 
     def limit(self, amps: float, form: Form) -> float:
         """Neither power nor current may pass what was budgeted at the nominal voltage."""
@@ -59,7 +60,9 @@ class Rating(Struct, frozen=True):
             return 0.0
         if form.unit == "W":
             watts = max(amps * min(nominal, self.measured_volts), least * self.measured_volts)
-            return float(math.floor(watts * self.phases + 1e-6))
+            # With no neutral, two loaded lines are one phase at the voltage between them.
+            is_one_phase = not self.neutral and (self.phases, self.charger.phases) == (2, 3)
+            return float(math.floor(watts * (math.sqrt(3) if is_one_phase else self.phases) + 1e-6))
         amps = max(least, amps * min(1.0, nominal / self.measured_volts))
         return max(least, floored(amps, whole=form.whole))
 

@@ -44,7 +44,8 @@ class LimitSender:
         await self._store_first(overlay)
         outlet, order = self._outlet, self._order()
         lease = self._lease(order, form)
-        rating = Rating(self._charger.settings, order.phases, outlet.meter.volts)
+        neutral = self._charger.context.neutral
+        rating = Rating(self._charger.settings, order.phases, outlet.meter.volts, neutral)
         transaction = outlet.transaction if not overlay and form.names_transaction else None
         profile = Profile(
             id=profile_id,

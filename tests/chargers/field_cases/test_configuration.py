@@ -53,14 +53,15 @@ async def test_smart_charging_not_advertised(rig):
     assert rig.outlet().limit_kw == 6.9
 
 
-async def test_a_power_cut_soon_after_a_change_is_no_deviation(rig):
+async def test_a_change_lost_in_a_power_cut_is_made_again_on_the_same_connection(rig):
     await rig.start()
     await rig.booted()
     await rig.booted()
-    await rig.booted()
-    await asyncio.sleep(3600)
+    peer = await rig.booted()
+    assert peer.sent("ChangeConfiguration") == []
+    await asyncio.sleep(610)
 
-    assert len((await rig.booted()).sent("ChangeConfiguration")) == 2
+    assert len(peer.sent("ChangeConfiguration")) == 2
     assert rig.info().deviations == []
 
 
@@ -69,7 +70,9 @@ async def test_keys_whose_change_is_twice_followed_by_a_restart_are_left_alone(r
     changes = []
     for _ in range(3):
         changes.append(len((await rig.booted()).sent("ChangeConfiguration")))
-        changes.append(len((await rig.booted()).sent("ChangeConfiguration")))
+        peer = await rig.booted()
+        changes.append(len(peer.sent("ChangeConfiguration")))
+        await peer.close()
         await asyncio.sleep(3600)
 
     assert changes == [2, 0, 2, 0, 0, 0]
