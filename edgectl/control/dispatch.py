@@ -70,7 +70,7 @@ def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
 
     generation_kw = charging_kw + snapshot.base_load_kw - grid_kw - battery_kw
     setting = _SlotReasons(
-        snapshot, _source(grid_kw, battery_kw), _bottleneck(snapshot, grant, grid_kw)
+        snapshot, _source(grid_kw, battery_kw, generation_kw), _bottleneck(snapshot, grant, grid_kw)
     )
     return Decision(
         rates={v.id: _rate(v, by_vehicle[v.id], setting) for v in snapshot.vehicles},
@@ -114,10 +114,10 @@ def _sell(sellers: Sequence[PowerBlock], total_kw: float) -> Trades:
     return trades
 
 
-def _source(grid_kw: float, battery_kw: float) -> Reason:
+def _source(grid_kw: float, battery_kw: float, generation_kw: float) -> Reason:
     if grid_kw > TINY_KW:
         return Reason.CHEAP
-    return Reason.STORED if battery_kw > TINY_KW else Reason.GENERATION
+    return Reason.STORED if battery_kw > max(TINY_KW, generation_kw) else Reason.GENERATION
 
 
 def _bottleneck(snapshot: Snapshot, grant: Grant, grid_kw: float) -> Reason:

@@ -21,6 +21,7 @@ DOUBT_S = 120.0
 """A battery that gives less than it has been told counts at that for this long."""
 _SHORT_SHARE = 0.03
 _NOISE_KW = 0.5
+_IDLE_KW = 0.05
 
 Sizes = Mapping[LimitKey, float]
 
@@ -95,10 +96,11 @@ class _Battery:
             return None
         if self.told_kw > planned_kw + _NOISE_KW:
             return Reason.STATION_FULL
-        if self.told_kw == 0 and usable.stored_kwh <= 0:
+        if abs(self.told_kw) >= _IDLE_KW:
+            return of_pool
+        if usable.stored_kwh <= 0:
             return Reason.BATTERY_EMPTY
-        is_full = usable.stored_kwh >= usable.capacity_kwh
-        return Reason.BATTERY_FULL if self.told_kw == 0 and is_full else of_pool
+        return Reason.BATTERY_FULL if usable.stored_kwh >= usable.capacity_kwh else Reason.WAITING
 
 
 class BatteryPool:

@@ -36,7 +36,7 @@ _NOT_DRAWING = {
 _BATTERY = {
     Reason.GENERATION: "storing surplus {source}",
     Reason.CHEAP: "charging while power is cheap",
-    Reason.EXPENSIVE: "discharging while power is dear",
+    Reason.EXPENSIVE: "discharging in place of power from the grid",
     Reason.PEAK: "discharging to keep the month's peak down",
     Reason.BATTERY_FULL: "full",
     Reason.BATTERY_EMPTY: "empty",

@@ -141,6 +141,12 @@ def test_what_an_outlet_may_hold_in_doubt_is_no_room_for_raising_it():
     assert orders([in_doubt, claim(worst_case_kw=7, wanted_kw=0)], 12).limits_kw == [5, 0]
 
 
+def test_a_vehicle_stops_when_even_its_reserved_fallback_does_not_fit():
+    reserved = claim(worst_case_kw=4.14, floor_kw=4.14)
+    assert orders([reserved, reserved], 8.28).limits_kw == pytest.approx([4.14, 4.14])
+    assert orders([reserved, reserved], 6).limits_kw == pytest.approx([4.14, 0])
+
+
 def test_a_slow_charger_gets_its_start_current_only_where_nobody_must_stop():
     slow, other = claim(worst_case_kw=4.55, start_kw=5.52), claim(worst_case_kw=4.14)
     assert orders([slow, other], 9.1).limits_kw == pytest.approx([4.96, 4.14])
