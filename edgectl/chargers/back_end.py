@@ -1,8 +1,8 @@
 """Whoever authorises and bills. Here that is the station itself; `upstream` has the other kind."""
 
 from edgectl.chargers.charger import Charger
-from edgectl.chargers.sessions.tags import Verdict, tag_key
 from edgectl.chargers.sessions.transaction import Transaction
+from edgectl.chargers.tags import Verdict, tag_key
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Answer, Call, Link
 

@@ -11,7 +11,7 @@ from edgectl.chargers.dialects.requests import Requests
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.chargers.registry import ChargerRegistry
-from edgectl.chargers.sessions.tags import TagRefusal
+from edgectl.chargers.tags import TagRefusal
 from edgectl.chargers.wire import schemas
 from edgectl.chargers.wire.link import CallError, CallFailed, Request
 from edgectl.chargers.wire.server import Refusal

@@ -12,8 +12,8 @@ from edgectl.chargers.charger import Charger
 from edgectl.chargers.configuration import Configuration
 from edgectl.chargers.dialects.v16 import Dialect16
 from edgectl.chargers.dialects.v201 import Dialect201
-from edgectl.chargers.limits.default_profile import DefaultWriter
-from edgectl.chargers.limits.writer import LimitWriter, most_urgent
+from edgectl.chargers.limit_writers.default_profile import DefaultWriter
+from edgectl.chargers.limit_writers.writer import LimitWriter, most_urgent
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.remote_start import RemoteStarts
 from edgectl.chargers.reports import Reports

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Self
 
 from edgectl.alerts import Alerts
-from edgectl.chargers.sessions.tags import Tags
+from edgectl.chargers.tags import Tags
 from edgectl.clock import Clock
 from edgectl.settings.chargers import OcppSettings, TagSettings
 from edgectl.store.journal import Journal

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from edgectl.chargers.dialects.requests import Requests
-from edgectl.chargers.sessions.tags import tag_key
 from edgectl.chargers.state import ChargerState
+from edgectl.chargers.tags import tag_key
 from edgectl.chargers.wire import frames
 from edgectl.chargers.wire.link import CallError, CallFailed, Link, Unanswered
 from edgectl.settings.chargers import TagSettings

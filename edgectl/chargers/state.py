@@ -11,7 +11,7 @@ from edgectl.chargers.context import Context
 from edgectl.chargers.learned import MAX_VEHICLES, Learned, VehicleTraits
 from edgectl.chargers.limits.forms import Purpose
 from edgectl.chargers.limits.leases import FOREVER_S, Default, Lease
-from edgectl.chargers.sessions.tags import tag_digest
+from edgectl.chargers.tags import tag_digest
 from edgectl.settings.chargers import CLOCK_MARGIN_S, ChargerSettings, Protocol
 
 log = logging.getLogger(__name__)

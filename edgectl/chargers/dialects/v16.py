@@ -12,8 +12,8 @@ from edgectl.chargers.sessions.charger_sessions import End, Start
 from edgectl.chargers.sessions.index import reference_of
 from edgectl.chargers.sessions.matching import LONGEST_TAG_16, Stop, usable_id
 from edgectl.chargers.sessions.samples import Sample, read_samples
-from edgectl.chargers.sessions.tags import shown_tag, tag_key
 from edgectl.chargers.sessions.transaction import Transaction
+from edgectl.chargers.tags import shown_tag, tag_key
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Answer, Call
 from edgectl.chargers.wire.times import parse_time

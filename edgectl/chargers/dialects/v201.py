@@ -16,8 +16,8 @@ from edgectl.chargers.sessions import matching
 from edgectl.chargers.sessions.charger_sessions import End, Start
 from edgectl.chargers.sessions.index import reference_of
 from edgectl.chargers.sessions.samples import Sample
-from edgectl.chargers.sessions.tags import tag_key
 from edgectl.chargers.sessions.transaction import Transaction
+from edgectl.chargers.tags import tag_key
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Answer, Call
 from edgectl.chargers.wire.times import parse_time

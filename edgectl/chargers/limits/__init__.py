@@ -1,1 +1,1 @@
-"""An outlet's limit: its states, the charging profiles that carry it, and their writers."""
+"""An outlet's limit, without I/O: its states, and the charging profiles that carry it."""

@@ -1,1 +1,1 @@
-"""A charger's transactions: which one a message belongs to, its tag, and its energy."""
+"""A charger's transactions: which one a message belongs to, and its energy."""

@@ -12,9 +12,9 @@ from edgectl.chargers.outlet import Session
 from edgectl.chargers.sessions.energy import Energy, Flag, Reading
 from edgectl.chargers.sessions.index import SessionIndex
 from edgectl.chargers.sessions.samples import Sample
-from edgectl.chargers.sessions.tags import tag_key
 from edgectl.chargers.sessions.transaction import Notes, Transaction, stored_transaction
 from edgectl.chargers.state import ChargerState, memory_key
+from edgectl.chargers.tags import tag_key
 from edgectl.store.records import SessionRecord
 
 log = logging.getLogger(__name__)

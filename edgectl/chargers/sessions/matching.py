@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from edgectl.chargers.sessions.energy import Reading
-from edgectl.chargers.sessions.tags import tag_key
 from edgectl.chargers.sessions.transaction import Transaction
+from edgectl.chargers.tags import tag_key
 
 SAME_MOMENT_S = 2.0
 LONGEST_TAG_16 = 20

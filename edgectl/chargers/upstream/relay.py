@@ -7,8 +7,8 @@ from edgectl.chargers.back_end import BackEnd
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects.requests import OUR_RESERVATIONS
 from edgectl.chargers.sessions.matching import usable_id
-from edgectl.chargers.sessions.tags import Verdict
 from edgectl.chargers.sessions.transaction import Transaction
+from edgectl.chargers.tags import Verdict
 from edgectl.chargers.upstream.client import Dial
 from edgectl.chargers.upstream.commands import Commands
 from edgectl.chargers.upstream.connection import UpstreamConnection

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from edgectl.chargers.sessions.tags import VOUCHED_S, tag_digest
+from edgectl.chargers.tags import VOUCHED_S, tag_digest
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.times import parse_time
 from edgectl.clock import Clock

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects.requests import Requests
+from edgectl.chargers.limit_writers.sender import LimitSender, Outcome, Superseded
 from edgectl.chargers.limits import forms
 from edgectl.chargers.limits.forms import Form, Purpose
-from edgectl.chargers.limits.sender import LimitSender, Outcome, Superseded
 from edgectl.chargers.limits.workarounds import Step
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.wire.link import CallFailed, Link

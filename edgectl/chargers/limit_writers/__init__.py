@@ -1,0 +1,1 @@
+"""Sends limits to a connected charger: its default profile, and a profile for each session."""
