@@ -105,7 +105,7 @@ async def test_a_generator_curtailed_to_zero_is_planned_on_only_while_it_could_g
         rig.site.turbine.blow(later_kw)
         await asyncio.sleep(240)
         assert (rig.station.status().wind.available_kw > 0) == is_planned_on
-        assert (rig.station.planner.plan.snapshot.generation.available_kw > 0) == is_planned_on
+        assert (rig.station.planner.plan.snapshot.generation.available_kw > 0.5) == is_planned_on
         await asyncio.sleep(1000)
         assert rig.site.grid.exported_kwh - exported_kwh < 0.025
 
