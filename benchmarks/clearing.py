@@ -20,7 +20,7 @@ import numpy as np
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.control.clearing import clear
-from edgectl.control.records import Bid, Step
+from edgectl.control.records import Bid, BidStep
 from edgectl.control.tree import Tree
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator import Coordinator
@@ -51,7 +51,7 @@ def synthetic_feeder(count: int, seed: int = 0) -> FeederSettings:
 
 def synthetic_bid(chance: random.Random) -> Bid:
     prices = sorted((chance.uniform(0, 300) for _ in range(4)), reverse=True)
-    return Bid(tuple(Step(chance.uniform(1, 25), price) for price in prices), LIMIT_KW)
+    return Bid(tuple(BidStep(chance.uniform(1, 25), price) for price in prices), LIMIT_KW)
 
 
 def best_s(work: Callable[[], object], runs: int) -> float:

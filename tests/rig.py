@@ -9,7 +9,7 @@ from edgectl.chargers.outlet import OutletKey
 from edgectl.cli.simulate import site_spec
 from edgectl.clock import Clock
 from edgectl.settings.station import load_station
-from edgectl.station.connections import Connections
+from edgectl.station.connections import DeviceConnections
 from edgectl.station.station import Stations
 from simulators import Fault, Site
 from tests.support import free_port, until
@@ -67,7 +67,7 @@ class Rig:
         self.reaction_s = settings.ocpp.meter_seconds + settings.guard_seconds + reaction_s
 
     async def start(self):
-        connections = await self._stack.enter_async_context(Connections(self.clock))
+        connections = await self._stack.enter_async_context(DeviceConnections(self.clock))
         self._stations = Stations(connections, **self._options)
         self._current = await self._stack.enter_async_context(AsyncExitStack())
         await self.reload(self.settings)

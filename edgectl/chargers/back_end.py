@@ -7,7 +7,7 @@ from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Answer, Call, Link
 
 
-class BackEnd:
+class BackEndHandler:
     """An answer of None leaves the matter to the station."""
 
     def __init__(self, charger: Charger) -> None:

@@ -6,14 +6,14 @@ from contextlib import suppress
 from typing import Self
 
 from edgectl.chargers.charger import ChargerInfo
-from edgectl.chargers.context import Context
+from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.dialects.requests import Requests
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.chargers.registry import ChargerRegistry
 from edgectl.chargers.tags import TagRefusal
 from edgectl.chargers.wire import schemas
-from edgectl.chargers.wire.link import CallError, CallFailed, Request
+from edgectl.chargers.wire.link import CallFailed, ErrorAnswer, Request
 from edgectl.chargers.wire.server import Refusal
 from edgectl.settings.chargers import ChargerSettings
 
@@ -30,7 +30,7 @@ class ChargePoints:
         self,
         chargers: Sequence[ChargerSettings],
         fallbacks_kw: Mapping[OutletKey, float],
-        context: Context,
+        context: ChargersContext,
     ) -> None:
         self._first = chargers, fallbacks_kw
         self._registry = ChargerRegistry(chargers, context)
@@ -49,7 +49,7 @@ class ChargePoints:
         await self._registry.close()
 
     @property
-    def _context(self) -> Context:
+    def _context(self) -> ChargersContext:
         return self._registry.context
 
     @property
@@ -169,7 +169,7 @@ class ChargePoints:
             return f"the tag or id is too long for OCPP {protocol}"
         try:
             status = (await connection.link.call(request)).get("status")
-        except CallError as error:
+        except ErrorAnswer as error:
             return f"the charger answered {error}"
         except CallFailed as failure:
             return str(failure)

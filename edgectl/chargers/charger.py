@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 
 from msgspec import Struct
 
-from edgectl.chargers.context import Context
-from edgectl.chargers.learned import Learned
-from edgectl.chargers.limits.leases import Lease
+from edgectl.chargers.context import ChargersContext
+from edgectl.chargers.learned import LearnedQuirks
+from edgectl.chargers.limits.leases import LimitLease
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.outlet import OutletKey
 from edgectl.chargers.outlet_view import OutletView
@@ -40,7 +40,10 @@ class ChargerInfo(Struct, frozen=True, kw_only=True):
 
 class Charger:
     def __init__(
-        self, settings: ChargerSettings, fallbacks_kw: Mapping[OutletKey, float], context: Context
+        self,
+        settings: ChargerSettings,
+        fallbacks_kw: Mapping[OutletKey, float],
+        context: ChargersContext,
     ) -> None:
         self.settings, self.context = settings, context
         self.state = ChargerState(settings, context)
@@ -69,7 +72,7 @@ class Charger:
             if (transaction := outlet.transaction) or number in overlaid:
                 then_amps = max(outlet.fallback_amps, self.state.default_lease().then_amps)
                 amps = transaction.notes.ceiling_amps if transaction else self.state.max_amps
-                lease = Lease(amps=max(amps, then_amps), then_amps=then_amps, ends_s=ends_s)
+                lease = LimitLease(amps=max(amps, then_amps), then_amps=then_amps, ends_s=ends_s)
                 lease.outlasts_session = number in overlaid
                 outlet.limit.inherit(lease)
 
@@ -112,7 +115,7 @@ class Charger:
     def boot(self, vendor: str | None, model: str | None, firmware: str | None) -> None:
         stored = self.state.stored
         if stored.firmware is not None and (stored.model, stored.firmware) != (model, firmware):
-            self.state.store(learned=Learned())
+            self.state.store(learned=LearnedQuirks())
         self.state.store(vendor=vendor, model=model, firmware=firmware)
         self.boots += 1
         self._suspect_changes()
@@ -120,7 +123,7 @@ class Charger:
 
     def forget(self) -> None:
         """Start afresh with all that has been learned. The deviations and their alerts go too."""
-        self.state.store(learned=Learned())
+        self.state.store(learned=LearnedQuirks())
         self.state.deviations.clear()
         for kind in ("energy", "unknown stop"):
             self.state.alert(kind, None)
@@ -188,7 +191,7 @@ class Charger:
 
     def _change_protocol(self) -> None:
         """Neither transactions nor profiles carry over from one version to the other."""
-        self.state.store(learned=Learned())
+        self.state.store(learned=LearnedQuirks())
         for outlet in list(self.outlets.values()):
             if transaction := outlet.transaction:
                 self.sessions.set_aside(transaction)

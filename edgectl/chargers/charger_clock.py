@@ -17,7 +17,7 @@ _MOST_DOUBT_S = 3600.0
 _YEAR_2000_S = 946_684_800
 
 
-class Offsets(NamedTuple):
+class ClockOffsets(NamedTuple):
     """The range in which the charger's clock may lie."""
 
     slowest_s: float
@@ -46,14 +46,14 @@ class ChargerClock:
     def wants_setting(self) -> bool:
         return abs(self.ahead_s) > 2 * _AGREES_S and not (self._told or self._stubborn)
 
-    def offsets(self) -> Offsets:
+    def offsets(self) -> ClockOffsets:
         """Until it has ignored the time that we gave it, a charger may step to ours any moment."""
         ours_s = self._ours_s
         if self._stubborn:
             # Timestamps that are always late look like a slow clock.
             latest_s = min(ours_s, self.offset_s + _MOST_DOUBT_S)
-            return Offsets(self.offset_s, max(self.offset_s, latest_s))
-        return Offsets(min(self.offset_s, ours_s), max(self.offset_s, ours_s))
+            return ClockOffsets(self.offset_s, max(self.offset_s, latest_s))
+        return ClockOffsets(min(self.offset_s, ours_s), max(self.offset_s, ours_s))
 
     def tell(self) -> float:
         """The time to give the charger: its own, if ours has evidently not been set."""

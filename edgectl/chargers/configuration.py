@@ -8,14 +8,14 @@ from contextlib import suppress
 
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects import requests as keys
-from edgectl.chargers.dialects.requests import Requests, Setting
-from edgectl.chargers.limits.forms import Form
+from edgectl.chargers.dialects.requests import ConfigurationValue, Requests
+from edgectl.chargers.limits.forms import ProfileForm
 from edgectl.chargers.live_outlet import IN_SESSION
 from edgectl.chargers.local_list import ListLimits, send_local_list
 from edgectl.chargers.sessions.samples import CURRENT, ENERGY, POWER, VOLTAGE
 from edgectl.chargers.wire.conform import to_number
 from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.link import CallError, CallFailed, Link, Request, Unanswered
+from edgectl.chargers.wire.link import CallFailed, ErrorAnswer, Link, Request, Unanswered
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Configuration:
     def __init__(self, charger: Charger, link: Link, requests: Requests) -> None:
         self._charger, self._link, self._requests = charger, link, requests
         self._state, self._context = charger.state, charger.context
-        self._settings: dict[str, Setting] | None = None
+        self._settings: dict[str, ConfigurationValue] | None = None
         self._has_postponed = False
 
     async def read(self) -> None:
@@ -56,7 +56,7 @@ class Configuration:
         settings = self._charger.settings
         units = {item.lower() for item in items_in(self._value(keys.RATE_UNITS))}
         watts_only = units & {"power", "w"} and not units & {"current", "a"}
-        form = Form(
+        form = ProfileForm(
             unit=settings.rate_unit or ("W" if watts_only or settings.current == "dc" else "A"),
             whole=settings.whole_amps,
             one_period=self._number(keys.MAX_PERIODS) == 1,
@@ -90,7 +90,7 @@ class Configuration:
                 limits = ListLimits(*map(self._number, stated))
                 await send_local_list(self._state, self._link, self._requests, limits)
 
-    async def _read_into(self, settings: dict[str, Setting]) -> None:
+    async def _read_into(self, settings: dict[str, ConfigurationValue]) -> None:
         requests = self._requests
         try:
             settings |= requests.settings_in(
@@ -99,7 +99,7 @@ class Configuration:
         except Unanswered:
             raise
         except CallFailed as failure:
-            if isinstance(failure, CallError) and failure.unsupported:
+            if isinstance(failure, ErrorAnswer) and failure.unsupported:
                 return
             # Some chargers take only a few keys at once, or choke on one of them.
             for key in requests.keys:
@@ -180,8 +180,8 @@ class Configuration:
         except CallFailed:
             return {}
 
-    def _setting(self, key: str) -> Setting:
-        return (self._settings or {}).get(key.lower(), Setting(""))
+    def _setting(self, key: str) -> ConfigurationValue:
+        return (self._settings or {}).get(key.lower(), ConfigurationValue(""))
 
     def _value(self, key: str) -> str:
         return self._setting(key).value.strip("\"' ")

@@ -7,16 +7,16 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from edgectl.chargers.back_end import BackEnd
+from edgectl.chargers.back_end import BackEndHandler
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.configuration import Configuration
 from edgectl.chargers.dialects.v16 import Dialect16
 from edgectl.chargers.dialects.v201 import Dialect201
-from edgectl.chargers.limit_writers.default_profile import DefaultWriter
+from edgectl.chargers.limit_writers.default_profile import DefaultProfileWriter
 from edgectl.chargers.limit_writers.writer import LimitWriter, most_urgent
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.remote_start import RemoteStarts
-from edgectl.chargers.reports import Reports
+from edgectl.chargers.reports import ChargerEventHandler
 from edgectl.chargers.wire.admission import Admitted
 from edgectl.chargers.wire.link import CallFailed, Link
 from edgectl.chargers.wire.websocket import WebSocket
@@ -31,16 +31,16 @@ DETACH_S = 2.0
 MAX_UNANSWERED = 4
 
 
-class ChargePoint(NamedTuple):
+class ChargerParts(NamedTuple):
     """All of one charger that outlives a connection."""
 
     charger: Charger
-    reports: Reports
+    reports: ChargerEventHandler
     starts: RemoteStarts
-    back_end: BackEnd
+    back_end: BackEndHandler
 
 
-class Line(NamedTuple):
+class AdmittedSocket(NamedTuple):
     """A charger's socket, and the conversation on it if that has begun."""
 
     admitted: Admitted
@@ -54,7 +54,7 @@ class Connection:
     """Serves a charger over a line that is new, or that an earlier connection has left."""
 
     def __init__(
-        self, point: ChargePoint, line: Line, on_closed: Callable[["Connection"], None]
+        self, point: ChargerParts, line: AdmittedSocket, on_closed: Callable[["Connection"], None]
     ) -> None:
         self.charger, reports, self._starts, self._back_end = point
         self._state, self._context = self.charger.state, self.charger.context
@@ -146,7 +146,7 @@ class Connection:
             self.charger.become_unready()
             raise
 
-    async def _set_up(self) -> DefaultWriter:
+    async def _set_up(self) -> DefaultProfileWriter:
         """What the charger may have lost in a boot is renewed before anything is asked of it."""
         configuration = Configuration(self.charger, self.link, self.requests)
         if self._state.learned.advertised_form is None:
@@ -154,13 +154,13 @@ class Connection:
         for outlet in list(self.charger.outlets.values()):
             if outlet.limit.due_s(now_s := self._now_s()) <= now_s:
                 await self._write_limit(outlet)
-        defaults = DefaultWriter(self.charger, self.link, self.requests)
+        defaults = DefaultProfileWriter(self.charger, self.link, self.requests)
         await defaults.install()
         self._state.become_ready(self._now_s())
         self._configure(configuration)
         return defaults
 
-    async def _serve(self, defaults: DefaultWriter) -> None:
+    async def _serve(self, defaults: DefaultProfileWriter) -> None:
         """Do what is due, the most urgent first."""
         while self._is_listening():
             limit_s, limited = most_urgent(self.charger, now_s := self._now_s())

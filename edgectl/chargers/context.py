@@ -43,7 +43,7 @@ class GroupAlert:
         self._alerts.report("chargers", self._kind, f"{self._message}: {names}")
 
 
-class Context:
+class ChargersContext:
     """`on_change` tells the guard that an outlet has changed."""
 
     def __init__(

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from msgspec import Struct
 
 from edgectl.chargers.charger import Charger
-from edgectl.chargers.context import Context
-from edgectl.chargers.limits.leases import Leases
-from edgectl.chargers.limits.outlet_limit import Written
+from edgectl.chargers.context import ChargersContext
+from edgectl.chargers.limits.leases import LimitLeases
+from edgectl.chargers.limits.outlet_limit import AcceptedLimit
 from edgectl.chargers.live_outlet import LiveOutlet
 
 _KEY = "chargers-handover"
@@ -21,8 +21,8 @@ class _OutletHandover(Struct):
     status: str | None
     over_amps: float
     session_id: int | None = None
-    leases: Leases | None = None
-    written: Written | None = None
+    leases: LimitLeases | None = None
+    written: AcceptedLimit | None = None
 
 
 class _ChargerHandover(Struct):
@@ -39,7 +39,7 @@ class _Handover(Struct):
     chargers: dict[str, _ChargerHandover]
 
 
-def leave(chargers: Iterable[Charger], context: Context) -> None:
+def leave(chargers: Iterable[Charger], context: ChargersContext) -> None:
     now_s = context.clock.monotonic()
     states = {
         charger.settings.id: _ChargerHandover(
@@ -52,7 +52,7 @@ def leave(chargers: Iterable[Charger], context: Context) -> None:
     context.journal.memory.set(_KEY, _Handover(context.clock.now() - now_s, now_s, states))
 
 
-def take(chargers: Iterable[Charger], context: Context) -> None:
+def take(chargers: Iterable[Charger], context: ChargersContext) -> None:
     """It must be off the disk, by a commit, before the first limit is written."""
     handover, now_s = context.journal.memory.get(_KEY, _Handover), context.clock.monotonic()
     context.journal.memory.delete(_KEY)
@@ -71,13 +71,15 @@ def take(chargers: Iterable[Charger], context: Context) -> None:
 def _handover_of(outlet: LiveOutlet) -> _OutletHandover:
     limit = outlet.limit
     leases = limit.leases if limit.leases.possible else None
-    return _OutletHandover(outlet.status, limit.excess_amps, outlet.turn[1], leases, limit.written)
+    return _OutletHandover(
+        outlet.status, limit.excess_amps, outlet.session_ids.transaction, leases, limit.written
+    )
 
 
 def _restore(outlet: LiveOutlet, left: _OutletHandover) -> None:
     outlet.status = left.status
     outlet.limit.measure(left.over_amps, 0.0)
-    if left.leases and outlet.turn[1] == left.session_id:
+    if left.leases and outlet.session_ids.transaction == left.session_id:
         outlet.limit.restore(left.leases, left.written)
         if (accepted := left.leases.accepted) and accepted.then_amps != outlet.fallback_amps:
             outlet.limit.rewrite()

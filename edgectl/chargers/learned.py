@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from edgectl.chargers.limits.forms import Form, Purpose
-from edgectl.chargers.limits.leases import Default
+from edgectl.chargers.limits.forms import ProfileForm, ProfilePurpose
+from edgectl.chargers.limits.leases import DefaultLimit
 
 MAX_VEHICLES = 50
 
@@ -16,14 +16,14 @@ class VehicleTraits(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """It has stayed asleep after a pause."""
 
 
-class Learned(Struct, frozen=True, kw_only=True, omit_defaults=True):
+class LearnedQuirks(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """It outlives a restart. New firmware, or another OCPP version, starts afresh."""
 
-    advertised_form: Form | None = None
+    advertised_form: ProfileForm | None = None
     """What its configuration suggests."""
-    default_form: Form | None = None
-    session_form: Form | None = None
-    last_workaround: Form | None = None
+    default_form: ProfileForm | None = None
+    session_form: ProfileForm | None = None
+    last_workaround: ProfileForm | None = None
     """It made the last session follow its limit. Once may be chance; twice makes it the form."""
     refuses_zero_start: bool = False
     stops_at_zero: bool = False
@@ -44,10 +44,12 @@ class Learned(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def needs_maximum(self) -> bool:
         """Only a limit on the whole charger binds it."""
-        by_form = self.session_form is not None and self.session_form.purpose is Purpose.MAXIMUM
+        by_form = (
+            self.session_form is not None and self.session_form.purpose is ProfilePurpose.MAXIMUM
+        )
         return by_form or self.charges_without_transaction
 
-    def supports(self, default: Default | None) -> list[str]:
+    def supports(self, default: DefaultLimit | None) -> list[str]:
         """In words, what the profiles that it has accepted look like."""
         if (form := self.session_form or self.default_form) is None:
             return []
@@ -65,7 +67,7 @@ class Learned(Struct, frozen=True, kw_only=True, omit_defaults=True):
         purpose = self.session_form and self.session_form.purpose
         vehicles = self.vehicles.values()
         findings = {
-            "is steered by its default profile": purpose is Purpose.DEFAULT,
+            "is steered by its default profile": purpose is ProfilePurpose.DEFAULT,
             "is steered by a limit on the whole charger": self.needs_maximum,
             "refuses a default profile that starts at zero": self.refuses_zero_start,
             "ends a transaction at a limit of zero": self.stops_at_zero,

@@ -3,19 +3,20 @@
 import asyncio
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from edgectl.chargers.learned import VehicleTraits
-from edgectl.chargers.limits.outlet_limit import Order, OutletLimit
+from edgectl.chargers.limits.outlet_limit import LimitOrder, OutletLimit
 from edgectl.chargers.limits.profiles import floored
 from edgectl.chargers.limits.resumption import Resumption
 from edgectl.chargers.limits.workarounds import Workarounds
-from edgectl.chargers.outlet import OutletKey, Session
+from edgectl.chargers.outlet import OutletKey, OutletSession
 from edgectl.chargers.sessions.charger_sessions import ChargerSessions
-from edgectl.chargers.sessions.meter import Meter
-from edgectl.chargers.sessions.samples import Sample
+from edgectl.chargers.sessions.meter import OutletMeter
+from edgectl.chargers.sessions.samples import MeterSample
 from edgectl.chargers.sessions.transaction import Transaction
 from edgectl.chargers.state import ChargerState
-from edgectl.chargers.vehicle import Uptake, Vehicle
+from edgectl.chargers.vehicle import DrawState, VehicleMonitor
 
 IN_SESSION = ("Charging", "SuspendedEV", "SuspendedEVSE")
 STANDBY_AMPS = 0.5
@@ -27,15 +28,22 @@ _DRAWING_KW = 0.1
 _DRAWING_SHARE = 0.1
 """Of its offer. Below its own minimum, a vehicle may draw a current that carries little power."""
 _ALERTS = {
-    Uptake.BLOCKED: (
+    DrawState.BLOCKED: (
         "gives no power though its limit allows it: switch off the charger's own schedule, "
         "solar mode or load management"
     ),
-    Uptake.ASLEEP: (
+    DrawState.ASLEEP: (
         "has a vehicle that takes nothing since its pause: unlock the vehicle, or plug it in "
         "again. Under this tag it is no longer paused for cheaper power"
     ),
 }
+
+
+class SessionIds(NamedTuple):
+    """The ids of an outlet's session and of that session's transaction."""
+
+    session: str | None
+    transaction: int | None
 
 
 class LiveOutlet:
@@ -46,7 +54,7 @@ class LiveOutlet:
     ) -> None:
         self.key, self.charger, self._sessions = key, state, sessions
         self._context = context = state.context
-        self.meter = Meter(
+        self.meter = OutletMeter(
             state.settings, context.ocpp.meter_seconds, state.deviates, neutral=context.neutral
         )
         self.fallback_amps = self._fallback_amps(fallback_kw)
@@ -57,11 +65,10 @@ class LiveOutlet:
         self.limit = OutletLimit(context.ocpp, state.clock)
         self.resumption = Resumption(context.ocpp)
         self.workarounds = Workarounds()
-        self.vehicle = Vehicle(VehicleTraits(), state.max_amps)
+        self.vehicle = VehicleMonitor(VehicleTraits(), state.max_amps)
         self.cap_amps: Callable[[], float] = lambda: math.inf
         self.wake_connection: Callable[[], None] = lambda: None
-        self.turn: tuple[str | None, int | None] = None, None
-        """The ids of its session and of that session's transaction."""
+        self.session_ids = SessionIds(None, None)
         self._vehicle_timer: asyncio.TimerHandle | None = None
 
     @property
@@ -69,12 +76,12 @@ class LiveOutlet:
         return self._sessions.at(self.key.outlet)
 
     @property
-    def session(self) -> Session | None:
+    def session(self) -> OutletSession | None:
         return self._sessions.session_at(self.key.outlet)
 
     @property
     def has_session(self) -> bool:
-        return self.turn[0] is not None
+        return self.session_ids.session is not None
 
     @property
     def began_s(self) -> float | None:
@@ -89,7 +96,7 @@ class LiveOutlet:
 
     @property
     def held_back_since_s(self) -> float | None:
-        return self.vehicle.idle_since_s if self.vehicle.uptake is Uptake.HELD_BACK else None
+        return self.vehicle.idle_since_s if self.vehicle.uptake is DrawState.HELD_BACK else None
 
     def amps_of(self, kw: float) -> float:
         return 1000 * kw / (self.charger.settings.volts * len(self.meter.phases))
@@ -119,10 +126,10 @@ class LiveOutlet:
         if not (self.has_session and self.charger.ready):
             return
         amps = self.usable(min(amps, self.most_amps()))
-        if not amps and self.turn[1] is None:
+        if not amps and self.session_ids.transaction is None:
             self.limit.drop_order()  # A stored zero would end the next transaction too.
             return
-        self.limit.want(Order(amps, len(self.meter.phases), now_s))
+        self.limit.want(LimitOrder(amps, len(self.meter.phases), now_s))
         if self.limit.due_s(now_s) <= now_s:
             self.wake_connection()
 
@@ -149,15 +156,17 @@ class LiveOutlet:
     def follow_session(self) -> None:
         """Its session or transaction may have begun, ended or changed."""
         session, transaction = self.session, self.transaction
-        before = self.turn
-        self.turn = session.id if session else None, transaction.record.id if transaction else None
-        if self.turn[0] != before[0]:
+        before = self.session_ids
+        self.session_ids = SessionIds(
+            session.id if session else None, transaction.record.id if transaction else None
+        )
+        if self.session_ids.session != before.session:
             self.meter.forget_vehicle()
-            self.vehicle = Vehicle(VehicleTraits(), self.charger.max_amps)
-        if self.turn != before:
-            self._begin_turn(transaction)
+            self.vehicle = VehicleMonitor(VehicleTraits(), self.charger.max_amps)
+        if self.session_ids != before:
+            self._reset_for_transaction(transaction)
         if session and (traits := self.charger.vehicle(session.tag)) != self.vehicle.traits:
-            self.vehicle = Vehicle(traits, self.charger.max_amps)
+            self.vehicle = VehicleMonitor(traits, self.charger.max_amps)
         self.watch_vehicle()
         self.wake_connection()
         self._context.on_change()
@@ -168,7 +177,7 @@ class LiveOutlet:
             lease = self.charger.default_lease(self.began_s)
             self.limit.follow_default(lease, self._context.clock.monotonic())
 
-    def measure(self, sample: Sample, register_kwh: float | None, age_s: float) -> None:
+    def measure(self, sample: MeterSample, register_kwh: float | None, age_s: float) -> None:
         """Take in a live sample. `register_kwh` is given if it is believed."""
         now_s, meter = self._context.clock.monotonic(), self.meter
         if now_s - age_s < meter.taken_s - 2:
@@ -221,7 +230,7 @@ class LiveOutlet:
             return offered_amps, False
         return (offered_amps, True) if self.meter.taken_s >= self.limit.settles_s else None
 
-    def _begin_turn(self, transaction: Transaction | None) -> None:
+    def _reset_for_transaction(self, transaction: Transaction | None) -> None:
         self._note_excess(0.0)
         self.alert("refuses", None)
         self.alert("takes nothing", None)

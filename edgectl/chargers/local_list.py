@@ -9,7 +9,7 @@ from edgectl.chargers.dialects.requests import Requests
 from edgectl.chargers.state import ChargerState
 from edgectl.chargers.tags import tag_key
 from edgectl.chargers.wire import frames
-from edgectl.chargers.wire.link import CallError, CallFailed, Link, Unanswered
+from edgectl.chargers.wire.link import CallFailed, ErrorAnswer, Link, Unanswered
 from edgectl.settings.chargers import TagSettings
 
 CAUTIOUS_ITEMS = 10
@@ -78,7 +78,7 @@ async def _send(tags: Sequence[TagSettings], size: int, link: Link, requests: Re
             raise
         except CallFailed as failure:
             status = (
-                "NotSupported" if isinstance(failure, CallError) and failure.unsupported else ""
+                "NotSupported" if isinstance(failure, ErrorAnswer) and failure.unsupported else ""
             )
         if status == "NotSupported":
             raise _NoList

@@ -11,7 +11,7 @@ class OutletKey(NamedTuple):
     outlet: int
 
 
-class Session(Struct, frozen=True, kw_only=True):
+class OutletSession(Struct, frozen=True, kw_only=True):
     """A vehicle's stay: one transaction, or several if the charger ends one at each pause.
 
     `needed_kwh` (counted from the session's start) and `departure_s` are what the vehicle itself
@@ -50,7 +50,7 @@ class OutletState(Struct, frozen=True, kw_only=True):
     controllable: bool
     """A limit sent now can be expected to take effect."""
     status: str | None
-    session: Session | None
+    session: OutletSession | None
     lines: tuple[int, ...]
     """The grid's phases, 0 to 2, that the vehicle loads: all that are wired until it shows."""
     lines_known: bool
@@ -71,7 +71,7 @@ class OutletState(Struct, frozen=True, kw_only=True):
     floor_kw: float = 0.0
     """The part of `worst_case_kw` that no order can take away, such as a reserved fallback."""
     stage: str | None = None
-    """How far the session's limit has come: see `limits.outlet_limit.Stage`."""
+    """How far the session's limit has come: see `limits.outlet_limit.LimitStage`."""
     hindrance: Hindrance | None = None
     vehicle_min_kw: float = 0.0
     """What this vehicle needs to charge at all, or is being tried at."""

@@ -1,8 +1,8 @@
 """An outlet as the guard sees it: what it draws, and the most that it may come to draw."""
 
 from edgectl.chargers.live_outlet import IN_SESSION, LiveOutlet
-from edgectl.chargers.outlet import Hindrance, OutletState, Session
-from edgectl.chargers.vehicle import Uptake
+from edgectl.chargers.outlet import Hindrance, OutletSession, OutletState
+from edgectl.chargers.vehicle import DrawState
 
 START_AMPS = 8.0
 """A charger that is slow to start at the minimum current starts at once at this."""
@@ -10,10 +10,10 @@ SLOW_START_S = 10.0
 
 _SMALLEST_AMPS = 0.1
 _BY_UPTAKE = {
-    Uptake.HELD_BACK: Hindrance.CHARGER_STARTING,
-    Uptake.STARTING: Hindrance.VEHICLE_STARTING,
-    Uptake.BLOCKED: Hindrance.CHARGER_BLOCKS,
-    Uptake.ASLEEP: Hindrance.VEHICLE_ASLEEP,
+    DrawState.HELD_BACK: Hindrance.CHARGER_STARTING,
+    DrawState.STARTING: Hindrance.VEHICLE_STARTING,
+    DrawState.BLOCKED: Hindrance.CHARGER_BLOCKS,
+    DrawState.ASLEEP: Hindrance.VEHICLE_ASLEEP,
 }
 
 
@@ -68,7 +68,7 @@ class OutletView:
 
     def _busy_state(
         self,
-        session: Session,
+        session: OutletSession,
         now_s: float,
         newcomer: tuple[float, bool],
         power_kw: float | None,

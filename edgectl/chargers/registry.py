@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 from websockets.protocol import State
 
 from edgectl.chargers import handover
-from edgectl.chargers.back_end import BackEnd
+from edgectl.chargers.back_end import BackEndHandler
 from edgectl.chargers.charger import Charger
-from edgectl.chargers.connection import BOOT_GRACE_S, ChargePoint, Connection, Line
-from edgectl.chargers.context import Context
+from edgectl.chargers.connection import BOOT_GRACE_S, AdmittedSocket, ChargerParts, Connection
+from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.outlet import OutletKey
 from edgectl.chargers.remote_start import RemoteStarts
 from edgectl.chargers.removed import removed_ids, set_aside_removed
-from edgectl.chargers.reports import Reports
+from edgectl.chargers.reports import ChargerEventHandler
 from edgectl.chargers.wire.admission import Admitted
 from edgectl.chargers.wire.server import Server
 from edgectl.chargers.wire.tls import client_context, file_digest
@@ -32,16 +32,16 @@ log = logging.getLogger(__name__)
 class ChargerRegistry:
     """Builds and retires chargers, and gives each the socket on which it has dialled."""
 
-    def __init__(self, chargers: Sequence[ChargerSettings], context: Context) -> None:
+    def __init__(self, chargers: Sequence[ChargerSettings], context: ChargersContext) -> None:
         self.context = context
         settings = {each.id: each for each in chargers}
         self.server = Server(context.ocpp, settings, context.clock, self._connect)
         self.relays: Relays | None = None
         self.chargers: dict[str, Charger] = {}
         self.connections: dict[str, Connection] = {}
-        self._points: dict[str, ChargePoint] = {}
+        self._points: dict[str, ChargerParts] = {}
         self._back_end_ca = b""
-        self._waiting: dict[str, Line] = {}
+        self._waiting: dict[str, AdmittedSocket] = {}
         """While settings are applied: the lines whose chargers are yet to be built."""
 
     async def apply(
@@ -95,14 +95,14 @@ class ChargerRegistry:
         if left := self._waiting.pop(name, None):
             left.socket.close("it has connected anew")
         log.info("%s: connected with OCPP %s", name, admitted.protocol)
-        line = Line(admitted, socket, self.context.clock.monotonic() + BOOT_GRACE_S)
+        line = AdmittedSocket(admitted, socket, self.context.clock.monotonic() + BOOT_GRACE_S)
         if name in self._points:
             self._serve(line)
         else:
             socket.hold_back(True)
             self._waiting[name] = line
 
-    def _serve(self, line: Line) -> None:
+    def _serve(self, line: AdmittedSocket) -> None:
         name = line.admitted.charger_id
         if line.socket.protocol.state is State.OPEN:
             self.connections[name] = Connection(self._points[name], line, self._disconnect)
@@ -145,7 +145,7 @@ class ChargerRegistry:
 
     def _build(
         self, chargers: Sequence[ChargerSettings], fallbacks_kw: Mapping[OutletKey, float]
-    ) -> dict[str, ChargePoint]:
+    ) -> dict[str, ChargerParts]:
         """All chargers: those that go on, and new ones that pick up what the journal holds."""
         context, kept = self.context, self._points
         earlier, self.relays = self.relays, _relays(chargers, context)
@@ -162,11 +162,11 @@ class ChargerRegistry:
 
     def _point(
         self, settings: ChargerSettings, fallbacks_kw: Mapping[OutletKey, float]
-    ) -> ChargePoint:
+    ) -> ChargerParts:
         context = self.context.fork(self.context.ocpp, neutral=self.context.neutral)
         charger = Charger(settings, fallbacks_kw, context)
-        back_end = self.relays.add(charger) if self.relays else BackEnd(charger)
-        return ChargePoint(charger, Reports(charger), RemoteStarts(charger), back_end)
+        back_end = self.relays.add(charger) if self.relays else BackEndHandler(charger)
+        return ChargerParts(charger, ChargerEventHandler(charger), RemoteStarts(charger), back_end)
 
     def _pick_up(self, new: Sequence[Charger]) -> None:
         context, running = self.context, defaultdict(list)
@@ -196,7 +196,7 @@ def _back_end_ca(ocpp: OcppSettings) -> bytes:
     return file_digest(ca or None)
 
 
-def _relays(chargers: Sequence[ChargerSettings], context: Context) -> "Relays | None":
+def _relays(chargers: Sequence[ChargerSettings], context: ChargersContext) -> "Relays | None":
     """A station without a back end does not load what it takes to dial one."""
     if upstream := context.ocpp.upstream:
         from edgectl.chargers.upstream.relays import Relays

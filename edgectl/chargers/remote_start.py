@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects.requests import Requests
-from edgectl.chargers.limits.outlet_limit import Stage
+from edgectl.chargers.limits.outlet_limit import LimitStage
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.wire.link import CallFailed, Link
 
@@ -106,5 +106,5 @@ class RemoteStarts:
 def _may_draw(outlet: LiveOutlet, now_s: float) -> bool:
     """A limit above zero must be in place first, or the new transaction would end as the last."""
     limit = outlet.limit
-    answered = limit.stage(now_s) in (Stage.ACCEPTED, Stage.FOLLOWED, Stage.REFUSED)
+    answered = limit.stage(now_s) in (LimitStage.ACCEPTED, LimitStage.FOLLOWED, LimitStage.REFUSED)
     return bool(limit.order and answered and limit.amps_in_force(now_s))

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from msgspec import Raw, to_builtins
 from msgspec.structs import replace
 
-from edgectl.chargers.context import Context
+from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.sessions.charger_sessions import provisional
 from edgectl.chargers.sessions.index import ORPHANS_KEY
 from edgectl.chargers.sessions.transaction import stored_transaction
@@ -14,13 +14,13 @@ from edgectl.chargers.state import StoredCharger, memory_key
 MAX_ORPHANS = 10_000
 
 
-def removed_ids(charger_ids: Collection[str], context: Context) -> list[str]:
+def removed_ids(charger_ids: Collection[str], context: ChargersContext) -> list[str]:
     """The other chargers of which the journal remembers something."""
     remembered = {key.split("/")[1] for key in context.journal.memory.keys("chargers/")}
     return sorted(remembered.union(context.journal.outbox.chargers()).difference(charger_ids))
 
 
-def rename(old: str, new: str, context: Context) -> None:
+def rename(old: str, new: str, context: ChargersContext) -> None:
     """Give a charger the running sessions, waiting messages and memory of its earlier id."""
     journal, prefix = context.journal, memory_key(old)
     for record in [each for each in journal.sessions.running.values() if each.charger == old]:
@@ -32,7 +32,7 @@ def rename(old: str, new: str, context: Context) -> None:
             journal.memory.delete(key)
 
 
-def set_aside_removed(charger_ids: Collection[str], context: Context) -> None:
+def set_aside_removed(charger_ids: Collection[str], context: ChargersContext) -> None:
     """Close the running sessions of other chargers than these, until they are heard of again."""
     sessions, memory = context.journal.sessions, context.journal.memory
     orphans = memory.get(ORPHANS_KEY, list[tuple[str, int]]) or []

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.charger_clock import LIVE_S
 from edgectl.chargers.live_outlet import IN_SESSION, STANDBY_AMPS, LiveOutlet
-from edgectl.chargers.sessions.charger_sessions import End, Start
-from edgectl.chargers.sessions.samples import Sample
+from edgectl.chargers.sessions.charger_sessions import TransactionEnd, TransactionStart
+from edgectl.chargers.sessions.samples import MeterSample
 from edgectl.chargers.sessions.transaction import Transaction
 
 STOP_GRACE_S = 30.0
@@ -25,13 +25,13 @@ _OWN_CAUSES = (
 )
 
 
-class Reports:
+class ChargerEventHandler:
     """One charger's, for as long as the station runs."""
 
     def __init__(self, charger: Charger) -> None:
         self._charger, self._state, self._sessions = charger, charger.state, charger.sessions
         self._context, self._clock = charger.context, charger.context.clock
-        self._unbooked: dict[int, Sample] = {}
+        self._unbooked: dict[int, MeterSample] = {}
         """By outlet: the reading before its register began to rise, while it has no transaction."""
         self._start_timers: dict[int, asyncio.TimerHandle] = {}
         self._boots: dict[int, int] = {}
@@ -49,11 +49,11 @@ class Reports:
             self._expect_start(outlet)
         elif not transaction.record.reference and status in (*_GONE, "Finishing"):
             self._state.learn(charges_without_transaction=True)
-            self._sessions.finish(transaction, End(None, None, "Unknown"))
+            self._sessions.finish(transaction, TransactionEnd(None, None, "Unknown"))
         elif self._seems_free(outlet):
             self._expect_stop(outlet, transaction)
 
-    def samples(self, outlet: LiveOutlet, samples: Iterable[tuple[Sample, float]]) -> None:
+    def samples(self, outlet: LiveOutlet, samples: Iterable[tuple[MeterSample, float]]) -> None:
         """Readings at an outlet, each with its age. Old ones count as energy, and as no more."""
         for sample, age_s in samples:
             transaction, register_kwh = outlet.transaction, None
@@ -66,7 +66,7 @@ class Reports:
         if outlet.transaction is None:
             self._expect_start(outlet)
 
-    def is_charging(self, outlet: LiveOutlet, sample: Sample) -> bool:
+    def is_charging(self, outlet: LiveOutlet, sample: MeterSample) -> bool:
         """Whether a live sample comes from a vehicle, and not from an idle outlet."""
         first = self._unbooked.get(outlet.key.outlet)
         rises = first and (sample.register_kwh or 0.0) > (first.register_kwh or 0.0)
@@ -76,13 +76,15 @@ class Reports:
     async def adopt(self, outlet: LiveOutlet, reference: str, wire_id: str) -> Transaction:
         """Book a session that is found under way, from the earliest reading that belongs to it."""
         first = self._unbooked.pop(outlet.key.outlet, None)
-        start = Start(outlet.key.outlet, reference, wire_id, first.stamp_s if first else None)
+        start = TransactionStart(
+            outlet.key.outlet, reference, wire_id, first.stamp_s if first else None
+        )
         transaction = await self._sessions.open(start)
         if first:
             transaction = self._sessions.count(transaction, first)
         return self._sessions.attach(transaction, live=True)
 
-    def stop(self, transaction: Transaction, end: End, age_s: float) -> Transaction:
+    def stop(self, transaction: Transaction, end: TransactionEnd, age_s: float) -> Transaction:
         """Close a transaction. If a limit of zero has ended it, its session waits to be resumed."""
         outlet = self._charger.outlets.get(transaction.record.outlet)
         if outlet is None or not self._sessions.is_running(transaction):
@@ -98,7 +100,7 @@ class Reports:
             outlet.set_status("Finishing", self._clock.monotonic())
         return transaction
 
-    def _count(self, transaction: Transaction, sample: Sample) -> float | None:
+    def _count(self, transaction: Transaction, sample: MeterSample) -> float | None:
         """The register's reading, if it is believed."""
         energy = self._sessions.count(transaction, sample).notes.energy
         latest = energy.latest(self._charger.settings.max_kw)
@@ -109,7 +111,7 @@ class Reports:
             self._state.deviates("its energy register jumps")
         return kwh if kwh == latest.kwh else None
 
-    def _precedes(self, transaction: Transaction, sample: Sample, age_s: float) -> bool:
+    def _precedes(self, transaction: Transaction, sample: MeterSample, age_s: float) -> bool:
         """A reading from before a transaction's start is its predecessor's."""
         if transaction.began_s is None or not age_s or sample.stamp_s is None:
             return False
@@ -117,7 +119,7 @@ class Reports:
             return False
         return self._clock.monotonic() - age_s < transaction.began_s
 
-    def _note_unbooked(self, outlet: LiveOutlet, sample: Sample, age_s: float) -> None:
+    def _note_unbooked(self, outlet: LiveOutlet, sample: MeterSample, age_s: float) -> None:
         first = self._unbooked.get(outlet.key.outlet)
         if sample.register_kwh is None or age_s > LIVE_S:
             return
@@ -138,7 +140,7 @@ class Reports:
 
         def give_up() -> None:
             del self._start_timers[number]
-            heard = self._state.ready and not self._sessions.turn.locked()
+            heard = self._state.ready and not self._sessions.lock.locked()
             if heard and self._gives_power(outlet):
                 self._state.deviates("gives power without a transaction")
                 first = self._unbooked.pop(number, None)

@@ -7,10 +7,10 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from edgectl.chargers.charger_clock import ChargerClock
-from edgectl.chargers.context import Context
-from edgectl.chargers.learned import MAX_VEHICLES, Learned, VehicleTraits
-from edgectl.chargers.limits.forms import Purpose
-from edgectl.chargers.limits.leases import FOREVER_S, Default, Lease
+from edgectl.chargers.context import ChargersContext
+from edgectl.chargers.learned import MAX_VEHICLES, LearnedQuirks, VehicleTraits
+from edgectl.chargers.limits.forms import ProfilePurpose
+from edgectl.chargers.limits.leases import FOREVER_S, DefaultLimit, LimitLease
 from edgectl.chargers.tags import tag_digest
 from edgectl.settings.chargers import CLOCK_MARGIN_S, ChargerSettings, Protocol
 
@@ -23,11 +23,11 @@ _BACKLOG_S = 2.0
 """Once it is ready, a charger has this long to tell of sessions that began while it was away."""
 
 
-class Overlay(Struct, frozen=True):
+class LeftoverProfile(Struct, frozen=True):
     """A session's limit in a profile that outlasts the transaction, and so has to be removed."""
 
     outlet: int
-    purpose: Purpose
+    purpose: ProfilePurpose
     profile_id: int
 
 
@@ -38,12 +38,12 @@ class StoredCharger(Struct, frozen=True, kw_only=True):
     model: str | None = None
     firmware: str | None = None
     protocol: Protocol | None = None
-    default: Default | None = None
+    default: DefaultLimit | None = None
     default_in_doubt: bool = False
     """It has restarted since, and not every charger keeps its profiles."""
     default_failed: bool = False
-    overlays: tuple[Overlay, ...] = ()
-    learned: Learned = field(default=Learned(), name="traits")
+    overlays: tuple[LeftoverProfile, ...] = ()
+    learned: LearnedQuirks = field(default=LearnedQuirks(), name="traits")
 
 
 def memory_key(charger_id: str, part: str = "") -> str:
@@ -52,7 +52,7 @@ def memory_key(charger_id: str, part: str = "") -> str:
 
 
 class ChargerState:
-    def __init__(self, settings: ChargerSettings, context: Context) -> None:
+    def __init__(self, settings: ChargerSettings, context: ChargersContext) -> None:
         self.settings, self.context = settings, context
         self.clock = ChargerClock(context.clock)
         stored = context.journal.memory.get(memory_key(settings.id), StoredCharger)
@@ -64,7 +64,7 @@ class ChargerState:
         self._ready_s = math.inf
 
     @property
-    def learned(self) -> Learned:
+    def learned(self) -> LearnedQuirks:
         return self.stored.learned
 
     @property
@@ -73,7 +73,7 @@ class ChargerState:
         return self._ready_s < math.inf
 
     @property
-    def trusted_default(self) -> Default | None:
+    def trusted_default(self) -> DefaultLimit | None:
         if self.stored.default_in_doubt and self.context.clock.monotonic() >= self._doubt_from_s:
             return None
         return self.stored.default
@@ -82,7 +82,7 @@ class ChargerState:
     def has_own_maximum(self) -> bool:
         """A limit on the whole charger is the station's, and no leftover."""
         forms = [each for each in (self.learned.default_form, *self.stored.overlays) if each]
-        return any(each.purpose is Purpose.MAXIMUM for each in forms)
+        return any(each.purpose is ProfilePurpose.MAXIMUM for each in forms)
 
     def store(self, **changes: object) -> None:
         """Change what is stored. It reaches the disk at the journal's next commit."""
@@ -132,12 +132,12 @@ class ChargerState:
             self._doubt_from_s = now_s + BOOT_CONFIRM_S
         self.store(default_in_doubt=self.stored.default is not None)
 
-    def default_lease(self, began_s: float | None = None) -> Lease:
+    def default_lease(self, began_s: float | None = None) -> LimitLease:
         """What a session gets until it has a profile of its own."""
         if (default := self.trusted_default) is None:
-            return Lease(amps=self.max_amps, then_amps=self.max_amps, own=False)
+            return LimitLease(amps=self.max_amps, then_amps=self.max_amps, own=False)
         ends_s = began_s + default.zero_s if default.zero_s and began_s is not None else -FOREVER_S
-        return Lease(amps=0.0, then_amps=default.amps, ends_s=ends_s, own=False)
+        return LimitLease(amps=0.0, then_amps=default.amps, ends_s=ends_s, own=False)
 
     def newcomer_amps(self, fallback_amps: float, now_s: float) -> tuple[float, bool]:
         """The most that a vehicle we have not heard of may draw within the horizon, and whether

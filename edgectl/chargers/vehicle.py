@@ -21,7 +21,7 @@ SLOW_CHARGER_S = 360.0
 ASLEEP_S = 120.0
 
 
-class Uptake(Enum):
+class DrawState(Enum):
     NOT_OFFERED = auto()
     DRAWING = auto()
     HELD_BACK = auto()
@@ -35,10 +35,10 @@ class Uptake(Enum):
     """The vehicle drew until it was paused, and has long taken nothing since."""
 
 
-_HELD = (Uptake.HELD_BACK, Uptake.BLOCKED)
+_HELD = (DrawState.HELD_BACK, DrawState.BLOCKED)
 
 
-class Vehicle:
+class VehicleMonitor:
     """One session's vehicle. `least_amps` is the least that is worth offering it, or 0.
 
     Times are monotonic.
@@ -47,7 +47,7 @@ class Vehicle:
     def __init__(self, traits: VehicleTraits, max_amps: float) -> None:
         self.traits, self._max_amps = traits, max_amps
         self.least_amps = traits.least_amps
-        self.uptake = Uptake.NOT_OFFERED
+        self.uptake = DrawState.NOT_OFFERED
         self.idle_since_s: float | None = None
         self._works_amps = math.inf
         """The lowest offer under which it has drawn."""
@@ -59,8 +59,8 @@ class Vehicle:
     def observe(self, offered_amps: float, draws: bool, held_back: bool, now_s: float) -> float:
         """Take in how things stand. Returns when to look again, if nothing changes before."""
         if not offered_amps:
-            self._was_paused |= self.uptake is Uptake.DRAWING
-            self.uptake, self.idle_since_s = Uptake.NOT_OFFERED, None
+            self._was_paused |= self.uptake is DrawState.DRAWING
+            self.uptake, self.idle_since_s = DrawState.NOT_OFFERED, None
             return math.inf
         if draws:
             self._note_draw(offered_amps, now_s)
@@ -75,14 +75,14 @@ class Vehicle:
         return self._try_more(self.idle_since_s, now_s)
 
     def _note_draw(self, offered_amps: float, now_s: float) -> None:
-        if self.uptake is Uptake.ASLEEP:
+        if self.uptake is DrawState.ASLEEP:
             self.traits = replace(self.traits, sleeps=False)
         if offered_amps < self.least_amps:
             self.least_amps, self.traits = 0.0, replace(self.traits, least_amps=0.0)
         elif self.least_amps > self.traits.least_amps:
             self._confirm_trial(now_s)
         self._works_amps = min(self._works_amps, offered_amps)
-        self.uptake, self.idle_since_s = Uptake.DRAWING, None
+        self.uptake, self.idle_since_s = DrawState.DRAWING, None
         self._fails_amps, self._was_paused = 0.0, False
 
     def _confirm_trial(self, now_s: float) -> None:
@@ -97,17 +97,17 @@ class Vehicle:
         trial_amps = self._next_trial_amps()
         on_trial = self.least_amps > self.traits.least_amps
         if (trial_amps or on_trial) and now_s < self._trial_s + TRIAL_S:
-            self.uptake = Uptake.STARTING
+            self.uptake = DrawState.STARTING
             return self._trial_s + TRIAL_S
         if trial_amps and trial_amps != self.least_amps:
             self.least_amps, self._trial_s = trial_amps, now_s
-            self.uptake = Uptake.STARTING
+            self.uptake = DrawState.STARTING
             return now_s + TRIAL_S
         if not trial_amps:
             self.least_amps = self.traits.least_amps
             if self._was_paused:
                 return self._wait_for(idle_since_s + ASLEEP_S, now_s, held_back=False)
-        self.uptake = Uptake.NOTHING
+        self.uptake = DrawState.NOTHING
         return math.inf
 
     def _next_trial_amps(self) -> float | None:
@@ -119,9 +119,9 @@ class Vehicle:
 
     def _wait_for(self, until_s: float, now_s: float, *, held_back: bool) -> float:
         if now_s < until_s:
-            self.uptake = Uptake.HELD_BACK if held_back else Uptake.STARTING
+            self.uptake = DrawState.HELD_BACK if held_back else DrawState.STARTING
             return until_s
-        self.uptake = Uptake.BLOCKED if held_back else Uptake.ASLEEP
+        self.uptake = DrawState.BLOCKED if held_back else DrawState.ASLEEP
         if not held_back:
             self.traits = replace(self.traits, sleeps=True)
         return math.inf

@@ -19,7 +19,7 @@ from edgectl.plant.device import ModbusDevice, PlantContext
 from edgectl.plant.plant import Plant
 from edgectl.plant.poller import DevicePoller
 from edgectl.service import logs
-from edgectl.service.runner import Running, run_service
+from edgectl.service.runner import RunningService, run_service
 from edgectl.settings.feeder import CoordinatorSettings, FeederSettings, load_service
 from edgectl.settings.journal import JournalSettings
 from edgectl.settings.topology import instead_of
@@ -58,7 +58,7 @@ def _load(file: Path, nodes: Sequence[str]) -> FeederSettings:
 
 
 @asynccontextmanager
-async def _start(feeder: FeederSettings, nodes: Sequence[str]) -> AsyncIterator[Running]:
+async def _start(feeder: FeederSettings, nodes: Sequence[str]) -> AsyncIterator[RunningService]:
     assert feeder.network
     logs.apply_settings(feeder.log, feeder)
     clock = Clock()
@@ -90,7 +90,7 @@ async def _start(feeder: FeederSettings, nodes: Sequence[str]) -> AsyncIterator[
             serve_coordinator(coordinator, settings) as address,
             running(coordinator.run(), plant.run(), *links),
         ):
-            yield Running(f"the coordinator is ready: {settings.url(address)}")
+            yield RunningService(f"the coordinator is ready: {settings.url(address)}")
 
 
 def _power_kw(meter: ModbusDevice) -> float | None:

@@ -12,7 +12,7 @@ from edgectl.clock import Clock
 from edgectl.network.director import Director
 from edgectl.network.nats_bus import service_buses
 from edgectl.service import logs
-from edgectl.service.runner import Running, run_service
+from edgectl.service.runner import RunningService, run_service
 from edgectl.settings.feeder import FeederSettings, load_service
 from edgectl.settings.journal import JournalSettings
 from edgectl.store.journal import FILE_NAME, Journal
@@ -30,7 +30,7 @@ def command(file: Path) -> None:
 
 
 @asynccontextmanager
-async def _start(feeder: FeederSettings) -> AsyncIterator[Running]:
+async def _start(feeder: FeederSettings) -> AsyncIterator[RunningService]:
     assert feeder.network
     logs.apply_settings(feeder.log, feeder)
     clock = Clock()
@@ -43,4 +43,4 @@ async def _start(feeder: FeederSettings) -> AsyncIterator[Running]:
         director = Director(feeder, bus, clock, alerts, server_buses=server_buses, journal=journal)
         links = (each.run() for each in (bus, *server_buses))
         async with serve_director(director, settings) as address, running(director.run(), *links):
-            yield Running(f"the director is ready: {settings.url(address)}")
+            yield RunningService(f"the director is ready: {settings.url(address)}")

@@ -10,7 +10,7 @@ from edgectl.control.dispatch import dispatch
 from edgectl.control.needs import stored_after_kwh
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies.baselines import Greedy
-from edgectl.control.records import Battery, Grant, Snapshot, Vehicle
+from edgectl.control.records import Battery, Grant, PluggedVehicle, Snapshot
 
 _SERVED_KWH = 1e-3
 """A session that lacks less than this has been served."""
@@ -51,7 +51,9 @@ class BaselineCost:
         vehicles = []
         for key, account in self._accounts.items():
             owed_kwh = account.use.wanted_kwh - account.given_kwh
-            vehicles.append(Vehicle(key, slot.time_s, account.use.could_kwh / hours, owed_kwh))
+            vehicles.append(
+                PluggedVehicle(key, slot.time_s, account.use.could_kwh / hours, owed_kwh)
+            )
         self._battery = self._battery or slot.battery
         shadow = replace(slot, vehicles=tuple(vehicles), battery=self._battery)
         decision = dispatch(shadow, Greedy().value(shadow, outlook), Grant(slot.grid_limit_kw))

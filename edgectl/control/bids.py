@@ -2,7 +2,7 @@
 
 from edgectl.control.market import Party, buyers, grid_sellers, own_sellers
 from edgectl.control.needs import TINY_KW
-from edgectl.control.records import Bid, Snapshot, Step, Values
+from edgectl.control.records import Bid, BidStep, Snapshot, Values
 
 
 def bid_for(snapshot: Snapshot, values: Values) -> Bid:
@@ -25,5 +25,5 @@ def bid_for(snapshot: Snapshot, values: Values) -> Bid:
             if kw > TINY_KW and margin >= 0:
                 worth[margin] = worth.get(margin, 0.0) + kw
             tier_from_kw += tier.kw
-    steps = tuple(Step(kw, margin) for margin, kw in sorted(worth.items(), reverse=True))
+    steps = tuple(BidStep(kw, margin) for margin, kw in sorted(worth.items(), reverse=True))
     return Bid(steps, snapshot.grid_limit_kw)

@@ -15,7 +15,7 @@ import numpy as np
 from msgspec import Struct
 
 from edgectl.control.outlook import Floats
-from edgectl.control.records import Bid, Grant, Step
+from edgectl.control.records import Bid, BidStep, Grant
 from edgectl.control.tree import Indices, Tree
 
 NO_FLOORS: Mapping[str, float] = MappingProxyType({})
@@ -78,12 +78,12 @@ def joint_bid(
     floor_kw = float(book.floors_kw.sum())
     by_price_kw = np.bincount(book.rank, book.kw, len(book.prices))
     steps = [
-        Step(kw, price)
+        BidStep(kw, price)
         for kw, price in zip(by_price_kw.tolist(), book.prices.tolist(), strict=True)
         if kw > _NOISE_KW and price >= 0
     ]
     if floor_kw > 0:
-        steps.insert(0, Step(floor_kw, steps[0].price_per_mwh if steps else 0.0))
+        steps.insert(0, BidStep(floor_kw, steps[0].price_per_mwh if steps else 0.0))
     return Bid(tuple(steps), floor_kw + float(book.kw.sum()))
 
 

@@ -15,11 +15,11 @@ from edgectl.control.records import (
     PROMPT_PER_MWH,
     Decision,
     Grant,
+    PluggedVehicle,
     Rate,
     Reason,
     Snapshot,
     Values,
-    Vehicle,
 )
 
 Trades = list[tuple[PowerBlock, float]]
@@ -130,7 +130,7 @@ def _bottleneck(snapshot: Snapshot, grant: Grant, grid_kw: float) -> Reason:
     return Reason.NODE_FULL if grant.kw < snapshot.grid_limit_kw else Reason.STATION_FULL
 
 
-def _rate(vehicle: Vehicle, trades: Trades, setting: _SlotReasons) -> Rate:
+def _rate(vehicle: PluggedVehicle, trades: Trades, setting: _SlotReasons) -> Rate:
     total_kw = must_kw = prompt_kw = 0.0
     held = False
     for block, kw in trades:

@@ -59,7 +59,7 @@ class Overdraft:
         return limit_kw * (1 - self.SHARE) if self._owed_kws else limit_kw
 
 
-class OtherLoad:
+class BaseLoadEstimator:
     """What a meter shows beyond the station's own devices.
 
     Their sum is known only within bounds, as outlets report seldom and the meter lags by up to

@@ -18,7 +18,7 @@ _NOTICEABLE_KW = 0.1
 _ROUNDING_KW = 0.01
 
 
-class Claim(Struct, frozen=True, kw_only=True):
+class OutletDemand(Struct, frozen=True, kw_only=True):
     """An outlet that takes orders. Of its power, `must_kw` cannot wait, `useful_kw` the vehicle
     would draw, and `wanted_kw` it may have if nobody else has a use for it. No order takes
     `floor_kw` out of what it holds. A charger that is slow to start gets up to `start_kw` before
@@ -61,7 +61,7 @@ class Allocation(Struct, frozen=True):
     is_waiting: bool
 
 
-def allocate(claims: Sequence[Claim], budget: Budget) -> Allocation:
+def allocate(claims: Sequence[OutletDemand], budget: Budget) -> Allocation:
     """The limits that are safe to send now. Claims come most urgent first."""
     targets_kw, held_by = _shares(claims, budget)
     limits_kw = _step_towards(claims, targets_kw, Room(budget.assured))
@@ -73,7 +73,9 @@ def allocate(claims: Sequence[Claim], budget: Budget) -> Allocation:
     return Allocation(limits_kw, held_by, worst_kw, is_waiting)
 
 
-def _shares(claims: Sequence[Claim], budget: Budget) -> tuple[list[float], list[LimitKey | None]]:
+def _shares(
+    claims: Sequence[OutletDemand], budget: Budget
+) -> tuple[list[float], list[LimitKey | None]]:
     """Where the outlets' limits should be, and what keeps each from being higher."""
     room = Room(budget.backed)
     sharing = Sharing([claim.consumer for claim in claims], room)
@@ -104,7 +106,7 @@ def _shares(claims: Sequence[Claim], budget: Budget) -> tuple[list[float], list[
 
 
 def _step_towards(
-    claims: Sequence[Claim], targets_kw: Sequence[float], room: Room[LimitKey]
+    claims: Sequence[OutletDemand], targets_kw: Sequence[float], room: Room[LimitKey]
 ) -> list[float]:
     for claim in claims:
         room.take(claim.consumer.loads, claim.worst_case_kw)
@@ -124,7 +126,7 @@ def _step_towards(
     return limits_kw
 
 
-def _worth_a_write(claim: Claim, kw: float) -> bool:
+def _worth_a_write(claim: OutletDemand, kw: float) -> bool:
     lost_kws = (kw - claim.ordered_kw) * claim.ordered_for_s
     is_too_low = claim.ordered_kw < max(claim.consumer.min_kw - TINY, claim.start_kw, TINY)
     return is_too_low or lost_kws >= WORTH_A_WRITE_S * claim.max_kw

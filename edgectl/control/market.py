@@ -13,10 +13,10 @@ from edgectl.control.records import (
     MUST_PER_MWH,
     PROMPT_PER_MWH,
     Battery,
+    BidStep,
+    PluggedVehicle,
     Snapshot,
-    Step,
     Values,
-    Vehicle,
 )
 
 CEILING_PER_MWH = 0.9 * PROMPT_PER_MWH
@@ -135,18 +135,21 @@ def _unavoidable_kw(snapshot: Snapshot) -> float:
     return snapshot.generation.uncurtailable_kw + max(0.0, -snapshot.base_load_kw)
 
 
-def _spare_steps(snapshot: Snapshot, price_per_mwh: float) -> tuple[Step, ...]:
+def _spare_steps(snapshot: Snapshot, price_per_mwh: float) -> tuple[BidStep, ...]:
     kw = _unavoidable_kw(snapshot)
-    return (Step(kw, price_per_mwh),) if kw > 0 else ()
+    return (BidStep(kw, price_per_mwh),) if kw > 0 else ()
 
 
-def _charge_steps(snapshot: Snapshot, values: Values, battery: Battery) -> list[Step]:
+def _charge_steps(snapshot: Snapshot, values: Values, battery: Battery) -> list[BidStep]:
     steps = values.charge + _spare_steps(snapshot, _SPARE_BATTERY_PER_MWH)
     return _within(steps, most_charge_kw(battery, snapshot.duration_s))
 
 
 def _vehicle_blocks(
-    vehicle: Vehicle, valued: tuple[Step, ...], spare: tuple[Step, ...], snapshot: Snapshot
+    vehicle: PluggedVehicle,
+    valued: tuple[BidStep, ...],
+    spare: tuple[BidStep, ...],
+    snapshot: Snapshot,
 ) -> list[PowerBlock]:
     limit_kw = most_kw(vehicle, snapshot)
     steps = _within(valued + spare, limit_kw)
@@ -165,17 +168,19 @@ def _vehicle_blocks(
     return blocks
 
 
-def _price_of_minimum(steps: Sequence[Step]) -> float:
+def _price_of_minimum(steps: Sequence[BidStep]) -> float:
     """The mean value of its parts, unless one of them cannot wait."""
     if steps[0].price_per_mwh >= PROMPT_PER_MWH:
         return steps[0].price_per_mwh
     return sum(step.kw * step.price_per_mwh for step in steps) / sum(step.kw for step in steps)
 
 
-def _within(steps: Iterable[Step], limit_kw: float, cheapest_first: bool = False) -> list[Step]:
+def _within(
+    steps: Iterable[BidStep], limit_kw: float, cheapest_first: bool = False
+) -> list[BidStep]:
     kept = []
     for step in sorted(steps, key=lambda step: step.price_per_mwh, reverse=not cheapest_first):
         if (kw := min(step.kw, limit_kw)) > TINY_KW:
-            kept.append(step if kw == step.kw else Step(kw, step.price_per_mwh))
+            kept.append(step if kw == step.kw else BidStep(kw, step.price_per_mwh))
             limit_kw -= kw
     return kept

@@ -2,19 +2,19 @@
 
 import math
 
-from edgectl.control.records import Battery, Snapshot, Vehicle
+from edgectl.control.records import Battery, PluggedVehicle, Snapshot
 
 TINY_KW = 1e-6
 
 
-def most_kw(vehicle: Vehicle, snapshot: Snapshot) -> float:
+def most_kw(vehicle: PluggedVehicle, snapshot: Snapshot) -> float:
     """The highest mean power that the vehicle has a use for in this slot."""
     if vehicle.needed_kwh is None:
         return vehicle.max_kw
     return max(0.0, min(vehicle.max_kw, vehicle.needed_kwh * 3600 / snapshot.duration_s))
 
 
-def slack_s(vehicle: Vehicle, now_s: float) -> float:
+def slack_s(vehicle: PluggedVehicle, now_s: float) -> float:
     """How long the vehicle can wait and still leave full. An unknown demand cannot wait."""
     if vehicle.needed_kwh is None or vehicle.departure_s is None:
         return 0.0
@@ -23,7 +23,7 @@ def slack_s(vehicle: Vehicle, now_s: float) -> float:
     return vehicle.departure_s - now_s - vehicle.needed_kwh * 3600 / vehicle.max_kw
 
 
-def must_kw(vehicle: Vehicle, snapshot: Snapshot) -> float:
+def must_kw(vehicle: PluggedVehicle, snapshot: Snapshot) -> float:
     """The least mean power in this slot that still lets the vehicle leave full."""
     busy_share = 1 - slack_s(vehicle, snapshot.time_s) / snapshot.duration_s
     if busy_share <= 0:

@@ -19,7 +19,7 @@ _SATED_SHARE = 0.85
 _MARGIN = 1.25
 
 
-class Pace(Struct, frozen=True):
+class VehiclePacing(Struct, frozen=True):
     """`observed_max_kw` is what the vehicle drew when it was allowed clearly more, or the most."""
 
     arrived_s: float
@@ -30,7 +30,7 @@ class Pace(Struct, frozen=True):
     tried: bool = False
     is_released: bool = False
 
-    def after_order(self, kw: float, now_s: float) -> "Pace":
+    def after_order(self, kw: float, now_s: float) -> "VehiclePacing":
         if kw == self.ordered_kw:
             return self
         pace = replace(self, ordered_kw=kw, ordered_s=now_s)
@@ -39,7 +39,7 @@ class Pace(Struct, frozen=True):
 
     def after_reading(
         self, power_kw: float | None, limit_kw: float, max_kw: float, now_s: float
-    ) -> "Pace":
+    ) -> "VehiclePacing":
         """Learn from a reading taken under the present limit, or from there being none."""
         age_s = now_s - self.switched_s
         if self.ordered_kw == 0:
@@ -59,7 +59,7 @@ class Pace(Struct, frozen=True):
             return self
         return replace(self, observed_max_kw=observed_max_kw, tried=True)
 
-    def released(self) -> "Pace":
+    def released(self) -> "VehiclePacing":
         """A person's order is not kept waiting, however recent the last start or stop."""
         observed_max_kw = self.observed_max_kw or None
         return replace(self, ordered_s=-math.inf, observed_max_kw=observed_max_kw, is_released=True)

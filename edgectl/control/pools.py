@@ -11,7 +11,7 @@ from edgectl.control.records import Battery
 from edgectl.control.wiring import Placement
 
 
-class Member(Struct, frozen=True):
+class PoolMember(Struct, frozen=True):
     """A generator or battery. It gives and takes in proportion to its weights.
 
     `firm_kw` is the part of its output that limits may rest on.
@@ -26,7 +26,7 @@ class Member(Struct, frozen=True):
 
 
 def split(
-    members: Sequence[Member],
+    members: Sequence[PoolMember],
     total_kw: float,
     inwards: Mapping[LimitKey, float],
     outwards: Mapping[LimitKey, float],
@@ -98,7 +98,7 @@ def with_sources(
     return room.left
 
 
-def _fewest_helpers_first(members: Sequence[Member]) -> list[LimitKey]:
+def _fewest_helpers_first(members: Sequence[PoolMember]) -> list[LimitKey]:
     """What a member gives for its own circuit also relieves every limit above that."""
     helpers: dict[LimitKey, int] = {}
     for each in members:

@@ -16,14 +16,14 @@ PROMPT_PER_MWH = MUST_PER_MWH / 2
 """The value of energy that should not wait. It outbids any price too, but yields to a deadline."""
 
 
-class Step(Struct, frozen=True, array_like=True):
+class BidStep(Struct, frozen=True, array_like=True):
     """A block of power and what it is worth."""
 
     kw: float
     price_per_mwh: float
 
 
-class Vehicle(Struct, frozen=True):
+class PluggedVehicle(Struct, frozen=True):
     """A plugged-in vehicle. One whose energy or departure is unknown is charged promptly."""
 
     id: str
@@ -78,7 +78,7 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     generation: Generation = Generation()
     base_load_kw: float = 0.0
     battery: Battery | None = None
-    vehicles: tuple[Vehicle, ...] = ()
+    vehicles: tuple[PluggedVehicle, ...] = ()
     export_limit_kw: float = 0.0
     export_price_per_mwh: float = 0.0
     peak: Peak | None = None
@@ -112,9 +112,9 @@ class Values(Struct, frozen=True, kw_only=True):
     anyway. `plan` and `resume_s` (when a waiting vehicle should start) only serve to explain.
     """
 
-    vehicles: Mapping[str, tuple[Step, ...]]
-    charge: tuple[Step, ...] = ()
-    discharge: tuple[Step, ...] = ()
+    vehicles: Mapping[str, tuple[BidStep, ...]]
+    charge: tuple[BidStep, ...] = ()
+    discharge: tuple[BidStep, ...] = ()
     generation_per_mwh: float = 0.0
     peak_kw: float = 0.0
     plan: tuple[PlannedSlot, ...] = ()
@@ -128,7 +128,7 @@ class Bid(Struct, frozen=True):
     room that nobody bid for is handed out up to it.
     """
 
-    steps: tuple[Step, ...]
+    steps: tuple[BidStep, ...]
     limit_kw: float
 
 

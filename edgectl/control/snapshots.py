@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from edgectl.control.outlook import Floats, Outlook, StationHistory
-from edgectl.control.records import Battery, Generation, Snapshot, Vehicle
+from edgectl.control.records import Battery, Generation, PluggedVehicle, Snapshot
 from edgectl.control.tariff import MonthPeak, Tariff
 
 NOMINAL_PER_MWH = 100.0
@@ -25,7 +25,7 @@ class SiteState(Struct, frozen=True, kw_only=True):
     generation: Generation
     base_load_kw: float
     battery: Battery | None
-    vehicles: tuple[Vehicle, ...]
+    vehicles: tuple[PluggedVehicle, ...]
     import_per_mwh: Floats
     export_per_mwh: Floats
 

@@ -15,13 +15,15 @@ _VALUES = frozenset({"value", "attributevalue", "actualvalue"})
 _READINGS = frozenset({"metervalue", "sampledvalue", "transactiondata", "values"})
 
 
-class Members(list[tuple[str, object]]):
+class JsonMembers(list[tuple[str, object]]):
     """A JSON object as it was written, with any name that it repeats."""
 
 
 def parse(text: str) -> object:
     """Numbers stay text. Raises ValueError or RecursionError."""
-    return json.loads(text, object_pairs_hook=Members, parse_int=str, parse_float=str, strict=False)
+    return json.loads(
+        text, object_pairs_hook=JsonMembers, parse_int=str, parse_float=str, strict=False
+    )
 
 
 def kinds(
@@ -31,7 +33,7 @@ def kinds(
 
     `explained` is whether something around says what a field that is called `value` holds.
     """
-    if isinstance(value, Members):
+    if isinstance(value, JsonMembers):
         yield from _members(value, kind, parent, explained)
     elif isinstance(value, list):
         for item in value:
@@ -41,7 +43,7 @@ def kinds(
 
 
 def _members(
-    members: Members, outer: Kind, parent: str, explained: bool
+    members: JsonMembers, outer: Kind, parent: str, explained: bool
 ) -> Iterator[tuple[object, Kind]]:
     names = {name.casefold() for name, _ in members}
     labels = list(_labels(members))
@@ -63,10 +65,10 @@ def _members(
         yield from kinds(value, kind, folded, explained)
 
 
-def _labels(members: Members) -> Iterator[str]:
+def _labels(members: JsonMembers) -> Iterator[str]:
     for name, value in members:
         if name.casefold() in _LABELS:
-            if isinstance(value, Members):
+            if isinstance(value, JsonMembers):
                 yield from _labels(value)
             elif isinstance(value, str):
                 yield value

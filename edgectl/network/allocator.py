@@ -16,7 +16,7 @@ from edgectl.clock import JUST_AFTER_S, Clock
 from edgectl.control.clearing import clear, joint_bid
 from edgectl.control.records import Bid, Grant
 from edgectl.control.tree import Tree
-from edgectl.network.budget import NOISE_KW, NOISE_S, Member, MemberBudget
+from edgectl.network.budget import NOISE_KW, NOISE_S, MemberBudget, NodeMember
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator_client import NO_GRANT, RENEWALS_PER_LEASE, CoordinatorClient
 from edgectl.network.messages import (
@@ -51,8 +51,8 @@ class GrantAllocator:
         self,
         bus: Bus,
         monitors: Mapping[str, NodeMonitor],
-        members: Sequence[Member],
-        above: Member | None,
+        members: Sequence[NodeMember],
+        above: NodeMember | None,
         lease_s: float,
         limits: OperatorLimits,
         is_leader: Callable[[], bool],

@@ -15,7 +15,7 @@ NOISE_S = 1e-6
 """A timer may fire this much before its time."""
 
 
-class Member(Struct, frozen=True, kw_only=True):
+class NodeMember(Struct, frozen=True, kw_only=True):
     """A node's member as the feeder file has it: a station, or a node of another process."""
 
     id: str
@@ -39,7 +39,7 @@ class MemberBudget:
     Times are monotonic.
     """
 
-    def __init__(self, member: Member, lease_s: float) -> None:
+    def __init__(self, member: NodeMember, lease_s: float) -> None:
         self.member, self._lease_s = member, lease_s
         self.report: BidReport | None = None
         self.grant: Grant | None = None

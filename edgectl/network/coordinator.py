@@ -7,7 +7,7 @@ from types import MappingProxyType
 from edgectl.alerts import Alerts
 from edgectl.clock import JUST_AFTER_S, Clock
 from edgectl.network.allocator import GrantAllocator
-from edgectl.network.budget import Member
+from edgectl.network.budget import NodeMember
 from edgectl.network.bus import Bus
 from edgectl.network.election import LeaderElection
 from edgectl.network.node_monitor import NodeMeter, NodeMonitor
@@ -118,7 +118,7 @@ class Coordinator:
 
 def _subtrees(
     feeder: FeederSettings, ours: Collection[str], *, whole: bool
-) -> Iterator[tuple[list[str], list[Member], Member | None]]:
+) -> Iterator[tuple[list[str], list[NodeMember], NodeMember | None]]:
     """Split our nodes into connected subtrees.
 
     Each comes with its members, and with itself as a member of the node above, if there is one.
@@ -130,7 +130,7 @@ def _subtrees(
         parent = tree.parents[node]
         top[node] = top[parent] if parent in ours else node
         names.setdefault(top[node], []).append(node)
-    below: dict[str | None, list[Member]] = {}
+    below: dict[str | None, list[NodeMember]] = {}
     for member in members.values():
         if member.node in top and member.id not in ours:
             below.setdefault(top[member.node], []).append(member)
@@ -139,7 +139,7 @@ def _subtrees(
             yield nodes, below.get(root, []), members[root] if root and tree.parents[root] else None
 
 
-def _members(feeder: FeederSettings) -> dict[str, Member]:
+def _members(feeder: FeederSettings) -> dict[str, NodeMember]:
     """Describe every station and node as a member of the node above it.
 
     A node takes one lease longer to wind down than those below it.
@@ -151,7 +151,7 @@ def _members(feeder: FeederSettings) -> dict[str, Member]:
             levels[parent] = max(levels[parent], levels[node] + 1)
     limits_kw, fallbacks_kw = feeder.limits_kw(), feeder.fallbacks_kw()
     return {
-        name: Member(
+        name: NodeMember(
             id=name,
             node=node,
             limit_kw=limits_kw[name],

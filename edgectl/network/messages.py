@@ -10,7 +10,7 @@ from typing import Annotated, Generic, TypeAlias, TypeVar
 
 from msgspec import Meta, Struct, field
 
-from edgectl.control.records import Bid, Grant, Step
+from edgectl.control.records import Bid, BidStep, Grant
 
 MAX_BYTES = 1 << 20
 MAX_STEPS = 2000
@@ -37,7 +37,7 @@ class MessageId(Struct, frozen=True, array_like=True, gc=False):
         return other is None or self.run != other.run or self.number > other.number
 
 
-class WireStep(Step, frozen=True, gc=False):
+class WireStep(BidStep, frozen=True, gc=False):
     kw: Amount
     price_per_mwh: Amount
 

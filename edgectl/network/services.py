@@ -20,7 +20,7 @@ _STANDALONE_LEASE_S, _STANDALONE_WIND_DOWN_S = 900.0, 86_400
 """A station on its own shares no room, so its grant needs few renewals and no quick end."""
 
 
-class Network(Struct, frozen=True):
+class NetworkServices(Struct, frozen=True):
     """The bus, and the services if they run in this process."""
 
     bus: Bus
@@ -35,13 +35,13 @@ async def in_process(
     alerts: Alerts,
     node_meters: Mapping[str, NodeMeter] = NO_METERS,
     journal: Journal | None = None,
-) -> AsyncIterator[Network]:
+) -> AsyncIterator[NetworkServices]:
     """Run both services for the block, on a bus within the process."""
     bus = Bus()
     coordinator = Coordinator(feeder, bus, clock, alerts, node_meters=node_meters, journal=journal)
     director = Director(feeder, bus, clock, alerts, journal=journal)
     async with running(coordinator.run(), director.run()):
-        yield Network(bus, coordinator, director)
+        yield NetworkServices(bus, coordinator, director)
 
 
 @asynccontextmanager
@@ -51,7 +51,7 @@ async def station_network(
     journal: Journal,
     clock: Clock,
     alerts: Alerts,
-) -> AsyncIterator[Network]:
+) -> AsyncIterator[NetworkServices]:
     """Give a station its bus: NATS, or else its own services. It never waits for a server."""
     if network is None:
         alone = CoordinatorSettings(
@@ -65,4 +65,4 @@ async def station_network(
 
         bus = NatsBus(network, network.login, station.id, alerts)
         async with running(bus.run()):
-            yield Network(bus)
+            yield NetworkServices(bus)

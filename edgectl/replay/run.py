@@ -12,7 +12,7 @@ from edgectl.replay.feeder import ReplayedFeeder
 from edgectl.replay.scenario import Scenario
 from edgectl.replay.site import ReplayedSite
 from edgectl.replay.trace import Trace
-from edgectl.replay.traffic import Traffic
+from edgectl.replay.traffic import VehicleTraffic
 
 
 def replay(
@@ -64,7 +64,7 @@ class _SlotLoop:
         self._sites = {
             key: ReplayedSite(trace.scenario, key, each) for key, each in policies.items()
         }
-        self._traffic = Traffic(trace.scenario, self._sites)
+        self._traffic = VehicleTraffic(trace.scenario, self._sites)
         self._feeder = ReplayedFeeder(trace.scenario)
 
     def step(self, slot: int) -> None:

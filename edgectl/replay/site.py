@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from edgectl.control.needs import TINY_KW, stored_after_kwh
 from edgectl.control.outlook import Outlook, PastSlot
 from edgectl.control.policies import Policy
-from edgectl.control.records import Decision, Generation, Grant, Snapshot, Vehicle
+from edgectl.control.records import Decision, Generation, Grant, PluggedVehicle, Snapshot
 from edgectl.control.snapshots import SiteState, build_snapshot
 from edgectl.control.tariff import MonthPeak
 from edgectl.replay.scenario import Scenario, ScenarioSession
@@ -20,7 +20,7 @@ class ReplayedSite:
         self._history = scenario.history(key)
         self._month = MonthPeak(scenario.zone)
         self._battery = self._station.battery_at_start()
-        self._charging: dict[str, Vehicle] = {}
+        self._charging: dict[str, PluggedVehicle] = {}
         self._parked_until_s: dict[str, float] = {}
 
     @property
@@ -35,7 +35,7 @@ class ReplayedSite:
         arrival = replace(self._station.arrival_of(session), arrival_s=time_s)
         self._history.add_arrival(arrival)
         self._parked_until_s[session.id] = session.departure_s
-        self._charging[session.id] = Vehicle(
+        self._charging[session.id] = PluggedVehicle(
             id=session.id,
             arrival_s=time_s,
             max_kw=arrival.max_kw,

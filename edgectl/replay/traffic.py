@@ -8,7 +8,7 @@ from edgectl.replay.scenario import Scenario, ScenarioSession
 from edgectl.replay.site import ReplayedSite
 
 
-class Traffic:
+class VehicleTraffic:
     """Brings a scenario's vehicles to their outlets, and takes them away again."""
 
     def __init__(self, scenario: Scenario, sites: Mapping[str, ReplayedSite]) -> None:

@@ -23,7 +23,7 @@ _CHECKS_PER_TIMEOUT = 4
 """So that one late check does not set off the watchdog."""
 
 
-class Running(Struct, frozen=True):
+class RunningService(Struct, frozen=True):
     """A service that is ready.
 
     `status` is one line for the log and for `systemctl status`. The watchdog is fed only while
@@ -39,7 +39,7 @@ class Running(Struct, frozen=True):
 
 def run_service(
     load: Callable[[], S],
-    start: Callable[[S], AbstractAsyncContextManager[Running]],
+    start: Callable[[S], AbstractAsyncContextManager[RunningService]],
     lasting: AbstractAsyncContextManager[object] | None = None,
 ) -> None:
     """Run `start(load())` until told to stop. A reload builds it anew from fresh settings.
@@ -53,7 +53,9 @@ def run_service(
 
 class _Service(Generic[S]):
     def __init__(
-        self, load: Callable[[], S], start: Callable[[S], AbstractAsyncContextManager[Running]]
+        self,
+        load: Callable[[], S],
+        start: Callable[[S], AbstractAsyncContextManager[RunningService]],
     ) -> None:
         self._load, self._start = load, start
         self._signalled = asyncio.Event()
@@ -84,7 +86,7 @@ class _Service(Generic[S]):
                 stack.callback(asyncio.create_task(_feed_watchdog(running)).cancel)
                 proven, settings = settings, await self._serve(running, note)
 
-    async def _serve(self, running: Running, note: str) -> S | None:
+    async def _serve(self, running: RunningService, note: str) -> S | None:
         """Serve until a reload, and return its settings, or until it is time to stop."""
         log.info("%s", running.status)
         while True:
@@ -114,7 +116,7 @@ class _Service(Generic[S]):
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-def _kept_old_settings(running: Running, error: Exception) -> str:
+def _kept_old_settings(running: RunningService, error: Exception) -> str:
     words = f"the old settings are kept: {error}"
     log.error("%s", words)
     if running.on_refusal:
@@ -122,7 +124,7 @@ def _kept_old_settings(running: Running, error: Exception) -> str:
     return f"; {words}"
 
 
-async def _feed_watchdog(running: Running) -> None:
+async def _feed_watchdog(running: RunningService) -> None:
     if (timeout_s := watchdog_s()) is None:
         return
     seen: object = object()

@@ -47,7 +47,7 @@ class _Means:
         return self._sums[name] / self._spans_s[name] if self._spans_s[name] else None
 
 
-class Accounts:
+class EnergyAccounting:
     """Averages the readings by minute and slot, prices the slots, and stores both."""
 
     def __init__(self, settings: StationSettings, journal: Journal, clock: Clock) -> None:

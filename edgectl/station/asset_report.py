@@ -6,11 +6,11 @@ from edgectl.control.records import Grant
 from edgectl.settings.grid import CircuitSettings
 from edgectl.settings.plant import GeneratorKind, GeneratorSettings
 from edgectl.settings.station import StationSettings
-from edgectl.station.batteries import Motive
+from edgectl.station.batteries import BatteryOrder
 from edgectl.station.explain import source_of, why_battery
 from edgectl.station.readings import known_sum
-from edgectl.station.site import Site
-from edgectl.station.sources import Sources
+from edgectl.station.site import SiteMonitor
+from edgectl.station.sources import GeneratorsAndBatteries
 from edgectl.station.status import (
     BatteryStatus,
     CircuitStatus,
@@ -23,7 +23,9 @@ from edgectl.station.status import (
 class AssetReport:
     """Shows each asset, and each pool as a whole."""
 
-    def __init__(self, settings: StationSettings, site: Site, sources: Sources) -> None:
+    def __init__(
+        self, settings: StationSettings, site: SiteMonitor, sources: GeneratorsAndBatteries
+    ) -> None:
         self._site, self._sources, self._circuits = site, sources, settings.circuits
         self._generators, self._batteries = settings.all_generators, settings.all_batteries
 
@@ -72,7 +74,7 @@ class AssetReport:
     def circuits(self) -> list[CircuitStatus]:
         return [self._circuit(each) for each in self._circuits]
 
-    def _why(self, motive: Motive, grant: Grant) -> str:
+    def _why(self, motive: BatteryOrder, grant: Grant) -> str:
         return why_battery(motive.reason, motive.tightest, grant, self.source())
 
     def _generation(self, generators: list[GeneratorSettings]) -> GenerationStatus:

@@ -9,13 +9,13 @@ from msgspec.structs import replace
 
 from edgectl.control.estimates import Lowest
 from edgectl.control.limits import LimitKey, Room, with_total
-from edgectl.control.pools import Member, pooled, split, with_sources
+from edgectl.control.pools import PoolMember, pooled, split, with_sources
 from edgectl.control.records import Battery, Reason
 from edgectl.plant.plant import Plant
 from edgectl.plant.readings import BatteryState
 from edgectl.settings.plant import BatterySettings
 from edgectl.settings.station import StationSettings
-from edgectl.station.site import Site
+from edgectl.station.site import SiteMonitor
 
 DOUBT_S = 120.0
 """A battery that gives less than it has been told counts at that for this long."""
@@ -26,7 +26,7 @@ _IDLE_KW = 0.05
 Sizes = Mapping[LimitKey, float]
 
 
-class Motive(Struct, frozen=True):
+class BatteryOrder(Struct, frozen=True):
     """What a battery was told and why. `reason` is None while it takes no orders."""
 
     kw: float
@@ -35,7 +35,7 @@ class Motive(Struct, frozen=True):
 
 
 class _Battery:
-    def __init__(self, settings: BatterySettings, plant: Plant, site: Site) -> None:
+    def __init__(self, settings: BatterySettings, plant: Plant, site: SiteMonitor) -> None:
         self.settings, self.device, self._site = settings, plant.batteries[settings.id], site
         self.placement = site.placements[settings.id]
         self._told, self._able = Lowest(settings.reaction_seconds + 1), Lowest(DOUBT_S)
@@ -66,12 +66,12 @@ class _Battery:
             wear_per_mwh=settings.wear_per_mwh,
         )
 
-    def member(self, horizon_s: float, now_s: float) -> Member:
+    def member(self, horizon_s: float, now_s: float) -> PoolMember:
         """Weighted so that all become full, or empty, at the same time."""
         firm_kw = self._backing_kw(horizon_s, now_s)
         if (usable := self.usable()) is None:
-            return Member(self.placement)
-        return Member(
+            return PoolMember(self.placement)
+        return PoolMember(
             self.placement,
             most_out_kw=usable.max_kw,
             out_weight=usable.stored_kwh,
@@ -106,12 +106,12 @@ class _Battery:
 class BatteryPool:
     """Each cycle of the guard calls `plan`, asks for the room that results, and calls `command`."""
 
-    def __init__(self, settings: StationSettings, plant: Plant, site: Site) -> None:
+    def __init__(self, settings: StationSettings, plant: Plant, site: SiteMonitor) -> None:
         self._batteries = [_Battery(each, plant, site) for each in settings.all_batteries]
         self._placements = [each.placement for each in self._batteries]
         self._horizon_s = settings.ocpp.horizon_s
         self._spare_fallback = settings.fallbacks().spare if self._batteries else {}
-        self._members: list[Member] = []
+        self._members: list[PoolMember] = []
         self._planned_kw = self._backing_kw = self._assured_kw = [0.0] * len(self._batteries)
         self._planned_reason: Reason | None = None
         self._inwards = Room(site.wiring.sizes(0.0, {}))
@@ -144,9 +144,9 @@ class BatteryPool:
             for each in self._batteries
         )
 
-    def motives(self) -> dict[str, Motive]:
+    def motives(self) -> dict[str, BatteryOrder]:
         return {
-            each.settings.id: Motive(
+            each.settings.id: BatteryOrder(
                 each.told_kw,
                 each.reason(kw, self._planned_reason),
                 self._inwards.tightest(each.placement.relieves),
@@ -192,7 +192,7 @@ class BatteryPool:
             each.told_kw = kw
             each.device.command(kw)
 
-    def _capped(self, members: Sequence[Member], generation_kw: float) -> list[Member]:
+    def _capped(self, members: Sequence[PoolMember], generation_kw: float) -> list[PoolMember]:
         """Some may store only the site's own generation. A charge that does not lapse would go on
         after the controller's end, and so must fit beside every outlet's fallback."""
         spare = with_total(self._spare_fallback, generation_kw)

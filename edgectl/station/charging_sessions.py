@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from msgspec import Struct
 from msgspec.structs import replace
 
-from edgectl.chargers.outlet import Hindrance, OutletKey, OutletState, Session
-from edgectl.control.pacing import Pace
+from edgectl.chargers.outlet import Hindrance, OutletKey, OutletSession, OutletState
+from edgectl.control.pacing import VehiclePacing
 from edgectl.settings.station import StationSettings
 from edgectl.station.status import Mode, Source
 from edgectl.store.key_value import KeyValueStore
@@ -17,7 +17,7 @@ LONGEST_STAY_S = 366 * 86_400
 _KEY = "visit/"
 
 
-class Demand(Struct, frozen=True):
+class ChargingGoal(Struct, frozen=True):
     """`target_kwh` counts from the session's start."""
 
     source: Source
@@ -25,11 +25,11 @@ class Demand(Struct, frozen=True):
     departure_s: float | None
 
 
-class Notes(Struct, frozen=True):
+class SessionNotes(Struct, frozen=True):
     """What the charger cannot tell again after a restart."""
 
     mode: Mode = Mode.AUTO
-    stated: Demand | None = None
+    stated: ChargingGoal | None = None
     request: str | None = None
 
 
@@ -37,19 +37,24 @@ class ChargingSession:
     """One running session. `needed_kwh` is what it still lacks, or None if that is not known."""
 
     def __init__(
-        self, outlet: OutletState, reported: Session, default: Demand, notes: Notes, now_s: float
+        self,
+        outlet: OutletState,
+        reported: OutletSession,
+        default: ChargingGoal,
+        notes: SessionNotes,
+        now_s: float,
     ) -> None:
         self.over = False
         self.arrive(outlet, default, now_s)
         self.update(outlet, reported, notes)
 
-    def arrive(self, outlet: OutletState, default: Demand, now_s: float) -> None:
+    def arrive(self, outlet: OutletState, default: ChargingGoal, now_s: float) -> None:
         """Count the vehicle as new. One that waits for its card has no use for power until then."""
-        pace = Pace(arrived_s=now_s).after_order(outlet.limit_kw or 0.0, now_s)
+        pace = VehiclePacing(arrived_s=now_s).after_order(outlet.limit_kw or 0.0, now_s)
         self.pace = replace(pace, observed_max_kw=0.0, tried=True) if _waits(outlet) else pace
         self._default = default
 
-    def update(self, outlet: OutletState, reported: Session, notes: Notes) -> None:
+    def update(self, outlet: OutletState, reported: OutletSession, notes: SessionNotes) -> None:
         self.outlet, self.reported, self.notes = outlet, reported, notes
         self.demand = self._demand()
         self.needed_kwh = self._needed_kwh()
@@ -86,14 +91,14 @@ class ChargingSession:
     def wants_power(self) -> bool:
         return self.notes.mode is not Mode.PAUSE and self.needed_kwh != 0
 
-    def _demand(self) -> Demand | None:
+    def _demand(self) -> ChargingGoal | None:
         """A driver's word or an assignment comes first, then the vehicle's own, then a default."""
         reported, stated, default = self.reported, self.notes.stated, self._default
         if stated and (stated.target_kwh is not None or stated.departure_s is None):
             return stated
         if reported.needed_kwh is not None:
             departure_s = reported.departure_s or default.departure_s
-            demand = Demand(Source.VEHICLE, reported.needed_kwh, departure_s)
+            demand = ChargingGoal(Source.VEHICLE, reported.needed_kwh, departure_s)
         elif default.target_kwh is not None and self.taken_kwh < default.target_kwh - ENOUGH_KWH:
             demand = replace(default, departure_s=reported.departure_s or default.departure_s)
         else:
@@ -115,7 +120,7 @@ class ChargingSessions:
         self._chargers = {charger.id: charger for charger in settings.chargers}
         self._tags = {tag.id.casefold(): tag for tag in settings.tags}
         self._sessions: Mapping[OutletKey, ChargingSession] = {}
-        self._paces: dict[str, Pace] = {}
+        self._paces: dict[str, VehiclePacing] = {}
 
     def __iter__(self) -> Iterator[ChargingSession]:
         return iter(self._sessions.values())
@@ -156,19 +161,21 @@ class ChargingSessions:
         session.update(session.outlet, session.reported, replace(session.notes, **changes))
         self._memory.set(_KEY + session.id, session.notes)
 
-    def _welcome(self, outlet: OutletState, reported: Session, now_s: float) -> ChargingSession:
-        notes = self._memory.get(_KEY + reported.id, Notes) or Notes()
+    def _welcome(
+        self, outlet: OutletState, reported: OutletSession, now_s: float
+    ) -> ChargingSession:
+        notes = self._memory.get(_KEY + reported.id, SessionNotes) or SessionNotes()
         session = ChargingSession(outlet, reported, self._default(outlet, reported), notes, now_s)
         session.pace = self._paces.pop(reported.id, session.pace)
         return session
 
-    def _default(self, outlet: OutletState, reported: Session) -> Demand:
+    def _default(self, outlet: OutletState, reported: OutletSession) -> ChargingGoal:
         charger = self._chargers[outlet.key.charger]
         tag = self._tags.get((reported.tag or "").casefold(), charger)
         energy_kwh = tag.default_energy_kwh or charger.default_energy_kwh
         stay_hours = tag.default_stay_hours or charger.default_stay_hours
         departure_s = None if stay_hours is None else reported.start_s + stay_hours * 3600
-        return Demand(Source.DEFAULT, energy_kwh, departure_s)
+        return ChargingGoal(Source.DEFAULT, energy_kwh, departure_s)
 
 
 def _waits(outlet: OutletState) -> bool:

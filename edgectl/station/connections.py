@@ -5,7 +5,7 @@ from typing import Self
 
 from edgectl.alerts import Alerts
 from edgectl.chargers.charge_points import ChargePoints
-from edgectl.chargers.context import Context
+from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock
 from edgectl.plant.poller import DevicePoller
@@ -15,7 +15,7 @@ from edgectl.tasks import Wake
 from edgectl.tracing import Traces
 
 
-class Connections:
+class DeviceConnections:
     """The parts that serve chargers and poll devices, also between two sets of settings.
 
     They raise their own `alerts`, and set `changed` when the guard should look at the site.
@@ -51,7 +51,9 @@ class Connections:
         enter, clock, alerts = self._stack.enter_async_context, self.clock, self.alerts
         path, wake = settings.state_dir / FILE_NAME, self.changed.set
         self.journal = journal = await enter(Journal(path, settings.journal, clock, alerts))
-        context = Context(ocpp, tags, journal, clock, alerts, wake, self.traces, neutral=neutral)
+        context = ChargersContext(
+            ocpp, tags, journal, clock, alerts, wake, self.traces, neutral=neutral
+        )
         self.charge_points = await enter(ChargePoints(settings.chargers, fallbacks_kw, context))
         self._opened_for = wanted
 

@@ -7,17 +7,17 @@ from itertools import product
 from edgectl.control.curtailment import Curtailment
 from edgectl.control.estimates import Lowest
 from edgectl.control.limits import LimitKey, Room
-from edgectl.control.pools import Member, split, with_sources
+from edgectl.control.pools import PoolMember, split, with_sources
 from edgectl.control.records import Generation
 from edgectl.plant.plant import Plant
 from edgectl.settings.plant import GeneratorKind, GeneratorSettings
 from edgectl.settings.station import StationSettings
 from edgectl.station.meters import STEADY_S
-from edgectl.station.site import Site
+from edgectl.station.site import SiteMonitor
 
 
 class _Generator:
-    def __init__(self, settings: GeneratorSettings, plant: Plant, site: Site) -> None:
+    def __init__(self, settings: GeneratorSettings, plant: Plant, site: SiteMonitor) -> None:
         self.settings, self.device = settings, plant.generators[settings.id]
         self.placement = site.placements[settings.id]
         self.curtailment = Curtailment(settings.rated_kw, settings.reaction_seconds)
@@ -34,7 +34,7 @@ class _Generator:
 class GeneratorPool:
     """Limits rest on what the generators are measured to give, and plans on what is available."""
 
-    def __init__(self, settings: StationSettings, plant: Plant, site: Site) -> None:
+    def __init__(self, settings: StationSettings, plant: Plant, site: SiteMonitor) -> None:
         self._site = site
         self._members = [_Generator(each, plant, site) for each in settings.all_generators]
         self._placements = [each.placement for each in self._members]
@@ -93,7 +93,7 @@ class GeneratorPool:
         room = with_sources(room, [each.placement for each in fixed], fixed_kw)
         steered = [each for each in self._members if each.device.can_curtail]
         members = [
-            Member(each.placement, each.curtailment.available_kw, each.curtailment.available_kw)
+            PoolMember(each.placement, each.curtailment.available_kw, each.curtailment.available_kw)
             for each in steered
         ]
         unlimited = dict.fromkeys(room, math.inf)

@@ -5,13 +5,13 @@ from msgspec.structs import replace
 from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import Hindrance, OutletKey
 from edgectl.control.estimates import Overdraft
-from edgectl.control.guard import Claim, allocate
+from edgectl.control.guard import OutletDemand, allocate
 from edgectl.control.limits import GRID, TINY, LimitKey, Room
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
 from edgectl.station.plan import Plan
 from edgectl.station.readings import SiteReadings
-from edgectl.station.site import Site
-from edgectl.station.sources import Sources
+from edgectl.station.site import SiteMonitor
+from edgectl.station.sources import GeneratorsAndBatteries
 
 _STARTING = (Hindrance.CHARGER_STARTING, Hindrance.VEHICLE_STARTING)
 """With these, drawing nothing does not show what a vehicle would take."""
@@ -21,7 +21,11 @@ class Guard:
     """Gives every outlet, battery and generator an order that fits every limit."""
 
     def __init__(
-        self, site: Site, sessions: ChargingSessions, sources: Sources, charge_points: ChargePoints
+        self,
+        site: SiteMonitor,
+        sessions: ChargingSessions,
+        sources: GeneratorsAndBatteries,
+        charge_points: ChargePoints,
     ) -> None:
         self.site, self.sessions, self.sources = site, sessions, sources
         self._charge_points = charge_points
@@ -54,7 +58,9 @@ class Guard:
         self.held_by = dict(zip(keys, allocation.held_by, strict=True))
         return self._worst_draw_kw(sessions)
 
-    def _owed_kw(self, grant_kw: float, room_kw: float, claims: list[Claim], now_s: float) -> float:
+    def _owed_kw(
+        self, grant_kw: float, room_kw: float, claims: list[OutletDemand], now_s: float
+    ) -> float:
         """What is left undrawn to make up for an overdraft. That is no reason to stop a vehicle."""
         owed_kw = grant_kw - self._overdraft.allowed_kw(grant_kw, self.site.seen.grid_kw, now_s)
         running_kw = sum(claim.consumer.min_kw for claim in claims if claim.ordered_kw)
@@ -97,7 +103,7 @@ class Guard:
         whole: Room[LimitKey],
         now_s: float,
         wall_s: float,
-    ) -> Claim:
+    ) -> OutletDemand:
         """A vehicle's own minimum counts if it fits the `whole` room, and so may get a turn."""
         outlet, pace, consumer = session.outlet, session.pace, self.site.consumer(session.outlet)
         if consumer.min_kw < outlet.vehicle_min_kw <= whole.fits_kw(consumer.loads):
@@ -106,7 +112,7 @@ class Guard:
         wanted_kw = min(outlet.max_kw, pace.steady_kw(wanted_kw, consumer.min_kw, now_s))
         start_kw = min(outlet.start_kw, outlet.max_kw) if wanted_kw else 0.0
         wanted_kw = max(wanted_kw, start_kw)
-        return Claim(
+        return OutletDemand(
             consumer=consumer,
             max_kw=outlet.max_kw,
             must_kw=must_kw,

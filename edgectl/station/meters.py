@@ -6,7 +6,12 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from edgectl.alerts import Alerts
-from edgectl.control.estimates import Highest, OtherLoad, OverloadEscalation, StuckMeterDetector
+from edgectl.control.estimates import (
+    BaseLoadEstimator,
+    Highest,
+    OverloadEscalation,
+    StuckMeterDetector,
+)
 from edgectl.control.wiring import LINES, BaseLoad, Wiring
 from edgectl.plant.device import ModbusDevice
 from edgectl.plant.readings import MeterReading
@@ -22,7 +27,7 @@ TOTAL = 3
 _CHANNELS = (*LINES, TOTAL)
 
 
-class OwnLoad:
+class KnownDeviceLoad:
     """Bounds on what the station's own devices put on each channel of a meter.
 
     `unreported` is the part of `most` that outlets may draw but have not reported.
@@ -59,7 +64,7 @@ class MeterMonitor:
         self._wiring: Wiring = settings.wiring()
         self._fuse_a = self._wiring.fuse_at(node) or math.inf
         lag_s = settings.guard_seconds / 2 + METER_LAG_S
-        self._estimates = [OtherLoad(lag_s) for _ in _CHANNELS]
+        self._estimates = [BaseLoadEstimator(lag_s) for _ in _CHANNELS]
         self._escalations = [OverloadEscalation() for _ in _CHANNELS]
         self._steady = [Highest(STEADY_S) for _ in _CHANNELS]
         self._highest = Highest(_HIGHEST_OF_S)
@@ -72,7 +77,7 @@ class MeterMonitor:
         self._estimates, self._steady = earlier._estimates, earlier._steady
         self._highest, self.highest_a = earlier._highest, earlier.highest_a
 
-    def read(self, own: OwnLoad, limit_kw: float, now_s: float) -> MeteredLoad | None:
+    def read(self, own: KnownDeviceLoad, limit_kw: float, now_s: float) -> MeteredLoad | None:
         """None while the meter is stale or stuck.
 
         Outlets may draw less than they hold, and so hide base load. While the meter stays above
@@ -97,7 +102,7 @@ class MeterMonitor:
         self.highest_a = self._highest.after(math.ceil(max(amps)), now_s)
         return MeteredLoad(reading, base_kw, BaseLoad(kw, tuple(amps)))
 
-    def _is_stuck(self, reading: MeterReading, own: OwnLoad, now_s: float) -> bool:
+    def _is_stuck(self, reading: MeterReading, own: KnownDeviceLoad, now_s: float) -> bool:
         shown = reading.power_kw, reading.line_amps
         if self._stuck.after(shown, own.least[TOTAL], own.most[TOTAL], now_s):
             message = "it stays the same while the station's power changes, and is not believed"

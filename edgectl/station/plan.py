@@ -12,8 +12,8 @@ from edgectl.control.records import (
     Decision,
     Generation,
     Grant,
+    PluggedVehicle,
     Reason,
-    Vehicle,
 )
 from edgectl.control.slot import ValuedSlot
 from edgectl.control.surplus import with_minimum_rates
@@ -43,7 +43,7 @@ class Plan:
         bare = replace(self.snapshot, generation=generation, base_load_kw=load_kw, vehicles=())
         return dispatch(bare, self.values, self.grant)
 
-    def _wishes_kw(self, vehicle: Vehicle) -> tuple[float, float]:
+    def _wishes_kw(self, vehicle: PluggedVehicle) -> tuple[float, float]:
         """What cannot wait, even if the slot had no room for it, and all that it should have."""
         steps = self.values.vehicles.get(vehicle.id, ())
         urgent_kw = sum(step.kw for step in steps if step.price_per_mwh >= PROMPT_PER_MWH)

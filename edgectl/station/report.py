@@ -13,9 +13,9 @@ from edgectl.station.guarding import Guard
 from edgectl.station.planner import Planner
 from edgectl.station.snapshots import MARGIN_S, SnapshotBuilder
 from edgectl.station.status import (
-    Ahead,
     GridStatus,
     OutletStatus,
+    PricesAhead,
     SessionStatus,
     Status,
 )
@@ -76,9 +76,9 @@ class StatusReport:
                 return self._outlet(outlet, self._clock.now())
         raise LookupError("the station has no such outlet")
 
-    def ahead(self) -> Ahead:
+    def ahead(self) -> PricesAhead:
         now_s, slots, plan = self._clock.now(), self._snapshots.slots, self._planner.plan
-        return Ahead(
+        return PricesAhead(
             start_s=slots.start_s(now_s),
             slot_s=slots.length_s,
             prices_per_mwh=self._snapshots.published(now_s)[0].tolist(),

@@ -12,7 +12,7 @@ from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.clock import Clock
 from edgectl.network.director_client import DirectorClient
 from edgectl.network.messages import OutletAssignment
-from edgectl.station.charging_sessions import ChargingSessions, Demand
+from edgectl.station.charging_sessions import ChargingGoal, ChargingSessions
 from edgectl.station.status import Source
 from edgectl.store.journal import Journal
 from edgectl.tasks import Wake
@@ -153,7 +153,9 @@ class Reservations:
         tag = assignment.tag.casefold()
         for session in self._sessions:
             if session.notes.request is None and (session.reported.tag or "").casefold() == tag:
-                demand = Demand(Source.ASSIGNMENT, assignment.energy_kwh, assignment.departure_s)
+                demand = ChargingGoal(
+                    Source.ASSIGNMENT, assignment.energy_kwh, assignment.departure_s
+                )
                 stated = session.notes.stated or demand
                 self._sessions.note(session, request=assignment.request, stated=stated)
                 return True

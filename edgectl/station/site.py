@@ -13,7 +13,7 @@ from edgectl.plant.plant import Plant
 from edgectl.plant.readings import BatteryState
 from edgectl.settings.plant import BatterySettings, GeneratorSettings
 from edgectl.settings.station import StationSettings
-from edgectl.station.meters import TOTAL, MeteredLoad, MeterMonitor, OwnLoad
+from edgectl.station.meters import TOTAL, KnownDeviceLoad, MeteredLoad, MeterMonitor
 from edgectl.station.readings import SiteReadings, known_sum
 
 _STANDBY_KW = 0.02
@@ -22,7 +22,7 @@ _Feed = tuple[Placement, float, float]
 """A generator or battery, with the least and the most that it feeds in now, in kW."""
 
 
-class Site:
+class SiteMonitor:
     """Reads every device of the site, and works out what its limits have left."""
 
     seen: SiteReadings
@@ -50,7 +50,7 @@ class Site:
         self._consumer = cache(self._make_consumer)
         self._beyond_kw: dict[OutletKey, float] = {}
 
-    def take_over(self, earlier: "Site") -> None:
+    def take_over(self, earlier: "SiteMonitor") -> None:
         """Keep the estimates of base load through a reload."""
         for node in self._meters.keys() & earlier._meters.keys():
             self._meters[node].take_over(earlier._meters[node])
@@ -157,8 +157,8 @@ class Site:
 
     def _own_loads(
         self, outlets: Iterable[OutletState], feeds: Iterable[_Feed]
-    ) -> dict[str | None, OwnLoad]:
-        owns = {node: OwnLoad() for node in self._meters}
+    ) -> dict[str | None, KnownDeviceLoad]:
+        owns = {node: KnownDeviceLoad() for node in self._meters}
         for placement, least_kw, most_kw in feeds:
             per_kw = placement.amps_per_kw
             for node in self._meters_above[placement.nodes[0]]:

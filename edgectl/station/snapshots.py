@@ -8,16 +8,16 @@ from msgspec.structs import replace
 from edgectl.clock import Clock
 from edgectl.control.limits import GRID, Room
 from edgectl.control.outlook import Floats, Outlook
-from edgectl.control.records import Generation, Snapshot, Vehicle
+from edgectl.control.records import Generation, PluggedVehicle, Snapshot
 from edgectl.control.sharing import Sharing
 from edgectl.control.snapshots import SiteState, build_snapshot
 from edgectl.control.surplus import SmoothedSurplus
 from edgectl.settings.station import StationSettings
-from edgectl.station.accounts import Accounts
+from edgectl.station.accounts import EnergyAccounting
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
-from edgectl.station.site import Site, takes_orders
+from edgectl.station.site import SiteMonitor, takes_orders
 from edgectl.station.slots import Slots
-from edgectl.station.sources import Sources
+from edgectl.station.sources import GeneratorsAndBatteries
 
 MARGIN_S = 600.0
 """Vehicles are planned to be ready this long before they leave."""
@@ -37,10 +37,10 @@ class SnapshotBuilder:
     def __init__(
         self,
         settings: StationSettings,
-        site: Site,
+        site: SiteMonitor,
         sessions: ChargingSessions,
-        sources: Sources,
-        accounts: Accounts,
+        sources: GeneratorsAndBatteries,
+        accounts: EnergyAccounting,
         prices: Prices,
         clock: Clock,
     ) -> None:
@@ -114,7 +114,7 @@ class SnapshotBuilder:
             and session.max_kw > 0
         ]
 
-    def _vehicles(self, now_s: float) -> tuple[Vehicle, ...]:
+    def _vehicles(self, now_s: float) -> tuple[PluggedVehicle, ...]:
         needy = self._needy()
         shares_kw = zip(needy, self._shares_of_fuses_kw(needy), strict=True)
         return tuple(_vehicle(session, kw, now_s) for session, kw in shares_kw)
@@ -130,9 +130,9 @@ class SnapshotBuilder:
         return [max(_LEAST_KW, kw) for kw in sharing.rates_kw]
 
 
-def _vehicle(session: ChargingSession, max_kw: float, now_s: float) -> Vehicle:
+def _vehicle(session: ChargingSession, max_kw: float, now_s: float) -> PluggedVehicle:
     deadline_s = session.deadline_s(now_s)
-    return Vehicle(
+    return PluggedVehicle(
         id=session.id,
         arrival_s=min(now_s, session.reported.start_s),
         max_kw=max_kw,

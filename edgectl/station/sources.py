@@ -12,7 +12,7 @@ from edgectl.settings.station import StationSettings
 from edgectl.station.batteries import BatteryPool
 from edgectl.station.generators import GeneratorPool
 from edgectl.station.plan import Plan
-from edgectl.station.site import Site
+from edgectl.station.site import SiteMonitor
 from edgectl.tasks import FailureReporter
 
 EXPORT_NOTICED_S = 60.0
@@ -20,10 +20,12 @@ _EXPORT_NOISE_KW = 0.5
 _EXPORT_NOISE_SHARE = 0.02
 
 
-class Sources:
+class GeneratorsAndBatteries:
     """Each cycle of the guard calls `plan`, then `budget`, then `command`."""
 
-    def __init__(self, settings: StationSettings, plant: Plant, site: Site, alerts: Alerts) -> None:
+    def __init__(
+        self, settings: StationSettings, plant: Plant, site: SiteMonitor, alerts: Alerts
+    ) -> None:
         self._site, self._alerts = site, alerts
         self._export_limit_kw = settings.tariff.export_limit_kw
         self.generators = GeneratorPool(settings, plant, site)
@@ -34,7 +36,7 @@ class Sources:
         self._outwards: Mapping[LimitKey, float] = {}
         self._generation_kw = 0.0
 
-    def take_over(self, earlier: "Sources") -> None:
+    def take_over(self, earlier: "GeneratorsAndBatteries") -> None:
         """Keep curtailments, and what batteries were seen to give, through a reload."""
         self.generators.take_over(earlier.generators)
         self.batteries.take_over(earlier.batteries)

@@ -12,24 +12,24 @@ from edgectl.control.policies import Policy
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.network.director_client import DirectorClient
-from edgectl.network.services import Network, station_network
+from edgectl.network.services import NetworkServices, station_network
 from edgectl.plant.device import PlantContext
 from edgectl.plant.plant import Plant
 from edgectl.series.price_book import PriceBook
 from edgectl.settings.feeder import FeederStation
 from edgectl.settings.station import GRID_METER, StationSettings
-from edgectl.station.accounts import Accounts
-from edgectl.station.charging_sessions import ChargingSession, ChargingSessions, Demand
-from edgectl.station.connections import Connections
+from edgectl.station.accounts import EnergyAccounting
+from edgectl.station.charging_sessions import ChargingGoal, ChargingSession, ChargingSessions
+from edgectl.station.connections import DeviceConnections
 from edgectl.station.guarding import Guard
 from edgectl.station.plan import Plan
 from edgectl.station.planner import Planner
 from edgectl.station.report import StatusReport
 from edgectl.station.reservations import Reservations
-from edgectl.station.site import Site
+from edgectl.station.site import SiteMonitor
 from edgectl.station.slots import tick_at_slots
 from edgectl.station.snapshots import Prices, SnapshotBuilder
-from edgectl.station.sources import Sources
+from edgectl.station.sources import GeneratorsAndBatteries
 from edgectl.station.status import Mode, Source
 from edgectl.tasks import Job, running, supervising
 from edgectl.tracing import Traces
@@ -46,8 +46,8 @@ class Station:
     def __init__(
         self,
         settings: StationSettings,
-        connections: Connections,
-        network: Network,
+        connections: DeviceConnections,
+        network: NetworkServices,
         prices: Prices,
         policy: Policy,
         alerts: Alerts,
@@ -59,10 +59,10 @@ class Station:
         self.plant = _plant(settings, connections)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._grant_changed)
         self._bookings = DirectorClient(network.bus, settings.id, clock, alerts, self._wake.set)
-        self._site = site = Site(settings, self.charge_points, self.plant, alerts)
+        self._site = site = SiteMonitor(settings, self.charge_points, self.plant, alerts)
         self._sessions = sessions = ChargingSessions(settings, journal.memory)
-        self._sources = sources = Sources(settings, self.plant, site, alerts)
-        self._accounts = Accounts(settings, journal, clock)
+        self._sources = sources = GeneratorsAndBatteries(settings, self.plant, site, alerts)
+        self._accounts = EnergyAccounting(settings, journal, clock)
         self._snapshots = SnapshotBuilder(
             settings, site, sessions, sources, self._accounts, prices, clock
         )
@@ -110,7 +110,7 @@ class Station:
         self, key: OutletKey, session_id: str, energy_kwh: float | None, departure_s: float | None
     ) -> None:
         """`energy_kwh` counts from the session's start. With neither, the vehicle charges now."""
-        demand = Demand(Source.DRIVER, energy_kwh, departure_s)
+        demand = ChargingGoal(Source.DRIVER, energy_kwh, departure_s)
         self._instruct(self._session(key, session_id), stated=demand)
 
     async def _take_over(self, earlier: "Station") -> None:
@@ -212,7 +212,7 @@ async def open_station(
 ) -> AsyncIterator[Station]:
     """A station that runs while the block does, and is never reloaded."""
     async with (
-        Connections(clock, traces) as connections,
+        DeviceConnections(clock, traces) as connections,
         Stations(connections, bus=bus, prices=prices, policy=policy).open(settings) as station,
     ):
         yield station
@@ -226,7 +226,7 @@ class Stations:
 
     def __init__(
         self,
-        connections: Connections,
+        connections: DeviceConnections,
         *,
         bus: Bus | None = None,
         prices: Prices | None = None,
@@ -253,9 +253,9 @@ class Stations:
 
     def _network(
         self, settings: StationSettings, alerts: Alerts
-    ) -> AbstractAsyncContextManager[Network]:
+    ) -> AbstractAsyncContextManager[NetworkServices]:
         if self._bus:
-            return nullcontext(Network(self._bus))
+            return nullcontext(NetworkServices(self._bus))
         limit_kw, fallback_kw = settings.draw_limit_kw, settings.fallback_kw
         alone = FeederStation(id=settings.id, limit_kw=limit_kw, fallback_kw=fallback_kw)
         journal, clock = self._connections.journal, self._connections.clock
@@ -269,7 +269,7 @@ async def _at_each(due: asyncio.Event, step: Callable[[], None]) -> None:
         step()
 
 
-def _plant(settings: StationSettings, connections: Connections) -> Plant:
+def _plant(settings: StationSettings, connections: DeviceConnections) -> Plant:
     poller, clock, alerts = connections.devices, connections.clock, connections.alerts
     wake, traces = connections.changed.set, connections.traces
     context = PlantContext(poller.links, settings.guard_seconds, clock, alerts, wake, traces)

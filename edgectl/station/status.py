@@ -123,7 +123,7 @@ class Status(Struct, frozen=True, kw_only=True):
     outlets: list[OutletStatus]
 
 
-class Ahead(Struct, frozen=True, kw_only=True):
+class PricesAhead(Struct, frozen=True, kw_only=True):
     """Published prices from the present slot on, and the policy's plan if it makes one."""
 
     start_s: float

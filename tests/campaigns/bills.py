@@ -19,7 +19,7 @@ import click
 from msgspec.structs import replace
 
 from edgectl.chargers.outlet import OutletKey
-from edgectl.chargers.sessions.energy import Energy, Flag, Total
+from edgectl.chargers.sessions.energy import EnergyFlag, EnergyTotal, TransactionEnergy
 from edgectl.chargers.sessions.index import SessionIndex
 from edgectl.chargers.upstream.ids import TransactionIds
 from edgectl.settings.chargers import UpstreamSettings
@@ -61,9 +61,17 @@ async def _nothing_found(*_):
 
 SABOTAGES = {
     "flags": partial(
-        patch.object, Energy, "total", lambda self, kw, _: Total(self._stopped(kw).kwh or 0.0)
+        patch.object,
+        TransactionEnergy,
+        "total",
+        lambda self, kw, _: EnergyTotal(self._stopped(kw).kwh or 0.0),
     ),
-    "trust": partial(patch.object, Energy, "total", lambda *_: Total(0.0, Flag.CONTRADICTED)),
+    "trust": partial(
+        patch.object,
+        TransactionEnergy,
+        "total",
+        lambda *_: EnergyTotal(0.0, EnergyFlag.CONTRADICTED),
+    ),
     "repeats": partial(patch.object, SessionIndex, "by_reference", _nothing_found),
     "translation": partial(patch.object, TransactionIds, "translated", lambda _, call: call),
     "outbox": partial(patch.object, Outbox, "load", lambda *_: None),
@@ -243,7 +251,7 @@ def _judge_back_end(spec, device, sessions, back_end, crashes_s):
     if spec.version == "1.6":
         # A stop with neither an id nor a reading that continues the others fits no transaction.
         resets = "register-resets" in spec.quirks
-        unplaced = {each.tag for each in sessions if resets and each.flag == Flag.NO_STOP}
+        unplaced = {each.tag for each in sessions if resets and each.flag == EnergyFlag.NO_STOP}
         yield from _judge_bills_16(device, bills, unplaced)
     elif not {"reuses-transaction-ids", "stale-transaction-id"} & set(spec.quirks):
         yield from _judge_bills_201(spec, device, bills)

@@ -13,7 +13,7 @@ from websockets.exceptions import ConnectionClosed
 
 from edgectl.alerts import Alerts
 from edgectl.chargers.charge_points import ChargePoints
-from edgectl.chargers.context import Context
+from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock, iso_time
 from edgectl.settings.chargers import ChargerSettings, OcppSettings
@@ -72,7 +72,7 @@ class Rig:
         enter = self._stack.enter_async_context
         self.journal = await enter(Journal(self.path, JournalSettings(), self.clock, self.alerts))
         parts = self.journal, self.clock, self.alerts, self._changed, self.traces
-        context = Context(self.ocpp, tags, *parts)
+        context = ChargersContext(self.ocpp, tags, *parts)
         self.charge_points = await enter(ChargePoints(chargers, _fallbacks(chargers), context))
         self.port = self.charge_points.port
         await enter(running(self._repeat()))

@@ -5,7 +5,7 @@ from typing import get_args
 
 import pytest
 
-from edgectl.chargers.sessions.energy import Flag
+from edgectl.chargers.sessions.energy import EnergyFlag
 from simulators import ChargerSpec, Site, SiteSpec, Vehicle
 from simulators.quirks import ChargerQuirk
 from tests.chargers.rig import charger
@@ -18,11 +18,11 @@ SETTINGS = {
 }
 # These lose some of the energy, which must then be flagged.
 FLAGGED = {
-    "kwh-labelled-wh": Flag.BELOW_POWER,
-    "start-reads-zero": Flag.NO_START_READING,
-    "stop-reads-minus-one": Flag.NO_STOP_READING,
-    "register-resets": Flag.REGISTER_JUMPED,
-    "charges-without-transaction": Flag.NO_TRANSACTION,
+    "kwh-labelled-wh": EnergyFlag.BELOW_POWER,
+    "start-reads-zero": EnergyFlag.NO_START_READING,
+    "stop-reads-minus-one": EnergyFlag.NO_STOP_READING,
+    "register-resets": EnergyFlag.REGISTER_JUMPED,
+    "charges-without-transaction": EnergyFlag.NO_TRANSACTION,
 }
 
 

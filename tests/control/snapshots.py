@@ -9,13 +9,13 @@ from edgectl.control.dispatch import dispatch
 from edgectl.control.outlook import Arrival, PastSlot, StationHistory
 from edgectl.control.records import (
     Battery,
+    BidStep,
     Generation,
     Grant,
     Peak,
+    PluggedVehicle,
     Snapshot,
-    Step,
     Values,
-    Vehicle,
 )
 
 HOUR_S, DAY_S = 3600, 86_400
@@ -31,7 +31,7 @@ def snapshot(wind_kw=0.0, **changes):
 
 
 def vehicle(key="car", needed_kwh=20.0, hours=8.0, max_kw=10.0, min_kw=0.0):
-    return Vehicle(key, NOW_S, max_kw, needed_kwh, NOW_S + hours * HOUR_S, min_kw)
+    return PluggedVehicle(key, NOW_S, max_kw, needed_kwh, NOW_S + hours * HOUR_S, min_kw)
 
 
 def outlook(published=(100.0,), days=0, wind_kw=0.0, grant_kw=50.0, daily=()):
@@ -83,7 +83,7 @@ def generations(draw):
 @st.composite
 def snapshots(draw, minimum_rates=True):
     vehicles = [
-        Vehicle(
+        PluggedVehicle(
             id=f"car{number}",
             arrival_s=NOW_S,
             max_kw=draw(st.sampled_from([7.0, 22.0])),
@@ -111,9 +111,9 @@ def snapshots(draw, minimum_rates=True):
 def valued_snapshots(draw, minimum_rates=True):
     """Any values at all, but for a battery that asks more than it pays."""
     now = draw(snapshots(minimum_rates))
-    steps = st.lists(st.builds(Step, amounts(30), prices), max_size=3).map(tuple)
+    steps = st.lists(st.builds(BidStep, amounts(30), prices), max_size=3).map(tuple)
     charge = draw(steps)
     pays = max((step.price_per_mwh for step in charge), default=-50.0)
-    discharge = tuple(Step(each.kw, pays + 1 + abs(each.price_per_mwh)) for each in draw(steps))
+    discharge = tuple(BidStep(each.kw, pays + 1 + abs(each.price_per_mwh)) for each in draw(steps))
     vehicles = {each.id: draw(steps) for each in now.vehicles}
     return now, Values(vehicles=vehicles, charge=charge, discharge=discharge)

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from edgectl.control.clearing import clear, joint_bid
 from edgectl.control.dual_ascent import AscentOptions, dual_ascent
-from edgectl.control.records import MUST_PER_MWH, Bid, Grant, Step
+from edgectl.control.records import MUST_PER_MWH, Bid, BidStep, Grant
 from edgectl.control.tree import Tree
 
 CLOSE_KW = 1e-5
@@ -24,7 +24,7 @@ def feeders(draw, floors=False):
     }
     bids = {}
     for station in homes:
-        steps = draw(st.lists(st.builds(Step, kilowatts, prices), max_size=4))
+        steps = draw(st.lists(st.builds(BidStep, kilowatts, prices), max_size=4))
         steps.sort(key=lambda step: -step.price_per_mwh)
         bids[station] = Bid(tuple(steps), 2 * draw(kilowatts))
     tree = Tree(parents, homes)
@@ -49,7 +49,7 @@ def worth(bid, kw):
 
 
 def optimum(tree, headroom_kw, bids, floors_kw):
-    columns = [(name, step) for name, bid in bids.items() for step in (*bid.steps, Step(1e3, 0))]
+    columns = [(name, step) for name, bid in bids.items() for step in (*bid.steps, BidStep(1e3, 0))]
     rows = [
         ([node in tree.above(name) for name, _ in columns], kw) for node, kw in headroom_kw.items()
     ]
@@ -111,7 +111,7 @@ ONE_NODE = Tree({"T": None}, {"a": "T", "b": "T"})
 
 
 def test_tied_bids_get_the_same_share():
-    bids = {"a": Bid((Step(20, 50),), 100), "b": Bid((Step(60, 50),), 100)}
+    bids = {"a": Bid((BidStep(20, 50),), 100), "b": Bid((BidStep(60, 50),), 100)}
     assert clear(ONE_NODE, {"T": 40}, bids).grants == {
         "a": Grant(10, 50, "T"),
         "b": Grant(30, 50, "T"),
@@ -119,19 +119,19 @@ def test_tied_bids_get_the_same_share():
 
 
 def test_room_that_nobody_bid_for_is_handed_out_at_no_price():
-    bids = {"a": Bid((Step(20, 50),), 40), "b": Bid((), 60)}
+    bids = {"a": Bid((BidStep(20, 50),), 40), "b": Bid((), 60)}
     assert clear(ONE_NODE, {"T": 60}, bids).grants == {"a": Grant(30), "b": Grant(30)}
 
 
 def test_floors_stand_even_where_they_pass_the_headroom():
-    bids = {"a": Bid((Step(50, 80),), 100), "b": Bid((Step(5, 20),), 100)}
+    bids = {"a": Bid((BidStep(50, 80),), 100), "b": Bid((BidStep(5, 20),), 100)}
     grants = clear(ONE_NODE, {"T": 5}, bids, {"a": 10, "b": 10}).grants
     assert grants == {"a": Grant(10, 80, "T"), "b": Grant(10, 20, "T")}
 
 
 def test_a_node_passes_up_its_bids_cut_at_its_headroom():
-    bids = {"a": Bid((Step(20, 80), Step(20, 10)), 50), "b": Bid((Step(20, 50),), 50)}
-    assert joint_bid(ONE_NODE, {"T": 30}, bids) == Bid((Step(20, 80), Step(10, 50)), 30)
+    bids = {"a": Bid((BidStep(20, 80), BidStep(20, 10)), 50), "b": Bid((BidStep(20, 50),), 50)}
+    assert joint_bid(ONE_NODE, {"T": 30}, bids) == Bid((BidStep(20, 80), BidStep(10, 50)), 30)
 
 
 def test_nodes_that_form_a_loop_are_refused():
@@ -143,17 +143,17 @@ ASCENT = AscentOptions(max_multiplier=100, step=0.5)
 
 
 def test_algorithm_2_lowers_the_multiplier_to_zero_where_there_is_room():
-    bids = {"a": Bid((Step(20, 50),), 100), "b": Bid((Step(20, 30),), 100)}
+    bids = {"a": Bid((BidStep(20, 50),), 100), "b": Bid((BidStep(20, 30),), 100)}
     assert dual_ascent(ONE_NODE, {"T": 60}, bids, ASCENT).grants == {"a": Grant(20), "b": Grant(20)}
 
 
 def test_algorithm_2_follows_the_papers_update():
-    bids = {"a": Bid((Step(20, 90),), 100), "b": Bid((), 100)}
+    bids = {"a": Bid((BidStep(20, 90),), 100), "b": Bid((), 100)}
     options = AscentOptions(max_multiplier=100, step=0.5, rounds=2)
     assert dual_ascent(ONE_NODE, {"T": 30}, bids, options).multipliers == {"T": 100 - 15 - 5}
 
 
 def test_algorithm_2_can_end_above_the_headroom():
-    bids = {"a": Bid((Step(20, 50),), 100), "b": Bid((Step(20, 50),), 100)}
+    bids = {"a": Bid((BidStep(20, 50),), 100), "b": Bid((BidStep(20, 50),), 100)}
     grants = dual_ascent(ONE_NODE, {"T": 35}, bids, ASCENT).grants
     assert sum(grant.kw for grant in grants.values()) == 40

@@ -5,14 +5,14 @@ from pytest import approx
 from edgectl.control.bids import bid_for
 from edgectl.control.dispatch import dispatch
 from edgectl.control.needs import most_charge_kw, most_discharge_kw, most_kw, must_kw
-from edgectl.control.records import MUST_PER_MWH, Battery, Grant, Peak, Reason, Step, Values
+from edgectl.control.records import MUST_PER_MWH, Battery, BidStep, Grant, Peak, Reason, Values
 from tests.control.snapshots import amounts, prices, snapshot, valued_snapshots, vehicle
 
 NOISE_KW = 1e-4
 
 
 def wanting(**prices_per_mwh):
-    return {key: (Step(10.0, price),) for key, price in prices_per_mwh.items()}
+    return {key: (BidStep(10.0, price),) for key, price in prices_per_mwh.items()}
 
 
 @settings(max_examples=300, derandomize=True)
@@ -57,7 +57,7 @@ def test_a_station_draws_what_it_bid_for_at_any_multiplier(valued, multiplier):
 
 def test_the_keenest_buyer_gets_the_cheapest_power():
     now = snapshot(wind_kw=4, battery=Battery(50, 25, 20), vehicles=(vehicle("a"), vehicle("b")))
-    values = Values(vehicles=wanting(a=120, b=30), discharge=(Step(3, 60),))
+    values = Values(vehicles=wanting(a=120, b=30), discharge=(BidStep(3, 60),))
     done = dispatch(now, values, Grant(50))
     assert (done.generation_kw, done.battery_kw, done.grid_kw) == (4, 3, 3)
     assert [(rate.kw, rate.reason) for rate in done.rates.values()] == [
@@ -68,7 +68,7 @@ def test_the_keenest_buyer_gets_the_cheapest_power():
 
 def test_the_battery_takes_over_as_the_multiplier_rises():
     now = snapshot(battery=Battery(50, 25, 20), vehicles=(vehicle(),))
-    values = Values(vehicles=wanting(car=MUST_PER_MWH), discharge=(Step(20, 130),))
+    values = Values(vehicles=wanting(car=MUST_PER_MWH), discharge=(BidStep(20, 130),))
     assert dispatch(now, values, Grant(50, 29)).battery_kw == 0
     done = dispatch(now, values, Grant(50, 31))
     assert (done.battery_kw, done.battery_reason) == (10, Reason.NODE_FULL)
@@ -77,7 +77,7 @@ def test_the_battery_takes_over_as_the_multiplier_rises():
 def test_an_empty_battery_behind_a_full_node_curtails_the_least_urgent_vehicle():
     vehicles = (vehicle("later", hours=2.5), vehicle("sooner", hours=2))
     now = snapshot(battery=Battery(50, 0, 20), vehicles=vehicles)
-    values = Values(vehicles=wanting(later=500, sooner=500), discharge=(Step(20, 0),))
+    values = Values(vehicles=wanting(later=500, sooner=500), discharge=(BidStep(20, 0),))
     rates = dispatch(now, values, Grant(12, 400)).rates
     assert (rates["sooner"].kw, rates["later"].kw) == (10, 2)
     assert rates["later"].reason == Reason.NODE_FULL

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgectl.control.estimates import (
+    BaseLoadEstimator,
     Highest,
-    OtherLoad,
     Overdraft,
     OverloadEscalation,
     StuckMeterDetector,
@@ -19,14 +19,14 @@ def test_highest_is_the_most_that_held_at_any_time_of_its_span(values, span_s):
 
 
 def test_a_meter_that_lags_behind_our_own_lowering_shows_no_other_load():
-    other = OtherLoad(lag_s=2)
+    other = BaseLoadEstimator(lag_s=2)
     assert other.after(25, 20, 20, now_s=0) == 5
     assert other.after(25, 0, 8, now_s=1) == 5
     assert other.after(13, 8, 8, now_s=4) == 5
 
 
 def test_other_load_shows_as_soon_as_nothing_else_explains_the_meter():
-    other = OtherLoad(lag_s=2)
+    other = BaseLoadEstimator(lag_s=2)
     assert other.after(10, 0, 11, now_s=0) == 0
     assert other.after(18, 0, 11, now_s=1) == 7
     assert other.after(4, 0, 11, now_s=2) == 4

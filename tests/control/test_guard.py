@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from edgectl.control.guard import Budget, Claim, allocate
+from edgectl.control.guard import Budget, OutletDemand, allocate
 from edgectl.control.limits import GRID, LimitKey, LimitKind, Room
 from edgectl.control.pools import with_sources
 from edgectl.control.sharing import Consumer
@@ -17,7 +17,7 @@ def claim(max_kw=11.04, *, lines=THREE, wiring=PLAIN, circuit=None, worst_case_k
     consumer = Consumer(
         wiring.loads(circuit, lines, 1000 / 230 / len(lines), True), lines, 1.38 * len(lines)
     )
-    prompt = Claim(
+    prompt = OutletDemand(
         consumer=consumer,
         max_kw=max_kw,
         must_kw=max_kw,

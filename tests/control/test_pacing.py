@@ -1,6 +1,6 @@
-from edgectl.control.pacing import MIN_PAUSE_S, MIN_RUN_S, RAMP_S, TURN_S, Pace
+from edgectl.control.pacing import MIN_PAUSE_S, MIN_RUN_S, RAMP_S, TURN_S, VehiclePacing
 
-RUNNING = Pace(arrived_s=0).after_order(11, 0)
+RUNNING = VehiclePacing(arrived_s=0).after_order(11, 0)
 
 
 def test_a_vehicle_that_has_just_started_runs_on_at_its_minimum():
@@ -16,7 +16,7 @@ def test_a_vehicle_that_has_just_stopped_rests_unless_a_person_says_otherwise():
 
 
 def test_a_turn_is_not_cut_short_and_then_goes_to_who_waited():
-    waiting = Pace(arrived_s=0)
+    waiting = VehiclePacing(arrived_s=0)
     assert RUNNING.rank(None, TURN_S - 1) < waiting.rank(None, TURN_S - 1)
     assert RUNNING.rank(None, TURN_S) > waiting.rank(None, TURN_S)
     assert RUNNING.rank(60, TURN_S) < waiting.rank(600, TURN_S)

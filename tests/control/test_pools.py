@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgectl.control.limits import GRID, LimitKey, LimitKind, Room
-from edgectl.control.pools import Member, pooled, split, with_sources
+from edgectl.control.pools import PoolMember, pooled, split, with_sources
 from edgectl.control.records import Battery
 from edgectl.control.wiring import BaseLoad, Circuit, Wiring
 
@@ -14,7 +14,7 @@ EMPTY = WIRING.sizes(50, {})
 
 def battery(stored_kwh, *, circuit=None, lines=THREE, max_kw=30, firm_kw=0):
     placement = WIRING.placement(circuit, lines)
-    return Member(placement, max_kw, stored_kwh, firm_kw, max_kw, 100 - stored_kwh)
+    return PoolMember(placement, max_kw, stored_kwh, firm_kw, max_kw, 100 - stored_kwh)
 
 
 def loaded(circuit, kw):

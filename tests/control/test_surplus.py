@@ -6,7 +6,7 @@ from pytest import approx
 from edgectl.control.bids import bid_for
 from edgectl.control.dispatch import dispatch
 from edgectl.control.policies import POLICY_NAMES, make_policy
-from edgectl.control.records import Battery, Generation, Grant, Peak, Step, Values
+from edgectl.control.records import Battery, BidStep, Generation, Grant, Peak, Values
 from tests.control.snapshots import decide, outlook, snapshot, vehicle
 
 CHEAPER_LATER = [100.0] * 4 + [60.0] * 20
@@ -56,7 +56,7 @@ def test_an_unavoidable_surplus_goes_even_to_those_who_put_no_value_on_it():
 
 def test_base_load_is_bid_for_first_and_served_past_the_grant():
     now = snapshot(wind_kw=5, base_load_kw=25, vehicles=(vehicle(),))
-    values = Values(vehicles={"car": (Step(10, 300),)})
+    values = Values(vehicles={"car": (BidStep(10, 300),)})
     assert [step.kw for step in bid_for(now, values).steps] == [20, 10]
     done = dispatch(now, values, Grant(8))
     assert (done.rates["car"].kw, done.grid_kw) == (0, 20)

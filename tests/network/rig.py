@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.control.records import Bid, Step
+from edgectl.control.records import Bid, BidStep
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator import Coordinator
 from edgectl.network.coordinator_client import CoordinatorClient
@@ -86,7 +86,7 @@ class Toy:
         return self.uplink.grant()
 
     def bid(self, *steps):
-        self._bid = Bid(tuple(Step(*step) for step in steps), self.settings.limit_kw)
+        self._bid = Bid(tuple(BidStep(*step) for step in steps), self.settings.limit_kw)
         if self.alive:
             self.uplink.bid(self._bid)
 

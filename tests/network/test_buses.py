@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.control.records import Bid, Grant, Step
+from edgectl.control.records import Bid, BidStep, Grant
 from edgectl.errors import InputError
 from edgectl.network import election
 from edgectl.network.bus import Bus
@@ -108,7 +108,7 @@ async def test_bids_become_grants(parties, bus_of, split):
         )
     uplinks = [parties.uplink(bus_of(station.id), station) for station in FEEDER.stations]
     for uplink, price in zip(uplinks, (90, 70, 30), strict=True):
-        uplink.bid(Bid((Step(44, price),), 44))
+        uplink.bid(Bid((BidStep(44, price),), 44))
     expected = [Grant(21, 90, "line-a"), Grant(9, 70, "line-a"), Grant(35, 30, "transformer")]
     await until(lambda: [uplink.grant() for uplink in uplinks] == expected)
 

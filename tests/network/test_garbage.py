@@ -7,7 +7,7 @@ import gc
 from contextlib import contextmanager
 
 from edgectl.control.records import Grant
-from edgectl.network.budget import Member, MemberBudget
+from edgectl.network.budget import MemberBudget, NodeMember
 from edgectl.network.bus import Bus
 from edgectl.network.messages import REPORT, BidReport, MessageId, WireBid
 
@@ -38,7 +38,7 @@ async def test_messages_in_flight_are_not_tracked():
 
 
 def test_the_record_of_sent_leases_is_not_tracked():
-    member = Member(id="S", node="T", limit_kw=100, fallback_kw=0, wind_down_s=0)
+    member = NodeMember(id="S", node="T", limit_kw=100, fallback_kw=0, wind_down_s=0)
     budgets = [MemberBudget(member, lease_s=60) for _ in range(STATIONS)]
     with leaving_few_tracked_objects():
         for budget in budgets:

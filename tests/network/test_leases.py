@@ -7,7 +7,7 @@ import msgspec
 import pytest
 
 from edgectl.control.clearing import clear
-from edgectl.control.records import Bid, Step
+from edgectl.control.records import Bid, BidStep
 from edgectl.network import budget
 from edgectl.network.messages import LEASE, REPORT, BidReport, MessageId
 from tests.network.rig import LEASE_S, WIND_DOWN_S, FaultyBus, feeder, node, rigged
@@ -43,14 +43,14 @@ async def test_a_raise_waits_until_the_lowering_is_confirmed(pair):
 
 
 async def test_a_bid_is_answered_within_the_exchange(pair):
-    grant = await pair["a"].uplink.exchange(Bid((Step(30, 50),), 30))
+    grant = await pair["a"].uplink.exchange(Bid((BidStep(30, 50),), 30))
     assert (grant.kw, grant.multiplier) == (30, 0)
 
 
 async def test_an_exchange_without_an_answer_keeps_the_grant_that_stands(pair):
     pair.bus.cut = {"lease"}
     before_s = pair.clock.monotonic()
-    grant = await pair["a"].uplink.exchange(Bid((Step(30, 50),), 30))
+    grant = await pair["a"].uplink.exchange(Bid((BidStep(30, 50),), 30))
     assert grant.kw == 90
     assert pair.clock.monotonic() - before_s < 1
 
@@ -149,8 +149,8 @@ async def test_an_exaggerated_bid_gets_neither_more_than_its_connection_nor_a_fa
     settings = feeder([node("T", 115)], {"a": "T", "b": "T", "c": "T"}, limit_kw=60, fallback_kw=20)
     async with rigged(settings) as rig:
         rig.coordinate()
-        rig["a"].uplink.bid(Bid((Step(1e9, 1e9),), 1e9))
-        rig["b"].uplink.bid(Bid((Step(1e9, 1e8),), 1e9))
+        rig["a"].uplink.bid(Bid((BidStep(1e9, 1e9),), 1e9))
+        rig["b"].uplink.bid(Bid((BidStep(1e9, 1e8),), 1e9))
         rig["c"].bid((15, 40))
         await asyncio.sleep(10)
         assert rig.grants_kw() == {"a": 60, "b": 35, "c": 20}
@@ -170,7 +170,7 @@ async def test_an_exaggerated_bid_gets_neither_more_than_its_connection_nor_a_fa
     ],
 )
 async def test_a_message_that_cannot_be_read_is_an_alert_and_no_more(pair, spoil):
-    bid = Bid((Step(5.0, 7.0),), 100)
+    bid = Bid((BidStep(5.0, 7.0),), 100)
     report = BidReport(
         message_id=MessageId("x", 1), bid=bid, fallback_kw=10, wind_down_s=1, grant_kw=10
     )
@@ -186,7 +186,7 @@ def random_steps(chance):
 
 
 def cleared_at_once(settings, steps):
-    bids = {name: Bid(tuple(Step(*step) for step in each), 100) for name, each in steps.items()}
+    bids = {name: Bid(tuple(BidStep(*step) for step in each), 100) for name, each in steps.items()}
     room_kw = {each.id: each.firm_kw for each in settings.nodes}
     grants = clear(settings.tree(), room_kw, bids, dict.fromkeys(bids, 10.0)).grants
     return pytest.approx({name: grant.kw for name, grant in grants.items()}, abs=1e-4)

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 from edgectl.errors import InputError, RunError
-from edgectl.service.runner import Running, run_service
+from edgectl.service.runner import RunningService, run_service
 
 log = logging.getLogger("edgectl.stand_in")
 
@@ -27,7 +27,7 @@ async def start(word):
     if word == "unstartable":
         raise RunError("the port is taken")
     progress = (lambda: 0) if word == "stuck" else itertools.count().__next__
-    yield Running(f"serving {word}", progress, wind_down)
+    yield RunningService(f"serving {word}", progress, wind_down)
     log.info("left %s", word)
 
 

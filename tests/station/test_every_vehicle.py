@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from pytest import approx
 
 from edgectl.chargers.outlet import OutletKey
-from edgectl.chargers.sessions.energy import Flag
+from edgectl.chargers.sessions.energy import EnergyFlag
 from edgectl.station.status import Mode
 from simulators import Fault, Vehicle
 from tests.rig import chargers, rigged, station_file, table
@@ -208,7 +208,7 @@ async def test_energy_without_a_transaction_is_booked_and_flagged(depot):
         [session] = await booked(rig)
         assert (session.energy_kwh, session.flag) == (
             approx(car.energy_kwh, abs=0.07),
-            Flag.NO_TRANSACTION,
+            EnergyFlag.NO_TRANSACTION,
         )
 
 

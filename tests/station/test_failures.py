@@ -5,7 +5,7 @@ import asyncio
 import pytest
 from msgspec.structs import replace
 
-from edgectl.chargers.reports import Reports
+from edgectl.chargers.reports import ChargerEventHandler
 from edgectl.control.outlook import Arrival
 from edgectl.station import accounts, plan
 from edgectl.station.guarding import Guard
@@ -57,7 +57,7 @@ async def test_each_task_fails_alone_and_runs_again(tmp_path, caplog, networked)
 
 @pytest.mark.parametrize(
     ("owner", "name"),
-    [(plan, "dispatch"), (accounts.Accounts, "_advance"), (Reservations, "follow")],
+    [(plan, "dispatch"), (accounts.EnergyAccounting, "_advance"), (Reservations, "follow")],
 )
 async def test_limits_hold_and_the_battery_backs_them_while_a_fault_lasts(
     tmp_path, monkeypatch, caplog, owner, name
@@ -135,7 +135,7 @@ async def test_a_failure_towards_the_back_end_loses_no_message(tmp_path, caplog)
 async def test_an_error_in_one_call_is_answered_and_logged_once(tmp_path, monkeypatch, caplog):
     async with rigged(station_file(tmp_path, GRID, chargers(2))) as rig:
         first = await rig.plug(HUNGRY)
-        monkeypatch.setattr(Reports, "samples", broken)
+        monkeypatch.setattr(ChargerEventHandler, "samples", broken)
         second = await rig.plug(HUNGRY)
         await asyncio.sleep(300)
         assert first.kw + second.kw == pytest.approx(15, abs=0.2)

@@ -5,14 +5,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
-from edgectl.chargers.back_end import BackEnd
+from edgectl.chargers.back_end import BackEndHandler
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects.requests import Requests
-from edgectl.chargers.reports import Reports
-from edgectl.chargers.sessions.samples import Sample, read_samples
+from edgectl.chargers.reports import ChargerEventHandler
+from edgectl.chargers.sessions.samples import MeterSample, read_samples
 from edgectl.chargers.wire import schemas
 from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.link import Answer, Call, CallError
+from edgectl.chargers.wire.link import Answer, Call, ErrorAnswer
 from edgectl.chargers.wire.times import format_time
 from edgectl.settings.chargers import Protocol
 
@@ -27,7 +27,9 @@ class Dialect(ABC):
     declined: ClassVar[Mapping[str, Payload]]
     """Answers to what only a back end could grant."""
 
-    def __init__(self, charger: Charger, reports: Reports, back_end: BackEnd) -> None:
+    def __init__(
+        self, charger: Charger, reports: ChargerEventHandler, back_end: BackEndHandler
+    ) -> None:
         self._charger, self._reports, self._back_end = charger, reports, back_end
         self._state, self._sessions, self._context = (
             charger.state,
@@ -43,7 +45,7 @@ class Dialect(ABC):
         if call.action in self.declined:
             return self._ask_or_decline(call)
         if not schemas.response(self.protocol, call.action).may_be_empty:
-            raise CallError("NotSupported", f"{call.action} is not for a charger to send")
+            raise ErrorAnswer("NotSupported", f"{call.action} is not for a charger to send")
         return self._back_end.forward(call)
 
     @abstractmethod
@@ -82,7 +84,7 @@ class Dialect(ABC):
         self._context.tags.note_verdict(self._charger.settings.id, tag, info["status"])
         return info
 
-    def _samples(self, meter_values: list[Payload]) -> list[tuple[Sample, float]]:
+    def _samples(self, meter_values: list[Payload]) -> list[tuple[MeterSample, float]]:
         """Each with its age."""
         samples = read_samples(meter_values, self._state.deviates)
         observe = self._state.clock.observe

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
-from edgectl.chargers.limits.forms import Purpose
-from edgectl.chargers.limits.profiles import Profile
+from edgectl.chargers.limits.forms import ProfilePurpose
+from edgectl.chargers.limits.profiles import ChargingProfile
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Request
 from edgectl.settings.chargers import TagSettings
@@ -27,7 +27,7 @@ OUR_RESERVATIONS = 2**31 - 1000
 """An outlet has one reservation at most. Its id is this plus the outlet's number."""
 
 
-class Setting(NamedTuple):
+class ConfigurationValue(NamedTuple):
     value: str
     readonly: bool = False
 
@@ -43,17 +43,17 @@ class Requests(ABC):
     def read_settings(self, keys: Sequence[str]) -> Request: ...
 
     @abstractmethod
-    def settings_in(self, answer: Payload) -> dict[str, Setting]:
+    def settings_in(self, answer: Payload) -> dict[str, ConfigurationValue]:
         """By key, in lower case."""
 
     @abstractmethod
     def change_setting(self, key: str, value: str) -> Request: ...
 
     @abstractmethod
-    def set_profile(self, profile: Profile) -> Request: ...
+    def set_profile(self, profile: ChargingProfile) -> Request: ...
 
     @abstractmethod
-    def clear_profiles(self, purpose: Purpose, outlet: int | None = None) -> Request: ...
+    def clear_profiles(self, purpose: ProfilePurpose, outlet: int | None = None) -> Request: ...
 
     @abstractmethod
     def clear_profile(self, profile_id: int) -> Request: ...

@@ -8,10 +8,10 @@ from edgectl.chargers.dialects.base import Dialect
 from edgectl.chargers.dialects.v16_requests import Requests16
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.sessions import matching
-from edgectl.chargers.sessions.charger_sessions import End, Start
+from edgectl.chargers.sessions.charger_sessions import TransactionEnd, TransactionStart
 from edgectl.chargers.sessions.index import reference_of
-from edgectl.chargers.sessions.matching import LONGEST_TAG_16, Stop, usable_id
-from edgectl.chargers.sessions.samples import Sample, read_samples
+from edgectl.chargers.sessions.matching import LONGEST_TAG_16, StopMessage, usable_id
+from edgectl.chargers.sessions.samples import MeterSample, read_samples
 from edgectl.chargers.sessions.transaction import Transaction
 from edgectl.chargers.tags import shown_tag, tag_key
 from edgectl.chargers.wire.frames import Payload
@@ -74,7 +74,7 @@ class Dialect16(Dialect):
         return self._back_end.forward(call)
 
     async def _meter_without_id(
-        self, call: Call, outlet: LiveOutlet, samples: list[tuple[Sample, float]]
+        self, call: Call, outlet: LiveOutlet, samples: list[tuple[MeterSample, float]]
     ) -> Payload:
         """Readings under an id such as 0 or -1 belong to the transaction of their time."""
         at_s = self._state.clock.stamp_or_now(samples[-1][0].stamp_s)
@@ -91,12 +91,12 @@ class Dialect16(Dialect):
         return await self._forwarded(_renamed(call, owner) if owner else call)
 
     async def _meter_other_id(
-        self, call: Call, outlet: LiveOutlet, wire_id: str, samples: list[tuple[Sample, float]]
+        self, call: Call, outlet: LiveOutlet, wire_id: str, samples: list[tuple[MeterSample, float]]
     ) -> Payload:
         """Readings under an id that is not running: late ones, an idle outlet's under its last id,
         or those of a transaction that began, or goes on, without our knowing."""
         sessions, (newest, age_s) = self._sessions, samples[-1]
-        async with sessions.turn:
+        async with sessions.lock:
             known = next(iter(await sessions.index.by_id(wire_id)), None)
             running = outlet.transaction
             if known and self._is_late(known, newest, age_s, running):
@@ -118,7 +118,7 @@ class Dialect16(Dialect):
         return await self._forwarded(call)
 
     def _is_late(
-        self, known: Transaction, sample: Sample, age_s: float, running: Transaction | None
+        self, known: Transaction, sample: MeterSample, age_s: float, running: Transaction | None
     ) -> bool:
         """Whether a reading is from the time of a transaction that has been closed."""
         at_s = self._state.clock.stamp_or_now(sample.stamp_s)
@@ -135,20 +135,22 @@ class Dialect16(Dialect):
         # What is sent again after a lost answer is the same in all of these.
         moment = stamp_s or self._context.clock.now() // 60
         reference = f"{number} {tag_key(tag)[:LONGEST_TAG_16]} {start_wh} {moment}"
-        async with sessions.turn:
+        async with sessions.lock:
             if known := await sessions.index.by_reference(reference):
                 self._state.deviates("sends StartTransaction again")
                 transaction, info = known[0], {"status": known[0].notes.verdict}
             else:
                 kwh = None if start_wh is None else start_wh / 1000
-                start = Start(number, reference, "", stamp_s, age_s, shown_tag(tag) or None, kwh)
+                start = TransactionStart(
+                    number, reference, "", stamp_s, age_s, shown_tag(tag) or None, kwh
+                )
                 transaction, info = await self._open(call, start)
             if not (known and transaction.notes.provisional and age_s > LIVE_S):
                 sessions.attach(transaction, live=age_s <= LIVE_S and not known)
             await self._context.journal.commit()
         return {"idTagInfo": info, "transactionId": int(transaction.notes.wire_id)}
 
-    async def _open(self, call: Call, start: Start) -> tuple[Transaction, Payload]:
+    async def _open(self, call: Call, start: TransactionStart) -> tuple[Transaction, Payload]:
         sessions, tag = self._sessions, call.payload.get("idTag", "")
         transaction = await sessions.open(start)
         wire_id, verdict = (
@@ -166,8 +168,8 @@ class Dialect16(Dialect):
         stamp_s, tag = parse_time(payload.get("timestamp")), payload.get("idTag", "")
         age_s = self._state.clock.observe(stamp_s)
         samples = read_samples(payload.get("transactionData", []), self._state.deviates)
-        end = End(stamp_s, _stop_kwh(payload, samples), payload.get("reason"))
-        async with self._sessions.turn:
+        end = TransactionEnd(stamp_s, _stop_kwh(payload, samples), payload.get("reason"))
+        async with self._sessions.lock:
             transaction = await self._stopped_by(payload, end)
             if transaction is None:
                 self._note_unknown_stop(payload)
@@ -186,11 +188,11 @@ class Dialect16(Dialect):
         verdict = self._back_end.verdict_at_stop(tag)
         return {"idTagInfo": {"status": verdict}} if verdict else {}
 
-    async def _stopped_by(self, payload: Payload, end: End) -> Transaction | None:
+    async def _stopped_by(self, payload: Payload, end: TransactionEnd) -> Transaction | None:
         settings, wire_id = self._charger.settings, usable_id(payload.get("transactionId"))
         at_s = self._state.clock.stamp_or_now(end.stamp_s)
         kwh = end.kwh and end.kwh * settings.energy_scale
-        stop = Stop(wire_id, payload.get("idTag", ""), at_s, kwh)
+        stop = StopMessage(wire_id, payload.get("idTag", ""), at_s, kwh)
         for transaction in await self._sessions.index.by_id(wire_id) if wire_id else ():
             if matching.is_own_stop(stop, transaction, settings.max_kw):
                 return transaction
@@ -221,7 +223,7 @@ def _register_wh(payload: Payload, key: str) -> int | None:
     return int(wh) if wh is not None and 0 <= wh < 1e15 else None
 
 
-def _stop_kwh(payload: Payload, samples: list[Sample]) -> float | None:
+def _stop_kwh(payload: Payload, samples: list[MeterSample]) -> float | None:
     """Where `meterStop` is missing or zero, a sample from the moment of the stop stands in."""
     if stop_wh := _register_wh(payload, "meterStop"):
         return stop_wh / 1000

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from edgectl.chargers.dialects import requests
-from edgectl.chargers.dialects.requests import OUR_RESERVATIONS, Requests, Setting
-from edgectl.chargers.limits.forms import Purpose
-from edgectl.chargers.limits.profiles import Profile
+from edgectl.chargers.dialects.requests import OUR_RESERVATIONS, ConfigurationValue, Requests
+from edgectl.chargers.limits.forms import ProfilePurpose
+from edgectl.chargers.limits.profiles import ChargingProfile
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Request
 from edgectl.chargers.wire.times import format_time
@@ -28,10 +28,13 @@ class Requests16(Requests):
     def read_settings(self, keys: Sequence[str]) -> Request:
         return Request("GetConfiguration", {"key": list(keys)})
 
-    def settings_in(self, answer: Payload) -> dict[str, Setting]:
-        unknown = {key.lower(): Setting("", readonly=True) for key in answer.get("unknownKey", ())}
+    def settings_in(self, answer: Payload) -> dict[str, ConfigurationValue]:
+        unknown = {
+            key.lower(): ConfigurationValue("", readonly=True)
+            for key in answer.get("unknownKey", ())
+        }
         return unknown | {
-            entry["key"].strip().lower(): Setting(
+            entry["key"].strip().lower(): ConfigurationValue(
                 entry.get("value", ""), entry.get("readonly", False)
             )
             for entry in answer.get("configurationKey", ())
@@ -41,7 +44,7 @@ class Requests16(Requests):
     def change_setting(self, key: str, value: str) -> Request:
         return Request("ChangeConfiguration", {"key": key, "value": value})
 
-    def set_profile(self, profile: Profile) -> Request:
+    def set_profile(self, profile: ChargingProfile) -> Request:
         fields = {"chargingProfileId": profile.id, "chargingSchedule": profile.schedule}
         if profile.transaction:
             fields["transactionId"] = int(profile.transaction)
@@ -50,7 +53,7 @@ class Requests16(Requests):
             "SetChargingProfile", {"connectorId": profile.outlet, "csChargingProfiles": fields}
         )
 
-    def clear_profiles(self, purpose: Purpose, outlet: int | None = None) -> Request:
+    def clear_profiles(self, purpose: ProfilePurpose, outlet: int | None = None) -> Request:
         where = {} if outlet is None else {"connectorId": outlet}
         return Request("ClearChargingProfile", {"chargingProfilePurpose": purpose, **where})
 

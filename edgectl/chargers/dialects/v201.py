@@ -5,17 +5,17 @@ from typing import ClassVar, NamedTuple
 
 from msgspec.structs import replace
 
-from edgectl.chargers.back_end import BackEnd
+from edgectl.chargers.back_end import BackEndHandler
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.charger_clock import LIVE_S
 from edgectl.chargers.dialects.base import Dialect
 from edgectl.chargers.dialects.v201_requests import Requests201
 from edgectl.chargers.live_outlet import IN_SESSION
-from edgectl.chargers.reports import Reports
+from edgectl.chargers.reports import ChargerEventHandler
 from edgectl.chargers.sessions import matching
-from edgectl.chargers.sessions.charger_sessions import End, Start
+from edgectl.chargers.sessions.charger_sessions import TransactionEnd, TransactionStart
 from edgectl.chargers.sessions.index import reference_of
-from edgectl.chargers.sessions.samples import Sample
+from edgectl.chargers.sessions.samples import MeterSample
 from edgectl.chargers.sessions.transaction import Transaction
 from edgectl.chargers.tags import tag_key
 from edgectl.chargers.wire.frames import Payload
@@ -37,7 +37,7 @@ class _Event(NamedTuple):
     stamp_s: float | None
     at_s: float
     age_s: float
-    samples: list[tuple[Sample, float]]
+    samples: list[tuple[MeterSample, float]]
     payload: Payload
 
     @property
@@ -69,7 +69,9 @@ class Dialect201(Dialect):
         "NotifyEVChargingSchedule": {"status": "Accepted"},
     }
 
-    def __init__(self, charger: Charger, reports: Reports, back_end: BackEnd) -> None:
+    def __init__(
+        self, charger: Charger, reports: ChargerEventHandler, back_end: BackEndHandler
+    ) -> None:
         super().__init__(charger, reports, back_end)
         self._connectors: dict[int, dict[int, str]] = {}
 
@@ -152,7 +154,7 @@ class Dialect201(Dialect):
     async def _store_event(self, event: _Event, call: Call) -> Payload:
         """An event that starts, ends or authorises, or is for a transaction that is not running."""
         sessions, tag = self._sessions, _tag(event.payload)
-        async with sessions.turn:
+        async with sessions.lock:
             known = await self._transaction_of(event)
             is_repeat = known is not None and _is_repeat(event, known)
             transaction = await self._apply(event, known)
@@ -185,7 +187,7 @@ class Dialect201(Dialect):
     async def _apply(self, event: _Event, known: Transaction | None) -> Transaction | None:
         sessions, is_start = self._sessions, event.kind == "Started"
         outlet = self._charger.outlet(event.payload.get("evse", {}).get("id"))
-        start = Start(
+        start = TransactionStart(
             outlet=outlet.key.outlet if outlet else 0,
             reference=reference_of(event.wire_id),
             wire_id=event.wire_id,
@@ -253,7 +255,9 @@ class Dialect201(Dialect):
             )
         self._sessions.note_event(transaction, event.number, event.at_s)
         reason = event.payload.get("transactionInfo", {}).get("stoppedReason")
-        ended = self._reports.stop(transaction, End(event.stamp_s, last_kwh, reason), event.age_s)
+        ended = self._reports.stop(
+            transaction, TransactionEnd(event.stamp_s, last_kwh, reason), event.age_s
+        )
         if outlet and was_running and outlet.status in (*IN_SESSION, "Preparing"):
             self._reports.status(outlet, "Finishing")
         return ended

@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 
 from edgectl.chargers.dialects import requests
-from edgectl.chargers.dialects.requests import Requests, Setting
-from edgectl.chargers.limits.forms import Purpose
-from edgectl.chargers.limits.profiles import Profile
+from edgectl.chargers.dialects.requests import ConfigurationValue, Requests
+from edgectl.chargers.limits.forms import ProfilePurpose
+from edgectl.chargers.limits.profiles import ChargingProfile
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Request
 from edgectl.chargers.wire.times import format_time
@@ -45,9 +45,9 @@ class Requests201(Requests):
     def read_settings(self, keys: Sequence[str]) -> Request:
         return Request("GetVariables", {"getVariableData": [_variable(key) for key in keys]})
 
-    def settings_in(self, answer: Payload) -> dict[str, Setting]:
+    def settings_in(self, answer: Payload) -> dict[str, ConfigurationValue]:
         return {
-            key_of(entry).lower(): Setting(
+            key_of(entry).lower(): ConfigurationValue(
                 entry.get("attributeValue", ""), entry.get("attributeStatus", "").startswith("Unk")
             )
             for entry in answer.get("getVariableResult", ())
@@ -61,7 +61,7 @@ class Requests201(Requests):
         results: list[Payload] = answer.get("setVariableResult", [])
         return results[0].get("attributeStatus") if results else answer.get("status")
 
-    def set_profile(self, profile: Profile) -> Request:
+    def set_profile(self, profile: ChargingProfile) -> Request:
         schedules = [{"id": profile.id, **profile.schedule}]
         fields = {"id": profile.id, "chargingSchedule": schedules, **profile.common_fields()}
         fields["chargingProfilePurpose"] = _purpose(profile.form.purpose)
@@ -70,7 +70,7 @@ class Requests201(Requests):
             fields["transactionId"] = profile.transaction
         return Request("SetChargingProfile", {"evseId": profile.outlet, "chargingProfile": fields})
 
-    def clear_profiles(self, purpose: Purpose, outlet: int | None = None) -> Request:
+    def clear_profiles(self, purpose: ProfilePurpose, outlet: int | None = None) -> Request:
         where = {} if outlet is None else {"evseId": outlet}
         criteria = {"chargingProfilePurpose": _purpose(purpose), **where}
         return Request("ClearChargingProfile", {"chargingProfileCriteria": criteria})
@@ -123,8 +123,8 @@ class Requests201(Requests):
         return Request("Reset", {"type": "Immediate" if hard else "OnIdle"})
 
 
-def _purpose(purpose: Purpose) -> str:
-    return "ChargingStationMaxProfile" if purpose is Purpose.MAXIMUM else purpose.value
+def _purpose(purpose: ProfilePurpose) -> str:
+    return "ChargingStationMaxProfile" if purpose is ProfilePurpose.MAXIMUM else purpose.value
 
 
 def _variable(key: str) -> Payload:

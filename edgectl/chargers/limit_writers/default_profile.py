@@ -9,11 +9,11 @@ from msgspec.structs import replace
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects.requests import Requests
 from edgectl.chargers.limits import forms, profiles
-from edgectl.chargers.limits.forms import Form, Purpose
-from edgectl.chargers.limits.leases import Default
-from edgectl.chargers.limits.profiles import Profile, Rating
-from edgectl.chargers.state import Overlay
-from edgectl.chargers.wire.link import CallError, CallFailed, Link
+from edgectl.chargers.limits.forms import ProfileForm, ProfilePurpose
+from edgectl.chargers.limits.leases import DefaultLimit
+from edgectl.chargers.limits.profiles import ChargingProfile, LimitConverter
+from edgectl.chargers.state import LeftoverProfile
+from edgectl.chargers.wire.link import CallFailed, ErrorAnswer, Link
 
 RETRY_S = 30.0
 LONGEST_RETRY_S = 900.0
@@ -27,7 +27,7 @@ class _Needs(NamedTuple):
     fallbacks_amps: tuple[float, ...]
 
 
-class DefaultWriter:
+class DefaultProfileWriter:
     def __init__(self, charger: Charger, link: Link, requests: Requests) -> None:
         self._charger, self._link, self._requests = charger, link, requests
         self._state, self._settings, self._context = (
@@ -72,8 +72,8 @@ class DefaultWriter:
         fallbacks_amps = tuple(each.fallback_amps for each in self._charger.outlets.values())
         return _Needs(plain, learned.needs_maximum, fallbacks_amps)
 
-    def _unused_overlays(self) -> list[Overlay]:
-        def is_used(overlay: Overlay) -> bool:
+    def _unused_overlays(self) -> list[LeftoverProfile]:
+        def is_used(overlay: LeftoverProfile) -> bool:
             outlet = self._charger.outlets.get(overlay.outlet)
             if outlet is None or not outlet.has_session:
                 return False
@@ -87,18 +87,18 @@ class DefaultWriter:
         state = self._state
         if not state.learned.leftovers_cleared:
             if state.stored.default is None:
-                await self._clear(Purpose.DEFAULT)
-                await self._clear(Purpose.TRANSACTION)
+                await self._clear(ProfilePurpose.DEFAULT)
+                await self._clear(ProfilePurpose.TRANSACTION)
             state.doubt_default(self._context.clock.monotonic())
-            await self._clear(Purpose.MAXIMUM)
+            await self._clear(ProfilePurpose.MAXIMUM)
             state.learn(leftovers_cleared=True)
         elif self._written_for and needs.plain and not self._written_for.plain:
             # Some chargers keep a session's profile of zero for the next session.
             for number, outlet in list(self._charger.outlets.items()):
                 if outlet.transaction is None:
-                    await self._clear(Purpose.TRANSACTION, number)
+                    await self._clear(ProfilePurpose.TRANSACTION, number)
 
-    async def _take_over(self, form: Form, default: Default) -> None:
+    async def _take_over(self, form: ProfileForm, default: DefaultLimit) -> None:
         state, before = self._state, self._state.learned.default_form
         state.learn(default_form=form)
         state.store(default=default, default_in_doubt=False)
@@ -111,51 +111,55 @@ class DefaultWriter:
             await self._clear(before.purpose)
         for overlay in self._unused_overlays():
             if not profiles.is_lasting(overlay.profile_id):
-                with suppress(CallError):
+                with suppress(ErrorAnswer):
                     await self._link.call(self._requests.clear_profile(overlay.profile_id))
             state.store(overlays=tuple(each for each in state.stored.overlays if each != overlay))
             if freed := self._charger.outlets.get(overlay.outlet):
                 freed.limit.end_overlays(self._context.clock.monotonic())
 
-    async def _first_accepted(self, needs: _Needs) -> tuple[Form, Default] | None:
+    async def _first_accepted(self, needs: _Needs) -> tuple[ProfileForm, DefaultLimit] | None:
         learned, outlets = self._state.learned, self._charger.outlets
         listed = {each.fallback_amps for n, each in outlets.items() if n <= self._settings.outlets}
-        advertised = learned.advertised_form or Form()
+        advertised = learned.advertised_form or ProfileForm()
         first = learned.default_form or replace(advertised, relative=not needs.plain)
         plain = needs.plain or advertised.one_period or learned.refuses_zero_start
         if plain:
             first = replace(first, one_period=True, relative=first.relative and first.one_period)
         first = replace(
             first,
-            purpose=Purpose.MAXIMUM if needs.maximum else Purpose.DEFAULT,
+            purpose=ProfilePurpose.MAXIMUM if needs.maximum else ProfilePurpose.DEFAULT,
             each_outlet=first.each_outlet or len(needs.fallbacks_amps) > self._settings.outlets,
         )
         for form in forms.default_forms(first, self._settings, plain=plain):
-            if len(listed) > 1 and form.purpose is Purpose.DEFAULT and not form.each_outlet:
+            if len(listed) > 1 and form.purpose is ProfilePurpose.DEFAULT and not form.each_outlet:
                 continue
             starts_at_zero = max(listed) > 0 and not form.one_period
-            default = Default(
+            default = DefaultLimit(
                 max(listed), starts_at_zero * profiles.zero_start_s(self._context.ocpp)
             )
             if await self._offer(form, default):
-                if form.one_period and form.purpose is Purpose.DEFAULT and not plain:
+                if form.one_period and form.purpose is ProfilePurpose.DEFAULT and not plain:
                     self._state.learn(refuses_zero_start=True)
                 return form, default
         return None
 
-    async def _offer(self, form: Form, default: Default) -> bool:
+    async def _offer(self, form: ProfileForm, default: DefaultLimit) -> bool:
         state, outlets, before = self._state, self._charger.outlets, self._state.stored.default
         if before:
             # Until the answer comes, the charger may hold either.
-            either = Default(max(before.amps, default.amps), min(before.zero_s, default.zero_s))
+            either = DefaultLimit(
+                max(before.amps, default.amps), min(before.zero_s, default.zero_s)
+            )
             state.store(default=either)
-        rating = Rating(self._settings, self._settings.phases, self._settings.volts)
+        rating = LimitConverter(self._settings, self._settings.phases, self._settings.volts)
         its_time_s = self._context.clock.monotonic() + state.clock.offsets().slowest_s
         all_amps = sum(each.fallback_amps for each in outlets.values())
         for number in list(outlets) if form.each_outlet else [0]:
             amps = outlets[number].fallback_amps if number else default.amps
-            own = Default(all_amps if form.purpose is Purpose.MAXIMUM else amps, default.zero_s)
-            profile = Profile(
+            own = DefaultLimit(
+                all_amps if form.purpose is ProfilePurpose.MAXIMUM else amps, default.zero_s
+            )
+            profile = ChargingProfile(
                 id=profiles.profile_id(form, number, lasting=True),
                 outlet=number,
                 form=form,
@@ -167,16 +171,16 @@ class DefaultWriter:
                 return False
         return True
 
-    async def _accepts(self, profile: Profile) -> bool:
+    async def _accepts(self, profile: ChargingProfile) -> bool:
         try:
             answer = await self._link.call(self._requests.set_profile(profile))
-        except CallError as error:
+        except ErrorAnswer as error:
             if error.unsupported:
                 raise
             return False
         return answer.get("status") == "Accepted"
 
-    async def _clear(self, purpose: Purpose, outlet: int | None = None) -> None:
+    async def _clear(self, purpose: ProfilePurpose, outlet: int | None = None) -> None:
         """A charger that cannot clear, or does not say so, may still take a profile."""
         with suppress(CallFailed):
             await self._link.call(self._requests.clear_profiles(purpose, outlet))

@@ -6,18 +6,18 @@ from enum import Enum, auto
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects.requests import Requests
 from edgectl.chargers.limits import profiles
-from edgectl.chargers.limits.forms import Form, Purpose
-from edgectl.chargers.limits.leases import Lease
-from edgectl.chargers.limits.outlet_limit import Order, Written
-from edgectl.chargers.limits.profiles import Profile, Rating
+from edgectl.chargers.limits.forms import ProfileForm, ProfilePurpose
+from edgectl.chargers.limits.leases import LimitLease
+from edgectl.chargers.limits.outlet_limit import AcceptedLimit, LimitOrder
+from edgectl.chargers.limits.profiles import ChargingProfile, LimitConverter
 from edgectl.chargers.live_outlet import LiveOutlet
-from edgectl.chargers.state import Overlay
-from edgectl.chargers.wire.link import CallError, CallFailed, Link
+from edgectl.chargers.state import LeftoverProfile
+from edgectl.chargers.wire.link import CallFailed, ErrorAnswer, Link
 
 log = logging.getLogger(__name__)
 
 
-class Outcome(Enum):
+class SendResult(Enum):
     ACCEPTED = auto()
     REFUSED = auto()
     UNKNOWN_TRANSACTION = auto()
@@ -28,7 +28,7 @@ class Superseded(Exception):
     """The transaction or its order has gone while the charger was being asked."""
 
 
-class LimitSender:
+class ProfileSender:
     """For one outlet, until its transaction changes."""
 
     def __init__(
@@ -36,18 +36,18 @@ class LimitSender:
     ) -> None:
         self._charger, self._outlet, self._link, self._requests = charger, outlet, link, requests
         self._state, self._context = charger.state, charger.context
-        self._limit, self._turn = outlet.limit, outlet.turn
+        self._limit, self._session_ids = outlet.limit, outlet.session_ids
 
-    async def send(self, form: Form) -> Outcome:
+    async def send(self, form: ProfileForm) -> SendResult:
         profile_id, overlay = self._place(form)
         is_new = overlay is not None and overlay not in self._state.stored.overlays
         await self._store_first(overlay)
         outlet, order = self._outlet, self._order()
         lease = self._lease(order, form)
         neutral = self._charger.context.neutral
-        rating = Rating(self._charger.settings, order.phases, outlet.meter.volts, neutral)
+        rating = LimitConverter(self._charger.settings, order.phases, outlet.meter.volts, neutral)
         transaction = outlet.transaction if not overlay and form.names_transaction else None
-        profile = Profile(
+        profile = ChargingProfile(
             id=profile_id,
             outlet=outlet.key.outlet if form.each_outlet or not overlay else 0,
             transaction=transaction.notes.wire_id if transaction else None,
@@ -60,25 +60,25 @@ class LimitSender:
         self._limit.send(lease, self._context.clock.monotonic())
         outcome = await self._call(profile, lease)
         log.debug("%s/%d: %g A as %s: %s", *outlet.key, lease.amps, form, outcome.name.lower())
-        if outcome is not Outcome.ACCEPTED and is_new:
+        if outcome is not SendResult.ACCEPTED and is_new:
             kept = tuple(each for each in self._state.stored.overlays if each != overlay)
             self._state.store(overlays=kept)
-        self.check_turn()
-        if outcome is Outcome.ACCEPTED:
+        self.check_same_transaction()
+        if outcome is SendResult.ACCEPTED:
             written = self._limit.written
-            if overlay and written and written.form.purpose is Purpose.TRANSACTION:
-                await self.clear(Purpose.TRANSACTION)  # It would override the overlay.
-            self._accept(lease, Written(order.amps, order.phases, form), before_amps)
+            if overlay and written and written.form.purpose is ProfilePurpose.TRANSACTION:
+                await self.clear(ProfilePurpose.TRANSACTION)  # It would override the overlay.
+            self._accept(lease, AcceptedLimit(order.amps, order.phases, form), before_amps)
         return outcome
 
-    async def clear(self, purpose: Purpose) -> bool:
+    async def clear(self, purpose: ProfilePurpose) -> bool:
         """What the charger held still counts, as "Accepted" does not prove that it is gone."""
-        number = self._outlet.key.outlet if purpose is Purpose.TRANSACTION else None
+        number = self._outlet.key.outlet if purpose is ProfilePurpose.TRANSACTION else None
         try:
             answer = await self._link.call(self._requests.clear_profiles(purpose, number))
-        except CallError:
+        except ErrorAnswer:
             answer = {}
-        self.check_turn()
+        self.check_same_transaction()
         return answer.get("status") == "Accepted"
 
     def present_amps(self) -> float:
@@ -89,27 +89,27 @@ class LimitSender:
         stated = self._charger.settings.resumes_unlimited
         return self._state.learned.resumes_unlimited if stated is None else stated
 
-    def check_turn(self) -> None:
-        if self._outlet.turn != self._turn:
+    def check_same_transaction(self) -> None:
+        if self._outlet.session_ids != self._session_ids:
             raise Superseded
 
-    def _order(self) -> Order:
-        self.check_turn()
+    def _order(self) -> LimitOrder:
+        self.check_same_transaction()
         if self._limit.order is None:
             raise Superseded
         return self._limit.order
 
-    def _place(self, form: Form) -> tuple[int, Overlay | None]:
+    def _place(self, form: ProfileForm) -> tuple[int, LeftoverProfile | None]:
         """An overlay in the place of the lasting profile has its id, or 2.0.1 would refuse it."""
         number, default = self._outlet.key.outlet, self._state.learned.default_form
-        if form.purpose is Purpose.TRANSACTION:
+        if form.purpose is ProfilePurpose.TRANSACTION:
             return profiles.profile_id(form, number, lasting=False), None
         place = form.purpose, form.each_outlet, form.stack_level
         same = default and place == (default.purpose, default.each_outlet, default.stack_level)
         profile_id = profiles.profile_id(form, number * form.each_outlet, lasting=bool(same))
-        return profile_id, Overlay(number, form.purpose, profile_id)
+        return profile_id, LeftoverProfile(number, form.purpose, profile_id)
 
-    async def _store_first(self, overlay: Overlay | None) -> None:
+    async def _store_first(self, overlay: LeftoverProfile | None) -> None:
         """After a crash, the journal must know the most that the charger can have been allowed."""
         if overlay and overlay not in self._state.stored.overlays:
             self._state.store(overlays=(*self._state.stored.overlays, overlay))
@@ -120,7 +120,7 @@ class LimitSender:
             self._charger.sessions.change(transaction, ceiling_amps=amps)
             await self._context.journal.commit()
 
-    def _lease(self, order: Order, form: Form) -> Lease:
+    def _lease(self, order: LimitOrder, form: ProfileForm) -> LimitLease:
         outlet = self._outlet
         then_amps = outlet.fallback_amps
         if form.one_period:  # When its duration is over, the default profile takes over.
@@ -133,31 +133,31 @@ class LimitSender:
             self._state.clock.offsets(),
             outlet.began_s if form.relative else None,
         )
-        lease.outlasts_session = form.purpose is not Purpose.TRANSACTION
+        lease.outlasts_session = form.purpose is not ProfilePurpose.TRANSACTION
         return lease
 
-    async def _call(self, profile: Profile, lease: Lease) -> Outcome:
+    async def _call(self, profile: ChargingProfile, lease: LimitLease) -> SendResult:
         try:
             answer = await self._link.call(self._requests.set_profile(profile))
-        except CallError as error:
+        except ErrorAnswer as error:
             if not (error.unsupported and self._state.trusted_default):
                 # A charger that cannot even take the message may be following no profile at all.
                 lease.amps = lease.then_amps = self._state.max_amps
                 lease.outlasts_session = False
                 self._state.deviates("answers SetChargingProfile with an error")
-                return Outcome.UNSUPPORTED if error.unsupported else Outcome.REFUSED
+                return SendResult.UNSUPPORTED if error.unsupported else SendResult.REFUSED
             answer = {"status": "NotSupported"}
         if "status" not in answer:
             raise CallFailed("the answer has no status")
         if answer["status"] == "Accepted":
-            return Outcome.ACCEPTED
+            return SendResult.ACCEPTED
         self._limit.withdraw(lease)
         reason = answer.get("statusInfo", {}).get("reasonCode", "")
         if answer["status"] == "NotSupported" or reason == "UnsupportedPurpose":
-            return Outcome.UNSUPPORTED
-        return Outcome.UNKNOWN_TRANSACTION if reason == "TxNotFound" else Outcome.REFUSED
+            return SendResult.UNSUPPORTED
+        return SendResult.UNKNOWN_TRANSACTION if reason == "TxNotFound" else SendResult.REFUSED
 
-    def _accept(self, lease: Lease, written: Written, before_amps: float) -> None:
+    def _accept(self, lease: LimitLease, written: AcceptedLimit, before_amps: float) -> None:
         outlet, limit, context = self._outlet, self._limit, self._context
         was_unsure = limit.refusals or limit.leases.accepted is None
         limit.accept(lease, written, context.clock.monotonic())

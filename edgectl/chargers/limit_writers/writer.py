@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects.requests import Requests
-from edgectl.chargers.limit_writers.sender import LimitSender, Outcome, Superseded
+from edgectl.chargers.limit_writers.sender import ProfileSender, SendResult, Superseded
 from edgectl.chargers.limits import forms
-from edgectl.chargers.limits.forms import Form, Purpose
-from edgectl.chargers.limits.workarounds import Step
+from edgectl.chargers.limits.forms import ProfileForm, ProfilePurpose
+from edgectl.chargers.limits.workarounds import WorkaroundStep
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.wire.link import CallFailed, Link
 
@@ -53,7 +53,7 @@ class LimitWriter:
         self._outlet, self._limit, self._workarounds = outlet, outlet.limit, outlet.workarounds
         self._state, self._settings = charger.state, charger.settings
         self._outlets, self._clock = len(charger.outlets), charger.context.clock
-        self._sender = LimitSender(charger, outlet, link, requests)
+        self._sender = ProfileSender(charger, outlet, link, requests)
         self._may_omit_id = link.protocol == "1.6"
 
     async def write(self) -> None:
@@ -62,14 +62,14 @@ class LimitWriter:
                 if not (await self._try_workaround() or self._waits_for_room()):
                     await self._write_or_refuse()
             except CallFailed:
-                self._sender.check_turn()
+                self._sender.check_same_transaction()
                 self._note_refusal()
 
     async def _write_or_refuse(self) -> None:
-        outcome, workaround = Outcome.REFUSED, self._workarounds.form
+        outcome, workaround = SendResult.REFUSED, self._workarounds.form
         usual = self._usual_forms()
         for form in dict.fromkeys([workaround, *usual] if workaround else usual):
-            if (outcome := await self._sender.send(form)) is Outcome.ACCEPTED:
+            if (outcome := await self._sender.send(form)) is SendResult.ACCEPTED:
                 if form != workaround:
                     self._workarounds.use(None)
                     self._note_first_success(form)
@@ -79,32 +79,32 @@ class LimitWriter:
         ):
             self._note_refusal()
 
-    def _usual_forms(self) -> list[Form]:
+    def _usual_forms(self) -> list[ProfileForm]:
         """What has worked before, or else what the accepted default suggests."""
         learned, transaction = self._state.learned, self._outlet.transaction
         form, default = self._transaction_form(), learned.default_form
         if transaction and not transaction.record.reference:
-            return self._overlays(Purpose.MAXIMUM) or self._overlays(Purpose.DEFAULT)
-        if default and default.purpose is Purpose.MAXIMUM and self._outlets == 1:
-            return self._overlays(Purpose.MAXIMUM)
-        if transaction is None or form.purpose is Purpose.DEFAULT:
-            return self._overlays(Purpose.DEFAULT)
-        return [replace(form, purpose=Purpose.TRANSACTION, each_outlet=False)]
+            return self._overlays(ProfilePurpose.MAXIMUM) or self._overlays(ProfilePurpose.DEFAULT)
+        if default and default.purpose is ProfilePurpose.MAXIMUM and self._outlets == 1:
+            return self._overlays(ProfilePurpose.MAXIMUM)
+        if transaction is None or form.purpose is ProfilePurpose.DEFAULT:
+            return self._overlays(ProfilePurpose.DEFAULT)
+        return [replace(form, purpose=ProfilePurpose.TRANSACTION, each_outlet=False)]
 
-    def _transaction_form(self) -> Form:
+    def _transaction_form(self) -> ProfileForm:
         learned = self._state.learned
-        form = learned.session_form or learned.advertised_form or Form()
+        form = learned.session_form or learned.advertised_form or ProfileForm()
         if learned.session_form is None and (default := learned.default_form):
             like = ("unit", "whole", "stack_level", "names_phases")
             form = replace(form, **{name: getattr(default, name) for name in like})
         return self._possible(form)
 
-    def _possible(self, form: Form) -> Form:
+    def _possible(self, form: ProfileForm) -> ProfileForm:
         """A relative schedule counts from a start that must have been seen."""
         form = forms.permitted(form, self._settings)
         return replace(form, relative=False) if self._outlet.began_s is None else form
 
-    def _overlays(self, purpose: Purpose) -> list[Form]:
+    def _overlays(self, purpose: ProfilePurpose) -> list[ProfileForm]:
         """That in use, or that which has worked before, comes first."""
         default, usual = self._state.learned.default_form, self._transaction_form()
         if default is None or self._state.stored.default_failed:
@@ -113,12 +113,12 @@ class LimitWriter:
         found = forms.overlay_forms(purpose, usual, default, self._outlets)
         return sorted(found, key=lambda form: form != known)
 
-    def _note_first_success(self, form: Form) -> None:
-        if self._state.learned.session_form is None and form.purpose is Purpose.TRANSACTION:
+    def _note_first_success(self, form: ProfileForm) -> None:
+        if self._state.learned.session_form is None and form.purpose is ProfilePurpose.TRANSACTION:
             wanted = self._state.learned.advertised_form or form
             self._state.learn(session_form=replace(form, relative=wanted.relative))
 
-    async def _make_way(self, usual: Form) -> bool:
+    async def _make_way(self, usual: ProfileForm) -> bool:
         """Some chargers replace no profile, so ours is cleared for the next.
 
         The default applies meanwhile, so it must be within what is held or ordered anyway.
@@ -134,46 +134,49 @@ class LimitWriter:
         if default.then_amps > max(self._sender.present_amps(), limit.order.amps):
             return False
         limit.uncover_default(default)
-        cleared = await self._sender.clear(Purpose.TRANSACTION)
-        return cleared and await self._sender.send(usual) is Outcome.ACCEPTED
+        cleared = await self._sender.clear(ProfilePurpose.TRANSACTION)
+        return cleared and await self._sender.send(usual) is SendResult.ACCEPTED
 
-    async def _search(self, usual: Form, outcome: Outcome) -> bool:
+    async def _search(self, usual: ProfileForm, outcome: SendResult) -> bool:
         """Try what else can be the cause of a refusal: the id, the form, and the purpose."""
         has_worked = self._limit.written is not None
         patience = PATIENCE if has_worked or self._state.learned.session_form else 1
-        if self._limit.refusals % SEARCH_EVERY != (outcome is not Outcome.UNSUPPORTED) * patience:
+        if (
+            self._limit.refusals % SEARCH_EVERY
+            != (outcome is not SendResult.UNSUPPORTED) * patience
+        ):
             return False
-        is_new = usual.purpose is Purpose.TRANSACTION and not has_worked
-        if outcome is Outcome.REFUSED:
+        is_new = usual.purpose is ProfilePurpose.TRANSACTION and not has_worked
+        if outcome is SendResult.REFUSED:
             unnamed = [replace(usual, names_transaction=False)] * (is_new and self._may_omit_id)
             if await self._stand_in(unnamed) or await self._vary(usual):
                 return True
         if not is_new:
             return False
-        found = await self._stand_in(self._overlays(Purpose.DEFAULT))
-        if found and outcome is Outcome.UNSUPPORTED:
+        found = await self._stand_in(self._overlays(ProfilePurpose.DEFAULT))
+        if found and outcome is SendResult.UNSUPPORTED:
             self._state.learn(session_form=self._workarounds.form)
         return found
 
-    async def _vary(self, usual: Form) -> bool:
+    async def _vary(self, usual: ProfileForm) -> bool:
         """The form is blamed only if it is still refused right after another was accepted."""
         varied = map(self._possible, forms.variations(usual, self._state.learned.default_form))
         form = await self._first_accepted(each for each in dict.fromkeys(varied) if each != usual)
         if form is None:
             return False
-        if await self._sender.send(usual) is Outcome.ACCEPTED:
+        if await self._sender.send(usual) is SendResult.ACCEPTED:
             return True
         self._state.learn(session_form=form)
-        return await self._sender.send(form) is Outcome.ACCEPTED
+        return await self._sender.send(form) is SendResult.ACCEPTED
 
-    async def _stand_in(self, candidates: list[Form]) -> bool:
+    async def _stand_in(self, candidates: list[ProfileForm]) -> bool:
         if form := await self._first_accepted(candidates):
             self._workarounds.use_after_refusal(form, self._clock.monotonic())
         return form is not None
 
-    async def _first_accepted(self, candidates: Iterable[Form]) -> Form | None:
+    async def _first_accepted(self, candidates: Iterable[ProfileForm]) -> ProfileForm | None:
         for form in candidates:
-            if await self._sender.send(form) is Outcome.ACCEPTED:
+            if await self._sender.send(form) is SendResult.ACCEPTED:
                 return form
         return None
 
@@ -183,27 +186,27 @@ class LimitWriter:
         if now_s < _workaround_due_s(outlet):
             return False
         step = self._workarounds.next_step(now_s, draws_too_much=self._limit.is_ignored)
-        if step is Step.CLEAR_TRANSACTION_PROFILES:
+        if step is WorkaroundStep.CLEAR_TRANSACTION_PROFILES:
             self._limit.uncover_default(self._state.default_lease(outlet.began_s))
-            await self._sender.clear(Purpose.TRANSACTION)
-        elif step is Step.CLEAR_MAXIMUM and not self._state.has_own_maximum:
-            await self._sender.clear(Purpose.MAXIMUM)
+            await self._sender.clear(ProfilePurpose.TRANSACTION)
+        elif step is WorkaroundStep.CLEAR_MAXIMUM and not self._state.has_own_maximum:
+            await self._sender.clear(ProfilePurpose.MAXIMUM)
         if form := await self._first_accepted(self._forms_of(step)):
             self._workarounds.use(None if form in self._usual_forms() else form)
         return form is not None
 
-    def _forms_of(self, step: Step) -> list[Form]:
+    def _forms_of(self, step: WorkaroundStep) -> list[ProfileForm]:
         usual = self._usual_forms()
         whole = [self._possible(replace(form, whole=True)) for form in usual[:1]]
         match step:
-            case Step.WHOLE_AMPS:
+            case WorkaroundStep.WHOLE_AMPS:
                 return whole
-            case Step.OTHER_KIND:
+            case WorkaroundStep.OTHER_KIND:
                 return [self._possible(replace(form, relative=not form.relative)) for form in whole]
-            case Step.BY_DEFAULT:
-                return self._overlays(Purpose.DEFAULT)
-            case Step.BY_MAXIMUM:
-                return self._overlays(Purpose.MAXIMUM)
+            case WorkaroundStep.BY_DEFAULT:
+                return self._overlays(ProfilePurpose.DEFAULT)
+            case WorkaroundStep.BY_MAXIMUM:
+                return self._overlays(ProfilePurpose.MAXIMUM)
         return usual
 
     def _waits_for_room(self) -> bool:

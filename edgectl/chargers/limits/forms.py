@@ -11,7 +11,7 @@ from msgspec.structs import astuple, replace
 from edgectl.settings.chargers import ChargerSettings
 
 
-class Purpose(StrEnum):
+class ProfilePurpose(StrEnum):
     """A profile's purpose, by its name in 1.6."""
 
     TRANSACTION = "TxProfile"
@@ -19,10 +19,10 @@ class Purpose(StrEnum):
     MAXIMUM = "ChargePointMaxProfile"
 
 
-class Form(Struct, frozen=True, kw_only=True):
+class ProfileForm(Struct, frozen=True, kw_only=True):
     """How a profile is written. Each field is something that some charger insists on."""
 
-    purpose: Purpose = Purpose.TRANSACTION
+    purpose: ProfilePurpose = ProfilePurpose.TRANSACTION
     unit: Literal["A", "W"] = "A"
     whole: bool = False
     stack_level: int = 0
@@ -34,7 +34,9 @@ class Form(Struct, frozen=True, kw_only=True):
     names_phases: bool = True
 
 
-def default_forms(first: Form, charger: ChargerSettings, *, plain: bool) -> list[Form]:
+def default_forms(
+    first: ProfileForm, charger: ChargerSettings, *, plain: bool
+) -> list[ProfileForm]:
     """The forms for the lasting profile, those most like `first` before the others.
 
     Only a relative schedule of two periods can start at zero. That saves capacity, so every such
@@ -46,16 +48,16 @@ def default_forms(first: Form, charger: ChargerSettings, *, plain: bool) -> list
     # A charger that refuses to start at zero most likely lacks relative schedules.
     like = first if first.one_period else replace(first, one_period=True, relative=False)
     forms.sort(key=lambda f: (f.one_period, _distance(f, like if f.one_period else first)))
-    defaults = [replace(form, purpose=Purpose.DEFAULT) for form in forms]
+    defaults = [replace(form, purpose=ProfilePurpose.DEFAULT) for form in forms]
     maxima = [
-        replace(form, purpose=Purpose.MAXIMUM)
+        replace(form, purpose=ProfilePurpose.MAXIMUM)
         for form in forms
         if form.one_period and not form.each_outlet
     ]
-    return maxima + defaults if first.purpose is Purpose.MAXIMUM else defaults + maxima
+    return maxima + defaults if first.purpose is ProfilePurpose.MAXIMUM else defaults + maxima
 
 
-def permitted(form: Form, charger: ChargerSettings) -> Form:
+def permitted(form: ProfileForm, charger: ChargerSettings) -> ProfileForm:
     """The form for a session, with what the charger's settings prescribe."""
     unit = charger.rate_unit or ("W" if charger.current == "dc" else form.unit)
     relative = charger.profile_kind == "relative" if charger.profile_kind else form.relative
@@ -63,11 +65,11 @@ def permitted(form: Form, charger: ChargerSettings) -> Form:
         form,
         unit=unit,
         whole=charger.whole_amps or (form.whole and unit == "A"),
-        relative=relative and form.purpose is Purpose.TRANSACTION,
+        relative=relative and form.purpose is ProfilePurpose.TRANSACTION,
     )
 
 
-def variations(refused: Form, default: Form | None) -> list[Form]:
+def variations(refused: ProfileForm, default: ProfileForm | None) -> list[ProfileForm]:
     """What else to try for a session. What the accepted default has cannot be the cause."""
     changes: list[dict[str, object]] = [
         {"whole": True},
@@ -83,10 +85,12 @@ def variations(refused: Form, default: Form | None) -> list[Form]:
     return [replace(refused, **change) for change in changes]
 
 
-def overlay_forms(purpose: Purpose, usual: Form, default: Form, outlets: int) -> list[Form]:
+def overlay_forms(
+    purpose: ProfilePurpose, usual: ProfileForm, default: ProfileForm, outlets: int
+) -> list[ProfileForm]:
     """The forms in which a default profile, or a limit on the whole charger, can stand in for a
     transaction's own. Those that leave the lasting profile in place come first."""
-    places = [True] if purpose is Purpose.DEFAULT else []
+    places = [True] if purpose is ProfilePurpose.DEFAULT else []
     places += [False] if outlets == 1 else []
     levels = [default.stack_level + 1]
     if not usual.one_period:  # One period would replace the lasting profile, and then run out.
@@ -97,7 +101,7 @@ def overlay_forms(purpose: Purpose, usual: Form, default: Form, outlets: int) ->
     ]
 
 
-def _forms(charger: ChargerSettings) -> Iterator[Form]:
+def _forms(charger: ChargerSettings) -> Iterator[ProfileForm]:
     units: list[Literal["A", "W"]] = ["W"] if charger.current == "dc" else ["A", "W"]
     both = (False, True)
     for names_phases, relative, one_period, level, whole, each_outlet, unit in product(
@@ -106,7 +110,7 @@ def _forms(charger: ChargerSettings) -> Iterator[Form]:
         [charger.rate_unit] if charger.rate_unit else units,
     ):
         if whole == charger.whole_amps or (whole and unit == "A"):
-            yield Form(
+            yield ProfileForm(
                 unit=unit,
                 whole=whole,
                 stack_level=level,
@@ -117,5 +121,5 @@ def _forms(charger: ChargerSettings) -> Iterator[Form]:
             )
 
 
-def _distance(form: Form, other: Form) -> int:
+def _distance(form: ProfileForm, other: ProfileForm) -> int:
     return sum(a != b for a, b in zip(astuple(form), astuple(other), strict=True))

@@ -5,23 +5,23 @@ Limits are in amps on each phase that the vehicle loads, so they stay true when 
 
 from msgspec import Struct
 
-from edgectl.chargers.charger_clock import LIVE_S, Offsets
+from edgectl.chargers.charger_clock import LIVE_S, ClockOffsets
 from edgectl.settings.chargers import CLOCK_MARGIN_S
 
 FOREVER_S = 1e15
 
-_MONOTONIC = Offsets(0.0, 0.0)
+_MONOTONIC = ClockOffsets(0.0, 0.0)
 _MOST_LEASES = 32
 
 
-class Default(Struct, frozen=True):
+class DefaultLimit(Struct, frozen=True):
     """What a session without a profile of its own gets: nothing for `zero_s`, and then `amps`."""
 
     amps: float
     zero_s: float = 0.0
 
 
-class Lease(Struct, kw_only=True):
+class LimitLease(Struct, kw_only=True):
     """`amps` from `starts_s` to `ends_s`, and `then_amps` otherwise.
 
     An absolute lease runs on the charger's clock; any other, like `gone_s`, on monotonic time.
@@ -38,25 +38,25 @@ class Lease(Struct, kw_only=True):
     gone_s: float = FOREVER_S
     """When a later lease had surely taken its place."""
 
-    def span(self, offsets: Offsets) -> tuple[float, float, float]:
+    def span(self, offsets: ClockOffsets) -> tuple[float, float, float]:
         """In monotonic time: its latest start, its earliest end and its latest end."""
         slowest_s, fastest_s = offsets if self.absolute else _MONOTONIC
         return self.starts_s - slowest_s, self.ends_s - fastest_s, self.ends_s - slowest_s
 
 
-class Leases(Struct):
+class LimitLeases(Struct):
     """A lease counts from the moment it is sent until a later one has been obeyed."""
 
     reaction_s: float
-    possible: list[Lease] = []
-    accepted: Lease | None = None
+    possible: list[LimitLease] = []
+    accepted: LimitLease | None = None
 
     @property
     def in_doubt(self) -> bool:
         """The charger may be following something other than what it last accepted."""
         return bool(self.possible) and self.possible[-1] != self.accepted
 
-    def offer(self, lease: Lease) -> None:
+    def offer(self, lease: LimitLease) -> None:
         self.possible.append(lease)
         if len(self.possible) > _MOST_LEASES:
             # A charger that never answers must not cost memory. One lease stands in for two.
@@ -64,14 +64,14 @@ class Leases(Struct):
             most_amps = max(old.amps, old.then_amps, newer.amps, newer.then_amps)
             gone_s = max(old.gone_s, newer.gone_s)
             outlasts = old.outlasts_session or newer.outlasts_session
-            self.possible[0] = Lease(
+            self.possible[0] = LimitLease(
                 amps=most_amps, then_amps=most_amps, gone_s=gone_s, outlasts_session=outlasts
             )
 
-    def withdraw(self, lease: Lease) -> None:
+    def withdraw(self, lease: LimitLease) -> None:
         self.possible = [each for each in self.possible if each is not lease]
 
-    def accept(self, lease: Lease, now_s: float) -> None:
+    def accept(self, lease: LimitLease, now_s: float) -> None:
         for other in self.possible:
             if other is not lease and (lease.own or not other.own):
                 other.gone_s = min(other.gone_s, now_s + self.reaction_s)
@@ -88,7 +88,7 @@ class Leases(Struct):
             if lease.outlasts_session and lease is not self.accepted:
                 lease.gone_s = min(lease.gone_s, now_s + self.reaction_s)
 
-    def most_amps(self, from_s: float, to_s: float, offsets: Offsets) -> float:
+    def most_amps(self, from_s: float, to_s: float, offsets: ClockOffsets) -> float:
         most = 0.0
         for lease in self.possible:
             if lease.gone_s <= from_s:

@@ -15,15 +15,15 @@ from typing import NamedTuple
 
 from edgectl.chargers.charger_clock import ChargerClock
 from edgectl.chargers.limits import profiles
-from edgectl.chargers.limits.forms import Form
-from edgectl.chargers.limits.leases import Lease, Leases
+from edgectl.chargers.limits.forms import ProfileForm
+from edgectl.chargers.limits.leases import LimitLease, LimitLeases
 from edgectl.settings.chargers import OcppSettings
 
 LONGEST_RETRY_S = 60.0
 _NOTICEABLE_AMPS = 0.5
 
 
-class Stage(StrEnum):
+class LimitStage(StrEnum):
     DEFAULT = "default"
     """Nothing is ordered, and the charger's default profile applies."""
     WANTED = "wanted"
@@ -38,10 +38,10 @@ class Stage(StrEnum):
     """Nobody renewed the order, and the charger has gone to its fallback."""
 
 
-_IN_FORCE = (Stage.ACCEPTED, Stage.FOLLOWED, Stage.IGNORED)
+_IN_FORCE = (LimitStage.ACCEPTED, LimitStage.FOLLOWED, LimitStage.IGNORED)
 
 
-class Order(NamedTuple):
+class LimitOrder(NamedTuple):
     """What the guard asks for. `phases` are those that the vehicle loads."""
 
     amps: float
@@ -49,12 +49,12 @@ class Order(NamedTuple):
     at_s: float
 
 
-class Written(NamedTuple):
+class AcceptedLimit(NamedTuple):
     """The order that the charger last accepted, and the form in which it did."""
 
     amps: float
     phases: int
-    form: Form
+    form: ProfileForm
 
 
 class OutletLimit:
@@ -62,7 +62,7 @@ class OutletLimit:
 
     def __init__(self, ocpp: OcppSettings, clock: ChargerClock) -> None:
         self._ocpp, self._clock = ocpp, clock
-        self.leases = Leases(ocpp.reaction_seconds)
+        self.leases = LimitLeases(ocpp.reaction_seconds)
         self.excess_amps = 0.0
         """What the outlet was last seen to draw, if that was more than any of its limits."""
         self._excess_since_s = self._measured_s = 0.0
@@ -71,17 +71,17 @@ class OutletLimit:
     def reset(self) -> None:
         """A transaction has begun or ended, and takes its limit with it."""
         self.leases.end_session()
-        self._stage = Stage.DEFAULT
-        self.order: Order | None = None
-        self.written: Written | None = None
+        self._stage = LimitStage.DEFAULT
+        self.order: LimitOrder | None = None
+        self.written: AcceptedLimit | None = None
         self.refusals = 0
         self.settles_s = self._retry_s = 0.0
         self._zero_s = -math.inf, -math.inf
 
-    def stage(self, now_s: float) -> Stage:
+    def stage(self, now_s: float) -> LimitStage:
         lease = self.leases.accepted
         if self._stage in _IN_FORCE and lease and lease.span(self._clock.offsets())[2] < now_s:
-            return Stage.EXPIRED
+            return LimitStage.EXPIRED
         return self._stage
 
     @property
@@ -97,7 +97,7 @@ class OutletLimit:
 
     def due_s(self, now_s: float) -> float:
         """When the order should be written; never, if it need not be."""
-        if self._stage in (Stage.WANTED, Stage.REFUSED) and self.has_order(now_s):
+        if self._stage in (LimitStage.WANTED, LimitStage.REFUSED) and self.has_order(now_s):
             return self._retry_s
         return math.inf
 
@@ -123,55 +123,57 @@ class OutletLimit:
         ordered_amps = self.order.amps if self.order else 0.0
         return max(self.allowed_amps(from_s, to_s), self.excess_amps, ordered_amps)
 
-    def want(self, order: Order) -> None:
+    def want(self, order: LimitOrder) -> None:
         self.order = order
-        if self._stage is Stage.DEFAULT or (self._stage in _IN_FORCE and self._is_outdated(order)):
-            self._stage = Stage.WANTED
+        if self._stage is LimitStage.DEFAULT or (
+            self._stage in _IN_FORCE and self._is_outdated(order)
+        ):
+            self._stage = LimitStage.WANTED
 
     def rewrite(self) -> None:
         """Have the present order written again."""
         if self._stage in _IN_FORCE:
-            self._stage = Stage.WANTED
+            self._stage = LimitStage.WANTED
 
     def postpone(self, until_s: float) -> None:
         self._retry_s = until_s
 
-    def send(self, lease: Lease, now_s: float) -> None:
+    def send(self, lease: LimitLease, now_s: float) -> None:
         """A lease counts from now on, as its answer may be lost."""
-        self._stage = Stage.SENT
+        self._stage = LimitStage.SENT
         self.leases.offer(lease)
         if not lease.amps:
             self._note_zero(now_s, math.inf)
 
-    def withdraw(self, lease: Lease) -> None:
+    def withdraw(self, lease: LimitLease) -> None:
         """The charger has said that it does not take this lease."""
         self.leases.withdraw(lease)
 
-    def accept(self, lease: Lease, written: Written, now_s: float) -> None:
+    def accept(self, lease: LimitLease, written: AcceptedLimit, now_s: float) -> None:
         if lease.amps != self.amps_in_force(now_s):
             self.settles_s = now_s + self._ocpp.reaction_seconds
         self.leases.accept(lease, now_s)
         if lease.amps:
             self._zero_s = self._zero_s[0], min(self._zero_s[1], now_s)
         self.written, self.refusals, self._retry_s = written, 0, 0.0
-        self._stage = Stage.IGNORED if self.is_ignored else Stage.ACCEPTED
+        self._stage = LimitStage.IGNORED if self.is_ignored else LimitStage.ACCEPTED
         if self.order:
             self.want(self.order)
 
     def refuse(self, now_s: float) -> None:
         self._retry_s = now_s + min(2.0 ** min(self.refusals, 10), LONGEST_RETRY_S)
         self.refusals += 1
-        self._stage = Stage.REFUSED
+        self._stage = LimitStage.REFUSED
 
     def measure(self, excess_amps: float, taken_s: float) -> None:
         if not self.excess_amps or excess_amps < self.excess_amps - _NOTICEABLE_AMPS:
             self._excess_since_s = taken_s
         self.excess_amps, self._measured_s = excess_amps, taken_s
         if self._stage in _IN_FORCE:
-            settled = Stage.FOLLOWED if taken_s >= self.settles_s else Stage.ACCEPTED
-            self._stage = Stage.IGNORED if excess_amps else settled
+            settled = LimitStage.FOLLOWED if taken_s >= self.settles_s else LimitStage.ACCEPTED
+            self._stage = LimitStage.IGNORED if excess_amps else settled
 
-    def follow_default(self, lease: Lease, now_s: float) -> None:
+    def follow_default(self, lease: LimitLease, now_s: float) -> None:
         """The charger's default applies, unless it has accepted a limit of the session's own."""
         if self.leases.accepted is None or not self.leases.accepted.own:
             self.leases.offer(lease)
@@ -179,7 +181,7 @@ class OutletLimit:
             if self.amps_in_force(now_s) == 0:
                 self._note_zero(now_s, lease.ends_s if lease.then_amps else math.inf)
 
-    def uncover_default(self, lease: Lease) -> None:
+    def uncover_default(self, lease: LimitLease) -> None:
         """The session's own profile is being cleared or replaced, so the default may apply."""
         self.leases.offer(lease)
         self.rewrite()
@@ -194,35 +196,35 @@ class OutletLimit:
     def abandon_write(self) -> None:
         """No answer is waited for any more."""
         self._retry_s = 0.0
-        if self._stage is Stage.SENT:
-            self._stage = Stage.WANTED
+        if self._stage is LimitStage.SENT:
+            self._stage = LimitStage.WANTED
 
     def boot(self, now_s: float) -> None:
         """The charger may have lost the limit, which is wanted again as it stood."""
         lease, amps = self.leases.accepted, self.amps_in_force(now_s)
         if lease and lease.own and self.written and amps is not None:
             ordered_amps = self.order.amps if self.order else amps
-            self.order = Order(min(amps, ordered_amps), self.written.phases, now_s)
-            self._stage = Stage.WANTED
+            self.order = LimitOrder(min(amps, ordered_amps), self.written.phases, now_s)
+            self._stage = LimitStage.WANTED
         self.leases.accepted = None
 
-    def inherit(self, lease: Lease) -> None:
+    def inherit(self, lease: LimitLease) -> None:
         """A process that has crashed may have sent as much as this, and nobody knows what."""
         self.leases.offer(lease)
         self.leases.accepted = None
 
-    def restore(self, leases: Leases, written: Written | None) -> None:
+    def restore(self, leases: LimitLeases, written: AcceptedLimit | None) -> None:
         """Take up what an earlier process has left in the charger."""
         self.leases.possible, self.leases.accepted = leases.possible, leases.accepted
         self.written = written
         own = leases.accepted is not None and leases.accepted.own
-        self._stage = Stage.ACCEPTED if own and written else Stage.DEFAULT
+        self._stage = LimitStage.ACCEPTED if own and written else LimitStage.DEFAULT
 
     def _note_zero(self, now_s: float, until_s: float) -> None:
         since_s, was_until_s = self._zero_s
         self._zero_s = since_s if now_s <= was_until_s else now_s, until_s
 
-    def _is_outdated(self, order: Order) -> bool:
+    def _is_outdated(self, order: LimitOrder) -> bool:
         lease, written = self.leases.accepted, self.written
         if lease is None or written is None or self.leases.in_doubt:
             return True

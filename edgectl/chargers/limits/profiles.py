@@ -7,9 +7,9 @@ import math
 
 from msgspec import Struct
 
-from edgectl.chargers.charger_clock import Offsets
-from edgectl.chargers.limits.forms import Form, Purpose
-from edgectl.chargers.limits.leases import FOREVER_S, Default, Lease
+from edgectl.chargers.charger_clock import ClockOffsets
+from edgectl.chargers.limits.forms import ProfileForm, ProfilePurpose
+from edgectl.chargers.limits.leases import FOREVER_S, DefaultLimit, LimitLease
 from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.times import format_time
 from edgectl.settings.chargers import CLOCK_MARGIN_S, ChargerSettings, OcppSettings
@@ -21,21 +21,21 @@ RENEWAL_SHARE = 1 / 3
 _LONG_AGO_S = 1_356_998_400  # 2013. Some firmware takes no date before 2010.
 _LONGEST_S = 2**31 - 1
 _FIRST_IDS = {
-    (Purpose.DEFAULT, True): 1,
-    (Purpose.TRANSACTION, False): 1001,
-    (Purpose.DEFAULT, False): 2001,
-    (Purpose.MAXIMUM, True): 3001,
-    (Purpose.MAXIMUM, False): 3002,
+    (ProfilePurpose.DEFAULT, True): 1,
+    (ProfilePurpose.TRANSACTION, False): 1001,
+    (ProfilePurpose.DEFAULT, False): 2001,
+    (ProfilePurpose.MAXIMUM, True): 3001,
+    (ProfilePurpose.MAXIMUM, False): 3002,
 }
 
 
-class Profile(Struct, frozen=True, kw_only=True):
+class ChargingProfile(Struct, frozen=True, kw_only=True):
     """A charging profile in neither version's words. Outlet 0 stands for the whole charger."""
 
     id: int
     outlet: int
     transaction: str | None = None
-    form: Form
+    form: ProfileForm
     schedule: Payload
 
     def common_fields(self) -> Payload:
@@ -45,7 +45,7 @@ class Profile(Struct, frozen=True, kw_only=True):
         }
 
 
-class Rating(Struct, frozen=True):
+class LimitConverter(Struct, frozen=True):
     """Turns amps into the number that a charger is sent, never rounding up."""
 
     charger: ChargerSettings
@@ -53,7 +53,7 @@ class Rating(Struct, frozen=True):
     measured_volts: float
     neutral: bool = True
 
-    def limit(self, amps: float, form: Form) -> float:
+    def limit(self, amps: float, form: ProfileForm) -> float:
         """Neither power nor current may pass what was budgeted at the nominal voltage."""
         nominal, least = self.charger.volts, self.charger.least_amps
         if amps == 0:
@@ -66,7 +66,7 @@ class Rating(Struct, frozen=True):
         amps = max(least, amps * min(1.0, nominal / self.measured_volts))
         return max(least, floored(amps, whole=form.whole))
 
-    def period(self, start_s: int, amps: float, form: Form) -> Payload:
+    def period(self, start_s: int, amps: float, form: ProfileForm) -> Payload:
         period = {"startPeriod": start_s, "limit": self.limit(amps, form)}
         # In amps, the phases that a vehicle happens to load would be an order to switch to them.
         phases = self.phases if form.unit == "W" else self.charger.phases
@@ -79,7 +79,7 @@ def floored(amps: float, *, whole: bool = False) -> float:
     return float(math.floor(amps + 1e-6)) if whole else math.floor(amps * 10 + 1e-6) / 10
 
 
-def profile_id(form: Form, outlet: int, *, lasting: bool) -> int:
+def profile_id(form: ProfileForm, outlet: int, *, lasting: bool) -> int:
     """Each kind of profile has a fixed id on each outlet, so that it replaces its predecessor."""
     return _FIRST_IDS[form.purpose, lasting] + outlet
 
@@ -87,8 +87,8 @@ def profile_id(form: Form, outlet: int, *, lasting: bool) -> int:
 def is_lasting(number: int) -> bool:
     """Whether an id is that of a charger's lasting profile."""
     return (
-        number < _FIRST_IDS[Purpose.TRANSACTION, False]
-        or number == _FIRST_IDS[Purpose.MAXIMUM, True]
+        number < _FIRST_IDS[ProfilePurpose.TRANSACTION, False]
+        or number == _FIRST_IDS[ProfilePurpose.MAXIMUM, True]
     )
 
 
@@ -98,7 +98,9 @@ def zero_start_s(ocpp: OcppSettings) -> int:
     return math.ceil(ocpp.silence_s + ocpp.horizon_s + CLOCK_MARGIN_S)
 
 
-def default_schedule(default: Default, form: Form, rating: Rating, its_time_s: float) -> Payload:
+def default_schedule(
+    default: DefaultLimit, form: ProfileForm, rating: LimitConverter, its_time_s: float
+) -> Payload:
     periods = [rating.period(int(default.zero_s), default.amps, form)]
     if default.zero_s:
         periods.insert(0, rating.period(0, 0.0, form))
@@ -120,9 +122,9 @@ def new_lease(
     fallback_amps: float,
     ocpp: OcppSettings,
     ordered_s: float,
-    offsets: Offsets,
+    offsets: ClockOffsets,
     relative_to_s: float | None,
-) -> Lease:
+) -> LimitLease:
     """It counts from the order, so that a late delivery cannot stretch it."""
     if relative_to_s is None:
         starts_s = float(max(0, math.floor(ordered_s + offsets.slowest_s) - BACKDATE_S))
@@ -134,7 +136,7 @@ def new_lease(
     if lasts_s is not None:
         length_s = math.floor(ordered_s + offset_s + lasts_s - starts_s)
         ends_s = starts_s + min(max(1, length_s), _LONGEST_S)
-    return Lease(
+    return LimitLease(
         amps=amps,
         then_amps=fallback_amps,
         starts_s=starts_s,
@@ -143,7 +145,9 @@ def new_lease(
     )
 
 
-def needs_renewal(lease: Lease, ocpp: OcppSettings, now_s: float, offsets: Offsets) -> bool:
+def needs_renewal(
+    lease: LimitLease, ocpp: OcppSettings, now_s: float, offsets: ClockOffsets
+) -> bool:
     """Also if the charger's clock has turned out to put it in the future, or to stretch it."""
     starts_s, earliest_end_s, latest_end_s = lease.span(offsets)
     if starts_s > now_s + CLOCK_MARGIN_S:
@@ -157,7 +161,7 @@ def needs_renewal(lease: Lease, ocpp: OcppSettings, now_s: float, offsets: Offse
     return not RENEWAL_SHARE * ocpp.lease_seconds <= left_s <= ocpp.lease_seconds + 1
 
 
-def session_schedule(lease: Lease, form: Form, rating: Rating) -> Payload:
+def session_schedule(lease: LimitLease, form: ProfileForm, rating: LimitConverter) -> Payload:
     periods = [rating.period(0, lease.amps, form)]
     schedule: Payload = {"chargingRateUnit": form.unit, "chargingSchedulePeriod": periods}
     if lease.absolute:

@@ -3,7 +3,7 @@
 import math
 from enum import Enum, auto
 
-from edgectl.chargers.limits.forms import Form
+from edgectl.chargers.limits.forms import ProfileForm
 
 STEP_S = 15.0
 HELD_BACK_S = 30.0
@@ -12,7 +12,7 @@ RECHECK_S = 60.0
 """A refusal of the transaction's id is often over by then."""
 
 
-class Step(Enum):
+class WorkaroundStep(Enum):
     WHOLE_AMPS = auto()
     OTHER_KIND = auto()
     CLEAR_TRANSACTION_PROFILES = auto()
@@ -23,26 +23,31 @@ class Step(Enum):
 
 
 _FOR_EXCESS = (
-    Step.WHOLE_AMPS,
-    Step.OTHER_KIND,
-    Step.CLEAR_TRANSACTION_PROFILES,
-    Step.BY_DEFAULT,
-    Step.BY_MAXIMUM,
-    Step.AS_USUAL,
+    WorkaroundStep.WHOLE_AMPS,
+    WorkaroundStep.OTHER_KIND,
+    WorkaroundStep.CLEAR_TRANSACTION_PROFILES,
+    WorkaroundStep.BY_DEFAULT,
+    WorkaroundStep.BY_MAXIMUM,
+    WorkaroundStep.AS_USUAL,
 )
-_FOR_NOTHING = (Step.CLEAR_MAXIMUM, Step.BY_DEFAULT, Step.BY_DEFAULT, Step.AS_USUAL)
+_FOR_NOTHING = (
+    WorkaroundStep.CLEAR_MAXIMUM,
+    WorkaroundStep.BY_DEFAULT,
+    WorkaroundStep.BY_DEFAULT,
+    WorkaroundStep.AS_USUAL,
+)
 
 
 class Workarounds:
     """One transaction's. `form` takes the place of the charger's usual one. Times are monotonic."""
 
     def __init__(self) -> None:
-        self.form: Form | None = None
+        self.form: ProfileForm | None = None
         self._for_excess = self._for_nothing = 0
         self._next_s, self._recheck_s = 0.0, math.inf
 
     @property
-    def proven_form(self) -> Form | None:
+    def proven_form(self) -> ProfileForm | None:
         """The form, unless the usual one is still to be tried again."""
         return self.form if self._recheck_s == math.inf else None
 
@@ -53,11 +58,11 @@ class Workarounds:
             return max(self._next_s, held_back_since_s + HELD_BACK_S)
         return self._recheck_s
 
-    def next_step(self, now_s: float, *, draws_too_much: bool) -> Step:
+    def next_step(self, now_s: float, *, draws_too_much: bool) -> WorkaroundStep:
         """Steps against an excess go round, ever more slowly. The others are tried once."""
         if not draws_too_much and now_s >= self._recheck_s:
             self._recheck_s = math.inf
-            return Step.AS_USUAL
+            return WorkaroundStep.AS_USUAL
         if draws_too_much:
             rounds, index = divmod(self._for_excess, len(_FOR_EXCESS))
             self._for_excess += 1
@@ -67,10 +72,10 @@ class Workarounds:
         self._next_s = now_s + STEP_S
         return _FOR_NOTHING[self._for_nothing - 1]
 
-    def use(self, form: Form | None) -> None:
+    def use(self, form: ProfileForm | None) -> None:
         self.form = form
 
-    def use_after_refusal(self, form: Form, now_s: float) -> None:
+    def use_after_refusal(self, form: ProfileForm, now_s: float) -> None:
         """The usual form is tried once more, after `RECHECK_S`."""
         if self.form is None and self._next_s == 0:
             self._next_s = self._recheck_s = now_s + RECHECK_S

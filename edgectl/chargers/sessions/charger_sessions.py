@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from msgspec import to_builtins
 from msgspec.structs import replace
 
-from edgectl.chargers.outlet import Session
-from edgectl.chargers.sessions.energy import Energy, Flag, Reading
+from edgectl.chargers.outlet import OutletSession
+from edgectl.chargers.sessions.energy import EnergyFlag, RegisterReading, TransactionEnergy
 from edgectl.chargers.sessions.index import SessionIndex
-from edgectl.chargers.sessions.samples import Sample
-from edgectl.chargers.sessions.transaction import Notes, Transaction, stored_transaction
+from edgectl.chargers.sessions.samples import MeterSample
+from edgectl.chargers.sessions.transaction import Transaction, TransactionNotes, stored_transaction
 from edgectl.chargers.state import ChargerState, memory_key
 from edgectl.chargers.tags import tag_key
 from edgectl.store.records import SessionRecord
@@ -20,7 +20,7 @@ from edgectl.store.records import SessionRecord
 log = logging.getLogger(__name__)
 
 
-class Start(NamedTuple):
+class TransactionStart(NamedTuple):
     """A transaction's beginning. `reference` is the same whenever the charger tells of it again.
 
     `age_s` is None if the start itself was not seen, and `stamp_s` is then the first news of it.
@@ -35,7 +35,7 @@ class Start(NamedTuple):
     kwh: float | None = None
 
 
-class End(NamedTuple):
+class TransactionEnd(NamedTuple):
     stamp_s: float | None
     kwh: float | None
     reason: str | None
@@ -55,14 +55,16 @@ class ChargerSessions:
         self.index = SessionIndex(self._settings.id, self._journal)
         self._running: dict[int, Transaction] = {}
         self._suspended_key = memory_key(self._settings.id, "suspended")
-        self._suspended = self._journal.memory.get(self._suspended_key, dict[int, Session]) or {}
-        self.turn = asyncio.Lock()
+        self._suspended = (
+            self._journal.memory.get(self._suspended_key, dict[int, OutletSession]) or {}
+        )
+        self.lock = asyncio.Lock()
         """Held from a look-up to its change, as a message may come again on a new socket."""
 
     def at(self, outlet: int) -> Transaction | None:
         return self._running.get(outlet)
 
-    def session_at(self, outlet: int) -> Session | None:
+    def session_at(self, outlet: int) -> OutletSession | None:
         """A suspended session has no transaction."""
         running = self._running.get(outlet)
         return running.session() if running else self._suspended.get(outlet)
@@ -92,18 +94,20 @@ class ChargerSessions:
                 transaction = replace(transaction, began_s=self._clock.monotonic() - age_s)
             self.attach(self.index.keep(transaction), live=True)
 
-    async def open(self, start: Start) -> Transaction:
+    async def open(self, start: TransactionStart) -> Transaction:
         """Book a new transaction. It takes its outlet only with `attach`."""
         start_s = self._state.clock.past_on_our_calendar(start.stamp_s)
         return self._open(start, await self._unnamed(start.outlet, start_s))
 
-    def open_unnamed(self, outlet: int, first: Sample | None) -> Transaction:
+    def open_unnamed(self, outlet: int, first: MeterSample | None) -> Transaction:
         """Book what a charger gives without a transaction, from its `first` reading on."""
-        transaction = self._open(Start(outlet, "", "", first.stamp_s if first else None), None)
-        transaction = self.change(transaction, flag=Flag.NO_TRANSACTION)
+        transaction = self._open(
+            TransactionStart(outlet, "", "", first.stamp_s if first else None), None
+        )
+        transaction = self.change(transaction, flag=EnergyFlag.NO_TRANSACTION)
         return self.count(transaction, first) if first else transaction
 
-    def amend(self, transaction: Transaction, start: Start) -> Transaction:
+    def amend(self, transaction: Transaction, start: TransactionStart) -> Transaction:
         """Add what a message tells of a transaction's beginning, in whichever order they come."""
         transaction = self.index.latest(transaction)
         record, notes = transaction.record, transaction.notes
@@ -131,7 +135,7 @@ class ChargerSessions:
         if present:
             self.set_aside(present)
         notes = replace(transaction.notes, provisional=False)
-        if notes.flag is Flag.NO_STOP:
+        if notes.flag is EnergyFlag.NO_STOP:
             notes = replace(notes, flag=None)
         earlier = self._suspended.get(record.outlet)
         if earlier and tag_key(record.tag or earlier.tag or "") == tag_key(earlier.tag or ""):
@@ -154,7 +158,7 @@ class ChargerSessions:
             return transaction
         return self.change(transaction, verdict=verdict)
 
-    def count(self, transaction: Transaction, sample: Sample) -> Transaction:
+    def count(self, transaction: Transaction, sample: MeterSample) -> Transaction:
         """Take in a sample's register. Of a running transaction, only the first and one out of
         line cost a write: a crash that lost them could hide a reset of the register."""
         transaction = self.index.latest(transaction)
@@ -163,7 +167,7 @@ class ChargerSessions:
             energy = energy.with_start(sample.begin_kwh * scale)
         if sample.register_kwh is not None:
             at_s = self._state.clock.stamp_or_now(sample.stamp_s)
-            reading = Reading(sample.register_kwh * scale, at_s)
+            reading = RegisterReading(sample.register_kwh * scale, at_s)
             energy = energy.with_sample(reading, self._settings.max_kw)
         if energy == transaction.notes.energy:
             return transaction
@@ -182,7 +186,9 @@ class ChargerSessions:
         notes = replace(transaction.notes, event=(number, at_s))
         return self._keep(replace(transaction, notes=notes))
 
-    def finish(self, transaction: Transaction, end: End, *, suspend: bool = False) -> Transaction:
+    def finish(
+        self, transaction: Transaction, end: TransactionEnd, *, suspend: bool = False
+    ) -> Transaction:
         """Close a transaction by the charger's word. With `suspend`, its session goes on."""
         transaction = self.index.latest(transaction)
         clock, notes = self._state.clock, transaction.notes
@@ -211,15 +217,15 @@ class ChargerSessions:
             self._set_suspended(outlet, None)
             self._on_change(outlet)
 
-    def _open(self, start: Start, record: SessionRecord | None) -> Transaction:
+    def _open(self, start: TransactionStart, record: SessionRecord | None) -> Transaction:
         clock, sessions = self._state.clock, self._journal.sessions
         start_s = clock.past_on_our_calendar(start.stamp_s)
         record = record or sessions.start(self._settings.id, start.outlet, start.reference, start_s)
         record = sessions.update(
             record, reference=start.reference, start_s=start_s, end_s=None, stop_reason=None
         )
-        energy = Energy(start_s=clock.stamp_or_now(start.stamp_s))
-        notes = Notes(wire_id=start.wire_id, energy=energy)
+        energy = TransactionEnergy(start_s=clock.stamp_or_now(start.stamp_s))
+        notes = TransactionNotes(wire_id=start.wire_id, energy=energy)
         return self.amend(self.index.keep(Transaction(record, notes)), start)
 
     async def _unnamed(self, outlet: int, start_s: float) -> SessionRecord | None:
@@ -289,7 +295,7 @@ class ChargerSessions:
             self._report(transaction)
         return transaction
 
-    def _set_suspended(self, outlet: int, session: Session | None) -> None:
+    def _set_suspended(self, outlet: int, session: OutletSession | None) -> None:
         if session:
             self._suspended[outlet] = session
         else:
@@ -314,5 +320,5 @@ class ChargerSessions:
 def provisional(transaction: Transaction) -> Transaction:
     notes = transaction.notes
     return replace(
-        transaction, notes=replace(notes, provisional=True, flag=notes.flag or Flag.NO_STOP)
+        transaction, notes=replace(notes, provisional=True, flag=notes.flag or EnergyFlag.NO_STOP)
     )

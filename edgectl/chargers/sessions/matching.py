@@ -6,7 +6,7 @@ Times are the charger's own timestamps.
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from edgectl.chargers.sessions.energy import Reading
+from edgectl.chargers.sessions.energy import RegisterReading
 from edgectl.chargers.sessions.transaction import Transaction
 from edgectl.chargers.tags import tag_key
 
@@ -14,7 +14,7 @@ SAME_MOMENT_S = 2.0
 LONGEST_TAG_16 = 20
 
 
-class Stop(NamedTuple):
+class StopMessage(NamedTuple):
     """A 1.6 stop. `kwh` is None if it has no usable reading."""
 
     wire_id: str | None
@@ -28,7 +28,7 @@ def usable_id(number: float | None) -> str | None:
     return str(int(number)) if number and 0 < number < 2**31 - 1 and number != 0xFFFF else None
 
 
-def is_stopped_by(stop: Stop, transaction: Transaction) -> bool:
+def is_stopped_by(stop: StopMessage, transaction: Transaction) -> bool:
     """Whether this very stop has closed it before. A power cut stops all outlets at one time."""
     energy = transaction.notes.energy
     readings_kwh = (energy.stop_kwh,) if energy.stop_kwh else (None, energy.start_kwh)
@@ -36,7 +36,7 @@ def is_stopped_by(stop: Stop, transaction: Transaction) -> bool:
     return is_same and not _tags_differ(stop, transaction)
 
 
-def is_own_stop(stop: Stop, transaction: Transaction, max_kw: float) -> bool:
+def is_own_stop(stop: StopMessage, transaction: Transaction, max_kw: float) -> bool:
     """False for the stop of an earlier transaction under the same id, such as another server's.
 
     Its time alone does not show that, as the charger's clock may have been set back.
@@ -45,10 +45,12 @@ def is_own_stop(stop: Stop, transaction: Transaction, max_kw: float) -> bool:
     if stop.at_s >= energy.start_s - SAME_MOMENT_S or not stop.kwh:
         return True
     latest_s = latest.at_s if (latest := energy.latest(max_kw)) else energy.start_s
-    return energy.could_stop_at(Reading(stop.kwh, latest_s), max_kw)
+    return energy.could_stop_at(RegisterReading(stop.kwh, latest_s), max_kw)
 
 
-def only_fit(stop: Stop, unfinished: Iterable[Transaction], max_kw: float) -> Transaction | None:
+def only_fit(
+    stop: StopMessage, unfinished: Iterable[Transaction], max_kw: float
+) -> Transaction | None:
     """The one transaction that a stop can be for, if its id names none."""
 
     def fits(transaction: Transaction) -> bool:
@@ -64,7 +66,7 @@ def only_fit(stop: Stop, unfinished: Iterable[Transaction], max_kw: float) -> Tr
             return True  # Its only reading is a 0, which may be a placeholder.
         if not stop.kwh or stop.kwh == energy.start_kwh:
             return True  # After a power cut, the start's reading may be all that the charger has.
-        return energy.could_stop_at(Reading(stop.kwh, stop.at_s), max_kw)
+        return energy.could_stop_at(RegisterReading(stop.kwh, stop.at_s), max_kw)
 
     fitting = [each for each in unfinished if fits(each)]
     fitting = [each for each in fitting if each.record.end_s is None] or fitting
@@ -110,7 +112,7 @@ def of_event(namesakes: Sequence[Transaction], at_s: float, number: int) -> Tran
     return None if counts_anew and newest.record.end_s is not None else newest
 
 
-def _tags_differ(stop: Stop, transaction: Transaction) -> bool:
+def _tags_differ(stop: StopMessage, transaction: Transaction) -> bool:
     tag, own = (tag_key(each)[:LONGEST_TAG_16] for each in (stop.tag, transaction.record.tag or ""))
     return bool(tag and own and tag != own)
 

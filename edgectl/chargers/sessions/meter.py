@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from edgectl.chargers.sessions.samples import Sample
+from edgectl.chargers.sessions.samples import MeterSample
 from edgectl.settings.chargers import ChargerSettings
 
 _ABSURD = 4.0
@@ -13,7 +13,7 @@ _LIVE_VOLTS = 50.0
 _LONGEST_INTERVAL_S = 900.0
 
 
-class Meter:
+class OutletMeter:
     """An outlet's live readings. Times are monotonic. Phases are the charger's own, 0 to 2."""
 
     def __init__(
@@ -78,7 +78,7 @@ class Meter:
             self.phases_known = True
 
     def take(
-        self, sample: Sample, register_kwh: float | None, taken_s: float, now_s: float
+        self, sample: MeterSample, register_kwh: float | None, taken_s: float, now_s: float
     ) -> bool:
         """False if the sample says nothing of power. `register_kwh` is given if it is believed."""
         amps = self._currents(sample)
@@ -114,7 +114,7 @@ class Meter:
         if earlier and 0 < taken_s - earlier[1] < _LONGEST_INTERVAL_S:
             self.by_power_kwh += min(power_kw, earlier[0]) * (taken_s - earlier[1]) / 3600
 
-    def _currents(self, sample: Sample) -> dict[int, float]:
+    def _currents(self, sample: MeterSample) -> dict[int, float]:
         amps = sample.amps
         # On several phases, a current without one may be their sum, their mean or the first.
         if not amps and sample.unphased_amps is not None and self._charger.phases == 1:
@@ -126,7 +126,7 @@ class Meter:
             return {}
         return amps
 
-    def _stated_kw(self, sample: Sample, amps: dict[int, float]) -> float | None:
+    def _stated_kw(self, sample: MeterSample, amps: dict[int, float]) -> float | None:
         if sample.power_kw is not None:
             power_kw = sample.power_kw * self._charger.power_scale
             if -0.1 <= power_kw <= _ABSURD * self._charger.max_kw:
@@ -166,7 +166,9 @@ class Meter:
                 "see energy_scale and power_scale"
             )
 
-    def _learn_phases(self, sample: Sample, amps: dict[int, float], power_kw: float | None) -> None:
+    def _learn_phases(
+        self, sample: MeterSample, amps: dict[int, float], power_kw: float | None
+    ) -> None:
         """Within a session phases are only ever added: a vehicle may come back to one."""
         if self._charger.current == "dc":
             return

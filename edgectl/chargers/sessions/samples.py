@@ -25,7 +25,7 @@ _TOTAL = 3
 _SLOTS = {None: _TOTAL, "L1": 0, "L2": 1, "L3": 2, "L1-N": 0, "L2-N": 1, "L3-N": 2}
 
 
-class Sample(Struct, frozen=True):
+class MeterSample(Struct, frozen=True):
     """`amps` and `volts` are by the charger's own phase, 0 to 2. `begin_kwh` is the register at
     the transaction's start, which chargers repeat under later timestamps."""
 
@@ -39,7 +39,7 @@ class Sample(Struct, frozen=True):
     is_end: bool = False
 
 
-def read_samples(meter_values: list[Payload], deviates: Callable[[str], None]) -> list[Sample]:
+def read_samples(meter_values: list[Payload], deviates: Callable[[str], None]) -> list[MeterSample]:
     """Oldest first. Entries of one timestamp are one sample, however they were split."""
     moments: dict[Any, list[Payload]] = {}
     for entry in meter_values:
@@ -50,7 +50,7 @@ def read_samples(meter_values: list[Payload], deviates: Callable[[str], None]) -
     return samples
 
 
-def _sample(stamp: object, values: list[Payload], deviates: Callable[[str], None]) -> Sample:
+def _sample(stamp: object, values: list[Payload], deviates: Callable[[str], None]) -> MeterSample:
     found: dict[str, dict[int, float]] = {name: {} for name in (*_UNITS, _BEGIN)}
     for value in values:
         get = value.get
@@ -73,7 +73,7 @@ def _sample(stamp: object, values: list[Payload], deviates: Callable[[str], None
     volts.pop(_TOTAL, None)
     totals = _total(found[ENERGY]), _total(found[_BEGIN]), _total(found[POWER])
     is_end = values[-1].get("context") == "Transaction.End"
-    return Sample(parse_time(stamp), *totals, amps.pop(_TOTAL, None), amps, volts, is_end)
+    return MeterSample(parse_time(stamp), *totals, amps.pop(_TOTAL, None), amps, volts, is_end)
 
 
 @lru_cache(maxsize=512)

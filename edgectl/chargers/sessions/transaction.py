@@ -4,20 +4,25 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from edgectl.chargers.outlet import Session
-from edgectl.chargers.sessions.energy import Energy, Flag, Reading, Run
+from edgectl.chargers.outlet import OutletSession
+from edgectl.chargers.sessions.energy import (
+    EnergyFlag,
+    RegisterReading,
+    RisingReadings,
+    TransactionEnergy,
+)
 from edgectl.store.records import SessionRecord
 
 
-class Notes(Struct, frozen=True, kw_only=True, omit_defaults=True):
+class TransactionNotes(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """What it takes to pick a transaction up after a restart."""
 
     wire_id: str = ""
     """The id by which the charger knows it; empty if the charger runs no transaction."""
     alias: str = ""
     """Another id, under which the charger has sent its readings."""
-    energy: Energy = Energy()
-    flag: Flag | None = None
+    energy: TransactionEnergy = TransactionEnergy()
+    flag: EnergyFlag | None = None
     start_seen: bool = False
     provisional: bool = False
     """It was closed because its vehicle was gone. The charger's own stop may still come."""
@@ -30,7 +35,7 @@ class Notes(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The sequence number and timestamp of the latest 2.0.1 event."""
     needed_kwh: float | None = None
     departure_s: float | None = None
-    resumes: Session | None = None
+    resumes: OutletSession | None = None
     """The vehicle's session so far, if a limit of zero ended its earlier transaction."""
 
 
@@ -38,7 +43,7 @@ class Transaction(Struct, frozen=True):
     """`began_s` is in monotonic time, and known only if this process has seen the start."""
 
     record: SessionRecord
-    notes: Notes
+    notes: TransactionNotes
     began_s: float | None = None
 
     @property
@@ -46,14 +51,14 @@ class Transaction(Struct, frozen=True):
         """It has ended for good, by the charger's own word."""
         return self.record.end_s is not None and not self.notes.provisional
 
-    def session(self) -> Session:
+    def session(self) -> OutletSession:
         """The vehicle's session, with any earlier transactions that this one resumes."""
         record, notes = self.record, self.notes
-        first = notes.resumes or Session(
+        first = notes.resumes or OutletSession(
             id=str(record.id), tag=None, start_s=record.start_s, energy_kwh=None
         )
         known_kwh = [kwh for kwh in (first.energy_kwh, record.energy_kwh) if kwh is not None]
-        return Session(
+        return OutletSession(
             id=first.id,
             tag=record.tag,
             start_s=first.start_s,
@@ -79,22 +84,24 @@ class _EarlierNotes(Struct):
 
 def stored_transaction(record: SessionRecord) -> Transaction:
     try:
-        notes = msgspec.convert(record.notes, Notes)
+        notes = msgspec.convert(record.notes, TransactionNotes)
         earlier = msgspec.convert(record.notes, _EarlierNotes)
     except msgspec.ValidationError:
-        return Transaction(record, Notes(wire_id=str(record.id)))
+        return Transaction(record, TransactionNotes(wire_id=str(record.id)))
     if earlier.register:
         notes = replace(notes, energy=_energy_of(earlier.register, record, notes.start_seen))
     return Transaction(record, replace(notes, verdict="Invalid") if earlier.denied else notes)
 
 
-def _energy_of(register: _Register, record: SessionRecord, start_seen: bool) -> Energy:
+def _energy_of(register: _Register, record: SessionRecord, start_seen: bool) -> TransactionEnergy:
     if register.first_kwh is None:
-        return Energy(start_s=record.start_s)
+        return TransactionEnergy(start_s=record.start_s)
     # The record's energy is more recent than the register's last reading.
     origin_kwh = register.base_kwh - register.banked_kwh
-    first = Reading(origin_kwh, record.start_s)
-    last = Reading(origin_kwh + (record.energy_kwh or 0.0), max(record.start_s, register.last_s))
+    first = RegisterReading(origin_kwh, record.start_s)
+    last = RegisterReading(
+        origin_kwh + (record.energy_kwh or 0.0), max(record.start_s, register.last_s)
+    )
     start_kwh = origin_kwh if start_seen else None
-    runs = (Run(first, last),) if last.kwh > first.kwh or not start_seen else ()
-    return Energy(start_s=record.start_s, start_kwh=start_kwh, runs=runs)
+    runs = (RisingReadings(first, last),) if last.kwh > first.kwh or not start_seen else ()
+    return TransactionEnergy(start_s=record.start_s, start_kwh=start_kwh, runs=runs)

@@ -27,7 +27,7 @@ class Unreachable(Exception):
     """Says why, without any secret."""
 
 
-class Dial(NamedTuple):
+class DialSettings(NamedTuple):
     url: str
     tls: ssl.SSLContext | None
     identity: str
@@ -57,7 +57,7 @@ class _Socket:
 
 @asynccontextmanager
 async def linked(
-    dial: Dial,
+    dial: DialSettings,
     handle: Callable[[Call], Answer],
     on_close: Callable[[], None],
     tap: Tap,
@@ -88,7 +88,7 @@ async def linked(
         await connection.close()
 
 
-async def _connect(dial: Dial) -> ClientConnection:
+async def _connect(dial: DialSettings) -> ClientConnection:
     parts, headers = urlsplit(dial.url), {}
     path = f"{parts.path.rstrip('/')}/{quote(dial.identity, safe='*=:+@')}"
     if dial.password is not None:

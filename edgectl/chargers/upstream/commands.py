@@ -9,10 +9,10 @@ from edgectl.chargers.upstream.caps import Caps
 from edgectl.chargers.upstream.connection import UpstreamConnection
 from edgectl.chargers.upstream.guarded_keys import permitted_values
 from edgectl.chargers.upstream.queue import UpstreamCall
-from edgectl.chargers.upstream.verdicts import Verdicts
+from edgectl.chargers.upstream.verdicts import AuthorisationCache
 from edgectl.chargers.wire import schemas
 from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.link import Call, CallError, CallFailed, Link, Request
+from edgectl.chargers.wire.link import Call, CallFailed, ErrorAnswer, Link, Request
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ class Commands:
     """`link` is the charger's, while it is connected."""
 
     def __init__(
-        self, charger: Charger, connection: UpstreamConnection, verdicts: Verdicts
+        self, charger: Charger, connection: UpstreamConnection, verdicts: AuthorisationCache
     ) -> None:
         self._charger, self._context = charger, charger.context
         self._connection, self._verdicts = connection, verdicts
@@ -54,7 +54,7 @@ class Commands:
             return await self._ask_charger(Request(call.action, call.raw))
         schema = schemas.request(self._link().protocol, call.action)
         if not schema.accepts(payload := schema.tidy(call.raw)):
-            raise CallError("ProtocolError", "the request breaks its schema")
+            raise ErrorAnswer("ProtocolError", "the request breaks its schema")
         return await self._handlers.get(call.action, self._pass_on)(Request(call.action, payload))
 
     async def _set_profile(self, request: Request) -> Payload:
@@ -164,22 +164,22 @@ class Commands:
     async def _ask_charger(self, request: Request) -> Payload:
         try:
             return await self._link().call_raw(request)
-        except CallError as error:
-            raise CallError(
+        except ErrorAnswer as error:
+            raise ErrorAnswer(
                 error.code if error.unsupported else "GenericError", str(error)
             ) from None
         except CallFailed as failure:
-            raise CallError("GenericError", str(failure)) from None
+            raise ErrorAnswer("GenericError", str(failure)) from None
 
     def _tidy(self, action: str, answer: Payload) -> Payload:
         schema = schemas.response(self._link().protocol, action)
         if not schema.accepts(answer := schema.tidy(answer)):
-            raise CallError("GenericError", "the charger's answer breaks its schema")
+            raise ErrorAnswer("GenericError", "the charger's answer breaks its schema")
         return answer
 
     def _link(self) -> Link:
         if self.link is None:
-            raise CallError("GenericError", "the charger is offline")
+            raise ErrorAnswer("GenericError", "the charger is offline")
         return self.link
 
 

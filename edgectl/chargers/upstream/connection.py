@@ -11,12 +11,12 @@ from typing import Protocol as Interface
 
 from msgspec.structs import replace
 
-from edgectl.chargers.context import Context
+from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.upstream import queue as queues
-from edgectl.chargers.upstream.client import Dial, Unreachable, linked
-from edgectl.chargers.upstream.delivery import Delivery, deliver
+from edgectl.chargers.upstream.client import DialSettings, Unreachable, linked
+from edgectl.chargers.upstream.delivery import DeliveryResult, deliver
 from edgectl.chargers.upstream.ids import TransactionIds
-from edgectl.chargers.upstream.queue import Attempts, MessageQueue, UpstreamCall, Waiting
+from edgectl.chargers.upstream.queue import Attempts, MessageQueue, PendingCall, UpstreamCall
 from edgectl.chargers.upstream.registration import Registration
 from edgectl.chargers.upstream.repeats import Repeats
 from edgectl.chargers.wire.frames import Payload
@@ -35,12 +35,12 @@ _MAX_QUESTIONS = 16
 _Pending = asyncio.Future[Payload | None]
 
 
-class Peer(Interface):
+class ChargerSide(Interface):
     """The charger's side of the connection."""
 
     def online_protocol(self) -> Protocol | None: ...
 
-    def dial(self, protocol: Protocol) -> Dial: ...
+    def dial(self, protocol: Protocol) -> DialSettings: ...
 
     def command(self, call: Call) -> Answer: ...
 
@@ -50,7 +50,7 @@ class Peer(Interface):
 class UpstreamConnection:
     """Questions, for which a driver may be waiting, go before the calls in the queue."""
 
-    def __init__(self, charger_id: str, context: Context, peer: Peer) -> None:
+    def __init__(self, charger_id: str, context: ChargersContext, peer: ChargerSide) -> None:
         self._name, self._context, self._peer = charger_id, context, peer
         self._now_s: Callable[[], float] = context.clock.monotonic
         self.queue = MessageQueue(context.journal.outbox, charger_id)
@@ -201,7 +201,7 @@ class UpstreamConnection:
         finally:
             _settle(pending, answer)
 
-    async def _deliver(self, link: Link, waiting: Waiting) -> None:
+    async def _deliver(self, link: Link, waiting: PendingCall) -> None:
         message, call, attempts = waiting
         may_mend = attempts.refusals >= queues.HOLDS_ALL or call.action == "StatusNotification"
         try:
@@ -231,7 +231,7 @@ class UpstreamConnection:
         if was_stored:
             await self._context.journal.commit()
 
-    def _note_refusal(self, waiting: Waiting, attempts: Attempts) -> None:
+    def _note_refusal(self, waiting: PendingCall, attempts: Attempts) -> None:
         refusals = attempts.refusals + 1
         due_s = self._now_s() + queues.retry_after_s(refusals)
         self.queue.note(waiting, replace(attempts, refusals=refusals, due_s=due_s))
@@ -259,7 +259,7 @@ def _settle(pending: _Pending | None, answer: Payload | None) -> None:
         pending.set_result(answer)
 
 
-def _is_pointless(waiting: Waiting, delivery: Delivery) -> bool:
+def _is_pointless(waiting: PendingCall, delivery: DeliveryResult) -> bool:
     """An action that the back end lacks is not sent again, nor is a status that would be stale."""
     if waiting.call.action == "StatusNotification":
         return waiting.attempts.refusals + 1 >= queues.HOLDS_ALL

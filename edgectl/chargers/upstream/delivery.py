@@ -6,10 +6,10 @@ from uuid import uuid4
 from edgectl.chargers.upstream.queue import UpstreamCall
 from edgectl.chargers.wire import schemas
 from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.link import CallError, CallFailed, Link, Request, Unanswered
+from edgectl.chargers.wire.link import CallFailed, ErrorAnswer, Link, Request, Unanswered
 
 
-class Delivery(NamedTuple):
+class DeliveryResult(NamedTuple):
     """`answer` is None if the call was refused, which `failure` then tells of."""
 
     answer: Payload | None
@@ -18,15 +18,15 @@ class Delivery(NamedTuple):
 
     @property
     def is_unsupported(self) -> bool:
-        return isinstance(self.failure, CallError) and self.failure.unsupported
+        return isinstance(self.failure, ErrorAnswer) and self.failure.unsupported
 
     @property
     def is_final(self) -> bool:
         """It is refused for its schema, and cannot be mended any further."""
-        return isinstance(self.failure, CallError) and self.failure.is_about_schema
+        return isinstance(self.failure, ErrorAnswer) and self.failure.is_about_schema
 
 
-async def deliver(link: Link, call: UpstreamCall, *, mend_after_any_error: bool) -> Delivery:
+async def deliver(link: Link, call: UpstreamCall, *, mend_after_any_error: bool) -> DeliveryResult:
     """Raises `Unanswered`.
 
     Mending may cost a signature, which a passing error must not. Some back ends, though, have no
@@ -40,15 +40,15 @@ async def deliver(link: Link, call: UpstreamCall, *, mend_after_any_error: bool)
     return delivery
 
 
-async def _try(link: Link, request: Request) -> Delivery:
+async def _try(link: Link, request: Request) -> DeliveryResult:
     """Each has a new message id, as some back ends refuse a known one."""
     try:
         answer = await link.call_raw(request, uuid4().hex)
     except Unanswered:
         raise
     except CallFailed as failure:
-        return Delivery(None, failure)
+        return DeliveryResult(None, failure)
     schema = schemas.response(link.protocol, request.action)
     if not schema.accepts(tidied := schema.tidy(answer)):
-        return Delivery(None, CallFailed("its answer breaks the schema"))
-    return Delivery(answer if request.action == "DataTransfer" else tidied, None)
+        return DeliveryResult(None, CallFailed("its answer breaks the schema"))
+    return DeliveryResult(answer if request.action == "DataTransfer" else tidied, None)

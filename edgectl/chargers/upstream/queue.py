@@ -41,7 +41,7 @@ class Attempts(Struct, frozen=True):
     may_have_arrived: bool = False
 
 
-class Waiting(NamedTuple):
+class PendingCall(NamedTuple):
     message: OutboxMessage
     call: UpstreamCall
     attempts: Attempts
@@ -71,10 +71,10 @@ class MessageQueue:
             return None
         return self._outbox.put(self._charger_id, text, expendable=expendable)
 
-    def next(self, now_s: float, only: Container[str] | None = None) -> Waiting | None:
+    def next(self, now_s: float, only: Container[str] | None = None) -> PendingCall | None:
         """The call to send now, or else the one that is due soonest. `only` limits the actions."""
         held: set[str] = set()
-        soonest: Waiting | None = None
+        soonest: PendingCall | None = None
         for message in self._outbox.waiting(self._charger_id):
             call = _decoded(message)
             if not call or call.wire_id in held:
@@ -82,7 +82,7 @@ class MessageQueue:
             if only is not None and call.action not in only:
                 held.update([call.wire_id] if call.wire_id else [])
                 continue
-            waiting = Waiting(message, call, self._attempts_of(message))
+            waiting = PendingCall(message, call, self._attempts_of(message))
             refusals, due_s = waiting.attempts.refusals, waiting.attempts.due_s
             if due_s <= now_s:
                 return waiting
@@ -98,7 +98,7 @@ class MessageQueue:
         """Whether a call of this transaction waits, or with None of any."""
         return any(call.wire_id and wire_id in (None, call.wire_id) for call in self.calls())
 
-    def note(self, waiting: Waiting, attempts: Attempts) -> None:
+    def note(self, waiting: PendingCall, attempts: Attempts) -> None:
         self._attempts[waiting.message.id] = attempts
 
     def remove(self, message: OutboxMessage) -> bool:

@@ -2,9 +2,9 @@
 
 from msgspec import Struct
 
-from edgectl.chargers.context import Context
+from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.state import memory_key
-from edgectl.chargers.upstream.delivery import Delivery
+from edgectl.chargers.upstream.delivery import DeliveryResult
 from edgectl.chargers.upstream.queue import UpstreamCall
 
 SHORTEST_INTERVAL_S = 10.0
@@ -29,7 +29,7 @@ class _Unaccepted(Struct, frozen=True):
 class Registration:
     """It outlives a restart, as a charger whose boot the station has answered sends no other."""
 
-    def __init__(self, charger_id: str, context: Context) -> None:
+    def __init__(self, charger_id: str, context: ChargersContext) -> None:
         self._name, self._context = charger_id, context
         self._key, self._memory = memory_key(charger_id, "boot"), context.journal.memory
         self._errors, self.due_s = 0, 0.0
@@ -53,7 +53,7 @@ class Registration:
         self._errors, self.due_s = 0, 0.0
         self._set(_Unaccepted(boot, self._unaccepted.status if self._unaccepted else ""))
 
-    def note_delivery(self, boot: UpstreamCall, delivery: Delivery) -> None:
+    def note_delivery(self, boot: UpstreamCall, delivery: DeliveryResult) -> None:
         """A back end that cannot take the boot at all may still take the rest."""
         if boot is not self.boot:
             return

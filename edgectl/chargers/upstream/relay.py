@@ -3,21 +3,21 @@
 import asyncio
 import ssl
 
-from edgectl.chargers.back_end import BackEnd
+from edgectl.chargers.back_end import BackEndHandler
 from edgectl.chargers.charger import Charger
 from edgectl.chargers.dialects.requests import OUR_RESERVATIONS
 from edgectl.chargers.sessions.matching import usable_id
 from edgectl.chargers.sessions.transaction import Transaction
 from edgectl.chargers.tags import Verdict
-from edgectl.chargers.upstream.client import Dial
+from edgectl.chargers.upstream.client import DialSettings
 from edgectl.chargers.upstream.commands import Commands
 from edgectl.chargers.upstream.connection import UpstreamConnection
 from edgectl.chargers.upstream.ids import stand_in
 from edgectl.chargers.upstream.queue import UpstreamCall
-from edgectl.chargers.upstream.verdicts import Verdicts
+from edgectl.chargers.upstream.verdicts import AuthorisationCache
 from edgectl.chargers.wire import schemas
 from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.link import Answer, Call, CallError, Link
+from edgectl.chargers.wire.link import Answer, Call, ErrorAnswer, Link
 from edgectl.chargers.wire.times import format_time
 from edgectl.settings.chargers import Protocol, UpstreamSettings
 
@@ -25,14 +25,14 @@ DELIVERY_S = 1.0
 """A call that the back end takes within this time need not be written to the disk."""
 
 
-class Relay(BackEnd):
+class Relay(BackEndHandler):
     def __init__(
         self, charger: Charger, settings: UpstreamSettings, tls: ssl.SSLContext | None
     ) -> None:
         super().__init__(charger)
         self._settings, self._tls, self._context = settings, tls, charger.context
         self._name, self._sessions = charger.settings.id, charger.sessions
-        self._verdicts = Verdicts(self._context.journal.memory, self._context.clock)
+        self._verdicts = AuthorisationCache(self._context.journal.memory, self._context.clock)
         self.connection = UpstreamConnection(self._name, self._context, self)
         self._commands = Commands(charger, self.connection, self._verdicts)
         self._shown_password: bytes | None = None
@@ -73,7 +73,7 @@ class Relay(BackEnd):
         )
         if answer is None:
             await self._context.journal.commit()
-            raise CallError("GenericError", "the back end has not taken it yet")
+            raise ErrorAnswer("GenericError", "the back end has not taken it yet")
         return answer
 
     async def record(self, call: Call, transaction: Transaction | None) -> Payload | None:
@@ -98,13 +98,15 @@ class Relay(BackEnd):
     def online_protocol(self) -> Protocol | None:
         return self._commands.link.protocol if self._commands.link else None
 
-    def dial(self, protocol: Protocol) -> Dial:
+    def dial(self, protocol: Protocol) -> DialSettings:
         settings = self._charger.settings
         secret = settings.upstream_password or settings.password
         password = secret.reveal().encode() if secret else None
         if not settings.upstream_password:
             password = self._shown_password or password
-        return Dial(self._settings.url, self._tls, settings.identity_upstream, password, protocol)
+        return DialSettings(
+            self._settings.url, self._tls, settings.identity_upstream, password, protocol
+        )
 
     def command(self, call: Call) -> Answer:
         return self._commands.handle(call)

@@ -8,15 +8,15 @@ from collections.abc import Container, Iterable, Sequence
 from msgspec import Struct
 
 from edgectl.chargers.charger import Charger
-from edgectl.chargers.context import Context
+from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.removed import removed_ids, rename
 from edgectl.chargers.state import memory_key
-from edgectl.chargers.upstream.client import Dial
+from edgectl.chargers.upstream.client import DialSettings
 from edgectl.chargers.upstream.connection import UpstreamConnection
 from edgectl.chargers.upstream.queue import HOLDS_ALL, UpstreamCall
 from edgectl.chargers.upstream.relay import Relay
 from edgectl.chargers.wire.frames import Payload
-from edgectl.chargers.wire.link import Answer, Call, CallError
+from edgectl.chargers.wire.link import Answer, Call, ErrorAnswer
 from edgectl.chargers.wire.tls import client_context
 from edgectl.settings.chargers import ChargerSettings, Protocol, UpstreamSettings
 
@@ -39,11 +39,11 @@ class _Removed:
     def online_protocol(self) -> None:
         return None
 
-    def dial(self, protocol: Protocol) -> Dial:
-        return Dial(self._url, self._tls, self._identity, None, protocol)
+    def dial(self, protocol: Protocol) -> DialSettings:
+        return DialSettings(self._url, self._tls, self._identity, None, protocol)
 
     def command(self, call: Call) -> Answer:
-        raise CallError("GenericError", "the charger is offline")
+        raise ErrorAnswer("GenericError", "the charger is offline")
 
     def answered(self, call: UpstreamCall, answer: Payload) -> None:
         pass
@@ -53,7 +53,10 @@ class Relays:
     """It comes before the chargers, as one that was renamed takes over what its old name has."""
 
     def __init__(
-        self, settings: UpstreamSettings, chargers: Sequence[ChargerSettings], context: Context
+        self,
+        settings: UpstreamSettings,
+        chargers: Sequence[ChargerSettings],
+        context: ChargersContext,
     ) -> None:
         self._settings, self._context, self._memory = settings, context, context.journal.memory
         self._tls = client_context(settings.ca) if settings.url.lower().startswith("wss") else None

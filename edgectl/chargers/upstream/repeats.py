@@ -3,7 +3,7 @@
 from collections import deque
 from hashlib import blake2b
 
-from edgectl.chargers.context import Context
+from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.state import memory_key
 from edgectl.chargers.upstream.queue import UpstreamCall
 from edgectl.chargers.wire import frames
@@ -20,7 +20,9 @@ class Repeats:
     """A call that states its time is known by its content. A `DataTransfer` may rightly be the
     same as an earlier one, and so is a repeat only while the charger has not had that answer."""
 
-    def __init__(self, charger_id: str, context: Context, waiting: list[UpstreamCall]) -> None:
+    def __init__(
+        self, charger_id: str, context: ChargersContext, waiting: list[UpstreamCall]
+    ) -> None:
         self._key, self._memory = memory_key(charger_id, "sent"), context.journal.memory
         self._now_s = context.clock.monotonic
         stored = self._memory.get(self._key, list[str]) or []

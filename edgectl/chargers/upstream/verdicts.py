@@ -16,7 +16,7 @@ _DAY_S = 86400.0
 _MAX_FRESH = 32
 
 
-class Verdicts:
+class AuthorisationCache:
     """Each accepted tag is stored with the time until which that is trusted.
 
     As in a charger there is a cache, which answers fill, and a list, which the back end sends.

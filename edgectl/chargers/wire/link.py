@@ -40,7 +40,7 @@ class Unanswered(CallFailed):
     """The peer may or may not have acted on it."""
 
 
-class CallError(CallFailed):
+class ErrorAnswer(CallFailed):
     """The peer answered with an error. Raised by a handler, it becomes our answer."""
 
     def __init__(self, code: str, description: str = "") -> None:
@@ -114,7 +114,7 @@ class Link:
         async with self._turn:
             frame = await self._exchange(request, message_id or str(next(self._ids)))
         if frame.kind == frames.ERROR:
-            raise CallError(frame.name[:100])
+            raise ErrorAnswer(frame.name[:100])
         if frame.payload is None:
             raise CallFailed(f"the answer to {request.action} cannot be read")
         return frame.payload
@@ -197,11 +197,11 @@ class Link:
 
     def _dispatch(self, frame: Frame) -> Answer:
         if frame.payload is None:
-            raise CallError(_MALFORMED[self.protocol], frame.name)
+            raise ErrorAnswer(_MALFORMED[self.protocol], frame.name)
         action = schemas.action_named(self.protocol, frame.name)
         if action is None:
             self._deviates(f"sends actions that OCPP {self.protocol} lacks")
-            raise CallError("NotImplemented", f"OCPP {self.protocol} has no such action")
+            raise ErrorAnswer("NotImplemented", f"OCPP {self.protocol} has no such action")
         schema = schemas.request(self.protocol, action)
         payload = schema.read(frame.payload, self._noting(action))
         return self._handle(Call(action, payload, frame.payload))
@@ -210,8 +210,8 @@ class Link:
         return lambda deviation: self._deviates(f"{message}: {deviation}")
 
     def _refuse(self, message_id: MessageId, error: Exception) -> None:
-        if not isinstance(error, CallError):
+        if not isinstance(error, ErrorAnswer):
             self._on_failure(error)
-            error = CallError("InternalError")
+            error = ErrorAnswer("InternalError")
         refusal = (frames.ERROR, message_id, error.code, error.description, dict[str, str]())
         self._send(frames.encode(refusal))

@@ -2,7 +2,7 @@
 
 from edgectl.control.needs import most_kw
 from edgectl.control.outlook import Outlook
-from edgectl.control.records import PROMPT_PER_MWH, Snapshot, Step, Values
+from edgectl.control.records import PROMPT_PER_MWH, BidStep, Snapshot, Values
 
 GENERATION_FIRST_PER_MWH = -2 * PROMPT_PER_MWH
 """Below any price, and below a battery that asks less than any price."""
@@ -41,8 +41,8 @@ def fixed_rates(
     stored. The deficit comes from the battery while the grid costs more than `battery_per_mwh`."""
     surplus_kw = snapshot.surplus_kw - sum(rates_kw.values())
     return Values(
-        vehicles={key: (Step(kw, PROMPT_PER_MWH),) for key, kw in rates_kw.items()},
-        charge=(Step(surplus_kw, PROMPT_PER_MWH / 2),) if store and surplus_kw > 0 else (),
-        discharge=(Step(-surplus_kw, battery_per_mwh),) if surplus_kw < 0 else (),
+        vehicles={key: (BidStep(kw, PROMPT_PER_MWH),) for key, kw in rates_kw.items()},
+        charge=(BidStep(surplus_kw, PROMPT_PER_MWH / 2),) if store and surplus_kw > 0 else (),
+        discharge=(BidStep(-surplus_kw, battery_per_mwh),) if surplus_kw < 0 else (),
         generation_per_mwh=GENERATION_FIRST_PER_MWH,
     )

@@ -7,7 +7,7 @@ from pytest import approx
 
 from edgectl.control.needs import must_kw
 from edgectl.control.policies.lyapunov import Lyapunov
-from edgectl.control.records import Battery, Grant, Peak, Reason, Vehicle
+from edgectl.control.records import Battery, Grant, Peak, PluggedVehicle, Reason
 from tests.control.snapshots import NOW_S, decide, outlook, snapshot, snapshots, vehicle
 
 DEAR_NOW = [200.0] * 4 + [100.0] * 16 + [20.0] * 4
@@ -38,7 +38,7 @@ def test_at_a_fixed_price_nobody_waits_and_stored_energy_goes_first():
 
 
 def test_a_driver_who_stated_nothing_is_charged_at_once():
-    rate = decision(DEAR_NOW, vehicles=(Vehicle("car", NOW_S, 10),)).rates["car"]
+    rate = decision(DEAR_NOW, vehicles=(PluggedVehicle("car", NOW_S, 10),)).rates["car"]
     assert (rate.kw, rate.reason) == (10, Reason.PROMPT)
 
 

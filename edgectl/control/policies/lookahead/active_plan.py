@@ -10,7 +10,7 @@ from edgectl.control.policies.lookahead.plan import make_plan
 from edgectl.control.policies.lookahead.pricing import battery_steps, vehicle_steps
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.policies.lookahead.schedule import charge_targets, planned_slots
-from edgectl.control.records import Snapshot, Values, Vehicle
+from edgectl.control.records import PluggedVehicle, Snapshot, Values
 
 _REPLAN_SHARE = 0.03
 """Of the battery and an hour's grid supply: the deviation that the plan's prices can absorb."""
@@ -67,7 +67,7 @@ class ActivePlan:
         still_ahead = old[round(passed_s / outlook.slot_s) :]
         return len(new) > len(old) or not np.array_equal(still_ahead, new[: len(still_ahead)])
 
-    def _has_new_demand(self, vehicle: Vehicle, mid_slot: bool) -> bool:
+    def _has_new_demand(self, vehicle: PluggedVehicle, mid_slot: bool) -> bool:
         """Whether a vehicle's stated demand differs from the one that was planned for.
 
         A driver who plugs in in mid-slot is there to see the plan, so it must hold them.

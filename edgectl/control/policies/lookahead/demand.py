@@ -14,7 +14,7 @@ from edgectl.control.outlook import Arrival, Floats
 from edgectl.control.policies.lookahead.horizon import DAY_S, HOUR_S
 from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
 from edgectl.control.policies.lookahead.program import Indices
-from edgectl.control.records import Vehicle
+from edgectl.control.records import PluggedVehicle
 
 _LEAST_KW = 1e-9
 _NOTHING_KWH = 1e-9
@@ -69,11 +69,11 @@ class Stays(Struct, frozen=True):
         return self.energy_kwh * np.clip(share, 0, 1)
 
 
-def plugged_in(vehicles: Sequence[Vehicle], now_s: float) -> Stays:
+def plugged_in(vehicles: Sequence[PluggedVehicle], now_s: float) -> Stays:
     return Stays.of(_stay(vehicle, now_s) for vehicle in vehicles)
 
 
-def _stay(vehicle: Vehicle, now_s: float) -> tuple[float, float, float, float]:
+def _stay(vehicle: PluggedVehicle, now_s: float) -> tuple[float, float, float, float]:
     energy_kwh, departure_s = vehicle.needed_kwh, vehicle.departure_s
     if energy_kwh is None:
         energy_kwh, departure_s = vehicle.max_kw * _UNSTATED_H, None

@@ -19,9 +19,9 @@ from edgectl.control.records import (
     MUST_PER_MWH,
     PROMPT_PER_MWH,
     Battery,
+    BidStep,
+    PluggedVehicle,
     Snapshot,
-    Step,
-    Vehicle,
 )
 
 _NUDGE = 1e-4
@@ -33,7 +33,7 @@ _HIGHEST_PER_MWH = PROMPT_PER_MWH / 2
 
 def vehicle_steps(
     snapshot: Snapshot, plan: OptimalPlan, targets: Mapping[str, ChargeTarget]
-) -> dict[str, tuple[Step, ...]]:
+) -> dict[str, tuple[BidStep, ...]]:
     """What each vehicle bids under the plan.
 
     A vehicle that came after the plan was made has no target, and just takes its prices.
@@ -69,26 +69,26 @@ def _later_per_mwh(stays: Stays, plan: OptimalPlan, due_kwh: Floats) -> Floats:
 
 
 def _steps(
-    vehicle: Vehicle, snapshot: Snapshot, planned_kw: float, within: float, beyond: float
-) -> tuple[Step, ...]:
+    vehicle: PluggedVehicle, snapshot: Snapshot, planned_kw: float, within: float, beyond: float
+) -> tuple[BidStep, ...]:
     most = most_kw(vehicle, snapshot)
     if vehicle.needed_kwh is None or vehicle.departure_s is None:
-        return (Step(most, PROMPT_PER_MWH),)
+        return (BidStep(most, PROMPT_PER_MWH),)
     must = must_kw(vehicle, snapshot)
     if planned_kw > TINY_KW:
         planned_kw = max(planned_kw, vehicle.min_kw)
     planned_kw = min(max(planned_kw, must), most)
     steps = (
-        Step(must, MUST_PER_MWH),
-        Step(planned_kw - must, within),
-        Step(most - planned_kw, beyond),
+        BidStep(must, MUST_PER_MWH),
+        BidStep(planned_kw - must, within),
+        BidStep(most - planned_kw, beyond),
     )
     return tuple(step for step in steps if step.kw > TINY_KW)
 
 
 def battery_steps(
     battery: Battery, snapshot: Snapshot, plan: OptimalPlan
-) -> tuple[tuple[Step, ...], tuple[Step, ...]]:
+) -> tuple[tuple[BidStep, ...], tuple[BidStep, ...]]:
     """What the battery bids and what it asks. It never asks less than it bids."""
     left_h = (plan.scenarios.edges_s[1] - snapshot.time_s) / HOUR_S
     rise_kwh = plan.stored_kwh[0, 0] - battery.stored_kwh
@@ -97,9 +97,9 @@ def battery_steps(
     bid = plan.stored_per_mwh * battery.charge_efficiency
     ask = plan.stored_per_mwh / battery.discharge_efficiency + battery.wear_per_mwh
     if rise_kw > 0:
-        planned = Step(rise_kw / battery.charge_efficiency, max(bid, now) + nudge)
-        rest = Step(battery.max_kw, min(bid, now) - nudge)
-        return (planned, rest), (Step(battery.max_kw, max(ask, planned.price_per_mwh) + nudge),)
-    planned = Step(-rise_kw * battery.discharge_efficiency, min(ask, now) - nudge)
-    rest = Step(battery.max_kw, max(ask, now) + nudge)
-    return (Step(battery.max_kw, min(bid, planned.price_per_mwh) - nudge),), (planned, rest)
+        planned = BidStep(rise_kw / battery.charge_efficiency, max(bid, now) + nudge)
+        rest = BidStep(battery.max_kw, min(bid, now) - nudge)
+        return (planned, rest), (BidStep(battery.max_kw, max(ask, planned.price_per_mwh) + nudge),)
+    planned = BidStep(-rise_kw * battery.discharge_efficiency, min(ask, now) - nudge)
+    rest = BidStep(battery.max_kw, max(ask, now) + nudge)
+    return (BidStep(battery.max_kw, min(bid, planned.price_per_mwh) - nudge),), (planned, rest)

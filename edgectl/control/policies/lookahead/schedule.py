@@ -7,7 +7,7 @@ from edgectl.control.outlook import Floats
 from edgectl.control.policies.lookahead.demand import Stays
 from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.plan import OptimalPlan
-from edgectl.control.records import PlannedSlot, Snapshot, Vehicle
+from edgectl.control.records import PlannedSlot, PluggedVehicle, Snapshot
 
 _VISIBLE_KWH = 0.01
 _START_SHARE = 0.3
@@ -20,7 +20,7 @@ class ChargeTarget(Struct, frozen=True):
     `resume_s` is when it should charge next after that.
     """
 
-    vehicle: Vehicle
+    vehicle: PluggedVehicle
     start_s: float
     end_s: float
     left_kwh: float

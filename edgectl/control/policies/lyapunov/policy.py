@@ -5,7 +5,7 @@ from edgectl.control.policies.lyapunov.queues import VehicleQueues
 from edgectl.control.policies.lyapunov.scale import PriceScale
 from edgectl.control.policies.lyapunov.storage import BatteryQueue
 from edgectl.control.policies.lyapunov.usage import UsageStatistics
-from edgectl.control.records import Battery, Snapshot, Step, Values
+from edgectl.control.records import Battery, BidStep, Snapshot, Values
 from edgectl.control.wall_clock import utc_offset_s
 
 USAGE_KEPT_S = 12 * 3600
@@ -59,7 +59,7 @@ class Lyapunov:
         return self._usage[1]
 
 
-def _surplus_per_mwh(snapshot: Snapshot, scale: PriceScale, charge: tuple[Step, ...]) -> float:
+def _surplus_per_mwh(snapshot: Snapshot, scale: PriceScale, charge: tuple[BidStep, ...]) -> float:
     """What a vehicle with time to spare pays for a surplus.
 
     It can leave wind to the battery and count on more. The sun sets, so for that it outbids the

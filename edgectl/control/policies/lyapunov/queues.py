@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from edgectl.control.needs import TINY_KW, most_kw, must_kw
 from edgectl.control.policies.lyapunov.scale import BEYOND_GRID, PRESSED, PriceScale
-from edgectl.control.records import MUST_PER_MWH, PROMPT_PER_MWH, Snapshot, Step, Vehicle
+from edgectl.control.records import MUST_PER_MWH, PROMPT_PER_MWH, BidStep, PluggedVehicle, Snapshot
 
 SAFE_LOAD = 0.65
 """The share of grid and surplus that those present may count on. The rest is for later ones."""
@@ -16,7 +16,7 @@ _NUDGE_PER_MWH = 1e-3
 
 
 class _VehicleQueue(Struct, frozen=True):
-    vehicle: Vehicle
+    vehicle: PluggedVehicle
     needed_kwh: float
     hours: float
 
@@ -46,14 +46,14 @@ class VehicleQueues:
 
     def steps(
         self, scale: PriceScale, supply_kw: float, least_pressure: float, surplus_per_mwh: float
-    ) -> dict[str, tuple[Step, ...]]:
+    ) -> dict[str, tuple[BidStep, ...]]:
         """What each vehicle bids.
 
         A queue is pressed by its own outlet, or by the supply that all of them share. One that is
         not pressed bids just above `surplus_per_mwh`.
         """
-        steps: dict[str, tuple[Step, ...]] = {
-            key: (Step(kw, PROMPT_PER_MWH),) for key, kw in self._prompt_kw.items()
+        steps: dict[str, tuple[BidStep, ...]] = {
+            key: (BidStep(kw, PROMPT_PER_MWH),) for key, kw in self._prompt_kw.items()
         }
         even_kw = sum(each.needed_kwh / each.hours for each in self._queues)
         even_kw += sum(self._prompt_kw.values())
@@ -81,7 +81,7 @@ class VehicleQueues:
             for kwh, queue in zip(due_kwh, self._queues, strict=True)
         ]
 
-    def _split(self, vehicle: Vehicle, price_per_mwh: float) -> tuple[Step, ...]:
+    def _split(self, vehicle: PluggedVehicle, price_per_mwh: float) -> tuple[BidStep, ...]:
         must = must_kw(vehicle, self._snapshot)
-        rest = Step(most_kw(vehicle, self._snapshot) - must, price_per_mwh)
-        return (Step(must, MUST_PER_MWH), rest) if must else (rest,)
+        rest = BidStep(most_kw(vehicle, self._snapshot) - must, price_per_mwh)
+        return (BidStep(must, MUST_PER_MWH), rest) if must else (rest,)

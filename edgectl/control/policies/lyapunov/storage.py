@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from edgectl.control.needs import most_charge_kw, most_discharge_kw
 from edgectl.control.policies.lyapunov.scale import BEYOND_GRID, PRESSED, PriceScale
 from edgectl.control.policies.lyapunov.usage import LevelOdds
-from edgectl.control.records import Battery, Step
+from edgectl.control.records import Battery, BidStep
 
 EMPTY_PRESSURE, FULL_PRESSURE = 0.9, 0.05
 
@@ -38,17 +38,17 @@ class BatteryQueue:
 
     def steps(
         self, scale: PriceScale, odds: Sequence[LevelOdds]
-    ) -> tuple[tuple[Step, ...], tuple[Step, ...]]:
+    ) -> tuple[tuple[BidStep, ...], tuple[BidStep, ...]]:
         """What it pays to charge and asks to discharge, given the odds of each level."""
         battery, keeps = self._battery, self._round_trip
         parts = list(zip(self.levels_kwh, odds, strict=True))
         charge, discharge = [], []
         for level_kwh, each in parts[:STEPS]:
             price = self._worth(scale, level_kwh, each, PRESSED)
-            charge.append(Step(self._in_kw, min(price * keeps, price / keeps)))
+            charge.append(BidStep(self._in_kw, min(price * keeps, price / keeps)))
         for level_kwh, each in parts[STEPS:]:
             price = self._worth(scale, level_kwh, each, BEYOND_GRID)
-            discharge.append(Step(self._out_kw, price + battery.wear_per_mwh + _MARGIN_PER_MWH))
+            discharge.append(BidStep(self._out_kw, price + battery.wear_per_mwh + _MARGIN_PER_MWH))
         return tuple(charge), tuple(discharge)
 
     def _worth(

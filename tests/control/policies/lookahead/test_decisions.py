@@ -7,7 +7,7 @@ from edgectl.control.bids import bid_for
 from edgectl.control.dispatch import dispatch
 from edgectl.control.needs import must_kw
 from edgectl.control.policies.lookahead import Lookahead
-from edgectl.control.records import Battery, Generation, Grant, Peak, Vehicle
+from edgectl.control.records import Battery, Generation, Grant, Peak, PluggedVehicle
 from tests.control.snapshots import HOUR_S, NOW_S, decide, outlook, snapshot, snapshots, vehicle
 
 DEAR_NOW = [200.0] * 4 + [100.0] * 16 + [20.0] * 4
@@ -40,7 +40,7 @@ def test_vehicles_that_cannot_all_fit_into_the_cheap_hours_start_early():
 
 
 def test_a_driver_who_stated_nothing_is_charged_at_once():
-    assert decision(DEAR_NOW, vehicles=(Vehicle("car", NOW_S, 10),)).grid_kw == 10
+    assert decision(DEAR_NOW, vehicles=(PluggedVehicle("car", NOW_S, 10),)).grid_kw == 10
 
 
 def test_a_small_share_is_raised_to_the_vehicles_minimum():
