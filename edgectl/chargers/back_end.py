@@ -8,7 +8,11 @@ from edgectl.chargers.wire.link import Answer, Call, Link
 
 
 class BackEndHandler:
-    """An answer of None leaves the matter to the station."""
+    """Authorises one charger's tags and books its calls, here without a back end.
+
+    `Relay` overrides it to ask the operator's back end. An answer of None leaves the matter to the
+    station.
+    """
 
     def __init__(self, charger: Charger) -> None:
         self._charger, self._tags = charger, charger.context.tags

@@ -22,8 +22,11 @@ _SUSPECT_RESTART_S = 180.0
 
 
 class ChargerInfo(Struct, frozen=True, kw_only=True):
-    """`supports` says in words what its profiles look like, and `learned` what else is done
-    differently for it."""
+    """What the station shows of a charger.
+
+    `supports` says in words what its profiles look like, and `learned` what else is done
+    differently for it.
+    """
 
     id: str
     online: bool
@@ -39,6 +42,8 @@ class ChargerInfo(Struct, frozen=True, kw_only=True):
 
 
 class Charger:
+    """One configured charger with its outlets and sessions, whether it is connected or not."""
+
     def __init__(
         self,
         settings: ChargerSettings,

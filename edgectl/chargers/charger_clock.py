@@ -25,6 +25,8 @@ class ClockOffsets(NamedTuple):
 
 
 class ChargerClock:
+    """Estimates how far a charger's clock is off, and converts its timestamps."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self.offset_s = self._ours_s

@@ -38,7 +38,10 @@ def with_items(text: str, wanted: Sequence[str]) -> str | None:
 
 
 class Configuration:
-    """What a charger does not say is not held against it."""
+    """Reads a charger's OCPP configuration keys, and sets those that the station needs.
+
+    What a charger does not say is not held against it.
+    """
 
     def __init__(self, charger: Charger, link: Link, requests: Requests) -> None:
         self._charger, self._link, self._requests = charger, link, requests

@@ -51,7 +51,10 @@ class AdmittedSocket(NamedTuple):
 
 
 class Connection:
-    """Serves a charger over a line that is new, or that an earlier connection has left."""
+    """Serves one connected charger: answers its calls, configures it and writes its limits.
+
+    Its socket is new, or one that an earlier connection has left.
+    """
 
     def __init__(
         self, point: ChargerParts, line: AdmittedSocket, on_closed: Callable[["Connection"], None]

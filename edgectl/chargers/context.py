@@ -44,7 +44,10 @@ class GroupAlert:
 
 
 class ChargersContext:
-    """`on_change` tells the guard that an outlet has changed."""
+    """The settings, journal, clock, alerts and tags that all chargers share.
+
+    `on_change` tells the guard that an outlet has changed.
+    """
 
     def __init__(
         self,

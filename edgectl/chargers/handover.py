@@ -18,6 +18,8 @@ _SAME_BOOT_S = 2.0
 
 
 class _OutletHandover(Struct):
+    """One outlet's status and limits at an orderly stop."""
+
     status: str | None
     over_amps: float
     session_id: int | None = None
@@ -26,13 +28,18 @@ class _OutletHandover(Struct):
 
 
 class _ChargerHandover(Struct):
+    """One charger's clock and outlets at an orderly stop."""
+
     synced_s: float
     clock_offset_s: float
     outlets: dict[int, _OutletHandover]
 
 
 class _Handover(Struct):
-    """Its times are monotonic, so it holds only until the machine restarts."""
+    """What an orderly stop leaves for the next start.
+
+    Its times are monotonic, so it holds only until the machine restarts.
+    """
 
     booted_s: float
     written_s: float

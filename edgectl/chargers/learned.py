@@ -17,7 +17,10 @@ class VehicleTraits(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class LearnedQuirks(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """It outlives a restart. New firmware, or another OCPP version, starts afresh."""
+    """What has been found out about a charger by trying.
+
+    It outlives a restart. New firmware, or another OCPP version, starts afresh.
+    """
 
     advertised_form: ProfileForm | None = None
     """What its configuration suggests."""

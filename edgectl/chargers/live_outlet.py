@@ -47,7 +47,10 @@ class SessionIds(NamedTuple):
 
 
 class LiveOutlet:
-    """Its transaction belongs to `ChargerSessions`, and its limit to `OutletLimit`."""
+    """One outlet's changing state: its status, readings, session, vehicle and limit.
+
+    Its transaction belongs to `ChargerSessions`, and its limit to `OutletLimit`.
+    """
 
     def __init__(
         self, key: OutletKey, state: ChargerState, sessions: ChargerSessions, fallback_kw: float

@@ -21,7 +21,7 @@ _FRAME_BYTES = 64
 
 
 class ListLimits(NamedTuple):
-    """What the charger states; None where it does not."""
+    """The sizes that a charger allows for its local list; None where it states none."""
 
     capacity: int | None
     items_per_message: int | None

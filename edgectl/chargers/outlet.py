@@ -7,6 +7,8 @@ from msgspec import Struct
 
 
 class OutletKey(NamedTuple):
+    """Names an outlet by its charger's id and its number."""
+
     charger: str
     outlet: int
 

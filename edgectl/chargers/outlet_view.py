@@ -18,6 +18,8 @@ _BY_UPTAKE = {
 
 
 class OutletView:
+    """Works out the `OutletState` that the guard sees from a `LiveOutlet`."""
+
     def __init__(self, outlet: LiveOutlet) -> None:
         self._outlet, self._charger = outlet, outlet.charger
         self._settings, self._context = outlet.charger.settings, outlet.charger.context

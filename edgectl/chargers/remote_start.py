@@ -26,12 +26,17 @@ _WAITING = ("Preparing", "SuspendedEV", "SuspendedEVSE")
 
 
 class _Attempts(Struct, frozen=True):
+    """How often a remote start was tried, and when the next is due."""
+
     next_s: float
     count: int = 0
 
 
 class RemoteStarts:
-    """One charger's. A start has worked only once a transaction has begun."""
+    """Starts one charger's waiting vehicles remotely, and retries.
+
+    A start has worked only once a transaction has begun.
+    """
 
     def __init__(self, charger: Charger) -> None:
         self._charger, self._state, self._context = charger, charger.state, charger.context

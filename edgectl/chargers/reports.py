@@ -26,7 +26,10 @@ _OWN_CAUSES = (
 
 
 class ChargerEventHandler:
-    """One charger's, for as long as the station runs."""
+    """Applies a charger's statuses, meter values and stops to its outlets and sessions.
+
+    It lasts as long as the station runs.
+    """
 
     def __init__(self, charger: Charger) -> None:
         self._charger, self._state, self._sessions = charger, charger.state, charger.sessions

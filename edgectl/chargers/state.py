@@ -52,6 +52,8 @@ def memory_key(charger_id: str, part: str = "") -> str:
 
 
 class ChargerState:
+    """What a charger's outlets share: its readiness, clock, profiles and learned quirks."""
+
     def __init__(self, settings: ChargerSettings, context: ChargersContext) -> None:
         self.settings, self.context = settings, context
         self.clock = ChargerClock(context.clock)

@@ -46,6 +46,8 @@ def tag_digest(tag: str) -> str:
 
 
 class Tags:
+    """The station's list of RFID tags, and the tags that were refused."""
+
     def __init__(self, listed: Sequence[TagSettings], clock: Clock) -> None:
         self._clock = clock
         self.set_listed(listed)

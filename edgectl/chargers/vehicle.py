@@ -22,6 +22,8 @@ ASLEEP_S = 120.0
 
 
 class DrawState(Enum):
+    """Whether a vehicle draws what it is offered, and if not, why."""
+
     NOT_OFFERED = auto()
     DRAWING = auto()
     HELD_BACK = auto()
@@ -39,7 +41,9 @@ _HELD = (DrawState.HELD_BACK, DrawState.BLOCKED)
 
 
 class VehicleMonitor:
-    """One session's vehicle. `least_amps` is the least that is worth offering it, or 0.
+    """Watches whether one session's vehicle draws what it is offered.
+
+    `least_amps` is the least that is worth offering it, or 0.
 
     Times are monotonic.
     """

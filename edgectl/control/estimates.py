@@ -31,6 +31,8 @@ class Highest:
 
 
 class Lowest:
+    """The lowest value of the last `span_s`. A fall shows at once, a rise once it has lasted."""
+
     def __init__(self, span_s: float, before: float | None = None) -> None:
         self._negated = Highest(span_s, None if before is None else -before)
 
@@ -60,7 +62,7 @@ class Overdraft:
 
 
 class BaseLoadEstimator:
-    """What a meter shows beyond the station's own devices.
+    """Estimates the base load: what a meter shows beyond the station's own devices.
 
     Their sum is known only within bounds, as outlets report seldom and the meter lags by up to
     `lag_s`. The estimate moves only when the meter can be explained in no other way, so that the

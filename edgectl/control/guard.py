@@ -19,10 +19,12 @@ _ROUNDING_KW = 0.01
 
 
 class OutletDemand(Struct, frozen=True, kw_only=True):
-    """An outlet that takes orders. Of its power, `must_kw` cannot wait, `useful_kw` the vehicle
-    would draw, and `wanted_kw` it may have if nobody else has a use for it. No order takes
-    `floor_kw` out of what it holds. A charger that is slow to start gets up to `start_kw` before
-    others get more than their minimum."""
+    """What one outlet that takes orders asks of the guard.
+
+    Of its power, `must_kw` cannot wait, `useful_kw` the vehicle would draw, and `wanted_kw` it may
+    have if nobody else has a use for it. No order takes `floor_kw` out of what it holds. A charger
+    that is slow to start gets up to `start_kw` before others get more than their minimum.
+    """
 
     consumer: Consumer
     max_kw: float

@@ -20,7 +20,10 @@ _MARGIN = 1.25
 
 
 class VehiclePacing(Struct, frozen=True):
-    """`observed_max_kw` is what the vehicle drew when it was allowed clearly more, or the most."""
+    """One vehicle's recent orders and draw, which decide when it may start and stop.
+
+    `observed_max_kw` is what the vehicle drew when it was allowed clearly more, or the most.
+    """
 
     arrived_s: float
     ordered_kw: float = 0.0

@@ -35,6 +35,8 @@ class BatteryOrder(Struct, frozen=True):
 
 
 class _Battery:
+    """One battery of the pool, with its device."""
+
     def __init__(self, settings: BatterySettings, plant: Plant, site: SiteMonitor) -> None:
         self.settings, self.device, self._site = settings, plant.batteries[settings.id], site
         self.placement = site.placements[settings.id]
@@ -104,7 +106,10 @@ class _Battery:
 
 
 class BatteryPool:
-    """Each cycle of the guard calls `plan`, asks for the room that results, and calls `command`."""
+    """Plans and commands the station's batteries as one.
+
+    Each cycle of the guard calls `plan`, asks for the room that results, and calls `command`.
+    """
 
     def __init__(self, settings: StationSettings, plant: Plant, site: SiteMonitor) -> None:
         self._batteries = [_Battery(each, plant, site) for each in settings.all_batteries]

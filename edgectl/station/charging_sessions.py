@@ -18,7 +18,10 @@ _KEY = "visit/"
 
 
 class ChargingGoal(Struct, frozen=True):
-    """`target_kwh` counts from the session's start."""
+    """How much energy a vehicle needs, by when, and who said so.
+
+    `target_kwh` counts from the session's start.
+    """
 
     source: Source
     target_kwh: float | None
@@ -115,6 +118,8 @@ class ChargingSession:
 
 
 class ChargingSessions:
+    """The running sessions of all outlets."""
+
     def __init__(self, settings: StationSettings, memory: KeyValueStore) -> None:
         self._memory = memory
         self._chargers = {charger.id: charger for charger in settings.chargers}

@@ -17,6 +17,8 @@ from edgectl.station.site import SiteMonitor
 
 
 class _Generator:
+    """One generator of the pool, with its device."""
+
     def __init__(self, settings: GeneratorSettings, plant: Plant, site: SiteMonitor) -> None:
         self.settings, self.device = settings, plant.generators[settings.id]
         self.placement = site.placements[settings.id]
@@ -32,7 +34,10 @@ class _Generator:
 
 
 class GeneratorPool:
-    """Limits rest on what the generators are measured to give, and plans on what is available."""
+    """Measures and curtails the station's generators as one.
+
+    Limits rest on what the generators are measured to give, and plans on what is available.
+    """
 
     def __init__(self, settings: StationSettings, plant: Plant, site: SiteMonitor) -> None:
         self._site = site

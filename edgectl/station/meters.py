@@ -46,8 +46,11 @@ class KnownDeviceLoad:
 
 
 class MeteredLoad(Struct, frozen=True):
-    """`base_kw` is the best estimate, below 0 where unknown generation feeds in. Limits rest on
-    `guarded`, which is the worst of late and never below 0."""
+    """A meter's reading, and the base load that it shows.
+
+    `base_kw` is the best estimate, below 0 where unknown generation feeds in. Limits rest on
+    `guarded`, which is the worst of late and never below 0.
+    """
 
     reading: MeterReading
     base_kw: float

@@ -10,7 +10,9 @@ from edgectl.station.meters import MeteredLoad
 
 
 class SiteReadings(Struct, frozen=True, kw_only=True):
-    """None is unknown, and so is a sum with an unknown part or with none.
+    """What the site's devices show at one moment.
+
+    None is unknown, and so is a sum with an unknown part or with none.
 
     `meters` go by node: a circuit's id, or None for the grid meter. `base_load_kw` is what they
     show beyond the station's own devices, below 0 where unknown generation feeds in.

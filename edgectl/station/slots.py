@@ -16,7 +16,10 @@ _LATE_S = 1e-3
 
 
 class Slots(Struct, frozen=True):
-    """The grid of slots. They count from local midnight, where the day's last one is cut short."""
+    """The times at which slots begin.
+
+    They count from local midnight, where the day's last one is cut short.
+    """
 
     length_s: float
     zone: tzinfo

@@ -26,6 +26,8 @@ _NOTABLE_KW = 1.0
 
 
 class Prices(Protocol):
+    """A source of published energy prices."""
+
     def published(self, start_s: float, slot_s: float) -> Floats: ...
 
     async def run(self) -> None: ...

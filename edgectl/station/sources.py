@@ -21,7 +21,10 @@ _EXPORT_NOISE_SHARE = 0.02
 
 
 class GeneratorsAndBatteries:
-    """Each cycle of the guard calls `plan`, then `budget`, then `command`."""
+    """Works out what generators and batteries add to the limits, and commands both pools.
+
+    Each cycle of the guard calls `plan`, then `budget`, then `command`.
+    """
 
     def __init__(
         self, settings: StationSettings, plant: Plant, site: SiteMonitor, alerts: Alerts

@@ -43,6 +43,8 @@ LEAST_GAP_S = 0.02
 
 
 class Station:
+    """A running station under one set of settings: its planner, its guard and their tasks."""
+
     def __init__(
         self,
         settings: StationSettings,

@@ -25,7 +25,10 @@ class Source(StrEnum):
 
 
 class SessionStatus(Struct, frozen=True, kw_only=True):
-    """`target_kwh` counts from the session's start. `ready` is when it should have been reached."""
+    """The status of one running session.
+
+    `target_kwh` counts from the session's start. `ready` is when it should have been reached.
+    """
 
     id: str
     energy_kwh: float | None
@@ -38,6 +41,8 @@ class SessionStatus(Struct, frozen=True, kw_only=True):
 
 
 class OutletStatus(Struct, frozen=True, kw_only=True):
+    """The status of one outlet."""
+
     charger: str
     outlet: int
     online: bool
@@ -52,7 +57,10 @@ class OutletStatus(Struct, frozen=True, kw_only=True):
 
 
 class GridStatus(Struct, frozen=True, kw_only=True):
-    """Without a grid meter, `power_kw` is worked out from the other devices."""
+    """The status of the grid connection.
+
+    Without a grid meter, `power_kw` is worked out from the other devices.
+    """
 
     power_kw: float | None
     metered: bool
@@ -72,6 +80,8 @@ class GenerationStatus(Struct, frozen=True, kw_only=True):
 
 
 class GeneratorStatus(GenerationStatus, frozen=True, kw_only=True):
+    """The status of one generator."""
+
     id: str
     kind: str
     circuit: str | None
@@ -87,12 +97,17 @@ class StorageStatus(Struct, frozen=True, kw_only=True):
 
 
 class BatteryStatus(StorageStatus, frozen=True, kw_only=True):
+    """The status of one battery."""
+
     id: str
     circuit: str | None
 
 
 class CircuitStatus(Struct, frozen=True, kw_only=True):
-    """The readings are None without a meter. `base_load_kw` is what no known device explains."""
+    """The status of one circuit.
+
+    The readings are None without a meter. `base_load_kw` is what no known device explains.
+    """
 
     id: str
     parent: str | None
@@ -104,6 +119,8 @@ class CircuitStatus(Struct, frozen=True, kw_only=True):
 
 
 class Status(Struct, frozen=True, kw_only=True):
+    """The status of the whole station."""
+
     station: str
     time: str
     timezone: str

@@ -28,12 +28,17 @@ OUR_RESERVATIONS = 2**31 - 1000
 
 
 class ConfigurationValue(NamedTuple):
+    """The value of one of a charger's configuration keys."""
+
     value: str
     readonly: bool = False
 
 
 class Requests(ABC):
-    """Outlet 0 stands for the whole charger."""
+    """Builds the station's calls to a charger, in one version of OCPP.
+
+    Outlet 0 stands for the whole charger.
+    """
 
     keys: ClassVar[Sequence[str]]
     """The configuration that this version has, of all that is of use."""

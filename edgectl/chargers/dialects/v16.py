@@ -20,6 +20,8 @@ from edgectl.chargers.wire.times import parse_time
 
 
 class Dialect16(Dialect):
+    """Handles a charger's calls in OCPP 1.6J."""
+
     protocol = "1.6"
     requests = Requests16()
     declined: ClassVar[Mapping[str, Payload]] = {

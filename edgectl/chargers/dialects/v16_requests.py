@@ -13,6 +13,8 @@ from edgectl.settings.chargers import TagSettings
 
 
 class Requests16(Requests):
+    """Builds the station's calls in OCPP 1.6J."""
+
     keys = (
         requests.RATE_UNITS,
         requests.MAX_PERIODS,

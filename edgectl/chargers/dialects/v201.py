@@ -59,6 +59,8 @@ class _Event(NamedTuple):
 
 
 class Dialect201(Dialect):
+    """Handles a charger's calls in OCPP 2.0.1."""
+
     protocol = "2.0.1"
     requests = Requests201()
     declined: ClassVar[Mapping[str, Payload]] = {

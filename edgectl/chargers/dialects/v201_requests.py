@@ -36,6 +36,8 @@ def key_of(entry: Payload) -> str:
 
 
 class Requests201(Requests):
+    """Builds the station's calls in OCPP 2.0.1."""
+
     keys = tuple(VARIABLES)
     longest_tag = _LONGEST_ID
 

@@ -28,6 +28,8 @@ class _Needs(NamedTuple):
 
 
 class DefaultProfileWriter:
+    """Installs the profile that a charger follows when the station is silent."""
+
     def __init__(self, charger: Charger, link: Link, requests: Requests) -> None:
         self._charger, self._link, self._requests = charger, link, requests
         self._state, self._settings, self._context = (

@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 
 class SendResult(Enum):
+    """How a charger answered a charging profile."""
+
     ACCEPTED = auto()
     REFUSED = auto()
     UNKNOWN_TRANSACTION = auto()
@@ -29,7 +31,10 @@ class Superseded(Exception):
 
 
 class ProfileSender:
-    """For one outlet, until its transaction changes."""
+    """Sends one outlet's limit as a charging profile, and books the answer.
+
+    It serves until the outlet's transaction changes.
+    """
 
     def __init__(
         self, charger: Charger, outlet: LiveOutlet, link: Link, requests: Requests

@@ -45,7 +45,10 @@ def _workaround_due_s(outlet: LiveOutlet) -> float:
 
 
 class LimitWriter:
-    """One attempt to bring an outlet's order into force."""
+    """Brings an outlet's order into force, trying profile forms until one is accepted.
+
+    Each instance makes one attempt.
+    """
 
     def __init__(
         self, charger: Charger, outlet: LiveOutlet, link: Link, requests: Requests

@@ -15,14 +15,14 @@ _MOST_LEASES = 32
 
 
 class DefaultLimit(Struct, frozen=True):
-    """What a session without a profile of its own gets: nothing for `zero_s`, and then `amps`."""
+    """The limit of a session without a profile of its own: nothing for `zero_s`, then `amps`."""
 
     amps: float
     zero_s: float = 0.0
 
 
 class LimitLease(Struct, kw_only=True):
-    """`amps` from `starts_s` to `ends_s`, and `then_amps` otherwise.
+    """A limit that expires: `amps` from `starts_s` to `ends_s`, and `then_amps` otherwise.
 
     An absolute lease runs on the charger's clock; any other, like `gone_s`, on monotonic time.
     """
@@ -45,7 +45,10 @@ class LimitLease(Struct, kw_only=True):
 
 
 class LimitLeases(Struct):
-    """A lease counts from the moment it is sent until a later one has been obeyed."""
+    """Every lease that an outlet's charger may be following.
+
+    A lease counts from the moment it is sent until a later one has been obeyed.
+    """
 
     reaction_s: float
     possible: list[LimitLease] = []

@@ -24,6 +24,8 @@ _NOTICEABLE_AMPS = 0.5
 
 
 class LimitStage(StrEnum):
+    """How far an outlet's limit has come."""
+
     DEFAULT = "default"
     """Nothing is ordered, and the charger's default profile applies."""
     WANTED = "wanted"
@@ -42,7 +44,7 @@ _IN_FORCE = (LimitStage.ACCEPTED, LimitStage.FOLLOWED, LimitStage.IGNORED)
 
 
 class LimitOrder(NamedTuple):
-    """What the guard asks for. `phases` are those that the vehicle loads."""
+    """The limit that the guard asks for. `phases` are those that the vehicle loads."""
 
     amps: float
     phases: int
@@ -58,7 +60,10 @@ class AcceptedLimit(NamedTuple):
 
 
 class OutletLimit:
-    """Its attributes are for reading; only its methods change them. Times are monotonic."""
+    """Tracks one outlet's limit from the guard's order until the vehicle follows it.
+
+    Its attributes are for reading; only its methods change them. Times are monotonic.
+    """
 
     def __init__(self, ocpp: OcppSettings, clock: ChargerClock) -> None:
         self._ocpp, self._clock = ocpp, clock

@@ -9,7 +9,9 @@ WAKING_S = 60.0
 
 
 class Resumption:
-    """`unlimited` says whether the charger does so; None if that is not known. Times are monotonic.
+    """Watches an outlet leave a pause, which some chargers do at full power.
+
+    `unlimited` says whether this charger does so; None if that is not known. Times are monotonic.
 
     Until a reading shows the limit followed, the outlet counts at its maximum. If the charger is
     known to ignore it, the others make room for that beforehand.

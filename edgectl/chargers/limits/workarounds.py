@@ -13,6 +13,8 @@ RECHECK_S = 60.0
 
 
 class WorkaroundStep(Enum):
+    """One thing to try when a session does not follow its limit."""
+
     WHOLE_AMPS = auto()
     OTHER_KIND = auto()
     CLEAR_TRANSACTION_PROFILES = auto()
@@ -39,7 +41,10 @@ _FOR_NOTHING = (
 
 
 class Workarounds:
-    """One transaction's. `form` takes the place of the charger's usual one. Times are monotonic."""
+    """Chooses what to try next when a transaction does not follow its limit.
+
+    `form` takes the place of the charger's usual one. Times are monotonic.
+    """
 
     def __init__(self) -> None:
         self.form: ProfileForm | None = None

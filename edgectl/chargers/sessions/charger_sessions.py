@@ -36,6 +36,8 @@ class TransactionStart(NamedTuple):
 
 
 class TransactionEnd(NamedTuple):
+    """A transaction's end, in neither version's words."""
+
     stamp_s: float | None
     kwh: float | None
     reason: str | None
@@ -43,7 +45,9 @@ class TransactionEnd(NamedTuple):
 
 
 class ChargerSessions:
-    """Each method takes a transaction as it once was, and returns it as it is now.
+    """Opens, changes and closes one charger's transactions.
+
+    Each method takes a transaction as it once was, and returns it as it is now.
 
     Readings are in the charger's own scale. `on_change` is told whose session has changed.
     """

@@ -42,6 +42,8 @@ class EnergyFlag(StrEnum):
 
 
 class RegisterReading(NamedTuple):
+    """The energy register's value at one moment."""
+
     kwh: float
     at_s: float
 
@@ -54,12 +56,16 @@ class RisingReadings(NamedTuple):
 
 
 class EnergyTotal(NamedTuple):
+    """A transaction's energy, and why it may be wrong."""
+
     kwh: float | None
     flag: EnergyFlag | None = None
 
 
 class TransactionEnergy(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """All that counts of a transaction's readings, in a size that does not grow with them.
+    """Works out a transaction's energy from its register readings.
+
+    It keeps all that counts of them, in a size that does not grow with their number.
 
     `by_power_kwh` is the least that the outlet's power readings add up to.
     """

@@ -20,6 +20,8 @@ def reference_of(wire_id: str) -> str:
 
 
 class SessionIndex:
+    """Finds a charger's transactions, running or ended, by the ids that it uses."""
+
     def __init__(self, charger_id: str, journal: Journal) -> None:
         self._charger_id = charger_id
         self._sessions, self._memory = journal.sessions, journal.memory

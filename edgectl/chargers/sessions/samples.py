@@ -26,8 +26,11 @@ _SLOTS = {None: _TOTAL, "L1": 0, "L2": 1, "L3": 2, "L1-N": 0, "L2-N": 1, "L3-N":
 
 
 class MeterSample(Struct, frozen=True):
-    """`amps` and `volts` are by the charger's own phase, 0 to 2. `begin_kwh` is the register at
-    the transaction's start, which chargers repeat under later timestamps."""
+    """An outlet's meter values at one moment.
+
+    `amps` and `volts` are by the charger's own phase, 0 to 2. `begin_kwh` is the register at the
+    transaction's start, which chargers repeat under later timestamps.
+    """
 
     stamp_s: float | None
     register_kwh: float | None = None

@@ -40,7 +40,10 @@ class TransactionNotes(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Transaction(Struct, frozen=True):
-    """`began_s` is in monotonic time, and known only if this process has seen the start."""
+    """One OCPP transaction: its record in the journal, and the notes beside it.
+
+    `began_s` is in monotonic time, and known only if this process has seen the start.
+    """
 
     record: SessionRecord
     notes: TransactionNotes
@@ -69,6 +72,8 @@ class Transaction(Struct, frozen=True):
 
 
 class _Register(Struct):
+    """The energy register as version 0.1 stored it."""
+
     first_kwh: float | None = None
     base_kwh: float = 0.0
     banked_kwh: float = 0.0

@@ -20,7 +20,10 @@ _WAITS_FOR_SESSION_S = 900.0
 
 
 class Cap(Struct, kw_only=True):
-    """Without a `start_s` it counts from the session's start."""
+    """One of the back end's charging profiles, kept as an upper bound on the station's limit.
+
+    Without a `start_s` it counts from the session's start.
+    """
 
     id: int
     outlet: int
@@ -64,7 +67,7 @@ class Cap(Struct, kw_only=True):
 
 
 class Caps:
-    """One charger's."""
+    """Keeps the back end's charging profiles for one charger, and works out their limit."""
 
     def __init__(self, charger: Charger, ids: TransactionIds) -> None:
         self._charger, self._ids, self._context = charger, ids, charger.context

@@ -24,10 +24,12 @@ _PING_S = 60.0
 
 
 class Unreachable(Exception):
-    """Says why, without any secret."""
+    """The back end cannot be reached. The message says why, without any secret."""
 
 
 class DialSettings(NamedTuple):
+    """The address, credentials and OCPP version with which the back end is dialled."""
+
     url: str
     tls: ssl.SSLContext | None
     identity: str
@@ -36,6 +38,8 @@ class DialSettings(NamedTuple):
 
 
 class _Socket:
+    """The WebSocket to the back end, as a `Link` uses it."""
+
     def __init__(self, connection: ClientConnection) -> None:
         self._connection = connection
         self.may_read = asyncio.Event()

@@ -20,7 +20,10 @@ _REJECTED = {"status": "Rejected"}
 
 
 class Commands:
-    """`link` is the charger's, while it is connected."""
+    """Handles the back end's calls to one charger.
+
+    `link` is the charger's, while it is connected.
+    """
 
     def __init__(
         self, charger: Charger, connection: UpstreamConnection, verdicts: AuthorisationCache

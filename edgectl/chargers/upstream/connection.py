@@ -48,7 +48,10 @@ class ChargerSide(Interface):
 
 
 class UpstreamConnection:
-    """Questions, for which a driver may be waiting, go before the calls in the queue."""
+    """Keeps one charger's connection to the back end, and delivers its calls.
+
+    Questions, for which a driver may be waiting, go before the calls in the queue.
+    """
 
     def __init__(self, charger_id: str, context: ChargersContext, peer: ChargerSide) -> None:
         self._name, self._context, self._peer = charger_id, context, peer

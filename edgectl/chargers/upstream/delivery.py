@@ -10,7 +10,10 @@ from edgectl.chargers.wire.link import CallFailed, ErrorAnswer, Link, Request, U
 
 
 class DeliveryResult(NamedTuple):
-    """`answer` is None if the call was refused, which `failure` then tells of."""
+    """What came of sending one call to the back end.
+
+    `answer` is None if the call was refused, which `failure` then tells of.
+    """
 
     answer: Payload | None
     failure: CallFailed | None

@@ -20,6 +20,8 @@ def stand_in(session_id: int) -> int:
 
 
 class TransactionIds:
+    """Translates between the transaction ids of the station and of the back end."""
+
     def __init__(self, charger_id: str, memory: KeyValueStore) -> None:
         self._key, self._memory = memory_key(charger_id, "ids"), memory
         self._theirs = memory.get(self._key, dict[str, str]) or {}

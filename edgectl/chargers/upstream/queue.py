@@ -42,12 +42,16 @@ class Attempts(Struct, frozen=True):
 
 
 class PendingCall(NamedTuple):
+    """A call in the queue, with its stored message and its attempts so far."""
+
     message: OutboxMessage
     call: UpstreamCall
     attempts: Attempts
 
 
 class MessageQueue:
+    """One charger's calls that wait in the journal for the back end, oldest first."""
+
     def __init__(self, outbox: Outbox, charger_id: str) -> None:
         self._outbox, self._charger_id = outbox, charger_id
         self._attempts: dict[int, Attempts] = {}

@@ -22,12 +22,17 @@ _ALERTS = {
 
 
 class _Unaccepted(Struct, frozen=True):
+    """A boot that the back end has not accepted yet."""
+
     boot: UpstreamCall
     status: str = ""
 
 
 class Registration:
-    """It outlives a restart, as a charger whose boot the station has answered sends no other."""
+    """Tracks whether the back end has accepted a charger's last boot.
+
+    It outlives a restart, as a charger whose boot the station has answered sends no other.
+    """
 
     def __init__(self, charger_id: str, context: ChargersContext) -> None:
         self._name, self._context = charger_id, context

@@ -26,6 +26,8 @@ DELIVERY_S = 1.0
 
 
 class Relay(BackEndHandler):
+    """Relays between one charger and the operator's back end."""
+
     def __init__(
         self, charger: Charger, settings: UpstreamSettings, tls: ssl.SSLContext | None
     ) -> None:

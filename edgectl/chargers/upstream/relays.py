@@ -50,7 +50,10 @@ class _Removed:
 
 
 class Relays:
-    """It comes before the chargers, as one that was renamed takes over what its old name has."""
+    """All of a station's relays to the back end.
+
+    It is built before the chargers, as one that was renamed takes over what its old name has.
+    """
 
     def __init__(
         self,

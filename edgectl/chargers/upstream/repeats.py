@@ -17,8 +17,11 @@ _KEPT_ANSWERS = 16
 
 
 class Repeats:
-    """A call that states its time is known by its content. A `DataTransfer` may rightly be the
-    same as an earlier one, and so is a repeat only while the charger has not had that answer."""
+    """Recognises a call that a charger sends again.
+
+    A call that states its time is known by its content. A `DataTransfer` may rightly be the same as
+    an earlier one, and so is a repeat only while the charger has not had that answer.
+    """
 
     def __init__(
         self, charger_id: str, context: ChargersContext, waiting: list[UpstreamCall]

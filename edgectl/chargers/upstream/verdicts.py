@@ -17,10 +17,12 @@ _MAX_FRESH = 32
 
 
 class AuthorisationCache:
-    """Each accepted tag is stored with the time until which that is trusted.
+    """The tags that the back end has accepted, for when it cannot be asked.
 
-    As in a charger there is a cache, which answers fill, and a list, which the back end sends.
-    The station's chargers share both.
+    Each accepted tag is stored with the time until which that is trusted.
+
+    As in a charger there is a cache, which answers fill, and a list, which the back end sends. The
+    station's chargers share both.
     """
 
     def __init__(self, memory: KeyValueStore, clock: Clock) -> None:

@@ -36,6 +36,8 @@ class Caller(NamedTuple):
 
 
 class Admitted(NamedTuple):
+    """A handshake that was accepted: which charger it is, and which OCPP it speaks."""
+
     charger_id: str
     protocol: Protocol
     subprotocol: str | None
@@ -43,6 +45,8 @@ class Admitted(NamedTuple):
 
 
 class Refused(Exception):
+    """A handshake was turned away, with this HTTP status."""
+
     def __init__(self, claimed_id: str, status: HTTPStatus, reason: str) -> None:
         super().__init__(reason)
         self.claimed_id, self.status, self.reason = claimed_id, status, reason

@@ -52,8 +52,11 @@ def to_number(value: object) -> float | None:
 
 
 class Conformer:
-    """With `strict`, optional text that is too long is left out. It is never cut short, as part of
-    a tag or a signature is worse than none."""
+    """Brings a payload into line with its schema.
+
+    With `strict`, optional text that is too long is left out. It is never cut short, as part of a
+    tag or a signature is worse than none.
+    """
 
     def __init__(self, schema: _Node, deviates: Callable[[str], None], *, strict: bool) -> None:
         self._schema, self._deviates, self._strict = schema, deviates, strict

@@ -39,7 +39,10 @@ _ESCAPE = re.compile(r'\\(?:(?P<sound>["\\/bfnrt]|u(?![dD][89a-fA-F])[0-9a-fA-F]
 
 
 class Frame(msgspec.Struct, frozen=True):
-    """`name` is a call's action or an error's code. Without a payload, `name` says why not."""
+    """One OCPP-J message: a call, a result or an error.
+
+    `name` is a call's action or an error's code. Without a payload, `name` says why not.
+    """
 
     kind: int
     id: MessageId

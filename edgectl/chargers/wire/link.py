@@ -20,6 +20,8 @@ _MALFORMED = {"1.6": "FormationViolation", "2.0.1": "FormatViolation"}
 
 
 class Request(NamedTuple):
+    """A call to be sent."""
+
     action: str
     payload: Payload
 
@@ -37,11 +39,11 @@ class CallFailed(Exception):
 
 
 class Unanswered(CallFailed):
-    """The peer may or may not have acted on it."""
+    """A call got no answer. The peer may or may not have acted on it."""
 
 
 class ErrorAnswer(CallFailed):
-    """The peer answered with an error. Raised by a handler, it becomes our answer."""
+    """A CALLERROR from the peer. Raised by a handler, it becomes our answer."""
 
     def __init__(self, code: str, description: str = "") -> None:
         super().__init__(f"{quoted(code)} {description}".strip())
@@ -57,6 +59,8 @@ class ErrorAnswer(CallFailed):
 
 
 class Socket(Interface):
+    """What a `Link` needs of a WebSocket."""
+
     def send(self, data: bytes) -> None: ...
 
     def close(self, reason: str) -> None: ...
@@ -66,6 +70,8 @@ class Socket(Interface):
 
 
 class Link:
+    """One OCPP-J conversation: answers incoming calls in order, and sends ours one at a time."""
+
     def __init__(
         self,
         socket: Socket,

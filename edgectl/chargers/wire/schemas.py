@@ -17,6 +17,8 @@ _REQUEST_SUFFIXES = {"1.6": "", "2.0.1": "Request"}
 
 
 class Schema:
+    """One message's official JSON schema, with its validator."""
+
     def __init__(self, document: dict[str, Any]) -> None:
         self._document = document
         self._validator = jsonschema_rs.validator_for(document, validate_formats=True)

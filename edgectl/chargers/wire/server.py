@@ -41,7 +41,7 @@ _DEFLATE = ServerPerMessageDeflateFactory(
 
 
 class Refusal(Struct, frozen=True, kw_only=True):
-    """`id` is whatever the caller claimed."""
+    """A caller that was turned away, and how often. `id` is whatever it claimed."""
 
     id: str
     address: str

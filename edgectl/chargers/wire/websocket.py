@@ -34,7 +34,10 @@ SILENT = logging.Logger("websockets", logging.CRITICAL)
 
 
 class WebSocket(asyncio.BufferedProtocol):
-    """`on_request` must answer the handshake through `protocol`, and may set the other hooks."""
+    """The server's end of one WebSocket.
+
+    `on_request` must answer the handshake through `protocol`, and may set the other hooks.
+    """
 
     def __init__(
         self, settings: OcppSettings, on_request: Callable[["WebSocket", Request], None]
