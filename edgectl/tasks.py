@@ -19,6 +19,8 @@ LONGEST_RESTART_S = 10.0
 """The wait before a restart doubles up to this."""
 RECOVERED_S = 900.0
 """Longer than a slot, so that a task which fails once in each keeps its alert."""
+TIMER_MARGIN_S = 0.001
+"""Added to a wait, so that its deadline has passed when the timer fires."""
 
 
 class Wake(asyncio.Event):

@@ -18,6 +18,7 @@ from edgectl.chargers.wire.server import Refusal
 from edgectl.settings.chargers import ChargerSettings
 
 _DONE = ("Accepted", "Unlocked", "Scheduled")
+_FALLBACK_POLL_S = 0.05
 
 
 class ChargePoints:
@@ -99,7 +100,7 @@ class ChargePoints:
                 while high := list(filter(self._is_high, outlets)):
                     for outlet in high:
                         outlet.order(outlet.fallback_amps, self._context.clock.monotonic())
-                    await asyncio.sleep(0.05)
+                    await asyncio.sleep(_FALLBACK_POLL_S)
 
     def forget(self, charger_id: str) -> None:
         """Reset what has been learned about a charger, and set it up anew."""

@@ -15,6 +15,7 @@ from edgectl.chargers.sessions.charger_sessions import ChargerSessions
 from edgectl.chargers.state import BOOT_CONFIRM_S, ChargerState
 from edgectl.settings.chargers import ChargerSettings, Protocol
 from edgectl.store.records import SessionRecord
+from edgectl.tasks import TIMER_MARGIN_S
 
 MAX_OUTLET_NUMBER = 100
 MAX_UNLISTED_OUTLETS = 8
@@ -208,7 +209,7 @@ class Charger:
         self.state.doubt_default(now_s)
         for outlet in self.outlets.values():
             outlet.limit.boot(now_s)
-        self.context.later(BOOT_CONFIRM_S + 0.001, self._count_unconfirmed)
+        self.context.later(BOOT_CONFIRM_S + TIMER_MARGIN_S, self._count_unconfirmed)
 
     def _count_unconfirmed(self) -> None:
         for outlet in self.outlets.values():

@@ -20,7 +20,7 @@ from edgectl.chargers.reports import ChargerEventHandler
 from edgectl.chargers.wire.admission import Admitted
 from edgectl.chargers.wire.link import CallFailed, Link
 from edgectl.chargers.wire.websocket import WebSocket
-from edgectl.tasks import Job, Wake, supervised
+from edgectl.tasks import TIMER_MARGIN_S, Job, Wake, supervised
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,8 @@ BOOT_GRACE_S = 5.0
 DETACH_S = 2.0
 """Calls that are under way get this long to finish before a line changes hands."""
 MAX_UNANSWERED = 4
+_SILENT_HEARTBEATS = 1.5
+"""A charger is probed once it has been silent for this many heartbeat intervals."""
 
 
 class ChargerParts(NamedTuple):
@@ -178,7 +180,9 @@ class Connection:
             elif probe_s <= now_s:
                 await self._probe()
             else:
-                await self._wake.within(min(limit_s, default_s, start_s, probe_s) - now_s + 0.001)
+                await self._wake.within(
+                    min(limit_s, default_s, start_s, probe_s) - now_s + TIMER_MARGIN_S
+                )
 
     async def _write_limit(self, outlet: LiveOutlet) -> None:
         await LimitWriter(self.charger, outlet, self.link, self.requests).write()
@@ -196,7 +200,7 @@ class Connection:
     def _probe_s(self) -> float:
         if self.link.unanswered or self._state.clock.wants_setting:
             return 0.0
-        return self._state.heard_s + 1.5 * self._context.ocpp.heartbeat_s
+        return self._state.heard_s + _SILENT_HEARTBEATS * self._context.ocpp.heartbeat_s
 
     async def _probe(self) -> None:
         """Any answer shows that it is there, and the Heartbeat that it sends sets its clock.

@@ -17,6 +17,7 @@ from edgectl.chargers.sessions.samples import MeterSample
 from edgectl.chargers.sessions.transaction import Transaction
 from edgectl.chargers.state import ChargerState
 from edgectl.chargers.vehicle import DrawState, VehicleMonitor
+from edgectl.tasks import TIMER_MARGIN_S
 
 IN_SESSION = ("Charging", "SuspendedEV", "SuspendedEVSE")
 STANDBY_AMPS = 0.5
@@ -208,7 +209,9 @@ class LiveOutlet:
             self._vehicle_timer.cancel()
             self._vehicle_timer = None
         if now_s < again_s < math.inf:
-            self._vehicle_timer = self._context.later(again_s - now_s + 0.001, self.watch_vehicle)
+            self._vehicle_timer = self._context.later(
+                again_s - now_s + TIMER_MARGIN_S, self.watch_vehicle
+            )
         if (vehicle.uptake, vehicle.least_amps, vehicle.traits) != before:
             if (session := self.session) and vehicle.traits != before[2]:
                 self.charger.learn_vehicle(session.tag, vehicle.traits)

@@ -19,6 +19,8 @@ RETEST_S = 600.0
 SLOW_CHARGER_S = 360.0
 """Some chargers wait five minutes before they start at the minimum current."""
 ASLEEP_S = 120.0
+_LEAST_TRIAL_RISE_AMPS = 0.1
+"""Limits are sent in tenths of an amp, so a smaller rise would repeat the failed trial."""
 
 
 class DrawState(Enum):
@@ -119,7 +121,9 @@ class VehicleMonitor:
         if self._fails_amps >= self._works_amps:
             return None
         untried = (min(amps, self._max_amps) for amps in TRIAL_AMPS)
-        return next((amps for amps in untried if amps > self._fails_amps + 0.1), None)
+        return next(
+            (amps for amps in untried if amps > self._fails_amps + _LEAST_TRIAL_RISE_AMPS), None
+        )
 
     def _wait_for(self, until_s: float, now_s: float, *, held_back: bool) -> float:
         if now_s < until_s:

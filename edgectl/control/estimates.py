@@ -6,6 +6,11 @@ Times here are monotonic.
 import math
 from collections import deque
 
+_NEGLIGIBLE_EXCESS_SHARE = 0.002
+"""A site that runs at its limit reads this much above it without being in debt."""
+_OVERLOAD_FACTOR = 1.005
+"""A reading must pass its limit by more than a meter's noise to count as an overload."""
+
 
 class Highest:
     """The highest value of the last `span_s`. A rise shows at once, a fall once it has lasted.
@@ -56,7 +61,7 @@ class Overdraft:
         owed_kws = self._owed_kws + self._excess_kw * (now_s - self._seen_s)
         self._owed_kws = min(max(0.0, owed_kws), self.SHARE * limit_kw * self.LONGEST_S)
         excess_kw = (drawn_kw or 0.0) - limit_kw
-        self._excess_kw = 0.0 if 0 < excess_kw < 0.002 * limit_kw else excess_kw
+        self._excess_kw = 0.0 if 0 < excess_kw < _NEGLIGIBLE_EXCESS_SHARE * limit_kw else excess_kw
         self._seen_s = now_s
         return limit_kw * (1 - self.SHARE) if self._owed_kws else limit_kw
 
@@ -92,7 +97,7 @@ class OverloadEscalation:
         self._since_s: float | None = None
 
     def after(self, metered: float, limit: float, now_s: float) -> float:
-        if metered <= 1.005 * limit:
+        if metered <= _OVERLOAD_FACTOR * limit:
             self._since_s = None
             return 0.0
         if self._since_s is None:

@@ -17,6 +17,12 @@ RAMP_S = 45.0
 # A vehicle that is held back by its limit still draws up to a tenth less than it.
 _SATED_SHARE = 0.85
 _MARGIN = 1.25
+_IDLE_SHARE = 0.02
+"""Below this share of its limit, a vehicle draws only standby power."""
+_UNLIMITED_SHARE = 0.98
+"""A limit this near the outlet's maximum differs from it only by rounding."""
+_OUTGROWN_FACTOR = 1.05
+"""A vehicle that draws this much more than its observed maximum has disproved it."""
 
 
 class VehiclePacing(Struct, frozen=True):
@@ -52,11 +58,11 @@ class VehiclePacing(Struct, frozen=True):
         if power_kw is None or age_s < RAMP_S or limit_kw <= 0:
             return self if self.tried or age_s < 2 * MIN_RUN_S else replace(self, tried=True)
         observed_max_kw = self.observed_max_kw
-        if power_kw < 0.02 * limit_kw:
+        if power_kw < _IDLE_SHARE * limit_kw:
             observed_max_kw = 0.0
-        elif power_kw < _SATED_SHARE * limit_kw or limit_kw >= 0.98 * max_kw:
+        elif power_kw < _SATED_SHARE * limit_kw or limit_kw >= _UNLIMITED_SHARE * max_kw:
             observed_max_kw = power_kw
-        elif power_kw > 1.05 * (observed_max_kw or 0.0):
+        elif power_kw > _OUTGROWN_FACTOR * (observed_max_kw or 0.0):
             observed_max_kw = None
         if self.tried and observed_max_kw == self.observed_max_kw:
             return self

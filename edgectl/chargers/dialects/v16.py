@@ -18,6 +18,9 @@ from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Answer, Call
 from edgectl.chargers.wire.times import parse_time
 
+_ABSURD_WH = 1e15
+"""No energy register gets this far, so such a value is no reading."""
+
 
 class Dialect16(Dialect):
     """Handles a charger's calls in OCPP 1.6J."""
@@ -222,7 +225,7 @@ def _renamed(call: Call, transaction: Transaction) -> Call:
 
 def _register_wh(payload: Payload, key: str) -> int | None:
     wh = payload.get(key)
-    return int(wh) if wh is not None and 0 <= wh < 1e15 else None
+    return int(wh) if wh is not None and 0 <= wh < _ABSURD_WH else None
 
 
 def _stop_kwh(payload: Payload, samples: list[MeterSample]) -> float | None:

@@ -27,6 +27,7 @@ VARIABLES = {
 }
 _LONGEST_ID = 36
 _KEYS = {(owner.lower(), name.lower()): key for key, (owner, name) in VARIABLES.items()}
+_CARD_DIGITS = (8, 14, 20)
 
 
 def key_of(entry: Payload) -> str:
@@ -140,5 +141,5 @@ def _trigger(message: str, evse: Payload) -> Request:
 
 def _token(tag: str) -> Payload:
     """A card's number is 4, 7 or 10 bytes in hexadecimal."""
-    is_card = len(tag) in (8, 14, 20) and re.fullmatch(r"[0-9A-Fa-f]+", tag)
+    is_card = len(tag) in _CARD_DIGITS and re.fullmatch(r"[0-9A-Fa-f]+", tag)
     return {"idToken": tag, "type": "ISO14443" if is_card else "Central"}

@@ -27,6 +27,8 @@ _FIRST_IDS = {
     (ProfilePurpose.MAXIMUM, True): 3001,
     (ProfilePurpose.MAXIMUM, False): 3002,
 }
+_FLOAT_ERROR = 1e-6
+"""Added before rounding down, so that 15.999999999 counts as 16."""
 
 
 class ChargingProfile(Struct, frozen=True, kw_only=True):
@@ -62,7 +64,9 @@ class LimitConverter(Struct, frozen=True):
             watts = max(amps * min(nominal, self.measured_volts), least * self.measured_volts)
             # With no neutral, two loaded lines are one phase at the voltage between them.
             is_one_phase = not self.neutral and (self.phases, self.charger.phases) == (2, 3)
-            return float(math.floor(watts * (math.sqrt(3) if is_one_phase else self.phases) + 1e-6))
+            return float(
+                math.floor(watts * (math.sqrt(3) if is_one_phase else self.phases) + _FLOAT_ERROR)
+            )
         amps = max(least, amps * min(1.0, nominal / self.measured_volts))
         return max(least, floored(amps, whole=form.whole))
 
@@ -76,7 +80,11 @@ class LimitConverter(Struct, frozen=True):
 
 
 def floored(amps: float, *, whole: bool = False) -> float:
-    return float(math.floor(amps + 1e-6)) if whole else math.floor(amps * 10 + 1e-6) / 10
+    return (
+        float(math.floor(amps + _FLOAT_ERROR))
+        if whole
+        else math.floor(amps * 10 + _FLOAT_ERROR) / 10
+    )
 
 
 def profile_id(form: ProfileForm, outlet: int, *, lasting: bool) -> int:

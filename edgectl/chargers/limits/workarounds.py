@@ -10,6 +10,8 @@ HELD_BACK_S = 30.0
 """A charger that gives nothing for this long, though it may, is not just slow to start."""
 RECHECK_S = 60.0
 """A refusal of the transaction's id is often over by then."""
+_MOST_DOUBLINGS = 4
+"""The wait between steps doubles with each round, this many times."""
 
 
 class WorkaroundStep(Enum):
@@ -71,7 +73,7 @@ class Workarounds:
         if draws_too_much:
             rounds, index = divmod(self._for_excess, len(_FOR_EXCESS))
             self._for_excess += 1
-            self._next_s = now_s + STEP_S * 2 ** min(rounds, 4)
+            self._next_s = now_s + STEP_S * 2 ** min(rounds, _MOST_DOUBLINGS)
             return _FOR_EXCESS[index]
         self._for_nothing += 1
         self._next_s = now_s + STEP_S

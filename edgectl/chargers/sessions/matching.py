@@ -12,6 +12,7 @@ from edgectl.chargers.tags import tag_key
 
 SAME_MOMENT_S = 2.0
 LONGEST_TAG_16 = 20
+_MAX_INT32, _MAX_UINT16 = 2**31 - 1, 0xFFFF
 
 
 class StopMessage(NamedTuple):
@@ -25,7 +26,9 @@ class StopMessage(NamedTuple):
 
 def usable_id(number: float | None) -> str | None:
     """1.6 chargers that never got an id put in 0, -1, or what -1 becomes in their integers."""
-    return str(int(number)) if number and 0 < number < 2**31 - 1 and number != 0xFFFF else None
+    return (
+        str(int(number)) if number and 0 < number < _MAX_INT32 and number != _MAX_UINT16 else None
+    )
 
 
 def is_stopped_by(stop: StopMessage, transaction: Transaction) -> bool:

@@ -17,6 +17,8 @@ MAX_PERIODS = 1024
 
 _CYCLES_S = {"Daily": 86400.0, "Weekly": 7 * 86400.0}
 _WAITS_FOR_SESSION_S = 900.0
+_EARLY_SESSION_S = 60.0
+"""A session may seem to begin this long before its profile came, as clocks differ."""
 
 
 class Cap(Struct, kw_only=True):
@@ -183,7 +185,9 @@ class Caps:
         # One that came with a remote start belongs to the session that follows it. A transaction
         # that began at the plug is waiting for that start.
         waited_s = transaction.record.start_s - cap.received_s
-        follows = waited_s <= _WAITS_FOR_SESSION_S and (waited_s >= -60 or cap.outlet > 0)
+        follows = waited_s <= _WAITS_FOR_SESSION_S and (
+            waited_s >= -_EARLY_SESSION_S or cap.outlet > 0
+        )
         if cap.transaction is None and follows:
             cap.transaction = wire_id
             self._context.journal.memory.set(self._key, self._caps)

@@ -23,7 +23,7 @@ from edgectl.chargers.wire.frames import Payload
 from edgectl.chargers.wire.link import Answer, Call, Link, Unanswered
 from edgectl.settings.chargers import Protocol
 from edgectl.store.records import OutboxMessage
-from edgectl.tasks import Wake, supervised
+from edgectl.tasks import TIMER_MARGIN_S, Wake, supervised
 
 log = logging.getLogger(__name__)
 
@@ -171,7 +171,9 @@ class UpstreamConnection:
             async with self._delivering:
                 due_s = await self._send_next(link)
             if due_s > self._now_s():
-                await self._wake.within(min(due_s - self._now_s() + 0.001, queues.STUCK_RETRY_S))
+                await self._wake.within(
+                    min(due_s - self._now_s() + TIMER_MARGIN_S, queues.STUCK_RETRY_S)
+                )
 
     async def _send_next(self, link: Link) -> float:
         """Returns when there is more to send."""

@@ -14,6 +14,9 @@ KEPT_S = 90 * 86400.0
 _CACHED, _LISTED = "tags/", "listed-tags/"
 _DAY_S = 86400.0
 _MAX_FRESH = 32
+_NEVER_S = 1e15
+"""The expiry of a listed tag that has none. JSON cannot store infinity."""
+_EVICTED_ONE_IN = 10
 
 
 class AuthorisationCache:
@@ -65,7 +68,7 @@ class AuthorisationCache:
             if not info or info["status"] != "Accepted":
                 self._forget(tag)
             elif (room := room - 1) >= 0:
-                self._memory.set(_LISTED + tag_digest(tag), _expiry_s(info) or 1e15)
+                self._memory.set(_LISTED + tag_digest(tag), _expiry_s(info) or _NEVER_S)
 
     def _keep(self, tag: str, info: Payload) -> None:
         key, until_s = _CACHED + tag_digest(tag), self._clock.now() // _DAY_S * _DAY_S + KEPT_S
@@ -74,7 +77,7 @@ class AuthorisationCache:
             and len(keys := self._memory.keys(_CACHED)) >= MAX_TAGS
         ):
             keys.sort(key=lambda key: self._memory.get(key, float) or 0.0)
-            self._delete(keys[: MAX_TAGS // 10])
+            self._delete(keys[: MAX_TAGS // _EVICTED_ONE_IN])
         self._memory.set(key, min(until_s, _expiry_s(info) or until_s))
 
     def _forget(self, tag: str) -> None:
