@@ -51,7 +51,7 @@ class WebSocket(asyncio.BufferedProtocol):
         self._paid_until_s = 0.0
         self._handshake_bytes = 0
         self._fragments = bytearray()
-        self._held_back = self._throttled = False
+        self._held_back = self._throttled = self._flush_is_due = False
         self._reason = "the connection was lost"
         self._deadline: asyncio.TimerHandle | None = None
         self.transport: asyncio.Transport | None = None
@@ -60,7 +60,8 @@ class WebSocket(asyncio.BufferedProtocol):
     def send(self, data: bytes) -> None:
         if self.protocol.state is State.OPEN:
             self.protocol.send_text(data)
-            self._flush()
+            if not self._flush_is_due:
+                self._flush()
 
     def close(self, reason: str) -> None:
         if self.protocol.state is State.OPEN:
@@ -95,6 +96,10 @@ class WebSocket(asyncio.BufferedProtocol):
             if self._handshake_bytes > _MAX_HANDSHAKE_BYTES:
                 return self.abort()
         protocol.receive_data(bytes(_BUFFER[:nbytes]))
+        # Answers go out once every socket that is ready has been read. A write between each two
+        # messages costs a busy station a sixth more CPU.
+        self._flush_is_due = True
+        self._loop.call_soon(self._flush)
         cost = nbytes / _BYTES_PER_MESSAGE
         for event in protocol.events_received():
             if isinstance(event, Frame):
@@ -103,7 +108,6 @@ class WebSocket(asyncio.BufferedProtocol):
             elif isinstance(event, Request):
                 self._on_request(self, event)
                 self._abort_after(None if protocol.state is State.OPEN else _CLOSE_S)
-        self._flush()
         return self._charge(cost)
 
     def pause_writing(self) -> None:
@@ -129,6 +133,7 @@ class WebSocket(asyncio.BufferedProtocol):
             self.on_message(data)
 
     def _flush(self) -> None:
+        self._flush_is_due = False
         for data in self.protocol.data_to_send():
             if self.transport is None or self.transport.is_closing():
                 return
