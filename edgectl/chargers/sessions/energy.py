@@ -92,7 +92,7 @@ class TransactionEnergy(Struct, frozen=True, kw_only=True, omit_defaults=True):
         if self.stop_s is not None and reading.at_s > self.stop_s:
             return self
         runs = self.runs
-        if runs and self.start_kwh:
+        if runs and self.start_kwh and not (reading.kwh and runs[0].last.kwh):
             # A 0 between the start and a sample that continues it is a placeholder.
             start, (first, last) = RegisterReading(self.start_kwh, self.start_s), runs[0]
             if not reading.kwh and reading.at_s < first.at_s and _continues(start, first, max_kw):
@@ -272,8 +272,10 @@ def _rises(
 ) -> bool:
     """Whether one register can have shown both. A 0 is often a placeholder, so it gets no slack."""
     slack_kwh = LARGEST_BATTERY_KWH if earlier.kwh else 0.0
-    most_kwh = _most_kwh(later.at_s - earlier.at_s, max_kw) + slack_kwh
-    return -rounding_kwh <= later.kwh - earlier.kwh <= most_kwh
+    rise_kwh = later.kwh - earlier.kwh
+    if rise_kwh <= slack_kwh:
+        return rise_kwh >= -rounding_kwh
+    return rise_kwh <= _most_kwh(later.at_s - earlier.at_s, max_kw) + slack_kwh
 
 
 def _continues(earlier: RegisterReading, later: RegisterReading, max_kw: float) -> bool:

@@ -54,7 +54,8 @@ def read_samples(meter_values: list[Payload], deviates: Callable[[str], None]) -
 
 
 def _sample(stamp: object, values: list[Payload], deviates: Callable[[str], None]) -> MeterSample:
-    found: dict[str, dict[int, float]] = {name: {} for name in (*_UNITS, _BEGIN)}
+    found: dict[str, dict[int, float]]
+    found = {ENERGY: {}, _BEGIN: {}, POWER: {}, CURRENT: {}, VOLTAGE: {}}
     for value in values:
         get = value.get
         unit, exponent = get("unit"), 0

@@ -42,7 +42,7 @@ def to_number(value: object) -> float | None:
             if "_" in value or len(fraction.strip()) == 3:  # 1,500 is ambiguous.
                 return None
             value = f"{whole}.{fraction}"
-    elif isinstance(value, bool) or not isinstance(value, int | float):
+    elif isinstance(value, bool) or not isinstance(value, (int, float)):
         return None
     try:
         number = float(value)
