@@ -55,7 +55,9 @@ class ChargerClock:
             # Timestamps that are always late look like a slow clock.
             latest_s = min(ours_s, self.offset_s + _MOST_DOUBT_S)
             return ClockOffsets(self.offset_s, max(self.offset_s, latest_s))
-        return ClockOffsets(min(self.offset_s, ours_s), max(self.offset_s, ours_s))
+        if self.offset_s < ours_s:
+            return ClockOffsets(self.offset_s, ours_s)
+        return ClockOffsets(ours_s, self.offset_s)
 
     def tell(self) -> float:
         """The time to give the charger: its own, if ours has evidently not been set."""

@@ -94,9 +94,9 @@ class LiveOutlet:
     @property
     def awaits_authorisation(self) -> bool:
         """A 2.0.1 transaction may begin at the plug, long before a card is shown."""
-        record = transaction.record if (transaction := self.transaction) else None
-        unused = record is not None and record.tag is None and bool(record.reference)
-        return unused and self.status == "Preparing"
+        if self.status != "Preparing" or not (transaction := self.transaction):
+            return False
+        return transaction.record.tag is None and bool(transaction.record.reference)
 
     @property
     def held_back_since_s(self) -> float | None:
@@ -256,7 +256,7 @@ class LiveOutlet:
             allowed_amps = self.limit.allowed_amps(meter.taken_s - 1, now_s)
         over = meter.amps > allowed_amps + STANDBY_AMPS
         unsure = meter.is_mean and not self.limit.excess_amps
-        self._note_excess(over * max(meter.drawn_amps, unsure * self.charger.max_amps))
+        self._note_excess(max(meter.drawn_amps, unsure * self.charger.max_amps) if over else 0.0)
         if resumption.began_s is None or meter.amps <= STANDBY_AMPS:
             return
         if over and resumption.is_recent(meter.taken_s):
