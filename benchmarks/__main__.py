@@ -6,7 +6,16 @@ python -m benchmarks [NAME…]
 import subprocess
 import sys
 
-NAMES = ("meter_values", "station", "clearing", "round_trip", "replay", "journal", "simulators")
+NAMES = (
+    "meter_values",
+    "station",
+    "guard_cycle",
+    "clearing",
+    "round_trip",
+    "replay",
+    "journal",
+    "simulators",
+)
 
 
 def main() -> None:
