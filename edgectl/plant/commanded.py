@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 DEADBAND = 0.002
 """Of the rating. A smaller step towards more import is not worth a write."""
 REFUSALS_TO_DISTRUST = 3
+_TOLERANCE_SHARE = 0.03
+_LEAST_TOLERANCE_KW = 0.2
 
 
 class SentCommand(Struct, frozen=True):
@@ -46,7 +48,7 @@ class CommandedDevice(ModbusDevice):
     ) -> None:
         super().__init__(settings.id, role, settings, OVER_RATING * rated_kw, context)
         self._rated_kw, self._reaction_s = rated_kw, settings.reaction_seconds
-        self._tolerance_kw = max(0.03 * rated_kw, 0.2)
+        self._tolerance_kw = max(_TOLERANCE_SHARE * rated_kw, _LEAST_TOLERANCE_KW)
         # A limit on output has no sign to turn round.
         self._invert_commands = settings.invert and role == "battery"
         self._writer: SetpointWriter | None = None

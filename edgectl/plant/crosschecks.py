@@ -84,7 +84,7 @@ def check_base_load(meter: str, inflows_kw: Sequence[float]) -> Finding:
     """
     load_kw = sum(inflows_kw)
     if load_kw >= -_SUM_TOLERANCE * max(map(abs, inflows_kw)) - _NOTICEABLE_KW:
-        return Finding(True, f"The {meter} leaves {load_kw:z.1f} kW for chargers and other load")
+        return Finding(True, f"The {meter} leaves {load_kw:z.1f} kW for chargers and base load")
     return Finding(
         None,
         f"Below the {meter}, {-load_kw:.1f} kW come from no listed device: a meter is fitted "

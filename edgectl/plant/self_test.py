@@ -19,7 +19,7 @@ from edgectl.settings.station import GRID_METER
 STEP_SHARE = 0.1
 """The share of `max_kw` that is commanded each way: small, yet clear of a meter's noise."""
 _TOLERANCE_SHARE = 0.3
-"""Of the step. Other load moves meanwhile, and only the sign and rough size are in question."""
+"""Of the step. Base load moves meanwhile, and only the sign and rough size are in question."""
 _MIN_SOC_PERCENT, _MAX_SOC_PERCENT = 15, 90
 """Beyond these a battery may rightly refuse the step, so it is not tried."""
 

@@ -33,7 +33,7 @@ class GridSettings(Table):
         if self.fallback_kw is not None and self.fallback_kw > self.limit_kw:
             raise Invalid("fallback_kw", "it is more than limit_kw", "Lower it")
         if self.fallback_kw is None and self.meter:
-            remedy = "Set it to limit_kw less the most that the other load ever draws"
+            remedy = "Set it to limit_kw less the most that the base load ever draws"
             raise Invalid("fallback_kw", "a site with a grid meter needs this key", remedy)
         if not self.neutral and self.phases == 1:
             raise Invalid("neutral", "the site has only one phase, and so one fuse", "Remove it")
@@ -49,11 +49,11 @@ class CircuitSettings(Table):
     parent: Identifier | None = None
     meter: MeterSettings | None = None
     fallback_a: NonNegative | None = None
-    """What its other load leaves of the fuse at the worst. By default, all of it."""
+    """What its base load leaves of the fuse at the worst. By default, all of it."""
 
     def __post_init__(self) -> None:
         if self.fallback_a is not None and self.meter is None:
-            remedy = "Add [circuits.meter], or take the other load off fuse_a"
+            remedy = "Add [circuits.meter], or take the base load off fuse_a"
             raise Invalid("fallback_a", "this is for a circuit with a meter", remedy)
         if (self.fallback_a or 0.0) > self.fuse_a:
             raise Invalid("fallback_a", "it is more than fuse_a", "Lower it")

@@ -15,6 +15,8 @@ from edgectl.station.sources import GeneratorsAndBatteries
 
 _STARTING = (Hindrance.CHARGER_STARTING, Hindrance.VEHICLE_STARTING)
 """With these, drawing nothing does not show what a vehicle would take."""
+_IDLE_SHARE = 0.1
+"""Of its rating. A vehicle that takes nothing is offered this much, in case it wakes."""
 
 
 class Guard:
@@ -138,7 +140,7 @@ def _wishes_kw(session: ChargingSession, plan: Plan | None, wall_s: float) -> tu
         # A short run shows the driver that all works, and us what the vehicle can take.
         return must_kw, max_kw
     if session.pace.observed_max_kw == 0:
-        return 0.0, max(session.outlet.min_kw, 0.1 * max_kw)
+        return 0.0, max(session.outlet.min_kw, _IDLE_SHARE * max_kw)
     return must_kw, planned_kw
 
 

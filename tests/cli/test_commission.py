@@ -115,8 +115,8 @@ async def test_every_device_of_a_tree_is_checked_and_a_battery_tests_each_meter_
         "The busiest phase carries 14.0 A, within the fuse_a of 32",
     )
     assert report["Meters against each other"] == [
-        (True, "The grid meter leaves 20.0 kW for chargers and other load"),
-        (True, "The annex meter leaves 13.7 kW for chargers and other load"),
+        (True, "The grid meter leaves 20.0 kW for chargers and base load"),
+        (True, "The annex meter leaves 13.7 kW for chargers and base load"),
     ]
     for battery_id, meters in (("east", ["grid"]), ("West", ["annex", "grid"])):
         texts = [text for _, text in report[f"Battery {battery_id}"]]

@@ -9,8 +9,8 @@ from tests.campaigns.faults import FAILURES, run_seed
 first_run = cache(run_seed)
 
 
-def breaches(seed, without=None, plain=True):
-    verdicts, _ = first_run(seed, without, plain=plain)
+def breaches(seed, without=None, plain=True, **site):
+    verdicts, _ = first_run(seed, without, plain=plain, **site)
     return [excess for excess, verdict in verdicts if verdict in FAILURES]
 
 
@@ -24,8 +24,17 @@ def test_a_schedule_with_quirks_ends_without_a_breach(seed):
     assert breaches(seed, plain=False) == []
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_schedule_on_a_site_tree_ends_without_a_breach(seed):
+    assert breaches(seed, plain=False, tree=True) == []
+
+
+def test_a_reserved_fallback_yields_to_a_charger_that_ignores_its_limit():
+    assert breaches(10270, plain=False) == []
+
+
 @pytest.mark.parametrize("seed", [577, 894, 920])
-def test_other_load_cannot_hide_behind_outlets_that_report_nothing(seed):
+def test_base_load_cannot_hide_behind_outlets_that_report_nothing(seed):
     assert breaches(seed) == []
 
 

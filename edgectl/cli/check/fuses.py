@@ -17,8 +17,8 @@ def fuse_warnings(station: StationSettings) -> Iterator[str]:
         if circuit.meter and circuit.fallback_a is None:
             yield (
                 f"circuit {circuit.id} has a meter but no fallback_a. With no controller or no "
-                f"reading, its chargers may take all {circuit.fuse_a:g} A beside its other load. "
-                "Set fallback_a to fuse_a less the most that the other load ever draws."
+                f"reading, its chargers may take all {circuit.fuse_a:g} A beside its base load. "
+                "Set fallback_a to fuse_a less the most that the base load ever draws."
             )
     yield from _feed_in_warnings(station)
 
