@@ -20,6 +20,7 @@ class Clock:
 
     def __init__(self, wall_s: Callable[[], float] = time.time) -> None:
         self._wall_s = wall_s
+        self._loop: asyncio.AbstractEventLoop | None = None
 
     @classmethod
     def starting_at(cls, epoch_s: float) -> "Clock":
@@ -33,7 +34,9 @@ class Clock:
         return self._wall_s()
 
     def monotonic(self) -> float:
-        return asyncio.get_running_loop().time()
+        # Python 3.11 makes a system call to find the running loop, so it is found only once.
+        self._loop = self._loop or asyncio.get_running_loop()
+        return self._loop.time()
 
 
 def iso_time(epoch_s: float, zone: tzinfo = UTC) -> str:

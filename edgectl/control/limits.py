@@ -1,5 +1,6 @@
 """The keys of a site's limits, and the room that is left under them."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from enum import Enum, auto
 from functools import cache
@@ -48,8 +49,11 @@ class Room(Generic[Key]):
         self.left = dict(sizes)
 
     def fits_kw(self, loads: Sequence[tuple[Key, float]]) -> float:
-        left = self.left
-        return min([left[key] / per_kw for key, per_kw in loads])
+        least_kw = math.inf
+        for key, per_kw in loads:
+            if (kw := self.left[key] / per_kw) < least_kw:
+                least_kw = kw
+        return least_kw
 
     def tightest(self, loads: Sequence[tuple[Key, float]]) -> Key:
         return min(loads, key=lambda load: self.left[load[0]] / load[1])[0]

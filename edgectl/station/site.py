@@ -167,10 +167,11 @@ class SiteMonitor:
         for outlet in outlets if owns else ():
             low_kw, high_kw = _bounds_kw(outlet)
             total = low_kw, high_kw, high_kw - min(outlet.power_kw or 0.0, high_kw)
-            on_lines = total if outlet.lines_known else (0.0, *[outlet.worst_case_kw] * 2)
+            worst_kw, per_kw = outlet.worst_case_kw, outlet.amps_per_kw
+            least, most, unreported = total if outlet.lines_known else (0.0, worst_kw, worst_kw)
             for node in self._meters_above[self._circuit_of[outlet.key.charger]]:
                 owns[node].add((TOTAL,), *total)
-                owns[node].add(outlet.lines, *(kw * outlet.amps_per_kw for kw in on_lines))
+                owns[node].add(outlet.lines, least * per_kw, most * per_kw, unreported * per_kw)
         return owns
 
     def _soc_percent(self, batteries: Mapping[str, BatteryState]) -> float | None:
