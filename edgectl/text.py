@@ -84,6 +84,10 @@ def listed(names: Iterable[object], at_most: int = 24) -> str:
     return ", ".join(shown[:at_most]) + (", …" if len(shown) > at_most else "")
 
 
+def counted(count: float, thing: str) -> str:
+    return f"{count:g} {thing}{'' if count == 1 else 's'}"
+
+
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that `word` is most likely a typo for."""
     by_folded = {name.casefold(): name for name in known}

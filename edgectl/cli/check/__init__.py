@@ -9,13 +9,14 @@ import click
 
 from edgectl.chargers.wire.tls import client_context, server_context
 from edgectl.cli.check.fuses import fuse_warnings
-from edgectl.cli.check.tree import counted, tree_lines
+from edgectl.cli.check.tree import tree_lines
 from edgectl.replay.loading import load_scenario
 from edgectl.series.prices import read_prices
 from edgectl.settings.feeder import FeederSettings, load_feeder
 from edgectl.settings.reader import top_level_keys
 from edgectl.settings.scenario import ScenarioSettings
 from edgectl.settings.station import StationSettings, load_station
+from edgectl.text import counted
 
 
 @click.command()

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from edgectl.settings.chargers import ChargerSettings
 from edgectl.settings.grid import CircuitSettings, GridSettings
 from edgectl.settings.station import StationSettings
+from edgectl.text import counted
 
 MAX_LISTED_CHARGERS = 12
 """A circuit with more gets one line for all of them."""
@@ -23,10 +24,6 @@ def tree_lines(station: StationSettings) -> Iterator[str]:
         yield indent + (_circuit(circuit) if circuit else _grid(station.grid))
         yield from (f"{indent}  {line}" for line in devices[name])
         pending += [(each, f"{indent}  ") for each in reversed(children[name])]
-
-
-def counted(count: float, thing: str) -> str:
-    return f"{count:g} {thing}{'' if count == 1 else 's'}"
 
 
 def _grid(grid: GridSettings) -> str:

@@ -5,6 +5,7 @@ import time
 import click
 import msgspec
 
+from edgectl.text import counted
 from simulators import Excess, Site
 from simulators.timeline import write_time
 from simulators.truth import Record, state_of, totals_of
@@ -19,9 +20,8 @@ class TextLines:
 
     def ready(self, urls: set[str]) -> None:
         site = self._site
-        click.echo(
-            f"Emulating {len(site.outlets)} outlets, whose chargers dial {', '.join(sorted(urls))}"
-        )
+        outlets = counted(len(site.outlets), "outlet")
+        click.echo(f"Emulating {outlets}, whose chargers dial {', '.join(sorted(urls))}")
         for name, device in site.devices.items():
             click.echo(f"  {name}: {device.url}, unit {', '.join(map(str, device.units))}")
         click.echo("Vehicles, wind, sun and buildings are synthetic. Ctrl-C ends it.")
@@ -61,7 +61,7 @@ class TextLines:
         longest_s = max((excess.length_s for excess in site.limits.excesses()), default=0)
         outcome = f"the longest excess lasted {longest_s:.1f} s" if longest_s else "no limit passed"
         self._print(
-            f"{len(site.sessions)} vehicles took {site.delivered_kwh:.2f} kWh; "
+            f"{counted(len(site.sessions), 'vehicle')} took {site.delivered_kwh:.2f} kWh; "
             f"the grid peaked at {site.grid.peak_kw:.1f} kW; {outcome}"
         )
 
