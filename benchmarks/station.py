@@ -114,7 +114,7 @@ async def start_latencies(site: Site, sessions: list[Session]) -> str:
         from_plug_s.append(await timed(lambda new=new: new.kw > 0))
         transaction = site.chargers[new.charger].outlets[0].transaction
         assert transaction
-        from_start_s.append(site.elapsed_s - transaction.started_s)
+        from_start_s.append(site.elapsed_s - transaction.start_s)
     cuts_s = (statistics.quantiles(each, n=100) for each in (from_start_s, from_plug_s))
     return ", ".join(f"{each[49]:.3f} {each[98]:.3f}" for each in cuts_s)
 

@@ -41,7 +41,7 @@ def registers(steps, origin_kwh=LIFETIME_KWH):
     return [origin_kwh + each for each in itertools.accumulate(steps)]
 
 
-@pytest.mark.parametrize("origins", itertools.product((LIFETIME_KWH, 0.0), repeat=3))
+@pytest.mark.parametrize("origins", list(itertools.product((LIFETIME_KWH, 0.0), repeat=3)))
 @given(steps=steps_kwh, data=st.data())
 def test_any_origins_and_any_order_give_the_meters_energy_or_a_flag(origins, steps, data):
     start, sampled, stopped = origins
