@@ -67,7 +67,7 @@ class SnapshotBuilder:
         state = SiteState(
             time_s=now_s,
             left_s=max(1.0, self.slots.left_s(now_s)),
-            connection_kw=min(self._settings.draw_limit_kw, self._settings.wiring().fused_kw),
+            connection_kw=min(self._settings.draw_limit_kw, self._site.wiring.fused_kw),
             outlets=len(seen.outlets),
             outlet_kw=max(charger.max_kw for charger in chargers),
             generation=generation,
