@@ -4,23 +4,26 @@ import asyncio
 from contextlib import suppress
 
 from edgectl.plant.battery import BatteryDevice
+from edgectl.plant.contacts import ContactInputs
 from edgectl.plant.device import ModbusDevice, PlantContext
 from edgectl.plant.generator import GeneratorDevice
-from edgectl.plant.poller import DevicePoller
+from edgectl.plant.poller import DevicePoller, PolledDevice
 from edgectl.plant.readings import DeviceHealth
+from edgectl.settings.grid_operator import ControlBoxSettings
 from edgectl.settings.plant import BatterySettings, GeneratorSettings, MeterSettings
 
 _ABSURD_OVER_PASSING = 3.0
 
 
 class Plant:
-    """Batteries, generators and meters by name. They are added before it starts."""
+    """Batteries, generators, meters and control boxes by name. They are added before it starts."""
 
     def __init__(self, poller: DevicePoller, context: PlantContext) -> None:
         self._poller, self._context = poller, context
         self.batteries: dict[str, BatteryDevice] = {}
         self.generators: dict[str, GeneratorDevice] = {}
         self.meters: dict[str, ModbusDevice] = {}
+        self.control_boxes: dict[str, ContactInputs] = {}
 
     def add_battery(self, settings: BatterySettings, horizon_s: float) -> BatteryDevice:
         battery = self._poller.device(BatteryDevice, settings, horizon_s, self._context)
@@ -38,6 +41,11 @@ class Plant:
         meter = self._poller.device(ModbusDevice, name, "grid", settings, max_kw, self._context)
         self.meters[name] = meter
         return meter
+
+    def add_control_box(self, settings: ControlBoxSettings) -> ContactInputs:
+        box = self._poller.device(ContactInputs, settings, self._context)
+        self.control_boxes[settings.name] = box
+        return box
 
     def health(self) -> list[DeviceHealth]:
         return [device.health() for device in self._devices()]
@@ -59,5 +67,6 @@ class Plant:
                 for device in self._devices():
                     await device.tried.wait()
 
-    def _devices(self) -> list[ModbusDevice]:
-        return [*self.batteries.values(), *self.generators.values(), *self.meters.values()]
+    def _devices(self) -> list[PolledDevice]:
+        kinds = self.batteries, self.generators, self.meters, self.control_boxes
+        return [device for kind in kinds for device in kind.values()]

@@ -3,10 +3,11 @@
 import asyncio
 import logging
 from collections.abc import Callable, Collection
-from typing import NamedTuple, ParamSpec, Self, TypeVar, cast
+from typing import NamedTuple, ParamSpec, Self, TypeAlias, TypeVar, cast
 
 from edgectl.alerts import Alerts
 from edgectl.plant.commanded import CommandedDevice
+from edgectl.plant.contacts import ContactInputs
 from edgectl.plant.device import ModbusDevice
 from edgectl.plant.errors import DeviceError
 from edgectl.plant.link import ModbusLinks
@@ -15,8 +16,9 @@ from edgectl.tasks import supervised
 
 log = logging.getLogger(__name__)
 
+PolledDevice: TypeAlias = ModbusDevice | ContactInputs
 P = ParamSpec("P")
-D = TypeVar("D", bound=ModbusDevice)
+D = TypeVar("D", bound=PolledDevice)
 
 STOP_WITHIN_S = 3.0
 
@@ -33,8 +35,8 @@ class DevicePoller:
 
     def __init__(self, alerts: Alerts) -> None:
         self.links, self._alerts = ModbusLinks(), alerts
-        self._recipes: dict[ModbusDevice, _Recipe] = {}
-        self._tasks: dict[ModbusDevice, asyncio.Task[None]] = {}
+        self._recipes: dict[PolledDevice, _Recipe] = {}
+        self._tasks: dict[PolledDevice, asyncio.Task[None]] = {}
 
     async def __aenter__(self) -> Self:
         return self
@@ -57,7 +59,7 @@ class DevicePoller:
         self._recipes[device] = recipe
         return device
 
-    async def run_only(self, devices: Collection[ModbusDevice]) -> None:
+    async def run_only(self, devices: Collection[PolledDevice]) -> None:
         """Stop all others, which ends their charge or curtailment, and start the new ones.
 
         A command stands if a new device takes over the same hardware, say with another period.
@@ -81,7 +83,7 @@ class DevicePoller:
                 )
 
 
-async def _stop(device: ModbusDevice) -> None:
+async def _stop(device: PolledDevice) -> None:
     if not isinstance(device, CommandedDevice):
         return
     try:

@@ -45,6 +45,12 @@ class ModbusUnit:
             data += reply[2:]
         return data
 
+    async def read_bits(self, start: int, count: int, function: int) -> list[int]:
+        """Read `count` coils (function 1) or discrete inputs (function 2)."""
+        size, request = (count + 7) // 8, struct.pack(">BHH", function, start, count)
+        reply = await self._traced_exchange(None, request, bytes([function, size]), 2 + size)
+        return [int.from_bytes(reply[2:], "little") >> bit & 1 for bit in range(count)]
+
     async def fetch(self, blocks: Sequence[ReadBlock]) -> dict[DataPoint, PointValue]:
         """Read the blocks, and decode their points."""
         replies = [
