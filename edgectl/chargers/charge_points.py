@@ -8,6 +8,7 @@ from typing import Self
 from edgectl.chargers.charger import ChargerInfo
 from edgectl.chargers.context import ChargersContext
 from edgectl.chargers.dialects.requests import Requests
+from edgectl.chargers.guarded_outlet import CALENDAR_JUMP_S
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.chargers.registry import ChargerRegistry
@@ -36,6 +37,7 @@ class ChargePoints:
         self._first = chargers, fallbacks_kw
         self._registry = ChargerRegistry(chargers, context)
         self.apply = self._registry.apply
+        self._calendar_offset_s = 0.0
 
     async def __aenter__(self) -> Self:
         context = self._context
@@ -62,10 +64,9 @@ class ChargePoints:
         return self._registry.server.ports[-1]
 
     def outlets(self) -> list[OutletState]:
-        now_s = self._context.clock.monotonic()
-        return [
-            view.state(now_s) for each in self._registry.chargers.values() for view in each.views
-        ]
+        """An outlet that has not changed since the last call is the same object."""
+        now_s, chargers = self._now_s(), self._registry.chargers.values()
+        return [outlet.state(now_s) for each in chargers for outlet in each.guarded.values()]
 
     def has(self, key: OutletKey) -> bool:
         return (
@@ -83,10 +84,11 @@ class ChargePoints:
     def refused_tags(self) -> list[TagRefusal]:
         return self._context.tags.refused()
 
-    def limit(self, key: OutletKey, kw: float) -> None:
+    def limit(self, limits_kw: Mapping[OutletKey, float]) -> None:
         """Call it every cycle: a limit above the fallback lasts only while it is repeated."""
-        outlet = self._outlet(key)
-        outlet.order(outlet.amps_of(kw), self._context.clock.monotonic())
+        now_s, chargers = self._now_s(), self._registry.chargers
+        for key, kw in limits_kw.items():
+            chargers[key.charger].guarded[key.outlet].order(kw, now_s)
 
     async def fall_back(self) -> None:
         """Bring down to its fallback whatever holds more. The others rise to theirs later."""
@@ -150,6 +152,16 @@ class ChargePoints:
 
     async def reset(self, charger_id: str, *, hard: bool = False) -> str | None:
         return await self._command(charger_id, lambda r: r.reset(hard=hard))
+
+    def _now_s(self) -> float:
+        """Monotonic time. A jump of the calendar is an event for every charger."""
+        clock = self._context.clock
+        now_s = clock.monotonic()
+        if abs((offset_s := clock.now() - now_s) - self._calendar_offset_s) > CALENDAR_JUMP_S:
+            self._calendar_offset_s = offset_s
+            for charger in self._registry.chargers.values():
+                charger.context.activity.note()
+        return now_s
 
     def _outlet(self, key: OutletKey) -> LiveOutlet:
         return self._registry.chargers[key.charger].outlets[key.outlet]

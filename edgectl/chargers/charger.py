@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from msgspec import Struct
 
 from edgectl.chargers.context import ChargersContext
+from edgectl.chargers.guarded_outlet import GuardedOutlet
 from edgectl.chargers.learned import LearnedQuirks
 from edgectl.chargers.limits.leases import LimitLease
 from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.outlet import OutletKey
-from edgectl.chargers.outlet_view import OutletView
 from edgectl.chargers.sessions.charger_sessions import ChargerSessions
 from edgectl.chargers.state import BOOT_CONFIRM_S, ChargerState
 from edgectl.settings.chargers import ChargerSettings, Protocol
@@ -55,7 +55,7 @@ class Charger:
         self.state = ChargerState(settings, context)
         self.sessions = ChargerSessions(self.state, self._session_changed)
         self.outlets: dict[int, LiveOutlet] = {}
-        self.views: list[OutletView] = []
+        self.guarded: dict[int, GuardedOutlet] = {}
         self.on_boot: Callable[[bool], None] = lambda accepted: None
         self.cap_amps: Callable[[LiveOutlet], float] = lambda outlet: math.inf
         """What the back end's own profiles allow."""
@@ -158,7 +158,7 @@ class Charger:
         self.outlets[number] = outlet = LiveOutlet(key, self.state, self.sessions, fallback_kw)
         outlet.wake_connection = lambda: self._wake_connection()
         outlet.cap_amps = lambda: self.cap_amps(outlet)
-        self.views.append(OutletView(outlet))
+        self.guarded[number] = GuardedOutlet(outlet)
 
     def _add_unlisted_outlet(self, number: int) -> None:
         """It is steered like the others, but no fallback was worked out for it."""

@@ -18,7 +18,7 @@ from edgectl.chargers.live_outlet import LiveOutlet
 from edgectl.chargers.remote_start import RemoteStarts
 from edgectl.chargers.reports import ChargerEventHandler
 from edgectl.chargers.wire.admission import Admitted
-from edgectl.chargers.wire.link import CallFailed, Link
+from edgectl.chargers.wire.link import Answer, Call, CallFailed, Link
 from edgectl.chargers.wire.websocket import WebSocket
 from edgectl.tasks import TIMER_MARGIN_S, Job, Wake, supervised
 
@@ -67,9 +67,9 @@ class Connection:
         self._now_s = asyncio.get_running_loop().time
         admitted, socket = line.admitted, line.socket
         kind = Dialect16 if admitted.protocol == "1.6" else Dialect201
-        dialect = kind(self.charger, reports, self._back_end)
-        self.requests = dialect.requests
-        handling = self._context.ocpp.reply_seconds, dialect.handle, self._state.deviates
+        self._dialect = kind(self.charger, reports, self._back_end)
+        self.requests, self._activity = self._dialect.requests, self._context.activity
+        handling = self._context.ocpp.reply_seconds, self._handle, self._state.deviates
         tap, failed = self._context.traces.tap(self._name, "ocpp"), self._context.failures.report
         self.link = line.link or Link(socket, admitted.protocol, *handling, tap, failed)
         self.line = line._replace(link=self.link)
@@ -116,9 +116,15 @@ class Connection:
     def _receive(self, data: bytes) -> None:
         if self.link.is_open:
             self._state.heard_s = self._now_s()
+            self._activity.note()
             self.link.receive(data)
             if self._state.clock.wants_setting:
                 self._wake.set()
+
+    def _handle(self, call: Call) -> Answer:
+        self._activity.note()  # A call may have waited for its turn since it was received.
+        answer = self._dialect.handle(call)
+        return answer if isinstance(answer, dict) else self._activity.run(answer)
 
     def _leave(self) -> None:
         self._halt()
@@ -137,7 +143,8 @@ class Connection:
         self.charger.become_unready()
 
     def _start(self, name: str, job: Job) -> asyncio.Task[None]:
-        task = asyncio.create_task(supervised(name, job, self._context.alerts))
+        alerts = self._context.alerts
+        task = asyncio.create_task(supervised(name, lambda: self._activity.run(job()), alerts))
         self.tasks.add(task)
         task.add_done_callback(self.tasks.discard)
         return task
@@ -180,9 +187,9 @@ class Connection:
             elif probe_s <= now_s:
                 await self._probe()
             else:
-                await self._wake.within(
-                    min(limit_s, default_s, start_s, probe_s) - now_s + TIMER_MARGIN_S
-                )
+                due_s = min(limit_s, default_s, start_s, probe_s)
+                with self._activity.resting():
+                    await self._wake.within(due_s - now_s + TIMER_MARGIN_S)
 
     async def _write_limit(self, outlet: LiveOutlet) -> None:
         await LimitWriter(self.charger, outlet, self.link, self.requests).write()

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Self
 
 from edgectl.alerts import Alerts
+from edgectl.chargers.activity import ChargerActivity
 from edgectl.chargers.tags import Tags
 from edgectl.clock import Clock
 from edgectl.settings.chargers import OcppSettings, TagSettings
@@ -46,7 +47,7 @@ class GroupAlert:
 class ChargersContext:
     """The settings, journal, clock, alerts and tags that all chargers share.
 
-    `on_change` tells the guard that an outlet has changed.
+    Each charger has a fork of it, with an `activity` of its own.
     """
 
     def __init__(
@@ -62,7 +63,8 @@ class ChargersContext:
         neutral: bool = True,
     ) -> None:
         self.ocpp, self.journal, self.clock, self.alerts = ocpp, journal, clock, alerts
-        self.on_change, self.traces, self.neutral = on_change, traces, neutral
+        self._wake_guard, self.traces, self.neutral = on_change, traces, neutral
+        self.activity = ChargerActivity()
         self.horizon_s = ocpp.horizon_s
         self.tags = Tags(tags, clock)
         self.never_seen = GroupAlert(
@@ -81,13 +83,20 @@ class ChargersContext:
         """A context that shares tags and alerts with this one, but is closed on its own."""
         fork = copy(self)
         fork.ocpp, fork.horizon_s, fork.neutral, fork.is_open = ocpp, ocpp.horizon_s, neutral, True
+        fork.activity = ChargerActivity()
         return fork
+
+    def on_change(self) -> None:
+        """Tell the guard that an outlet has changed."""
+        self.activity.note()
+        self._wake_guard()
 
     def later(self, delay_s: float, job: Callable[[], None]) -> asyncio.TimerHandle:
         """Run a job after a delay, unless this context is closed by then."""
         return asyncio.get_running_loop().call_later(delay_s, self._run, job)
 
     def _run(self, job: Callable[[], None]) -> None:
+        self.activity.note()
         try:
             if self.is_open:
                 job()

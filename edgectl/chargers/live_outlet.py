@@ -119,6 +119,7 @@ class LiveOutlet:
             self.fallback_amps = amps
             self.limit.rewrite()
             self.wake_connection()
+            self._context.activity.note()
 
     def most_amps(self) -> float:
         """The most that it may be ordered."""
@@ -126,16 +127,22 @@ class LiveOutlet:
             return 0.0
         return min(self.charger.max_amps, self.cap_amps())
 
-    def order(self, amps: float, now_s: float) -> None:
+    def order(self, amps: float, now_s: float) -> float:
+        """Returns until when the same order would change nothing, unless something happens."""
         if not (self.has_session and self.charger.ready):
-            return
+            return -math.inf
         amps = self.usable(min(amps, self.most_amps()))
         if not amps and self.session_ids.transaction is None:
             self.limit.drop_order()  # A stored zero would end the next transaction too.
-            return
-        self.limit.want(LimitOrder(amps, len(self.meter.phases), now_s))
-        if self.limit.due_s(now_s) <= now_s:
+            self._context.activity.note()
+            return -math.inf
+        limit, before = self.limit, self.limit.order
+        until_s = limit.want(LimitOrder(amps, len(self.meter.phases), now_s))
+        if before is None or before.amps != amps or now_s > until_s:
+            self._context.activity.note()
+        if limit.due_s(now_s) <= now_s:
             self.wake_connection()
+        return until_s
 
     def alert(self, kind: str, message: str | None) -> None:
         outlet = f"outlet {self.key.outlet}"

@@ -13,7 +13,7 @@ class OutletKey(NamedTuple):
     outlet: int
 
 
-class OutletSession(Struct, frozen=True, kw_only=True):
+class OutletSession(Struct, frozen=True, kw_only=True, gc=False):
     """A vehicle's stay: one transaction, or several if the charger ends one at each pause.
 
     `needed_kwh` (counted from the session's start) and `departure_s` are what the vehicle itself
@@ -44,7 +44,7 @@ class Hindrance(Enum):
     IGNORES_LIMIT = auto()
 
 
-class OutletState(Struct, frozen=True, kw_only=True):
+class OutletState(Struct, frozen=True, kw_only=True, gc=False):
     """An outlet at one moment. Every kW figure is for a vehicle that loads `lines` evenly."""
 
     key: OutletKey

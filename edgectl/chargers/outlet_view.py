@@ -1,5 +1,7 @@
 """An outlet as the guard sees it: what it draws, and the most that it may come to draw."""
 
+import math
+
 from edgectl.chargers.live_outlet import IN_SESSION, LiveOutlet
 from edgectl.chargers.outlet import Hindrance, OutletSession, OutletState
 from edgectl.chargers.vehicle import DrawState
@@ -25,7 +27,6 @@ class OutletView:
         self._settings, self._context = outlet.charger.settings, outlet.charger.context
         self._wired_lines = self._settings.lines(neutral=self._context.neutral)
         self._least_amps = self._settings.least_amps
-        self._idle: tuple[object, OutletState] | None = None
 
     def state(self, now_s: float) -> OutletState:
         outlet, charger = self._outlet, self._charger
@@ -38,12 +39,23 @@ class OutletView:
         if outlet.status in IN_SESSION:
             held_amps = max(held_amps, charger.default_lease().then_amps)
         steerable = steerable and charger.trusted_default is not None
-        # Most outlets are idle most of the time, and nothing about them changes.
-        facts = charger.online, steerable, outlet.status, power_kw, newcomer, held_amps
-        if self._idle is None or self._idle[0] != facts:
-            floor_amps = newcomer[0] * newcomer[1]
-            self._idle = facts, self._idle_state(held_amps, floor_amps, power_kw, steerable)
-        return self._idle[1]
+        return self._idle_state(held_amps, newcomer[0] * newcomer[1], power_kw, steerable)
+
+    def next_change_s(self, after_s: float) -> float:
+        """The first moment at which time alone may change the state.
+
+        Whatever `state` compares with the time must be listed here.
+        """
+        outlet, resumption = self._outlet, self._outlet.resumption
+        moments_s = [
+            outlet.meter.fresh_until_s,
+            resumption.room_until_s,
+            resumption.unproven_until_s,
+            (outlet.held_back_since_s or math.inf) + SLOW_START_S,
+            *outlet.limit.changes_s(self._context.horizon_s),
+            *self._charger.changes_s(after_s),
+        ]
+        return min([each for each in moments_s if each >= after_s], default=math.inf)
 
     def _idle_state(
         self, held_amps: float, floor_amps: float, power_kw: float | None, steerable: bool

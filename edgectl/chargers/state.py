@@ -62,6 +62,8 @@ class ChargerState:
         self.max_amps = 1000 * settings.max_kw / (settings.volts * settings.phases)
         self.deviations: list[str] = []
         self.online = self.deaf = False
+        self.has_caps = False
+        """The back end has profiles for it, which run on the calendar."""
         self.heard_s = self._synced_s = self._doubt_from_s = -FOREVER_S
         self._ready_s = math.inf
 
@@ -123,6 +125,7 @@ class ChargerState:
 
     def become_unready(self, synced_s: float) -> None:
         self._synced_s, self._ready_s = synced_s, math.inf
+        self.context.activity.note()
 
     def synced_s(self, now_s: float) -> float:
         """We know of every session that began before this time."""
@@ -153,5 +156,15 @@ class ChargerState:
             return max(fallback_amps, stored.default.amps if stored.default else 0.0), False
         if not default.zero_s:
             return default.amps, True
-        rises_s = self.synced_s(now_s) + default.zero_s - CLOCK_MARGIN_S
-        return (default.amps if rises_s < now_s + self.context.horizon_s else 0.0), False
+        return (default.amps if now_s > self._counts_from_s(default, now_s) else 0.0), False
+
+    def changes_s(self, now_s: float) -> list[float]:
+        """The moments at which time alone may change `trusted_default` or `newcomer_amps`."""
+        moments_s = [self._doubt_from_s, self._ready_s + _BACKLOG_S]
+        if default := self.stored.default:
+            moments_s.append(self._counts_from_s(default, now_s))
+        return moments_s
+
+    def _counts_from_s(self, default: DefaultLimit, now_s: float) -> float:
+        """When the rise of a session that we have not heard of comes within the horizon."""
+        return self.synced_s(now_s) + default.zero_s - CLOCK_MARGIN_S - self.context.horizon_s

@@ -18,7 +18,7 @@ _NOTICEABLE_KW = 0.1
 _ROUNDING_KW = 0.01
 
 
-class OutletDemand(Struct, frozen=True, kw_only=True):
+class OutletDemand(Struct, frozen=True, kw_only=True, gc=False):
     """What one outlet that takes orders asks of the guard.
 
     Of its power, `must_kw` cannot wait, `useful_kw` the vehicle would draw, and `wanted_kw` it may

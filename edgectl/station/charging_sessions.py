@@ -61,6 +61,7 @@ class ChargingSession:
         self.outlet, self.reported, self.notes = outlet, reported, notes
         self.demand = self._demand()
         self.needed_kwh = self._needed_kwh()
+        self.wants_power = notes.mode is not Mode.PAUSE and self.needed_kwh != 0
 
     @property
     def id(self) -> str:
@@ -81,18 +82,14 @@ class ChargingSession:
 
     def slack_s(self, now_s: float) -> float | None:
         deadline_s, needed_kwh = self.deadline_s(now_s), self.needed_kwh
-        if deadline_s is None or needed_kwh is None or self.max_kw <= 0:
+        if deadline_s is None or needed_kwh is None or (max_kw := self.max_kw) <= 0:
             return None
-        return deadline_s - now_s - needed_kwh * 3600 / self.max_kw
+        return deadline_s - now_s - needed_kwh * 3600 / max_kw
 
     @property
     def max_kw(self) -> float:
         """The most that the vehicle takes, as far as that is known. A cap may make it 0."""
         return min(self.outlet.max_kw, self.pace.observed_max_kw or self.outlet.max_kw)
-
-    @property
-    def wants_power(self) -> bool:
-        return self.notes.mode is not Mode.PAUSE and self.needed_kwh != 0
 
     def _demand(self) -> ChargingGoal | None:
         """A driver's word or an assignment comes first, then the vehicle's own, then a default."""
@@ -141,8 +138,10 @@ class ChargingSessions:
         """Take in the outlets as they are now. True if a vehicle has come or gone."""
         sessions, arrived = {}, False
         for outlet in outlets:
-            if reported := outlet.session:
-                session = self._sessions.get(outlet.key)
+            session = self._sessions.get(outlet.key)
+            if session and session.outlet is outlet:
+                sessions[outlet.key] = session
+            elif reported := outlet.session:
                 if session is None or session.id != reported.id:
                     session, arrived = self._welcome(outlet, reported, now_s), True
                 elif (session.reported.tag, _waits(session.outlet)) != (

@@ -46,12 +46,10 @@ class Guard:
         budget = sources.budget(room)
         allocation = allocate(claims, budget)
 
-        for session, kw in zip(sessions, allocation.limits_kw, strict=True):
-            self._order(session, kw, now_s)
+        self._order(sessions, allocation.limits_kw, now_s)
         backed = Room(budget.backed)
-        for session in self.sessions:
-            if not session.outlet.controllable:
-                self._order(session, self._uncontrolled_kw(session, backed), now_s)
+        others = [session for session in self.sessions if not session.outlet.controllable]
+        self._order(others, [self._uncontrolled_kw(each, backed) for each in others], now_s)
         left = Room(room)
         for claim, kw in zip(claims, allocation.worst_case_kw, strict=True):
             left.take(claim.consumer.loads, kw)
@@ -94,9 +92,11 @@ class Guard:
         kw = min(session.pace.ordered_kw, outlet.worst_case_kw)
         return kw if fits and session.wants_power and kw >= outlet.min_kw else 0.0
 
-    def _order(self, session: ChargingSession, kw: float, now_s: float) -> None:
-        self._charge_points.limit(session.outlet.key, kw)
-        session.pace = session.pace.after_order(kw, now_s)
+    def _order(self, sessions: list[ChargingSession], limits_kw: list[float], now_s: float) -> None:
+        keys = [session.outlet.key for session in sessions]
+        self._charge_points.limit(dict(zip(keys, limits_kw, strict=True)))
+        for session, kw in zip(sessions, limits_kw, strict=True):
+            session.pace = session.pace.after_order(kw, now_s)
 
     def _claim(
         self,
@@ -112,8 +112,10 @@ class Guard:
             consumer = replace(consumer, min_kw=outlet.vehicle_min_kw)
         must_kw, wanted_kw = _wishes_kw(session, plan, wall_s)
         wanted_kw = min(outlet.max_kw, pace.steady_kw(wanted_kw, consumer.min_kw, now_s))
-        start_kw = min(outlet.start_kw, outlet.max_kw) if wanted_kw else 0.0
-        wanted_kw = max(wanted_kw, start_kw)
+        start_kw = 0.0
+        if wanted_kw and outlet.start_kw:
+            start_kw = min(outlet.start_kw, outlet.max_kw)
+            wanted_kw = max(wanted_kw, start_kw)
         return OutletDemand(
             consumer=consumer,
             max_kw=outlet.max_kw,

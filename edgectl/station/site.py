@@ -1,5 +1,6 @@
 """The site's tree at one moment: its devices' readings, and the room that its limits leave."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 
@@ -20,6 +21,8 @@ _STANDBY_KW = 0.02
 
 _Feed = tuple[Placement, float, float]
 """A generator or battery, with the least and the most that it feeds in now, in kW."""
+_Connection = tuple[str | None, tuple[int, ...], float, bool]
+"""An outlet's circuit, its lines, its amps for a kW, and whether the lines are known."""
 
 
 class SiteMonitor:
@@ -84,8 +87,8 @@ class SiteMonitor:
         return self.seen
 
     def consumer(self, outlet: OutletState) -> Consumer:
-        loads = outlet.lines, outlet.amps_per_kw, outlet.lines_known
-        return self._consumer(self._circuit_of[outlet.key.charger], *loads, outlet.min_kw)
+        circuit, per_kw = self._circuit_of[outlet.key.charger], outlet.amps_per_kw
+        return self._consumer(circuit, outlet.lines, per_kw, outlet.lines_known, outlet.min_kw)
 
     def room(self, grant_kw: float) -> dict[LimitKey, float]:
         """What is left for outlets that take orders, beside all that the others may draw.
@@ -164,15 +167,24 @@ class SiteMonitor:
             for node in self._meters_above[placement.nodes[0]]:
                 owns[node].add((TOTAL,), -most_kw, -least_kw)
                 owns[node].add(placement.lines, -most_kw * per_kw, -least_kw * per_kw)
-        for outlet in outlets if owns else ():
-            low_kw, high_kw = _bounds_kw(outlet)
-            total = low_kw, high_kw, high_kw - min(outlet.power_kw or 0.0, high_kw)
-            worst_kw, per_kw = outlet.worst_case_kw, outlet.amps_per_kw
-            least, most, unreported = total if outlet.lines_known else (0.0, worst_kw, worst_kw)
-            for node in self._meters_above[self._circuit_of[outlet.key.charger]]:
+        for (circuit, lines, per_kw, known), alike in self._wired_alike(outlets if owns else ()):
+            total = on_lines = _summed_bounds_kw(alike)
+            if not known:
+                worst_kw = sum(outlet.worst_case_kw for outlet in alike)
+                on_lines = 0.0, worst_kw, worst_kw
+            for node in self._meters_above[circuit]:
                 owns[node].add((TOTAL,), *total)
-                owns[node].add(outlet.lines, least * per_kw, most * per_kw, unreported * per_kw)
+                owns[node].add(lines, *(kw * per_kw for kw in on_lines))
         return owns
+
+    def _wired_alike(
+        self, outlets: Iterable[OutletState]
+    ) -> Iterable[tuple[_Connection, list[OutletState]]]:
+        groups, circuit_of = defaultdict(list), self._circuit_of
+        for each in outlets:
+            key = circuit_of[each.key.charger], each.lines, each.amps_per_kw, each.lines_known
+            groups[key].append(each)
+        return groups.items()
 
     def _soc_percent(self, batteries: Mapping[str, BatteryState]) -> float | None:
         socs = [(batteries[each.id].soc_percent, each.capacity_kwh) for each in self._batteries]
@@ -184,9 +196,9 @@ class SiteMonitor:
         if self.wiring.imbalance_a is None:
             return NO_AMPS
         drawn_a, fed_a = list(base.amps), list(NO_AMPS)
-        for outlet in self.seen.outlets:
-            for line in outlet.lines if outlet.lines_known and len(outlet.lines) < 3 else ():
-                drawn_a[line] += _bounds_kw(outlet)[0] * outlet.amps_per_kw
+        for (_, lines, per_kw, known), alike in self._wired_alike(self.seen.outlets):
+            for line in lines if known and len(lines) < 3 else ():
+                drawn_a[line] += _summed_bounds_kw(alike)[0] * per_kw
         for placement, _, most_kw in self._feeds(self.seen.generators_kw, self.seen.batteries):
             for line in placement.lines if len(placement.lines) < 3 else ():
                 fed_a[line] += max(0.0, most_kw) * placement.amps_per_kw
@@ -197,10 +209,16 @@ def takes_orders(outlet: OutletState) -> bool:
     return outlet.controllable and outlet.session is not None
 
 
-def _bounds_kw(outlet: OutletState) -> tuple[float, float]:
-    if outlet.settled and outlet.power_kw is not None:
-        return outlet.power_kw, outlet.power_kw
-    return 0.0, outlet.worst_case_kw
+def _summed_bounds_kw(outlets: Iterable[OutletState]) -> tuple[float, float, float]:
+    """The least and the most that they draw, and how much of the most they have not reported."""
+    settled_kw = unsettled_kw = unreported_kw = 0.0
+    for outlet in outlets:
+        if outlet.settled and outlet.power_kw is not None:
+            settled_kw += outlet.power_kw
+        else:
+            unsettled_kw += outlet.worst_case_kw
+            unreported_kw += max(0.0, outlet.worst_case_kw - (outlet.power_kw or 0.0))
+    return settled_kw, settled_kw + unsettled_kw, unreported_kw
 
 
 def _charging_kw(outlets: Iterable[OutletState]) -> float | None:

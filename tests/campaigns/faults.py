@@ -25,6 +25,7 @@ from tests import rig as tables
 from tests.campaigns.oddities import MESSAGE_FAULTS, Oddities
 from tests.campaigns.trees import SiteTree
 from tests.campaigns.verdicts import Judge
+from tests.kept_outlets import stale_outlets
 from tests.rig import MIDNIGHT_S, rigged, station_file, table
 
 FAILURES = ("breach", "error")
@@ -53,7 +54,9 @@ def run_seed(seed, without=None, verbose=False, plain=False, tree=False):
         folder = Path(stack.enter_context(TemporaryDirectory()))
         for target, stand_in in SABOTAGES.get(without, {}).items():
             stack.enter_context(patch(target, stand_in))
-        return run_fast(_play(seed, Oddities(seed, plain), tree, folder, verbose))
+        stale = stack.enter_context(stale_outlets())
+        verdicts, kwh = run_fast(_play(seed, Oddities(seed, plain), tree, folder, verbose))
+        return verdicts + [(each, "error") for each in stale], kwh
 
 
 async def _play(seed, odd, is_tree, folder, verbose):

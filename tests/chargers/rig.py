@@ -121,7 +121,7 @@ class Rig:
 
     async def order(self, kw, name="CP1", number=1, wait_s=0.1):
         self.orders[OutletKey(name, number)] = kw
-        self.charge_points.limit(OutletKey(name, number), kw)
+        self.charge_points.limit({OutletKey(name, number): kw})
         await asyncio.sleep(wait_s)
 
     async def dial(self, name="CP1", version="1.6", password=None, replies=None, **options):
@@ -155,8 +155,8 @@ class Rig:
     async def _repeat(self):
         while True:
             await asyncio.sleep(1)
-            for key, kw in self.orders.items():
-                self.charge_points.limit(key, kw)
+            self.charge_points.outlets()  # As the guard does, so that states are kept.
+            self.charge_points.limit(self.orders)
 
 
 _AGREEABLE = {

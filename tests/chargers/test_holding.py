@@ -53,7 +53,7 @@ async def test_a_charger_that_sends_no_heartbeats_is_asked_and_stays_free(rig):
 async def test_a_raise_counts_at_once_and_a_lowering_only_once_it_has_had_time_to_act(rig):
     await rig.start()
     await rig.charging(4.14)
-    rig.charge_points.limit(rig.outlet().key, 11.04)
+    rig.charge_points.limit({rig.outlet().key: 11.04})
     assert rig.outlet().worst_case_kw == MAX_KW
 
     await rig.order(11.04)

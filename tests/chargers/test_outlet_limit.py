@@ -9,7 +9,7 @@ async def test_a_limit_goes_from_wanted_to_followed_and_expires_unless_it_is_rep
     await rig.start()
     peer = await rig.charging()
     stages = [rig.outlet().stage]
-    rig.charge_points.limit(rig.outlet().key, 9.66)
+    rig.charge_points.limit({rig.outlet().key: 9.66})
     stages.append(rig.outlet().stage)
     for wait_s, kw in [(1, None), (5, 9.66), (1, 11.04), (1, 9.66), (400, None)]:
         await asyncio.sleep(wait_s)

@@ -109,3 +109,18 @@ class LimitLeases(Struct):
             return None
         now_s += offset_s if lease.absolute else 0.0
         return lease.amps if lease.starts_s <= now_s < lease.ends_s else lease.then_amps
+
+    def changes_s(self, horizon_s: float, offsets: ClockOffsets, offset_s: float) -> list[float]:
+        """The moments at which the accepted lease runs out, or time alone may change
+        `amps_in_force`, or `most_amps` from then to the horizon."""
+        moments_s: list[float] = []
+        for lease in self.possible:
+            starts_s, earliest_end_s, latest_end_s = lease.span(offsets)
+            lapses_s = earliest_end_s - CLOCK_MARGIN_S - horizon_s
+            obeyed_s = latest_end_s + CLOCK_MARGIN_S + self.reaction_s
+            moments_s += lease.gone_s, starts_s, lapses_s, obeyed_s
+        if accepted := self.accepted:
+            offset_s = offset_s if accepted.absolute else 0.0
+            expires_s = accepted.span(offsets)[2]
+            moments_s += accepted.starts_s - offset_s, accepted.ends_s - offset_s, expires_s
+        return moments_s

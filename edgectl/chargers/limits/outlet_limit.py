@@ -13,6 +13,8 @@ import math
 from enum import StrEnum
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from edgectl.chargers.charger_clock import ChargerClock
 from edgectl.chargers.limits import profiles
 from edgectl.chargers.limits.forms import ProfileForm
@@ -41,9 +43,10 @@ class LimitStage(StrEnum):
 
 
 _IN_FORCE = (LimitStage.ACCEPTED, LimitStage.FOLLOWED, LimitStage.IGNORED)
+_UNDER_WAY = (LimitStage.SENT, LimitStage.REFUSED)
 
 
-class LimitOrder(NamedTuple):
+class LimitOrder(Struct, frozen=True, gc=False):
     """The limit that the guard asks for. `phases` are those that the vehicle loads."""
 
     amps: float
@@ -128,12 +131,21 @@ class OutletLimit:
         ordered_amps = self.order.amps if self.order else 0.0
         return max(self.allowed_amps(from_s, to_s), self.excess_amps, ordered_amps)
 
-    def want(self, order: LimitOrder) -> None:
-        self.order = order
-        if self._stage is LimitStage.DEFAULT or (
-            self._stage in _IN_FORCE and self._is_outdated(order)
-        ):
+    def changes_s(self, horizon_s: float) -> list[float]:
+        """The moments at which time alone may change the stage, or any figure of amps."""
+        return self.leases.changes_s(horizon_s, self._clock.offsets(), self._clock.offset_s)
+
+    def want(self, order: LimitOrder) -> float:
+        """Returns until when the accepted limit serves this order, so that it needs no write."""
+        self.order, until_s = order, self._serves_until_s(order)
+        if order.at_s > until_s and self._stage not in _UNDER_WAY:
             self._stage = LimitStage.WANTED
+        return until_s
+
+    def repeat(self, now_s: float) -> None:
+        """The same as `want`, for an unchanged order that the accepted limit still serves."""
+        if order := self.order:
+            self.order = LimitOrder(order.amps, order.phases, now_s)
 
     def rewrite(self) -> None:
         """Have the present order written again."""
@@ -229,13 +241,13 @@ class OutletLimit:
         since_s, was_until_s = self._zero_s
         self._zero_s = since_s if now_s <= was_until_s else now_s, until_s
 
-    def _is_outdated(self, order: LimitOrder) -> bool:
+    def _serves_until_s(self, order: LimitOrder) -> float:
         lease, written = self.leases.accepted, self.written
-        if lease is None or written is None or self.leases.in_doubt:
-            return True
+        if self._stage not in _IN_FORCE or not (lease and written) or self.leases.in_doubt:
+            return -math.inf
         whole = written.form.whole
-        return (
-            profiles.floored(order.amps, whole=whole) != profiles.floored(written.amps, whole=whole)
-            or (written.form.unit == "W" and order.phases != written.phases)
-            or profiles.needs_renewal(lease, self._ocpp, order.at_s, self._clock.offsets())
-        )
+        if profiles.floored(order.amps, whole=whole) != profiles.floored(written.amps, whole=whole):
+            return -math.inf
+        if written.form.unit == "W" and order.phases != written.phases:
+            return -math.inf
+        return profiles.renewal_s(lease, self._ocpp, order.at_s, self._clock.offsets())

@@ -153,20 +153,20 @@ def new_lease(
     )
 
 
-def needs_renewal(
-    lease: LimitLease, ocpp: OcppSettings, now_s: float, offsets: ClockOffsets
-) -> bool:
-    """Also if the charger's clock has turned out to put it in the future, or to stretch it."""
+def renewal_s(lease: LimitLease, ocpp: OcppSettings, now_s: float, offsets: ClockOffsets) -> float:
+    """After when a lease needs renewal. That is long past if the charger's clock has turned out
+    to put it in the future, or to stretch it."""
     starts_s, earliest_end_s, latest_end_s = lease.span(offsets)
     if starts_s > now_s + CLOCK_MARGIN_S:
-        return True
+        return -math.inf
     if lease.ends_s == FOREVER_S:
-        return False
+        return math.inf
     if lease.amps < lease.then_amps:
         too_long = lease.ends_s - lease.starts_s >= _LONGEST_S
-        return earliest_end_s - now_s < _low_reserve_s(ocpp) and not too_long
-    left_s = latest_end_s - now_s
-    return not RENEWAL_SHARE * ocpp.lease_seconds <= left_s <= ocpp.lease_seconds + 1
+        return math.inf if too_long else earliest_end_s - _low_reserve_s(ocpp)
+    if latest_end_s - now_s > ocpp.lease_seconds + 1:
+        return -math.inf
+    return latest_end_s - RENEWAL_SHARE * ocpp.lease_seconds
 
 
 def session_schedule(lease: LimitLease, form: ProfileForm, rating: LimitConverter) -> Payload:

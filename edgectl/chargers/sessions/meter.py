@@ -29,7 +29,7 @@ class OutletMeter:
         self._wired = tuple(range(charger.phases))
         self._most_amps = _ABSURD * 1000 * charger.max_kw / (charger.volts * charger.phases)
         self._power_kw: float | None = None
-        self._heard_s = self._fresh_until_s = self.taken_s = -math.inf
+        self._heard_s = self.fresh_until_s = self.taken_s = -math.inf
         self._step_kwh = 1.0
         self._shown: tuple[float | None, dict[int, float]] = None, {}
         self.volts = charger.volts
@@ -54,14 +54,14 @@ class OutletMeter:
     @property
     def is_resting(self) -> bool:
         """Its zero comes from a status, and holds until there is other news."""
-        return self._fresh_until_s == math.inf
+        return self.fresh_until_s == math.inf
 
     def power_kw(self, now_s: float) -> float | None:
-        return self._power_kw if now_s <= self._fresh_until_s else None
+        return self._power_kw if now_s <= self.fresh_until_s else None
 
     def stopped(self, now_s: float) -> None:
         """Many chargers send no closing zero."""
-        self._power_kw, self._fresh_until_s, self.taken_s = 0.0, math.inf, now_s
+        self._power_kw, self.fresh_until_s, self.taken_s = 0.0, math.inf, now_s
         self.amps = self.drawn_amps = 0.0
         self._register = self._stated = None
 
@@ -101,7 +101,7 @@ class OutletMeter:
             gap_s = now_s - self._heard_s if self._heard_s > -math.inf else 0.0
             self._interval_s = max(self._asked_interval_s, gap_s * (gap_s < _LONGEST_INTERVAL_S))
         self._power_kw, self.taken_s, self._heard_s = power_kw, taken_s, now_s
-        self._fresh_until_s = now_s + 3 * self._interval_s + 5
+        self.fresh_until_s = now_s + 3 * self._interval_s + 5
         amps_per_kw = 1000 / (self._charger.volts * len(self.phases))
         busiest = max(amps.values()) if amps else 0.0
         most_kw = min(2 * power_kw - least_kw, max(power_kw, self._charger.max_kw))

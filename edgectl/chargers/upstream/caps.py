@@ -75,6 +75,7 @@ class Caps:
         self._charger, self._ids, self._context = charger, ids, charger.context
         self._key = memory_key(charger.settings.id, "caps")
         self._caps = self._context.journal.memory.get(self._key, list[Cap]) or []
+        charger.state.has_caps = bool(self._caps)
 
     def acceptable(self, outlet: int, profile: Payload, *, awaits_start: bool) -> Cap | None:
         """None for a profile that would bind nothing. It passes its schema, in either version."""
@@ -208,7 +209,7 @@ class Caps:
         return self._is_current(cap, new.received_s)
 
     def _store(self, caps: list[Cap]) -> None:
-        self._caps = caps
+        self._caps, self._charger.state.has_caps = caps, bool(caps)
         self._context.journal.memory.set(self._key, caps)
         self._context.on_change()
 
