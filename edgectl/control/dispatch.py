@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from edgectl.control.market import TIE_PER_MWH, Party, PowerBlock, buyers, grid_sellers, own_sellers
 from edgectl.control.needs import TINY_KW, most_charge_kw, most_discharge_kw, most_kw
+from edgectl.control.priority import hand_out, is_wanted, pressed_vehicles, priorities_differ
 from edgectl.control.records import (
     MUST_PER_MWH,
     PROMPT_PER_MWH,
@@ -27,11 +29,13 @@ Trades = list[tuple[PowerBlock, float]]
 
 
 class _SlotReasons(Struct, frozen=True):
-    """What all of a slot's reasons share: where the last kW came from, and what limits the grid."""
+    """What all of a slot's reasons share: where the last kW came from, what limits the grid, and
+    which vehicles cannot wait for that reason."""
 
     snapshot: Snapshot
     source: Reason
     bottleneck: Reason
+    pressed: set[str]
 
 
 def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
@@ -43,7 +47,11 @@ def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
     sellers = own_sellers(snapshot, values)
     sellers += grid_sellers(snapshot, values, grant.kw, grant.multiplier)
     sellers.sort(key=_asking_price)
-    bought = _buy(buyers(snapshot, values), sellers)
+    if priorities_differ(snapshot.vehicles):
+        pressed = pressed_vehicles(snapshot, grant)
+        bought = _buy_by_priority(buyers(snapshot, values), sellers, snapshot, pressed)
+    else:
+        pressed, bought = set(), _buy(buyers(snapshot, values), sellers)
     sold = _sell(sellers, sum(kw for _, kw in bought))
 
     grid_kw = battery_kw = charging_kw = 0.0
@@ -69,9 +77,8 @@ def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
             grid_kw -= kw
 
     generation_kw = charging_kw + snapshot.base_load_kw - grid_kw - battery_kw
-    setting = _SlotReasons(
-        snapshot, _source(grid_kw, battery_kw, generation_kw), _bottleneck(snapshot, grant, grid_kw)
-    )
+    source = _source(grid_kw, battery_kw, generation_kw)
+    setting = _SlotReasons(snapshot, source, _bottleneck(snapshot, grant, grid_kw), pressed)
     return Decision(
         rates={v.id: _rate(v, by_vehicle[v.id], setting) for v in snapshot.vehicles},
         generation_kw=generation_kw if generation_kw > TINY_KW else 0.0,
@@ -103,6 +110,21 @@ def _buy(blocks: Sequence[PowerBlock], sellers: Sequence[PowerBlock]) -> Trades:
         sold_kw += kw
         trades.append((block, kw))
     return trades
+
+
+def _buy_by_priority(
+    blocks: Sequence[PowerBlock],
+    sellers: Sequence[PowerBlock],
+    snapshot: Snapshot,
+    pressed: set[str],
+) -> Trades:
+    """Prices decide how much the vehicles get together, and priorities which of them get it."""
+    divisible = [replace(b, whole=False) if is_wanted(b, snapshot) else b for b in blocks]
+    trades = _buy(divisible, sellers)
+    wanted = [block for block in blocks if is_wanted(block, snapshot)]
+    total_kw = sum(kw for block, kw in trades if is_wanted(block, snapshot))
+    others = [(block, kw) for block, kw in trades if not is_wanted(block, snapshot)]
+    return hand_out(wanted, total_kw, snapshot, pressed) + others
 
 
 def _sell(sellers: Sequence[PowerBlock], total_kw: float) -> Trades:
@@ -151,7 +173,9 @@ def _rate(vehicle: PluggedVehicle, trades: Trades, setting: _SlotReasons) -> Rat
         reason = setting.source
     else:
         reason = Reason.WAITING if most_kw(vehicle, setting.snapshot) > TINY_KW else Reason.DONE
-    return Rate(total_kw, must_kw + prompt_kw, reason)
+    return Rate(
+        total_kw, total_kw if vehicle.id in setting.pressed else must_kw + prompt_kw, reason
+    )
 
 
 def _battery_reason(battery_kw: float, sold: Trades, setting: _SlotReasons) -> Reason:

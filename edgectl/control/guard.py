@@ -5,11 +5,13 @@ the generation and what batteries are sure to give. Lowering is always safe. A r
 it fits.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 
 from msgspec import Struct
 
 from edgectl.control.limits import TINY, LimitKey, Room
+from edgectl.control.pacing import MIN_RUN_S
 from edgectl.control.sharing import Consumer, Sharing
 
 WORTH_A_WRITE_S = 3.0
@@ -24,6 +26,7 @@ class OutletDemand(Struct, frozen=True, kw_only=True, gc=False):
     Of its power, `must_kw` cannot wait, `useful_kw` the vehicle would draw, and `wanted_kw` it may
     have if nobody else has a use for it. No order takes `floor_kw` out of what it holds. A charger
     that is slow to start gets up to `start_kw` before others get more than their minimum.
+    `switched_for_s` is the time since it was last started or stopped.
     """
 
     consumer: Consumer
@@ -36,6 +39,8 @@ class OutletDemand(Struct, frozen=True, kw_only=True, gc=False):
     worst_case_kw: float
     floor_kw: float = 0.0
     start_kw: float = 0.0
+    priority: int = 0
+    switched_for_s: float = math.inf
 
 
 class Budget(Struct, frozen=True, kw_only=True):
@@ -65,7 +70,10 @@ class Allocation(Struct, frozen=True):
 
 def allocate(claims: Sequence[OutletDemand], budget: Budget) -> Allocation:
     """The limits that are safe to send now. Claims come most urgent first."""
-    targets_kw, held_by = _shares(claims, budget)
+    classes = _classes(claims)
+    targets_kw, held_by = _shares(claims, budget, classes)
+    if len(classes) > 1 and (kept := _kept_running(claims, targets_kw)):
+        targets_kw, held_by = _shares(claims, budget, classes, kept)
     limits_kw = _step_towards(claims, targets_kw, Room(budget.assured))
     worst_kw = [max(claim.worst_case_kw, kw) for claim, kw in zip(claims, targets_kw, strict=True)]
     is_waiting = any(
@@ -75,10 +83,38 @@ def allocate(claims: Sequence[OutletDemand], budget: Budget) -> Allocation:
     return Allocation(limits_kw, held_by, worst_kw, is_waiting)
 
 
+def _classes(claims: Sequence[OutletDemand]) -> Sequence[list[int] | None]:
+    """The claims' indexes for each priority, the highest first. None stands for all claims."""
+    priorities = sorted({claim.priority for claim in claims}, reverse=True)
+    if len(priorities) <= 1:
+        return [None]
+    classes: dict[int, list[int]] = {priority: [] for priority in priorities}
+    for index, claim in enumerate(claims):
+        classes[claim.priority].append(index)
+    return list(classes.values())
+
+
+def _kept_running(claims: Sequence[OutletDemand], targets_kw: Sequence[float]) -> list[int]:
+    """Who gets their minimum first, if the targets would stop a vehicle that has just started.
+
+    It comes after those that the targets keep running, so that its run stops nobody.
+    """
+    running = [i for i, claim in enumerate(claims) if claim.ordered_kw and claim.useful_kw]
+    cut_short = [i for i in running if not targets_kw[i] and claims[i].switched_for_s < MIN_RUN_S]
+    cut_short.sort(key=lambda index: -claims[index].priority)
+    return [index for index in running if targets_kw[index]] + cut_short if cut_short else []
+
+
 def _shares(
-    claims: Sequence[OutletDemand], budget: Budget
+    claims: Sequence[OutletDemand],
+    budget: Budget,
+    classes: Sequence[list[int] | None],
+    kept_running: Sequence[int] = (),
 ) -> tuple[list[float], list[LimitKey | None]]:
-    """Where the outlets' limits should be, and what keeps each from being higher."""
+    """Where the outlets' limits should be, and what keeps each from being higher.
+
+    What cannot wait goes before what can, and within each a higher priority before a lower.
+    """
     room = Room(budget.backed)
     sharing = Sharing([claim.consumer for claim in claims], room)
     shed = set()
@@ -88,11 +124,20 @@ def _shares(
             # Its floor stays in the budget, but a stop still lowers what really flows.
             if room.fits_kw(claim.consumer.loads) < -_ROUNDING_KW:
                 shed.add(index)
+    for index in kept_running:
+        sharing.start(index)
+
+    def serve(*rounds_kw: Sequence[float]) -> None:
+        for members in classes:
+            for goals_kw in rounds_kw:
+                sharing.serve(goals_kw, members)
+
+    starts_kw = []
     if any(claim.start_kw for claim in claims):
-        sharing.serve([min(c.must_kw, c.useful_kw, c.consumer.min_kw) for c in claims])
-        sharing.serve([min(claim.start_kw, claim.useful_kw) for claim in claims])
-    sharing.serve([min(claim.must_kw, claim.useful_kw) for claim in claims])
-    sharing.serve([claim.useful_kw for claim in claims])
+        starts_kw.append([min(c.must_kw, c.useful_kw, c.consumer.min_kw) for c in claims])
+        starts_kw.append([min(claim.start_kw, claim.useful_kw) for claim in claims])
+    serve(*starts_kw, [min(claim.must_kw, claim.useful_kw) for claim in claims])
+    serve([claim.useful_kw for claim in claims])
     for index in shed:
         sharing.rates_kw[index] = 0.0
     held_by = [
@@ -102,7 +147,7 @@ def _shares(
     # Batteries do not back, or wait for, power that no vehicle would draw.
     for key, size in budget.backed.items():
         room.left[key] -= max(0.0, size - budget.planned[key])
-    sharing.serve([claim.wanted_kw for claim in claims])
+    serve([claim.wanted_kw for claim in claims])
     rates_kw = zip(claims, sharing.rates_kw, strict=True)
     return [min(kw, claim.wanted_kw) for claim, kw in rates_kw], held_by
 

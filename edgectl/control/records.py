@@ -32,6 +32,7 @@ class PluggedVehicle(Struct, frozen=True):
     needed_kwh: float | None = None
     departure_s: float | None = None
     min_kw: float = 0.0
+    priority: int = 0
 
 
 class Battery(Struct, frozen=True):

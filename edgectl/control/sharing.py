@@ -1,6 +1,6 @@
 """Sharing connections, fuses and phases between vehicles that cannot take less than a minimum."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from msgspec import Struct
 
@@ -16,17 +16,21 @@ class Consumer(Struct, frozen=True):
 
 
 class Sharing:
-    """Hands out `room` in rounds, of which the earlier have priority."""
+    """Hands out `room` in rounds, of which the earlier go first."""
 
     def __init__(self, consumers: Sequence[Consumer], room: Room[LimitKey]) -> None:
         self._consumers, self._room = consumers, room
         self.rates_kw = [0.0] * len(consumers)
 
-    def serve(self, goals_kw: Sequence[float]) -> None:
-        """Start consumers in their order, while their minimum fits; then share the rest evenly."""
+    def serve(self, goals_kw: Sequence[float], among: Iterable[int] | None = None) -> None:
+        """Start consumers in their order, while their minimum fits; then share the rest evenly.
+
+        The round is for all consumers, or for those whose indexes are `among`.
+        """
+        goals = enumerate(goals_kw) if among is None else ((i, goals_kw[i]) for i in among)
         running = {
             index: goal_kw
-            for index, goal_kw in enumerate(goals_kw)
+            for index, goal_kw in goals
             if goal_kw > self.rates_kw[index] + TINY and self.start(index)
         }
         self._fill(self._balanced(self._gaps_kw(running)))

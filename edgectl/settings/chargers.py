@@ -29,6 +29,7 @@ StartTag: TypeAlias = Annotated[
     Meta(pattern=r"\A[!-~]{1,20}\Z", description="up to 20 letters (a to z), digits and signs"),
 ]
 Rotation: TypeAlias = Literal["L1L2L3", "L2L3L1", "L3L1L2", "L1L3L2", "L2L1L3", "L3L2L1"]
+Priority: TypeAlias = Annotated[int, Meta(ge=-100, le=100)]
 Protocol: TypeAlias = Literal["1.6", "2.0.1"]
 
 
@@ -123,6 +124,7 @@ class ChargerSettings(Table):
     min_amps: NonNegative | None = None
     default_energy_kwh: Positive | None = None
     default_stay_hours: Positive | None = None
+    priority: Priority = 0
     auto_start_tag: StartTag | None = None
     reserve_max_kw: bool = False
 
@@ -186,12 +188,22 @@ class ChargerSettings(Table):
 
 
 class TagSettings(Table):
-    """One entry of `[[tags]]`: a driver's id tag, and the demand that is assumed for it."""
+    """One entry of `[[tags]]`: a driver's id tag, its priority and the demand assumed for it.
+
+    With `allow_list` off, the entry says nothing of who may charge.
+    """
 
     id: Annotated[str, Meta(min_length=1, max_length=36)]
     blocked: bool = False
     default_energy_kwh: Positive | None = None
     default_stay_hours: Positive | None = None
+    priority: Priority | None = None
+    allow_list: bool = True
+
+    def __post_init__(self) -> None:
+        if self.blocked and not self.allow_list:
+            cause = "with allow_list = false the entry does not decide who may charge"
+            raise Invalid("blocked", cause, "Remove one of the two")
 
 
 def check_chargers(

@@ -36,6 +36,13 @@ class SessionNotes(Struct, frozen=True):
     request: str | None = None
 
 
+class SessionPresets(Struct, frozen=True):
+    """What the station file says of a session, by its tag or else its charger."""
+
+    goal: ChargingGoal
+    priority: int
+
+
 class ChargingSession:
     """One running session. `needed_kwh` is what it still lacks, or None if that is not known."""
 
@@ -43,19 +50,19 @@ class ChargingSession:
         self,
         outlet: OutletState,
         reported: OutletSession,
-        default: ChargingGoal,
+        presets: SessionPresets,
         notes: SessionNotes,
         now_s: float,
     ) -> None:
         self.over = False
-        self.arrive(outlet, default, now_s)
+        self.arrive(outlet, presets, now_s)
         self.update(outlet, reported, notes)
 
-    def arrive(self, outlet: OutletState, default: ChargingGoal, now_s: float) -> None:
+    def arrive(self, outlet: OutletState, presets: SessionPresets, now_s: float) -> None:
         """Count the vehicle as new. One that waits for its card has no use for power until then."""
         pace = VehiclePacing(arrived_s=now_s).after_order(outlet.limit_kw or 0.0, now_s)
         self.pace = replace(pace, observed_max_kw=0.0, tried=True) if _waits(outlet) else pace
-        self._default = default
+        self._default, self.priority = presets.goal, presets.priority
 
     def update(self, outlet: OutletState, reported: OutletSession, notes: SessionNotes) -> None:
         self.outlet, self.reported, self.notes = outlet, reported, notes
@@ -148,7 +155,7 @@ class ChargingSessions:
                     reported.tag,
                     _waits(outlet),
                 ):
-                    session.arrive(outlet, self._default(outlet, reported), now_s)
+                    session.arrive(outlet, self._presets(outlet, reported), now_s)
                     arrived = True
                 session.update(outlet, reported, session.notes)
                 sessions[outlet.key] = session
@@ -169,17 +176,18 @@ class ChargingSessions:
         self, outlet: OutletState, reported: OutletSession, now_s: float
     ) -> ChargingSession:
         notes = self._memory.get(_KEY + reported.id, SessionNotes) or SessionNotes()
-        session = ChargingSession(outlet, reported, self._default(outlet, reported), notes, now_s)
+        session = ChargingSession(outlet, reported, self._presets(outlet, reported), notes, now_s)
         session.pace = self._paces.pop(reported.id, session.pace)
         return session
 
-    def _default(self, outlet: OutletState, reported: OutletSession) -> ChargingGoal:
+    def _presets(self, outlet: OutletState, reported: OutletSession) -> SessionPresets:
         charger = self._chargers[outlet.key.charger]
         tag = self._tags.get((reported.tag or "").casefold(), charger)
         energy_kwh = tag.default_energy_kwh or charger.default_energy_kwh
         stay_hours = tag.default_stay_hours or charger.default_stay_hours
         departure_s = None if stay_hours is None else reported.start_s + stay_hours * 3600
-        return ChargingGoal(Source.DEFAULT, energy_kwh, departure_s)
+        priority = charger.priority if tag.priority is None else tag.priority
+        return SessionPresets(ChargingGoal(Source.DEFAULT, energy_kwh, departure_s), priority)
 
 
 def _waits(outlet: OutletState) -> bool:

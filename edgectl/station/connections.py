@@ -3,6 +3,8 @@
 from contextlib import AsyncExitStack
 from typing import Self
 
+from msgspec.structs import replace
+
 from edgectl.alerts import Alerts
 from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.context import ChargersContext
@@ -42,9 +44,12 @@ class DeviceConnections:
     async def apply(self, settings: StationSettings) -> None:
         """Change only what differs. The chargers start afresh if their journal has to."""
         fallbacks_kw = {OutletKey(*key): kw for key, kw in settings.outlet_fallbacks_kw().items()}
-        ocpp, tags, neutral = settings.ocpp, settings.tags, settings.grid.neutral
+        ocpp, neutral = settings.ocpp, settings.grid.neutral
+        # Chargers are not told of priorities, so that a change of one leaves them undisturbed.
+        chargers = [replace(charger, priority=0) for charger in settings.chargers]
+        tags = [replace(tag, priority=None) for tag in settings.tags if tag.allow_list]
         if (wanted := (settings.state_dir, settings.journal)) == self._opened_for:
-            await self.charge_points.apply(settings.chargers, fallbacks_kw, ocpp, tags, neutral)
+            await self.charge_points.apply(chargers, fallbacks_kw, ocpp, tags, neutral)
             self.journal.acknowledge()
             return
         await self._close_journal()
@@ -54,7 +59,7 @@ class DeviceConnections:
         context = ChargersContext(
             ocpp, tags, journal, clock, alerts, wake, self.traces, neutral=neutral
         )
-        self.charge_points = await enter(ChargePoints(settings.chargers, fallbacks_kw, context))
+        self.charge_points = await enter(ChargePoints(chargers, fallbacks_kw, context))
         self._opened_for = wanted
 
     async def _close_journal(self) -> None:

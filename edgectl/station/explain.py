@@ -1,5 +1,6 @@
 """Why an outlet or the battery does what it does, in plain words, from the decision itself."""
 
+from collections.abc import Mapping
 from datetime import datetime, tzinfo
 
 from edgectl.chargers.outlet import Hindrance
@@ -54,17 +55,24 @@ def source_of(wind_kw: float, solar_kw: float) -> str:
 def why_outlet(
     session: ChargingSession,
     held_by: LimitKey | None,
+    served: Mapping[LimitKey, int],
     plan: Plan | None,
     grant: Grant,
     now_s: float,
     zone: tzinfo,
     source: str,
 ) -> str:
+    """`served` is the highest priority that takes power under each limit."""
+
+    def held(key: LimitKey, otherwise: str = "") -> str:
+        is_outranked = served.get(key, session.priority) > session.priority
+        cause = "a vehicle of higher priority goes first: " if is_outranked else otherwise
+        return f"{cause}held by {_limit(key, grant)}"
+
     if words := _without_a_plan(session):
         return words
     if held_by:
-        turn = "waiting for its turn: " if session.pace.ordered_kw == 0 else ""
-        return f"{turn}held by {_limit(held_by, grant)}"
+        return held(held_by, "waiting for its turn: " if session.pace.ordered_kw == 0 else "")
     if session.notes.mode is Mode.BOOST:
         return "boosted by the operator"
     if not session.outlet.may_pause:
@@ -75,7 +83,7 @@ def why_outlet(
         return "charging briefly, to learn what the vehicle can take"
     rate = plan.decision.rates.get(session.id)
     if rate and rate.reason in (Reason.NODE_FULL, Reason.STATION_FULL):
-        return f"held by {_limit(GRID, grant)}"
+        return held(GRID)
     if rate and rate.reason in _CHARGING:
         return _CHARGING[rate.reason].format(source=source)
     if resume_s := plan.values.resume_s.get(session.id):

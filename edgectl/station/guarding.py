@@ -7,6 +7,7 @@ from edgectl.chargers.outlet import Hindrance, OutletKey
 from edgectl.control.estimates import Overdraft
 from edgectl.control.guard import OutletDemand, allocate
 from edgectl.control.limits import GRID, TINY, LimitKey, Room
+from edgectl.control.pacing import MIN_PAUSE_S
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
 from edgectl.station.plan import Plan
 from edgectl.station.readings import SiteReadings
@@ -55,7 +56,11 @@ class Guard:
             left.take(claim.consumer.loads, kw)
         sources.command(left.left, allocation.is_waiting, now_s)
         keys = (session.outlet.key for session in sessions)
-        self.held_by = dict(zip(keys, allocation.held_by, strict=True))
+        before, self.held_by = self.held_by, dict(zip(keys, allocation.held_by, strict=True))
+        for session, claim in zip(sessions, claims, strict=True):
+            # A vehicle asks for nothing in its rest after a stop, but is held by what stopped it.
+            if claim.switched_for_s < MIN_PAUSE_S and not claim.ordered_kw:
+                self.held_by[session.outlet.key] = before.get(session.outlet.key)
         return self._worst_draw_kw(sessions)
 
     def _owed_kw(
@@ -127,6 +132,8 @@ class Guard:
             worst_case_kw=outlet.worst_case_kw,
             floor_kw=outlet.floor_kw,
             start_kw=start_kw,
+            priority=session.priority,
+            switched_for_s=now_s - pace.switched_s,
         )
 
 

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from edgectl.control.dispatch import dispatch
 from edgectl.control.needs import TINY_KW, most_kw
+from edgectl.control.priority import priorities_differ
 from edgectl.control.records import (
     PROMPT_PER_MWH,
     Decision,
@@ -36,6 +37,7 @@ class Plan:
         self.delayed = set(delayed) - self.on_surplus
         self.decision = with_minimum_rates(decision, self.snapshot, self.values, self.delayed)
         self.most_kw = {vehicle.id: vehicle.max_kw for vehicle in self.snapshot.vehicles}
+        self._is_ranked = priorities_differ(self.snapshot.vehicles)
         self.wishes_kw = {each.id: self._wishes_kw(each) for each in self.snapshot.vehicles}
 
     def sources_for(self, load_kw: float, generation: Generation) -> Decision:
@@ -48,6 +50,13 @@ class Plan:
         steps = self.values.vehicles.get(vehicle.id, ())
         urgent_kw = sum(step.kw for step in steps if step.price_per_mwh >= PROMPT_PER_MWH)
         must_kw = min(urgent_kw, most_kw(vehicle, self.snapshot))
-        kw = max(must_kw, self.decision.rates[vehicle.id].kw)
-        # The vehicle's maximum is an estimate, and no reason to hold it back.
-        return must_kw, math.inf if kw >= vehicle.max_kw - TINY_KW else kw
+        rate = self.decision.rates[vehicle.id]
+        if self._is_ranked:
+            # Its maximum is an even share of its fuses, which its priority may better.
+            must_kw = _uncapped_kw(max(must_kw, rate.must_kw), vehicle)
+        return must_kw, _uncapped_kw(max(must_kw, rate.kw), vehicle)
+
+
+def _uncapped_kw(kw: float, vehicle: PluggedVehicle) -> float:
+    """The vehicle's maximum is an estimate, and no reason to hold it back."""
+    return math.inf if kw >= vehicle.max_kw - TINY_KW else kw

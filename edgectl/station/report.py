@@ -1,9 +1,11 @@
 """The station's state, as it shows it."""
 
+from collections.abc import Mapping
 from datetime import tzinfo
 
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.clock import Clock, iso_time
+from edgectl.control.limits import LimitKey
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.settings.station import StationSettings
 from edgectl.station.asset_report import AssetReport, rounded
@@ -43,7 +45,7 @@ class StatusReport:
         settings, seen, grant = self._settings, self._guard.site.seen, self._uplink.grant()
         now_s = self._clock.now()
         prices, _ = self._snapshots.published(now_s)
-        metered = settings.grid.meter is not None
+        metered, served = settings.grid.meter is not None, self._highest_served()
         return Status(
             station=settings.id,
             time=iso_time(now_s, settings.timezone),
@@ -67,13 +69,13 @@ class StatusReport:
             generators=self._assets.generators(),
             batteries=self._assets.batteries(grant),
             circuits=self._assets.circuits(),
-            outlets=[self._outlet(outlet, now_s) for outlet in seen.outlets],
+            outlets=[self._outlet(outlet, served, now_s) for outlet in seen.outlets],
         )
 
     def outlet(self, key: OutletKey) -> OutletStatus:
         for outlet in self._guard.site.seen.outlets:
             if outlet.key == key:
-                return self._outlet(outlet, self._clock.now())
+                return self._outlet(outlet, self._highest_served(), self._clock.now())
         raise LookupError("the station has no such outlet")
 
     def ahead(self) -> PricesAhead:
@@ -85,12 +87,26 @@ class StatusReport:
             plan=plan.values.plan if plan else (),
         )
 
-    def _outlet(self, outlet: OutletState, now_s: float) -> OutletStatus:
+    def _highest_served(self) -> dict[LimitKey, int]:
+        """Under each limit, the highest priority that takes power, unless that is the lowest."""
+        sessions, served = self._guard.sessions, dict[LimitKey, int]()
+        lowest = min((session.priority for session in sessions), default=0)
+        for session in sessions:
+            pace = session.pace
+            if session.priority > lowest and pace.ordered_kw and pace.observed_max_kw != 0:
+                for key, _ in self._guard.site.consumer(session.outlet).loads:
+                    served[key] = max(session.priority, served.get(key, lowest))
+        return served
+
+    def _outlet(
+        self, outlet: OutletState, served: Mapping[LimitKey, int], now_s: float
+    ) -> OutletStatus:
         why = status = None
         if session := self._guard.sessions.at(outlet.key):
             zone, held_by = self._settings.timezone, self._guard.held_by.get(outlet.key)
             plan, grant = self._planner.plan, self._uplink.grant()
-            why = why_outlet(session, held_by, plan, grant, now_s, zone, self._assets.source())
+            source = self._assets.source()
+            why = why_outlet(session, held_by, served, plan, grant, now_s, zone, source)
             status = _session_status(session, now_s, zone)
         return OutletStatus(
             charger=outlet.key.charger,
@@ -119,6 +135,7 @@ def _session_status(session: ChargingSession, now_s: float, zone: tzinfo) -> Ses
         departure=None if departure_s is None else iso_time(departure_s, zone),
         source=demand.source if demand else None,
         ready=None if ready_s is None else iso_time(ready_s, zone),
+        priority=session.priority,
     )
 
 

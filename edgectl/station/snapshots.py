@@ -141,4 +141,5 @@ def _vehicle(session: ChargingSession, max_kw: float, now_s: float) -> PluggedVe
         needed_kwh=session.needed_kwh,
         departure_s=None if deadline_s is None else max(now_s, deadline_s - MARGIN_S),
         min_kw=min(max_kw, session.outlet.min_kw),
+        priority=session.priority,
     )

@@ -38,6 +38,7 @@ class SessionStatus(Struct, frozen=True, kw_only=True):
     departure: str | None
     source: Source | None
     ready: str | None
+    priority: int = 0
 
 
 class OutletStatus(Struct, frozen=True, kw_only=True):

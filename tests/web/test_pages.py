@@ -13,7 +13,7 @@ from edgectl.settings.feeder import CoordinatorSettings
 from edgectl.settings.values import Address
 from edgectl.web.coordinator_api import serve_coordinator
 from tests.network import rig
-from tests.web.depot import MARKUP, in_background, on_thread, site_tree, with_power
+from tests.web.depot import MARKUP, ODD_ID, in_background, on_thread, site_tree, with_power
 
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
 expect = playwright.expect
@@ -89,6 +89,18 @@ def test_the_dashboard_shows_live_values_and_says_when_they_are_not(page, depot)
     expect(page.get_by_role("alert")).to_contain_text("not live")
     page.unroute("**/api/v1/status")
     expect(page.get_by_role("alert")).to_be_empty()
+
+
+def test_the_dashboard_shows_a_priority_unless_it_is_zero(page, tmp_path):
+    with in_background(
+        tmp_path, 'tags = [{ id = "vip", priority = 3, allow_list = false }]'
+    ) as depot:
+        depot.run(depot.plug(tag="vip"))
+        depot.run(depot.plug(ODD_ID))
+        page.goto(depot.served.url)
+        expect(page.get_by_role("article", name="CP1")).to_contain_text("priority 3")
+        expect(page.get_by_role("article").filter(has_text="limit")).to_have_count(2)
+        expect(page.get_by_role("article").filter(has_text="priority")).to_have_count(1)
 
 
 async def blow(depot, kw):

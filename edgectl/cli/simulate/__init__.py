@@ -144,7 +144,7 @@ async def _serve(stack: AsyncExitStack, site: Site, file: Path) -> None:
 def _play(site: Site, settings: StationSettings, script: Script, options: _SimulateOptions) -> None:
     spec, seed = site.spec, options.seed
     generation, loads = script.all_generation(site), script.all_loads()
-    tags = [tag.id for tag in settings.tags if not tag.blocked]
+    tags = [tag.id for tag in settings.tags if tag.allow_list and not tag.blocked]
     site.play(
         visits=sorted(script.visits or (), key=lambda visit: visit.at_s),
         generation={name: sorted(steps) for name, steps in generation.items()},

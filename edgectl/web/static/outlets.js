@@ -116,7 +116,12 @@ export class Outlets {
       h(
         "div.row.base",
         figure(number(outlet.power_kw), "kW"),
-        h("p.muted", `limit ${kw(outlet.limit_kw)}`, outlet.phases === 1 && " · 1 phase"),
+        h(
+          "p.muted",
+          `limit ${kw(outlet.limit_kw)}`,
+          outlet.phases === 1 && " · 1 phase",
+          Boolean(session.priority) && ` · priority ${session.priority}`,
+        ),
       ),
       h("p.why", sentence(outlet.why)),
       h(
