@@ -45,12 +45,13 @@ class Load:
 
 
 class SimulatedBattery:
-    """A battery and its inverter. Power is positive on discharge, and counted on the AC side."""
+    """A battery and its inverter. Power is positive on discharge, and counted at its `load`."""
 
     def __init__(self, spec: BatterySpec, timeline: SiteTimeline, load: Load) -> None:
         self.spec, self.load = spec, load
-        self._setpoint_kw = DelayedValue(timeline, spec.reaction_s, self._update_power)
-        self._at_end = Timer(timeline, self._update_power)
+        self._setpoint_kw = DelayedValue(timeline, spec.reaction_s, self._update_power, 0.0)
+        self.on_end: list[Callable[[], None]] = []
+        self._at_end = Timer(timeline, self._reach_end)
 
     @property
     def kw(self) -> float:
@@ -83,10 +84,23 @@ class SimulatedBattery:
         return 100 * self.stored_kwh / self.spec.capacity_kwh
 
     def command(self, kw: float) -> None:
-        self._setpoint_kw.ask(max(-self.spec.max_kw, min(self.spec.max_kw, kw)))
+        self._setpoint_kw.ask(self._within_rating(kw))
+
+    def run_at(self, kw: float) -> float:
+        """Take a power at once, as far as rating and charge allow, and return what it took."""
+        self._setpoint_kw.force(self._within_rating(kw))
+        return self.kw
 
     def trip(self) -> None:
-        self._setpoint_kw.force(0.0)
+        self.run_at(0.0)
+
+    def _within_rating(self, kw: float) -> float:
+        return max(-self.spec.max_kw, min(self.spec.max_kw, kw))
+
+    def _reach_end(self) -> None:
+        self._update_power()
+        for listener in self.on_end:
+            listener()
 
     def _update_power(self) -> None:
         spec, kw = self.spec, self._setpoint_kw.value
@@ -137,6 +151,10 @@ class SimulatedGenerator:
 
     def curtail(self, cap_kw: float) -> None:
         self._cap_kw.ask(cap_kw)
+
+    def cap_at(self, cap_kw: float) -> None:
+        """Curtail at once."""
+        self._cap_kw.force(cap_kw)
 
     def _update_power(self) -> None:
         self.load.draw(-min(self.available_kw, self._cap_kw.value))

@@ -109,6 +109,11 @@ DeviceQuirk = Literal[
     "inherited-revert-timer",
     "inverted-revert-timer",
     "short-watchdog",
+    "timer-not-implemented",
+    "enable-in-flash",
+    "limit-reads-zero",
+    "only-function-6",
+    "only-function-16",
 ]
 
 _SHORT_WATCHDOG_S = 10.0

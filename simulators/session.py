@@ -37,7 +37,7 @@ class Session:
         self._first_kwh = point.imported_kwh
         self._last_kwh: float | None = None
         self._live_phases = self.phases
-        self._offered_a = DelayedValue(timeline, vehicle.reaction_s, self._update_power)
+        self._offered_a = DelayedValue(timeline, vehicle.reaction_s, self._update_power, 0.0)
         self._next_step = Timer(timeline, self._update_power)
         self._falls_asleep = Timer(timeline, self._sleep)
         self.wake()

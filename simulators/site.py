@@ -7,20 +7,24 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import AsyncExitStack
 from typing import Self
 
+from msgspec.structs import replace
+
 from simulators.chargers.build import build_charger
 from simulators.chargers.outlet import SimulatedOutlet
 from simulators.faults import CHARGER_FAULTS, ActiveFaults, Fault, FaultKind
 from simulators.feeder import FeederNode
+from simulators.hybrid import HybridInverter
 from simulators.modbus.devices import (
     SimulatedDevice,
     battery_device,
     generator_device,
+    hybrid_device,
     meter_device,
     serving,
 )
 from simulators.plant import Load, SimulatedBattery, SimulatedGenerator
 from simulators.session import Session
-from simulators.specs import SiteSpec, Vehicle, Visit, meter_name
+from simulators.specs import AssetSpec, HybridSpec, SiteSpec, Vehicle, Visit, meter_name
 from simulators.timeline import INSTANT_S, SiteTimeline
 from simulators.wiring import LimitMonitors, MeteringPoint
 
@@ -52,13 +56,14 @@ class Site:
         self.limits = self._watch()
         self.loads = {name: self._load(name) for name in (None, *self.circuits)}
         self.batteries = {
-            each.id: SimulatedBattery(each, timeline, self._load(each.circuit, each.lines))
+            each.id: SimulatedBattery(each, timeline, self._terminal(each))
             for each in spec.all_batteries
         }
         self.generators = {
-            each.id: SimulatedGenerator(each, timeline, self._load(each.circuit, each.lines))
+            each.id: SimulatedGenerator(each, timeline, self._terminal(each))
             for each in spec.all_generators
         }
+        self.hybrids = [self._hybrid(each) for each in spec.hybrids]
         self.load = self.loads[None]
         self.battery = next(iter(self.batteries.values()), None)
         self.turbine = next((g for g in self.generators.values() if g.spec.kind == "wind"), None)
@@ -216,6 +221,32 @@ class Site:
         spec, busbar = self.spec, self._circuit(circuit)
         return Load(self.timeline, busbar, spec.volts, lines or range(spec.phases), self._neutral)
 
+    def _terminal(self, asset: AssetSpec) -> Load:
+        """Where an asset's power goes: to its busbar, or to the DC side of its hybrid."""
+        if any(asset.id in hybrid.parts for hybrid in self.spec.hybrids):
+            return Load(self.timeline, MeteringPoint(self.timeline), self.spec.volts, range(3))
+        return self._load(asset.circuit, asset.lines)
+
+    def _hybrid(self, spec: HybridSpec) -> HybridInverter:
+        battery = next((self.batteries[n] for n in spec.parts if n in self.batteries), None)
+        generator = next((self.generators[n] for n in spec.parts if n in self.generators), None)
+        metered = [circuit for circuit in self.spec.meters if meter_name(circuit) in spec.parts]
+        if not 0 < len(spec.parts) == bool(battery) + bool(generator) + bool(metered):
+            raise ValueError(f"{spec.parts} must name up to one battery, generator and meter here")
+        metered_circuit, part = next(iter(metered), None), battery or generator
+        load = self._load(part.spec.circuit, part.spec.lines) if part else self._load(None)
+        devices = self.spec.devices
+        quirks = (*spec.quirks, *(quirk for name in spec.parts for quirk in devices[name].quirks))
+        return HybridInverter(
+            replace(spec, quirks=quirks),
+            self.timeline,
+            load,
+            self._circuit(metered_circuit),
+            battery,
+            generator,
+            shows_meter=bool(metered),
+        )
+
     def _circuit(self, name: str | None, below: tuple[str, ...] = ()) -> MeteringPoint:
         if name is None:
             return self.grid
@@ -241,17 +272,25 @@ class Site:
         return limits
 
     def _devices(self) -> dict[str, SimulatedDevice]:
-        spec, timeline, devices = self.spec, self.timeline, {}
+        spec, timeline = self.spec, self.timeline
+        devices: dict[str, SimulatedDevice] = {}
+        for hybrid in self.hybrids:
+            devices |= dict.fromkeys(
+                hybrid.spec.parts, hybrid_device(hybrid, spec.phases, timeline)
+            )
         for name, battery in self.batteries.items():
-            devices[name] = battery_device(battery, self.grid, timeline)
+            if name not in devices:
+                devices[name] = battery_device(battery, self.grid, timeline)
         for name, generator in self.generators.items():
-            if generator.spec.has_modbus:
+            if generator.spec.has_modbus and name not in devices:
                 devices[name] = generator_device(generator, timeline)
         ratings_kw = {None: spec.limit_kw} | {
             circuit.id: circuit.fuse_a * spec.volts * spec.phases / 1000
             for circuit in spec.circuits
         }
         for circuit, meter in spec.meters.items():
+            if meter_name(circuit) in devices:
+                continue
             rated_kw = ratings_kw[circuit] if ratings_kw[circuit] < math.inf else 0.0
             devices[meter_name(circuit)] = meter_device(
                 meter, self._circuit(circuit), spec.volts, spec.phases, rated_kw, timeline
@@ -267,3 +306,6 @@ def _check_ids(spec: SiteSpec) -> None:
     for name, count in Counter([*names, *map(meter_name, spec.meters)]).items():
         if count > 1:
             raise ValueError(f"two devices have the id {name!r}")
+    for name, count in Counter(name for each in spec.hybrids for name in each.parts).items():
+        if count > 1:
+            raise ValueError(f"{name!r} is named twice as a part of a hybrid")

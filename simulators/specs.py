@@ -20,6 +20,7 @@ MeterProfile = Literal[
 BatteryProfile = Literal[
     "sunspec", "victron-gx", "victron-gx-external", "sma-sunny-island", "sma-sunny-boy-storage"
 ]
+HybridProfile = Literal["sunspec"]
 GeneratorKind = Literal["wind", "solar"]
 NonNegative = Annotated[float, Meta(ge=0)]
 
@@ -198,6 +199,26 @@ class MeterSpec(DeviceSpec, frozen=True, kw_only=True):
     models: tuple[int, ...] = (203,)
 
 
+class HybridSpec(DeviceSpec, frozen=True, kw_only=True):
+    """A hybrid inverter, which makes one device of up to one battery, generator and meter.
+
+    `parts` are their names. It stands where its battery does, or else its generator, and its own
+    address and profile replace theirs. `rated_kw` is that of its AC terminal, and `efficiency` that
+    between DC and AC. With no meter among its parts, it still regulates at the grid connection.
+    """
+
+    parts: tuple[str, ...]
+    rated_kw: float
+    profile: HybridProfile = "sunspec"
+    efficiency: float = 0.98
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_names([self.profile], HybridProfile, "hybrid")
+        if not 0 < self.efficiency <= 1:
+            raise ValueError("a hybrid's efficiency must be above 0 and at most 1")
+
+
 class CircuitSpec(Struct, frozen=True):
     """A fuse below the main busbar or a `parent`. Its `meter` is the device "ID meter"."""
 
@@ -220,6 +241,7 @@ class SiteSpec(Struct, frozen=True, kw_only=True):
     turbine: GeneratorSpec | None = None
     batteries: tuple[BatterySpec, ...] = ()
     generators: tuple[GeneratorSpec, ...] = ()
+    hybrids: tuple[HybridSpec, ...] = ()
     meter: MeterSpec | None = None
     volts: float = 230.0
     phases: int = 3
@@ -242,6 +264,12 @@ class SiteSpec(Struct, frozen=True, kw_only=True):
         """Each meter by the id of its circuit, the grid's under None."""
         meters = {None: self.meter} | {circuit.id: circuit.meter for circuit in self.circuits}
         return {circuit: meter for circuit, meter in meters.items() if meter}
+
+    @property
+    def devices(self) -> dict[str, DeviceSpec]:
+        """Each battery, generator and meter by its name."""
+        assets = {each.id: each for each in (*self.all_batteries, *self.all_generators)}
+        return {**assets, **{meter_name(key): each for key, each in self.meters.items()}}
 
 
 def meter_name(circuit: str | None) -> str:

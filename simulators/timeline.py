@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 _T = TypeVar("_T")
 
@@ -83,7 +83,7 @@ class Timer:
         self._handle, self._due_s = None, 0.0
 
 
-class DelayedValue:
+class DelayedValue(Generic[_T]):
     """A `value` that follows what was asked after a fixed delay, and then calls `action`."""
 
     def __init__(
@@ -91,23 +91,23 @@ class DelayedValue:
         timeline: SiteTimeline,
         delay_s: float,
         action: Callable[[], object],
-        value: float = 0.0,
+        value: _T,
     ) -> None:
         self._timeline, self._delay_s, self._action = timeline, delay_s, action
         self.asked = self.value = value
         self._sent = self._arrived = 0
 
-    def ask(self, value: float) -> None:
+    def ask(self, value: _T) -> None:
         if value != self.asked:
             self.asked, self._sent = value, self._sent + 1
             self._timeline.later(self._delay_s, self._arrive, self._sent, value)
 
-    def force(self, value: float) -> None:
+    def force(self, value: _T) -> None:
         """Take effect now, and forget what is still on its way."""
         self.asked, self._sent = value, self._sent + 1
         self._arrive(self._sent, value)
 
-    def _arrive(self, serial: int, value: float) -> None:
+    def _arrive(self, serial: int, value: _T) -> None:
         # Timers that are due at the same instant fire in any order.
         if serial > self._arrived:
             self._arrived, self.value = serial, value

@@ -1,18 +1,22 @@
 """Builds the Modbus device of a battery, generator or meter from its spec, and serves it."""
 
+from collections import Counter
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from urllib.parse import urlsplit
 
 from simulators.faults import INVERTER_FAULTS, METER_FAULTS, ActiveFaults, Fault
+from simulators.hybrid import HybridInverter
 from simulators.modbus.controls import control_battery, control_generator
+from simulators.modbus.hybrids.families import FAMILIES
+from simulators.modbus.hybrids.sensors import HybridSensors
 from simulators.modbus.link import ModbusServer
 from simulators.modbus.meters import mapped_meter
 from simulators.modbus.readings import Sensor
 from simulators.modbus.sma import SmaStorage
-from simulators.modbus.sunspec import SunSpecUnit
+from simulators.modbus.sunspec import Product, SunSpecUnit
 from simulators.modbus.sunspec_models import METER_MODELS
-from simulators.modbus.unit import SimulatedUnit
+from simulators.modbus.unit import WRITE_MANY, WRITE_ONE, SimulatedUnit
 from simulators.modbus.victron import VictronGx
 from simulators.plant import SimulatedBattery, SimulatedGenerator
 from simulators.quirks import check_names
@@ -31,6 +35,9 @@ class SimulatedDevice:
     ) -> None:
         self.spec, self.units, self.faults = spec, units, faults
         self.url = spec.modbus
+        for quirk, function in (("only-function-6", WRITE_ONE), ("only-function-16", WRITE_MANY)):
+            for unit in units.values() if quirk in spec.quirks else ():
+                unit.write_functions = (function,)
 
     @property
     def writes(self) -> int:
@@ -39,6 +46,24 @@ class SimulatedDevice:
     @property
     def flash_writes(self) -> int:
         return sum(unit.flash_writes for unit in self.units.values())
+
+    @property
+    def writes_at(self) -> Counter[int]:
+        """How often each register was written, by its first address."""
+        return sum((unit.writes_at for unit in self.units.values()), Counter())
+
+    @property
+    def flash_writes_at(self) -> Counter[int]:
+        """The same, for the registers that are kept in flash."""
+        return sum((unit.flash_writes_at for unit in self.units.values()), Counter())
+
+
+def hybrid_device(inverter: HybridInverter, phases: int, timeline: SiteTimeline) -> SimulatedDevice:
+    faults = ActiveFaults(INVERTER_FAULTS)
+    sensors = HybridSensors(inverter, phases, timeline, faults)
+    units = FAMILIES[inverter.spec.profile](inverter, sensors, timeline)
+    faults.listeners.append(lambda: inverter.switch(on=not faults.has("reboot")))
+    return SimulatedDevice(inverter.spec, units, faults)
 
 
 def battery_device(
@@ -60,7 +85,7 @@ def battery_device(
         return SimulatedDevice(spec, VictronGx(battery, sensor, grid, timeline).units, faults)
     if spec.profile.startswith("sma"):
         return SimulatedDevice(spec, SmaStorage(battery, sensor, grid, timeline).units, faults)
-    unit = SunSpecUnit(spec, "Battery inverter", sensor, spec.max_kw, spec.capacity_kwh)
+    unit = SunSpecUnit(spec, Product("Battery inverter"), sensor, spec.max_kw, spec.capacity_kwh)
     control_battery(unit, timeline, battery)
     return SimulatedDevice(spec, {spec.unit: unit}, faults)
 
@@ -78,7 +103,7 @@ def generator_device(generator: SimulatedGenerator, timeline: SiteTimeline) -> S
         _switch_off_while_asleep(generator, faults)
     if spec.profile != "sunspec":
         return SimulatedDevice(spec, {spec.unit: mapped_meter(spec.profile, spec, sensor)}, faults)
-    unit = SunSpecUnit(spec, _PRODUCTS[spec.kind], sensor, spec.rated_kw)
+    unit = SunSpecUnit(spec, Product(_PRODUCTS[spec.kind]), sensor, spec.rated_kw)
     control_generator(unit, timeline, generator)
     return SimulatedDevice(spec, {spec.unit: unit}, faults)
 
@@ -108,7 +133,8 @@ def meter_device(
     sensor = Sensor(spec, point, volts, range(phases), timeline, faults)
     if spec.profile != "sunspec":
         return SimulatedDevice(spec, {spec.unit: mapped_meter(spec.profile, spec, sensor)}, faults)
-    return SimulatedDevice(spec, {spec.unit: SunSpecUnit(spec, "Meter", sensor, rated_kw)}, faults)
+    unit = SunSpecUnit(spec, Product("Meter"), sensor, rated_kw)
+    return SimulatedDevice(spec, {spec.unit: unit}, faults)
 
 
 @asynccontextmanager
@@ -117,13 +143,15 @@ async def serving(
 ) -> AsyncIterator[None]:
     """Serve the devices, and set each one's `url` to its actual address."""
     links: dict[str, ModbusServer] = {}
-    for name, device in devices.items():
+    # A hybrid has a name for each of its parts.
+    names = {device: name for name, device in devices.items()}
+    for device, name in names.items():
         link = links.setdefault(_link_key(name, device), ModbusServer(device.spec.modbus, timeline))
         link.attach(device.units, device.spec.quirks)
     async with AsyncExitStack() as stack:
         for link in links.values():
             await stack.enter_async_context(link.serving())
-        for name, device in devices.items():
+        for device, name in names.items():
             device.url = links[_link_key(name, device)].url
         yield
 

@@ -3,9 +3,15 @@
 import struct
 from collections.abc import Callable
 
-from simulators.modbus.unit import ILLEGAL_FUNCTION, ILLEGAL_VALUE, RefusedError, SimulatedUnit
+from simulators.modbus.unit import (
+    ILLEGAL_FUNCTION,
+    ILLEGAL_VALUE,
+    WRITE_MANY,
+    WRITE_ONE,
+    RefusedError,
+    SimulatedUnit,
+)
 
-_WRITE_ONE, _WRITE_MANY = 6, 16
 _LONGEST_READ, _LONGEST_WRITE, _LONGEST_PDU = 125, 123, 253
 
 # The unit's id, the request, and what puts a reply into its frame
@@ -34,7 +40,7 @@ def take_rtu(buffer: bytearray) -> Request | None:
     """Take one whole RTU request off the front, by the length that its function code implies."""
     if len(buffer) < 8:
         return None
-    length = 9 + buffer[6] if buffer[1] in (15, _WRITE_MANY) else 8
+    length = 9 + buffer[6] if buffer[1] in (15, WRITE_MANY) else 8
     if len(buffer) < length:
         return None
     frame = bytes(buffer[:length])
@@ -67,15 +73,15 @@ def refusal(pdu: bytes, code: int) -> bytes:
 
 def _serve(unit: SimulatedUnit, pdu: bytes) -> bytes:
     function = pdu[0]
-    if function not in (*unit.read_functions, _WRITE_ONE, _WRITE_MANY):
+    if function not in (*unit.read_functions, *unit.write_functions):
         raise RefusedError(ILLEGAL_FUNCTION)
     if len(pdu) < 5:
         raise RefusedError(ILLEGAL_VALUE)
     address, count = struct.unpack_from(">HH", pdu, 1)
-    if function == _WRITE_ONE:
+    if function == WRITE_ONE:
         unit.write(address, pdu[3:5])
         return pdu[:5]
-    if function == _WRITE_MANY:
+    if function == WRITE_MANY:
         if not 1 <= count <= _LONGEST_WRITE or len(pdu) != 6 + 2 * count or pdu[5] != 2 * count:
             raise RefusedError(ILLEGAL_VALUE)
         unit.write(address, pdu[6:])

@@ -2,8 +2,9 @@
 
 import math
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from simulators.modbus.readings import Sensor, SensorReading
@@ -11,24 +12,40 @@ from simulators.modbus.sunspec_models import INVERTER_MODELS, LAYOUTS, METER_MOD
 from simulators.modbus.unit import LONGEST_READ, SHORT_READ, SimulatedUnit, UnitRegister, Values
 from simulators.specs import DeviceSpec
 
-_COMMON_LENGTH, _END = 66, 0xFFFF
+_END = 0xFFFF
 _FULL_SCALE = 32_000
 _PERCENTAGES = ("WMaxLimPct", "WSetPct", "InOutWRte", "MinRsvPct", "ChaState", "Pct", "SoC")
 _SLEEPING, _RUNNING, _THROTTLED = 2, 4, 5
+
+
+class Product(Struct, frozen=True):
+    """What a SunSpec device says that it is, and the layouts of models that are its own."""
+
+    name: str
+    maker: str = "Simulated"
+    common_length: int = 66
+    layouts: Mapping[int, str] = {}
 
 
 class SunSpecUnit(SimulatedUnit):
     """A SunSpec unit, whose registers are named `model.point`.
 
     Scale factors suit the ratings and stay as they are, unless a value outgrows its register.
+    Each model shows `sensor`, unless it has another in `sensors`.
     """
 
     def __init__(
-        self, spec: DeviceSpec, product: str, sensor: Sensor, rated_kw: float, rated_kwh: float = 0
+        self,
+        spec: DeviceSpec,
+        product: Product,
+        sensor: Sensor,
+        rated_kw: float,
+        rated_kwh: float = 0,
+        sensors: Mapping[int, Sensor] | None = None,
     ) -> None:
-        if unknown := set(spec.models) - set(LAYOUTS):
+        if unknown := set(spec.models) - set(LAYOUTS) - set(product.layouts):
             raise ValueError(f"SunSpec model {min(unknown)} is not among {sorted(LAYOUTS)}")
-        self.extras: list[Callable[[], Values]] = []
+        self._sensors = sensors or {}
         self._spec, self._sensor, self._rated_kwh = spec, sensor, rated_kwh
         self._scaled: dict[str, list[str]] = {}
         self._spans: dict[int, range] = {}
@@ -45,15 +62,21 @@ class SunSpecUnit(SimulatedUnit):
         self._least_exponents = dict(self._exponents)
         self.update(_nameplate(rated_kw * 1000, rated_kwh * 1000 or math.nan, sensor.phases))
 
-    def _lay_out(self, product: str) -> tuple[dict[str, UnitRegister], bytes]:
+    def _lay_out(self, product: Product) -> tuple[dict[str, UnitRegister], bytes]:
         spec, registers = self._spec, {}
-        texts = b"Simulated", product.encode(), b"", b"1.0", f"SIM-{spec.unit}".encode()
-        image = b"SunS" + struct.pack(
-            ">HH32s32s16s16s32sHH", 1, _COMMON_LENGTH, *texts, spec.unit, 0x8000
+        texts = (
+            product.maker.encode(),
+            product.name.encode(),
+            b"",
+            b"1.0",
+            f"SIM-{spec.unit}".encode(),
         )
+        common = struct.pack(">32s32s16s16s32sHH", *texts, spec.unit, 0x8000)
+        length = product.common_length
+        image = b"SunS" + struct.pack(">HH", 1, length) + common[: 2 * length]
         for model in spec.models:
             body, first = b"", spec.base + len(image) // 2 + 2
-            for entry in entries(model):
+            for entry in entries(model, {**LAYOUTS, **product.layouts}):
                 address, name = first + len(body) // 2, f"{model}.{entry.name}"
                 if entry.name:
                     registers[name] = UnitRegister(
@@ -77,13 +100,12 @@ class SunSpecUnit(SimulatedUnit):
         for model, span in self._spans.items():
             if span.stop <= addresses.start or addresses.stop <= span.start:
                 continue
-            shown = self._show(model, reading)
+            own = self._sensors.get(model)
+            shown = self._show(model, own.read() if own else reading)
             values |= {f"{model}.{point}": value for point, value in shown.items()}
             for point in ("W", "A"):
                 if point in shown:
                     self._rescale(f"{model}.{point}_SF", values)
-        for extra in self.extras:
-            values |= extra()
         return values
 
     def _show(self, model: int, reading: SensorReading) -> Values:
@@ -118,13 +140,13 @@ def _exponent_for(scale_factor: str, rated_kw: float, rated_kwh: float, sensor: 
     model, _, point = scale_factor.removesuffix("_SF").partition(".")
     if point in (*_PERCENTAGES, "Hz"):
         return -2
-    if point == "V":
+    if point in ("V", "DCV"):
         return -1
-    if point == "A":
+    if point in ("A", "DCA"):
         return max(-2, _exponent(rated_kw * 1000 / sensor.volts))
     if point == "WHRtg" or (model, point) == ("713", "WH"):
         return max(0, _exponent(rated_kwh * 1000))
-    return 0 if point in ("WH", "TotWh", "WSet") else max(0, _exponent(rated_kw * 1000))
+    return 0 if point in ("WH", "DCWH", "TotWh", "WSet") else max(0, _exponent(rated_kw * 1000))
 
 
 def _nameplate(watts: float, wh: float, phases: int) -> Values:
@@ -135,6 +157,7 @@ def _nameplate(watts: float, wh: float, phases: int) -> Values:
         **dict.fromkeys((*rates.split(), "802.WChaRteMax", "802.WDisChaRteMax"), storage_watts),
         **dict.fromkeys(("120.WHRtg", "713.WHRtg", "802.WHRtg"), wh),
         **dict.fromkeys(("123.Conn", "701.St", "701.ConnSt"), 1),
+        **{f"{model}.DCW": math.nan for model in INVERTER_MODELS},
         "120.DERTyp": 4 if math.isnan(wh) else 82,
         "701.ACType": phases - 1,
         "701.InvSt": 3,

@@ -5,7 +5,7 @@ is also kept in flash. A bare type, or `type*count`, stands for points that are 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from simulators.modbus.unit import pack
@@ -15,9 +15,10 @@ _FORMATS |= {"acc32": "I", "text": "H"}
 
 _INVERTER = """A:u16/A_SF AphA:u16/A_SF AphB:u16/A_SF AphC:u16/A_SF A_SF:sf u16*3
     PhVphA:u16/V_SF PhVphB:u16/V_SF PhVphC:u16/V_SF V_SF:sf W:i16/W_SF W_SF:sf Hz:u16/Hz_SF Hz_SF:sf
-    i16*6 WH:acc32/WH_SF WH_SF:sf u16 sf u16 sf i16*7 St:u16 u16 Evt1:u32 Evt2:u32 u32*4"""
+    i16*6 WH:acc32/WH_SF WH_SF:sf u16 sf u16 sf DCW:i16/DCW_SF DCW_SF:sf i16*5 St:u16 u16
+    Evt1:u32 Evt2:u32 u32*4"""
 _FLOAT_INVERTER = """A:f32 AphA:f32 AphB:f32 AphC:f32 f32*3 PhVphA:f32 PhVphB:f32 PhVphC:f32 W:f32
-    Hz:f32 f32*3 WH:f32 f32*7 St:u16 u16 Evt1:u32 Evt2:u32 u32*4"""
+    Hz:f32 f32*3 WH:f32 f32*2 DCW:f32 f32*4 St:u16 u16 Evt1:u32 Evt2:u32 u32*4"""
 _METER = """A:i16/A_SF AphA:i16/A_SF AphB:i16/A_SF AphC:i16/A_SF A_SF:sf PhV:i16/V_SF
     PhVphA:i16/V_SF PhVphB:i16/V_SF PhVphC:i16/V_SF i16*4 V_SF:sf Hz:i16/Hz_SF Hz_SF:sf W:i16/W_SF
     WphA:i16/W_SF WphB:i16/W_SF WphC:i16/W_SF W_SF:sf i16*15 TotWhExp:acc32/TotWh_SF acc32*3
@@ -64,6 +65,14 @@ LAYOUTS = {
 }
 
 
+def mppt_layout(modules: int) -> str:
+    """Model 160, whose modules' points end in their number from 0."""
+    module = """ ID{0}:u16 IDStr{0}:text*8 DCA{0}:u16/DCA_SF DCV{0}:u16/DCV_SF DCW{0}:u16/DCW_SF
+        DCWH{0}:acc32/DCWH_SF u32 i16 u16 u32"""
+    fixed = "DCA_SF:sf DCV_SF:sf DCW_SF:sf DCWH_SF:sf u32 N:u16 u16"
+    return fixed + "".join(map(module.format, range(modules)))
+
+
 class LayoutEntry(NamedTuple):
     """One point of a model. `blank` is what its registers hold while it has no value."""
 
@@ -75,8 +84,8 @@ class LayoutEntry(NamedTuple):
     stored: bool
 
 
-def entries(model: int) -> Iterator[LayoutEntry]:
-    for word in LAYOUTS[model].split():
+def entries(model: int, layouts: Mapping[int, str] = LAYOUTS) -> Iterator[LayoutEntry]:
+    for word in layouts[model].split():
         name, _, rest = word.rstrip("!").rpartition(":")
         rest, _, scale_factor = rest.partition("/")
         kind, _, count = rest.partition("*")

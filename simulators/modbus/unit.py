@@ -2,13 +2,16 @@
 
 import math
 import struct
-from collections.abc import Callable, Collection, Mapping
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from msgspec import Struct
 
 from simulators.faults import ActiveFaults
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 11
+WRITE_ONE, WRITE_MANY = 6, 16
 LONGEST_READ, SHORT_READ = 125, 50
 """Registers in one read: by the standard, and with the quirk "short-reads"."""
 
@@ -66,15 +69,44 @@ class SimulatedUnit:
         read_functions: Collection[int] = (3,),
         longest_read: int = LONGEST_READ,
     ) -> None:
-        self.registers, self.faults, self._measure = dict(registers), faults, measure
+        self.faults, self._measure = faults, measure
+        self.registers: dict[str, UnitRegister] = {}
+        self.write_functions: Collection[int] = (WRITE_ONE, WRITE_MANY)
         self.read_functions, self.longest_read = read_functions, longest_read
         self.on_write: list[Callable[[Collection[str]], None]] = []
         self.writes = self.flash_writes = 0
+        self.writes_at: Counter[int] = Counter()
+        self.flash_writes_at: Counter[int] = Counter()
+        self._other_measures: list[tuple[list[int], Callable[[], Values]]] = []
+        self._masks: dict[int, bytes] = {}
         self._image = bytearray(2 * 0x10000)
         self._present = bytearray(0x10000)
-        self._writable = {r.address: name for name, r in registers.items() if r.writable}
-        for register in registers.values():
+        self._writable: dict[int, str] = {}
+        self.define(registers)
+
+    def define(self, registers: Mapping[str, UnitRegister]) -> None:
+        """Add registers, or replace those of the same name and address. They start at 0."""
+        self.registers |= registers
+        for name, register in registers.items():
             self.fill(register.address, bytes(2 * (register.end - register.address)))
+            self._writable.pop(register.address, None)
+            if register.writable:
+                self._writable[register.address] = name
+
+    def measure_also(self, names: Iterable[str], measure: Callable[[], Values]) -> None:
+        """Take values from `measure` too, whenever one of the named registers is read."""
+        spans = (range(self.registers[name].address, self.registers[name].end) for name in names)
+        self._other_measures.append((sorted(at for span in spans for at in span), measure))
+
+    def mask(self, name: str, value: float) -> None:
+        """Make a register always read as `value`, whatever it holds."""
+        register = self.registers[name]
+        data = _in_order(register, pack(register.format, value / register.scale))
+        for n in range(0, len(data), 2):
+            self._masks[register.address + n // 2] = bytes(data[n : n + 2])
+
+    def set_text(self, name: str, text: str) -> None:
+        self.fill(self.registers[name].address, (text + "\0" * (len(text) % 2)).encode())
 
     def fill(self, address: int, data: bytes) -> None:
         """Make words readable that have no name."""
@@ -101,11 +133,19 @@ class SimulatedUnit:
         end = address + count
         if count > self.longest_read or self._present.count(1, address, end) < count:
             raise RefusedError(ILLEGAL_ADDRESS)
-        for name, value in self._values_in(range(address, end)).items():
+        values = dict(self._values_in(range(address, end)))
+        for addresses, measure in self._other_measures:
+            if bisect_left(addresses, address) < bisect_left(addresses, end):
+                values |= measure()
+        for name, value in values.items():
             register = self.registers.get(name)
             if register and address - 4 < register.address < end:
                 self[name] = value
-        return bytes(self._image[2 * address : 2 * end])
+        data = self._image[2 * address : 2 * end]
+        for at, word in self._masks.items():
+            if address <= at < end:
+                data[2 * (at - address) : 2 * (at - address + 1)] = word
+        return bytes(data)
 
     def _values_in(self, addresses: range) -> Values:
         return self._measure()
@@ -130,7 +170,10 @@ class SimulatedUnit:
             self._image[2 * address : 2 * end] = before
             raise
         self.writes += 1
-        self.flash_writes += any(self.registers[name].stored for name in names)
+        written = [self.registers[name] for name in names]
+        self.flash_writes += any(each.stored for each in written)
+        self.writes_at.update(each.address for each in written)
+        self.flash_writes_at.update(each.address for each in written if each.stored)
 
 
 def pack(code: str, raw: float) -> bytes:

@@ -4,9 +4,9 @@ import math
 from pathlib import Path
 from typing import Any, get_args
 
+from edgectl.cli.simulate.hybrids import address_of, hybrids_of, named_meters
 from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import ChargerSettings, OcppSettings
-from edgectl.settings.modbus import SerialPort
 from edgectl.settings.plant import BatterySettings, DeviceSettings, GeneratorSettings, MeterSettings
 from edgectl.settings.station import StationSettings
 from edgectl.settings.values import Invalid
@@ -21,7 +21,7 @@ from simulators import (
     Tls,
 )
 from simulators.modbus.sunspec_models import LAYOUTS, METER_MODELS
-from simulators.specs import BatteryProfile, MeterProfile
+from simulators.specs import BatteryProfile, MeterProfile, meter_name
 
 _REACTION_S = 0.5
 _ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -29,18 +29,21 @@ _ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 def site_spec(settings: StationSettings, certificates: Path | None = None) -> SiteSpec:
     """Describe a station's hardware to the simulators. Raises `Invalid` if one has no emulator."""
-    grid, wiring = settings.grid, settings.wiring()
+    grid, wiring, hybrids = settings.grid, settings.wiring(), hybrids_of(settings)
+    in_hybrids = {name for hybrid in hybrids for name in hybrid.parts}
     batteries = {
-        place: _battery(place, each, wiring) for place, each in settings.placed_batteries().items()
+        place: _battery(place, each, wiring, each.id in in_hybrids)
+        for place, each in settings.placed_batteries().items()
     }
     generators = {
-        place: _generator(place, each, wiring)
+        place: _generator(place, each, wiring, each.id in in_hybrids)
         for place, each in settings.placed_generators().items()
     }
     meters = {
-        place: _meter(place, each, grid.phases)
-        for place, each in settings.placed_meters().items()
-        if not any(_is_part_of(each, battery) for battery in settings.all_batteries)
+        name: MeterSpec() if name in in_hybrids else _meter(place, each, grid.phases)
+        for name, (place, each) in named_meters(settings).items()
+        if name in in_hybrids
+        or not any(_is_part_of(each, battery) for battery in settings.all_batteries)
     }
     return SiteSpec(
         chargers=tuple(
@@ -48,14 +51,15 @@ def site_spec(settings: StationSettings, certificates: Path | None = None) -> Si
             for n, charger in enumerate(settings.chargers)
         ),
         circuits=tuple(
-            CircuitSpec(each.id, each.fuse_a, each.parent, meters.get(f"circuits[{n}].meter"))
-            for n, each in enumerate(settings.circuits)
+            CircuitSpec(each.id, each.fuse_a, each.parent, meters.get(meter_name(each.id)))
+            for each in settings.circuits
         ),
         battery=batteries.pop("battery", None),
         batteries=tuple(batteries.values()),
         turbine=generators.pop("wind", None),
         generators=tuple(generators.values()),
-        meter=meters.get("grid.meter"),
+        hybrids=hybrids,
+        meter=meters.get(meter_name(None)),
         volts=grid.volts,
         phases=grid.phases,
         neutral=grid.neutral,
@@ -123,7 +127,7 @@ def _tls(
     return Tls(authority=ocpp.tls.certificate, check_name=False)
 
 
-def _battery(place: str, battery: BatterySettings, wiring: Wiring) -> BatterySpec:
+def _battery(place: str, battery: BatterySettings, wiring: Wiring, in_hybrid: bool) -> BatterySpec:
     return BatterySpec(
         capacity_kwh=battery.capacity_kwh,
         max_kw=battery.max_kw,
@@ -131,18 +135,20 @@ def _battery(place: str, battery: BatterySettings, wiring: Wiring) -> BatterySpe
         charge_efficiency=battery.charge_efficiency,
         discharge_efficiency=battery.discharge_efficiency,
         **_asset(battery, wiring),
-        **_device(place, battery, BatteryProfile, 701, (702, 704, 713)),
+        **({} if in_hybrid else _device(place, battery, BatteryProfile, 701, (702, 704, 713))),
     )
 
 
-def _generator(place: str, generator: GeneratorSettings, wiring: Wiring) -> GeneratorSpec:
+def _generator(
+    place: str, generator: GeneratorSettings, wiring: Wiring, in_hybrid: bool
+) -> GeneratorSpec:
     controls = () if generator.power_model in METER_MODELS else (120, 121, 123)
     inverter_model = 100 + (generator.phases or 3)
     return GeneratorSpec(
         kind=generator.kind,
         rated_kw=generator.rated_kw,
         **_asset(generator, wiring),
-        **_device(place, generator, MeterProfile, inverter_model, controls),
+        **({} if in_hybrid else _device(place, generator, MeterProfile, inverter_model, controls)),
     )
 
 
@@ -174,10 +180,8 @@ def _device(
     if device.power_model not in (None, *LAYOUTS) or device.occurrence > 1:
         key = "occurrence" if device.occurrence > 1 else "power_model"
         raise Invalid(f"{place}.{key}", "no emulator has this model", "To simulate, remove it")
-    endpoint = device.modbus.endpoint
-    where = endpoint.path if isinstance(endpoint, SerialPort) else endpoint
     return {
-        "modbus": f"{device.modbus.scheme}://{where}",
+        "modbus": address_of(device),
         "unit": device.unit_id,
         "profile": device.profile,
         "models": (device.power_model or power_model, *others),

@@ -1,0 +1,1 @@
+"""Hybrid inverters by family, written from working drivers and not tried against hardware."""
