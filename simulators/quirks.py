@@ -114,6 +114,8 @@ DeviceQuirk = Literal[
     "limit-reads-zero",
     "only-function-6",
     "only-function-16",
+    "no-export-counter",
+    "no-32-bit-readings",
 ]
 
 _SHORT_WATCHDOG_S = 10.0

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import AsyncExitStack
 from typing import Self
@@ -24,6 +24,7 @@ from simulators.modbus.devices import (
 )
 from simulators.plant import Load, SimulatedBattery, SimulatedGenerator
 from simulators.session import Session
+from simulators.site_names import check_site_names
 from simulators.specs import AssetSpec, HybridSpec, SiteSpec, Vehicle, Visit, meter_name
 from simulators.timeline import INSTANT_S, SiteTimeline
 from simulators.wiring import LimitMonitors, MeteringPoint
@@ -44,7 +45,7 @@ class Site:
     def __init__(
         self, spec: SiteSpec, *, start_s: float | None = None, node: FeederNode | None = None
     ) -> None:
-        _check_ids(spec)
+        check_site_names(spec)
         self.spec = spec
         # A one-phase site is a single loop, whichever conductor closes it.
         self._neutral = spec.neutral or spec.phases == 1
@@ -231,8 +232,6 @@ class Site:
         battery = next((self.batteries[n] for n in spec.parts if n in self.batteries), None)
         generator = next((self.generators[n] for n in spec.parts if n in self.generators), None)
         metered = [circuit for circuit in self.spec.meters if meter_name(circuit) in spec.parts]
-        if not 0 < len(spec.parts) == bool(battery) + bool(generator) + bool(metered):
-            raise ValueError(f"{spec.parts} must name up to one battery, generator and meter here")
         metered_circuit, part = next(iter(metered), None), battery or generator
         load = self._load(part.spec.circuit, part.spec.lines) if part else self._load(None)
         devices = self.spec.devices
@@ -296,16 +295,3 @@ class Site:
                 meter, self._circuit(circuit), spec.volts, spec.phases, rated_kw, timeline
             )
         return devices
-
-
-def _check_ids(spec: SiteSpec) -> None:
-    chargers = [charger.id for charger in spec.chargers]
-    if len(set(chargers)) < len(chargers):
-        raise ValueError("two chargers have the same id")
-    names = [asset.id for asset in (*spec.all_batteries, *spec.all_generators)]
-    for name, count in Counter([*names, *map(meter_name, spec.meters)]).items():
-        if count > 1:
-            raise ValueError(f"two devices have the id {name!r}")
-    for name, count in Counter(name for each in spec.hybrids for name in each.parts).items():
-        if count > 1:
-            raise ValueError(f"{name!r} is named twice as a part of a hybrid")

@@ -16,11 +16,28 @@ MeterProfile = Literal[
     "gavazzi-em24-e1",
     "janitza-umg",
     "schneider-iem3000",
+    "kostal-ksem",
+    "siemens-pac2200",
+    "abb-ab-series",
+    "shelly-pro-3em",
 ]
 BatteryProfile = Literal[
     "sunspec", "victron-gx", "victron-gx-external", "sma-sunny-island", "sma-sunny-boy-storage"
 ]
-HybridProfile = Literal["sunspec"]
+HybridProfile = Literal[
+    "sunspec",
+    "sma-hybrid",
+    "solaredge-storage",
+    "kostal-plenticore",
+    "huawei-sun2000",
+    "sungrow-sh",
+    "goodwe-et",
+    "deye-lv",
+    "deye-hv",
+    "sigenergy",
+    "victron-gx",
+    "victron-gx-external",
+]
 GeneratorKind = Literal["wind", "solar"]
 NonNegative = Annotated[float, Meta(ge=0)]
 

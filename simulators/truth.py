@@ -56,7 +56,12 @@ def totals_of(site: Site) -> Record:
         "sessions": [_session(session) for session in site.sessions],
         "chargers": chargers,
         "devices": {
-            name: {"writes": device.writes, "flash_writes": device.flash_writes}
+            name: {
+                "writes": device.writes,
+                "flash_writes": device.flash_writes,
+                "writes_at": device.writes_at,
+                "flash_writes_at": device.flash_writes_at,
+            }
             for name, device in site.devices.items()
         },
     }

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from simulators.faults import INVERTER_FAULTS, METER_FAULTS, ActiveFaults, Fault
 from simulators.hybrid import HybridInverter
 from simulators.modbus.controls import control_battery, control_generator
-from simulators.modbus.hybrids.families import FAMILIES
+from simulators.modbus.hybrids.families import hybrid_units
 from simulators.modbus.hybrids.sensors import HybridSensors
 from simulators.modbus.link import ModbusServer
 from simulators.modbus.meters import mapped_meter
@@ -61,7 +61,7 @@ class SimulatedDevice:
 def hybrid_device(inverter: HybridInverter, phases: int, timeline: SiteTimeline) -> SimulatedDevice:
     faults = ActiveFaults(INVERTER_FAULTS)
     sensors = HybridSensors(inverter, phases, timeline, faults)
-    units = FAMILIES[inverter.spec.profile](inverter, sensors, timeline)
+    units = hybrid_units(inverter, sensors, timeline)
     faults.listeners.append(lambda: inverter.switch(on=not faults.has("reboot")))
     return SimulatedDevice(inverter.spec, units, faults)
 
@@ -82,7 +82,8 @@ def battery_device(
     check_names([spec.profile], BatteryProfile, "battery")
     faults.listeners.append(lambda: battery.trip() if faults.has("reboot") else None)
     if spec.profile.startswith("victron"):
-        return SimulatedDevice(spec, VictronGx(battery, sensor, grid, timeline).units, faults)
+        gx = VictronGx(spec, battery.command, sensor, grid, timeline)
+        return SimulatedDevice(spec, gx.units, faults)
     if spec.profile.startswith("sma"):
         return SimulatedDevice(spec, SmaStorage(battery, sensor, grid, timeline).units, faults)
     unit = SunSpecUnit(spec, Product("Battery inverter"), sensor, spec.max_kw, spec.capacity_kwh)

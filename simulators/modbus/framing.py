@@ -6,6 +6,7 @@ from collections.abc import Callable
 from simulators.modbus.unit import (
     ILLEGAL_FUNCTION,
     ILLEGAL_VALUE,
+    READ_INPUTS,
     WRITE_MANY,
     WRITE_ONE,
     RefusedError,
@@ -79,13 +80,15 @@ def _serve(unit: SimulatedUnit, pdu: bytes) -> bytes:
         raise RefusedError(ILLEGAL_VALUE)
     address, count = struct.unpack_from(">HH", pdu, 1)
     if function == WRITE_ONE:
-        unit.write(address, pdu[3:5])
+        unit.write(address, pdu[3:5], function)
         return pdu[:5]
     if function == WRITE_MANY:
         if not 1 <= count <= _LONGEST_WRITE or len(pdu) != 6 + 2 * count or pdu[5] != 2 * count:
             raise RefusedError(ILLEGAL_VALUE)
-        unit.write(address, pdu[6:])
+        unit.write(address, pdu[6:], function)
         return pdu[:5]
     if not 1 <= count <= _LONGEST_READ:
         raise RefusedError(ILLEGAL_VALUE)
+    if function == READ_INPUTS and unit.input_registers:
+        unit = unit.input_registers
     return bytes([function, 2 * count]) + unit.read(address, count)

@@ -8,10 +8,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from simulators.modbus.unit import pack
+from simulators.modbus.unit import FORMATS, pack
 
-_FORMATS = {"i16": "h", "sf": "h", "u16": "H", "i32": "i", "u32": "I", "u64": "Q", "f32": "f"}
-_FORMATS |= {"acc32": "I", "text": "H"}
+_FORMATS = FORMATS | {"sf": "h", "acc32": "I", "text": "H"}
 
 _INVERTER = """A:u16/A_SF AphA:u16/A_SF AphB:u16/A_SF AphC:u16/A_SF A_SF:sf u16*3
     PhVphA:u16/V_SF PhVphB:u16/V_SF PhVphC:u16/V_SF V_SF:sf W:i16/W_SF W_SF:sf Hz:u16/Hz_SF Hz_SF:sf

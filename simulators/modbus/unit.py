@@ -11,11 +11,15 @@ from msgspec import Struct
 from simulators.faults import ActiveFaults
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 11
-WRITE_ONE, WRITE_MANY = 6, 16
+READ_INPUTS, WRITE_ONE, WRITE_MANY = 4, 6, 16
 LONGEST_READ, SHORT_READ = 125, 50
 """Registers in one read: by the standard, and with the quirk "short-reads"."""
 
 Values = Mapping[str, float]
+
+FORMATS = {"i16": "h", "w16": "h", "u16": "H", "i32": "i", "u32": "I", "i64": "q", "u64": "Q"}
+FORMATS |= {"f32": "f", "f64": "d"}
+"""The `struct` code of each type's name."""
 
 # The lowest and highest number of each format that does not stand for "no value".
 _RANGES = {
@@ -38,7 +42,8 @@ class RefusedError(Exception):
 class UnitRegister(Struct, frozen=True):
     """A register whose value is its raw number times `scale`.
 
-    `format` is a code of the `struct` module. A `stored` register is kept in flash.
+    `format` is a code of the `struct` module. A `stored` register is kept in flash. One that
+    `wraps` keeps the low 16 bits of a number that is too large, where others saturate.
     """
 
     address: int
@@ -47,6 +52,14 @@ class UnitRegister(Struct, frozen=True):
     writable: bool = False
     stored: bool = False
     low_word_first: bool = False
+    wraps: bool = False
+    only_function: int | None = None
+
+    def encode(self, value: float) -> bytes:
+        raw = value / self.scale
+        if self.wraps:
+            return struct.pack(">H", round(raw) % 0x10000)
+        return _in_order(self, pack(self.format, raw))
 
     @property
     def end(self) -> int:
@@ -57,7 +70,8 @@ class SimulatedUnit:
     """A Modbus unit whose registers can be read and written by name or address.
 
     `measure` gives the values that change by themselves, NaN where there is none. `on_write`
-    listeners get the registers that a client wrote, and may refuse by raising.
+    listeners get the registers that a client wrote, and may refuse by raising. Function 4 reads the
+    same registers as 3, unless the unit has `input_registers` of its own.
     """
 
     def __init__(
@@ -73,6 +87,7 @@ class SimulatedUnit:
         self.registers: dict[str, UnitRegister] = {}
         self.write_functions: Collection[int] = (WRITE_ONE, WRITE_MANY)
         self.read_functions, self.longest_read = read_functions, longest_read
+        self.input_registers: SimulatedUnit | None = None
         self.on_write: list[Callable[[Collection[str]], None]] = []
         self.writes = self.flash_writes = 0
         self.writes_at: Counter[int] = Counter()
@@ -101,12 +116,20 @@ class SimulatedUnit:
     def mask(self, name: str, value: float) -> None:
         """Make a register always read as `value`, whatever it holds."""
         register = self.registers[name]
-        data = _in_order(register, pack(register.format, value / register.scale))
+        data = register.encode(value)
         for n in range(0, len(data), 2):
-            self._masks[register.address + n // 2] = bytes(data[n : n + 2])
+            self._masks[register.address + n // 2] = data[n : n + 2]
 
     def set_text(self, name: str, text: str) -> None:
-        self.fill(self.registers[name].address, (text + "\0" * (len(text) % 2)).encode())
+        self.fill_text(self.registers[name].address, text)
+
+    def fill_text(self, address: int, text: str) -> None:
+        self.fill(address, (text + "\0" * (len(text) % 2)).encode())
+
+    def withdraw(self, names: Iterable[str]) -> None:
+        """Refuse every read that touches these registers."""
+        for register in (self.registers[name] for name in names):
+            self._present[register.address : register.end] = bytes(register.end - register.address)
 
     def fill(self, address: int, data: bytes) -> None:
         """Make words readable that have no name."""
@@ -121,7 +144,7 @@ class SimulatedUnit:
 
     def __setitem__(self, name: str, value: float) -> None:
         register = self.registers[name]
-        data = _in_order(register, pack(register.format, value / register.scale))
+        data = register.encode(value)
         self._image[2 * register.address : 2 * register.address + len(data)] = data
 
     def update(self, values: Values) -> None:
@@ -150,7 +173,7 @@ class SimulatedUnit:
     def _values_in(self, addresses: range) -> Values:
         return self._measure()
 
-    def write(self, address: int, data: bytes) -> None:
+    def write(self, address: int, data: bytes, function: int) -> None:
         """Write whole, writable registers, and refuse anything else."""
         names, end = [], address + len(data) // 2
         at = address
@@ -159,6 +182,8 @@ class SimulatedUnit:
             at = self.registers[names[-1]].end
         if at != end:
             raise RefusedError(ILLEGAL_ADDRESS)
+        if any(self.registers[name].only_function not in (None, function) for name in names):
+            raise RefusedError(ILLEGAL_FUNCTION)
         if self.faults.has("reject"):
             raise RefusedError(ILLEGAL_VALUE)
         before = self._image[2 * address : 2 * end]
@@ -178,7 +203,7 @@ class SimulatedUnit:
 
 def pack(code: str, raw: float) -> bytes:
     """Encode a number. Integers saturate; NaN becomes the lowest signed number, or all ones."""
-    if code != "f":
+    if code in _RANGES:
         lowest, highest = _RANGES[code]
         if math.isnan(raw):
             raw = lowest - 1 if lowest else highest + 1
@@ -187,5 +212,7 @@ def pack(code: str, raw: float) -> bytes:
     return struct.pack(f">{code}", raw)
 
 
-def _in_order(register: UnitRegister, data: bytes | bytearray) -> bytes | bytearray:
-    return bytes(data[2:]) + bytes(data[:2]) if register.low_word_first else data
+def _in_order(register: UnitRegister, data: bytes | bytearray) -> bytes:
+    if not register.low_word_first:
+        return bytes(data)
+    return b"".join(data[at : at + 2] for at in range(len(data) - 2, -1, -2))

@@ -7,10 +7,15 @@ from random import Random
 import pytest
 from pytest import approx
 
+from edgectl.cli.simulate import site_spec
+from edgectl.settings.station import load_station
+from edgectl.settings.values import Invalid
 from simulators import BatterySpec, Fault, GeneratorSpec, HybridSpec, MeterSpec, Site, SiteSpec
 from simulators.hybrid import HybridCommand
+from tests import rig
 from tests.simulators.test_modbus import Client, client
 
+BATTERY = {"capacity_kwh": 10, "max_kw": 5}
 # In the float register map of a GEN24
 AC_W, LIMIT, LIMIT_TIMER, ENABLE = 40091, 40242, 40244, 40246
 MODULE, MODE, RATES, RATES_TIMER, FROM_GRID = 40273, 40358, 40365, 40368, 40370
@@ -19,7 +24,7 @@ MODULE, MODE, RATES, RATES_TIMER, FROM_GRID = 40273, 40358, 40365, 40368, 40370
 def hybrid(soc_percent=50, **fields):
     """10 kW of AC, with 14 kW of panels and a battery of 5 kW."""
     return SiteSpec(
-        battery=BatterySpec(capacity_kwh=10, max_kw=5, soc_percent=soc_percent),
+        battery=BatterySpec(**BATTERY, soc_percent=soc_percent),
         generators=(GeneratorSpec(id="roof", kind="solar", rated_kw=14),),
         meter=MeterSpec(),
         hybrids=(HybridSpec(**{"parts": ("battery", "roof", "meter"), "rated_kw": 10} | fields),),
@@ -145,3 +150,34 @@ async def test_a_fault_of_one_part_hits_the_whole_hybrid():
         site.inject(Fault("reboot", "roof", length_s=10))
         assert await flows(site) == (0, 0, 6)
         assert await flows(site, 10) == (5, 1, 0)
+
+
+def spec_of(tmp_path, *tables):
+    grid = rig.table("grid", limit_kw=50, fallback_kw=11)
+    return site_spec(load_station(rig.station_file(tmp_path, grid, *tables, rig.chargers(1))))
+
+
+async def test_tables_of_one_unit_are_one_hybrid_with_the_generators_rating(tmp_path):
+    link = rig.modbus()
+    spec = spec_of(
+        tmp_path,
+        rig.table("grid.meter", modbus=link, unit=200),
+        rig.table("battery", **BATTERY, modbus=link, power_model=160),
+        rig.table("wind", modbus=link, rated_kw=8),
+        rig.table("tariff", export_limit_kw=6),
+    )
+    [only] = spec.hybrids
+    assert (only.parts, only.rated_kw) == (("battery", "wind", "meter"), 8)
+    assert (set(Site(spec).devices["meter"].units), spec.export_limit_kw) == ({1, 200}, 6)
+
+
+def test_a_battery_read_from_model_160_is_a_hybrid_by_itself(tmp_path):
+    [only] = spec_of(tmp_path, rig.battery(power_model=160, max_kw=7), rig.wind()).hybrids
+    assert (only.parts, only.rated_kw) == (("battery",), 7)
+
+
+def test_the_tables_of_a_hybrid_must_agree_on_its_profile(tmp_path):
+    link = {"modbus": rig.modbus(), "unit": 100}
+    battery = rig.table("battery", **BATTERY, **link, profile="victron-gx")
+    with pytest.raises(Invalid, match="makes this unit a victron-gx"):
+        spec_of(tmp_path, battery, rig.table("wind", **link, rated_kw=8))

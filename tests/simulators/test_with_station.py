@@ -6,12 +6,15 @@ from typing import get_args
 import pytest
 from pytest import approx
 
+from edgectl.settings.profile import profile_names
 from simulators.specs import BatteryProfile, MeterProfile
 from tests import rig
 
+METERS = [name for name in get_args(MeterProfile) if name in ("sunspec", *profile_names())]
+
 
 @pytest.mark.parametrize(
-    ("profile", "invert"), [*((name, False) for name in get_args(MeterProfile)), ("sunspec", True)]
+    ("profile", "invert"), [*((name, False) for name in METERS), ("sunspec", True)]
 )
 async def test_the_station_reads_each_meter(tmp_path, profile, invert):
     path = rig.station_file(

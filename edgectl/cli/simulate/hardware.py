@@ -64,6 +64,7 @@ def site_spec(settings: StationSettings, certificates: Path | None = None) -> Si
         phases=grid.phases,
         neutral=grid.neutral,
         limit_kw=grid.limit_kw,
+        export_limit_kw=settings.tariff.export_limit_kw or math.inf,
         fuse_a=grid.fuse_a or math.inf,
         imbalance_a=grid.imbalance_a or math.inf,
     )

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from simulators.hybrid import HybridInverter
 from simulators.modbus.controls import PlainCurtailment, RateLimits
 from simulators.modbus.hybrids.sensors import HybridSensors
-from simulators.modbus.hybrids.sunspec import hybrid_unit, limit_output
+from simulators.modbus.hybrids.sunspec import hybrid_unit
 from simulators.modbus.sunspec import Product, SunSpecUnit
 from simulators.modbus.unit import ILLEGAL_VALUE, RefusedError, SimulatedUnit
 from simulators.timeline import SiteTimeline
@@ -48,7 +48,7 @@ def gen24(
     if inverter.battery:
         models, modules = (*models, 124), [*modules, "StCha 3", "StDisCha 4"]
     unit = hybrid_unit(inverter, sensors, product, models, modules)
-    _LatchedCurtailment(unit, timeline, spec.quirks, partial(limit_output, inverter))
+    _LatchedCurtailment(unit, timeline, spec.quirks, partial(_limit_output, inverter))
     if inverter.battery:
         unit["124.ChaGriSet"] = 1
         _RateWindow(unit, timeline, spec.quirks, partial(_limit_battery, inverter))
@@ -57,6 +57,11 @@ def gen24(
     meter_spec = replace(spec, unit=METER_UNIT, models=(210 + sensors.grid.phases,))
     meter = Product("Smart Meter TS 65A-3", "Fronius", common_length=65)
     return {spec.unit: unit, METER_UNIT: SunSpecUnit(meter_spec, meter, sensors.grid, 0)}
+
+
+def _limit_output(inverter: HybridInverter, percent: float) -> None:
+    limit_kw = percent / 100 * inverter.spec.rated_kw
+    inverter.obey(replace(inverter.command, output_limit_kw=limit_kw))
 
 
 def _limit_battery(inverter: HybridInverter, least: float, most: float, from_grid: bool) -> None:

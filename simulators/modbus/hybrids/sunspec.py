@@ -1,7 +1,7 @@
-"""What hybrids that speak SunSpec share: the DC side of their models, and the output limit."""
+"""What hybrids that speak SunSpec share: the DC side of their models."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
@@ -14,7 +14,7 @@ from simulators.modbus.hybrids.sensors import (
 )
 from simulators.modbus.readings import Sensor
 from simulators.modbus.sunspec import Product, SunSpecUnit
-from simulators.modbus.sunspec_models import mppt_layout
+from simulators.modbus.sunspec_models import INVERTER_MODELS, mppt_layout
 from simulators.modbus.unit import Values
 
 _BATTERY_RATES = "120.MaxChaRte 120.MaxDisChaRte 124.WChaMax 802.WChaRteMax 802.WDisChaRteMax"
@@ -51,16 +51,16 @@ def hybrid_unit(
 
 def _dc_side(sensors: HybridSensors, modules: Sequence[str]) -> Values:
     sun, battery = sensors.sun.read(), sensors.battery.read()
-    values = dict.fromkeys(("103.DCW", "113.DCW"), -1000 * (sun.kw + battery.kw))
+    values = {f"{model}.DCW": -1000 * (sun.kw + battery.kw) for model in INVERTER_MODELS}
     for n, name in enumerate(modules):
         if name.startswith("StCha"):
             kw, kwh, volts = max(0, battery.kw), battery.imported_kwh, BATTERY_VOLTS
         elif name.startswith("StDisCha"):
             kw, kwh, volts = max(0, -battery.kw), battery.exported_kwh, BATTERY_VOLTS
         else:
-            share = STRING_SHARES[n] if n < len(STRING_SHARES) else 0.0
+            share = STRING_SHARES[n]
             kw, kwh, volts = -share * sun.kw, share * sun.exported_kwh, STRING_VOLTS
-        shown: Mapping[str, float] = {
+        shown = {
             "DCW": 1000 * kw,
             "DCA": 1000 * kw / volts,
             "DCV": volts,
@@ -68,8 +68,3 @@ def _dc_side(sensors: HybridSensors, modules: Sequence[str]) -> Values:
         }
         values |= {f"160.{point}{n}": value for point, value in shown.items()}
     return values
-
-
-def limit_output(inverter: HybridInverter, percent: float) -> None:
-    limit_kw = percent / 100 * inverter.spec.rated_kw
-    inverter.obey(replace(inverter.command, output_limit_kw=limit_kw))
