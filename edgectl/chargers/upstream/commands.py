@@ -8,6 +8,7 @@ from edgectl.chargers.upstream import composite
 from edgectl.chargers.upstream.caps import Caps
 from edgectl.chargers.upstream.connection import UpstreamConnection
 from edgectl.chargers.upstream.guarded_keys import permitted_values
+from edgectl.chargers.upstream.passwords import without_password
 from edgectl.chargers.upstream.queue import UpstreamCall
 from edgectl.chargers.upstream.verdicts import AuthorisationCache
 from edgectl.chargers.wire import schemas
@@ -41,6 +42,8 @@ class Commands:
             "RemoteStartTransaction": self._start,
             "RequestStartTransaction": self._start,
             "RemoteStopTransaction": self._stop,
+            "GetConfiguration": self._get_settings,
+            "GetVariables": self._get_settings,
             "ChangeConfiguration": self._change_configuration,
             "SetVariables": self._set_variables,
             "SetNetworkProfile": self._reject,
@@ -107,6 +110,10 @@ class Commands:
         theirs = str(int(request.payload["transactionId"]))
         wire_id = self._connection.ids.downstream(theirs, self._charger.sessions.named)
         return await self._pass_on(Request(request.action, {"transactionId": int(wire_id)}))
+
+    async def _get_settings(self, request: Request) -> Payload:
+        answer = await self._pass_on(request)
+        return without_password(request.action, answer, self._charger.settings.password)
 
     async def _change_configuration(self, request: Request) -> Payload:
         key, answer = request.payload["key"], _REJECTED

@@ -13,6 +13,7 @@ from edgectl.chargers.upstream.client import DialSettings
 from edgectl.chargers.upstream.commands import Commands
 from edgectl.chargers.upstream.connection import UpstreamConnection
 from edgectl.chargers.upstream.ids import stand_in
+from edgectl.chargers.upstream.passwords import REPORTS, without_password
 from edgectl.chargers.upstream.queue import UpstreamCall
 from edgectl.chargers.upstream.verdicts import AuthorisationCache
 from edgectl.chargers.wire import schemas
@@ -154,8 +155,11 @@ class Relay(BackEndHandler):
         return pending.result()
 
     def _upstream_call(self, call: Call, wire_id: str | None = None) -> UpstreamCall:
-        """It is what the charger sent, but for a missing time and the station's own reservation."""
+        """What the charger sent, but for a missing time, our own reservation and its password."""
         protocol, payload = self._charger.state.stored.protocol or "1.6", call.raw
+        if call.action in REPORTS:
+            safe = without_password(call.action, call.payload, self._charger.settings.password)
+            payload = payload if safe == call.payload else safe
         needs_time = schemas.request(protocol, call.action).requires("timestamp")
         if needs_time and "timestamp" not in call.payload:
             payload = payload | {"timestamp": format_time(self._context.clock.now())}
