@@ -39,7 +39,8 @@ NO_GRANT = "coordinator", "no grant"
 _NOTABLE_SHARE = 0.01
 """A change in draw is reported at once if it exceeds this share of the connection."""
 _UNMETERED_FACTOR = 10
-"""With no meter above, the draw only serves the coordinator's page, so it may be coarser."""
+"""With no meter above, the draw only serves the coordinator's page, so it may be coarser. A draw
+above the grant never is, or the page would show an excess long after its end."""
 
 
 class CoordinatorClient:
@@ -142,8 +143,9 @@ class CoordinatorClient:
         )
         if abs(is_kw - was_kw) > notable_kw or was_kw > 0 == is_kw:
             return True
-        change_kw = abs((self._drawn_kw or 0) - (last.drawn_kw or 0))
-        return change_kw > notable_kw * (1 if self.metered else _UNMETERED_FACTOR)
+        before_kw, now_kw = last.drawn_kw or 0, self._drawn_kw or 0
+        is_fine = self.metered or max(before_kw, now_kw) > grant_kw + notable_kw
+        return abs(now_kw - before_kw) > notable_kw * (1 if is_fine else _UNMETERED_FACTOR)
 
     def _due_s(self) -> float:
         """When the next report is due. An unanswered one is repeated sooner than a renewal."""

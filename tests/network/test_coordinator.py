@@ -208,3 +208,15 @@ async def test_a_message_that_breaks_its_handler_is_reported_once(metered, monke
         await until(lambda: ("messages of a", "failed") in metered.alerted())
         await asyncio.sleep(20)
     assert caplog.text.count("messages of a has failed") == 1
+
+
+async def test_the_end_of_a_small_excess_over_a_grant_shows_at_once():
+    async with rigged(PLAIN) as rig:
+        coordinator, toy = rig.coordinate(), rig["a"]
+        toy.bid((100, 80))
+        rig["b"].bid((100, 90))
+        await asyncio.sleep(40)
+        for drawn_kw in (toy.kw + 3, toy.kw):
+            toy.uplink.confirm(toy.kw, drawn_kw)
+            await asyncio.sleep(0.5)
+            assert coordinator.view().stations[0].drawn_kw == drawn_kw
