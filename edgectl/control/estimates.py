@@ -109,13 +109,17 @@ class StuckMeterDetector:
     """Notices a meter that stays exactly the same although the station's own power has changed.
 
     Outlets may report a change up to `settle_s` after the meter, and the meter `lag_s` after them.
+    A battery or a curtailed generator that follows the base load does hold a meter still. So while
+    the meter's other values move, as mains readings do, only a change faster than a drift counts.
     """
 
     NOTICEABLE_KW = 1.0
+    DRIFT_KW_PER_S = 0.05
 
     _above_kw: float
     _below_kw: float
     _belied_s: float
+    _live_s: float
 
     def __init__(self, settle_s: float, lag_s: float) -> None:
         self._settle_s, self._lag_s = settle_s, lag_s
@@ -131,6 +135,13 @@ class StuckMeterDetector:
                 self._belied_s = min(self._belied_s, now_s)
         return now_s - self._belied_s >= self._lag_s
 
+    def note_life(self, now_s: float) -> None:
+        """Some value of the meter has changed, so it has been measuring since the last one did."""
+        drift_kw, self._live_s = self.DRIFT_KW_PER_S * (now_s - self._live_s), now_s
+        self._above_kw -= drift_kw
+        self._below_kw += drift_kw
+
     def _restart(self, reading: object, now_s: float) -> None:
         self._reading, self._since_s, self._belied_s = reading, now_s, math.inf
         self._above_kw, self._below_kw = -math.inf, math.inf
+        self._live_s = now_s

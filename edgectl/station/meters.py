@@ -14,6 +14,7 @@ from edgectl.control.estimates import (
 )
 from edgectl.control.wiring import LINES, BaseLoad, Wiring
 from edgectl.plant.device import ModbusDevice
+from edgectl.plant.layout import Values
 from edgectl.plant.readings import MeterReading
 from edgectl.settings.station import StationSettings
 
@@ -73,6 +74,7 @@ class MeterMonitor:
         self._highest = Highest(_HIGHEST_OF_S)
         settle_s = settings.ocpp.meter_seconds + settings.guard_seconds
         self._stuck = StuckMeterDetector(settle_s, 2 * settings.guard_seconds + METER_LAG_S)
+        self._values: Values | None = None
         self.highest_a = 0.0
         """The most base load on any line in the day up to the last reading."""
 
@@ -106,6 +108,9 @@ class MeterMonitor:
         return MeteredLoad(reading, base_kw, BaseLoad(kw, tuple(amps)))
 
     def _is_stuck(self, reading: MeterReading, own: KnownDeviceLoad, now_s: float) -> bool:
+        if (sample := self._device.fresh()) and sample.values != self._values:
+            self._values = sample.values
+            self._stuck.note_life(now_s)
         shown = reading.power_kw, reading.line_amps
         if self._stuck.after(shown, own.least[TOTAL], own.most[TOTAL], now_s):
             message = "it stays the same while the station's power changes, and is not believed"

@@ -52,6 +52,21 @@ def test_a_meter_stands_still_only_if_our_own_power_has_surely_changed_since(
     assert standstill.after(reading, least_kw, 15, 60) == belied
 
 
+@pytest.mark.parametrize(
+    ("is_live", "step_kw", "belied"), [(True, 0, False), (True, 4, True), (False, 0, True)]
+)
+def test_a_meter_whose_other_values_move_is_belied_by_a_step_but_not_by_a_drift(
+    is_live, step_kw, belied
+):
+    standstill, verdicts = StuckMeterDetector(settle_s=10, lag_s=4), []
+    for now_s in range(300):
+        if is_live:
+            standstill.note_life(now_s)
+        own_kw = 0.03 * now_s + step_kw * (now_s > 200)
+        verdicts.append(standstill.after("old", own_kw, own_kw, now_s))
+    assert any(verdicts) == verdicts[-1] == belied
+
+
 def test_energy_drawn_above_the_limit_is_left_undrawn_afterwards():
     overdraft, drawn_kw = Overdraft(), [100.0, 160.0, 160.0]
     for now_s in range(600):
