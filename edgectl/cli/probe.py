@@ -7,17 +7,21 @@ from pathlib import Path
 from typing import Any, get_args
 
 import click
+from msgspec.structs import astuple, replace
 
 from edgectl.errors import InputError, RunError
 from edgectl.plant.errors import DeviceError, NoAnswer
+from edgectl.plant.layout import Values
 from edgectl.plant.probe import ProbeResult, probe
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.plant import DeviceSettings, PowerModel
-from edgectl.settings.profile import SUNSPEC, DeviceProfile, Quantity, profile_names
+from edgectl.settings.profile import HYBRID_POWERS, SUNSPEC, DeviceProfile, Quantity, profile_names
 from edgectl.settings.values import Invalid
 
 _POSITIVE = {"meter": "importing", "inverter": "generating", "battery": "discharging"}
 _ROWS = {
+    "Sun": (["solar_kw"], "{:.3f} kW"),
+    "Battery": (["battery_kw"], "{:z.3f} kW (must be positive while discharging)"),
     "State of charge": (["soc_percent"], "{:.1f} %"),
     "Phase power": (["l1_kw", "l2_kw", "l3_kw"], "{:.3f} kW"),
     "Current": (["l1_amps", "l2_amps", "l3_amps"], "{:.2f} A"),
@@ -27,6 +31,7 @@ _ROWS = {
     "Energy out": (["export_kwh"], "{:.3f} kWh"),
     "Grid power": (["grid_kw"], "{:.3f} kW"),
 }
+_TIMEOUT_S = 2.0
 VERDICTS = {True: "ok", False: "WRONG", None: "unsure"}
 
 
@@ -53,13 +58,14 @@ VERDICTS = {True: "ok", False: "WRONG", None: "unsure"}
     "--occurrence", type=click.IntRange(1, 16), default=1, help="Which of several such models."
 )
 @click.option(
-    "--timeout-seconds", type=click.FloatRange(0.05, 30), default=2.0, help="For each reply."
+    "--timeout-seconds",
+    type=click.FloatRange(0.05, 30),
+    help="For each reply. Default: 2, or the profile's.",
 )
 @click.option(
     "--connect-pause-seconds",
     type=click.FloatRange(0, 30),
-    default=0.0,
-    help="Wait after connecting.",
+    help="Wait after connecting. Default: 0, or the profile's.",
 )
 @click.option("--max-registers", type=click.IntRange(4, 125), help="The most to ask for at once.")
 def command(url: str, profile: str, as_json: bool, watch: int, **options: Any) -> None:
@@ -70,6 +76,9 @@ def command(url: str, profile: str, as_json: bool, watch: int, **options: Any) -
     named = Path(profile) if "/" in profile or "." in profile else profile
     try:
         settings = DeviceSettings(modbus=ModbusUrl.parse(url.strip()), profile=named, **options)
+        register_map = settings.register_map()
+        if not (settings.timeout_seconds or (register_map and register_map.timeout_seconds)):
+            settings = replace(settings, timeout_seconds=_TIMEOUT_S)
     except Invalid as invalid:
         place = f"--{invalid.key.replace('_', '-')}" if invalid.key else "URL"
         raise InputError("command line", place, invalid.cause, invalid.remedy) from None
@@ -82,14 +91,23 @@ def command(url: str, profile: str, as_json: bool, watch: int, **options: Any) -
     if as_json:
         click.echo(json.dumps(_as_json(report), indent=2))
     else:
-        for label, text in _rows(report, settings.register_map()):
+        for label, text in _rows(report, register_map):
             click.echo(f"{label:<16} {text}")
+
+
+def _values(report: ProbeResult) -> Values:
+    """The readings with the device's ratings, and with all three powers of a hybrid."""
+    layout, values = report.layout, dict(report.values)
+    values |= {"rated_kw": layout.rated_kw, "capacity_kwh": layout.capacity_kwh}
+    if hybrid := report.hybrid:
+        values |= zip(HYBRID_POWERS, astuple(hybrid), strict=True)
+    return values
 
 
 def _as_json(report: ProbeResult) -> dict[str, object]:
     layout = report.layout
-    numbers = {name: report.values.get(name) for name in get_args(Quantity)}
-    numbers |= {"rated_kw": layout.rated_kw, "capacity_kwh": layout.capacity_kwh}
+    values = _values(report)
+    numbers = {name: values.get(name) for name in (*get_args(Quantity), "capacity_kwh")}
     return {
         "manufacturer": layout.manufacturer,
         "model": layout.model,
@@ -104,10 +122,11 @@ def _as_json(report: ProbeResult) -> dict[str, object]:
 
 def _rows(report: ProbeResult, profile: DeviceProfile | None) -> Iterator[tuple[str, str]]:
     yield from _identity(report, profile)
-    layout, values = report.layout, report.values
+    layout, values = report.layout, _values(report)
     source = f", from model {layout.power_model}" if layout.power_model else ""
     power = _shown(values.get("power_kw"), "{:.3f} kW")
-    yield "Power", f"{power} (must be positive while {_POSITIVE[layout.kind]}{source})"
+    positive = "feeding in" if layout.is_hybrid else _POSITIVE[layout.kind]
+    yield "Power", f"{power} (must be positive while {positive}{source})"
     for label, (names, form) in _ROWS.items():
         if any(values.get(name) is not None for name in names):
             yield label, ", ".join(_shown(values[name], form) for name in names if name in values)
@@ -118,7 +137,7 @@ def _rows(report: ProbeResult, profile: DeviceProfile | None) -> Iterator[tuple[
 def _identity(report: ProbeResult, profile: DeviceProfile | None) -> Iterator[tuple[str, str]]:
     layout = report.layout
     name = " ".join(filter(None, (layout.manufacturer, layout.model))) or "unnamed"
-    yield "Device", f"{name} ({layout.kind})"
+    yield "Device", f"{name} ({'hybrid' if layout.is_hybrid else layout.kind})"
     if profile and not profile.tested_on_hardware:
         yield "Profile", "written from documents and untested on hardware; the name is its own"
     facts = {

@@ -5,25 +5,32 @@ import math
 from edgectl.plant.commanded import DEADBAND, CommandedDevice
 from edgectl.plant.device import DeviceSample, PlantContext
 from edgectl.plant.errors import DeviceError
-from edgectl.plant.layout import DeviceReader, Values
+from edgectl.plant.hybrid import LOSS_SHARE, HybridPower
+from edgectl.plant.layout import Values
+from edgectl.plant.reader import DeviceReader
 from edgectl.plant.readings import BatteryState
-from edgectl.plant.setpoint_writer import AcceptedSetpoint
 from edgectl.settings.plant import BatterySettings
 
 USEFUL_SHARE = 0.25
 NEAR_THE_END_PERCENT = 15.0
 """This close to full or empty, a battery may give or take less than it is told."""
+CONTRADICTION_S = 20.0
+"""A hybrid's readings are not simultaneous, so they are blamed only if they disagree this long."""
 
 
 class BatteryDevice(CommandedDevice):
     """A discharge lasts longer than `horizon_s`, so that it outlives the limits that it backs.
-    A charge lapses soon, so that it is over before any outlet rises to its fallback."""
+    A charge lapses soon, so that it is over before any outlet rises to its fallback.
 
-    def __init__(self, settings: BatterySettings, horizon_s: float, context: PlantContext) -> None:
+    A hybrid's battery shares the inverter's rating with the sun: the device's own, or `ac_kw`.
+    """
+
+    def __init__(
+        self, settings: BatterySettings, horizon_s: float, ac_kw: float, context: PlantContext
+    ) -> None:
         super().__init__("battery", settings, settings.max_kw, context)
-        self._settings, self._horizon_s = settings, horizon_s
-        self.charge_lease_s = max(10.0, 3 * context.period_s)
-        self._spare_s = max(60.0, 3 * context.period_s)
+        self.settings, self._horizon_s, self._ac_kw = settings, horizon_s, ac_kw
+        self._agreed_s = self._now_s()
         # Whether we set its timer, whether its commands end, and whether they can end late enough.
         self._timed = self._lapses = self._outlasts = False
         self._announced_kw = 0.0
@@ -35,13 +42,31 @@ class BatteryDevice(CommandedDevice):
             self._now_s() + (watchdog_s or self.charge_lease_s) * context.restarted
         )
 
+    @property
+    def charge_lease_s(self) -> float:
+        return self._lease_of_at_least(10.0)
+
+    @property
+    def hybrid(self) -> HybridPower | None:
+        """A hybrid's powers, while they are fresh."""
+        sample = self.fresh()
+        return self._hybrid_of(sample.values) if sample else None
+
+    @property
+    def expected_kw(self) -> float:
+        """What it is told to give, or else what it gives."""
+        if self._takes_commands() and self._wanted_kw is not None:
+            return self._wanted_kw
+        return sample.power_kw if (sample := self.fresh()) else 0.0
+
     def command(self, kw: float) -> None:
         """Positive to discharge. Call it every period: the setpoint is renewed only then."""
-        self._want(max(-self._rated_kw, min(kw, self._rated_kw)))
+        charge_kw, discharge_kw = self._bounds_kw()
+        self._want(max(-charge_kw, min(kw, discharge_kw)))
 
     def state(self) -> BatteryState:
-        sample, now_s = self.fresh(), self._now_s()
-        controllable = bool(sample and self._writer and self._compliance.is_trusted(now_s))
+        sample, controllable = self.fresh(), self._takes_commands()
+        max_charge_kw, max_discharge_kw = self._bounds_kw()
         return BatteryState(
             power_kw=sample.power_kw if sample else None,
             soc_percent=min(_soc_percent(sample), 100.0) if sample else None,
@@ -49,12 +74,29 @@ class BatteryDevice(CommandedDevice):
             can_back=controllable and self._outlasts,
             expires=self._lapses,
             assured_kw=self._assured_kw(sample, controllable),
+            max_charge_kw=max_charge_kw,
+            max_discharge_kw=max_discharge_kw,
         )
 
     async def stop(self) -> None:
         """A discharge that lapses by itself is left to, since limits may still rest on it."""
         if not (self._outlasts and self._sent and self._sent.wanted_kw > 0):
-            await self.release()
+            await super().stop()
+
+    def _hybrid_of(self, values: Values) -> HybridPower | None:
+        return HybridPower.of(values) if self.layout and self.layout.is_hybrid else None
+
+    def _bounds_kw(self) -> tuple[float, float]:
+        """The most that it can take and give now."""
+        values = self._sample.values if self._sample else {}
+        charge_kw, discharge_kw = (
+            self._rated_kw if (kw := values.get(name)) is None else min(abs(kw), self._rated_kw)
+            for name in ("max_charge_kw", "max_discharge_kw")
+        )
+        if self.layout and (hybrid := self._hybrid_of(values)):
+            ac_kw = min(self._ac_kw, self.layout.rated_kw or math.inf)
+            discharge_kw = min(discharge_kw, max(0.0, ac_kw - hybrid.solar_share_kw))
+        return charge_kw, discharge_kw
 
     def _assured_kw(self, sample: DeviceSample | None, controllable: bool) -> float:
         """The least of what it was told, is about to be told, was seen to give, and can last."""
@@ -73,7 +115,7 @@ class BatteryDevice(CommandedDevice):
 
     def _lasting_kw(self, sample: DeviceSample) -> float:
         """The power that the stored energy can keep up to the horizon."""
-        settings = self._settings
+        settings = self.settings
         usable = max(0.0, _soc_percent(sample) - settings.min_soc_percent) / 100
         usable_kwh = usable * settings.capacity_kwh * settings.discharge_efficiency
         return usable_kwh * 3600 / (self._horizon_s + self.stale_s)
@@ -85,17 +127,14 @@ class BatteryDevice(CommandedDevice):
         # The timer is written first. A long one must never meet a charge, even for a moment.
         unknown = self._sent is None and self._last_kw <= self._tolerance_kw
         if kw < 0 or unknown or self._setpoints.may_be_charging(self._now_s()):
-            await self._lease(kw, self.charge_lease_s, self.charge_lease_s / 3)
+            receipt = await self._write(kw, self.charge_lease_s, math.inf)
+            # This goes by what the timer reads, which may count in minutes or ignore the write.
+            self._lapses &= receipt.lapses_s <= max(math.ceil(self.charge_lease_s), self._horizon_s)
+            self._warn_unless(self._lapses)
         if kw >= 0:
-            receipt = await self._lease(kw, self._horizon_s + self._spare_s, self._spare_s / 3)
-            self._outlasts = receipt.assured_s > self._horizon_s + self._spare_s / 2
-
-    async def _lease(self, kw: float, lease_s: float, renew_after_s: float) -> AcceptedSetpoint:
-        """Goes by what the timer reads, not by what was written to it."""
-        receipt = await self._write(kw, lease_s, renew_after_s)
-        self._lapses &= receipt.lapses_s <= math.ceil(lease_s)
-        self._warn_unless(self._lapses)
-        return receipt
+            spare_s = self._lease_of_at_least(60.0)
+            receipt = await self._write(kw, self._horizon_s + spare_s, spare_s / 3)
+            self._outlasts = receipt.assured_s > self._horizon_s + spare_s / 2
 
     def _found(self, reader: DeviceReader) -> None:
         if "soc_percent" not in reader.layout.quantities:
@@ -107,29 +146,45 @@ class BatteryDevice(CommandedDevice):
             self._context.alerts.report(self.name, "read only", "it offers no way to command it")
             return
         self._context.alerts.clear(self.name, "read only")
-        self._timed = self._outlasts = self._settings.revert_timer and controls.has_timer
-        self._lapses = self._settings.revert_timer and controls.lapses
+        self._timed = self._outlasts = self.settings.revert_timer and controls.has_timer
+        lapses = controls.has_timer or (controls.watchdog_s or math.inf) <= self._horizon_s
+        self._lapses = self.settings.revert_timer and lapses
         self._warn_unless(self._lapses)
 
     def _power_kw(self, values: Values) -> float | None:
-        complete = values["soc_percent"] is not None and values.get("grid_kw", 0.0) is not None
-        return values["power_kw"] if complete else None
+        if values["soc_percent"] is None or values.get("grid_kw", 0.0) is None:
+            return None
+        if self.layout and self.layout.is_hybrid:
+            return hybrid.battery_share_kw if (hybrid := HybridPower.of(values)) else None
+        return values["power_kw"]
 
     def _observe(self, sample: DeviceSample) -> None:
+        super()._observe(sample)
         # A charge that we did not order has no known end, so it is remembered like one of ours.
         self._last_kw = sample.power_kw
         self._unknown_until_s = sample.at_s + self.charge_lease_s + self.stale_s
         low_kw, high_kw = self._setpoints.span_kw(sample.at_s) or (-math.inf, math.inf)
         slack_kw = self._tolerance_kw
+        if hybrid := self._hybrid_of(sample.values):
+            # Its setpoint may count on either side of the conversion losses.
+            slack_kw += LOSS_SHARE * max(abs(hybrid.battery_kw), abs(hybrid.ac_kw))
+            self._watch_sum(hybrid, sample.at_s)
         if self._sent and not low_kw - slack_kw <= sample.power_kw <= high_kw + slack_kw:
             self._off_target(sample, self._sent.receipt.kw)
         else:
             self._conforms(sample, telling=abs(sample.power_kw) > 2 * slack_kw)
 
+    def _watch_sum(self, hybrid: HybridPower, at_s: float) -> None:
+        if (contradiction := hybrid.contradiction()) is None:
+            self._agreed_s = at_s
+            self._context.alerts.clear(self.name, "contradiction")
+        elif at_s - self._agreed_s >= CONTRADICTION_S:
+            self._context.alerts.report(self.name, "contradiction", contradiction)
+
     def _off_target(self, sample: DeviceSample, ordered_kw: float) -> None:
-        if self._writer and self._writer.controls.point_for("grid_kw"):
+        if self._writer and self._writer.controls.write_of("grid_kw"):
             self._doubted = True  # The load has changed, and with it what the grid should give.
-        settings = self._settings
+        settings = self.settings
         share = sample.power_kw / ordered_kw if ordered_kw else math.inf
         short = 0 <= share < 1 or abs(sample.power_kw) <= self._tolerance_kw
         end_percent = settings.min_soc_percent if ordered_kw > 0 else settings.max_soc_percent

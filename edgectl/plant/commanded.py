@@ -4,7 +4,9 @@ import logging
 import math
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from edgectl.plant.crosschecks import doubt_about
 from edgectl.plant.device import (
     EARLY_S,
     FIND_AGAIN_S,
@@ -13,11 +15,21 @@ from edgectl.plant.device import (
     ModbusDevice,
     PlantContext,
 )
-from edgectl.plant.errors import DeviceError, LinkDown, NoAnswer
-from edgectl.plant.layout import DeviceReader, LayoutChanged, Role
+from edgectl.plant.errors import (
+    DeviceError,
+    FlashBudgetSpent,
+    LayoutChanged,
+    LinkDown,
+    NoAnswer,
+    WrongDevice,
+)
+from edgectl.plant.layout import Role
 from edgectl.plant.link import Backoff
-from edgectl.plant.setpoint_writer import AcceptedSetpoint, FlashWriteBudget, SetpointWriter
+from edgectl.plant.reader import DeviceReader
+from edgectl.plant.readings import DeviceHealth
+from edgectl.plant.setpoint_writer import AcceptedSetpoint, SetpointWriter
 from edgectl.plant.setpoints import ActiveSetpoints, ComplianceMonitor
+from edgectl.plant.wear import WriteRecord
 from edgectl.settings.plant import BatterySettings, GeneratorSettings
 
 log = logging.getLogger(__name__)
@@ -30,15 +42,21 @@ _LEAST_TOLERANCE_KW = 0.2
 
 
 class SentCommand(Struct, frozen=True):
-    """A confirmed command. `wanted_kw` is what was asked for, before the device's own bounds."""
+    """A confirmed command. `wanted_kw` is what was asked for, before the device's own bounds.
+
+    Another may follow from `next_s` on, and it must be repeated at `renew_s`.
+    """
 
     wanted_kw: float
     receipt: AcceptedSetpoint
     sent_s: float
+    next_s: float
     renew_s: float
 
 
 class CommandedDevice(ModbusDevice):
+    """Writes the latest wish to a device, once that has been identified or read plausibly."""
+
     def __init__(
         self,
         role: Role,
@@ -52,7 +70,12 @@ class CommandedDevice(ModbusDevice):
         # A limit on output has no sign to turn round.
         self._invert_commands = settings.invert and role == "battery"
         self._writer: SetpointWriter | None = None
-        self._flash = FlashWriteBudget()
+        self._is_confirmed = False
+        """Its readings have shown that it is the device that its layout describes."""
+        wire, unit = settings.hardware
+        self._record = WriteRecord(
+            context.clock.now, context.memory, f"modbus/{wire}/{unit}/{role}"
+        )
         self._setpoints = ActiveSetpoints(self._reaction_s)
         self._compliance = ComplianceMonitor(patience_s=max(10.0, 3 * self._reaction_s))
         self._retry = Backoff()
@@ -67,16 +90,31 @@ class CommandedDevice(ModbusDevice):
         """The device may have lost the last order."""
 
     async def stop(self) -> None:
-        """The controller is going away."""
+        """Release the device for good, and put its settings back as they were found."""
         await self.release()
+        if self._writer and self._is_confirmed:
+            await self._writer.restore()
 
     async def release(self) -> None:
         """Hands the device back to its own control."""
-        if self._writer and self._engaged:
+        if self._writer and self._is_confirmed and self._engaged:
             self._sent = None
             await self._writer.release()
             self._engaged = False
-            self._setpoints.released(self._now_s())
+            if self._writer.controls.release:
+                self._setpoints.released(self._now_s())
+
+    def health(self) -> DeviceHealth:
+        return replace(super().health(), flash_writes=self._record.flash_writes)
+
+    def _takes_commands(self) -> bool:
+        is_reliable = self._is_confirmed and self._compliance.is_trusted(self._now_s())
+        return bool(self._writer and self.fresh() and is_reliable)
+
+    def _lease_of_at_least(self, least_s: float) -> float:
+        """A lease that leaves time for three attempts to renew it."""
+        interval_s = self._writer.controls.least_interval_s if self._writer else 0.0
+        return max(least_s, 3 * self._context.period_s, 3 * interval_s)
 
     def _want(self, kw: float | None) -> None:
         self._wanted_kw, self._wanted_s = kw, self._now_s()
@@ -84,7 +122,7 @@ class CommandedDevice(ModbusDevice):
             self._wake.set()
 
     def _can_write(self) -> bool:
-        return self._writer is not None and self._answering
+        return self._writer is not None and self._is_confirmed and self._answering
 
     def _is_abandoned(self) -> bool:
         """Nothing is renewed for a controller that has stopped asking."""
@@ -96,7 +134,7 @@ class CommandedDevice(ModbusDevice):
         if kw is None or self._is_abandoned():
             due_s = self._release_due_s() if self._engaged else math.inf
         elif order is None or self._doubted or self._differs(kw, order.wanted_kw):
-            due_s = -math.inf
+            due_s = order.next_s if order else -math.inf
         else:
             due_s = order.renew_s
         # A step towards less import does not wait because another was refused.
@@ -120,13 +158,21 @@ class CommandedDevice(ModbusDevice):
         if self._can_write() and self._due_s() <= self._now_s() + EARLY_S:
             kw = None if self._is_abandoned() else self._wanted_kw
             try:
-                await (self.release() if kw is None else self._command(kw))
+                await (self.release() if kw is None else self._command_within_budget(kw))
             except DeviceError as failure:
                 self._not_taken(failure)
             else:
                 self._retry.reset()
                 self._refusals = 0
         return self._due_s() if self._can_write() else math.inf
+
+    async def _command_within_budget(self, kw: float) -> None:
+        try:
+            await self._command(kw)
+        except FlashBudgetSpent:
+            # An old command must not stand until tomorrow.
+            await self.release()
+            raise
 
     async def _write(self, kw: float, lease_s: float, renew_after_s: float) -> AcceptedSetpoint:
         assert self._writer
@@ -136,7 +182,7 @@ class CommandedDevice(ModbusDevice):
         self._setpoints.sending(kw, sent_s, lapses_s + self.stale_s)
         self._engaged = True
         latest = self._sample.values if self._sample else {}
-        receipt = await self._writer.command(kw, math.ceil(lease_s), latest, sent_s)
+        receipt = await self._writer.command(kw, math.ceil(lease_s), latest, self._doubted)
         log.debug(
             "%s: set to %.2f kW, which lapses in %g s", self.name, receipt.kw, receipt.lapses_s
         )
@@ -144,7 +190,11 @@ class CommandedDevice(ModbusDevice):
         after_s = min(receipt.lapses_s / 3, controls.refresh_s or math.inf)
         if controls.has_timer and receipt.lapses_s < math.inf:
             after_s = min(after_s, renew_after_s)
-        self._sent, self._doubted = SentCommand(kw, receipt, sent_s, sent_s + after_s), False
+        next_s = sent_s + min(controls.least_interval_s, after_s)
+        self._sent, self._doubted = (
+            SentCommand(kw, receipt, sent_s, next_s, sent_s + after_s),
+            False,
+        )
         if previous is None or previous.wanted_kw != kw:
             self._look_again()
         return receipt
@@ -172,6 +222,7 @@ class CommandedDevice(ModbusDevice):
         super()._failed(failure)
         self._compliance.record_inconclusive()
         self._doubted = True
+        self._is_confirmed &= not isinstance(failure, WrongDevice)
 
     def _disobeys(self, how: str, kind: str = "disobedience") -> None:
         self._compliance.distrust(self._now_s())
@@ -197,11 +248,22 @@ class CommandedDevice(ModbusDevice):
         else:
             self._compliance.record_inconclusive()
 
+    def _observe(self, sample: DeviceSample) -> None:
+        if self._is_confirmed or self.layout is None:
+            return
+        doubt = doubt_about(self.layout, sample.values)
+        self._is_confirmed = doubt is None
+        if doubt and self._writer and self._wanted_kw is not None:
+            wrong = WrongDevice(self.layout.manufacturer, self.layout.model, doubt)
+            self._context.alerts.report(self.name, "unconfirmed", f"nothing is written: {wrong}")
+        else:
+            self._context.alerts.clear(self.name, "unconfirmed")
+
     def _found(self, reader: DeviceReader) -> None:
         self._writer = None
         if reader.layout.controls:
             self._writer = SetpointWriter(
-                reader, self._rated_kw, self._flash, self._invert_commands
+                reader, self._rated_kw, self._record, self._invert_commands
             )
         elif reader.layout.sunspec_models and reader.layout.kind != "meter":
             self._find_again(5 * FIND_AGAIN_S)

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from msgspec import Struct
 
-from edgectl.plant.layout import Values
+from edgectl.plant.hybrid import HybridPower
+from edgectl.plant.layout import RegisterLayout, Values
 from edgectl.plant.plausibility import LINES
-from edgectl.settings.profile import Kind
+from edgectl.settings.profile import HYBRID_POWERS, Kind
 
 _NOTICEABLE_KW = 0.2
 """Below this, a meter's offset hides the sign and the scale."""
@@ -46,6 +47,37 @@ def check_sample(values: Values, rated_kw: float | None) -> Iterator[Finding]:
     yield from _against_volts_and_amps(values, power_kw)
 
 
+def check_hybrid(values: Values) -> Finding:
+    """Check that a hybrid's sun and battery add up to its AC power."""
+    if (power := HybridPower.of(values)) is None:
+        return Finding(None, "It reports no power of its battery")
+    if contradiction := power.contradiction():
+        return Finding(False, f"Its readings cannot all be true: {contradiction}")
+    if any(values.get(name) is None for name in HYBRID_POWERS):
+        return Finding(None, "It reports only two of sun, battery and AC power; the third follows")
+    return Finding(True, "Its sun and battery add up to its AC power")
+
+
+def why_it_draws(layout: RegisterLayout) -> str:
+    """Advice for a generator that reads as a load. Only a meter can be fitted backwards."""
+    if layout.kind == "meter":
+        return "if its own display shows generation, its meter needs `invert` changed"
+    return (
+        "it may be a hybrid that is charging its battery; "
+        "list it under [[batteries]] too, with its maker's profile"
+    )
+
+
+def doubt_about(layout: RegisterLayout, values: Values) -> str | None:
+    """Why nothing may be written yet to a device that gave these readings, if there is a reason."""
+    if layout.is_identified:
+        return None
+    if not any(values.values()):
+        return "it reads nothing but zeros"
+    wrong = (each.text for each in check_sample(values, None) if each.ok is False)
+    return next((f"{text[0].lower()}{text[1:]}" for text in wrong), None)
+
+
 def check_counters(
     kind: Kind, first: Values, last: Values, mean_kw: float, span_s: float
 ) -> Finding:
@@ -58,6 +90,10 @@ def check_counters(
     if not net_kwh or abs(mean_kw) < _NOTICEABLE_KW:
         return Finding(None, "No energy counter moved: watch longer, or with more load")
     seen = f"{'import' if imported > exported else 'export'} counter rose at {mean_kw:.2f} kW"
+    if net_kwh * mean_kw < 0 and kind != "meter":
+        # A hybrid may count its panels' yield while it draws from the grid to fill its battery.
+        advice = "check with its display whether it draws or feeds in"
+        return Finding(None if mean_kw < 0 else False, f"The {seen}: {advice}")
     if net_kwh * mean_kw < 0:
         return Finding(False, f"The {seen}: the sign is reversed, so change `invert`")
     counted_kw = net_kwh * 3600 / span_s

@@ -10,8 +10,8 @@ from msgspec import Struct, field
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.plant.connector import DeviceConnector
-from edgectl.plant.errors import DeviceError, LinkDown
-from edgectl.plant.layout import DeviceReader, RegisterLayout, Role, Values
+from edgectl.plant.errors import DeviceError, LinkDown, WrongDevice
+from edgectl.plant.layout import RegisterLayout, Role, Values
 from edgectl.plant.link import Backoff, ModbusLinks
 from edgectl.plant.plausibility import (
     COUNTERS,
@@ -20,14 +20,18 @@ from edgectl.plant.plausibility import (
     line_amps,
     range_violation,
 )
+from edgectl.plant.reader import DeviceReader
 from edgectl.plant.readings import DeviceHealth, MeterReading
 from edgectl.settings.plant import DeviceSettings
+from edgectl.store.key_value import KeyValueStore
 from edgectl.tasks import Wake
 from edgectl.tracing import Traces
 
 log = logging.getLogger(__name__)
 
 OVER_RATING = 1.5
+HYBRID_OVER_RATING = 5.0
+"""A hybrid's panels and AC side may be this many times larger than the part that is listed."""
 FIND_AGAIN_S = 120.0
 """A device that lacks something may have been starting up, so it is explored again after this."""
 EARLY_S = 1e-3
@@ -38,6 +42,7 @@ class PlantContext(Struct, frozen=True):
     """What the devices of one plant share.
 
     `restarted` is false if no controller has run here before, so that no old command can stand.
+    `memory` keeps what was written to devices through a restart.
     """
 
     links: ModbusLinks
@@ -47,6 +52,7 @@ class PlantContext(Struct, frozen=True):
     on_change: Callable[[], None] = lambda: None
     traces: Traces = field(default_factory=Traces)
     restarted: bool = True
+    memory: KeyValueStore | None = None
 
 
 class DeviceSample(Struct, frozen=True):
@@ -69,7 +75,7 @@ class ModbusDevice:
             settings, role, context.links, context.traces.tap(name, "modbus")
         )
         self.link = context.links.to(settings.modbus)
-        self.stale_s = 2 * (context.period_s + settings.timeout_seconds)
+        self.stale_s = 2 * (context.period_s + self._connector.timeout_s)
         self.layout: RegisterLayout | None = None
         self.tried = asyncio.Event()
         self._reader: DeviceReader | None = None
@@ -135,6 +141,8 @@ class ModbusDevice:
             self._failed(failure)
         else:
             self._backoff.reset()
+            if reader.refused:
+                self._find_again(5 * FIND_AGAIN_S)
             self._answering, self._problem = True, self._accept(values, asked_s)
         period_s = self._context.period_s
         earliest_s = max(self._now_s() + 2 * EARLY_S, self._backoff.not_before_s - EARLY_S)
@@ -165,10 +173,15 @@ class ModbusDevice:
 
     def _accept(self, values: Values, at_s: float) -> str | None:
         """Takes the sample, or says what is wrong with it."""
-        rated_kw = self.layout.rated_kw if self.layout else None
+        rated_kw = self.layout.rated_kw if self.layout and self.layout.is_identified else None
         max_kw = max(self._max_kw, OVER_RATING * (rated_kw or 0.0))
         power_kw = self._power_kw(values)
-        problem = range_violation(values, max_kw)
+        is_hybrid = self.layout is not None and self.layout.is_hybrid
+        problem = range_violation({"power_kw": power_kw}, max_kw) or range_violation(
+            values, HYBRID_OVER_RATING * max_kw if is_hybrid else max_kw
+        )
+        if problem and self.layout and not self.layout.is_identified and not self._sample:
+            problem = str(WrongDevice(self.layout.manufacturer, self.layout.model, problem))
         if problem or power_kw is None:
             self._failures += 1
             log.debug("%s: a reading is not believed: %s", self.name, values)

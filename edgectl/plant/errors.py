@@ -40,3 +40,27 @@ class ExceptionResponse(DeviceError):
         meaning = _EXCEPTIONS.get(code, "unknown")
         super().__init__(f"{request} was refused with exception {code} ({meaning})")
         self.code, self.is_final = code, code in _ILLEGAL_REQUEST_CODES
+
+
+class LayoutChanged(DeviceError):
+    """The registers are no longer where they were found, as after a firmware update."""
+
+
+class WrongDevice(DeviceError):
+    """The device is not the one that its profile describes."""
+
+    def __init__(self, manufacturer: str | None, model: str | None, evidence: str) -> None:
+        super().__init__(
+            f"this seems to be no {manufacturer} {model}, as {evidence}; "
+            "check its profile, address and unit"
+        )
+
+
+class FlashBudgetSpent(DeviceError):
+    """A register that is kept in flash has been written as often as a day allows."""
+
+    def __init__(self, address: int, times: int) -> None:
+        super().__init__(
+            f"register {address} was written {times} times in 24 hours, and more would wear its "
+            "flash; another program may be changing it back"
+        )

@@ -1,43 +1,87 @@
 """A turbine or solar inverter, read directly or through a meter."""
 
+from edgectl.plant.battery import BatteryDevice
 from edgectl.plant.commanded import CommandedDevice
+from edgectl.plant.crosschecks import why_it_draws
 from edgectl.plant.device import DeviceSample, PlantContext
-from edgectl.plant.layout import DeviceReader, Values
+from edgectl.plant.hybrid import HybridPower
+from edgectl.plant.layout import Values
+from edgectl.plant.reader import DeviceReader
 from edgectl.settings.plant import GeneratorSettings
 
-_WRONG_SIGN_SHARE = 0.2
+_NOTICEABLE_DRAW_SHARE = 0.2
 
 
 class GeneratorDevice(CommandedDevice):
-    """Takes a limit on its output, if it is able and allowed to."""
+    """Takes a limit on its output, if it is able and allowed to.
 
-    def __init__(self, settings: GeneratorSettings, context: PlantContext) -> None:
+    A hybrid has its `battery` on the same inverter. Its own sample is then of the AC power, on
+    which the limit acts, and what it generates comes from the battery's, so that both add up.
+    """
+
+    def __init__(
+        self, settings: GeneratorSettings, battery: BatteryDevice | None, context: PlantContext
+    ) -> None:
         super().__init__("generator", settings, settings.rated_kw, context)
-        self._may_curtail = settings.curtail
-        self._lease_s = max(60.0, 3 * context.period_s)
+        self._may_curtail, self._on_same_unit = settings.curtail, battery
+        self._battery_kw = 0.0
+        """The part of the AC limit that is for the battery."""
 
     @property
     def can_curtail(self) -> bool:
-        return bool(self._writer and self.fresh() and self._compliance.is_trusted(self._now_s()))
+        return self._takes_commands() and self.power_kw() is not None
 
     @property
     def limit_kw(self) -> float | None:
         """The limit that it has accepted, in its own steps."""
-        return self._sent.receipt.kw if self._sent and self.can_curtail else None
+        if self._sent and self.can_curtail:
+            return max(0.0, self._sent.receipt.kw - self._battery_kw)
+        return None
 
     def power_kw(self) -> float | None:
         """What it generates, or None while that is unknown."""
-        return max(0.0, sample.power_kw) if (sample := self.fresh()) else None
+        if battery := self._battery:
+            hybrid = battery.hybrid or self._own_hybrid()
+            return hybrid.solar_share_kw if hybrid else None
+        if (sample := self.fresh()) is None:
+            return None
+        # What goes into a battery that is not listed never reaches the site.
+        hybrid = self._own_hybrid()
+        return max(0.0, min(sample.power_kw, hybrid.solar_kw) if hybrid else sample.power_kw)
 
     def curtail(self, kw: float | None) -> None:
         """The most that it may give, or None for all it can. Renewed only while it is called."""
-        self._want(None if kw is None or kw >= self._rated_kw else max(0.0, kw))
+        self._battery_kw = battery.expected_kw if (battery := self._battery) else 0.0
+        ac_kw = self._rated_kw if kw is None else kw + self._battery_kw
+        self._want(None if ac_kw >= self._rated_kw else max(0.0, ac_kw))
+
+    @property
+    def _battery(self) -> BatteryDevice | None:
+        """The listed battery whose power is part of what this device reads, or may be."""
+        battery, own = self._on_same_unit, self.layout
+        if battery is None or own is None or battery.layout is None:
+            return battery
+        is_part = own.is_hybrid or battery.layout.is_hybrid or self._reads_the_same()
+        return battery if is_part and own.kind != "meter" else None
+
+    def _reads_the_same(self) -> bool:
+        """Whether nothing tells it from the battery on its unit, which then counts for both."""
+        battery, own = self._on_same_unit, self.layout
+        if not (battery and battery.layout and own) or battery.layout.is_hybrid:
+            return False
+        return own.quantities.get("power_kw") == battery.layout.quantities.get("power_kw")
+
+    def _own_hybrid(self) -> HybridPower | None:
+        sample = self.fresh()
+        is_hybrid = self.layout is not None and self.layout.is_hybrid
+        return HybridPower.of(sample.values) if sample and is_hybrid else None
 
     async def _command(self, kw: float) -> None:
         if self._sent is None:
             # Until the limit takes hold, the generator may give all it has.
             self._setpoints.sending(self._rated_kw, self._now_s(), self.stale_s)
-        await self._write(kw, self._lease_s, self._lease_s / 3)
+        lease_s = self._lease_of_at_least(60.0)
+        await self._write(kw, lease_s, lease_s / 3)
 
     def _found(self, reader: DeviceReader) -> None:
         if not self._may_curtail:
@@ -50,12 +94,15 @@ class GeneratorDevice(CommandedDevice):
 
     def _power_kw(self, values: Values) -> float | None:
         """An inverter without a value is asleep. A meter without one is broken."""
-        if values["power_kw"] is None and self.layout and self.layout.kind != "meter":
+        if self.layout and self.layout.is_hybrid and (hybrid := HybridPower.of(values)):
+            return hybrid.ac_kw
+        if values.get("power_kw") is None and self.layout and self.layout.kind != "meter":
             return 0.0
         return values["power_kw"]
 
     def _observe(self, sample: DeviceSample) -> None:
-        self._check_sign(sample.power_kw)
+        super()._observe(sample)
+        self._check_reading(sample.power_kw)
         span_kw = self._setpoints.span_kw(sample.at_s)
         if not span_kw or not self._sent or sample.power_kw <= span_kw[1] + self._tolerance_kw:
             self._conforms(sample, telling=True)
@@ -65,9 +112,15 @@ class GeneratorDevice(CommandedDevice):
                 f"it is limited to {limit_kw:.1f} kW, but gives {sample.power_kw:.1f} kW"
             )
 
-    def _check_sign(self, power_kw: float) -> None:
-        if power_kw < -_WRONG_SIGN_SHARE * self._rated_kw:
-            message = f"it reads {power_kw:.1f} kW; if it is generating, change its invert setting"
-            self._context.alerts.report(self.name, "wrong sign", message)
-        elif power_kw > 0:
-            self._context.alerts.clear(self.name, "wrong sign")
+    def _check_reading(self, power_kw: float) -> None:
+        alerts, battery = self._context.alerts, self._battery
+        if battery and self._reads_the_same():
+            cause = f"it reads the same register as {battery.name}, so it counts as unknown"
+            alerts.report(self.name, "counted twice", f"{cause}; name the hybrid's profile")
+        else:
+            alerts.clear(self.name, "counted twice")
+        if self.layout and not battery and power_kw < -_NOTICEABLE_DRAW_SHARE * self._rated_kw:
+            message = f"it reads {power_kw:.1f} kW; {why_it_draws(self.layout)}"
+            alerts.report(self.name, "wrong sign", message)
+        elif battery or power_kw > 0:
+            alerts.clear(self.name, "wrong sign")

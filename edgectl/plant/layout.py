@@ -1,35 +1,79 @@
 """A device's register layout, the one form that SunSpec chains and profiles both become."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
-from edgectl.plant.errors import DeviceError
-from edgectl.plant.points import HOLDING, INPUT, DataPoint, PointValue, plan_blocks
-from edgectl.plant.unit import ModbusUnit
-from edgectl.settings.profile import (
-    ByDirection,
-    DeviceProfile,
-    Kind,
-    ProfileControl,
-    ProfileRegister,
-    RegisterWrite,
-    Variable,
-)
+from edgectl.plant.points import DataPoint, PointValue
+from edgectl.settings.profile import Kind
+from edgectl.settings.registers import ByDirection, Variable, WriteFunction
 
 Role: TypeAlias = Literal["battery", "generator", "grid", "any"]
 Values: TypeAlias = dict[str, float | None]
 
-_SIGNED = ("power_kw", "l1_kw", "l2_kw", "l3_kw")
+_ALL_BITS = 0xFFFF
+
+
+class SignFlag(Struct, frozen=True):
+    """A register that makes another's value negative while its bits under `mask` are `bits`."""
+
+    point: DataPoint
+    bits: int
+    mask: int = _ALL_BITS
+
+
+class Term(Struct, frozen=True):
+    """One term of the sum that is a quantity. An `optional` one is 0 while it has no value."""
+
+    point: DataPoint
+    times: DataPoint | None = None
+    divided_by: DataPoint | None = None
+    sign: SignFlag | None = None
+    optional: bool = False
+
+    @property
+    def points(self) -> list[DataPoint]:
+        sign = self.sign.point if self.sign else None
+        return [each for each in (self.point, self.times, self.divided_by, sign) if each]
+
+    def value(self, contents: Mapping[DataPoint, PointValue]) -> float | None:
+        known = {p: value for p in self.points if (value := contents[p].value) is not None}
+        if any(point not in known for point in self.points):
+            return 0.0 if self.optional else None
+        value = known[self.point] * (known[self.times] if self.times else 1.0)
+        if self.sign:
+            is_negative = round(known[self.sign.point]) & self.sign.mask == self.sign.bits
+            value = 0.0 - abs(value) if is_negative else value
+        if self.divided_by:
+            # A phase that is not connected has no voltage, and so no current.
+            return value / divisor if (divisor := known[self.divided_by]) else 0.0
+        return value
+
+
+Quantities: TypeAlias = Mapping[str, tuple[Term, ...]]
 
 
 class PointWrite(Struct, frozen=True):
-    """One point of a command, and its value: a variable's name, a constant, or one by direction."""
+    """One point of a command, and its value: a variable's name, a constant, or one by direction.
+
+    A point that is `on_change` or in `flash` is not repeated to renew a command.
+    """
 
     point: DataPoint
     value: Variable | float | ByDirection
     percent: bool = False
+    at_least: float = -math.inf
+    on_change: bool = False
+    flash: bool = False
+    read_back: bool = True
+    function: WriteFunction = 16
+
+    @property
+    def is_setting(self) -> bool:
+        """Whether it is set once, and is put back as it was found when the controller stops."""
+        return (self.on_change or self.flash) and isinstance(self.value, float | int)
 
 
 class ControlPoints(Struct, frozen=True, kw_only=True):
@@ -44,29 +88,33 @@ class ControlPoints(Struct, frozen=True, kw_only=True):
     release: tuple[PointWrite, ...]
     full_kw: DataPoint | None = None
     remaining: DataPoint | None = None
-    read_back: bool = True
-    single_writes: bool = False
     refresh_s: float | None = None
     watchdog_s: float | None = None
+    least_interval_s: float = 0.0
 
     @property
     def has_timer(self) -> bool:
-        return self.point_for("lease_s") is not None
+        return self.write_of("lease_s") is not None
 
     @property
     def lapses(self) -> bool:
         """Whether a command ends by itself, through a revert timer or a watchdog."""
         return self.has_timer or self.watchdog_s is not None
 
-    def point_for(self, variable: Variable) -> DataPoint | None:
-        return next((each.point for each in self.command if each.value == variable), None)
+    @property
+    def needs_renewal(self) -> bool:
+        return self.lapses or self.refresh_s is not None
+
+    def write_of(self, variable: Variable) -> PointWrite | None:
+        return next((each for each in self.command if each.value == variable), None)
 
 
 class RegisterLayout(Struct, frozen=True, kw_only=True):
     """Which device this is, and where it keeps its quantities and controls.
 
-    A quantity is the sum of its points. `model_headers` has the SunSpec model id that each address
-    must hold; they are read along, to notice when the registers move.
+    Its role cannot do without the `needed` quantities. Those of `if_refused` stand in for any that
+    the device refuses. `model_headers` has the SunSpec model id that each address must hold; they
+    are read along, to notice when the registers move.
     """
 
     manufacturer: str | None
@@ -74,103 +122,20 @@ class RegisterLayout(Struct, frozen=True, kw_only=True):
     version: str | None = None
     serial: str | None = None
     kind: Kind
+    is_identified: bool = True
+    """The device has said what it is. If not, only its readings can show that the layout fits."""
     sunspec_models: tuple[int, ...] | None = None
     power_model: int | None = None
     rated_kw: float | None = None
     capacity_kwh: float | None = None
-    quantities: Mapping[str, tuple[DataPoint, ...]]
+    quantities: Quantities
+    needed: tuple[str, ...] = ("power_kw",)
+    if_refused: Quantities = {}
     model_headers: Mapping[int, int] = {}
     max_gap: int = 0
     controls: ControlPoints | None = None
 
-
-class LayoutChanged(DeviceError):
-    """The registers are no longer where they were found, as after a firmware update."""
-
-
-class PointReader:
-    """Reads a fixed set of points in few requests, and checks that the layout still holds."""
-
-    def __init__(
-        self, unit: ModbusUnit, layout: RegisterLayout, points: Iterable[DataPoint]
-    ) -> None:
-        self._unit, wanted = unit, list(points)
-        above = {
-            max((at for at in layout.model_headers if at <= point.address), default=None)
-            for point in wanted
-        }
-        self._model_headers = {
-            DataPoint(at): layout.model_headers[at] for at in above if at is not None
-        }
-        self._blocks = plan_blocks(
-            [*self._model_headers, *wanted], unit.max_registers, layout.max_gap
-        )
-
-    async def run(self) -> dict[DataPoint, PointValue]:
-        contents = await self._unit.fetch(self._blocks)
-        for point, known in self._model_headers.items():
-            if contents[point].value != known:
-                raise LayoutChanged(f"model {known} is no longer at register {point.address}")
-        return contents
-
-
-class DeviceReader:
-    """Reads all quantities of a device. With `invert`, its power changes sign."""
-
-    def __init__(self, unit: ModbusUnit, layout: RegisterLayout, invert: bool) -> None:
-        self.unit, self.layout, self._invert = unit, layout, invert
-        self._query = PointReader(
-            unit, layout, (p for ps in layout.quantities.values() for p in ps)
-        )
-
-    async def sample(self) -> Values:
-        contents = await self._query.run()
-        values: Values = {}
-        for name, points in self.layout.quantities.items():
-            parts = [part for point in points if (part := contents[point].value) is not None]
-            total = 0.0 - sum(parts) if self._invert and name in _SIGNED else sum(parts)
-            values[name] = total if len(parts) == len(points) else None
-        return values
-
-
-def layout_of(profile: DeviceProfile) -> RegisterLayout:
-    quantities: dict[str, tuple[DataPoint, ...]] = {
-        name: tuple(_point(register, profile) for register in registers)
-        for name, registers in profile.read.items()
-    }
-    return RegisterLayout(
-        manufacturer=profile.manufacturer,
-        model=profile.model,
-        kind=profile.kind,
-        quantities=quantities,
-        max_gap=profile.max_gap,
-        controls=_controls(profile.control, profile) if profile.control else None,
-    )
-
-
-def _point(register: ProfileRegister, profile: DeviceProfile) -> DataPoint:
-    is_input = profile.registers == "input" and not isinstance(register, RegisterWrite)
-    return DataPoint(
-        register.address,
-        register.type,
-        register.scale,
-        low_word_first=profile.word_order == "low-first",
-        function=INPUT if is_input else HOLDING,
-        unit=register.unit,
-    )
-
-
-def _controls(control: ProfileControl, profile: DeviceProfile) -> ControlPoints:
-    def point_writes(writes: Iterable[RegisterWrite]) -> tuple[PointWrite, ...]:
-        return tuple(PointWrite(_point(w, profile), w.value, w.percent) for w in writes)
-
-    return ControlPoints(
-        name="its profile",
-        setup=point_writes(control.setup),
-        command=point_writes(control.command),
-        release=point_writes(control.release),
-        read_back=control.read_back,
-        single_writes=profile.write_function == 6,
-        refresh_s=control.refresh_s,
-        watchdog_s=control.watchdog_s,
-    )
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether it tells its battery's or its panels' power apart from its AC power."""
+        return "battery_kw" in self.quantities or "solar_kw" in self.quantities

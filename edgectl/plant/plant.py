@@ -1,6 +1,7 @@
 """All Modbus devices of a station, each polled on its own."""
 
 import asyncio
+import math
 from contextlib import suppress
 
 from edgectl.plant.battery import BatteryDevice
@@ -25,13 +26,18 @@ class Plant:
         self.meters: dict[str, ModbusDevice] = {}
         self.control_boxes: dict[str, ContactInputs] = {}
 
-    def add_battery(self, settings: BatterySettings, horizon_s: float) -> BatteryDevice:
-        battery = self._poller.device(BatteryDevice, settings, horizon_s, self._context)
+    def add_battery(
+        self, settings: BatterySettings, horizon_s: float, ac_kw: float = math.inf
+    ) -> BatteryDevice:
+        """`ac_kw` is the rating of the inverter that it shares with a generator."""
+        battery = self._poller.device(BatteryDevice, settings, horizon_s, ac_kw, self._context)
         self.batteries[settings.id] = battery
         return battery
 
     def add_generator(self, settings: GeneratorSettings) -> GeneratorDevice:
-        generator = self._poller.device(GeneratorDevice, settings, self._context)
+        """Add batteries first: one at the same address and unit is part of the same hybrid."""
+        same = (b for b in self.batteries.values() if b.settings.hardware == settings.hardware)
+        generator = self._poller.device(GeneratorDevice, settings, next(same, None), self._context)
         self.generators[settings.id] = generator
         return generator
 

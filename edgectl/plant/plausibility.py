@@ -9,6 +9,8 @@ LINES = ("l1", "l2", "l3")
 COUNTERS = ("import_kwh", "export_kwh")
 
 _LOWEST_VOLTS = 100
+_UNBOUNDED = ("grid_kw", "max_charge_kw", "max_discharge_kw")
+"""These are not powers of the device's own."""
 _MAX_SOC_PERCENT = 101
 """A full battery may read a little over 100."""
 _COUNTER_STEP_KWH, _COUNTER_LAG_S = 1, 300
@@ -25,7 +27,7 @@ def range_violation(values: Values, max_kw: float) -> str | None:
     # All power on one phase at the lowest mains voltage.
     bounds = {"_kw": max_kw, "_amps": max_kw * 1000 / _LOWEST_VOLTS}
     for name, value in values.items():
-        if value is None or name == "grid_kw":
+        if value is None or name in _UNBOUNDED:
             continue
         if name == "soc_percent" and not 0 <= value <= _MAX_SOC_PERCENT:
             return f"{name} reads {value:.6g}"
@@ -104,7 +106,7 @@ class FrozenValueDetector:
             self._learn(values, now_s)
             self._last, self._same_since_s = values, now_s
         still_s = now_s - self._same_since_s
-        if still_s < self.MIN_FROZEN_S or not (power_kw := values["power_kw"]):
+        if still_s < self.MIN_FROZEN_S or not (power_kw := values.get("power_kw")):
             return still_s >= self.MIN_FROZEN_S and self._mains_stand_still(still_s)
         return self._counter_stands_still(power_kw, still_s) or self._mains_stand_still(still_s)
 
@@ -114,7 +116,7 @@ class FrozenValueDetector:
             if last:
                 self._mains_gaps_s.append(now_s - self._mains_since_s)
             self._mains_since_s = now_s
-        power_kw = values["power_kw"] or 0.0
+        power_kw = values.get("power_kw") or 0.0
         if power_kw * (last.get("power_kw") or 0.0) > 0:
             for name in COUNTERS:
                 before, after = last.get(name), values.get(name)
@@ -126,7 +128,7 @@ class FrozenValueDetector:
         uncounted_kwh = abs(power_kw) * still_s / 3600
         if step_kwh := self._step_kwh.get(power_kw > 0):
             return uncounted_kwh > _MISSED_STEPS * step_kwh
-        counters = [self._last[name] for name in COUNTERS if name in self._last]
+        counters = [kwh for name in COUNTERS if (kwh := self._last.get(name)) is not None]
         counted = any(counters) and (len(counters) == 2 or power_kw > 0)
         is_overdue = uncounted_kwh > _MISSED_STEPS * _COUNTER_STEP_KWH
         return counted and still_s >= self.MIN_FROZEN_UNKNOWN_STEP_S and is_overdue

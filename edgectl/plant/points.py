@@ -7,12 +7,15 @@ from collections.abc import Iterable, Sequence
 from msgspec import Struct
 
 from edgectl.plant.errors import DeviceError
-from edgectl.settings.profile import Encoding, registers_of
+from edgectl.settings.registers import Encoding, registers_of
 
 HOLDING, INPUT = 3, 4
 """The function codes that read each kind of register."""
 _MAX_EXPONENT = 10
 """SunSpec's scale factors run from -10 to 10. Any other means that there is no value."""
+
+_LARGEST_FLOAT32 = 3.4e38
+"""To SolarEdge it means "no value", with either sign."""
 
 _FORMATS = {
     "int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I",
@@ -50,6 +53,7 @@ class PointValue(Struct, frozen=True):
 
     value: float | None
     step: float | None
+    data: bytes = b""
 
 
 class ReadBlock(Struct, frozen=True):
@@ -64,12 +68,22 @@ class ReadBlock(Struct, frozen=True):
 
 def decode(point: DataPoint, data: bytes, exponent: int = 0) -> PointValue:
     if abs(exponent) > _MAX_EXPONENT:
-        return PointValue(None, None)
+        return PointValue(None, None, data)
     step = point.scale * 10.0**exponent
     (raw,) = struct.unpack(_FORMATS[point.encoding], _in_order(point, data))
-    if raw in _NO_VALUE.get(point.encoding, ()) or not math.isfinite(raw * step):
-        return PointValue(None, step)
-    return PointValue(raw * step + 0.0, step)  # Adding zero turns -0.0 into 0.0.
+    if (
+        raw in _NO_VALUE.get(point.encoding, ())
+        or not abs(raw) < _LARGEST_FLOAT32
+        or not math.isfinite(raw * step)
+    ):
+        return PointValue(None, step, data)
+    return PointValue(raw * step + 0.0, step, data)  # Adding zero turns -0.0 into 0.0.
+
+
+def decode_text(data: bytes) -> str | None:
+    """The text in some registers, without padding and control characters."""
+    text = data.lstrip(b"\0").partition(b"\0")[0].rstrip(b"\xff").decode(errors="replace")
+    return "".join(char if char.isprintable() else " " for char in text).strip() or None
 
 
 def encode(point: DataPoint, value: float, step: float) -> bytes:

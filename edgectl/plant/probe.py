@@ -8,7 +8,8 @@ from statistics import fmean
 from msgspec import Struct
 
 from edgectl.plant.connector import DeviceConnector
-from edgectl.plant.crosschecks import Finding, check_counters, check_sample
+from edgectl.plant.crosschecks import Finding, check_counters, check_hybrid, check_sample
+from edgectl.plant.hybrid import HybridPower
 from edgectl.plant.layout import RegisterLayout, Role, Values
 from edgectl.plant.link import ModbusLinks
 from edgectl.settings.plant import DeviceSettings
@@ -20,6 +21,10 @@ class ProbeResult(Struct, frozen=True):
     layout: RegisterLayout
     values: Values
     findings: list[Finding]
+
+    @property
+    def hybrid(self) -> HybridPower | None:
+        return HybridPower.of(self.values) if self.layout.is_hybrid else None
 
 
 async def probe(settings: DeviceSettings, role: Role = "any", watch_s: float = 0.0) -> ProbeResult:
@@ -34,6 +39,8 @@ async def probe(settings: DeviceSettings, role: Role = "any", watch_s: float = 0
             last = await reader.sample()
             powers_kw.append(last.get("power_kw") or 0.0)
     findings = list(check_sample(last, layout.rated_kw))
+    if layout.is_hybrid:
+        findings.append(check_hybrid(last))
     if watch_s:
         span_s = now_s() - began_s
         findings.append(check_counters(layout.kind, first, last, fmean(powers_kw), span_s))

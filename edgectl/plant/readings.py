@@ -25,6 +25,9 @@ class BatteryState(Struct, frozen=True, kw_only=True):
     assured_kw: float
     """The least it gives between now and one lease ahead, if no further message arrives:
     above 0 only for a confirmed discharge, below 0 for any charge that may be in force."""
+    max_charge_kw: float
+    max_discharge_kw: float
+    """What it can do now: by its own limits, and for a hybrid beside the sun on its inverter."""
 
 
 class DeviceHealth(Struct, frozen=True, kw_only=True):
@@ -40,3 +43,4 @@ class DeviceHealth(Struct, frozen=True, kw_only=True):
     failures: int
     import_kwh: float | None
     export_kwh: float | None
+    flash_writes: int = 0

@@ -8,11 +8,15 @@ from contextlib import closing
 from msgspec import Struct
 
 from edgectl.plant.connector import DeviceConnector
-from edgectl.plant.crosschecks import Finding
-from edgectl.plant.errors import DeviceError
-from edgectl.plant.layout import DeviceReader
+from edgectl.plant.crosschecks import Finding, doubt_about
+from edgectl.plant.device import HYBRID_OVER_RATING
+from edgectl.plant.errors import DeviceError, WrongDevice
+from edgectl.plant.hybrid import HybridPower
 from edgectl.plant.link import ModbusLinks
-from edgectl.plant.setpoint_writer import AcceptedSetpoint, FlashWriteBudget, SetpointWriter
+from edgectl.plant.plausibility import range_violation
+from edgectl.plant.reader import DeviceReader
+from edgectl.plant.setpoint_writer import AcceptedSetpoint, SetpointWriter
+from edgectl.plant.wear import WriteRecord
 from edgectl.settings.plant import BatterySettings, MeterSettings
 from edgectl.settings.station import GRID_METER
 
@@ -22,6 +26,8 @@ _TOLERANCE_SHARE = 0.3
 """Of the step. Base load moves meanwhile, and only the sign and rough size are in question."""
 _MIN_SOC_PERCENT, _MAX_SOC_PERCENT = 15, 90
 """Beyond these a battery may rightly refuse the step, so it is not tried."""
+_LONGEST_WAIT_S = 300
+"""For a timer to end. One that lasts longer could not end a charge in time."""
 
 
 async def self_test_battery(
@@ -40,17 +46,23 @@ async def self_test_battery(
             reader = await DeviceConnector(battery, "battery", links).connect()
             if reader.layout.controls is None:
                 return [Finding(False, "The battery takes no commands: it lacks model 704 and 124")]
+            values = await reader.sample()
+            absurd = range_violation(values, HYBRID_OVER_RATING * battery.max_kw)
+            if doubt := absurd or doubt_about(reader.layout, values):
+                raise WrongDevice(reader.layout.manufacturer, reader.layout.model, doubt)
             meters = {
                 name: await DeviceConnector(each, "grid", links).connect()
                 for name, each in above.items()
                 if each
             }
-            writer = SetpointWriter(reader, battery.max_kw, FlashWriteBudget(), battery.invert)
+            record = WriteRecord(asyncio.get_running_loop().time)
+            writer = SetpointWriter(reader, battery.max_kw, record, battery.invert)
             try:
                 async for finding in _SelfTest(battery, reader, meters, writer).run():
                     findings.append(finding)
             finally:
                 await writer.release()
+                await writer.restore()
         except DeviceError as failure:
             findings.append(Finding(False, f"The self-test broke off: {failure}"))
     return findings
@@ -107,9 +119,7 @@ class _SelfTest:
         lease_s = self._lease_s if self._settings.revert_timer else 0
         refresh_s, until_s = self._writer.controls.refresh_s, now_s() + self._settle_s
         while True:
-            accepted = await self._writer.command(
-                kw, lease_s, await self._battery.sample(), now_s()
-            )
+            accepted = await self._writer.command(kw, lease_s, await self._battery.sample())
             await asyncio.sleep(min(refresh_s or math.inf, until_s - now_s()))
             if now_s() >= until_s - 0.01:
                 return accepted, await self._powers()
@@ -117,7 +127,7 @@ class _SelfTest:
     async def _test_revert_timer(
         self, kw: float, accepted: AcceptedSetpoint, held: _Powers
     ) -> Finding:
-        if accepted.lapses_s > max(self._lease_s, self._writer.controls.watchdog_s or 0):
+        if accepted.lapses_s > max(self._lease_s, _LONGEST_WAIT_S):
             return Finding(None, "It has no revert timer in use, so no limit will rest on it")
         # Not even a poll is sent meanwhile: some devices restart their timer at any request.
         await asyncio.sleep(accepted.lapses_s + self._settle_s)
@@ -135,7 +145,10 @@ class _SelfTest:
         return Finding(True, f"Left alone, it went back to {after_kw:.1f} kW as its timer ended")
 
     async def _powers(self) -> _Powers:
-        battery_kw = (await self._battery.sample())["power_kw"]
+        values = await self._battery.sample()
+        battery_kw = values.get("power_kw")
+        if self._battery.layout.is_hybrid:
+            battery_kw = hybrid.battery_kw if (hybrid := HybridPower.of(values)) else None
         if battery_kw is None:
             raise DeviceError("the battery reports no power")
         read = {name: (await each.sample())["power_kw"] for name, each in self._meters.items()}

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from edgectl.plant.errors import DeviceError, ExceptionResponse, NoAnswer
 from edgectl.plant.link import ModbusLink
@@ -12,6 +13,23 @@ MAX_READ_REGISTERS, MAX_WRITE_REGISTERS = 125, 123
 """The most that Modbus allows in one request."""
 _WRITE_ONE, _WRITE_MANY = 6, 16
 _EXCEPTION_FLAG = 0x80
+_NOT_THIS_FUNCTION = (1, 2)
+"""Illegal function, and illegal address, which is how Kostal refuses function 16."""
+
+
+class _Run(NamedTuple):
+    """Neighbouring registers to write. It `is_divisible` if no value in it spans two registers."""
+
+    unit: int | None
+    start: int
+    data: bytes
+    function: int
+    is_divisible: bool
+
+    def is_followed_by(self, other: "_Run") -> bool:
+        end = self.unit, self.start + len(self.data) // 2, self.function
+        fits = len(self.data + other.data) <= 2 * MAX_WRITE_REGISTERS
+        return fits and end == (other.unit, other.start, other.function)
 
 
 class ModbusUnit:
@@ -27,6 +45,7 @@ class ModbusUnit:
     ) -> None:
         self.id, self.max_registers = id, max_registers
         self._link, self._timeout_s, self._tap = link, timeout_s, tap or Tap("modbus")
+        self._write_functions: dict[tuple[int | None, int], int] = {}
 
     def __str__(self) -> str:
         return f"unit {self.id} at {self._link.url}"
@@ -70,22 +89,37 @@ class ModbusUnit:
                 contents[point] = decode(point, own, exponent)
         return contents
 
-    async def write(
-        self, writes: Iterable[tuple[DataPoint, bytes]], single_writes: bool = False
-    ) -> None:
-        """Write the points in the order given.
+    async def write(self, writes: Iterable[tuple[DataPoint, bytes, int]]) -> None:
+        """Write the points in the order given, each by its function code.
 
-        Neighbours go in one request, so that they take effect together. With `single_writes`, each
-        register goes alone, by function 6.
+        By function 16, neighbours go in one request, so that they take effect together. Some
+        devices know only one of the two functions, or take only one for a register. So where a
+        write is refused as illegal, the other is tried, and is kept if it works.
         """
-        for unit, start, data in _contiguous_runs(writes):
-            if single_writes:
-                for index in range(len(data) // 2):
-                    request = struct.pack(">BH2s", _WRITE_ONE, start + index, data[2 * index :])
-                    await self._traced_exchange(unit, request, request[:3], 5)
-            else:
-                header = struct.pack(">BHH", _WRITE_MANY, start, len(data) // 2)
-                await self._traced_exchange(unit, header + bytes([len(data)]) + data, header, 5)
+        for run in _contiguous_runs(writes):
+            place = run.unit, run.start
+            function = self._write_functions.get(place, run.function)
+            try:
+                await self._write_run(run, function)
+            except ExceptionResponse as refusal:
+                if refusal.code not in _NOT_THIS_FUNCTION or not run.is_divisible:
+                    raise
+                function = _WRITE_ONE if function == _WRITE_MANY else _WRITE_MANY
+                try:
+                    await self._write_run(run, function)
+                except ExceptionResponse:
+                    raise refusal from None
+                self._write_functions[place] = function
+
+    async def _write_run(self, run: _Run, function: int) -> None:
+        unit, start, data = run.unit, run.start, run.data
+        if function == _WRITE_MANY:
+            header = struct.pack(">BHH", _WRITE_MANY, start, len(data) // 2)
+            await self._traced_exchange(unit, header + bytes([len(data)]) + data, header, 5)
+            return
+        for index in range(len(data) // 2):
+            request = struct.pack(">BH2s", _WRITE_ONE, start + index, data[2 * index :])
+            await self._traced_exchange(unit, request, request[:3], 5)
 
     async def _traced_exchange(
         self, unit: int | None, request: bytes, reply_prefix: bytes, length: int
@@ -135,18 +169,13 @@ def _exponent(address: int, replies: Iterable[tuple[ReadBlock, bytes]]) -> int:
     return int(struct.unpack_from(">h", data, 2 * (address - block.start))[0])
 
 
-def _contiguous_runs(
-    writes: Iterable[tuple[DataPoint, bytes]],
-) -> list[tuple[int | None, int, bytes]]:
-    runs: list[tuple[int | None, int, bytes]] = []
-    end = None
-    for point, data in writes:
-        if (
-            end == (point.unit, point.address)
-            and len(runs[-1][2] + data) <= 2 * MAX_WRITE_REGISTERS
-        ):
-            runs[-1] = (point.unit, runs[-1][1], runs[-1][2] + data)
-        else:
-            runs.append((point.unit, point.address, data))
-        end = (point.unit, point.end)
+def _contiguous_runs(writes: Iterable[tuple[DataPoint, bytes, int]]) -> list[_Run]:
+    runs: list[_Run] = []
+    for point, data, function in writes:
+        run = _Run(point.unit, point.address, data, function, is_divisible=len(data) == 2)
+        if runs and runs[-1].is_followed_by(run):
+            last = runs.pop()
+            is_divisible = last.is_divisible and run.is_divisible
+            run = last._replace(data=last.data + data, is_divisible=is_divisible)
+        runs.append(run)
     return runs

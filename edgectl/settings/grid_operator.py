@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from edgectl.control.restrictions import Cause, Effect, Restriction, WeeklyWindow
 from edgectl.settings.modbus import ModbusUrl
-from edgectl.settings.profile import UnitId
+from edgectl.settings.registers import UnitId
 from edgectl.settings.tariff import WEEKDAYS, Month, Weekday
 from edgectl.settings.values import Identifier, Invalid, Table
 from edgectl.text import listed, quoted

@@ -53,6 +53,11 @@ class ModbusUrl(Struct, frozen=True):
         return self.scheme != "tcp"
 
     @property
+    def is_any_port(self) -> bool:
+        """Whether it is port 0, at which each simulated device gets a free port of its own."""
+        return isinstance(self.endpoint, Address) and self.endpoint.port == 0
+
+    @property
     def wire(self) -> str:
         """A key that is equal for all devices that share a connection or a serial port."""
         endpoint = self.endpoint

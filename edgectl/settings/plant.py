@@ -9,7 +9,15 @@ from msgspec import Meta
 from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import Rotation, lines_of
 from edgectl.settings.modbus import ModbusUrl
-from edgectl.settings.profile import SUNSPEC, BlockSize, DeviceProfile, UnitId, load_profile
+from edgectl.settings.profile import (
+    SUNSPEC,
+    BlockSize,
+    DeviceProfile,
+    PauseSeconds,
+    ReplySeconds,
+    load_profile,
+)
+from edgectl.settings.registers import UnitId
 from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table
 
 Percent: TypeAlias = Annotated[float, Meta(ge=0, le=100)]
@@ -30,8 +38,8 @@ class DeviceSettings(Table):
     unit: UnitId | None = None
     profile: Identifier | Path = SUNSPEC
     invert: bool = False
-    timeout_seconds: Annotated[float, Meta(ge=0.05, le=30)] = 1.0
-    connect_pause_seconds: Annotated[float, Meta(ge=0, le=30)] = 0.0
+    timeout_seconds: ReplySeconds | None = None
+    connect_pause_seconds: PauseSeconds | None = None
     max_registers: BlockSize | None = None
     power_model: PowerModel | None = None
     occurrence: Annotated[int, Meta(ge=1, le=16)] = 1
@@ -53,6 +61,11 @@ class DeviceSettings(Table):
             return self.unit
         return profile.unit if (profile := self.register_map()) else 1
 
+    @property
+    def hardware(self) -> tuple[str, int]:
+        """A key that is equal for all tables that name one device, as those of a hybrid do."""
+        return self.modbus.wire, self.unit_id
+
 
 class MeterSettings(DeviceSettings):
     """`[grid.meter]` or `[circuits.meter]`. A reading beyond ±`max_kw` counts as a fault."""
@@ -61,7 +74,7 @@ class MeterSettings(DeviceSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (profile := self.register_map()) and profile.kind != "meter":
+        if (profile := self.register_map()) and not (profile.kind == "meter" or profile.meter):
             raise Invalid("profile", "this is not a meter's profile", "Name one that is")
 
 
@@ -117,7 +130,7 @@ class BatterySettings(AssetSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (profile := self.register_map()) and profile.kind != "battery":
+        if (profile := self.register_map()) and profile.kind not in ("battery", "hybrid"):
             raise Invalid("profile", "this is not a battery's profile", "Name one that is")
         if self.min_soc_percent >= self.max_soc_percent:
             raise Invalid("min_soc_percent", "it is not below max_soc_percent", "Lower it")
@@ -132,3 +145,13 @@ def check_links(devices: Mapping[str, DeviceSettings | None]) -> None:
             if str(url).lower() != str(device.modbus).lower():
                 cause = f"{other} uses the same link as {url}"
                 raise Invalid(f"{key}.modbus", cause, "Write both alike, with a unit for each")
+
+
+def check_listed_once(assets: Mapping[str, AssetSettings]) -> None:
+    """Check that no generator, or no battery, is listed twice, which would count it twice."""
+    first: dict[object, str] = {}
+    for key, each in assets.items():
+        source = each.hardware, each.profile, each.power_model, each.occurrence
+        if not each.modbus.is_any_port and (other := first.setdefault(source, key)) != key:
+            remedy = "Correct its address or unit, or remove it"
+            raise Invalid(f"{key}.modbus", f"this is the same device as {other}", remedy)

@@ -29,6 +29,7 @@ from edgectl.settings.plant import (
     MeterSettings,
     WindSettings,
     check_links,
+    check_listed_once,
 )
 from edgectl.settings.policy import PolicySettings
 from edgectl.settings.prices import PriceSettings
@@ -79,6 +80,8 @@ class StationSettings(Table):
         check_generation(self.wiring(), self.placed_generators())
         check_links(assets | self.placed_meters())
         self._check_names(assets)
+        check_listed_once(self.placed_batteries())
+        check_listed_once(self.placed_generators())
         if sum(charger.outlets for charger in self.chargers) > MAX_OUTLETS:
             cause = f"there are more than {MAX_OUTLETS:,} outlets"
             raise Invalid("chargers", cause, "Divide the site between stations on one feeder")

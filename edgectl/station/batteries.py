@@ -75,10 +75,10 @@ class _Battery:
             return PoolMember(self.placement)
         return PoolMember(
             self.placement,
-            most_out_kw=usable.max_kw,
+            most_out_kw=self.state.max_discharge_kw,
             out_weight=usable.stored_kwh,
-            firm_kw=firm_kw,
-            most_in_kw=usable.max_kw,
+            firm_kw=min(firm_kw, self.state.max_discharge_kw),
+            most_in_kw=self.state.max_charge_kw,
             in_weight=usable.capacity_kwh - usable.stored_kwh,
         )
 

@@ -29,7 +29,8 @@ class _Generator:
 
     def observe(self, measured_kw: float | None, now_s: float) -> None:
         self.measured_kw = measured_kw
-        self.steady_kw = self.lowest.after(measured_kw or 0.0, now_s)
+        # A hybrid's panels may give more than its rating, but only into its battery.
+        self.steady_kw = self.lowest.after(min(measured_kw or 0.0, self.settings.rated_kw), now_s)
         self.curtailment.observe(measured_kw, self.device.limit_kw, now_s)
 
 

@@ -1,6 +1,7 @@
 """The running station: its parts, its tasks, and what people may ask of it."""
 
 import asyncio
+import math
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 
@@ -274,11 +275,14 @@ async def _at_each(due: asyncio.Event, step: Callable[[], None]) -> None:
 def _plant(settings: StationSettings, connections: DeviceConnections) -> Plant:
     poller, clock, alerts = connections.devices, connections.clock, connections.alerts
     wake, traces = connections.changed.set, connections.traces
-    context = PlantContext(poller.links, settings.guard_seconds, clock, alerts, wake, traces)
+    period_s, memory = settings.guard_seconds, connections.journal.memory
+    context = PlantContext(poller.links, period_s, clock, alerts, wake, traces, memory=memory)
     plant = Plant(poller, context)
     passing_kw = settings.grid.limit_kw
+    ratings_kw = {each.hardware: each.rated_kw for each in settings.all_generators}
     for battery in settings.all_batteries:
-        plant.add_battery(battery, settings.ocpp.horizon_s)
+        ac_kw = ratings_kw.get(battery.hardware, math.inf)
+        plant.add_battery(battery, settings.ocpp.horizon_s, ac_kw)
         passing_kw += battery.max_kw
     for generator in settings.all_generators:
         plant.add_generator(generator)

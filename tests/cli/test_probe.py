@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from edgectl.cli import main
-from tests.plant.bench import Registers, Server, Storage, SunSpec, meter, words
+from tests.plant.bench import Registers, Server, Storage, SunSpec, from_image, meter, words
 from tests.support import SHARED, free_port, needs_shared
 
 pytestmark = pytest.mark.real_time
@@ -21,9 +21,8 @@ async def probe(units, *options):
 @needs_shared
 @pytest.mark.parametrize("path", sorted(SHARED.glob("field/sunspec/*.json")), ids=lambda p: p.stem)
 async def test_a_captured_device_gives_the_expected_values(path):
-    image, device = json.loads(path.read_text()), Registers()
-    for address, values in image["registers"].items():
-        device.put(int(address), values)
+    image = json.loads(path.read_text())
+    device = from_image(image["registers"])
     unit, expected = image["unit_id"], image["expect"]
     found = json.loads((await probe({unit: device}, "--unit", str(unit), "--json")).stdout)
     assert found["manufacturer"] == expected["manufacturer"].strip()

@@ -38,6 +38,7 @@ class Registers:
         self.max_count, self.delay_s, self.silent = 125, 0.0, False
         self.before_request = self.after_write = lambda *_: None
         self.refuses = lambda address, values: False
+        self.functions, self.wrong_function = {3, 4, 6, 16}, 1
 
     def put(self, address, values):
         self.content.update(enumerate(values, address))
@@ -52,6 +53,8 @@ class Registers:
     def answer(self, request):
         self.before_request()
         function, address, count = struct.unpack_from(">BHH", request)
+        if function not in self.functions:
+            return bytes([function | 0x80, self.wrong_function])
         values = {6: [count], 16: words(f"{len(request[6:])}s", request[6:])}.get(function)
         span = range(address, address + (len(values) if values else count))
         if len(span) > self.max_count or any(at not in self.content for at in span):
@@ -112,6 +115,14 @@ class SunSpec(Registers):
     def address(self, id, name):
         return self.places[id, name][0]
 
+    def set_modules(self, modules):
+        """Give model 160, which must be the last, a DC module for each (name, watts)."""
+        start = self.address(160, "ID")
+        self.put(start + 1, [8 + 20 * len(modules)])
+        for n, (name, watts) in enumerate(modules):
+            self.put(start + 10 + 20 * n, words("H16s4xH16x", n + 1, name.encode(), watts))
+        self.put(start + 10 + 20 * len(modules), [0xFFFF, 0])
+
 
 class Storage(SunSpec):
     """A 100 kW battery with model 704, which gives what it is told until its timer ends."""
@@ -143,8 +154,16 @@ class Storage(SunSpec):
         self[701, "W"] = round(self.kw * 100)
 
     def _restart_timer(self, span):
-        if self.address(704, "WSetEna") in span:
+        if {self.address(704, "WSetEna"), self.address(704, "WSet")} & set(span):
             self.commanded_s = now()
+
+
+def from_image(registers):
+    """A unit that holds runs of registers, keyed by their first address."""
+    device = Registers()
+    for address, values in registers.items():
+        device.put(int(address), values)
+    return device
 
 
 def meter(watts=5000, **points):
@@ -215,13 +234,21 @@ def meter_at(server, **settings):
 
 
 @asynccontextmanager
-async def running(battery=None, wind=None, grid=None, period_s=1.0, site_kw=100, restarted=False):
+async def running(
+    battery=None, wind=None, grid=None, period_s=1.0, site_kw=100, restarted=False, memory=None
+):
     """A plant, with `alerts()` giving the active messages by kind, and the times of `changes`."""
     clock, changes = Clock.starting_at(1.7e9), []
     alerts = Alerts(clock)
     poller = DevicePoller(alerts)
     context = PlantContext(
-        poller.links, period_s, clock, alerts, lambda: changes.append(now()), restarted=restarted
+        poller.links,
+        period_s,
+        clock,
+        alerts,
+        lambda: changes.append(now()),
+        restarted=restarted,
+        memory=memory,
     )
     plant = Plant(poller, context)
     plant.battery = battery and plant.add_battery(battery, HORIZON_S)

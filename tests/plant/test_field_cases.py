@@ -186,7 +186,7 @@ async def test_flash_wear():
         for _ in range(20):
             device[704, "WSetRvrt"] = 7
             await hold(plant.battery.command, -5, 4)
-        assert len(device.written(stored)) == 10
+        assert len(device.written(stored)) == 9
         assert "wear its flash" in plant.alerts()["refusal"]
 
 
@@ -229,7 +229,7 @@ async def test_revert_timer_inherited(inherited_s):
     async with Server(device) as server, running(battery_at(server)) as plant:
         await hold(plant.battery.command, 0, 100)
         assert device[124, "InOutWRte_RvrtTms"] == 360
-        assert now() - device.written(device.address(124, "StorCtl_Mod"))[-1] <= 20
+        assert now() - device.written(device.address(124, "OutWRte"))[-1] <= 20
         assert (plant.battery.state().expires, plant.alerts()) == (True, {})
         device.after_write = lambda span: device.put(timer, [inherited_s])
         await hold(plant.battery.command, -1, 2)

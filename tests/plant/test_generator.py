@@ -1,7 +1,5 @@
 import asyncio
 
-import pytest
-
 from tests.plant.bench import Server, SunSpec, hold, meter, running, wind_at
 
 
@@ -28,13 +26,12 @@ async def test_behind_a_meter_or_when_told_not_to_nothing_is_written():
             assert (plant.wind.can_curtail, device.writes) == (False, [])
 
 
-@pytest.mark.parametrize(("enabled", "writes"), [(1, 1), (0, 0)])
-async def test_a_limit_that_cannot_lapse_is_lifted_after_a_restart(enabled, writes):
-    device = turbine(WMaxLimPct_RvrtTms=0xFFFF, WMaxLim_Ena=enabled)
+async def test_a_limit_that_cannot_lapse_is_lifted_after_a_restart():
+    device = turbine(WMaxLimPct_RvrtTms=0xFFFF, WMaxLim_Ena=1, WMaxLimPct=30)
     async with Server(device) as server, running(wind=wind_at(server), restarted=True) as plant:
         await asyncio.sleep(5)
         assert "no revert timer" in plant.alerts()
-        assert (device[123, "WMaxLim_Ena"], len(device.writes)) == (0, writes)
+        assert (device[123, "WMaxLimPct"], len(device.writes)) == (100, 1)
 
 
 async def test_a_generator_that_reads_negative_is_pointed_out():

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from edgectl.plant.errors import DeviceError
 from edgectl.plant.points import DataPoint, decode, encode, plan_blocks
-from edgectl.settings.profile import Encoding
+from edgectl.settings.registers import Encoding
 
 encodings = st.sampled_from(get_args(Encoding))
 

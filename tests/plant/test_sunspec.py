@@ -197,6 +197,8 @@ async def test_a_limit_is_a_share_of_wmax_and_is_renewed_until_lifted(models, id
         assert not device.writes
         await hold(plant.wind.curtail, 5, 50)
         assert [device[id, name] for name in points] == [1, 60, 250, -1]
-        assert len(device.written(device.address(id, enable))) == 3
+        assert len(device.written(device.address(id, "WMaxLimPct"))) == 3
         await hold(plant.wind.curtail, None, 1)
-        assert device[id, enable] == 0
+        assert device[id, "WMaxLimPct"] == 1000
+        assert len(device.written(device.address(id, enable))) == 1
+    assert device[id, enable] == 0

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator, Mapping
 
 from edgectl.cli.commission.findings import Section, device_title, named
-from edgectl.plant.crosschecks import Finding, check_base_load, check_current
+from edgectl.plant.crosschecks import Finding, check_base_load, check_current, why_it_draws
 from edgectl.plant.errors import DeviceError
 from edgectl.plant.layout import Role
 from edgectl.plant.probe import ProbeResult, probe
@@ -30,10 +30,10 @@ async def check_devices(
         except DeviceError as failure:
             yield title, [Finding(False, f"It cannot be read: {failure}")]
             continue
-        powers_kw[name] = report.values.get("power_kw")
-        findings = [_reading(report), *report.findings]
+        powers_kw[name] = power_kw = _own_kw(role, report)
+        findings = [_reading(report, power_kw), *report.findings]
         if isinstance(device, GeneratorSettings):
-            findings += _of_generator(device, report)
+            findings += _of_generator(device, report, power_kw or 0.0)
         elif isinstance(device, BatterySettings):
             findings += _of_battery(device, report)
             findings += await _self_test(device, settings, move_battery)
@@ -52,18 +52,26 @@ def _devices(settings: StationSettings) -> Iterator[tuple[str, Role, DeviceSetti
     yield from ((each.id, "battery", each) for each in settings.all_batteries)
 
 
-def _reading(report: ProbeResult) -> Finding:
+def _own_kw(role: Role, report: ProbeResult) -> float | None:
+    """The device's power, or of a hybrid's the part that belongs to this role."""
+    if (hybrid := report.hybrid) is None:
+        return report.values.get("power_kw")
+    return hybrid.battery_share_kw if role == "battery" else hybrid.solar_kw
+
+
+def _reading(report: ProbeResult, power_kw: float | None) -> Finding:
     name = named(report.layout.manufacturer, report.layout.model)
-    if (power_kw := report.values.get("power_kw")) is None:
+    if power_kw is None:
         return Finding(None, f"{name} answers, but reports no power")
     return Finding(True, f"{name} reads {power_kw:z.2f} kW")
 
 
-def _of_generator(generator: GeneratorSettings, report: ProbeResult) -> Iterator[Finding]:
-    power_kw = report.values.get("power_kw") or 0.0
+def _of_generator(
+    generator: GeneratorSettings, report: ProbeResult, power_kw: float
+) -> Iterator[Finding]:
     if power_kw < -MAX_STANDBY_SHARE * generator.rated_kw:
-        yield Finding(False, "A generator does not draw so much: change `invert`")
-    elif power_kw > RATING_TOLERANCE * generator.rated_kw:
+        yield Finding(False, f"A generator does not draw so much: {why_it_draws(report.layout)}")
+    elif (report.values.get("power_kw") or 0.0) > RATING_TOLERANCE * generator.rated_kw:
         yield Finding(False, f"That is more than its rated_kw of {generator.rated_kw:g}")
     if generator.curtail and report.layout.controls is None:
         yield Finding(None, "It cannot be curtailed, so its surplus will be exported")

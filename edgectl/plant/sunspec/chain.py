@@ -5,9 +5,9 @@ import struct
 from msgspec import Struct
 
 from edgectl.plant.errors import GATEWAY_CODES, DeviceError, ExceptionResponse, NoAnswer
-from edgectl.plant.points import DataPoint
+from edgectl.plant.points import DataPoint, decode_text
 from edgectl.plant.unit import ModbusUnit
-from edgectl.settings.profile import Encoding
+from edgectl.settings.registers import Encoding
 
 BASES = (40000, 0, 50000)
 MAX_MODELS = 256
@@ -57,12 +57,7 @@ async def read_chain(unit: ModbusUnit) -> list[SunSpecModel]:
 async def read_names(unit: ModbusUnit, common: SunSpecModel | None) -> list[str | None]:
     """Read the manufacturer, model, version and serial number from the common model."""
     data = await unit.read(common.address + 2, min(common.length, 64)) if common else b""
-    return [_text(data[start:end]) for start, end in ((0, 32), (32, 64), (80, 96), (96, 128))]
-
-
-def _text(data: bytes) -> str | None:
-    text = data.lstrip(b"\0").partition(b"\0")[0].rstrip(b"\xff").decode(errors="replace")
-    return "".join(char if char.isprintable() else " " for char in text).strip() or None
+    return [decode_text(data[start:end]) for start, end in ((0, 32), (32, 64), (80, 96), (96, 128))]
 
 
 async def _find_base(unit: ModbusUnit) -> int:

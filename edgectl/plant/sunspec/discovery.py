@@ -1,13 +1,16 @@
 """Discovers a SunSpec device's register layout for one role, from its chain of models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from edgectl.plant.errors import DeviceError
-from edgectl.plant.layout import RegisterLayout, Role
-from edgectl.plant.points import DataPoint, decode
+from edgectl.plant.hybrid import generator_quantities
+from edgectl.plant.layout import Quantities, RegisterLayout, Role, Term
+from edgectl.plant.points import DataPoint
 from edgectl.plant.sunspec import models
 from edgectl.plant.sunspec.chain import SunSpecModel, read_chain, read_names
+from edgectl.plant.sunspec.contents import ModelContents, inspect
 from edgectl.plant.sunspec.controls import ControlFinder
+from edgectl.plant.sunspec.dc_side import DcSide
 from edgectl.plant.unit import ModbusUnit
 
 _POWER_SOURCES = {
@@ -16,44 +19,6 @@ _POWER_SOURCES = {
     "grid": (models.METERS,),
     "any": (models.INVERTERS, models.METERS, models.DC_SIDE),
 }
-# Models that are read once, to see what they implement, and how far.
-_INSPECTED = {120: 21, 121: 23, 123: 24, 124: 26, 702: 46, 704: 57, 713: 9, 802: 57}
-
-
-class _ModelContents:
-    """The registers of the inspected models, as they were read once."""
-
-    def __init__(
-        self, first: Mapping[int, SunSpecModel], data: Mapping[SunSpecModel, bytes]
-    ) -> None:
-        self._first, self._data = first, data
-
-    def value(self, point: DataPoint) -> float | None:
-        for model, data in self._data.items():
-            if model.address <= point.address and model.holds(point):
-                start = 2 * (point.address - model.address)
-                exponent = 0
-                if point.exponent_at is not None:
-                    at = 2 * (point.exponent_at - model.address)
-                    exponent = int.from_bytes(data[at : at + 2], signed=True)
-                own = data[start : start + 2 * (point.end - point.address)]
-                return decode(point, own, exponent).value
-        return None
-
-    def has(self, point: DataPoint) -> bool:
-        return self.value(point) is not None
-
-    def points(self, places: Mapping[int, tuple[int, int]], scale: float = 1.0) -> list[DataPoint]:
-        return [
-            point
-            for id, (offset, sf) in places.items()
-            if (model := self._first.get(id))
-            and model.holds(point := model.point(offset, sf=sf, scale=scale))
-        ]
-
-    def rating(self, places: Mapping[int, tuple[int, int]]) -> float | None:
-        """The first rating that is not 0, which devices write for one that they do not know."""
-        return next(filter(None, map(self.value, self.points(places, models.KILO))), None)
 
 
 async def discover(
@@ -67,17 +32,17 @@ async def discover(
         listing = ", ".join(str(model.id) for model in chain) or "none"
         raise DeviceError(f"{unit} has no {wanted}{number}; it has {listing}")
     is_meter = source is not None and source.id in models.METERS
-    first = {model.id: model for model in reversed(chain)}
-    contents = _ModelContents(first, {} if is_meter else await _inspect(unit, first))
-    quantities = models.measurements(source) if source else {}
+    contents = await inspect(unit, {} if is_meter else {m.id: m for m in reversed(chain)})
+    manufacturer, name, version, serial = await read_names(unit, _common_of(source, chain))
+    soc = _soc_point(contents, role)
+    dc_side = DcSide(contents, manufacturer, name, has_storage=soc is not None)
+    quantities = _quantities(source, chain, role, power_model, dc_side) if source else {}
     if source and "power_kw" not in quantities:
         raise DeviceError(f"model {source.id} of {unit} is too short to hold its power")
-    soc = _soc_point(contents, role) if not is_meter else None
-    if soc:
-        quantities["soc_percent"] = (soc,)
-    finder = ControlFinder(first, contents.has)
-    is_battery = role == "battery" or soc is not None
-    manufacturer, name, version, serial = await read_names(unit, _common_of(source, chain))
+    is_battery = role == "battery" or (role == "any" and soc is not None)
+    if soc and is_battery:
+        quantities = {**quantities, "soc_percent": (Term(soc),)}
+    finder = ControlFinder(contents, manufacturer)
     return RegisterLayout(
         manufacturer=manufacturer,
         model=name,
@@ -95,6 +60,32 @@ async def discover(
     )
 
 
+def _quantities(
+    source: SunSpecModel,
+    chain: Sequence[SunSpecModel],
+    role: Role,
+    power_model: int | None,
+    dc_side: DcSide,
+) -> Quantities:
+    """What `source` measures, and with a hybrid's AC power its two parts.
+
+    A `power_model` is taken as it is. But where it is a battery's beside measured panels, the AC
+    power is read too, since the two share the inverter's rating.
+    """
+    if source.id in models.METERS or source.id in models.INVERTERS:
+        quantities = models.measurements(source)
+        if power_model or not (parts := dc_side.parts()):
+            return quantities
+        quantities |= parts
+        return generator_quantities(quantities) if role == "generator" else quantities
+    battery, solar = dc_side.battery_in(source), dc_side.solar()
+    inverter = _power_source(chain, "generator", None, 1)
+    if role == "battery" and solar and inverter and inverter.id in models.INVERTERS:
+        parts = {"solar_kw": solar} | ({"battery_kw": battery} if battery else {})
+        return models.measurements(inverter) | parts
+    return {"power_kw": battery} if battery else {}
+
+
 def _power_source(
     chain: Sequence[SunSpecModel], role: Role, power_model: int | None, occurrence: int
 ) -> SunSpecModel | None:
@@ -104,12 +95,12 @@ def _power_source(
     return None
 
 
-def _soc_point(contents: _ModelContents, role: Role) -> DataPoint | None:
+def _soc_point(contents: ModelContents, role: Role) -> DataPoint | None:
     """The point with the state of charge.
 
     One with a value is preferred, but a battery that is asleep has none just now.
     """
-    points = [] if role == "generator" else contents.points(models.SOC_PERCENT)
+    points = contents.points(models.SOC_PERCENT)
     return next(filter(contents.has, points), points[0] if points and role == "battery" else None)
 
 
@@ -118,13 +109,3 @@ def _common_of(source: SunSpecModel | None, chain: Sequence[SunSpecModel]) -> Su
     commons = [model for model in chain if model.id == 1]
     before = [model for model in commons if source and model.address < source.address]
     return before[-1] if before else next(iter(commons), None)
-
-
-async def _inspect(
-    unit: ModbusUnit, first: Mapping[int, SunSpecModel]
-) -> dict[SunSpecModel, bytes]:
-    return {
-        model: await unit.read(model.address, min(_INSPECTED[id], model.length + 2))
-        for id, model in first.items()
-        if id in _INSPECTED
-    }

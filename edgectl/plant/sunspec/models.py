@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
+from edgectl.plant.layout import Term
 from edgectl.plant.points import DataPoint
 from edgectl.plant.sunspec.chain import SunSpecModel
-from edgectl.settings.profile import Encoding
+from edgectl.settings.registers import Encoding
 
-Quantities: TypeAlias = dict[str, tuple[DataPoint, ...]]
+_Points: TypeAlias = dict[str, DataPoint]
 
 KILO = 0.001
 INVERTERS = (101, 102, 103, 111, 112, 113, 701)
 METERS = (201, 202, 203, 204, 211, 212, 213, 214)
 DC_SIDE = (802, 714)
+MODULES = 160
 
 # Model: offsets of the point and of its scale factor. Each is in order of preference.
 SOC_PERCENT = {713: (4, 8), 802: (11, 56), 124: (8, 22)}
@@ -27,97 +29,82 @@ def _phases(
     encoding: Encoding,
     sf: int | None = None,
     scale: float = 1.0,
-) -> Quantities:
+) -> _Points:
     # The last digit of a model's id tells single phase and split phase from three.
     count = 3 if model.id == 701 else min(model.id % 10, 3)
     return {
-        f"l{line}_{name}": (model.point(offset, encoding, sf, scale),)
+        f"l{line}_{name}": model.point(offset, encoding, sf, scale)
         for line, offset in zip(range(1, count + 1), offsets, strict=False)
     }
 
 
-def _integer_inverter(model: SunSpecModel) -> Quantities:
+def _integer_inverter(model: SunSpecModel) -> _Points:
     return {
-        "power_kw": (model.point(14, "int16", 15, KILO),),
-        "hz": (model.point(16, "uint16", 17),),
-        "export_kwh": (model.point(24, "uint32", 26, KILO),),
+        "power_kw": model.point(14, "int16", 15, KILO),
+        "hz": model.point(16, "uint16", 17),
+        "export_kwh": model.point(24, "uint32", 26, KILO),
         **_phases(model, "amps", (3, 4, 5), "uint16", 6),
         **_phases(model, "volts", (10, 11, 12), "uint16", 13),
     }
 
 
-def _float_inverter(model: SunSpecModel) -> Quantities:
+def _float_inverter(model: SunSpecModel) -> _Points:
     return {
-        "power_kw": (model.point(22, "float32", scale=KILO),),
-        "hz": (model.point(24, "float32"),),
-        "export_kwh": (model.point(32, "float32", scale=KILO),),
+        "power_kw": model.point(22, "float32", scale=KILO),
+        "hz": model.point(24, "float32"),
+        "export_kwh": model.point(32, "float32", scale=KILO),
         **_phases(model, "amps", (4, 6, 8), "float32"),
         **_phases(model, "volts", (16, 18, 20), "float32"),
     }
 
 
-def _der_measurement(model: SunSpecModel) -> Quantities:
+def _der_measurement(model: SunSpecModel) -> _Points:
     return {
-        "power_kw": (model.point(10, "int16", 116, KILO),),
-        "hz": (model.point(17, "uint32", 115),),
-        "export_kwh": (model.point(19, "uint64", 120, KILO),),
-        "import_kwh": (model.point(23, "uint64", 120, KILO),),
+        "power_kw": model.point(10, "int16", 116, KILO),
+        "hz": model.point(17, "uint32", 115),
+        "export_kwh": model.point(19, "uint64", 120, KILO),
+        "import_kwh": model.point(23, "uint64", 120, KILO),
         **_phases(model, "kw", (41, 64, 87), "int16", 116, KILO),
         **_phases(model, "amps", (45, 68, 91), "int16", 113),
         **_phases(model, "volts", (47, 70, 93), "uint16", 114),
     }
 
 
-def _integer_meter(model: SunSpecModel) -> Quantities:
+def _integer_meter(model: SunSpecModel) -> _Points:
     return {
-        "power_kw": (model.point(18, "int16", 22, KILO),),
-        "hz": (model.point(16, "int16", 17),),
-        "export_kwh": (model.point(38, "uint32", 54, KILO),),
-        "import_kwh": (model.point(46, "uint32", 54, KILO),),
+        "power_kw": model.point(18, "int16", 22, KILO),
+        "hz": model.point(16, "int16", 17),
+        "export_kwh": model.point(38, "uint32", 54, KILO),
+        "import_kwh": model.point(46, "uint32", 54, KILO),
         **_phases(model, "kw", (19, 20, 21), "int16", 22, KILO),
         **_phases(model, "amps", (3, 4, 5), "int16", 6),
         **_phases(model, "volts", (8, 9, 10), "int16", 15),
     }
 
 
-def _float_meter(model: SunSpecModel) -> Quantities:
+def _float_meter(model: SunSpecModel) -> _Points:
     return {
-        "power_kw": (model.point(28, "float32", scale=KILO),),
-        "hz": (model.point(26, "float32"),),
-        "export_kwh": (model.point(60, "float32", scale=KILO),),
-        "import_kwh": (model.point(68, "float32", scale=KILO),),
+        "power_kw": model.point(28, "float32", scale=KILO),
+        "hz": model.point(26, "float32"),
+        "export_kwh": model.point(60, "float32", scale=KILO),
+        "import_kwh": model.point(68, "float32", scale=KILO),
         **_phases(model, "kw", (30, 32, 34), "float32", scale=KILO),
         **_phases(model, "amps", (4, 6, 8), "float32"),
         **_phases(model, "volts", (12, 14, 16), "float32"),
     }
 
 
-def _battery_modules(model: SunSpecModel) -> Quantities:
-    """Fronius hybrids list their battery as the last two DC modules: charge, then discharge."""
-    last = 10 + 20 * ((model.length - 8) // 20 - 1)
-    if last < 30:
-        return {}
-    charge, discharge = last - 20 + 11, last + 11
-    return {
-        "power_kw": (
-            model.point(discharge, sf=4, scale=KILO),
-            model.point(charge, sf=4, scale=-KILO),
-        )
-    }
-
-
-_MEASUREMENTS: dict[int, Callable[[SunSpecModel], Quantities]] = {
+_MEASUREMENTS: dict[int, Callable[[SunSpecModel], _Points]] = {
     **dict.fromkeys((101, 102, 103), _integer_inverter),
     **dict.fromkeys((111, 112, 113), _float_inverter),
     **dict.fromkeys((201, 202, 203, 204), _integer_meter),
     **dict.fromkeys((211, 212, 213, 214), _float_meter),
-    160: _battery_modules,
     701: _der_measurement,
-    714: lambda model: {"power_kw": (model.point(6, "int16", 17, KILO),)},
-    802: lambda model: {"power_kw": (model.point(47, "int16", 63, KILO),)},
+    714: lambda model: {"power_kw": model.point(6, "int16", 17, KILO)},
+    802: lambda model: {"power_kw": model.point(47, "int16", 63, KILO)},
 }
 
 
-def measurements(model: SunSpecModel) -> Quantities:
-    quantities = _MEASUREMENTS[model.id](model)
-    return {name: points for name, points in quantities.items() if all(map(model.holds, points))}
+def measurements(model: SunSpecModel) -> dict[str, tuple[Term, ...]]:
+    points = _MEASUREMENTS[model.id](model)
+    return {name: (Term(point),) for name, point in points.items() if model.holds(point)}

@@ -137,6 +137,8 @@ class _Collector(Collector):
         yield family("device_online", "1 while a Modbus device answers.", ("device",), online)
         failures = [((device.name,), device.failures) for device in status.devices]
         yield family("device_failures_total", "Failed polls.", ("device",), failures)
+        flash = [((device.name,), device.flash_writes) for device in status.devices]
+        yield family("device_flash_writes_total", "Writes to its flash.", ("device",), flash)
         deviations = [((each.id,), len(each.deviations)) for each in status.chargers]
         yield family(
             "charger_deviations", "Kinds of departure from OCPP.", ("charger",), deviations
