@@ -4,7 +4,7 @@ Its schedules run on that clock, so a slow one stretches a lease and a fast one 
 Offsets here are a calendar's reading less monotonic time, which our own clock's jumps leave alone.
 """
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from edgectl.clock import Clock
 
@@ -17,7 +17,7 @@ _MOST_DOUBT_S = 3600.0
 _YEAR_2000_S = 946_684_800
 
 
-class ClockOffsets(NamedTuple):
+class ClockOffsets(Struct, frozen=True, gc=False):
     """The range in which the charger's clock may lie."""
 
     slowest_s: float

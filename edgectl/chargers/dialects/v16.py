@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
+from msgspec.structs import replace
+
 from edgectl.chargers.charger_clock import LIVE_S
 from edgectl.chargers.dialects.base import Dialect
 from edgectl.chargers.dialects.v16_requests import Requests16
@@ -220,7 +222,7 @@ def _renamed(call: Call, transaction: Transaction) -> Call:
     """The call under the id that its transaction was given, or it would not be billed."""
     if not transaction.notes.wire_id:
         return call
-    return call._replace(raw=call.raw | {"transactionId": int(transaction.notes.wire_id)})
+    return replace(call, raw=call.raw | {"transactionId": int(transaction.notes.wire_id)})
 
 
 def _register_wh(payload: Payload, key: str) -> int | None:

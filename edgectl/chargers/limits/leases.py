@@ -10,7 +10,6 @@ from edgectl.settings.chargers import CLOCK_MARGIN_S
 
 FOREVER_S = 1e15
 
-_MONOTONIC = ClockOffsets(0.0, 0.0)
 _MOST_LEASES = 32
 
 
@@ -40,7 +39,9 @@ class LimitLease(Struct, kw_only=True):
 
     def span(self, offsets: ClockOffsets) -> tuple[float, float, float]:
         """In monotonic time: its latest start, its earliest end and its latest end."""
-        slowest_s, fastest_s = offsets if self.absolute else _MONOTONIC
+        if not self.absolute:
+            return self.starts_s, self.ends_s, self.ends_s
+        slowest_s, fastest_s = offsets.slowest_s, offsets.fastest_s
         return self.starts_s - slowest_s, self.ends_s - fastest_s, self.ends_s - slowest_s
 
 

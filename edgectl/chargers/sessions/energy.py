@@ -41,14 +41,14 @@ class EnergyFlag(StrEnum):
     REGISTER_JUMPED = "the charger's register jumped or was reset"
 
 
-class RegisterReading(NamedTuple):
+class RegisterReading(Struct, frozen=True, array_like=True, gc=False):
     """The energy register's value at one moment."""
 
     kwh: float
     at_s: float
 
 
-class RisingReadings(NamedTuple):
+class RisingReadings(Struct, frozen=True, array_like=True, gc=False):
     """Samples between which the register only rose. `last` is when it first showed that value."""
 
     first: RegisterReading
@@ -94,7 +94,8 @@ class TransactionEnergy(Struct, frozen=True, kw_only=True, omit_defaults=True):
         runs = self.runs
         if runs and self.start_kwh and not (reading.kwh and runs[0].last.kwh):
             # A 0 between the start and a sample that continues it is a placeholder.
-            start, (first, last) = RegisterReading(self.start_kwh, self.start_s), runs[0]
+            start = RegisterReading(self.start_kwh, self.start_s)
+            first, last = runs[0].first, runs[0].last
             if not reading.kwh and reading.at_s < first.at_s and _continues(start, first, max_kw):
                 return self
             if not last.kwh and _continues(start, reading, max_kw):
@@ -236,7 +237,8 @@ def _with_reading(
     index = len(runs) - 1
     while index and new.at_s < runs[index].first.at_s:
         index -= 1
-    (first, last), earlier, later = runs[index], runs[:index], runs[index + 1 :]
+    first, last = runs[index].first, runs[index].last
+    earlier, later = runs[:index], runs[index + 1 :]
     if new.kwh == last.kwh:
         return runs
     if earlier and first.kwh == last.kwh and _rises(earlier[-1].last, new, max_kw):

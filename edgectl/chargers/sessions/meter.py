@@ -11,6 +11,26 @@ _ABSURD = 4.0
 _TELLING_AMPS = 3.0
 _LIVE_VOLTS = 50.0
 _LONGEST_INTERVAL_S = 900.0
+_SAME_MOMENT_S = 1.0
+"""Timestamps are in whole seconds, so readings nearer than this show no interval."""
+_FRESH_INTERVALS = 3
+_FRESH_MARGIN_S = 5.0
+_CURRENT_ERROR = 1.05
+_POWER_ERROR = 1.1
+"""A current that is worked out from power also has the mains voltage's error."""
+_LEAST_AMPS, _LEAST_KW = -1.0, -0.1
+"""An idle meter may read a little below zero."""
+_FINEST_STEP_KWH = 0.001
+_FLOAT_ERROR_KWH = 1e-7
+_COMPARED_KWH = 2.0
+"""The register and the power readings are compared over this much energy."""
+_WRONG_UNIT_FACTOR = 100.0
+_VOLTS_TOLERANCE = 0.15
+"""A voltage that is further from the nominal one is not that of a phase."""
+_LOADED_SHARE = 0.15
+"""A phase with less than this share of the busiest one's current is not being charged from."""
+_UNEXPLAINED_FACTOR = 1.25
+"""This much more power than the loaded phases explain is beyond the meter's error."""
 
 
 class OutletMeter:
@@ -97,16 +117,16 @@ class OutletMeter:
             self._learn_phases(sample, amps, power_kw)
         if power_kw is None or least_kw is None:
             return False
-        if now_s - self._heard_s > 1:
+        if now_s - self._heard_s > _SAME_MOMENT_S:
             gap_s = now_s - self._heard_s if self._heard_s > -math.inf else 0.0
             self._interval_s = max(self._asked_interval_s, gap_s * (gap_s < _LONGEST_INTERVAL_S))
         self._power_kw, self.taken_s, self._heard_s = power_kw, taken_s, now_s
-        self.fresh_until_s = now_s + 3 * self._interval_s + 5
+        self.fresh_until_s = now_s + _FRESH_INTERVALS * self._interval_s + _FRESH_MARGIN_S
         amps_per_kw = 1000 / (self._charger.volts * len(self.phases))
         busiest = max(amps.values()) if amps else 0.0
         most_kw = min(2 * power_kw - least_kw, max(power_kw, self._charger.max_kw))
         self.drawn_amps = max(busiest, most_kw * amps_per_kw)
-        self.amps = max(busiest / 1.05, least_kw * amps_per_kw / 1.1)
+        self.amps = max(busiest / _CURRENT_ERROR, least_kw * amps_per_kw / _POWER_ERROR)
         return True
 
     def _add_up(self, power_kw: float, taken_s: float) -> None:
@@ -121,7 +141,7 @@ class OutletMeter:
             amps = {0: sample.unphased_amps}
         if self._charger.current == "dc" or not amps:
             return {}
-        if max(amps.values()) > self._most_amps or min(amps.values()) < -1:
+        if max(amps.values()) > self._most_amps or min(amps.values()) < _LEAST_AMPS:
             self._deviates("reports a current that cannot be right")
             return {}
         return amps
@@ -129,7 +149,7 @@ class OutletMeter:
     def _stated_kw(self, sample: MeterSample, amps: dict[int, float]) -> float | None:
         if sample.power_kw is not None:
             power_kw = sample.power_kw * self._charger.power_scale
-            if -0.1 <= power_kw <= _ABSURD * self._charger.max_kw:
+            if _LEAST_KW <= power_kw <= _ABSURD * self._charger.max_kw:
                 return max(0.0, power_kw)
             self._deviates("reports a power that cannot be right; see power_scale")
         if len(amps) < len(self.phases):
@@ -141,9 +161,12 @@ class OutletMeter:
     ) -> tuple[float, float, float] | None:
         """Power by the register: the mean, the least that its steps allow, and over how long."""
         earlier, self._register = self._register, (kwh, at_s)
-        while self._step_kwh > 0.001 and abs(math.remainder(kwh, self._step_kwh)) > 1e-7:
+        while (
+            self._step_kwh > _FINEST_STEP_KWH
+            and abs(math.remainder(kwh, self._step_kwh)) > _FLOAT_ERROR_KWH
+        ):
             self._step_kwh /= 10
-        if earlier is None or at_s - earlier[1] < 1 or kwh < earlier[0]:
+        if earlier is None or at_s - earlier[1] < _SAME_MOMENT_S or kwh < earlier[0]:
             return None
         rise_kwh, span_s = kwh - earlier[0], at_s - earlier[1]
         if stated_kw is not None:
@@ -151,16 +174,18 @@ class OutletMeter:
         mean_kw = 3600 * rise_kwh / span_s
         if mean_kw > _ABSURD * self._charger.max_kw:
             return None
-        return mean_kw, 3600 * max(0.0, rise_kwh - self._step_kwh) / (span_s + 1), span_s
+        least_kwh = max(0.0, rise_kwh - self._step_kwh)
+        return mean_kw, 3600 * least_kwh / (span_s + _SAME_MOMENT_S), span_s
 
     def _compare(self, counted_kwh: float, stated_kwh: float) -> None:
         self._counted_kwh += counted_kwh
         self._compared_kwh += stated_kwh
         counted_kwh, stated_kwh = self._counted_kwh, self._compared_kwh
-        if max(counted_kwh, stated_kwh) < 2:
+        if max(counted_kwh, stated_kwh) < _COMPARED_KWH:
             return
         self._counted_kwh = self._compared_kwh = 0.0
-        if counted_kwh and stated_kwh and not 0.01 < counted_kwh / stated_kwh < 100:
+        less_kwh, more_kwh = sorted((counted_kwh, stated_kwh))
+        if less_kwh and more_kwh >= _WRONG_UNIT_FACTOR * less_kwh:
             self._deviates(
                 "its energy register and its power disagree about 1000-fold; "
                 "see energy_scale and power_scale"
@@ -172,10 +197,8 @@ class OutletMeter:
         """Within a session phases are only ever added: a vehicle may come back to one."""
         if self._charger.current == "dc":
             return
-        if (
-            sample.volts
-            and 0.85 < (volts := max(sample.volts.values())) / self._charger.volts < 1.15
-        ):
+        volts = max(sample.volts.values()) if sample.volts else 0.0
+        if abs(volts / self._charger.volts - 1) < _VOLTS_TOLERANCE:
             self.volts = volts
         if self.phases_known and self.phases == self._wired:
             return
@@ -185,9 +208,9 @@ class OutletMeter:
             if powered and len(powered) < len(self._wired) <= len(sample.volts):
                 self._settle_on(powered)
             return
-        loaded = tuple(phase for phase in self._wired if amps.get(phase, 0.0) > 0.15 * busiest)
+        loaded = tuple(p for p in self._wired if amps.get(p, 0.0) > _LOADED_SHARE * busiest)
         explained_kw = len(loaded) * busiest * self.volts / 1000
-        if power_kw is None or power_kw > 1.25 * explained_kw:
+        if power_kw is None or power_kw > _UNEXPLAINED_FACTOR * explained_kw:
             loaded = self._wired  # Some phase carries current that is not reported.
         # Vehicles often wake up on one phase, so fewer than all takes a second look.
         if loaded in (self._seen, self._wired) or self.phases_known:

@@ -15,6 +15,7 @@ from edgectl.chargers.wire.times import strict_time
 _Node: TypeAlias = dict[str, Any]
 
 _LONGEST_TEXT = 1000
+_LONGEST_NAME = 100
 _MEANING = {"value", "measurand", "phase", "unit", "unitOfMeasure", "multiplier", "format"}
 # Firmware that speaks both versions mixes them up.
 _OTHER_KEYS = {
@@ -31,7 +32,7 @@ _OTHER_WORDS = dict.fromkeys(
 
 
 def folded(name: str) -> str:
-    return "".join(filter(str.isalnum, name[:100])).casefold()
+    return "".join(filter(str.isalnum, name[:_LONGEST_NAME])).casefold()
 
 
 def to_number(value: object) -> float | None:

@@ -14,6 +14,7 @@ MessageId: TypeAlias = str | int
 
 CALL, RESULT, ERROR = 2, 3, 4
 MAX_NESTING = 32
+_LONGEST_ID = 255
 
 # Mending is slow, and other chargers wait meanwhile.
 _MOST_MENDED_BYTES = 1 << 16
@@ -66,8 +67,9 @@ def parse(data: bytes, deviates: Callable[[str], None]) -> list[Frame]:
 def _frame(parts: object, deviates: Callable[[str], None]) -> Frame | None:
     # `str() as name` matches several times as fast as `str(name)`.
     match parts:
-        case [2, str() as message_id, str() as action, dict() as payload] if len(message_id) < 256:
-            return Frame(CALL, message_id, action, payload)
+        case [2, str() as message_id, str() as action, dict() as payload]:
+            if len(message_id) <= _LONGEST_ID:
+                return Frame(CALL, message_id, action, payload)
         case [3, str() as message_id, dict() as payload]:
             return Frame(RESULT, message_id, "", payload)
         case [4, str() as message_id, str() as code, str(), dict() as details]:
@@ -78,7 +80,7 @@ def _frame(parts: object, deviates: Callable[[str], None]) -> Frame | None:
 
 def _reshaped(parts: object) -> Frame | None:
     match parts:
-        case [_, str() | int() as message_id, *_] if len(str(message_id)) > 255:
+        case [_, str() | int() as message_id, *_] if len(str(message_id)) > _LONGEST_ID:
             return None
         case [2 | "2", str() | int() as message_id, str(action), *rest]:
             return Frame(CALL, message_id, action, _payload_in(rest))

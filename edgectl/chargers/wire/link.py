@@ -7,6 +7,8 @@ from collections.abc import Awaitable, Callable
 from typing import NamedTuple, TypeAlias
 from typing import Protocol as Interface
 
+from msgspec import Struct
+
 from edgectl.chargers.wire import frames, schemas
 from edgectl.chargers.wire.frames import Frame, MessageId, Payload
 from edgectl.settings.chargers import Protocol
@@ -16,6 +18,7 @@ from edgectl.tracing import Tap
 Answer: TypeAlias = Payload | Awaitable[Payload]
 
 MAX_WAITING_CALLS = 64
+_LONGEST_ERROR_CODE = 100
 _MALFORMED = {"1.6": "FormationViolation", "2.0.1": "FormatViolation"}
 
 
@@ -26,7 +29,7 @@ class Request(NamedTuple):
     payload: Payload
 
 
-class Call(NamedTuple):
+class Call(Struct, frozen=True):
     """A call that has come in. `payload` is brought into line with its schema, and `raw` is not."""
 
     action: str
@@ -120,7 +123,7 @@ class Link:
         async with self._turn:
             frame = await self._exchange(request, message_id or str(next(self._ids)))
         if frame.kind == frames.ERROR:
-            raise ErrorAnswer(frame.name[:100])
+            raise ErrorAnswer(frame.name[:_LONGEST_ERROR_CODE])
         if frame.payload is None:
             raise CallFailed(f"the answer to {request.action} cannot be read")
         return frame.payload

@@ -33,6 +33,12 @@ log = logging.getLogger(__name__)
 MAX_REFUSALS = 100
 SPARE_HANDSHAKES = 256
 """Unfinished handshakes beyond one for each charger. Past that, the oldest is dropped."""
+_LONGEST_LISTED_ID = 64
+_LOG_GAP_S = 1.0
+"""After a burst of `MAX_REFUSALS`, refusals are logged no more often than this."""
+_FILES_PER_CHARGER = 3
+"""Its socket, a handshake that will replace that, and its link to the back end."""
+_SPARE_FILES = 4 * SPARE_HANDSHAKES
 
 # 2.0.1 requires compression of a server. Our messages are short, so a small window does.
 _DEFLATE = ServerPerMessageDeflateFactory(
@@ -87,7 +93,7 @@ class Server:
 
     async def listen(self, settings: OcppSettings, chargers: Mapping[str, ChargerSettings]) -> None:
         """Start, or change to other settings. Sockets that were admitted stay open."""
-        _allow_open_files(3 * len(chargers) + 4 * SPARE_HANDSHAKES)
+        _allow_open_files(_FILES_PER_CHARGER * len(chargers) + _SPARE_FILES)
         tls = server_context(settings.tls) if settings.tls else None
         certificate = file_digest(settings.tls.certificate if settings.tls else None)
         wanted = _ports(settings)
@@ -179,7 +185,7 @@ class Server:
             self._list(Refused(admitted.charger_id, HTTPStatus.BAD_REQUEST, reason), socket)
 
     def _list(self, refused: Refused, socket: WebSocket) -> None:
-        name = refused.claimed_id[:64]
+        name = refused.claimed_id[:_LONGEST_LISTED_ID]
         peer = socket.transport and socket.transport.get_extra_info("peername")
         address = str(peer[0]) if peer else ""
         earlier = self.refusals.pop(name, None)
@@ -192,8 +198,9 @@ class Server:
         )
         if len(self.refusals) > MAX_REFUSALS:
             del self.refusals[next(iter(self.refusals))]
-        if earlier is None and self._clock.monotonic() >= self._next_log_s - MAX_REFUSALS:
-            self._next_log_s = max(self._next_log_s, self._clock.monotonic()) + 1
+        now_s = self._clock.monotonic()
+        if earlier is None and now_s >= self._next_log_s - MAX_REFUSALS * _LOG_GAP_S:
+            self._next_log_s = max(self._next_log_s, now_s) + _LOG_GAP_S
             log.warning("refused %s from %s: %s", quoted(name), address, refused.reason)
 
 

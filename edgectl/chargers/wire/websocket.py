@@ -25,6 +25,9 @@ _CLOSE_S = 2.0
 _MAX_HANDSHAKE_BYTES = 1 << 14
 _MAX_UNSENT_BYTES = 1 << 20
 _BYTES_PER_MESSAGE = 4096
+_LONGEST_REASON = 100
+"""A close frame has room for 123 bytes."""
+_RESUME_MARGIN_S = 0.1
 # One buffer serves every connection, as each read is used up before the next. Its size bounds
 # how long one charger can keep the others waiting.
 _BUFFER = memoryview(bytearray(1 << 14))
@@ -66,7 +69,7 @@ class WebSocket(asyncio.BufferedProtocol):
     def close(self, reason: str) -> None:
         if self.protocol.state is State.OPEN:
             self._reason = reason
-            self.protocol.send_close(CloseCode.GOING_AWAY, reason[:100])
+            self.protocol.send_close(CloseCode.GOING_AWAY, reason[:_LONGEST_REASON])
             self._flush()
             self._abort_after(_CLOSE_S)
         elif self.protocol.state is State.CONNECTING:
@@ -166,7 +169,8 @@ class WebSocket(asyncio.BufferedProtocol):
         self._paid_until_s = max(self._paid_until_s, now_s) + messages / self._rate
         if self._paid_until_s > now_s + BURST_S and not self._throttled:
             self._throttle(True)
-            self._loop.call_at(self._paid_until_s - BURST_S + 0.1, self._throttle, False)
+            resume_s = self._paid_until_s - BURST_S + _RESUME_MARGIN_S
+            self._loop.call_at(resume_s, self._throttle, False)
 
     def _throttle(self, throttled: bool) -> None:
         self._throttled = throttled
