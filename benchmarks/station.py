@@ -6,6 +6,7 @@ The load is synthetic, and comes from this process, on the same machine.
 """
 
 import asyncio
+import compileall
 import os
 import resource
 import socket
@@ -26,7 +27,7 @@ from edgectl.clock import iso_time
 from edgectl.settings.station import load_station
 from simulators import Fault, Session, Site, Vehicle
 from tests.rig import battery, chargers, meter, station_file, table, wind
-from tests.support import until
+from tests.support import ROOT, until
 
 EDGECTL = [sys.executable, "-m", "edgectl"]
 STOCK = [sys.executable, "-m", "benchmarks.stock_server"]
@@ -181,6 +182,8 @@ def median_s(run: Callable[[], object]) -> float:
 
 async def start(folder: Path) -> None:
     path = big_site(folder, 50)
+    # As pip does. Where Python may not write bytecode, a checkout is compiled at every start.
+    compileall.compile_dir(ROOT / "edgectl", quiet=1)
 
     def until_ready() -> None:
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notify:
