@@ -12,6 +12,7 @@ from typing import IO, Any, TypeAlias, TypeVar
 
 from edgectl.errors import RunError
 from edgectl.store.reserve import DiskReserve
+from edgectl.store.retention import expire, kept_bytes
 from edgectl.store.schema import JournalDamaged, format_of, is_damage, migrate
 from edgectl.store.size_limit import PAGE_BYTES, DeletedSessions, trim
 
@@ -36,6 +37,7 @@ class Database:
         self._connection: sqlite3.Connection | None = None
         self._lock: IO[bytes] | None = None
         self._inode = 0
+        self._kept_bytes: int | None = None
         self._openings = itertools.count(1)
         self.generation = 0
         """Tells one opened file from the next. 0 while there is none."""
@@ -120,6 +122,7 @@ class Database:
             """
         )
         migrate(self._connection, found)
+        self._kept_bytes = None
         self._inode, self.generation = self.path.stat().st_ino, next(self._openings)
 
     def _disconnect(self) -> None:
@@ -149,7 +152,18 @@ class Database:
                         connection.execute(f"REPLACE INTO {table} VALUES ({marks})", row)
                 except (OverflowError, UnicodeError, sqlite3.IntegrityError) as error:
                     log.error("a row of %s cannot be stored: %s", table, error)
-            return trim(connection, self.max_bytes)
+            self._follow_record(connection, changes)
+            return trim(connection, self.max_bytes + (self._kept_bytes or 0))
+
+    def _follow_record(self, connection: sqlite3.Connection, changes: Changes) -> None:
+        """Counting the record's rows reads them all, so it is done only when they have grown."""
+        times_s = [
+            row[0] for (table, _), row in changes.items() if table == "restriction_samples" and row
+        ]
+        if times_s:
+            expire(connection, min(times_s))
+        if times_s or self._kept_bytes is None:
+            self._kept_bytes = kept_bytes(connection)
 
 
 @contextmanager

@@ -23,6 +23,8 @@ from edgectl.store.export import shown_time
 from edgectl.store.history import HistoryTables
 from edgectl.store.key_value import KeyValueStore
 from edgectl.store.outbox import Outbox
+from edgectl.store.restrictions import RestrictionTables
+from edgectl.store.retention import KEPT_TABLES, kept_bytes
 from edgectl.store.schema import JournalDamaged, is_damage
 from edgectl.store.sessions import Sessions, session_from
 from edgectl.store.size_limit import DeletedSessions, sessions_are_next
@@ -44,14 +46,14 @@ SIZE_CHECK_S = 6 * 3600.0
 _STALLED_READ_S = 0.1
 """How long a query waits while the disk is known to hang."""
 
-_ESSENTIAL = ("sessions", "outbox", "memory")
+_ESSENTIAL = ("sessions", "outbox", "memory", *KEPT_TABLES)
 _EVERYTHING = (*_ESSENTIAL, "slots", "readings", "arrivals")
 _DISK_ERRORS = (sqlite3.Error, OSError, UnicodeError, JournalDamaged)
 _SIZE_REMEDY = "raise max_mb in [journal], or export them with edgectl sessions"
 
 
 class Journal:
-    """The open journal, with its sessions, outbox, memory and history."""
+    """The open journal, with its sessions, outbox, memory, history and restrictions."""
 
     def __init__(self, path: Path, settings: JournalSettings, clock: Clock, alerts: Alerts) -> None:
         self._flush_s, self._clock, self._alerts = settings.flush_seconds, clock, alerts
@@ -62,6 +64,7 @@ class Journal:
         self.outbox = Outbox(self._buffer, max_bytes // 4, alerts)
         self.memory = KeyValueStore(self._buffer)
         self.history = HistoryTables(self._buffer, self._select)
+        self.restrictions = RestrictionTables(self._buffer)
         self._writer = ThreadPoolExecutor(1, "journal-writer")
         self._reader = ThreadPoolExecutor(2, "journal-reader")
         self._write_wanted = asyncio.Event()
@@ -98,7 +101,7 @@ class Journal:
         self._writer.shutdown(wait=False)
 
     async def commit(self) -> bool:
-        """Put sessions, outbox and memory on the disk. False if they are only in memory so far."""
+        """Put all but the history on the disk. False if it is only in memory so far."""
         if self._stalled or self._closing:
             self._write_wanted.set()
             return False
@@ -164,7 +167,7 @@ class Journal:
 
     def _sessions_are_next(self, path: Path) -> bool:
         with reading(path) as connection:
-            return sessions_are_next(connection, self._database.max_bytes)
+            return sessions_are_next(connection, self._database.max_bytes + kept_bytes(connection))
 
     def _report_deleted(self, deleted: DeletedSessions) -> None:
         if self._deleted:  # An alert is logged only when it begins.

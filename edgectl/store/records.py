@@ -61,6 +61,38 @@ class MeterRecord(Struct, frozen=True, kw_only=True):
     base_load_kw: float | None = None
 
 
+class RestrictionRecord(Struct, frozen=True, kw_only=True):
+    """One restriction from its start to its end.
+
+    Until it `is_over`, `end_s` is when it was last seen in force. `start_kw` is the capped power
+    at its start, and `highest_kw` the most after the reaction time.
+    """
+
+    id: str
+    start_s: float
+    end_s: float
+    is_over: bool = False
+    signal: str
+    effect: str
+    cause: str
+    limit_kw: float
+    start_kw: float | None = None
+    highest_kw: float | None = None
+
+
+class RestrictionSample(Struct, frozen=True, kw_only=True):
+    """The site's power while it is restricted, and the highest since the sample before."""
+
+    time_s: float
+    grid_kw: float | None = None
+    charging_kw: float | None = None
+    battery_kw: float | None = None
+    consumption_kw: float | None = None
+    highest_consumption_kw: float | None = None
+    highest_import_kw: float | None = None
+    highest_feed_in_kw: float | None = None
+
+
 class Totals(Struct, frozen=True):
     """Sums over slots. Both costs count only the slots that have both."""
 

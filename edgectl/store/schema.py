@@ -41,6 +41,19 @@ MIGRATIONS = (
     ALTER TABLE readings ADD COLUMN solar_kw REAL;
     ALTER TABLE readings ADD COLUMN base_load_kw REAL;
     """,
+    """
+    CREATE TABLE restrictions (
+        id TEXT PRIMARY KEY, start_s REAL NOT NULL, end_s REAL NOT NULL, is_over INTEGER NOT NULL,
+        signal TEXT NOT NULL, effect TEXT NOT NULL, cause TEXT NOT NULL, limit_kw REAL NOT NULL,
+        start_kw REAL, highest_kw REAL
+    ) WITHOUT ROWID;
+    CREATE INDEX restrictions_by_start ON restrictions (start_s);
+    CREATE TABLE restriction_samples (
+        time_s REAL PRIMARY KEY, grid_kw REAL, charging_kw REAL, battery_kw REAL,
+        consumption_kw REAL, highest_consumption_kw REAL, highest_import_kw REAL,
+        highest_feed_in_kw REAL
+    ) WITHOUT ROWID;
+    """,
 )
 
 

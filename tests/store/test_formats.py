@@ -3,10 +3,11 @@
 import sqlite3
 from contextlib import closing
 
+import pytest
 from msgspec.structs import astuple
 
 from edgectl.store import schema
-from edgectl.store.records import MeterRecord, SlotRecord
+from edgectl.store.records import MeterRecord, RestrictionRecord, RestrictionSample, SlotRecord
 
 
 def write_format_1(path):
@@ -35,7 +36,41 @@ async def test_format_1_keeps_its_rows_and_gains_sun_and_base_load(opened, path,
     assert (new_slot, new_reading) == (slot, reading)
     assert not alerts.active()
     with closing(sqlite3.connect(path)) as connection:
-        assert connection.execute("PRAGMA user_version").fetchone() == (2,)
+        assert connection.execute("PRAGMA user_version").fetchone() == (len(schema.MIGRATIONS),)
         for table, record in (("slots", SlotRecord), ("readings", MeterRecord)):
             columns = [row[1] for row in connection.execute(f"PRAGMA table_info({table})")]
             assert tuple(columns) == record.__struct_fields__
+
+
+@pytest.mark.parametrize("version", [1, 2])
+async def test_older_formats_keep_every_row_and_gain_the_record_of_restrictions(
+    opened, path, alerts, version
+):
+    write_format_1(path)
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(
+            f"""{"".join(schema.MIGRATIONS[1:version])}; PRAGMA user_version = {version};
+            INSERT INTO sessions VALUES (7, 'CP1', 1, 'r', 'T', 10, 20, 1.5, 'Local', '{{}}');
+            INSERT INTO outbox VALUES (1, 'CP1', 'text', 0);
+            INSERT INTO memory VALUES ('key', '1');
+            INSERT INTO arrivals VALUES ('7', 10, 20, 1.5, 11);"""
+        )
+        tables = ("sessions", "outbox", "memory", "slots", "readings", "arrivals")
+        before = [connection.execute(f"SELECT * FROM {each}").fetchone() for each in tables]
+    restriction = RestrictionRecord(
+        id="a", start_s=1, end_s=2, signal="s", effect="import", cause="schedule", limit_kw=3
+    )
+    sample = RestrictionSample(time_s=1.5, grid_kw=2.5)
+    async with opened() as journal:
+        journal.restrictions.put(restriction)
+        journal.restrictions.add_sample(sample)
+        assert await journal.commit()
+        with closing(sqlite3.connect(path)) as connection:
+            for table, row in zip(tables, before, strict=True):
+                [after] = connection.execute(f"SELECT * FROM {table}")
+                assert after[: len(row)] == row
+            for table, record in (("restrictions", restriction), ("restriction_samples", sample)):
+                cursor = connection.execute(f"SELECT * FROM {table}")
+                assert tuple(each[0] for each in cursor.description) == record.__struct_fields__
+                assert cursor.fetchall() == [astuple(record)]
+    assert not alerts.active()
