@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from simulators.chargers.build import build_charger
 from simulators.chargers.outlet import SimulatedOutlet
+from simulators.control_box import SimulatedControlBox, watch_contacts
 from simulators.faults import CHARGER_FAULTS, ActiveFaults, Fault, FaultKind
 from simulators.feeder import FeederNode
 from simulators.hybrid import HybridInverter
@@ -73,6 +74,11 @@ class Site:
             c.id: build_charger(c, timeline, self._circuit(c.circuit), self._neutral)
             for c in spec.chargers
         }
+        boxes = {each.id: SimulatedControlBox(each) for each in spec.control_boxes}
+        self.devices |= boxes
+        self.contacts = {key: each for box in boxes.values() for key, each in box.contacts.items()}
+        points, batteries = [each.point for each in self.outlets], self.batteries.values()
+        watch_contacts(self.contacts.values(), self.limits, self.grid, points, batteries)
         self.sessions: deque[Session] = deque(maxlen=_KEPT_SESSIONS)
         self.turned_away = 0
         self._dialling: list[asyncio.Task[None]] = []

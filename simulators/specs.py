@@ -236,6 +236,25 @@ class HybridSpec(DeviceSpec, frozen=True, kw_only=True):
             raise ValueError("a hybrid's efficiency must be above 0 and at most 1")
 
 
+class ContactSpec(Struct, frozen=True, kw_only=True):
+    """A contact, the input that shows it, and the limits that it demands while it is active."""
+
+    id: str
+    table: Literal["coil", "discrete", "holding", "input"] = "coil"
+    address: int = 0
+    bit: int = 0
+    active_when_closed: bool = True
+    consumption_kw: float = math.inf
+    feed_in_kw: float = math.inf
+
+
+class ControlBoxSpec(DeviceSpec, frozen=True, kw_only=True):
+    """A grid operator's control box, behind a Modbus input module."""
+
+    id: str = "control box"
+    contacts: tuple[ContactSpec, ...]
+
+
 class CircuitSpec(Struct, frozen=True):
     """A fuse below the main busbar or a `parent`. Its `meter` is the device "ID meter"."""
 
@@ -260,6 +279,7 @@ class SiteSpec(Struct, frozen=True, kw_only=True):
     generators: tuple[GeneratorSpec, ...] = ()
     hybrids: tuple[HybridSpec, ...] = ()
     meter: MeterSpec | None = None
+    control_boxes: tuple[ControlBoxSpec, ...] = ()
     volts: float = 230.0
     phases: int = 3
     neutral: bool = True

@@ -33,6 +33,7 @@ def state_of(site: Site) -> Record:
             name: {"amps": point.amps, "power_kw": point.kw, "load_kw": site.loads[name].kw}
             for name, point in site.circuits.items()
         },
+        "contacts": {name: each.closed for name, each in site.contacts.items()},
         "outlets": [row for charger in site.chargers.values() for row in _outlets_of(charger)],
     }
 

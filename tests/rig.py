@@ -36,6 +36,13 @@ def meter():
     return table("grid.meter", modbus=modbus())
 
 
+def contact(name, address, effect, /, **keys):
+    """One of the grid operator's signals, by default on the first coil."""
+    keys = {"modbus": address, "table": "coil", "address": 0} | keys
+    signal = table("[grid_operator.signals]", id=name, **effect)
+    return signal + table("grid_operator.signals.contact", **keys)
+
+
 def modbus():
     return f"tcp://127.0.0.1:{free_port()}"
 

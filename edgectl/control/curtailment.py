@@ -50,10 +50,13 @@ class Curtailment:
         hoped_kw = min(self._rated_kw, min(kw, accepted_kw) + HOPED_SHARE * self._rated_kw)
         self.available_kw = max(kw, remembered_kw, hoped_kw)
 
-    def aim_at(self, wanted_kw: float, now_s: float) -> None:
-        """Set `limit_kw` so that the generator gives no more than this."""
+    def aim_at(self, wanted_kw: float, now_s: float, exactly: bool = False) -> None:
+        """Set `limit_kw` so that the generator gives no more than this.
+
+        A small excess starts no curtailment, unless the aim is to be kept `exactly`.
+        """
         old_kw, kw = self._wanted_kw, self._measured_kw
-        binds = self.available_kw > kw or wanted_kw < kw - _NOISE_KW
+        binds = self.available_kw > kw or wanted_kw < kw - (0.0 if exactly else _NOISE_KW)
         is_needless = not binds and kw < _FAR_BELOW_SHARE * (self.limit_kw or 0.0)
         if wanted_kw >= self._rated_kw or is_needless:
             self._wanted_kw = None

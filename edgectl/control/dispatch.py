@@ -143,6 +143,8 @@ def _source(grid_kw: float, battery_kw: float, generation_kw: float) -> Reason:
 
 
 def _bottleneck(snapshot: Snapshot, grant: Grant, grid_kw: float) -> Reason:
+    if snapshot.operator_limit_kw < min(snapshot.grid_limit_kw, grant.kw):
+        return Reason.GRID_OPERATOR
     if grid_kw >= snapshot.grid_limit_kw - TINY_KW:
         return Reason.STATION_FULL
     if grant.multiplier > 0 or grid_kw >= grant.kw - TINY_KW:

@@ -15,8 +15,15 @@ Key = TypeVar("Key", bound=Hashable)
 
 class LimitKind(Enum):
     CONNECTION = auto()
-    """In kW. All others are in A."""
+    """In kW, as are the grid operator's three."""
+    CONSUMPTION = auto()
+    """The grid operator's cap on all that outlets and batteries draw."""
+    NET_CONSUMPTION = auto()
+    """The same cap on the site's import. It is enough to keep one of the two."""
+    FEED_IN = auto()
+    """The grid operator's cap on export."""
     FUSE = auto()
+    """In A, as are all below."""
     FUSE_OUT_OF_PHASE = auto()
     """The same fuse on a site with no neutral, where generation relieves it less."""
     IMBALANCE = auto()
@@ -31,6 +38,13 @@ class LimitKey(Struct, frozen=True, cache_hash=True):
 
 
 GRID = LimitKey(LimitKind.CONNECTION)
+CONSUMPTION = LimitKey(LimitKind.CONSUMPTION)
+NET_CONSUMPTION = LimitKey(LimitKind.NET_CONSUMPTION)
+FEED_IN = LimitKey(LimitKind.FEED_IN)
+OPERATOR_KEYS = (CONSUMPTION, NET_CONSUMPTION, FEED_IN)
+
+UNCAPPED_KW = 1e8
+"""The size of such a limit while it is not in force. Sizes are subtracted, so it is finite."""
 
 Loads = tuple[tuple[LimitKey, float], ...]
 """The limits that a device loads, each with how much of it one kW takes."""

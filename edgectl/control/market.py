@@ -118,7 +118,7 @@ def grid_sellers(
     snapshot: Snapshot, values: Values, limit_kw: float, extra: float
 ) -> list[PowerBlock]:
     """The grid, at `extra` above its price: first below the month's peak, then above it."""
-    limit_kw = max(0.0, min(limit_kw, snapshot.grid_limit_kw))
+    limit_kw = max(0.0, min(limit_kw, snapshot.grid_limit_kw, snapshot.operator_limit_kw))
     price = min(snapshot.price_per_mwh + extra, CEILING_PER_MWH)
     if snapshot.peak is None:
         return [PowerBlock(Party.GRID, limit_kw, price)]

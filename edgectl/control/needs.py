@@ -20,7 +20,7 @@ def slack_s(vehicle: PluggedVehicle, now_s: float) -> float:
         return 0.0
     if vehicle.max_kw <= 0:
         return math.inf
-    return vehicle.departure_s - now_s - vehicle.needed_kwh * 3600 / vehicle.max_kw
+    return vehicle.departure_s - now_s - vehicle.lost_s - vehicle.needed_kwh * 3600 / vehicle.max_kw
 
 
 def must_kw(vehicle: PluggedVehicle, snapshot: Snapshot) -> float:

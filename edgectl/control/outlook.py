@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import astuple
 from numpy.typing import NDArray
 
@@ -44,6 +44,9 @@ class Outlook(Struct, frozen=True, kw_only=True):
     The `past_` arrays run oldest first and line up; slots that the station missed are absent.
 
     The `published_` arrays start with the present slot and hold at least that one.
+
+    The `_limits_kw` arrays start with the present slot too. They give what the connection and the
+    grid operator's schedule allow, and are empty where the snapshot's limits hold throughout.
     """
 
     slot_s: float
@@ -58,6 +61,8 @@ class Outlook(Struct, frozen=True, kw_only=True):
     past_solar_kw: Floats
     past_base_load_kw: Floats
     arrivals: Sequence[Arrival]
+    import_limits_kw: Floats = field(default_factory=lambda: np.empty(0))
+    export_limits_kw: Floats = field(default_factory=lambda: np.empty(0))
 
 
 class StationHistory:

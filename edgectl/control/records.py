@@ -4,6 +4,7 @@ Prices are money per MWh. Times are seconds since 1970. Grid power is positive o
 power on discharge.
 """
 
+import math
 from collections.abc import Mapping
 from enum import StrEnum
 
@@ -24,7 +25,10 @@ class BidStep(Struct, frozen=True, array_like=True):
 
 
 class PluggedVehicle(Struct, frozen=True):
-    """A plugged-in vehicle. One whose energy or departure is unknown is charged promptly."""
+    """A plugged-in vehicle. One whose energy or departure is unknown is charged promptly.
+
+    `lost_s` is the time at full power that scheduled limits will cost it before it leaves.
+    """
 
     id: str
     arrival_s: float
@@ -32,6 +36,7 @@ class PluggedVehicle(Struct, frozen=True):
     needed_kwh: float | None = None
     departure_s: float | None = None
     min_kw: float = 0.0
+    lost_s: float = 0.0
     priority: int = 0
 
 
@@ -68,6 +73,7 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     """One station, frozen at the moment of a decision that holds for `duration_s`.
 
     `base_load_kw` is what takes no orders, such as a building. It is negative while that feeds in.
+    `import_limit_kw` and `consumption_limit_kw` are the grid operator's, as they stand now.
     """
 
     time_s: float
@@ -83,6 +89,13 @@ class Snapshot(Struct, frozen=True, kw_only=True):
     export_limit_kw: float = 0.0
     export_price_per_mwh: float = 0.0
     peak: Peak | None = None
+    import_limit_kw: float = math.inf
+    consumption_limit_kw: float = math.inf
+
+    @property
+    def operator_limit_kw(self) -> float:
+        """The import that the grid operator allows. Base load comes on top of its cap."""
+        return min(self.import_limit_kw, self.consumption_limit_kw + max(0.0, -self.surplus_kw))
 
     @property
     def surplus_kw(self) -> float:
@@ -154,6 +167,7 @@ class Reason(StrEnum):
     NODE_FULL = "node_full"
     STATION_FULL = "station_full"
     PEAK = "peak"
+    GRID_OPERATOR = "grid_operator"
     EXPENSIVE = "expensive"
     BATTERY_FULL = "battery_full"
     BATTERY_EMPTY = "battery_empty"

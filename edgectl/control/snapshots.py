@@ -2,9 +2,12 @@
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
+from edgectl.control.coming_limits import PLANNED_AHEAD_S, slot_limits_kw, with_lost_time
 from edgectl.control.outlook import Floats, Outlook, StationHistory
 from edgectl.control.records import Battery, Generation, PluggedVehicle, Snapshot
+from edgectl.control.restrictions import Effect, GridLimits, WeeklySchedule
 from edgectl.control.tariff import MonthPeak, Tariff
 
 NOMINAL_PER_MWH = 100.0
@@ -28,6 +31,8 @@ class SiteState(Struct, frozen=True, kw_only=True):
     vehicles: tuple[PluggedVehicle, ...]
     import_per_mwh: Floats
     export_per_mwh: Floats
+    limits: GridLimits = GridLimits()
+    schedule: WeeklySchedule = WeeklySchedule()
 
 
 def build_snapshot(
@@ -49,9 +54,26 @@ def build_snapshot(
         generation=site.generation,
         base_load_kw=site.base_load_kw,
         battery=site.battery,
-        vehicles=site.vehicles,
-        export_limit_kw=tariff.export_limit_kw,
+        vehicles=with_lost_time(site.vehicles, site.schedule, site.base_load_kw, site.time_s),
+        export_limit_kw=min(tariff.export_limit_kw, site.limits.feed_in_kw),
         export_price_per_mwh=outlook.published_export_per_mwh.item(0),
         peak=tariff.peak(peak.highest_kw(site.time_s)) if tariff.peak_per_kw else None,
+        import_limit_kw=site.limits.import_kw,
+        consumption_limit_kw=site.limits.consumption_kw,
     )
+    if site.schedule.windows or site.limits.restrictions:
+        outlook = _with_limits(outlook, site, snapshot.grid_limit_kw, tariff.export_limit_kw)
     return snapshot, outlook
+
+
+def _with_limits(outlook: Outlook, site: SiteState, import_kw: float, export_kw: float) -> Outlook:
+    """Nobody knows when a signal will end, so only the schedule is expected of later slots."""
+    now_s, schedule, slot_s = site.time_s, site.schedule, outlook.slot_s
+    edges_s = (
+        now_s + site.left_s + np.arange(-slot_s, PLANNED_AHEAD_S + slot_s, slot_s, dtype=float)
+    )
+    return replace(
+        outlook,
+        import_limits_kw=slot_limits_kw(schedule, Effect.IMPORT, import_kw, now_s, edges_s),
+        export_limits_kw=slot_limits_kw(schedule, Effect.FEED_IN, export_kw, now_s, edges_s),
+    )

@@ -5,7 +5,18 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec import Struct
 
-from edgectl.control.limits import GRID, LimitKey, LimitKind, Loads, limit_key
+from edgectl.control.limits import (
+    CONSUMPTION,
+    FEED_IN,
+    GRID,
+    NET_CONSUMPTION,
+    OPERATOR_KEYS,
+    UNCAPPED_KW,
+    LimitKey,
+    LimitKind,
+    Loads,
+    limit_key,
+)
 
 LINES = (0, 1, 2)
 NO_AMPS = (0.0, 0.0, 0.0)
@@ -47,7 +58,10 @@ class Placement(Struct, frozen=True):
 
 
 class Wiring(Struct, frozen=True, kw_only=True):
-    """A tree whose nodes are the circuits, by id, and the main busbar, which is None."""
+    """A tree whose nodes are the circuits, by id, and the main busbar, which is None.
+
+    Only a site that is `restrictable` has the grid operator's limits.
+    """
 
     volts: float = 230.0
     phases: int = 3
@@ -55,6 +69,7 @@ class Wiring(Struct, frozen=True, kw_only=True):
     fuse_a: float | None = None
     imbalance_a: float | None = None
     circuits: Mapping[str, Circuit] = {}
+    restrictable: bool = False
 
     @property
     def line_amps_per_kw(self) -> float:
@@ -82,15 +97,17 @@ class Wiring(Struct, frozen=True, kw_only=True):
         keys = [key for node in self.nodes_above(circuit) for key in self._fuses(node, lines)]
         if self.imbalance_a is not None and not (known and len(lines) == 3):
             keys += [limit_key(LimitKind.IMBALANCE, None, line) for line in lines[:2]]
-        return ((GRID, 1.0), *((key, amps_per_kw) for key in keys))
+        totals = (GRID, CONSUMPTION, NET_CONSUMPTION) if self.restrictable else (GRID,)
+        return (*((key, 1.0) for key in totals), *((key, amps_per_kw) for key in keys))
 
     def placement(self, circuit: str | None, lines: tuple[int, ...]) -> Placement:
         between_lines = not self.neutral and len(lines) < 3
         amps_per_kw = 1000 / (self.volts * (math.sqrt(3) if between_lines else len(lines)))
         draws = self.loads(circuit, lines, amps_per_kw, known=True)
-        shares = {LimitKind.CONNECTION: 1.0}
+        shares = {LimitKind.CONNECTION: 1.0, LimitKind.NET_CONSUMPTION: 1.0}
         if not between_lines:
             shares |= {LimitKind.FUSE: 1.0, LimitKind.FUSE_OUT_OF_PHASE: OUT_OF_PHASE_RELIEF}
+        feeds = tuple((key, per_kw) for key, per_kw in draws if key.line is not None)
         return Placement(
             nodes=tuple(self.nodes_above(circuit)),
             lines=lines,
@@ -99,7 +116,7 @@ class Wiring(Struct, frozen=True, kw_only=True):
             relieves=tuple(
                 (key, shares[key.kind] * per_kw) for key, per_kw in draws if key.kind in shares
             ),
-            feeds=tuple((key, per_kw) for key, per_kw in draws if key is not GRID),
+            feeds=(*feeds, (FEED_IN, 1.0)) if self.restrictable else feeds,
         )
 
     def even_load(self, amps: float) -> BaseLoad:
@@ -133,6 +150,8 @@ class Wiring(Struct, frozen=True, kw_only=True):
         """
         base = self.base_loads(known)
         sizes = {GRID: grid_kw - base[None].kw}
+        if self.restrictable:
+            sizes |= dict.fromkeys(OPERATOR_KEYS, UNCAPPED_KW)
         for node, load in base.items():
             for line in range(self.phases):
                 room_a = (self.fuse_at(node) or 0.0) - load.amps[line]

@@ -6,13 +6,14 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from edgectl.control.limits import LimitKey, LimitKind
+from edgectl.control.limits import OPERATOR_KEYS, LimitKey, LimitKind
 from edgectl.control.wiring import Circuit, Wiring
 from edgectl.settings.chargers import ChargerSettings
 from edgectl.settings.plant import AssetSettings, GeneratorSettings, MeterSettings
 from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table
 from edgectl.text import listed, nearest, quoted
 
+OPERATOR_LIMIT = "the grid operator's limit"
 VOLTS_TOLERANCE = 0.2
 _RATING_TOLERANCE = 0.02
 
@@ -69,6 +70,8 @@ class CircuitSettings(Table):
 
 def name_of(key: LimitKey) -> str:
     """A limit in words for people."""
+    if key in OPERATOR_KEYS:
+        return OPERATOR_LIMIT
     if key.line is None:
         return "the grid connection"
     if key.kind is LimitKind.IMBALANCE:

@@ -1,12 +1,19 @@
 """The [grid_operator] table: signals that restrict the site, and a weekly schedule of limits."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import time
 from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from edgectl.control.restrictions import Cause, Effect, Restriction, WeeklyWindow
+from edgectl.control.restrictions import (
+    DEVICE_14A_KW,
+    Cause,
+    Effect,
+    Restriction,
+    WeeklyWindow,
+    minimum_14a_kw,
+)
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.registers import UnitId
 from edgectl.settings.tariff import WEEKDAYS, Month, Weekday
@@ -15,7 +22,11 @@ from edgectl.text import listed, quoted
 
 MAX_SIGNALS, MAX_WINDOWS = 32, 100
 CONTROL_BOX = "control box"
-FORMULA_14A = "14a"
+EFFECT_WORDS = {
+    Effect.CONSUMPTION: "charging from the grid",
+    Effect.IMPORT: "import",
+    Effect.FEED_IN: "feed-in",
+}
 
 LimitKw: TypeAlias = Annotated[float, Meta(ge=0, le=1e6)]
 ContactTable: TypeAlias = Literal["coil", "discrete", "holding", "input"]
@@ -119,6 +130,25 @@ class GridOperatorSettings(Table):
     @property
     def restricts(self) -> bool:
         return bool(self.signals or self.schedule)
+
+    def devices_14a(self, ratings_kw: Iterable[float]) -> int:
+        """How many of the outlets and batteries with these ratings §14a covers."""
+        return self.devices or sum(kw > DEVICE_14A_KW for kw in ratings_kw)
+
+    def limits_kw(self, ratings_kw: Iterable[float], generation_kw: float) -> dict[str, float]:
+        """Each signal's limit, at a site with such outlets and batteries, and this generation."""
+        devices, installed_kw = self.devices_14a(ratings_kw), self.installed_kw or generation_kw
+        limits_kw = {}
+        for n, each in enumerate(self.signals):
+            stated = each.feed_in_kw if each.consumption_kw is None else each.consumption_kw
+            if each.feed_in_percent and not installed_kw:
+                remedy = "Set grid_operator.installed_kw, or give feed_in_kw instead"
+                key = f"grid_operator.signals[{n}].feed_in_percent"
+                raise Invalid(key, "the file has no generator to take a share of", remedy)
+            if stated is None:
+                stated = round((each.feed_in_percent or 0.0) / 100 * installed_kw, 3)
+            limits_kw[each.id] = minimum_14a_kw(devices) if isinstance(stated, str) else stated
+        return limits_kw
 
     def placed_contacts(self) -> dict[str, ContactSettings]:
         """Every contact, by its place in the station file."""

@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import Rotation, lines_of
+from edgectl.settings.grid_operator import ContactSettings
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.profile import (
     SUNSPEC,
@@ -136,7 +137,7 @@ class BatterySettings(AssetSettings):
             raise Invalid("min_soc_percent", "it is not below max_soc_percent", "Lower it")
 
 
-def check_links(devices: Mapping[str, DeviceSettings | None]) -> None:
+def check_links(devices: Mapping[str, DeviceSettings | ContactSettings | None]) -> None:
     """Check that devices on one connection or serial port use the same transport and settings."""
     first: dict[str, tuple[str, ModbusUrl]] = {}
     for key, device in devices.items():

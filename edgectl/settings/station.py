@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta
 from msgspec.structs import asdict, replace
 
+from edgectl.control.restrictions import WeeklySchedule
 from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import ChargerSettings, OcppSettings, TagSettings, check_chargers
 from edgectl.settings.fallbacks import Fallbacks, share_fallback
@@ -19,6 +20,7 @@ from edgectl.settings.grid import (
     check_wiring,
     wiring_of,
 )
+from edgectl.settings.grid_operator import GridOperatorSettings
 from edgectl.settings.journal import JournalSettings
 from edgectl.settings.log import LogSettings
 from edgectl.settings.mqtt import MqttSettings
@@ -63,6 +65,7 @@ class StationSettings(Table):
     wind: WindSettings | None = None
     batteries: Annotated[tuple[BatterySettings, ...], Meta(max_length=MAX_ASSETS)] = ()
     generators: Annotated[tuple[GeneratorSettings, ...], Meta(max_length=MAX_ASSETS)] = ()
+    grid_operator: GridOperatorSettings = GridOperatorSettings()
     prices: PriceSettings = PriceSettings()
     tariff: TariffSettings = TariffSettings()
     policy: PolicySettings = PolicySettings()
@@ -78,13 +81,14 @@ class StationSettings(Table):
         assets = self.placed_batteries() | self.placed_generators()
         check_assets(self.grid, self.circuits, assets)
         check_generation(self.wiring(), self.placed_generators())
-        check_links(assets | self.placed_meters())
+        check_links(assets | self.placed_meters() | self.grid_operator.placed_contacts())
         self._check_names(assets)
         check_listed_once(self.placed_batteries())
         check_listed_once(self.placed_generators())
         if sum(charger.outlets for charger in self.chargers) > MAX_OUTLETS:
             cause = f"there are more than {MAX_OUTLETS:,} outlets"
             raise Invalid("chargers", cause, "Divide the site between stations on one feeder")
+        self.signal_limits_kw()
         if self.network and self.grid.fallback_kw is None:
             remedy = "Set it to this station's fallback_kw in the feeder file"
             raise Invalid("grid.fallback_kw", "a station on a network needs this key", remedy)
@@ -104,6 +108,34 @@ class StationSettings(Table):
     def fallback_kw(self) -> float:
         stated_kw = self.grid.fallback_kw
         return self.draw_limit_kw if stated_kw is None else min(stated_kw, self.draw_limit_kw)
+
+    @property
+    def worst_base_load_kw(self) -> float:
+        """The most base load that the fallback leaves room for, on a site with a grid meter."""
+        return self.grid.limit_kw - (self.grid.fallback_kw or 0.0) if self.grid.meter else 0.0
+
+    @property
+    def reaction_s(self) -> float:
+        """A meter's interval, a guard period and the slowest device's own delay."""
+        assets: list[BatterySettings | GeneratorSettings] = [
+            *self.all_batteries,
+            *self.all_generators,
+        ]
+        delay_s = max([self.ocpp.reaction_seconds, *(each.reaction_seconds for each in assets)])
+        return self.ocpp.meter_seconds + self.guard_seconds + delay_s
+
+    def consumer_ratings_kw(self) -> list[float]:
+        """The rating of each outlet and each battery."""
+        outlets_kw = [each.max_kw for each in self.chargers for _ in range(each.outlets)]
+        return outlets_kw + [each.max_kw for each in self.all_batteries]
+
+    def signal_limits_kw(self) -> dict[str, float]:
+        """The limit that each of the grid operator's signals sets."""
+        generation_kw = sum(each.rated_kw for each in self.all_generators)
+        return self.grid_operator.limits_kw(self.consumer_ratings_kw(), generation_kw)
+
+    def weekly_schedule(self) -> WeeklySchedule:
+        return WeeklySchedule(self.grid_operator.windows(), self.timezone, self.reaction_s)
 
     def placed_batteries(self) -> dict[str, BatterySettings]:
         """Every battery, by its place in the file."""
@@ -138,7 +170,8 @@ class StationSettings(Table):
         return tuple(self.placed_generators().values())
 
     def wiring(self) -> Wiring:
-        return wiring_of(self.grid, self.circuits)
+        wiring = wiring_of(self.grid, self.circuits)
+        return replace(wiring, restrictable=self.grid_operator.restricts)
 
     def fallbacks(self) -> Fallbacks:
         metered = self.grid.meter is not None

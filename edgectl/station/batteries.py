@@ -142,6 +142,11 @@ class BatteryPool:
         assured = zip(self._batteries, self._assured_kw, strict=True)
         return sum(min(each.told_kw, kw) for each, kw in assured)
 
+    @property
+    def most_given_kw(self) -> float:
+        """What they give or are about to. A charge counts only once it is measured."""
+        return sum(max(each.told_kw, each.state.power_kw or 0.0) for each in self._batteries)
+
     def feeding(self, key: LimitKey) -> float:
         """What they are measured to feed outwards through a limit."""
         return sum(

@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 from edgectl.chargers.outlet import Hindrance
 from edgectl.control.limits import GRID, LimitKey
 from edgectl.control.records import Grant, Reason
-from edgectl.settings.grid import name_of
+from edgectl.settings.grid import OPERATOR_LIMIT, name_of
 from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.plan import Plan
 from edgectl.station.status import Mode
@@ -18,6 +18,7 @@ _CHARGING = {
     Reason.STORED: "charging from the battery",
     Reason.CHEAP: "charging while power is cheap",
     Reason.PEAK: "held to keep the month's peak down",
+    Reason.GRID_OPERATOR: f"held by {OPERATOR_LIMIT}",
 }
 _BEYOND_CONTROL = {
     Hindrance.TAG_REFUSED: "its tag was refused",
@@ -39,6 +40,7 @@ _BATTERY = {
     Reason.CHEAP: "charging while power is cheap",
     Reason.EXPENSIVE: "discharging in place of power from the grid",
     Reason.PEAK: "discharging to keep the month's peak down",
+    Reason.GRID_OPERATOR: f"discharging to relieve {OPERATOR_LIMIT}",
     Reason.BATTERY_FULL: "full",
     Reason.BATTERY_EMPTY: "empty",
     Reason.WAITING: "keeping its charge for a better moment",

@@ -6,7 +6,7 @@ from itertools import product
 
 from edgectl.control.curtailment import Curtailment
 from edgectl.control.estimates import Lowest
-from edgectl.control.limits import LimitKey, Room
+from edgectl.control.limits import FEED_IN, LimitKey, Room
 from edgectl.control.pools import PoolMember, split, with_sources
 from edgectl.control.records import Generation
 from edgectl.plant.plant import Plant
@@ -92,8 +92,11 @@ class GeneratorPool:
             room.take(each.placement.feeds, kw)
         return room.left
 
-    def curtail(self, total_kw: float, room: Mapping[LimitKey, float], now_s: float) -> None:
-        """Let them give `total_kw`, and more where `room` is short without them."""
+    def curtail(
+        self, total_kw: float, most_kw: float, room: Mapping[LimitKey, float], now_s: float
+    ) -> None:
+        """Let them give `total_kw`, and more where `room` is short without them. The grid
+        operator allows no more than `most_kw`."""
         fixed = [each for each in self._members if not each.device.can_curtail]
         fixed_kw = [each.measured_kw or 0.0 for each in fixed]
         room = with_sources(room, [each.placement for each in fixed], fixed_kw)
@@ -102,8 +105,8 @@ class GeneratorPool:
             PoolMember(each.placement, each.curtailment.available_kw, each.curtailment.available_kw)
             for each in steered
         ]
-        unlimited = dict.fromkeys(room, math.inf)
-        shares_kw = split(members, max(0.0, total_kw - sum(fixed_kw)), room, unlimited)
+        outwards = dict.fromkeys(room, math.inf) | {FEED_IN: most_kw - sum(fixed_kw)}
+        shares_kw = split(members, max(0.0, total_kw - sum(fixed_kw)), room, outwards)
         for each, kw in zip(steered, shares_kw, strict=True):
-            each.curtailment.aim_at(kw, now_s)
+            each.curtailment.aim_at(kw, now_s, exactly=self.measured_kw > most_kw)
             each.device.curtail(each.curtailment.limit_kw)

@@ -30,6 +30,16 @@ class SiteReadings(Struct, frozen=True, kw_only=True):
     base_load_kw: float
     grid_kw: float | None
 
+    def least_load_kw(self) -> float:
+        """What outlets and base load are known to take. A grid meter shows that soonest."""
+        if grid := self.meters.get(None):
+            fed_kw = (*self.generators_kw.values(), *(b.power_kw for b in self.batteries.values()))
+            return grid.reading.power_kw + sum(kw or 0.0 for kw in fed_kw)
+        return self.base_load_kw + sum(
+            min(each.power_kw or 0.0, each.max_kw if each.limit_kw is None else each.limit_kw)
+            for each in self.outlets
+        )
+
 
 def known_sum(values: Iterable[float | None]) -> float | None:
     parts = list(values)

@@ -6,11 +6,13 @@ from datetime import tzinfo
 from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.clock import Clock, iso_time
 from edgectl.control.limits import LimitKey
+from edgectl.control.records import Grant
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.settings.station import StationSettings
 from edgectl.station.asset_report import AssetReport, rounded
 from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.explain import why_outlet
+from edgectl.station.grid_operator import GridOperator
 from edgectl.station.guarding import Guard
 from edgectl.station.planner import Planner
 from edgectl.station.snapshots import MARGIN_S, SnapshotBuilder
@@ -35,14 +37,16 @@ class StatusReport:
         planner: Planner,
         guard: Guard,
         uplink: CoordinatorClient,
+        operator: GridOperator,
         clock: Clock,
     ) -> None:
         self._settings, self._snapshots, self._planner = settings, snapshots, planner
         self._guard, self._uplink, self._clock = guard, uplink, clock
+        self._operator = operator
         self._assets = AssetReport(settings, guard.site, guard.sources)
 
     def status(self) -> Status:
-        settings, seen, grant = self._settings, self._guard.site.seen, self._uplink.grant()
+        settings, seen, grant = self._settings, self._guard.site.seen, self._grant()
         now_s = self._clock.now()
         prices, _ = self._snapshots.published(now_s)
         metered, served = settings.grid.meter is not None, self._highest_served()
@@ -63,6 +67,7 @@ class StatusReport:
                 fallback_kw=settings.fallback_kw,
                 other_load_kw=rounded(seen.base_load_kw) if seen.meters.get(None) else None,
             ),
+            grid_operator=self._operator.status(),
             wind=self._assets.generation("wind"),
             solar=self._assets.generation("solar"),
             battery=self._assets.storage(grant),
@@ -98,13 +103,16 @@ class StatusReport:
                     served[key] = max(session.priority, served.get(key, lowest))
         return served
 
+    def _grant(self) -> Grant:
+        return self._operator.within_limits(self._uplink.grant())
+
     def _outlet(
         self, outlet: OutletState, served: Mapping[LimitKey, int], now_s: float
     ) -> OutletStatus:
         why = status = None
         if session := self._guard.sessions.at(outlet.key):
             zone, held_by = self._settings.timezone, self._guard.held_by.get(outlet.key)
-            plan, grant = self._planner.plan, self._uplink.grant()
+            plan, grant = self._planner.plan, self._grant()
             source = self._assets.source()
             why = why_outlet(session, held_by, served, plan, grant, now_s, zone, source)
             status = _session_status(session, now_s, zone)

@@ -7,7 +7,9 @@ from functools import cache
 from edgectl.alerts import Alerts
 from edgectl.chargers.charge_points import ChargePoints
 from edgectl.chargers.outlet import OutletKey, OutletState
+from edgectl.control.consumption_cap import cap_sizes
 from edgectl.control.limits import LimitKey, Room
+from edgectl.control.restrictions import GridLimits
 from edgectl.control.sharing import Consumer
 from edgectl.control.wiring import LINES, NO_AMPS, BaseLoad, Placement
 from edgectl.plant.plant import Plant
@@ -29,7 +31,8 @@ class SiteMonitor:
     """Reads every device of the site, and works out what its limits have left."""
 
     seen: SiteReadings
-    """From the latest `read`."""
+    limits: GridLimits
+    """Both from the latest `read`."""
 
     def __init__(
         self, settings: StationSettings, charge_points: ChargePoints, plant: Plant, alerts: Alerts
@@ -58,7 +61,8 @@ class SiteMonitor:
         for node in self._meters.keys() & earlier._meters.keys():
             self._meters[node].take_over(earlier._meters[node])
 
-    def read(self, grant_kw: float, now_s: float) -> SiteReadings:
+    def read(self, grant_kw: float, limits: GridLimits, now_s: float) -> SiteReadings:
+        self.limits = limits
         outlets = self._charge_points.outlets()
         generators_kw = {name: each.power_kw() for name, each in self._plant.generators.items()}
         batteries = {name: each.state() for name, each in self._plant.batteries.items()}
@@ -98,10 +102,14 @@ class SiteMonitor:
         grid_kw, base = min(grant_kw, self._settings.draw_limit_kw), self.guarded_base_loads()
         if None in self._meters and self.seen.meters[None] is None:
             # The fallback leaves room for any base load, and each line gets an even part of it.
-            grid_kw = min(grid_kw, self._settings.fallback_kw)
+            scheduled_kw = max(0.0, self.limits.import_kw - self._settings.worst_base_load_kw)
+            grid_kw = min(grid_kw, self._settings.fallback_kw, scheduled_kw)
             kept_a = max(0.0, (self.wiring.fuse_a or 0.0) - grid_kw * self.wiring.line_amps_per_kw)
             base[None] = BaseLoad(0.0, (kept_a,) * len(LINES))
         room = Room(self.wiring.sizes(grid_kw, base, self._lightest_a(base[None])))
+        if self.wiring.restrictable:
+            base_kw = base[None].kw if self.seen.meters.get(None) else None
+            room.left |= cap_sizes(self.limits.consumption_kw, base_kw)
         for outlet in self.seen.outlets:
             kw = self._beyond_kw.get(outlet.key) if takes_orders(outlet) else outlet.worst_case_kw
             if kw:

@@ -6,9 +6,10 @@ from typing import Protocol
 from msgspec.structs import replace
 
 from edgectl.clock import Clock
-from edgectl.control.limits import GRID, Room
+from edgectl.control.limits import GRID, OPERATOR_KEYS, Room
 from edgectl.control.outlook import Floats, Outlook
 from edgectl.control.records import Generation, PluggedVehicle, Snapshot
+from edgectl.control.restrictions import GridLimits
 from edgectl.control.sharing import Sharing
 from edgectl.control.snapshots import SiteState, build_snapshot
 from edgectl.control.surplus import SmoothedSurplus
@@ -58,6 +59,7 @@ class SnapshotBuilder:
         self._surplus = SmoothedSurplus()
         self._taken_ids: set[str] = set()
         self._taken_aside_kw = 0.0
+        self._schedule, self._taken_limits = settings.weekly_schedule(), GridLimits()
 
     async def take(self) -> tuple[Snapshot, Outlook]:
         history = await self._accounts.history()
@@ -76,10 +78,12 @@ class SnapshotBuilder:
             vehicles=self._vehicles(now_s),
             import_per_mwh=import_per_mwh,
             export_per_mwh=export_per_mwh,
+            limits=self._site.limits,
+            schedule=self._schedule,
         )
         snapshot, outlook = build_snapshot(state, self._tariff, history, self._accounts.peak)
         self._taken_ids = {vehicle.id for vehicle in snapshot.vehicles}
-        self._taken_aside_kw = self._aside_kw()
+        self._taken_aside_kw, self._taken_limits = self._aside_kw(), state.limits
         return snapshot, outlook
 
     def read_surplus(self) -> tuple[Generation, float]:
@@ -93,7 +97,10 @@ class SnapshotBuilder:
 
     def is_outdated(self) -> bool:
         """Whether the last snapshot lacks a vehicle that would charge, such as one that has woken
-        or whose charger is back, or sets notably too much or too little aside."""
+        or whose charger is back, or sets notably too much or too little aside, or has other limits
+        than the grid operator's present ones."""
+        if self._site.limits != self._taken_limits:
+            return True
         lacks = any(session.id not in self._taken_ids for session in self._needy())
         return lacks or abs(self._aside_kw() - self._taken_aside_kw) > _NOTABLE_KW
 
@@ -123,7 +130,8 @@ class SnapshotBuilder:
 
     def _shares_of_fuses_kw(self, sessions: Sequence[ChargingSession]) -> list[float]:
         """What each gets if all charge at once. Policies know no fuses, and count on no more."""
-        room = Room(self._site.room(self._settings.draw_limit_kw) | {GRID: float("inf")})
+        unlimited = dict.fromkeys((GRID, *OPERATOR_KEYS), float("inf"))
+        room = Room(self._site.room(self._settings.draw_limit_kw) | unlimited)
         consumers = [
             replace(self._site.consumer(session.outlet), min_kw=0.0) for session in sessions
         ]

@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 
 from edgectl.alerts import Alerts
+from edgectl.control.consumption_cap import cap_for_outlets, cap_for_sources
 from edgectl.control.estimates import Lowest
 from edgectl.control.guard import Budget
-from edgectl.control.limits import LimitKey, LimitKind
+from edgectl.control.limits import FEED_IN, UNCAPPED_KW, LimitKey, LimitKind
 from edgectl.control.records import Decision
 from edgectl.plant.plant import Plant
 from edgectl.settings.station import StationSettings
 from edgectl.station.batteries import BatteryPool
 from edgectl.station.generators import GeneratorPool
+from edgectl.station.meters import METER_LAG_S
 from edgectl.station.plan import Plan
 from edgectl.station.site import SiteMonitor
 from edgectl.tasks import FailureReporter
@@ -35,9 +37,11 @@ class GeneratorsAndBatteries:
         self.batteries = BatteryPool(settings, plant, site)
         self._failures = FailureReporter("battery and generator dispatch", alerts)
         self._export = Lowest(EXPORT_NOTICED_S, before=0.0)
+        # Longer than a meter lags behind the sources, so that the two cannot chase each other.
+        self._least_load = Lowest(METER_LAG_S + 2 * settings.guard_seconds)
         self._fuses = site.wiring.sizes(0.0, {})
         self._outwards: Mapping[LimitKey, float] = {}
-        self._generation_kw = 0.0
+        self._generation_kw = self._most_output_kw = 0.0
 
     def take_over(self, earlier: "GeneratorsAndBatteries") -> None:
         """Keep curtailments, and what batteries were seen to give, through a reload."""
@@ -50,7 +54,10 @@ class GeneratorsAndBatteries:
         available_kw = self.generators.generation.available_kw
         flows = self._cheapest_flows(plan, load_kw)
         battery_kw, reason = (flows.battery_kw, flows.battery_reason) if flows else (0.0, None)
-        self._outwards = self.generators.left_outwards(self._fuses)
+        self._most_output_kw = self._allowed_output_kw(now_s)
+        self._outwards = self.generators.left_outwards(
+            self._fuses | {FEED_IN: self._most_output_kw}
+        )
         surplus_kw = available_kw + max(0.0, -self._site.seen.base_load_kw)
         self.batteries.plan(battery_kw, reason, surplus_kw, self._outwards, now_s)
         self._generation_kw = flows.generation_kw if flows else available_kw
@@ -59,9 +66,9 @@ class GeneratorsAndBatteries:
     def budget(self, room: Mapping[LimitKey, float]) -> Budget:
         steady = self.generators.with_steady(room)
         return Budget(
-            backed=self.batteries.with_backing(steady),
-            assured=self.batteries.with_assured(steady),
-            planned=self.batteries.with_planned(steady),
+            backed=cap_for_outlets(self.batteries.with_backing(steady)),
+            assured=cap_for_outlets(self.batteries.with_assured(steady)),
+            planned=cap_for_outlets(self.batteries.with_planned(steady)),
         )
 
     def command(self, left: Mapping[LimitKey, float], is_waiting: bool, now_s: float) -> None:
@@ -69,9 +76,19 @@ class GeneratorsAndBatteries:
         generators = self.generators
         # A raise may not rest on a gust, so it would wait for ever behind one being stored.
         inwards = generators.with_steady(left) if is_waiting else generators.with_measured(left)
-        self.batteries.command(inwards, self._within_imbalance(inwards))
-        generators.curtail(self._generation_kw, self.batteries.with_planned(left), now_s)
+        self.batteries.command(cap_for_sources(inwards), self._within_imbalance(inwards))
+        short = cap_for_sources(self.batteries.with_planned(left))
+        most_kw = self._most_output_kw - self.batteries.most_given_kw
+        generators.curtail(self._generation_kw, most_kw, short, now_s)
         self._watch_export(now_s)
+
+    def _allowed_output_kw(self, now_s: float) -> float:
+        """What generators and batteries may give: the site's load, and the allowed feed-in."""
+        site = self._site
+        if not site.wiring.restrictable:
+            return UNCAPPED_KW
+        load_kw = self._least_load.after(site.seen.least_load_kw(), now_s)
+        return min(UNCAPPED_KW, site.limits.feed_in_kw + load_kw)
 
     def _cheapest_flows(self, plan: Plan | None, load_kw: float) -> Decision | None:
         """The guard's one call into a plan, as a setpoint from an older reading would export.

@@ -22,11 +22,14 @@ from edgectl.settings.station import GRID_METER, StationSettings
 from edgectl.station.accounts import EnergyAccounting
 from edgectl.station.charging_sessions import ChargingGoal, ChargingSession, ChargingSessions
 from edgectl.station.connections import DeviceConnections
+from edgectl.station.grid_operator import GridOperator
 from edgectl.station.guarding import Guard
 from edgectl.station.plan import Plan
 from edgectl.station.planner import Planner
+from edgectl.station.remote_signals import SignalOrder
 from edgectl.station.report import StatusReport
 from edgectl.station.reservations import Reservations
+from edgectl.station.restriction_record import RestrictionRecorder
 from edgectl.station.site import SiteMonitor
 from edgectl.station.slots import tick_at_slots
 from edgectl.station.snapshots import Prices, SnapshotBuilder
@@ -62,6 +65,8 @@ class Station:
         self.plant = _plant(settings, connections)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._grant_changed)
         self._bookings = DirectorClient(network.bus, settings.id, clock, alerts, self._wake.set)
+        self.grid_operator = operator = GridOperator(settings, self.plant, journal.memory, clock)
+        self._recorder = RestrictionRecorder(settings, journal, clock, alerts)
         self._site = site = SiteMonitor(settings, self.charge_points, self.plant, alerts)
         self._sessions = sessions = ChargingSessions(settings, journal.memory)
         self._sources = sources = GeneratorsAndBatteries(settings, self.plant, site, alerts)
@@ -75,7 +80,7 @@ class Station:
             self._bookings, self.charge_points, sessions, journal, clock
         )
         report = StatusReport(
-            settings, self._snapshots, self.planner, self._guard, self._uplink, clock
+            settings, self._snapshots, self.planner, self._guard, self._uplink, operator, clock
         )
         self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
         self.grant = self._uplink.grant
@@ -83,7 +88,7 @@ class Station:
         self._cycled_s = clock.monotonic()
         self.guard_cycles = 0
         self._dispatch_due, self._accounts_due = asyncio.Event(), asyncio.Event()
-        self._offer_due = asyncio.Event()
+        self._offer_due, self._record_due = asyncio.Event(), asyncio.Event()
 
     @asynccontextmanager
     async def running(self, earlier: "Station | None") -> AsyncIterator[None]:
@@ -116,11 +121,18 @@ class Station:
         demand = ChargingGoal(Source.DRIVER, energy_kwh, departure_s)
         self._instruct(self._session(key, session_id), stated=demand)
 
+    def order_signal(self, signal: str, order: SignalOrder) -> None:
+        """Take an order for one of the grid operator's remote signals."""
+        self.grid_operator.remote.take(signal, order)
+        self._wake.set()
+
     async def _take_over(self, earlier: "Station") -> None:
         """Go on where the last station stopped, so that the first cycle moves no limit."""
         self._sessions.take_over(earlier._sessions)
         self._site.take_over(earlier._site)
         self._sources.take_over(earlier._sources)
+        self.grid_operator.take_over(earlier.grid_operator)
+        self._recorder.take_over(earlier._recorder)
         self.planner.take_over(earlier.planner)
         if (plan := self.planner.plan) and earlier._uplink.is_leased():
             self._uplink.bid(bid := bid_for(plan.snapshot, plan.values))
@@ -132,6 +144,7 @@ class Station:
         return {
             "dispatch": lambda: _at_each(self._dispatch_due, self._dispatch),
             "accounts": lambda: _at_each(self._accounts_due, self._account),
+            "restrictions": lambda: _at_each(self._record_due, self._record),
             "offers": lambda: _at_each(self._offer_due, self._offer),
             "planner": lambda: self.planner.run(self._adopt),
             "slot timer": lambda: tick_at_slots(
@@ -155,14 +168,15 @@ class Station:
 
     def _cycle(self) -> None:
         """The guard's cycle: read, fit and write. Other tasks take its readings from there."""
-        now_s, grant_kw = self.clock.monotonic(), self._uplink.grant().kw
-        seen = self._site.read(grant_kw, now_s)
+        now_s, limits = self.clock.monotonic(), self.grid_operator.read()
+        grant_kw = self.grid_operator.within_limits(self._uplink.grant()).kw
+        seen = self._site.read(grant_kw, limits, now_s)
         came_or_went = self._sessions.follow(seen.outlets, now_s)
         worst_case_kw = self._guard.cycle(self.planner.plan, grant_kw, now_s, self.clock.now())
         self._uplink.confirm(worst_case_kw, seen.grid_kw)
         self._cycled_s = now_s
         self.guard_cycles += 1
-        for due in (self._offer_due, self._dispatch_due, self._accounts_due):
+        for due in (self._offer_due, self._dispatch_due, self._accounts_due, self._record_due):
             due.set()
         if came_or_went:
             self.planner.ask()
@@ -174,6 +188,9 @@ class Station:
     def _account(self) -> None:
         grant_kw = self._uplink.grant().kw
         self._accounts.follow(self._site.seen, self._sources.generators.generation, grant_kw)
+
+    def _record(self) -> None:
+        self._recorder.follow(self._site.limits, self._site.seen)
 
     def _offer(self) -> None:
         if self._reservations.follow(self._site.seen.outlets, self._routing_score):
@@ -292,6 +309,8 @@ def _plant(settings: StationSettings, connections: DeviceConnections) -> Plant:
     for circuit in settings.circuits:
         if circuit.meter:
             plant.add_meter(circuit.meter_name, circuit.meter, passing_kw)
+    for box in settings.grid_operator.control_boxes():
+        plant.add_control_box(box)
     return plant
 
 

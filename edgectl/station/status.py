@@ -5,6 +5,7 @@ from enum import StrEnum
 from msgspec import Struct
 
 from edgectl.control.records import PlannedSlot
+from edgectl.control.restrictions import Cause, Effect
 
 
 class Mode(StrEnum):
@@ -119,6 +120,27 @@ class CircuitStatus(Struct, frozen=True, kw_only=True):
     base_load_kw: float | None
 
 
+class SignalStatus(Struct, frozen=True, kw_only=True):
+    """One of the grid operator's signals, or one limit of a window. `until` is a remote one's."""
+
+    id: str
+    effect: Effect
+    active: bool
+    cause: Cause | None
+    limit_kw: float
+    until: str | None
+
+
+class GridOperatorStatus(Struct, frozen=True, kw_only=True):
+    """The grid operator's limits that are kept now. One that is not in force is None."""
+
+    restricted: bool
+    consumption_limit_kw: float | None
+    import_limit_kw: float | None
+    feed_in_limit_kw: float | None
+    signals: list[SignalStatus]
+
+
 class Status(Struct, frozen=True, kw_only=True):
     """The status of the whole station."""
 
@@ -132,6 +154,7 @@ class Status(Struct, frozen=True, kw_only=True):
     held_by: str | None
     charging_kw: float | None
     grid: GridStatus
+    grid_operator: GridOperatorStatus | None = None
     wind: GenerationStatus | None
     solar: GenerationStatus | None = None
     battery: StorageStatus | None

@@ -4,12 +4,13 @@ import csv
 import io
 import sqlite3
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import tzinfo
 from pathlib import Path
 
 from edgectl.clock import iso_time
 from edgectl.errors import InputError, RunError
-from edgectl.store.database import reading
+from edgectl.store.database import Row, reading
 from edgectl.store.records import SessionRecord
 from edgectl.store.schema import JournalDamaged, format_of, is_damage
 from edgectl.store.sessions import session_from
@@ -20,7 +21,7 @@ HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason,flag\n"
 
 def stored_sessions(path: Path) -> Iterator[SessionRecord]:
     """Read a journal's sessions, oldest first. This is safe while the station runs."""
-    try:
+    with explaining_errors(path):
         if not path.exists():
             return
         with reading(path) as connection:
@@ -28,6 +29,13 @@ def stored_sessions(path: Path) -> Iterator[SessionRecord]:
                 yield from map(
                     session_from, connection.execute("SELECT * FROM sessions ORDER BY id")
                 )
+
+
+@contextmanager
+def explaining_errors(path: Path) -> Iterator[None]:
+    """Turn a failure to read the journal into one message."""
+    try:
+        yield
     except (sqlite3.Error, OSError, UnicodeError, JournalDamaged) as error:
         if is_damage(error):
             cause = f"the journal is damaged ({error})"
@@ -38,21 +46,25 @@ def stored_sessions(path: Path) -> Iterator[SessionRecord]:
 
 def csv_lines(sessions: Iterable[SessionRecord], zone: tzinfo) -> str:
     """Format sessions as CSV rows. What is unknown, such as a running one's end, is left empty."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
+    return csv_text(
         (
             session.id,
-            _safe_cell(session.charger),
+            safe_cell(session.charger),
             session.outlet,
             shown_time(session.start_s, zone),
             shown_time(session.end_s, zone),
             None if session.energy_kwh is None else f"{session.energy_kwh:.3f}",
-            _safe_cell(session.tag),
-            _safe_cell(session.stop_reason),
-            _safe_cell(session.flag),
+            safe_cell(session.tag),
+            safe_cell(session.stop_reason),
+            safe_cell(session.flag),
         )
         for session in sessions
     )
+
+
+def csv_text(rows: Iterable[Row]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()
 
 
@@ -64,6 +76,6 @@ def shown_time(time_s: float | None, zone: tzinfo) -> str | None:
         return None
 
 
-def _safe_cell(text: str | None) -> str:
+def safe_cell(text: str | None) -> str:
     printable = "".join(each if each.isprintable() else " " for each in text or "")
     return spreadsheet_safe(printable)

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Callable
 
 from simulators.modbus.unit import (
+    ILLEGAL_ADDRESS,
     ILLEGAL_FUNCTION,
     ILLEGAL_VALUE,
     READ_INPUTS,
@@ -14,6 +15,7 @@ from simulators.modbus.unit import (
 )
 
 _LONGEST_READ, _LONGEST_WRITE, _LONGEST_PDU = 125, 123, 253
+_READ_BITS, _MOST_BITS = (1, 2), 2000
 
 # The unit's id, the request, and what puts a reply into its frame
 Request = tuple[int, bytes, Callable[[bytes], bytes]]
@@ -87,8 +89,21 @@ def _serve(unit: SimulatedUnit, pdu: bytes) -> bytes:
             raise RefusedError(ILLEGAL_VALUE)
         unit.write(address, pdu[6:], function)
         return pdu[:5]
+    if function in _READ_BITS:
+        return _bits(unit, function, address, count)
     if not 1 <= count <= _LONGEST_READ:
         raise RefusedError(ILLEGAL_VALUE)
     if function == READ_INPUTS and unit.input_registers:
         unit = unit.input_registers
     return bytes([function, 2 * count]) + unit.read(address, count)
+
+
+def _bits(unit: SimulatedUnit, function: int, address: int, count: int) -> bytes:
+    if not 1 <= count <= _MOST_BITS:
+        raise RefusedError(ILLEGAL_VALUE)
+    data = bytearray((count + 7) // 8)
+    for n in range(count):
+        if (bit := unit.bits.get((function, address + n))) is None:
+            raise RefusedError(ILLEGAL_ADDRESS)
+        data[n // 8] |= bit << n % 8
+    return bytes([function, len(data)]) + data

@@ -94,6 +94,8 @@ class SimulatedUnit:
         self.flash_writes_at: Counter[int] = Counter()
         self._other_measures: list[tuple[list[int], Callable[[], Values]]] = []
         self._masks: dict[int, bytes] = {}
+        self.bits: dict[tuple[int, int], bool] = {}
+        """Coils and discrete inputs, by the function that reads them and their address."""
         self._image = bytearray(2 * 0x10000)
         self._present = bytearray(0x10000)
         self._writable: dict[int, str] = {}

@@ -19,9 +19,12 @@ from unittest.mock import patch
 import click
 from msgspec.structs import replace
 
+from edgectl.settings.grid_operator import CONTROL_BOX
+from edgectl.settings.station import load_station
 from edgectl.tasks import running
 from simulators import BackEnd, Fault, Vehicle, Visit, random_faults, run_fast
 from tests import rig as tables
+from tests.campaigns.contacts import RandomContacts
 from tests.campaigns.oddities import MESSAGE_FAULTS, Oddities
 from tests.campaigns.trees import SiteTree
 from tests.campaigns.verdicts import Judge
@@ -48,24 +51,27 @@ SABOTAGES = {
 }
 
 
-def run_seed(seed, without=None, verbose=False, plain=False, tree=False):
+def run_seed(seed, without=None, verbose=False, plain=False, tree=False, contacts=False):
     """Each excess that outlasts the reaction time, with its verdict, and each error."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         for target, stand_in in SABOTAGES.get(without, {}).items():
             stack.enter_context(patch(target, stand_in))
         stale = stack.enter_context(stale_outlets())
-        verdicts, kwh = run_fast(_play(seed, Oddities(seed, plain), tree, folder, verbose))
+        box = RandomContacts(seed) if contacts else None
+        verdicts, kwh = run_fast(_play(seed, Oddities(seed, plain), tree, box, folder, verbose))
         return verdicts + [(each, "error") for each in stale], kwh
 
 
-async def _play(seed, odd, is_tree, folder, verbose):
+async def _play(seed, odd, is_tree, box, folder, verbose):
     rng, tree = Random(seed), SiteTree(seed) if is_tree else None
     async with AsyncExitStack() as stack:
         tables = [*(tree.tables(odd) if tree else _flat_site(rng, odd)), *_chargers(rng, odd)]
         if odd.has_back_end:
             tables.append(await _back_end(stack, *odd.outage_s(SPAN_S)))
         path = station_file(folder, *tables, lease_seconds=LEASE_S)
+        if box:
+            path.write_text(path.read_text() + "".join(box.tables(load_station(path))))
         opening = rigged(path, bend=partial(_mixed, rng, odd), until_ready=False)
         rig = await stack.enter_async_context(opening)
         site, settings = rig.site, rig.settings
@@ -75,15 +81,19 @@ async def _play(seed, odd, is_tree, folder, verbose):
             name: set(kinds).difference(MESSAGE_FAULTS)
             for name, kinds in site.fault_targets.items()
         }
+        if box:
+            # No controller can tell a frozen input from a contact that stays as it is.
+            targets[CONTROL_BOX].remove("frozen")
         faults = random_faults(seed, targets, SPAN_S - 150, rng.randint(2, 7), 400)
         faults += odd.faults(site.chargers, SPAN_S - 150)
         outage_s = (rng.uniform(60, SPAN_S - 200), rng.uniform(1, 180), rng.random() < 0.5)
         generation, loads = tree.weather(settings, _steps) if tree else _flat_weather(rng, settings)
         visits = _visits(rng, odd, len(site.outlets))
+        switches = box.play(site, SPAN_S) if box else {}
         if verbose:
             print(*((each.id, each.version, each.quirks) for each in site.spec.chargers), sep="\n")
             print(path.read_text(), *faults, f"outage {outage_s}", *visits, sep="\n")
-            print(generation, loads, sep="\n")
+            print(generation, loads, switches, sep="\n")
         site.play(visits=visits, generation=generation, loads=loads, faults=faults)
         judge, blamed = Judge(rig, faults), set()
         watching = [asyncio.create_task(each) for each in (judge.watch(), _watch(rig, blamed))]
@@ -209,12 +219,14 @@ def _visits(rng, odd, outlets):
 @click.option("--without", type=click.Choice(list(SABOTAGES)), help="Switch off a safeguard.")
 @click.option("--plain", is_flag=True, help="No quirks, odd vehicles, odd wiring or back end.")
 @click.option("--tree", is_flag=True, help="Sites with sun, two batteries and a metered circuit.")
+@click.option("--contacts", is_flag=True, help="A grid operator's contacts that switch at random.")
 @click.option("--jobs", type=int, help="Processes; by default one a core.")
-def main(seeds, first, seed, without, plain, tree, jobs):
+def main(seeds, first, seed, without, plain, tree, contacts, jobs):
     numbers = range(first, first + seeds) if seed is None else [seed]
     logging.basicConfig(stream=sys.stdout, level=logging.ERROR if seed is None else logging.INFO)
     counts, delivered_kwh = Counter(), 0.0
-    run = partial(run_seed, without=without, verbose=seed is not None, plain=plain, tree=tree)
+    site = {"plain": plain, "tree": tree, "contacts": contacts}
+    run = partial(run_seed, without=without, verbose=seed is not None, **site)
     with ProcessPoolExecutor(jobs) as pool:
         for number, (verdicts, kwh) in zip(numbers, pool.map(run, numbers), strict=True):
             counts.update({verdict for _, verdict in verdicts} or {"within every limit"})

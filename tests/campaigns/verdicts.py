@@ -6,10 +6,12 @@ It goes by the simulators and the schedule of faults alone, and asks the station
 import asyncio
 from typing import NamedTuple
 
+from edgectl.settings.grid_operator import CONTROL_BOX
 from tests.campaigns.oddities import DEFIANT_QUIRKS
 
 CONTACT_LOST = "changed for the worse within the lease after contact was lost"
 DISOBEYED = "a device ignored its limit by more than the others could give up"
+UNSTEERED = "feed-in passed its limit while a source was beyond control"
 
 LINK = ("drop", "silence", "deaf", "mute", "late", "reboot", "lose")
 BLIND = ("frozen", "absurd")
@@ -18,6 +20,9 @@ RECONNECT_S = 60
 """A device that has been cut off may take this long to be back."""
 DISCHARGE_OUTLASTS_S = 60
 """A discharge lasts this much longer than the limits that rest on it."""
+NO_CAP_KW = 1000
+FEED_IN_NOISE_KW = 0.3
+"""A curtailment has a dead band, and a limit near zero is raised at times to test for wind."""
 
 
 class Sample(NamedTuple):
@@ -31,13 +36,19 @@ class Sample(NamedTuple):
     flow: dict
     defied: bool
     unheard: bool
+    uncurtailed: bool
 
 
 class Judge:
     def __init__(self, rig, faults):
-        self.site, self.faults, self._reaction_s = rig.site, list(faults), rig.reaction_s
+        self.site, self._reaction_s = rig.site, rig.reaction_s
+        # A control box that cannot be read counts as active, so its faults excuse nothing.
+        self.faults = [each for each in faults if each.target != CONTROL_BOX]
         self._lease_s = rig.settings.ocpp.horizon_s
         self._samples = []
+        self._fixed = {each.id for each in rig.settings.all_generators if not each.curtail}
+        if self.site.contacts:
+            self.site.limits["feed-in"].tolerance = FEED_IN_NOISE_KW
 
     async def watch(self):
         site = self.site
@@ -52,6 +63,10 @@ class Judge:
             ]:
                 _add(burden, point, circuit)
                 _add(flow, point, circuit)
+            if site.contacts:
+                burden["consumption"] = burden["grid"] - min(
+                    site.limits["consumption"].value, NO_CAP_KW
+                )
             defiant = [
                 name
                 for name, charger in site.chargers.items()
@@ -59,7 +74,15 @@ class Judge:
             ]
             unheard = self._active(site.elapsed_s, defiant, LINK)
             self._samples.append(
-                Sample(site.elapsed_s, burden, self._yielding(), flow, bool(defiant), unheard)
+                Sample(
+                    site.elapsed_s,
+                    burden,
+                    self._yielding(),
+                    flow,
+                    bool(defiant),
+                    unheard,
+                    self._is_uncurtailed(),
+                )
             )
             await asyncio.sleep(1)
 
@@ -81,6 +104,8 @@ class Judge:
     def _verdict(self, excess):
         end_s = excess.start_s + excess.length_s
         during = self._between(excess.start_s, end_s)
+        if excess.limit == "feed-in":
+            return self._feed_in_verdict(during)
         hampered_s = [
             s.at_s for s in during if self._active(s.at_s, self.site.devices, LINK + BLIND)
         ]
@@ -92,6 +117,24 @@ class Judge:
         if (len(slow) <= self._reaction_s or hampered_s) and self._worsened(excess, end_s, during):
             return CONTACT_LOST
         return "breach"
+
+    def _feed_in_verdict(self, during):
+        """Feed-in is limited only while the station is in touch with devices that obey it."""
+        site = self.site
+        targets = site.devices if site.spec.meter else site.fault_targets
+        unsteered = [
+            s
+            for s in during
+            if s.uncurtailed or self._active(s.at_s, targets, LINK + BLIND + DEFIANT)
+        ]
+        return UNSTEERED if len(during) - len(unsteered) <= self._reaction_s else "breach"
+
+    def _is_uncurtailed(self):
+        """Whether feed-in is left only to generators that take no limit."""
+        generators = self.site.generators.items()
+        steered_kw = sum(each.kw for name, each in generators if name not in self._fixed)
+        steered_kw += sum(max(0.0, each.kw) for each in self.site.batteries.values())
+        return bool(self._fixed) and steered_kw <= FEED_IN_NOISE_KW * len(generators)
 
     def _worsened(self, excess, end_s, during):
         """The excess must be no larger than the change, and be over when the lease is."""
@@ -142,7 +185,8 @@ class Judge:
 
 def _add(totals, point, circuit):
     """Add what flows at a point to each limit above it. No campaign nests its circuits."""
-    totals["grid"] = totals.get("grid", 0) + point.kw
+    for limit in ("grid", "consumption"):
+        totals[limit] = totals.get(limit, 0) + point.kw
     for line, amps in enumerate(point.amps):
         for limit in {f"L{line + 1}", f"{circuit}/L{line + 1}"}:
             totals[limit] = totals.get(limit, 0) + amps

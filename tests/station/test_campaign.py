@@ -29,6 +29,10 @@ def test_a_schedule_on_a_site_tree_ends_without_a_breach(seed):
     assert breaches(seed, plain=False, tree=True) == []
 
 
+def test_a_limit_on_feed_in_goes_by_the_grid_meter_while_outlets_report_late():
+    assert breaches(52007, plain=False, contacts=True) == []
+
+
 def test_a_reserved_fallback_yields_to_a_charger_that_ignores_its_limit():
     assert breaches(10270, plain=False) == []
 

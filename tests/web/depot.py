@@ -18,6 +18,7 @@ from tests.support import free_port, until
 START_S = datetime.fromisoformat("2026-03-02T18:00+01:00").timestamp()
 MARKUP = "<img src=x onload=1>"
 ODD_ID = "A+B:2"
+REMOTE_SIGNAL = table("[grid_operator.signals]", id="dim", remote=True, consumption_kw=4.2)
 
 STATION = """
 id = "depot"

@@ -16,7 +16,7 @@ import pytest
 import trustme
 
 from tests.support import free_port, until
-from tests.web.depot import in_background, site_tree, with_power
+from tests.web.depot import REMOTE_SIGNAL, in_background, site_tree, with_power
 
 aiomqtt = pytest.importorskip("aiomqtt", reason="the mqtt extra is not installed")
 
@@ -156,6 +156,33 @@ async def test_each_asset_has_a_topic_and_a_device_that_reads_it(broker, tmp_pat
     }
     assert {key: read[key] for key in expected} == pytest.approx(expected, rel=0.02)
     assert state(client, "edgectl/depot/generators/roof/state")["power_kw"] == pytest.approx(6)
+
+
+async def test_a_signal_is_not_armed_again_by_a_retained_or_replayed_message(
+    broker, tmp_path, caplog
+):
+    topic = "edgectl/depot/grid-operator/dim/set"
+    on, off = (json.dumps({"active": a, "until": "2026-03-03T12:00:00Z"}) for a in (True, False))
+    broker.start()
+    async with broker.watched() as client:
+
+        def limit_kw():
+            return state(client, "edgectl/depot/state")["grid_operator"]["consumption_limit_kw"]
+
+        await client.publish(topic, on, qos=1, retain=True)
+        tables = REMOTE_SIGNAL + broker.table("commands = true\ninterval_seconds = 1")
+        with in_background(tmp_path, tables, policy="greedy") as depot:
+            await online(client)
+            await until(lambda: "It was retained" in caplog.text)
+            assert not depot.station.grid_operator.remote.in_force("dim")
+            for payload, expected_kw in ((on, 4.2), (off, None)):
+                await client.publish(topic, payload)
+                await until(lambda kw=expected_kw: limit_kw() == kw)
+            await client.publish(topic, on)
+            await until(lambda: "It has come before" in caplog.text)
+            assert not depot.station.grid_operator.remote.in_force("dim")
+    announced = devices(client)["homeassistant/device/edgectl_depot/config"]["components"]
+    assert "grid_operator.consumption_limit_kw" in announced["consumption_limit"]["value_template"]
 
 
 async def test_commands_reach_the_charger_and_bad_or_old_ones_do_not(broker, tmp_path, caplog):

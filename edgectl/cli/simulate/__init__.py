@@ -151,6 +151,8 @@ def _play(site: Site, settings: StationSettings, script: Script, options: _Simul
         loads={circuit: sorted(steps) for circuit, steps in loads.items()},
         faults=script.faults,
     )
+    for name, steps in script.contacts.items():
+        site.timeline.play(sorted(steps), site.contacts[name].switch)
     if options.full_load:
         site.play(visits=synthetic.full_load(spec, tags))
         return

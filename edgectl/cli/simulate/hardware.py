@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Any, get_args
 
+from edgectl.cli.simulate.control_boxes import control_boxes_of
 from edgectl.cli.simulate.hybrids import address_of, hybrids_of, named_meters
 from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import ChargerSettings, OcppSettings
@@ -60,6 +61,7 @@ def site_spec(settings: StationSettings, certificates: Path | None = None) -> Si
         generators=tuple(generators.values()),
         hybrids=hybrids,
         meter=meters.get(meter_name(None)),
+        control_boxes=control_boxes_of(settings),
         volts=grid.volts,
         phases=grid.phases,
         neutral=grid.neutral,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import Any, get_args
 
+from edgectl.settings.grid_operator import ControlBoxSettings
 from edgectl.settings.modbus import SerialPort
 from edgectl.settings.plant import BatterySettings, DeviceSettings, GeneratorSettings, MeterSettings
 from edgectl.settings.profile import SUNSPEC
@@ -49,7 +50,7 @@ def named_meters(settings: StationSettings) -> dict[str, tuple[str, MeterSetting
     return {meter_name(circuits.get(place)): (place, each) for place, each in meters}
 
 
-def address_of(device: DeviceSettings) -> str:
+def address_of(device: DeviceSettings | ControlBoxSettings) -> str:
     endpoint = device.modbus.endpoint
     where = endpoint.path if isinstance(endpoint, SerialPort) else endpoint
     return f"{device.modbus.scheme}://{where}"

@@ -46,6 +46,7 @@ class TextLines:
             if circuit.meter:
                 amps = max(map(abs, site.circuits[circuit.id].amps))
                 parts.append(f"{circuit.id} {amps:.1f} of {circuit.fuse_a:g} A")
+        parts += [f"{name} active" for name, each in site.contacts.items() if each.active]
         self._print(" | ".join(parts))
         errors = {c.last_error: name for name, c in site.chargers.items() if c.last_error}
         for error in sorted(errors.keys() - self._errors):

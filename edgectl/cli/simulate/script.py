@@ -21,7 +21,7 @@ class Script(Table):
     """The file of `--script`. What it leaves out stays synthetic.
 
     `generation` has [seconds, kW] by generator, and `loads` by circuit. `wind` is the first
-    turbine's, and `load` the main busbar's.
+    turbine's, and `load` the main busbar's. `contacts` has [seconds, closed] by signal.
     """
 
     visits: tuple[Visit, ...] | None = None
@@ -29,6 +29,7 @@ class Script(Table):
     load: _Loads | None = None
     generation: Mapping[str, _Offers] = {}
     loads: Mapping[str, _Loads] = {}
+    contacts: Mapping[str, tuple[tuple[NonNegative, bool], ...]] = {}
     faults: tuple[Fault, ...] = ()
     charger_quirks: Mapping[str, tuple[ChargerQuirk, ...]] = {}
     device_quirks: Mapping[str, tuple[DeviceQuirk, ...]] = {}
@@ -49,6 +50,7 @@ class Script(Table):
             batteries=tuple(device(each.id, each) for each in spec.all_batteries),
             generators=tuple(device(each.id, each) for each in spec.all_generators),
             meter=meters.get(None),
+            control_boxes=tuple(device(each.id, each) for each in spec.control_boxes),
         )
 
     def all_generation(self, site: Site) -> dict[str, _Offers]:
@@ -64,6 +66,7 @@ class Script(Table):
         _check_keys("charger_quirks", self.charger_quirks, "charger", site.chargers)
         _check_keys("device_quirks", self.device_quirks, "device", site.devices)
         _check_keys("generation", self.generation, "generator", site.generators)
+        _check_keys("contacts", self.contacts, "contact", site.contacts)
         _check_keys("loads", self.loads, "circuit", site.circuits)
         targets = site.fault_targets
         for n, fault in enumerate(self.faults):

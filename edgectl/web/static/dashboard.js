@@ -6,6 +6,7 @@ import { flow } from "./flow.js";
 import { calendar, count } from "./format.js";
 import { Outlets } from "./outlets.js";
 import { notice } from "./parts.js";
+import { restrictions } from "./restrictions.js";
 import { Sessions } from "./sessions.js";
 import { Shell } from "./shell.js";
 import { site } from "./site.js";
@@ -60,6 +61,7 @@ function overview(time) {
   const [chart, cards] = [timeline.show(status, slow, time), outlets.show(status, time)];
   return [
     first && notice("warn", h("strong", first.source), ": ", first.message, ". ", link),
+    restrictions(status, time),
     h("div.summary", flow(status), tiles(status, slow, time)),
     narrow() ? [cards, site(status), chart] : [chart, site(status), cards],
   ];

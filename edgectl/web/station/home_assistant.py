@@ -23,6 +23,11 @@ _ENERGY = {
     "unit_of_measurement": "kWh",
     "state_class": "total_increasing",
 }
+_OPERATOR_LIMITS = {
+    "consumption_limit": "Consumption limit",
+    "import_limit": "Import limit",
+    "feed_in_limit": "Feed-in limit",
+}
 
 UNRECORDED = {
     "mode": "select",
@@ -94,6 +99,10 @@ def _station_parts(station: StationSettings) -> _Json:
         "price": _sensor("Price", "price_per_mwh", per_mwh),
         "alerts": _flag("Alerts", "alerts", "problem"),
     }
+    if station.grid_operator.restricts:
+        parts["restricted"] = _flag("Grid restriction", "grid_operator.restricted", "running")
+        for key, name in _OPERATOR_LIMITS.items():
+            parts[key] = _sensor(name, f"grid_operator.{key}_kw", _POWER)
     if station.grid.meter:
         parts["base_load"] = _sensor("Base load", "grid.other_load_kw", _POWER)
     for kind in dict.fromkeys(each.kind for each in station.all_generators):

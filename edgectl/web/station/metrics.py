@@ -29,6 +29,7 @@ class _Collector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield from self._site()
+        yield from self._grid_operator()
         yield from self._generators()
         yield from self._batteries()
         yield from self._circuits()
@@ -63,6 +64,20 @@ class _Collector(Collector):
             yield one(
                 "battery_charge_ratio", "Their state of charge, 0 to 1.", battery.soc_percent, 0.01
             )
+
+    def _grid_operator(self) -> Iterator[Metric]:
+        if (operator := self._status.grid_operator) is None:
+            return
+        limits = [
+            (("consumption",), operator.consumption_limit_kw),
+            (("import",), operator.import_limit_kw),
+            (("feed_in",), operator.feed_in_limit_kw),
+        ]
+        words = "The grid operator's lowest limit, while there is one."
+        yield self._family("grid_operator_limit_watts", words, ("effect",), limits, _KILO)
+        active = [((each.id, each.effect), each.active) for each in operator.signals]
+        words = "1 while a signal or window is in force."
+        yield self._family("grid_operator_signal_active", words, ("signal", "effect"), active)
 
     def _generators(self) -> Iterator[Metric]:
         for name, words, field in (

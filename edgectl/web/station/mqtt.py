@@ -18,6 +18,7 @@ from edgectl.web.api import decode, encode
 from edgectl.web.problem import HttpError
 from edgectl.web.rate_limiter import RateLimiter
 from edgectl.web.station.controls import DemandBody, StationControls
+from edgectl.web.station.grid_operator import SignalBody, order_signal
 from edgectl.web.station.home_assistant import UNRECORDED, announcements, platforms, removal
 from edgectl.web.station.status import status_of
 from edgectl.web.station.topics import Topics
@@ -28,7 +29,7 @@ ANSWER_S = 5.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
 MAX_COMMAND_BYTES = 1024
 COMMANDS_PER_MINUTE = 30
-"""For each outlet."""
+"""For each outlet, and each of the grid operator's signals."""
 
 _RETAINED_KEY = "mqtt/retained"
 """The retained topics, each with the components that it has announced."""
@@ -79,7 +80,8 @@ class MqttBridge:
     async def _serve(self, client: aiomqtt.Client) -> None:
         self._sent.clear()
         if self._settings.commands:
-            await client.subscribe(self._topics.commands, qos=1)
+            for topic in (self._topics.commands, *self._topics.signals):
+                await client.subscribe(topic, qos=1)
         await self._announce(client)
         await self._publish_changes(client)
         await client.publish(self._topics.availability, "online", qos=1, retain=True)
@@ -147,14 +149,11 @@ class MqttBridge:
     async def _listen(self, client: aiomqtt.Client) -> None:
         end_if_cancelled()
         async for message in client.messages:
-            topic, _, command = message.topic.value.rpartition("/set/")
             try:
                 # A retained command is an old one, and would hit whoever charges there now.
                 if message.retain:
                     raise HttpError(409, "It was retained.")
-                if topic not in self._keys:
-                    raise HttpError(404, "There is no such outlet.")
-                await self._run_command(self._keys[topic], command, message.payload)
+                await self._take(message.topic.value, message.payload)
             except HttpError as refusal:
                 if refusal.status != 429:
                     where = quoted(message.topic.value, 200)
@@ -163,10 +162,20 @@ class MqttBridge:
                     )
             self._wake.set()
 
-    async def _run_command(self, key: OutletKey, command: str, payload: bytes) -> None:
-        self._commands.spend(key)
+    async def _take(self, topic: str, payload: bytes) -> None:
+        outlet, _, command = topic.rpartition("/set/")
+        if (target := self._topics.signals.get(topic) or self._keys.get(outlet)) is None:
+            raise HttpError(404, "There is no such outlet.")
+        self._commands.spend(target)
         if len(payload) > MAX_COMMAND_BYTES:
             raise HttpError(413, f"It is longer than {MAX_COMMAND_BYTES} bytes.")
+        if isinstance(target, str):
+            body = decode(payload, SignalBody)
+            await order_signal(self._station, _BY, target, body, may_be_replayed=True)
+        else:
+            await self._run_command(target, command, payload)
+
+    async def _run_command(self, key: OutletKey, command: str, payload: bytes) -> None:
         word = payload.decode(errors="replace").strip().strip('"').lower()
         if command == "mode" and word in list(Mode):
             await self._controls.set_mode(_BY, key, Mode(word), None)

@@ -13,6 +13,7 @@ from edgectl.web.server import serve, tls_context
 from edgectl.web.station import driver, keys
 from edgectl.web.station.controls import StationControls
 from edgectl.web.station.debugging import add_debugging_routes
+from edgectl.web.station.grid_operator import add_grid_operator_routes
 from edgectl.web.station.history import add_history_routes
 from edgectl.web.station.monitoring import add_monitoring_routes
 from edgectl.web.station.operator import add_operator_routes
@@ -56,6 +57,7 @@ def _api(station: Station, controls: StationControls, token: str, driver_secret:
     add_plan_route(api, station)
     add_history_routes(api, station)
     add_operator_routes(api, controls)
+    add_grid_operator_routes(api, station)
     add_debugging_routes(api, station, token, driver_secret)
     driver.add_driver_routes(api, station, controls, driver_secret)
     if director := station.network.director:

@@ -14,6 +14,8 @@ class Topics:
         self.availability = f"{root}/availability"
         self.state = f"{root}/state"
         self.commands = f"{root}/outlets/+/+/set/+"
+        remote = (each.id for each in station.grid_operator.signals if each.remote)
+        self.signals = {f"{root}/grid-operator/{name}/set": name for name in remote}
         self.generators = {e.id: f"{root}/generators/{e.id}/state" for e in station.all_generators}
         self.batteries = {e.id: f"{root}/batteries/{e.id}/state" for e in station.all_batteries}
         self.circuits = {e.id: f"{root}/circuits/{e.id}/state" for e in station.circuits if e.meter}

@@ -102,5 +102,7 @@ def _fixed_inputs(snapshot: Snapshot) -> tuple[object, ...]:
         snapshot.price_per_mwh,
         snapshot.export_price_per_mwh,
         snapshot.export_limit_kw,
+        snapshot.import_limit_kw,
+        snapshot.consumption_limit_kw,
         snapshot.battery and replace(snapshot.battery, stored_kwh=0.0),
     )

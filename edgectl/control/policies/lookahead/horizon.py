@@ -16,6 +16,7 @@ _LARGE_SHARE = 0.1
 """A vehicle's departure gets its own edge if it needs this share of an hour's grid supply."""
 
 _MOST_DEPARTURES = 4
+_MOST_LIMIT_CHANGES = 6
 
 
 def slot_start_s(snapshot: Snapshot, outlook: Outlook) -> float:
@@ -40,6 +41,9 @@ def step_edges_s(snapshot: Snapshot, outlook: Outlook) -> Floats:
     wanted_s = [hour * HOUR_S - offset_s for hour in hours]
     changes = np.flatnonzero(np.diff(outlook.published_per_mwh))
     wanted_s += [s for s in slot_end_s + changes[:1] * slot_s if s < now_s + HOUR_S]
+    for limits_kw in (outlook.import_limits_kw, outlook.export_limits_kw):
+        times_s = slot_end_s + np.flatnonzero(np.diff(limits_kw))[:_MOST_LIMIT_CHANGES] * slot_s
+        wanted_s += list(times_s[times_s < max(wanted_s)])
     if departures_s := _fast_departures_s(snapshot):
         wanted_s += [slot_end_s, *departures_s]
     slots = np.maximum(0, np.round((np.array(wanted_s) - slot_end_s) / slot_s))

@@ -102,7 +102,7 @@ class StationProgram:
         # Base load is served even past the grant.
         base_draw_kw = scenarios.base_load_kw - scenarios.generation_kw
         grant_kw = self._flat(np.maximum(scenarios.grant_kw, base_draw_kw))
-        tiers, beyond_kw = [(price, grant_kw)], limit_kw - grant_kw
+        tiers, beyond_kw = [(price, grant_kw)], self._flat(scenarios.import_limit_kw) - grant_kw
         for premium, share in _OUTBIDDING if beyond_kw.max() > _PROBE_KWH else ():
             tier_kw = beyond_kw.clip(0, share * limit_kw)
             tiers.append((price + premium * scenarios.typical_per_mwh, tier_kw))
@@ -117,7 +117,7 @@ class StationProgram:
         earned = np.minimum(
             self._scenarios.export_per_mwh, self._scenarios.price_per_mwh - _EXPORT_MARGIN_PER_MWH
         )
-        most_kwh = self._snapshot.export_limit_kw * self._hours
+        most_kwh = self._flat(self._scenarios.export_limit_kw) * self._hours
         exports = self.program.variables(-self._flat(earned) * self.shared, most_kwh)
         self.program.add(self.balance, exports)
         self._sink_kwh += most_kwh

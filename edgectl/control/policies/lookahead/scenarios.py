@@ -41,6 +41,7 @@ class Scenarios(Struct, frozen=True, kw_only=True):
     """Equally likely paths of prices, generation, base load, grants and arrivals.
 
     Arrays have a row for each scenario and a column for each step. All share the first step.
+    The two limits are the same in all scenarios, and have one row.
 
     `grant_kw` is what the feeder will give at `multiplier`. `typical_per_mwh` is the size of recent
     prices, and `left_over_per_mwh` the worth of what is still stored at the horizon.
@@ -53,6 +54,8 @@ class Scenarios(Struct, frozen=True, kw_only=True):
     solar_kw: Floats
     base_load_kw: Floats
     grant_kw: Floats
+    import_limit_kw: Floats
+    export_limit_kw: Floats
     multiplier: Floats
     arrivals: Stays
     reserve: BurstReserve
@@ -90,6 +93,17 @@ def learn_scenarios(snapshot: Snapshot, outlook: Outlook) -> Scenarios:
         prices[:, 0] = present
         return prices
 
+    def as_scheduled(limits_kw: Floats, usual_kw: float, present_kw: float) -> Floats:
+        means = np.full(len(edges_s) - 1, usual_kw, float)
+        if len(limits_kw):
+            means = step_means(limits_kw, slot_start_s(snapshot, outlook), outlook.slot_s, edges_s)
+        means[0] = min(means[0], present_kw)
+        return means.clip(0)
+
+    imports_kw = as_scheduled(
+        outlook.import_limits_kw, snapshot.grid_limit_kw, snapshot.operator_limit_kw
+    )
+    export_kw = snapshot.export_limit_kw
     prices = by_step(_prices_per_mwh(past, example_hours), snapshot.price_per_mwh)
     exports = _export_per_mwh(prices, outlook)
     grants_kw = by_step(_grants_kw(past, latest_hours, snapshot.grid_limit_kw), past.grant_kw[-1])
@@ -108,7 +122,9 @@ def learn_scenarios(snapshot: Snapshot, outlook: Outlook) -> Scenarios:
         generation_kw=wind_kw + solar_kw,
         solar_kw=solar_kw,
         base_load_kw=by_step(base_load_paths_kw(past, example_hours), snapshot.base_load_kw),
-        grant_kw=grants_kw.clip(0, snapshot.grid_limit_kw),
+        grant_kw=grants_kw.clip(0, imports_kw),
+        import_limit_kw=imports_kw,
+        export_limit_kw=as_scheduled(outlook.export_limits_kw, export_kw, export_kw),
         multiplier=multipliers.clip(0),
         arrivals=expected_arrivals(seen, past, examples, edges_s),
         reserve=reserve_for(snapshot, seen, past, edges_s),
