@@ -12,7 +12,9 @@ from simulators.wiring import MeteringPoint
 
 _WATCHDOG_S = 60.0
 _EXTERNAL_CONTROL = 802
+_BATTERY_INVERTER = 8007
 _READINGS = {
+    "device_class": UnitRegister(30051, "I"),
     "charged_wh": UnitRegister(30595, "I"),
     "discharged_wh": UnitRegister(30597, "I"),
     "watts": UnitRegister(30775, "i"),
@@ -62,6 +64,7 @@ class SmaStorage:
     def _measure(self) -> Values:
         reading = self._sensor.read()
         return {
+            "device_class": _BATTERY_INVERTER,
             "charged_wh": 1000 * reading.imported_kwh,
             "discharged_wh": 1000 * reading.exported_kwh,
             "watts": -1000 * reading.kw,

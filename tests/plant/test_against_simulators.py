@@ -36,7 +36,8 @@ async def battery_site(profile="sunspec", **spec):
 @pytest.mark.parametrize("profile", ["sunspec", *METERS])
 @pytest.mark.parametrize("scheme", ["tcp", "rtu+tcp"])
 async def test_each_meter_reads_the_true_load_on_each_phase(profile, scheme):
-    spec = MeterSpec(profile=profile, modbus=f"{scheme}://127.0.0.1:0")
+    unit = PROFILES[profile].unit if profile in PROFILES else 1
+    spec = MeterSpec(profile=profile, unit=unit, modbus=f"{scheme}://127.0.0.1:0")
     async with Site(SiteSpec(meter=spec)) as site:
         site.load.draw(46, lines=[0, 2])
         await asyncio.sleep(60)

@@ -43,6 +43,7 @@ class KostalPlenticore(VendorHybrid):
 
     def settings(self) -> Mapping[str, Setting]:
         return {
+            "output_percent": Setting(533, "u16", 100, least=1, most=100),
             "setpoint_w": Setting(1034, "f32", least=-math.inf),
             "charge_w": Setting(1038, "f32", self.battery_max_w),
             "discharge_w": Setting(1040, "f32", self.battery_max_w),
@@ -51,7 +52,7 @@ class KostalPlenticore(VendorHybrid):
         }
 
     def texts(self) -> Mapping[int, str]:
-        return {768: _NAME, 800: f"{self.inverter.spec.rated_kw:g}"}
+        return {535: "KOSTAL", 768: _NAME, 800: f"{self.inverter.spec.rated_kw:g}"}
 
     def main_unit(self) -> SimulatedUnit:
         models = 103, 113, 120, 123, 160, *([802] if self.inverter.battery else [])
@@ -60,7 +61,7 @@ class KostalPlenticore(VendorHybrid):
         return self._sunspec
 
     def set_up(self) -> None:
-        self._watchdog = self.watchdog(*self.held)
+        self._watchdog = self.watchdog(*self.held.keys() - {"output_percent"})
         self._output_percent, self._forced = math.inf, False
         limit = "123.WMaxLimPct"
         self.unit.define({limit: replace(self.unit.registers[limit], only_function=WRITE_ONE)})
@@ -69,7 +70,7 @@ class KostalPlenticore(VendorHybrid):
 
     def written(self, names: Collection[str]) -> None:
         self._forced |= "setpoint_w" in names
-        if names:
+        if set(names) - {"output_percent"}:
             self._watchdog.set(self.lasting_s(_WATCHDOG_S))
 
     def put_back(self, names: Collection[str]) -> None:
@@ -80,7 +81,8 @@ class KostalPlenticore(VendorHybrid):
         held = self.held
         forced_w = held["setpoint_w"] if self._forced else None
         command = battery_window(forced_w, held["charge_w"], held["discharge_w"])
-        return replace(command, output_limit_kw=self.share_kw(self._output_percent))
+        percent = min(held["output_percent"], self._output_percent)
+        return replace(command, output_limit_kw=self.share_kw(percent))
 
     def _limit_output(self, percent: float) -> None:
         self._output_percent = percent
