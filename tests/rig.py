@@ -32,6 +32,17 @@ def wind(**keys):
     return table("wind", modbus=modbus(), **{"rated_kw": 50} | keys)
 
 
+def hybrid(profile="sunspec", metered=True, **battery_keys):
+    """One inverter of 10 kW with the generator "roof", a battery, and perhaps the grid meter."""
+    device = {"modbus": modbus(), "profile": profile}
+    own_unit = {"unit": 200} if profile == "sunspec" else {}
+    return (
+        table("[generators]", id="roof", kind="solar", rated_kw=10, **device)
+        + table("battery", **device, **{"capacity_kwh": 20, "max_kw": 10} | battery_keys)
+        + (table("grid.meter", **device, **own_unit) if metered else "")
+    )
+
+
 def meter():
     return table("grid.meter", modbus=modbus())
 

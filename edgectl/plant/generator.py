@@ -24,8 +24,6 @@ class GeneratorDevice(CommandedDevice):
     ) -> None:
         super().__init__("generator", settings, settings.rated_kw, context)
         self._may_curtail, self._on_same_unit = settings.curtail, battery
-        self._battery_kw = 0.0
-        """The part of the AC limit that is for the battery."""
 
     @property
     def can_curtail(self) -> bool:
@@ -33,10 +31,11 @@ class GeneratorDevice(CommandedDevice):
 
     @property
     def limit_kw(self) -> float | None:
-        """The limit that it has accepted, in its own steps."""
-        if self._sent and self.can_curtail:
-            return max(0.0, self._sent.receipt.kw - self._battery_kw)
-        return None
+        """The limit that it has accepted, in its own steps, less what its battery gives."""
+        if not (self._sent and self.can_curtail):
+            return None
+        battery_kw = battery.state().power_kw if (battery := self._battery) else None
+        return max(0.0, self._sent.receipt.kw - (battery_kw or 0.0))
 
     def power_kw(self) -> float | None:
         """What it generates, or None while that is unknown."""
@@ -51,8 +50,8 @@ class GeneratorDevice(CommandedDevice):
 
     def curtail(self, kw: float | None) -> None:
         """The most that it may give, or None for all it can. Renewed only while it is called."""
-        self._battery_kw = battery.expected_kw if (battery := self._battery) else 0.0
-        ac_kw = self._rated_kw if kw is None else kw + self._battery_kw
+        battery_kw = battery.expected_kw if (battery := self._battery) else 0.0
+        ac_kw = self._rated_kw if kw is None else kw + battery_kw
         self._want(None if ac_kw >= self._rated_kw else max(0.0, ac_kw))
 
     @property

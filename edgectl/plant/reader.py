@@ -41,10 +41,13 @@ class DeviceReader:
         self.refused: dict[DataPoint, ExceptionResponse] = {}
         self._inverted = (("battery_kw",) if layout.is_hybrid else _SIGNED) if invert else ()
         self._quantities = dict(layout.quantities)
-        self._query = self.query(_points(self._quantities.values()))
+        self._query = self._reader(_points(self._quantities.values()), layout.max_gap)
 
-    def query(self, points: Iterable[DataPoint], gap: int | None = None) -> PointReader:
-        gap = self.layout.max_gap if gap is None else gap
+    def query(self, points: Iterable[DataPoint]) -> PointReader:
+        """A reader of other points. Only a SunSpec chain is sure to have no holes between them."""
+        return self._reader(points, self.layout.max_gap if self.layout.model_headers else 0)
+
+    def _reader(self, points: Iterable[DataPoint], gap: int) -> PointReader:
         return PointReader(self.unit, self.layout.model_headers, points, gap)
 
     async def sample(self) -> Values:
@@ -77,13 +80,13 @@ class DeviceReader:
                 raise self._useless(refusal)
         given = [point for point in _points(quantities.values()) if point not in self.refused]
         # The refused register may be one that was only read across.
-        self._quantities, self._query = quantities, self.query(given, gap=0)
+        self._quantities, self._query = quantities, self._reader(given, gap=0)
 
     async def _refusal_of(self, terms: tuple[Term, ...]) -> ExceptionResponse | None:
         """The refusal that leaves a quantity without a value, if there is one."""
         for point in _points([terms]):
             try:
-                await self.query([point], gap=0).run()
+                await self._reader([point], gap=0).run()
             except ExceptionResponse as refusal:
                 if not refusal.is_final:
                     raise

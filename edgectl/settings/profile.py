@@ -1,6 +1,7 @@
 """A device profile: the register map of a device that does not speak SunSpec."""
 
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
@@ -153,4 +154,9 @@ def load_profile(name: str | Path) -> DeviceProfile | None:
         hint = f"Did you mean {similar!r}? " if (similar := nearest(name, known)) else ""
         remedy = f"{hint}Use one of {listed(known)}, or the path of a .toml file"
         raise Invalid("profile", f"{quoted(name)} is not a known profile", remedy)
-    return None if folded == SUNSPEC else read_settings(SHIPPED / f"{folded}.toml", DeviceProfile)
+    return None if folded == SUNSPEC else _shipped(folded)
+
+
+@cache
+def _shipped(name: str) -> DeviceProfile:
+    return read_settings(SHIPPED / f"{name}.toml", DeviceProfile)

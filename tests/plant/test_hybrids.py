@@ -94,7 +94,8 @@ async def test_a_limit_on_the_sun_leaves_room_for_the_battery(battery_kw, percen
     async with Server(device) as server, running(*both_at(server)) as plant:
         plant.battery.command(battery_kw)
         await hold(plant.wind.curtail, 4, 1)
-        assert (device[123, "WMaxLimPct"], plant.wind.limit_kw) == (percent, pytest.approx(4))
+        assert device[123, "WMaxLimPct"] == percent
+        assert plant.wind.limit_kw == pytest.approx(percent / 10 + 2)  # It still charges at 2 kW.
 
 
 async def test_readings_that_cannot_all_be_true_raise_an_alert():

@@ -1,0 +1,40 @@
+"""A station with a hybrid inverter, judged at the simulators' meters."""
+
+import asyncio
+
+import pytest
+
+from simulators import Vehicle
+from tests.rig import chargers, hybrid, rigged, station_file, table
+from tests.support import until
+
+GRID = table("grid", limit_kw=15, fallback_kw=5) + table("prices", fixed_per_mwh=100)
+
+
+@pytest.mark.parametrize("sun_kw", [0, 7])
+async def test_the_battery_counts_once_and_shares_the_inverter_with_the_sun(tmp_path, sun_kw):
+    async with rigged(station_file(tmp_path, GRID, hybrid(metered=False), chargers(3))) as rig:
+        site = rig.site
+        site.generators["roof"].offer(sun_kw)
+        sessions = [await rig.plug(Vehicle(energy_kwh=100)) for _ in range(3)]
+        await until(lambda: sum(each.kw for each in sessions) > 23.5, within_s=200)
+        await asyncio.sleep(60)
+        assert site.hybrids[0].kw == pytest.approx(10, abs=0.7)
+        status = rig.station.status()
+        assert status.generators[0].power_kw == pytest.approx(sun_kw, abs=0.3)
+        assert status.grid.power_kw == pytest.approx(site.grid.kw, abs=0.1)
+        assert (site.limits["grid"].excesses, rig.alerts()) == ([], set())
+
+
+async def test_a_full_hybrid_is_curtailed_to_what_the_site_takes(tmp_path):
+    tables = GRID, hybrid(max_soc_percent=1), chargers(1)
+    async with rigged(station_file(tmp_path, *tables)) as rig:
+        site = rig.site
+        site.load.draw(2)
+        site.generators["roof"].offer(9)
+        await asyncio.sleep(400)
+        assert site.grid.kw == pytest.approx(0, abs=0.4)
+        session = await rig.plug(Vehicle(energy_kwh=100))
+        await until(lambda: site.generators["roof"].kw > 8.9, within_s=200)
+        assert session.kw > 10
+        assert not rig.alerts()
