@@ -87,7 +87,8 @@ class BaseLoadEstimator:
 class OverloadEscalation:
     """How far to stop believing that an excess is our own outlets' doing, and about to end.
 
-    It is 0 while vehicles may still be following their limits, and then grows to 1.
+    It is 0 while vehicles may still be following their limits, and then grows to 1. Only a reading
+    that was taken later shows that the excess has lasted.
     """
 
     PATIENCE_S = 4.0
@@ -96,13 +97,14 @@ class OverloadEscalation:
     def __init__(self) -> None:
         self._since_s: float | None = None
 
-    def after(self, metered: float, limit: float, now_s: float) -> float:
+    def after(self, metered: float, limit: float, now_s: float, age_s: float = 0.0) -> float:
         if metered <= _OVERLOAD_FACTOR * limit:
             self._since_s = None
             return 0.0
         if self._since_s is None:
             self._since_s = now_s
-        return min(1.0, max(0.0, now_s - self._since_s - self.PATIENCE_S) / self.GROWTH_S)
+        lasted_s = now_s - age_s - self._since_s
+        return min(1.0, max(0.0, lasted_s - self.PATIENCE_S) / self.GROWTH_S)
 
 
 class StuckMeterDetector:

@@ -99,7 +99,7 @@ class MeterMonitor:
         base_kw = base[TOTAL]
         for n, value in shown.items():
             limit = limit_kw if n == TOTAL else self._fuse_a
-            if doubt := self._escalations[n].after(value, limit, now_s):
+            if doubt := self._escalations[n].after(value, limit, now_s, reading.age_s):
                 base[n] = max(base[n], value - own.most[n] + doubt * own.unreported[n])
         # A meter without currents: the base load is taken to be even.
         even_a = base[TOTAL] * self._wiring.line_amps_per_kw

@@ -38,6 +38,12 @@ def test_doubt_grows_only_while_an_excess_lasts():
     assert [doubt.after(kw, 10, now_s) for now_s, kw in metered.items()] == [0, 0, 0.5, 1, 0, 0]
 
 
+def test_one_old_reading_does_not_show_that_an_excess_has_lasted():
+    doubt = OverloadEscalation()
+    assert [doubt.after(11, 10, now_s, age_s=now_s) for now_s in (0, 6, 20)] == [0, 0, 0]
+    assert doubt.after(11, 10, 30, age_s=0.2) == 1
+
+
 @pytest.mark.parametrize(
     ("changes_s", "least_kw", "reading", "belied"),
     [(30, 15, "old", True), (30, 15, "new", False), (30, 0, "old", False), (5, 15, "old", False)],

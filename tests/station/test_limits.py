@@ -5,6 +5,7 @@ import math
 
 import pytest
 
+from edgectl.settings.station import load_station
 from edgectl.store.export import stored_sessions
 from edgectl.store.journal import FILE_NAME
 from simulators import Fault, Vehicle
@@ -184,3 +185,17 @@ async def test_making_up_for_an_overdraft_stops_no_vehicle(tmp_path):
         for _ in range(60):
             await asyncio.sleep(1)
             assert session.kw > 4.1
+
+
+async def test_a_lower_limit_between_two_readings_of_a_slow_meter_stops_nobody(tmp_path):
+    tables = table("grid", limit_kw=30, fallback_kw=9), meter(), chargers(2)
+    path = station_file(tmp_path, *tables, guard_s=30, meter_seconds=120)
+    async with rigged(path) as rig:
+        sessions = [await rig.plug(Vehicle(energy_kwh=100)) for _ in range(2)]
+        await asyncio.sleep(301 - rig.site.elapsed_s)
+        path.write_text(path.read_text().replace("limit_kw = 30", "limit_kw = 12"))
+        await rig.reload(load_station(path))
+        for _ in range(60):
+            await asyncio.sleep(1)
+            assert min(session.kw for session in sessions) > 4
+        assert rig.site.grid.kw <= 12
