@@ -86,7 +86,8 @@ def _last_short_s(
 def _supply_kwh(snapshot: Snapshot, grant: Grant, until_s: float) -> float:
     """What vehicles can count on from the slot's end: no surplus, as that may not last."""
     hours = max(0.0, until_s - snapshot.duration_s) / 3600
-    kwh = (min(grant.kw, snapshot.grid_limit_kw) + min(0.0, snapshot.surplus_kw)) * hours
+    import_kw = min(grant.kw, snapshot.grid_limit_kw, snapshot.operator_limit_kw)
+    kwh = (import_kw + min(0.0, snapshot.surplus_kw)) * hours
     if battery := snapshot.battery:
         usable_kwh = battery.stored_kwh * battery.discharge_efficiency
         left_kwh = max(0.0, usable_kwh - battery.max_kw * snapshot.duration_s / 3600)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime, tzinfo
 
 from edgectl.chargers.outlet import Hindrance
-from edgectl.control.limits import GRID, LimitKey
+from edgectl.control.limits import CONSUMPTION, GRID, LimitKey
 from edgectl.control.records import Grant, Reason
 from edgectl.settings.grid import OPERATOR_LIMIT, name_of
 from edgectl.station.charging_sessions import ChargingSession
@@ -18,7 +18,6 @@ _CHARGING = {
     Reason.STORED: "charging from the battery",
     Reason.CHEAP: "charging while power is cheap",
     Reason.PEAK: "held to keep the month's peak down",
-    Reason.GRID_OPERATOR: f"held by {OPERATOR_LIMIT}",
 }
 _BEYOND_CONTROL = {
     Hindrance.TAG_REFUSED: "its tag was refused",
@@ -86,6 +85,8 @@ def why_outlet(
     rate = plan.decision.rates.get(session.id)
     if rate and rate.reason in (Reason.NODE_FULL, Reason.STATION_FULL):
         return held(GRID)
+    if rate and rate.reason is Reason.GRID_OPERATOR:
+        return held(CONSUMPTION)
     if rate and rate.reason in _CHARGING:
         return _CHARGING[rate.reason].format(source=source)
     if resume_s := plan.values.resume_s.get(session.id):

@@ -113,9 +113,10 @@ def test_a_lower_class_that_needs_the_whole_connection_goes_before_a_higher_one_
     assert rates_kw(now, Values(vehicles=wanting(a=200, b=200, high=300)))["high"] == 0
 
 
-def test_the_grant_the_base_load_and_the_battery_count_in_who_can_wait():
+def test_the_limits_the_base_load_and_the_battery_count_in_who_can_wait():
     now = snapshot(vehicles=(high(hours=4),))
     assert not pressed_vehicles(now, Grant(7))
     assert pressed_vehicles(now, Grant(6)) == {"high"}
+    assert pressed_vehicles(replace(now, consumption_limit_kw=6), Grant(50)) == {"high"}
     assert pressed_vehicles(replace(now, base_load_kw=1), Grant(7)) == {"high"}
     assert not pressed_vehicles(replace(now, battery=Battery(20, 10, 5)), Grant(6))

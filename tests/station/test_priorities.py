@@ -9,6 +9,7 @@ from edgectl.settings.station import load_station
 from simulators import Vehicle
 from tests.rig import MIDNIGHT_S, chargers, rigged, station_file, table
 from tests.station.test_demands import HOUR_S
+from tests.station.test_grid_operator import GRID, HELD, dimming
 from tests.station.test_reload import HUNGRY, reload
 from tests.support import until
 
@@ -50,6 +51,17 @@ async def test_a_reload_moves_the_power_and_sends_chargers_nothing_but_limits(tm
         assert registry.connections == connections
         assert registry.context.tags.listed is listed
         assert not rig.breaches()
+
+
+async def test_the_grid_operators_cap_goes_to_the_higher_class_and_holds_for_it_too(tmp_path):
+    async with rigged(station_file(tmp_path, GRID, chargers(1), VIP, dimming(7))) as rig:
+        plain, vip = await rig.plug(HUNGRY, "CP1"), await rig.plug(HUNGRY, "VIP")
+        await until(lambda: min(plain.kw, vip.kw) > 10.5)
+        rig.site.contacts["dim"].switch(closed=True)
+        await asyncio.sleep(rig.reaction_s)
+        assert plain.kw == 0
+        assert 6.5 < vip.kw <= 7
+        assert rig.outlet(plain).why == f"a vehicle of higher priority goes first: {HELD}"
 
 
 @pytest.mark.parametrize(
