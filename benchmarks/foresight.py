@@ -9,7 +9,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.scoring import ONE_STATION, scenario_named, score
-from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.floats import Floats
+from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead import Lookahead
 from edgectl.control.policies.lookahead.demand import past_arrivals
 from edgectl.control.policies.lookahead.horizon import step_means

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.control.records import Snapshot
 from edgectl.control.tariff import MonthPeak, Tariff
 

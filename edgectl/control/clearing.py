@@ -14,7 +14,7 @@ from types import MappingProxyType
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.control.records import Bid, BidStep, Grant
 from edgectl.control.tree import Indices, Tree
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from msgspec.structs import replace
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.control.records import PluggedVehicle
 from edgectl.control.restrictions import Effect, RestrictedSpan, WeeklySchedule
 

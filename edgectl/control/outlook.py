@@ -7,9 +7,8 @@ from datetime import tzinfo
 import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import astuple
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from edgectl.control.floats import Floats
 
 MEMORY_S = 35 * 86_400
 

@@ -5,7 +5,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from edgectl.control.coming_limits import PLANNED_AHEAD_S, slot_limits_kw, with_lost_time
-from edgectl.control.outlook import Floats, Outlook, StationHistory
+from edgectl.control.floats import Floats
+from edgectl.control.outlook import Outlook, StationHistory
 from edgectl.control.records import Battery, Generation, PluggedVehicle, Snapshot
 from edgectl.control.restrictions import Effect, GridLimits, WeeklySchedule
 from edgectl.control.tariff import MonthPeak, Tariff

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, tzinfo
 import numpy as np
 from msgspec import Struct
 
+from edgectl.control.floats import Floats
 from edgectl.control.market import QUARTER_S
-from edgectl.control.outlook import Floats
 from edgectl.control.records import Peak
 
 

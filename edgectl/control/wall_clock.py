@@ -5,7 +5,7 @@ from datetime import datetime, tzinfo
 
 import numpy as np
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 
 
 def utc_offset_s(time_s: float, zone: tzinfo) -> float:

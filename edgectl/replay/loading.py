@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edgectl.control.outlook import MEMORY_S, Floats
+from edgectl.control.floats import Floats
+from edgectl.control.outlook import MEMORY_S
 from edgectl.control.tree import Tree
 from edgectl.errors import InputError
 from edgectl.replay.scenario import (

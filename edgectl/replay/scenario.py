@@ -6,7 +6,8 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from edgectl.control.outlook import Arrival, Floats, PastSlot, StationHistory
+from edgectl.control.floats import Floats
+from edgectl.control.outlook import Arrival, PastSlot, StationHistory
 from edgectl.control.records import Battery
 from edgectl.control.tariff import Tariff
 from edgectl.control.tree import Tree

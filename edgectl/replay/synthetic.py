@@ -6,7 +6,7 @@ from datetime import datetime, time, tzinfo
 
 import numpy as np
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.settings.synthetic import (
     SyntheticLoad,
     SyntheticPrices,

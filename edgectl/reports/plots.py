@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 
 Points: TypeAlias = tuple[Sequence[float] | Sequence[str] | Floats, Sequence[float] | Floats]
 

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from edgectl.control.bill import cost_per_hour
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.replay.study import Result
 from edgectl.replay.trace import Trace
 from edgectl.reports.measures import COST, DELIVERED, PEAK, SUN_USED, WIND_USED, applicable

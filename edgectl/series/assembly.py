@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgectl.clock import iso_time
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.errors import InputError
 from edgectl.series.periods import TimeColumns, read_periods
 from edgectl.series.sheet import Sheet

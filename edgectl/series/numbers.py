@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.series.sheet import Sheet, SheetColumn
 from edgectl.settings.files import Hints
 

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta, tzinfo
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.dates import looks_like_time
 from edgectl.series.sheet import Sheet, SheetColumn, has_word
 from edgectl.series.times import instants_at, read_instants, read_moments, skipped_by_clocks

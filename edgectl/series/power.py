@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.errors import InputError
 from edgectl.series.assembly import assemble
 from edgectl.series.documents import read_sheet

@@ -11,7 +11,7 @@ import numpy as np
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.errors import InputError
 from edgectl.series.feeds import DAYS_AHEAD, feed_name, refresh_s
 from edgectl.series.price_cache import PriceCache

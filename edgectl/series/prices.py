@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.series.assembly import assemble
 from edgectl.series.documents import read_sheet
 from edgectl.series.numbers import has_values, is_numeric

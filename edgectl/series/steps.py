@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from edgectl.clock import iso_time
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.errors import InputError
 
 

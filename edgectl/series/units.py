@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.series.numbers import LARGEST, read_numbers, unit_in_cells
 from edgectl.series.sheet import Sheet, SheetColumn, has_word
 from edgectl.settings.files import Hints

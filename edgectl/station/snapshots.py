@@ -6,8 +6,9 @@ from typing import Protocol
 from msgspec.structs import replace
 
 from edgectl.clock import Clock
+from edgectl.control.floats import Floats
 from edgectl.control.limits import GRID, OPERATOR_KEYS, Room
-from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.outlook import Outlook
 from edgectl.control.records import Generation, PluggedVehicle, Snapshot
 from edgectl.control.restrictions import GridLimits
 from edgectl.control.sharing import Sharing

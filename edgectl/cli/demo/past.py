@@ -2,7 +2,7 @@
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.replay.scenario import Scenario
 from edgectl.settings.station import StationSettings
 from edgectl.store.journal import FILE_NAME, Journal

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
 from edgectl.control.policies.lookahead.program import Indices
 

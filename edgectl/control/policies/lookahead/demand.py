@@ -10,7 +10,8 @@ from msgspec import Struct
 from msgspec.structs import astuple, replace
 from numpy.typing import NDArray
 
-from edgectl.control.outlook import Arrival, Floats
+from edgectl.control.floats import Floats
+from edgectl.control.outlook import Arrival
 from edgectl.control.policies.lookahead.horizon import DAY_S, HOUR_S
 from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
 from edgectl.control.policies.lookahead.program import Indices

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.floats import Floats
+from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead.horizon import DAY_S, HOUR_S, slot_start_s, step_means
 from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.records import Snapshot

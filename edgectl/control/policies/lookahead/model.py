@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts
 from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.program import Indices, LinearProgram

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts, Stays, cohorts
 from edgectl.control.policies.lookahead.model import StationProgram
 from edgectl.control.policies.lookahead.scenarios import Scenarios

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from edgectl.control.floats import Floats
 from edgectl.control.needs import TINY_KW, most_kw, must_kw
-from edgectl.control.outlook import Floats
 from edgectl.control.policies.lookahead.demand import Stays, plugged_in
 from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.plan import OptimalPlan

@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 
 Indices = NDArray[np.intp]
 

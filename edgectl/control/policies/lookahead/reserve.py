@@ -7,7 +7,7 @@ A real burst comes unannounced, so its risk is priced apart.
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Stays
 from edgectl.control.policies.lookahead.horizon import HOUR_S, step_means
 from edgectl.control.policies.lookahead.hourly_history import HourlyHistory

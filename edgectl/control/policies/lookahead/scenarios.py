@@ -3,7 +3,8 @@
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.floats import Floats
+from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead.daily_profiles import base_load_paths_kw, solar_paths_kw
 from edgectl.control.policies.lookahead.demand import (
     Stays,

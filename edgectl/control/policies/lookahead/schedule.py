@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Stays
 from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.plan import OptimalPlan

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from edgectl.control.outlook import Floats
+from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.hourly_history import HourlyHistory, is_weekend
 
 _TRUST = 0.85

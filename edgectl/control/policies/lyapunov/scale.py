@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.floats import Floats
+from edgectl.control.outlook import Outlook
 from edgectl.control.records import Snapshot
 
 DAY_S = 86_400

@@ -7,7 +7,8 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from edgectl.control import wall_clock
-from edgectl.control.outlook import Floats, Outlook
+from edgectl.control.floats import Floats
+from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lyapunov.scale import DAY_S
 from edgectl.control.records import Snapshot
 
