@@ -2,15 +2,20 @@
 
 from collections import deque
 from collections.abc import Sequence
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 
 import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import astuple
 
+from edgectl.control.drivers.model import DriverModel
+from edgectl.control.drivers.records import DriverOptions, PastStay
 from edgectl.control.floats import Floats
 
 MEMORY_S = 35 * 86_400
+
+_USED_SLACK = 0.5
+"""Of the time that a vehicle could have waited, about this share is used when nobody is sure."""
 
 
 class PastSlot(Struct, frozen=True):
@@ -65,10 +70,15 @@ class Outlook(Struct, frozen=True, kw_only=True):
 
 
 class StationHistory:
-    """The last five weeks of one station. It is all that policies learn from."""
+    """The last five weeks of one station. It is all that policies learn from.
 
-    def __init__(self, slot_s: float) -> None:
+    A vehicle whose true needs are known is added as an arrival, and any other as a stay once it has
+    left. `drivers` remembers stays for longer.
+    """
+
+    def __init__(self, slot_s: float, drivers: DriverModel | None = None) -> None:
         self._slot_s = slot_s
+        self.drivers = drivers or DriverModel(DriverOptions(), UTC)
         self._kept = max(1, int(MEMORY_S // slot_s))
         self._slots = np.empty((len(PastSlot.__struct_fields__), 2 * self._kept))
         self._count = 0
@@ -86,6 +96,10 @@ class StationHistory:
         self._arrivals.append(arrival)
         while self._arrivals[0].arrival_s < arrival.arrival_s - MEMORY_S:
             self._arrivals.popleft()
+
+    def add_stay(self, stay: PastStay) -> None:
+        self.drivers.learn(stay)
+        self.add_arrival(self._as_arrival(stay))
 
     def outlook(
         self, published_per_mwh: Floats, published_export_per_mwh: Floats, zone: tzinfo
@@ -105,5 +119,17 @@ class StationHistory:
             past_multiplier=multiplier,
             past_solar_kw=solar_kw,
             past_base_load_kw=base_load_kw,
-            arrivals=tuple(self._arrivals),
+            arrivals=(*self._arrivals, *map(self._as_arrival, self.drivers.unfinished())),
         )
+
+    def _as_arrival(self, stay: PastStay) -> Arrival:
+        """The stay as far as a plan could have counted on it."""
+        ready_s = (
+            stay.arrival_s + 3600 * stay.energy_kwh / stay.max_kw
+            if stay.max_kw
+            else stay.departure_s
+        )
+        slack_s = min(stay.departure_s, stay.stated_departure_s or stay.departure_s) - ready_s
+        could_wait = stay.stated_kwh or stay.stated_departure_s or self.drivers.options.learn
+        used_s = _USED_SLACK * max(0.0, slack_s) if could_wait else 0.0
+        return Arrival(stay.arrival_s, ready_s + used_s, stay.energy_kwh, stay.max_kw)

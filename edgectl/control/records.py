@@ -7,8 +7,14 @@ power on discharge.
 import math
 from collections.abc import Mapping
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
+
+from edgectl.control.drivers.records import Driver
+
+if TYPE_CHECKING:
+    from edgectl.control.drivers.model import Expectation
 
 MUST_PER_MWH = 1e6
 """The value of energy that a vehicle must take now to leave on time. It outbids any price."""
@@ -25,7 +31,11 @@ class BidStep(Struct, frozen=True, array_like=True):
 
 
 class PluggedVehicle(Struct, frozen=True):
-    """A plugged-in vehicle. One whose energy or departure is unknown is charged promptly.
+    """A plugged-in vehicle. `needed_kwh` by `departure_s` is what the station has promised it.
+
+    Without a `driver`, those are its true needs. With one, they are only what was stated, and the
+    snapshot adds the `expectation` of what will really happen. A policy that does not use that
+    charges a vehicle promptly if either figure is unknown.
 
     `lost_s` is the time at full power that scheduled limits will cost it before it leaves.
     """
@@ -38,6 +48,8 @@ class PluggedVehicle(Struct, frozen=True):
     min_kw: float = 0.0
     lost_s: float = 0.0
     priority: int = 0
+    driver: Driver | None = None
+    expectation: "Expectation | None" = None
 
 
 class Battery(Struct, frozen=True):

@@ -40,6 +40,7 @@ def build_snapshot(
     site: SiteState, tariff: Tariff, history: StationHistory, peak: MonthPeak
 ) -> tuple[Snapshot, Outlook]:
     """Join a site's state with its tariff and its past. An unknown price counts as a usual one."""
+    vehicles = [_with_expectation(each, history, site.time_s) for each in site.vehicles]
     outlook = history.outlook(site.import_per_mwh, site.export_per_mwh, tariff.zone)
     if not len(site.import_per_mwh):
         past = outlook.past_price_per_mwh
@@ -55,7 +56,7 @@ def build_snapshot(
         generation=site.generation,
         base_load_kw=site.base_load_kw,
         battery=site.battery,
-        vehicles=with_lost_time(site.vehicles, site.schedule, site.base_load_kw, site.time_s),
+        vehicles=with_lost_time(vehicles, site.schedule, site.base_load_kw, site.time_s),
         export_limit_kw=min(tariff.export_limit_kw, site.limits.feed_in_kw),
         export_price_per_mwh=outlook.published_export_per_mwh.item(0),
         peak=tariff.peak(peak.highest_kw(site.time_s)) if tariff.peak_per_kw else None,
@@ -65,6 +66,15 @@ def build_snapshot(
     if site.schedule.windows or site.limits.restrictions:
         outlook = _with_limits(outlook, site, snapshot.grid_limit_kw, tariff.export_limit_kw)
     return snapshot, outlook
+
+
+def _with_expectation(
+    vehicle: PluggedVehicle, history: StationHistory, now_s: float
+) -> PluggedVehicle:
+    if (driver := vehicle.driver) is None:
+        return vehicle
+    stay = vehicle.id, driver, vehicle.arrival_s, vehicle.max_kw
+    return replace(vehicle, expectation=history.drivers.expect(*stay, now_s))
 
 
 def _with_limits(outlook: Outlook, site: SiteState, import_kw: float, export_kw: float) -> Outlook:

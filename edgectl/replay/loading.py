@@ -176,6 +176,9 @@ class _Loader:
                 energy_kwh=row.energy_kwh,
                 station=station,
                 max_kw=row.max_kw,
+                tag=row.tag,
+                stated_kwh=row.stated_kwh,
+                stated_departure_s=row.stated_departure_s,
             )
 
     def _synthetic_sessions(self) -> Iterator[ScenarioSession]:

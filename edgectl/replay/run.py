@@ -96,8 +96,8 @@ class _SlotLoop:
 
     def _settle(self, slot: int, key: str, valued: ValuedSlot, grant: Grant) -> float:
         """Dispatch one station, record its flows, and return its grid power."""
-        site, decision = self._sites[key], valued.decide(grant)
-        site.apply(valued.snapshot, grant, decision)
+        site = self._sites[key]
+        decision = site.run_slot(valued, grant)
         # Wind and sun are curtailed alike.
         offered = valued.snapshot.generation
         solar_kw = (

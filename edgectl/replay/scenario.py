@@ -6,6 +6,8 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from edgectl.control.drivers.model import DriverModel
+from edgectl.control.drivers.records import PastStay
 from edgectl.control.floats import Floats
 from edgectl.control.outlook import Arrival, PastSlot, StationHistory
 from edgectl.control.records import Battery
@@ -40,6 +42,9 @@ class ScenarioSession(Struct, frozen=True, kw_only=True):
     energy_kwh: float
     station: str | None = None
     max_kw: float | None = None
+    tag: str | None = None
+    stated_kwh: float | None = None
+    stated_departure_s: float | None = None
 
 
 class StationData(Struct, frozen=True, kw_only=True):
@@ -75,10 +80,23 @@ class StationData(Struct, frozen=True, kw_only=True):
             wear_per_mwh=battery.wear_per_mwh,
         )
 
+    def max_kw_of(self, session: ScenarioSession) -> float:
+        return min(self.settings.outlet_kw, session.max_kw or self.settings.outlet_kw)
+
     def arrival_of(self, session: ScenarioSession) -> Arrival:
-        outlet_kw = self.settings.outlet_kw
-        max_kw = min(outlet_kw, session.max_kw or outlet_kw)
+        max_kw = self.max_kw_of(session)
         return Arrival(session.arrival_s, session.departure_s, session.energy_kwh, max_kw)
+
+    def stay_of(self, session: ScenarioSession) -> PastStay:
+        return PastStay(
+            arrival_s=session.arrival_s,
+            departure_s=session.departure_s,
+            energy_kwh=session.energy_kwh,
+            max_kw=self.max_kw_of(session),
+            tag=session.tag,
+            stated_kwh=session.stated_kwh,
+            stated_departure_s=session.stated_departure_s,
+        )
 
 
 class NodeData(Struct, frozen=True, kw_only=True):
@@ -106,6 +124,10 @@ class Scenario(Struct, frozen=True, kw_only=True):
     stations: Mapping[str, StationData]
     nodes: Mapping[str, NodeData]
     sessions: tuple[ScenarioSession, ...]
+
+    @property
+    def are_needs_known(self) -> bool:
+        return self.settings.vehicles.known == "true"
 
     def time_s(self, slot: int) -> float:
         return self.start_s + slot * self.slot_s
@@ -137,7 +159,8 @@ class Scenario(Struct, frozen=True, kw_only=True):
 
     def history(self, key: str) -> StationHistory:
         """What the station has seen before the start. The feeder never held it back then."""
-        station, history = self.stations[key], StationHistory(self.slot_s)
+        drivers = DriverModel(self.settings.vehicles.options(), self.zone)
+        station, history = self.stations[key], StationHistory(self.slot_s, drivers)
         series = station.price_per_mwh, station.wind_kw, station.solar_kw, station.load_kw
         for slot in range(-min(len(each.past) for each in series), 0):
             price, wind_kw, solar_kw, load_kw = (each.past.item(slot) for each in series)
@@ -153,7 +176,10 @@ class Scenario(Struct, frozen=True, kw_only=True):
                 )
             )
         for session in station.past_sessions:
-            history.add_arrival(station.arrival_of(session))
+            if self.are_needs_known:
+                history.add_arrival(station.arrival_of(session))
+            elif session.departure_s <= self.start_s:
+                history.add_stay(station.stay_of(session))
         return history
 
     def past_loads(self, node: str) -> Iterator[tuple[float, float]]:

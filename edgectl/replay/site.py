@@ -2,13 +2,16 @@
 
 from msgspec.structs import replace
 
-from edgectl.control.needs import TINY_KW, stored_after_kwh
+from edgectl.control.dispatch import dispatch
+from edgectl.control.needs import stored_after_kwh
 from edgectl.control.outlook import Outlook, PastSlot
 from edgectl.control.policies import Policy
-from edgectl.control.records import Decision, Generation, Grant, PluggedVehicle, Snapshot
+from edgectl.control.records import Decision, Generation, Grant, Snapshot
+from edgectl.control.slot import ValuedSlot
 from edgectl.control.snapshots import SiteState, build_snapshot
 from edgectl.control.tariff import MonthPeak
 from edgectl.replay.scenario import Scenario, ScenarioSession
+from edgectl.replay.vehicles import ReplayedVehicle
 
 
 class ReplayedSite:
@@ -20,8 +23,7 @@ class ReplayedSite:
         self._history = scenario.history(key)
         self._month = MonthPeak(scenario.zone)
         self._battery = self._station.battery_at_start()
-        self._charging: dict[str, PluggedVehicle] = {}
-        self._parked_until_s: dict[str, float] = {}
+        self._parked: dict[str, ReplayedVehicle] = {}
 
     @property
     def stored_kwh(self) -> float:
@@ -29,29 +31,23 @@ class ReplayedSite:
 
     @property
     def free_outlets(self) -> int:
-        return self._station.settings.outlets - len(self._parked_until_s)
+        return self._station.settings.outlets - len(self._parked)
 
     def plug_in(self, session: ScenarioSession, time_s: float) -> None:
-        arrival = replace(self._station.arrival_of(session), arrival_s=time_s)
-        self._history.add_arrival(arrival)
-        self._parked_until_s[session.id] = session.departure_s
-        self._charging[session.id] = PluggedVehicle(
-            id=session.id,
-            arrival_s=time_s,
-            max_kw=arrival.max_kw,
-            needed_kwh=session.energy_kwh,
-            departure_s=session.departure_s,
-            min_kw=min(self._station.settings.min_kw, arrival.max_kw),
-        )
+        station = self._station
+        if self._scenario.are_needs_known:
+            self._history.add_arrival(replace(station.arrival_of(session), arrival_s=time_s))
+        rates_kw = station.max_kw_of(session), station.settings.min_kw
+        self._parked[session.id] = ReplayedVehicle(session, time_s, *rates_kw)
 
     def let_leave(self, time_s: float) -> None:
-        if self._scenario.settings.vehicles.leave_when_full:
-            leaving = [key for key in self._parked_until_s if key not in self._charging]
-        else:
-            leaving = [key for key, until_s in self._parked_until_s.items() if until_s <= time_s]
-        for key in leaving:
-            del self._parked_until_s[key]
-            self._charging.pop(key, None)
+        when_full, history = self._scenario.settings.vehicles.leave_when_full, self._history
+        for each in list(self._parked.values()):
+            if each.is_seen_full if when_full else each.departure_s <= time_s:
+                del self._parked[each.id]
+                if not self._scenario.are_needs_known:
+                    stay = each.id, each.driver, each.arrival_s, each.max_kw
+                    history.add_stay(history.drivers.finish(*stay, time_s, each.is_seen_full))
 
     def snapshot(self, slot: int) -> tuple[Snapshot, Outlook]:
         """The snapshot and outlook at a slot's start.
@@ -60,6 +56,8 @@ class ReplayedSite:
         """
         station, solar_kw = self._station, self._station.solar_kw.run.item(slot)
         published = slice(slot, slot + self._scenario.published_slots(slot))
+        is_known = self._scenario.are_needs_known
+        told = ReplayedVehicle.as_it_is if is_known else ReplayedVehicle.as_stated
         state = SiteState(
             time_s=self._scenario.time_s(slot),
             left_s=self._scenario.slot_s,
@@ -69,21 +67,36 @@ class ReplayedSite:
             generation=Generation(station.wind_kw.run.item(slot) + solar_kw, solar_kw=solar_kw),
             base_load_kw=station.load_kw.run.item(slot),
             battery=self._battery,
-            vehicles=tuple(self._charging.values()),
+            vehicles=tuple(map(told, (v for v in self._parked.values() if not v.is_seen_full))),
             import_per_mwh=station.price_per_mwh.run[published],
             export_per_mwh=station.export_per_mwh[published],
         )
         return build_snapshot(state, station.tariff, self._history, self._month)
 
-    def apply(self, snapshot: Snapshot, grant: Grant, decision: Decision) -> None:
-        hours = snapshot.duration_s / 3600
-        for vehicle in snapshot.vehicles:
-            kw = decision.rates[vehicle.id].kw
-            needed_kwh = (vehicle.needed_kwh or 0.0) - kw * hours
-            if needed_kwh <= 10 * TINY_KW * hours:
-                del self._charging[vehicle.id]
-            elif kw:
-                self._charging[vehicle.id] = replace(vehicle, needed_kwh=needed_kwh)
+    def run_slot(self, valued: ValuedSlot, grant: Grant) -> Decision:
+        """Dispatch a slot, let it pass, and return its flows.
+
+        Where a vehicle takes less than it is offered, the same values are dispatched again, as the
+        guard of a live station would do within seconds.
+        """
+        snapshot, hours = valued.snapshot, valued.snapshot.duration_s / 3600
+        while True:
+            decision = dispatch(snapshot, valued.values, grant)
+            less_kw = {
+                key: kw
+                for key, rate in decision.rates.items()
+                if (kw := self._parked[key].takes_kw(rate.kw, hours)) < rate.kw
+            }
+            if not less_kw:
+                break
+            vehicles = (replace(v, max_kw=less_kw.get(v.id, v.max_kw)) for v in snapshot.vehicles)
+            snapshot = replace(snapshot, vehicles=tuple(vehicles))
+        for key, rate in decision.rates.items():
+            self._parked[key].charge(rate.kw, hours, self._scenario.are_needs_known)
+        self._record(snapshot, grant, decision)
+        return decision
+
+    def _record(self, snapshot: Snapshot, grant: Grant, decision: Decision) -> None:
         if self._battery and decision.battery_kw:
             stored_kwh = stored_after_kwh(self._battery, decision.battery_kw, snapshot.duration_s)
             self._battery = replace(self._battery, stored_kwh=stored_kwh)

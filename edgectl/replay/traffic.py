@@ -38,7 +38,11 @@ class VehicleTraffic:
             self._direct(undirected, slot)
 
     def _direct(self, sessions: dict[str, ScenarioSession], slot: int) -> None:
-        requests = [OutletRequest(session.id, session.energy_kwh) for session in sessions.values()]
+        is_known = self._scenario.are_needs_known
+        requests = [
+            OutletRequest(each.id, each.energy_kwh if is_known else each.stated_kwh or 0.0)
+            for each in sessions.values()
+        ]
         offers = {
             key: FreeOutlets(
                 site.policy.routing_score(site.snapshot(slot)[0]), range(site.free_outlets)

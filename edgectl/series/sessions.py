@@ -1,6 +1,6 @@
 """Reads charging sessions from a file: who came when, for how long, and for how much energy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, tzinfo
 from pathlib import Path
 
@@ -35,6 +35,9 @@ class SessionRow(Struct, frozen=True, kw_only=True):
     energy_kwh: float
     station: str
     max_kw: float | None
+    tag: str | None
+    stated_kwh: float | None
+    stated_departure_s: float | None
     line: int
 
 
@@ -51,6 +54,7 @@ def read_sessions(data: Path | DataFile, zone: tzinfo | None = None) -> list[Ses
         _energies_kwh(sheet, data),
         _stations(sheet),
         _rates_kw(sheet, data),
+        _statements(sheet, data, zone),
         sheet.numbers,
         strict=True,
     )
@@ -62,11 +66,35 @@ def read_sessions(data: Path | DataFile, zone: tzinfo | None = None) -> list[Ses
             energy_kwh=energy_kwh,
             station=station,
             max_kw=max_kw,
+            tag=tag,
+            stated_kwh=stated_kwh,
+            stated_departure_s=stated_departure_s,
             line=line,
         )
-        for name, (arrival_s, departure_s), energy_kwh, station, max_kw, line in rows
+        for name, (arrival_s, departure_s), energy_kwh, station, max_kw, (
+            tag,
+            stated_kwh,
+            stated_departure_s,
+        ), line in rows
     ]
     return sorted(sessions, key=lambda session: session.arrival_s)
+
+
+def _statements(
+    sheet: Sheet, hints: Hints, zone: tzinfo | None
+) -> Iterator[tuple[str | None, float | None, float | None]]:
+    """Each session's tag, stated energy and stated departure."""
+    cells = {each.words: each.cells for each in sheet.columns}
+    tags, energies, times = (
+        cells.get(name, [""] * len(sheet.numbers))
+        for name in ("tag", "stated energy kwh", "stated departure")
+    )
+    for tag, kwh, time in zip(tags, energies, times, strict=True):
+        yield (
+            tag or None,
+            float(kwh) if kwh else None,
+            datetime.fromisoformat(time).timestamp() if time else None,
+        )
 
 
 def _ids(sheet: Sheet) -> Sequence[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import UTC, datetime, timezone, tzinfo
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
@@ -21,6 +21,7 @@ from edgectl.settings.synthetic import (
 from edgectl.settings.tariff import TariffSettings
 from edgectl.settings.topology import check_topology, refuse_unknown
 from edgectl.settings.values import Identifier, Invalid, NonNegative, Positive, Table, Zone
+from edgectl.settings.vehicles import VehicleSettings
 
 MAX_ROWS = 20_000_000
 """Slots times stations and nodes. A year of 10-minute slots allows 380 of them."""
@@ -108,9 +109,13 @@ class ScenarioNode(Table):
         return max(0.0, self.capacity_kw - self.max_load_kw)
 
 
-class Vehicles(Table):
-    """How drivers behave. By default they wait for an outlet, and stay, until their departure."""
+class Vehicles(VehicleSettings):
+    """How drivers behave. By default they wait for an outlet, and stay, until their departure.
 
+    `known` says whether a policy is told their true needs, or only what they stated.
+    """
+
+    known: Literal["true", "stated"] = "true"
     patience_minutes: NonNegative | None = None
     leave_when_full: bool = False
 

@@ -39,6 +39,7 @@ from edgectl.settings.reader import read_settings
 from edgectl.settings.state import UNSET, state_dir_of
 from edgectl.settings.tariff import TariffSettings
 from edgectl.settings.values import Identifier, Invalid, Table, Zone
+from edgectl.settings.vehicles import VehicleSettings
 from edgectl.settings.web import WebSettings
 from edgectl.text import quoted
 
@@ -68,6 +69,7 @@ class StationSettings(Table):
     grid_operator: GridOperatorSettings = GridOperatorSettings()
     prices: PriceSettings = PriceSettings()
     tariff: TariffSettings = TariffSettings()
+    vehicles: VehicleSettings = VehicleSettings()
     policy: PolicySettings = PolicySettings()
     network: NetworkSettings | None = None
     web: WebSettings = WebSettings()
