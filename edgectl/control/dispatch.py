@@ -143,7 +143,8 @@ def _source(grid_kw: float, battery_kw: float, generation_kw: float) -> Reason:
 
 
 def _bottleneck(snapshot: Snapshot, grant: Grant, grid_kw: float) -> Reason:
-    if snapshot.operator_limit_kw < min(snapshot.grid_limit_kw, grant.kw):
+    is_restricted = snapshot.operator_limit_kw < min(snapshot.grid_limit_kw, grant.kw)
+    if is_restricted and grid_kw >= snapshot.operator_limit_kw - TINY_KW:
         return Reason.GRID_OPERATOR
     if grid_kw >= snapshot.grid_limit_kw - TINY_KW:
         return Reason.STATION_FULL
@@ -151,6 +152,8 @@ def _bottleneck(snapshot: Snapshot, grant: Grant, grid_kw: float) -> Reason:
         return Reason.NODE_FULL
     if snapshot.peak and grid_kw >= snapshot.peak.paid_kw - TINY_KW:
         return Reason.PEAK
+    if is_restricted:
+        return Reason.GRID_OPERATOR
     return Reason.NODE_FULL if grant.kw < snapshot.grid_limit_kw else Reason.STATION_FULL
 
 

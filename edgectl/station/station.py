@@ -1,7 +1,6 @@
 """The running station: its parts, its tasks, and what people may ask of it."""
 
 import asyncio
-import math
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 
@@ -14,16 +13,15 @@ from edgectl.network.bus import Bus
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.network.director_client import DirectorClient
 from edgectl.network.services import NetworkServices, station_network
-from edgectl.plant.device import PlantContext
-from edgectl.plant.plant import Plant
 from edgectl.series.price_book import PriceBook
 from edgectl.settings.feeder import FeederStation
-from edgectl.settings.station import GRID_METER, StationSettings
+from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import EnergyAccounting
 from edgectl.station.charging_sessions import ChargingGoal, ChargingSession, ChargingSessions
 from edgectl.station.connections import DeviceConnections
 from edgectl.station.grid_operator import GridOperator
 from edgectl.station.guarding import Guard
+from edgectl.station.modbus_devices import plant_of
 from edgectl.station.plan import Plan
 from edgectl.station.planner import Planner
 from edgectl.station.remote_signals import SignalOrder
@@ -62,7 +60,7 @@ class Station:
         self.settings, self.journal, self.clock, self.alerts = settings, journal, clock, alerts
         self.network, self._prices, self._wake = network, prices, connections.changed
         self.traces, self.charge_points = connections.traces, connections.charge_points
-        self.plant = _plant(settings, connections)
+        self.plant = plant_of(settings, connections)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._grant_changed)
         self._bookings = DirectorClient(network.bus, settings.id, clock, alerts, self._wake.set)
         self.grid_operator = operator = GridOperator(settings, self.plant, journal.memory, clock)
@@ -287,31 +285,6 @@ async def _at_each(due: asyncio.Event, step: Callable[[], None]) -> None:
         await due.wait()
         due.clear()
         step()
-
-
-def _plant(settings: StationSettings, connections: DeviceConnections) -> Plant:
-    poller, clock, alerts = connections.devices, connections.clock, connections.alerts
-    wake, traces = connections.changed.set, connections.traces
-    period_s, memory = settings.guard_seconds, connections.journal.memory
-    context = PlantContext(poller.links, period_s, clock, alerts, wake, traces, memory=memory)
-    plant = Plant(poller, context)
-    passing_kw = settings.grid.limit_kw
-    ratings_kw = {each.hardware: each.rated_kw for each in settings.all_generators}
-    for battery in settings.all_batteries:
-        ac_kw = ratings_kw.get(battery.hardware, math.inf)
-        plant.add_battery(battery, settings.ocpp.horizon_s, ac_kw)
-        passing_kw += battery.max_kw
-    for generator in settings.all_generators:
-        plant.add_generator(generator)
-        passing_kw += generator.rated_kw
-    if settings.grid.meter:
-        plant.add_meter(GRID_METER, settings.grid.meter, passing_kw)
-    for circuit in settings.circuits:
-        if circuit.meter:
-            plant.add_meter(circuit.meter_name, circuit.meter, passing_kw)
-    for box in settings.grid_operator.control_boxes():
-        plant.add_control_box(box)
-    return plant
 
 
 def _uplink(

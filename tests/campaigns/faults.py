@@ -42,6 +42,7 @@ def _as_ordered(limit, _from_s, _to_s):
 
 
 SABOTAGES = {
+    "consumption-cap": {"edgectl.station.site.cap_sizes": lambda *_: {}},
     "leases": {"edgectl.chargers.limits.profiles.expiring": lambda *_: None},
     # Raises go out at once, and a lowering counts as done when it is ordered.
     "lower-before-raise": {

@@ -40,6 +40,18 @@ def test_the_worst_base_load_counts_towards_an_import_limit(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("keys", "warns"),
+    [({}, False), ({"curtail": False}, True), ({"profile": "sungrow-sh"}, True)],
+)
+def test_it_warns_of_a_generator_that_cannot_keep_a_limit_on_feed_in(tmp_path, keys, warns):
+    roof = table("[generators]", id="roof", kind="solar", rated_kw=9, modbus=BOX, **keys)
+    site = table("grid", limit_kw=20), chargers(1), roof, signal(feed_in_percent=60)
+    output = run(tmp_path, *site).output
+    assert "feed-in up to 5.4 kW" in output
+    assert ("roof is not curtailed" in output) == warns
+
+
+@pytest.mark.parametrize(
     ("tables", "words"),
     [
         (signal(), "limits nothing"),

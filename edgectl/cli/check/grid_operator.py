@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from edgectl.control.restrictions import Effect
 from edgectl.settings.grid_operator import EFFECT_WORDS, SignalSettings
+from edgectl.settings.plant import GeneratorSettings
 from edgectl.settings.station import StationSettings
 from edgectl.text import counted
 
@@ -68,5 +69,16 @@ def _site_warnings(station: StationSettings) -> Iterator[str]:
     if not station.grid.meter and Effect.IMPORT in effects:
         yield "with no [grid.meter], an import limit covers only the devices in this file."
     for each in station.all_generators if Effect.FEED_IN in effects else ():
-        if not each.curtail:
-            yield f"{each.id} has curtail = false, so it may pass a limit on feed-in."
+        if not _can_be_curtailed(each):
+            yield (
+                f"{each.id} is not curtailed, by its settings or its profile, so it may pass a "
+                "limit on feed-in. Have its inverter keep the limit itself."
+            )
+
+
+def _can_be_curtailed(generator: GeneratorSettings) -> bool:
+    """Whether a SunSpec device has controls shows only once it is read."""
+    if (profile := generator.register_map()) is None:
+        return generator.curtail
+    control = profile.curtail if profile.kind == "hybrid" else profile.control
+    return generator.curtail and control is not None

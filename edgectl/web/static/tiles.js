@@ -52,7 +52,7 @@ function hourlyBars(slots, lowest, slotSeconds) {
   return h("div.hours", { "aria-hidden": true }, bars);
 }
 
-function grid({ grid, grant_kw, held_by, multiplier, currency }) {
+function grid({ grid, grid_operator, grant_kw, held_by, multiplier, currency }) {
   const scarce =
     multiplier > 0 && multiplier < RATIONED_PER_MWH
       ? `, at ${number(multiplier, 0)} ${perMwh(currency)} extra`
@@ -67,7 +67,9 @@ function grid({ grid, grant_kw, held_by, multiplier, currency }) {
         ? `Held by ${held_by}${scarce}`
         : grant_kw < grid.limit_kw
           ? `Granted, of a connection of ${kw(grid.limit_kw)}`
-          : "The whole connection is available",
+          : grid_operator?.consumption_limit_kw != null
+            ? `Charging may draw ${kw(grid_operator.consumption_limit_kw)} of it`
+            : "The whole connection is available",
     ),
   );
 }
