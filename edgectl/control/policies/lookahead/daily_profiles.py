@@ -1,4 +1,4 @@
-"""Forecasts of sun and base load. Both follow the clock, so past days stand for those to come."""
+"""Forecasts of the sun. It follows the clock, so past days stand for those to come."""
 
 import numpy as np
 
@@ -21,15 +21,6 @@ def solar_paths_kw(past: HourlyHistory, count: int, hours: Indices) -> Floats:
     examples_kw = np.where(is_seen, past.at(past.solar_kw, example_hours), 0.0)
     most_kw = np.where(is_seen.any(axis=0), examples_kw.max(axis=0), np.inf)
     return _from_present(examples_kw, past.solar_kw[-1]).clip(0, most_kw)
-
-
-def base_load_paths_kw(past: HourlyHistory, example_hours: Indices) -> Floats:
-    """The example days' base load. An hour not yet seen draws the mean, and feeds nothing in."""
-    usual_kw = max(0.0, float(past.base_load_kw.mean()))
-    seen_kw = past.at(past.base_load_kw, example_hours)
-    examples_kw = np.where(example_hours >= past.first_hour, seen_kw, usual_kw)
-    least_kw = min(0.0, float(past.base_load_kw.min()))
-    return _from_present(examples_kw, past.base_load_kw[-1]).clip(least_kw)
 
 
 def _from_present(examples_kw: Floats, present_kw: float) -> Floats:

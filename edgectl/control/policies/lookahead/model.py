@@ -4,8 +4,6 @@ A *stretch* is one step of one scenario; the first stretch belongs to them all. 
 a stretch. Costs are money per MWh, times the number of scenarios that share the stretch.
 """
 
-from datetime import UTC, datetime, timedelta
-
 import numpy as np
 from msgspec import Struct
 
@@ -15,7 +13,7 @@ from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.program import Indices, LinearProgram
 from edgectl.control.policies.lookahead.reserve import BRIEF_S
 from edgectl.control.policies.lookahead.scenarios import Scenarios
-from edgectl.control.records import Battery, Peak, Snapshot
+from edgectl.control.records import Battery, Snapshot
 
 # Prices in these constants are multiples of the typical price.
 
@@ -123,19 +121,6 @@ class StationProgram:
         self._sink_kwh += most_kwh
         return exports
 
-    def add_peak(self, peak: Peak, imports: Indices) -> Indices:
-        """One rise of the month's peak for all scenarios, as the month will see days like each.
-
-        A higher peak serves the rest of the month, so the plan bears only its own days' share.
-        """
-        edges_s = self._scenarios.edges_s
-        share = min(1.0, (edges_s[-1] - edges_s[0]) / _month_left_s(edges_s[0]))
-        rise = self.program.variables(1000 * peak.price_per_kw * share * len(self.stretch))
-        below = self.program.constraints(-np.inf, peak.paid_kw * self._hours)
-        self.program.add(below, imports)
-        self.program.add(below, rise, -self._hours)
-        return rise
-
     def add_battery(self, battery: Battery) -> BatteryVariables:
         program, most_kwh = self.program, battery.max_kw * self._hours
         source_kwh = np.inf if battery.charge_from_grid else self._own_kwh
@@ -192,8 +177,3 @@ def _shortfall_per_mwh(snapshot: Snapshot, scenarios: Scenarios) -> float:
         + (2000 * snapshot.peak.price_per_kw if snapshot.peak else 0.0)
         + (snapshot.battery.wear_per_mwh if snapshot.battery else 0.0)
     )
-
-
-def _month_left_s(now_s: float) -> float:
-    first = datetime.fromtimestamp(now_s, UTC).replace(day=1, hour=0, minute=0, second=0)
-    return (first + timedelta(days=32)).replace(day=1).timestamp() - now_s

@@ -6,6 +6,7 @@ from msgspec import Struct
 from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts, Stays, cohorts
 from edgectl.control.policies.lookahead.model import StationProgram
+from edgectl.control.policies.lookahead.peak import add_peak
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.records import Battery, Snapshot
 
@@ -42,7 +43,7 @@ def make_plan(snapshot: Snapshot, scenarios: Scenarios, present: Stays) -> Optim
     coming = scenarios.arrivals.moved(np.maximum(0.0, edges_s[1] - scenarios.arrivals.arrival_s))
     model.add_arrivals(cohorts(coming, edges_s, blur=2))
     imports, exports = model.add_imports(), model.add_exports()
-    peak_rise = model.add_peak(peak, imports) if peak else None
+    peak_rise = add_peak(model, peak, edges_s, imports) if peak else None
     battery = model.add_battery(snapshot.battery or _NO_BATTERY)
 
     kwh, duals = model.program.solve()

@@ -5,7 +5,8 @@ from msgspec import Struct
 
 from edgectl.control.floats import Floats
 from edgectl.control.outlook import Outlook
-from edgectl.control.policies.lookahead.daily_profiles import base_load_paths_kw, solar_paths_kw
+from edgectl.control.policies.lookahead.base_load import base_load_paths_kw
+from edgectl.control.policies.lookahead.daily_profiles import solar_paths_kw
 from edgectl.control.policies.lookahead.demand import (
     Stays,
     example_days,
