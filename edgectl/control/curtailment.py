@@ -34,6 +34,8 @@ class Curtailment:
         self._wanted_kw: float | None = None
         self.limit_kw: float | None = None
         self.available_kw = 0.0
+        self.is_bound = False
+        """Whether a limit holds it back, so that `available_kw` is only an estimate."""
 
     def observe(self, measured_kw: float | None, accepted_kw: float | None, now_s: float) -> None:
         """`accepted_kw` is the limit as the device holds it, in its own steps."""
@@ -42,7 +44,8 @@ class Curtailment:
         if limit_kw >= self._test_kw / 2:
             self._told_s = now_s
         is_below = limit_kw >= self._test_kw / 2 and kw < _AT_LIMIT_SHARE * limit_kw
-        if is_below or measured_kw is None or accepted_kw is None:
+        self.is_bound = not (is_below or measured_kw is None or accepted_kw is None)
+        if accepted_kw is None or not self.is_bound:
             self.available_kw = self._free_kw = kw
             self._free_s = now_s
             return

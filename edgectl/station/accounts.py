@@ -14,6 +14,7 @@ from edgectl.control.records import Generation
 from edgectl.control.tariff import MonthPeak
 from edgectl.settings.station import StationSettings
 from edgectl.station.charging_sessions import ChargingSession
+from edgectl.station.generators import GeneratorPool
 from edgectl.station.plan import Plan
 from edgectl.station.readings import SiteReadings
 from edgectl.station.slots import Slots
@@ -24,6 +25,7 @@ _PEAK_KEY = "station/peak"
 _SLOT_MEANS = (
     *("grant_kw", "grid_kw", "battery_kw", "charging_kw", "base_load_kw"),
     *("wind_offered_kw", "wind_kw", "solar_offered_kw", "solar_kw"),
+    *("wind_curtailed_share", "solar_curtailed_share"),
 )
 
 
@@ -85,8 +87,9 @@ class EnergyAccounting:
             self._history = history
         return self._history
 
-    def follow(self, seen: SiteReadings, generation: Generation, grant_kw: float) -> None:
+    def follow(self, seen: SiteReadings, generators: GeneratorPool, grant_kw: float) -> None:
         self._advance()
+        generation = generators.generation
         self._values = {
             "grid_kw": seen.grid_kw,
             "wind_kw": seen.wind_kw,
@@ -98,6 +101,8 @@ class EnergyAccounting:
             "wind_offered_kw": generation.available_kw - generation.solar_kw,
             "solar_offered_kw": generation.solar_kw,
             "uncurtailable_kw": generation.uncurtailable_kw,
+            "wind_curtailed_share": float(generators.is_curtailed("wind")),
+            "solar_curtailed_share": float(generators.is_curtailed("solar")),
             "grant_kw": grant_kw,
         }
 

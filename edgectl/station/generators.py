@@ -76,6 +76,9 @@ class GeneratorPool:
         of_kind = (each for each in self._members if each.settings.kind == kind)
         return sum(each.curtailment.available_kw for each in of_kind)
 
+    def is_curtailed(self, kind: GeneratorKind) -> bool:
+        return any(e.curtailment.is_bound for e in self._members if e.settings.kind == kind)
+
     def with_steady(self, room: Mapping[LimitKey, float]) -> dict[LimitKey, float]:
         """The room beside the least that each generator has given of late."""
         return with_sources(room, self._placements, [each.steady_kw for each in self._members])

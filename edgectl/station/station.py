@@ -185,7 +185,7 @@ class Station:
 
     def _account(self) -> None:
         grant_kw = self._uplink.grant().kw
-        self._accounts.follow(self._site.seen, self._sources.generators.generation, grant_kw)
+        self._accounts.follow(self._site.seen, self._sources.generators, grant_kw)
 
     def _record(self) -> None:
         self._recorder.follow(self._site.limits, self._site.seen)

@@ -29,7 +29,10 @@ class SessionRecord(Struct, frozen=True, kw_only=True):
 
 
 class SlotRecord(Struct, frozen=True, kw_only=True):
-    """One slot's decision. `greedy_cost` is what charging at once would have cost instead."""
+    """One slot's decision. `greedy_cost` is what charging at once would have cost instead.
+
+    A `curtailed_share` is the part of the slot in which a limit held that kind of generator back.
+    """
 
     time_s: float
     price_per_mwh: float | None = None
@@ -46,6 +49,8 @@ class SlotRecord(Struct, frozen=True, kw_only=True):
     solar_offered_kw: float | None = None
     solar_kw: float | None = None
     base_load_kw: float | None = None
+    wind_curtailed_share: float | None = None
+    solar_curtailed_share: float | None = None
 
 
 class MeterRecord(Struct, frozen=True, kw_only=True):

@@ -53,6 +53,12 @@ MIGRATIONS = (
         consumption_kw REAL, highest_consumption_kw REAL, highest_import_kw REAL,
         highest_feed_in_kw REAL
     ) WITHOUT ROWID;
+    CREATE TABLE stays (
+        id TEXT UNIQUE, arrival_s REAL, departure_s REAL, energy_kwh REAL, max_kw REAL, tag TEXT,
+        stated_kwh REAL, stated_departure_s REAL, short REAL, lacking_kwh REAL
+    );
+    ALTER TABLE slots ADD COLUMN wind_curtailed_share REAL;
+    ALTER TABLE slots ADD COLUMN solar_curtailed_share REAL;
     """,
 )
 

@@ -31,7 +31,7 @@ async def test_format_1_keeps_its_rows_and_gains_sun_and_base_load(opened, path,
     async with opened() as journal:
         old_slot, new_slot = await journal.history.slots(0, 2000)
         old_reading, new_reading = await journal.history.readings(0, 2000)
-    assert astuple(old_slot) == (600, *range(1, 12), None, None, None)
+    assert astuple(old_slot) == (600, *range(1, 12), *[None] * 5)
     assert astuple(old_reading) == (60, *range(1, 6), None, None)
     assert (new_slot, new_reading) == (slot, reading)
     assert not alerts.active()

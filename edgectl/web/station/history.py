@@ -51,6 +51,8 @@ class StoredSlot(Struct, frozen=True, kw_only=True):
     solar_offered_kw: float | None
     solar_kw: float | None
     base_load_kw: float | None
+    wind_curtailed_share: float | None
+    solar_curtailed_share: float | None
 
 
 class PowerHistory(Struct, frozen=True):
