@@ -11,6 +11,7 @@ from msgspec.structs import astuple
 from edgectl.control.drivers.model import DriverModel
 from edgectl.control.drivers.records import DriverOptions, PastStay
 from edgectl.control.floats import Floats
+from edgectl.control.forecasts.records import Forecast
 
 MEMORY_S = 35 * 86_400
 
@@ -22,6 +23,8 @@ class PastSlot(Struct, frozen=True):
     """One slot of a station's history.
 
     `generation_kw` is what was available, used or not, and `solar_kw` the sun's part of it.
+    The two shares are those of the slot in which a generator of that kind was held back or not
+    read, so that what was available is only an estimate.
     """
 
     time_s: float
@@ -31,6 +34,8 @@ class PastSlot(Struct, frozen=True):
     multiplier: float
     solar_kw: float = 0.0
     base_load_kw: float = 0.0
+    wind_curtailed_share: float = 0.0
+    solar_curtailed_share: float = 0.0
 
 
 class Arrival(Struct, frozen=True):
@@ -51,6 +56,8 @@ class Outlook(Struct, frozen=True, kw_only=True):
 
     The `_limits_kw` arrays start with the present slot too. They give what the connection and the
     grid operator's schedule allow, and are empty where the snapshot's limits hold throughout.
+
+    `forecasts` hold only what has been issued by now.
     """
 
     slot_s: float
@@ -64,7 +71,10 @@ class Outlook(Struct, frozen=True, kw_only=True):
     past_multiplier: Floats
     past_solar_kw: Floats
     past_base_load_kw: Floats
+    past_wind_curtailed_share: Floats
+    past_solar_curtailed_share: Floats
     arrivals: Sequence[Arrival]
+    forecasts: tuple[Forecast, ...] = ()
     import_limits_kw: Floats = field(default_factory=lambda: np.empty(0))
     export_limits_kw: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -106,7 +116,8 @@ class StationHistory:
     ) -> Outlook:
         first = max(0, self._count - self._kept)
         past = self._slots[:, first : self._count]
-        time_s, price, generation_kw, grant_kw, multiplier, solar_kw, base_load_kw = past
+        time_s, price, generation_kw, grant_kw, multiplier, solar_kw, base_load_kw = past[:7]
+        wind_curtailed_share, solar_curtailed_share = past[7:9]
         return Outlook(
             slot_s=self._slot_s,
             zone=zone,
@@ -119,6 +130,8 @@ class StationHistory:
             past_multiplier=multiplier,
             past_solar_kw=solar_kw,
             past_base_load_kw=base_load_kw,
+            past_wind_curtailed_share=wind_curtailed_share,
+            past_solar_curtailed_share=solar_curtailed_share,
             arrivals=(*self._arrivals, *map(self._as_arrival, self.drivers.unfinished())),
         )
 

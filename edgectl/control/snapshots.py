@@ -2,10 +2,11 @@
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import replace
+from msgspec.structs import force_setattr, replace
 
 from edgectl.control.coming_limits import PLANNED_AHEAD_S, slot_limits_kw, with_lost_time
 from edgectl.control.floats import Floats
+from edgectl.control.forecasts.records import Forecast
 from edgectl.control.outlook import Outlook, StationHistory
 from edgectl.control.records import Battery, Generation, PluggedVehicle, Snapshot
 from edgectl.control.restrictions import Effect, GridLimits, WeeklySchedule
@@ -19,6 +20,7 @@ class SiteState(Struct, frozen=True, kw_only=True):
     """What a site tells about itself at `time_s`, with `left_s` of the slot to go.
 
     The prices are all-in, from the present slot on as far as they are published. They may be empty.
+    Whatever `forecasts` issue after `time_s` is cut off.
     """
 
     time_s: float
@@ -34,6 +36,11 @@ class SiteState(Struct, frozen=True, kw_only=True):
     export_per_mwh: Floats
     limits: GridLimits = GridLimits()
     schedule: WeeklySchedule = WeeklySchedule()
+    forecasts: tuple[Forecast, ...] = ()
+
+    def __post_init__(self) -> None:
+        known = tuple(each.known_at(self.time_s) for each in self.forecasts)
+        force_setattr(self, "forecasts", known)
 
 
 def build_snapshot(
@@ -46,6 +53,7 @@ def build_snapshot(
         past = outlook.past_price_per_mwh
         usual = float(np.median(past)) if len(past) else NOMINAL_PER_MWH
         outlook = history.outlook(np.array([usual]), np.zeros(1), tariff.zone)
+    outlook = replace(outlook, forecasts=site.forecasts)
     snapshot = Snapshot(
         time_s=site.time_s,
         duration_s=site.left_s,

@@ -7,8 +7,10 @@ from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from edgectl.control.floats import Floats
+from edgectl.control.forecasts.records import Forecast, ForecastKind
 from edgectl.control.outlook import MEMORY_S
 from edgectl.control.tree import Tree
 from edgectl.errors import InputError
@@ -21,12 +23,13 @@ from edgectl.replay.scenario import (
     StationData,
 )
 from edgectl.replay.synthetic import Synthesiser
+from edgectl.series.forecasts import read_forecast
 from edgectl.series.power import read_power
 from edgectl.series.prices import read_prices
 from edgectl.series.sessions import read_sessions
 from edgectl.series.steps import Series
 from edgectl.settings.changes import Changes, apply_changes
-from edgectl.settings.files import DataFile
+from edgectl.settings.files import DataFile, ForecastFile
 from edgectl.settings.reader import error_at, read_settings
 from edgectl.settings.scenario import ScenarioNode, ScenarioSettings, ScenarioStation
 from edgectl.settings.topology import instead_of
@@ -103,7 +106,20 @@ class _Loader:
             ),
             export_per_mwh=tariff.export_per_mwh(spot.run),
             past_sessions=tuple(past),
+            forecasts=(
+                *self._forecast("wind", station.wind_forecast, station.wind_scale),
+                *self._forecast("solar", station.solar_forecast, station.solar_scale),
+            ),
         )
+
+    def _forecast(
+        self, kind: ForecastKind, source: Path | ForecastFile | None, scale: float
+    ) -> Iterator[Forecast]:
+        if source and scale:
+            forecast = read_forecast(source, kind, f"{kind}_forecast", self._zone)
+            rated_kw = None if isinstance(source, Path) else source.rated_kw
+            value = forecast.value * (scale if forecast.quantity == "power_kw" else 1.0)
+            yield replace(forecast, value=value, rated_kw=rated_kw and rated_kw * scale)
 
     def _node(self, index: int, node: ScenarioNode, fallbacks_kw: float) -> NodeData:
         firm_kw = fallbacks_kw if node.firm_kw is None else node.firm_kw

@@ -9,6 +9,7 @@ from msgspec import Struct
 from edgectl.control.drivers.model import DriverModel
 from edgectl.control.drivers.records import PastStay
 from edgectl.control.floats import Floats
+from edgectl.control.forecasts.records import Forecast
 from edgectl.control.outlook import Arrival, PastSlot, StationHistory
 from edgectl.control.records import Battery
 from edgectl.control.tariff import Tariff
@@ -61,6 +62,7 @@ class StationData(Struct, frozen=True, kw_only=True):
     price_per_mwh: SlotSeries
     export_per_mwh: Floats
     past_sessions: tuple[ScenarioSession, ...]
+    forecasts: tuple[Forecast, ...] = ()
 
     @property
     def grid_limit_kw(self) -> float:

@@ -70,6 +70,7 @@ class ReplayedSite:
             vehicles=tuple(map(told, (v for v in self._parked.values() if not v.is_seen_full))),
             import_per_mwh=station.price_per_mwh.run[published],
             export_per_mwh=station.export_per_mwh[published],
+            forecasts=station.forecasts,
         )
         return build_snapshot(state, station.tariff, self._history, self._month)
 

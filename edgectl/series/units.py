@@ -74,6 +74,12 @@ SPEED = Quantity(
         {"m s|ms|mps": 1.0, "km h|kmh|kph": 1 / 3.6, "mph": 0.44704, "knots?|kts?|kn": 1852 / 3600}
     ),
 )
+IRRADIANCE = Quantity(
+    "irradiance",
+    r"\w*radiance|\w*radiation|\w*strahlung|\w*straling|ghi|gti",
+    '"W/m2" or "kW/m2"',
+    _first_of({"w (?:per )?m ?[2²]|wm2": 1.0, "kw (?:per )?m ?[2²]": 1000.0}),
+)
 
 
 def columns_of(quantity: Quantity, columns: list[SheetColumn]) -> list[SheetColumn]:

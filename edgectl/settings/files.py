@@ -27,6 +27,12 @@ class DataFile(Hints):
     file: Path
 
 
+class ForecastFile(DataFile):
+    """A forecast of wind or sun. `rated_kw` turns weather into power until that is learned."""
+
+    rated_kw: Positive | None = None
+
+
 class WindFile(DataFile):
     """A series of wind power, or with a `power_curve`, of wind speed at `measured_height_m`."""
 

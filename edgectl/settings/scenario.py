@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from edgectl.control.headroom import HeadroomMethod
-from edgectl.settings.files import DataFile, WindFile
+from edgectl.settings.files import DataFile, ForecastFile, WindFile
 from edgectl.settings.policy import PolicySettings
 from edgectl.settings.prices import PriceSettings
 from edgectl.settings.synthetic import (
@@ -60,9 +60,11 @@ class ScenarioStation(Table):
     wind: Path | WindFile | None = None
     synthetic_wind: SyntheticWind | None = None
     wind_scale: Scale = 1.0
+    wind_forecast: Path | ForecastFile | None = None
     solar: Path | DataFile | None = None
     synthetic_solar: SyntheticSolar | None = None
     solar_scale: Scale = 1.0
+    solar_forecast: Path | ForecastFile | None = None
     load: Path | DataFile | None = None
     synthetic_load: SyntheticLoad | None = None
     battery: ScenarioBattery | None = None
@@ -71,6 +73,11 @@ class ScenarioStation(Table):
     def __post_init__(self) -> None:
         for key in ("wind", "solar", "load"):
             _refuse_both(self, key)
+        for key in ("wind", "solar"):
+            has_series = getattr(self, key) or getattr(self, f"synthetic_{key}")
+            if getattr(self, f"{key}_forecast") and not has_series:
+                remedy = f'Add {key} = "…", the file of what really came'
+                raise Invalid(f"{key}_forecast", f"the station has no {key} power", remedy)
         if self.min_kw > self.outlet_kw:
             remedy = f"Give at most outlet_kw, {self.outlet_kw:g}"
             raise Invalid("min_kw", "no outlet can give this much", remedy)
@@ -180,6 +187,7 @@ class ScenarioSettings(Table):
     def data_files(self) -> list[Path]:
         sources = [self.sessions, self.prices.file]
         sources += [file for each in self.stations for file in (each.wind, each.solar, each.load)]
+        sources += [file for s in self.stations for file in (s.wind_forecast, s.solar_forecast)]
         sources += [each.load for each in self.nodes]
         return [each if isinstance(each, Path) else each.file for each in sources if each]
 
