@@ -99,10 +99,10 @@ def write_scenario(cut: Cut, folder: Path) -> Path:
     span = start - timedelta(cut.history_days), start + timedelta(DAYS + 2)
     folder.mkdir(parents=True, exist_ok=True)
     prices = _between(_series(f"prices-{market.prices}"), *span)
-    _write(folder / "prices.csv", ("time", "price_per_mwh"), prices)
-    _write(folder / "wind.csv", ("time", "power_kw"), _between(_wind_kw(site, market), *span))
+    write_csv(folder / "prices.csv", ("time", "price_per_mwh"), prices)
+    write_csv(folder / "wind.csv", ("time", "power_kw"), _between(_wind_kw(site, market), *span))
     header = ("id", "arrival", "departure", "energy_kwh", "station")
-    _write(folder / "sessions.csv", header, _sessions(cut, start))
+    write_csv(folder / "sessions.csv", header, _sessions(cut, start))
     path = folder / "scenario.toml"
     path.write_text(_settings(cut, start))
     return path
@@ -173,11 +173,15 @@ def _between(
 
 
 def _rows(name: str) -> list[list[str]]:
+    return [list(row.values()) for row in records(name)]
+
+
+def records(name: str) -> list[dict[str, str]]:
     with (SHARED / "data" / f"{name}.csv").open(newline="") as file:
-        return list(csv.reader(file))[1:]
+        return list(csv.DictReader(file))
 
 
-def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(header)

@@ -36,7 +36,7 @@ def beside_the_scorer(folder: Path) -> None:
         path = shared_scenario(name)
         lookahead_s, _ = cpu_s_and_mb(*REPLAY, path, "--policy=lookahead", "--out", folder, runs=1)
         lyapunov_s, _ = cpu_s_and_mb(*REPLAY, path, "--policy=lyapunov", "--out", folder)
-        scorer_s, _ = cpu_s_and_mb(*SCORER, path, folder)
+        scorer_s, _ = cpu_s_and_mb(sys.executable, SCORER, path, folder)
         print(f"  {name:16}{lyapunov_s:6.1f}{lookahead_s:6.1f}{scorer_s:6.1f}")
 
 
