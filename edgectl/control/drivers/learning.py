@@ -128,7 +128,8 @@ def _layered(prior: Floats, site: Floats, tag: Floats) -> Floats:
 
 
 def _stays(hours: Floats, weights: Floats) -> Floats:
-    return _histogram(hours * _STEPS_PER_H, weights, _STAY_STEPS)
+    """Each stay is taken to end within the step that begins at or before its end."""
+    return _histogram(np.floor(hours * _STEPS_PER_H + 1e-6) + 1, weights, _STAY_STEPS)
 
 
 def _blurred_stays(hours: Floats, weights: Floats) -> Floats:

@@ -6,10 +6,17 @@ from msgspec.structs import replace
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead.demand import plugged_in
 from edgectl.control.policies.lookahead.horizon import HOUR_S, slot_start_s
+from edgectl.control.policies.lookahead.options import LackPrices, charging_options
 from edgectl.control.policies.lookahead.plan import make_plan
-from edgectl.control.policies.lookahead.pricing import battery_steps, vehicle_steps
+from edgectl.control.policies.lookahead.pricing import battery_steps, offer_steps, vehicle_steps
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.policies.lookahead.schedule import charge_targets, planned_slots
+from edgectl.control.policies.lookahead.uncertain import (
+    PlannedOffer,
+    planned_offer,
+    shortlist,
+    worth_now_per_mwh,
+)
 from edgectl.control.records import PluggedVehicle, Snapshot, Values
 
 _REPLAN_SHARE = 0.03
@@ -22,21 +29,41 @@ class ActivePlan:
     """A solved plan while it is followed, at most until the end of its first step."""
 
     def __init__(self, snapshot: Snapshot, outlook: Outlook, scenarios: Scenarios) -> None:
-        present = plugged_in(snapshot.vehicles, snapshot.time_s)
+        known = [each for each in snapshot.vehicles if not each.expectation]
+        uncertain = [each for each in snapshot.vehicles if each.expectation]
+        present, edges_s = plugged_in(known, snapshot.time_s), scenarios.edges_s
+        recent = np.r_[outlook.past_price_per_mwh, outlook.published_per_mwh]
+        self._lack = LackPrices(scenarios.typical_per_mwh, float(recent.max()) if uncertain else 0)
+        options = [charging_options(each, edges_s, self._lack) for each in uncertain]
+        listed = [shortlist(each, scenarios) for each in options]
         self._snapshot, self._end_s = snapshot, float(scenarios.edges_s[1])
         self._published_per_mwh = outlook.published_per_mwh
-        self._plan = make_plan(snapshot, scenarios, present)
-        self._targets = charge_targets(snapshot, present, self._plan)
+        self._plan = make_plan(snapshot, scenarios, present, listed)
+        self._targets = charge_targets(known, present, self._plan)
+        self._prices_per_mwh = prices = self._plan.worth_per_mwh.mean(axis=0)
+        rows = zip(uncertain, options, listed, self._plan.option_shares, strict=True)
+        self._offers = {
+            v.id: planned_offer(v, short, shares, worth_now_per_mwh(every, prices), edges_s)
+            for v, every, short, shares in rows
+        }
         self._slots = planned_slots(self._plan)
         self._resume_s = {
-            key: target.resume_s for key, target in self._targets.items() if target.resume_s
+            key: each.resume_s
+            for parts in (self._targets, self._offers)
+            for key, each in parts.items()
+            if each.resume_s
         }
 
     def values(self, snapshot: Snapshot) -> Values:
         battery = snapshot.battery
         charge, discharge = battery_steps(battery, snapshot, self._plan) if battery else ((), ())
+        uncertain = {
+            each.id: offer_steps(each, self._offer(each, snapshot.time_s), snapshot, self._plan)
+            for each in snapshot.vehicles
+            if each.expectation
+        }
         return Values(
-            vehicles=vehicle_steps(snapshot, self._plan, self._targets),
+            vehicles=vehicle_steps(snapshot, self._plan, self._targets) | uncertain,
             charge=charge,
             discharge=discharge,
             peak_kw=self._plan.peak_kw,
@@ -60,6 +87,17 @@ class ActivePlan:
             <= _REPLAN_SHARE * (capacity_kwh + snapshot.grid_limit_kw)
         )
 
+    def _offer(self, vehicle: PluggedVehicle, now_s: float) -> PlannedOffer:
+        """A vehicle that came after the plan was made has no part in it, and takes its prices."""
+        if offer := self._offers.get(vehicle.id):
+            return offer
+        options = charging_options(
+            vehicle, np.r_[now_s, self._plan.scenarios.edges_s[1:]], self._lack
+        )
+        return PlannedOffer(
+            vehicle, now_s, 0.0, worth_now_per_mwh(options, self._prices_per_mwh), None
+        )
+
     def _has_new_prices(self, snapshot: Snapshot, outlook: Outlook) -> bool:
         """Whether prices have changed, or reach further than the passing of time explains."""
         old, new = self._published_per_mwh, outlook.published_per_mwh
@@ -72,18 +110,20 @@ class ActivePlan:
 
         A driver who plugs in in mid-slot is there to see the plan, so it must hold them.
         """
-        if (target := self._targets.get(vehicle.id)) is None:
-            return mid_slot
-        return vehicle.departure_s != target.vehicle.departure_s or (
-            vehicle.needed_kwh is None
-        ) != (target.vehicle.needed_kwh is None)
+        planned = self._targets.get(vehicle.id) or self._offers.get(vehicle.id)
+        return mid_slot if planned is None else _demand(vehicle) != _demand(planned.vehicle)
 
     def _deviation_kwh(self, snapshot: Snapshot) -> float:
         """How far vehicles, battery and supply have strayed from the plan."""
         then, now_s = self._snapshot, snapshot.time_s
         off_kwh = 0.0
         for vehicle in snapshot.vehicles:
-            if (target := self._targets.get(vehicle.id)) is None:
+            if offer := self._offers.get(vehicle.id):
+                taken_kwh = _taken_kwh(vehicle) - _taken_kwh(offer.vehicle)
+                off_kwh += abs(taken_kwh - offer.kw * (now_s - offer.start_s) / HOUR_S)
+            elif vehicle.expectation:
+                off_kwh += vehicle.expectation.belief.expected_kwh(_taken_kwh(vehicle))
+            elif (target := self._targets.get(vehicle.id)) is None:
                 off_kwh += vehicle.max_kw if vehicle.needed_kwh is None else vehicle.needed_kwh
             elif vehicle.needed_kwh is not None:
                 off_kwh += abs(vehicle.needed_kwh - target.needed_kwh(now_s))
@@ -94,6 +134,16 @@ class ActivePlan:
         off_kw = abs(snapshot.surplus_kw - then.surplus_kw)
         off_kw += abs(snapshot.grid_limit_kw - then.grid_limit_kw)
         return off_kwh + off_kw * (self._end_s - now_s) / HOUR_S
+
+
+def _demand(vehicle: PluggedVehicle) -> tuple[object, ...]:
+    """What a plan takes as fixed of one vehicle."""
+    expected = vehicle.expectation and (vehicle.expectation.belief, vehicle.expectation.may_wait)
+    return vehicle.departure_s, vehicle.needed_kwh is None, expected
+
+
+def _taken_kwh(vehicle: PluggedVehicle) -> float:
+    return vehicle.driver.taken_kwh if vehicle.driver else 0.0
 
 
 def _fixed_inputs(snapshot: Snapshot) -> tuple[object, ...]:

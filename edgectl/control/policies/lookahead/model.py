@@ -4,12 +4,15 @@ A *stretch* is one step of one scenario; the first stretch belongs to them all. 
 a stretch. Costs are money per MWh, times the number of scenarios that share the stretch.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec import Struct
 
 from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts
 from edgectl.control.policies.lookahead.horizon import HOUR_S
+from edgectl.control.policies.lookahead.options import ChargingOptions
 from edgectl.control.policies.lookahead.program import Indices, LinearProgram
 from edgectl.control.policies.lookahead.reserve import BRIEF_S
 from edgectl.control.policies.lookahead.scenarios import Scenarios
@@ -87,6 +90,31 @@ class StationProgram:
         self.program.add(due[:, cohort], rates)
         return rates
 
+    def add_options(self, vehicles: Sequence[ChargingOptions]) -> Indices:
+        """Add vehicles with uncertain needs, and return the share of each of their options.
+
+        A vehicle follows the same mix of options in every scenario.
+        """
+        program, count = self.program, len(self.stretch)
+        owner = np.repeat(np.arange(len(vehicles)), [len(each.risk) for each in vehicles])
+        load_kwh = np.vstack([each.load_kwh for each in vehicles])
+        shares = program.variables(count * np.concatenate([each.risk for each in vehicles]), 1.0)
+        program.add(program.constraints(np.ones(len(vehicles)), 1.0)[owner], shares)
+
+        most_kwh = np.sum([each.load_kwh.max(axis=0) for each in vehicles], axis=0)
+        total = program.variables(count * self.delay_per_mwh[self.stretch[0]], np.inf)
+        adds_up = program.constraints(np.zeros(len(total)), 0.0)
+        option, step = np.nonzero(load_kwh)
+        program.add(adds_up[step], shares[option], load_kwh[option, step])
+        program.add(adds_up, total, -1.0)
+        load = self._flat(total).astype(np.intp)
+        program.add(self.balance, load)
+        unserved = program.variables(self.shortfall_per_mwh * self.shared, self._flat(most_kwh))
+        program.add(self.balance, unserved, -1.0)
+        self._sink_kwh += self._flat(most_kwh)
+        self.loads.append((np.arange(len(load)), load))
+        return shares
+
     def add_arrivals(self, groups: Cohorts) -> None:
         cohort, step = np.nonzero(groups.room_kwh)
         at = self.stretch[groups.scenario[cohort], step]
@@ -162,7 +190,7 @@ class StationProgram:
         self.loads.append((at.ravel(), load.ravel()))
         return load
 
-    def _flat(self, by_step: Floats) -> Floats:
+    def _flat(self, by_step: Floats | Indices) -> Floats:
         """From a value for each step, or for each scenario and step, to one for each stretch."""
         flat = np.empty(len(self.shared))
         flat[self.stretch] = by_step

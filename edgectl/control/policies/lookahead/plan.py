@@ -1,11 +1,14 @@
 """The cheapest way through all scenarios together, given that they share their first step."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec import Struct
 
 from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts, Stays, cohorts
 from edgectl.control.policies.lookahead.model import StationProgram
+from edgectl.control.policies.lookahead.options import ChargingOptions
 from edgectl.control.policies.lookahead.peak import add_peak
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.records import Battery, Snapshot
@@ -29,16 +32,24 @@ class OptimalPlan(Struct, frozen=True, kw_only=True):
     stored_kwh: Floats
     cohorts: Cohorts
     cohort_kwh: Floats
+    option_shares: list[Floats]
     worth_per_mwh: Floats
     stored_per_mwh: float
     shortfall_per_mwh: float
     peak_kw: float
 
 
-def make_plan(snapshot: Snapshot, scenarios: Scenarios, present: Stays) -> OptimalPlan:
+def make_plan(
+    snapshot: Snapshot,
+    scenarios: Scenarios,
+    present: Stays,
+    uncertain: Sequence[ChargingOptions] = (),
+) -> OptimalPlan:
+    """`present` are the vehicles whose needs are known, and `uncertain` the options of the rest."""
     model, edges_s, peak = StationProgram(snapshot, scenarios), scenarios.edges_s, snapshot.peak
     groups = cohorts(present, edges_s, blur=1)
     rates = model.add_plugged_in(groups)
+    shares = model.add_options(uncertain) if uncertain else np.empty(0, np.intp)
     # The shared step cannot hold what differs between scenarios, so its arrivals are put off.
     coming = scenarios.arrivals.moved(np.maximum(0.0, edges_s[1] - scenarios.arrivals.arrival_s))
     model.add_arrivals(cohorts(coming, edges_s, blur=2))
@@ -59,6 +70,7 @@ def make_plan(snapshot: Snapshot, scenarios: Scenarios, present: Stays) -> Optim
         stored_kwh=kwh[battery.layers].sum(axis=0)[stretch],
         cohorts=groups,
         cohort_kwh=cohort_kwh,
+        option_shares=np.split(kwh[shares], np.cumsum([len(each.risk) for each in uncertain]))[:-1],
         worth_per_mwh=(model.delay_per_mwh - duals[model.balance] / shared)[stretch],
         stored_per_mwh=float(-duals[battery.carried[stretch[:, 1]]].mean()),
         shortfall_per_mwh=model.shortfall_per_mwh,

@@ -13,8 +13,10 @@ from edgectl.control.floats import Floats
 from edgectl.control.needs import TINY_KW, most_kw, must_kw
 from edgectl.control.policies.lookahead.demand import Stays, plugged_in
 from edgectl.control.policies.lookahead.horizon import HOUR_S
+from edgectl.control.policies.lookahead.options import may_wait
 from edgectl.control.policies.lookahead.plan import OptimalPlan
 from edgectl.control.policies.lookahead.schedule import ChargeTarget
+from edgectl.control.policies.lookahead.uncertain import PlannedOffer
 from edgectl.control.records import (
     MUST_PER_MWH,
     PROMPT_PER_MWH,
@@ -34,11 +36,13 @@ _HIGHEST_PER_MWH = PROMPT_PER_MWH / 2
 def vehicle_steps(
     snapshot: Snapshot, plan: OptimalPlan, targets: Mapping[str, ChargeTarget]
 ) -> dict[str, tuple[BidStep, ...]]:
-    """What each vehicle bids under the plan.
+    """What each vehicle whose needs are known bids under the plan.
 
     A vehicle that came after the plan was made has no target, and just takes its prices.
     """
-    vehicles = [vehicle for vehicle in snapshot.vehicles if most_kw(vehicle, snapshot) > TINY_KW]
+    vehicles = [
+        v for v in snapshot.vehicles if not v.expectation and most_kw(v, snapshot) > TINY_KW
+    ]
     if not vehicles:
         return {}
     stays, edges_s = plugged_in(vehicles, snapshot.time_s), plan.scenarios.edges_s
@@ -54,6 +58,16 @@ def vehicle_steps(
     within = np.maximum(later, plan.worth_per_mwh[0, 0]) + nudge
     columns = np.minimum([planned_kw, within, beyond - nudge], _HIGHEST_PER_MWH).T.tolist()
     return {v.id: _steps(v, snapshot, *row) for v, row in zip(vehicles, columns, strict=True)}
+
+
+def offer_steps(
+    vehicle: PluggedVehicle, offer: PlannedOffer, snapshot: Snapshot, plan: OptimalPlan
+) -> tuple[BidStep, ...]:
+    """What a vehicle with uncertain needs bids under the plan."""
+    now, nudge = float(plan.worth_per_mwh[0, 0]), 2 * _NUDGE * plan.scenarios.typical_per_mwh
+    within = min(max(offer.worth_per_mwh, now) + nudge, _HIGHEST_PER_MWH)
+    beyond = min(offer.worth_per_mwh - nudge, _HIGHEST_PER_MWH)
+    return _steps(vehicle, snapshot, offer.kw, within, beyond)
 
 
 def _later_per_mwh(stays: Stays, plan: OptimalPlan, due_kwh: Floats) -> Floats:
@@ -72,9 +86,10 @@ def _steps(
     vehicle: PluggedVehicle, snapshot: Snapshot, planned_kw: float, within: float, beyond: float
 ) -> tuple[BidStep, ...]:
     most = most_kw(vehicle, snapshot)
-    if vehicle.needed_kwh is None or vehicle.departure_s is None:
+    is_promised = vehicle.needed_kwh is not None and vehicle.departure_s is not None
+    if not (may_wait(vehicle, snapshot.time_s) if vehicle.expectation else is_promised):
         return (BidStep(most, PROMPT_PER_MWH),)
-    must = must_kw(vehicle, snapshot)
+    must = must_kw(vehicle, snapshot) if is_promised else 0.0
     if planned_kw > TINY_KW:
         planned_kw = max(planned_kw, vehicle.min_kw)
     planned_kw = min(max(planned_kw, must), most)

@@ -1,5 +1,7 @@
 """A plan's first step as a target for each vehicle, and the whole plan as people see it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec import Struct
 
@@ -7,7 +9,7 @@ from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Stays
 from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.plan import OptimalPlan
-from edgectl.control.records import PlannedSlot, PluggedVehicle, Snapshot
+from edgectl.control.records import PlannedSlot, PluggedVehicle
 
 _VISIBLE_KWH = 0.01
 _START_SHARE = 0.3
@@ -33,14 +35,14 @@ class ChargeTarget(Struct, frozen=True):
 
 
 def charge_targets(
-    snapshot: Snapshot, present: Stays, plan: OptimalPlan
+    vehicles: Sequence[PluggedVehicle], present: Stays, plan: OptimalPlan
 ) -> dict[str, ChargeTarget]:
     ends_s = np.minimum(present.departure_s, plan.scenarios.edges_s[1]).tolist()
     left_kwh = (present.energy_kwh - _first_step_kwh(present, plan)).tolist()
-    resume_s = _resume_s(plan)
-    rows = zip(snapshot.vehicles, ends_s, left_kwh, plan.cohorts.of_vehicle, strict=True)
+    start_s, resume_s = float(plan.scenarios.edges_s[0]), _resume_s(plan)
+    rows = zip(vehicles, ends_s, left_kwh, plan.cohorts.of_vehicle, strict=True)
     return {
-        vehicle.id: ChargeTarget(vehicle, snapshot.time_s, end_s, kwh, resume_s[cohort])
+        vehicle.id: ChargeTarget(vehicle, start_s, end_s, kwh, resume_s[cohort])
         for vehicle, end_s, kwh, cohort in rows
     }
 
