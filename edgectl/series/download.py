@@ -1,22 +1,20 @@
-"""Downloads prices over HTTP. No message from here shows an address, as it may hold a token."""
+"""Downloads from a feed. No message from here shows an address, as it may hold a token."""
 
 import asyncio
 import json
 import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import tzinfo
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
+from typing import TypeVar
+from urllib.parse import quote, quote_plus
 
 import aiohttp
 from yarl import URL
 
 from edgectl.errors import InputError
-from edgectl.series.documents import parse_sheet
-from edgectl.series.feeds import FeedRequest, feed_name, requests_for
-from edgectl.series.prices import prices_in
-from edgectl.series.steps import Series
-from edgectl.settings.prices import PriceSettings
+from edgectl.series.exchange import FeedError, FeedRequest
 from edgectl.settings.values import Address
 from edgectl.text import MEGABYTE, decode, quoted
 
@@ -30,23 +28,17 @@ RATE_LIMITED_S = 600.0
 _SHORTEST_SECRET = 8
 
 
-class FeedError(Exception):
-    """A download has failed. `wait_s` is how long the server asks us to wait."""
-
-    def __init__(self, cause: str, wait_s: float = 0.0) -> None:
-        super().__init__(cause)
-        self.wait_s = wait_s
+T = TypeVar("T")
 
 
-async def download_prices(settings: PriceSettings, now_s: float, zone: tzinfo) -> Series:
-    """Download the feed's prices, which are empty if it has none yet. Raises `FeedError`."""
-    series = Series.empty(feed_name(settings))
+async def download(
+    requests: Sequence[FeedRequest], now_s: float, read: Callable[[list[str]], T]
+) -> T:
+    """Fetch the pages that are not empty, and `read` them in a thread. Raises `FeedError`."""
     try:
         async with asyncio.timeout(TIMEOUT_S):
-            requests = requests_for(settings, now_s, zone)
             pages = [page for each in requests for page in await _pages(each, now_s)]
-        for page in pages:
-            series = (await asyncio.to_thread(_prices_on, page, settings, zone)).over(series)
+        return await asyncio.to_thread(read, pages)
     except TimeoutError:
         raise FeedError(f"it did not answer within {TIMEOUT_S} s") from None
     except aiohttp.ClientConnectorError as error:
@@ -56,31 +48,25 @@ async def download_prices(settings: PriceSettings, now_s: float, zone: tzinfo) -
     except InputError as error:
         where = f" at {error.place}" if error.place else ""
         raise FeedError(f"its reply cannot be read{where}: {error.cause}. {error.remedy}") from None
-    return series
-
-
-def _prices_on(page: str, settings: PriceSettings, zone: tzinfo) -> Series:
-    sheet = parse_sheet(page, feed_name(settings))
-    if not sheet.numbers:
-        return Series.empty(sheet.source)
-    return prices_in(sheet, settings, settings.area, zone)
 
 
 async def _pages(request: FeedRequest, now_s: float) -> list[str]:
     first = URL(request.url)
     headers = {"User-Agent": "edgectl"}
-    headers |= {"Authorization": f"Bearer {request.token}"} if request.token else {}
+    headers |= {"Authorization": f"Bearer {request.bearer}"} if request.bearer else {}
     may_use_proxy = not Address(first.host or "", 0).is_loopback
     pages: list[str] = []
     url = first
-    async with aiohttp.ClientSession(headers=headers, trust_env=may_use_proxy) as session:
+    async with aiohttp.ClientSession(
+        headers=headers, trust_env=may_use_proxy, middlewares=[_only_once]
+    ) as session:
         for _ in range(MAX_PAGES):
             async with session.get(url, max_redirects=5) as response:
-                page = await _body(response)
+                body = await _body(response)
             if response.status == HTTPStatus.NOT_FOUND and request.may_be_missing:
                 return pages
-            link, page = _next_link(page), _without_secrets(page, request)
-            _check_status(response, page, now_s)
+            link, page = await asyncio.to_thread(_opened, body, request)
+            _check_status(response, page, request, now_s)
             pages += [page] if page.strip() else []
             if not link:
                 return pages
@@ -89,34 +75,52 @@ async def _pages(request: FeedRequest, now_s: float) -> list[str]:
     raise FeedError(f"its reply has more than {MAX_PAGES} pages")
 
 
-async def _body(response: aiohttp.ClientResponse) -> str:
+async def _only_once(
+    request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+) -> aiohttp.ClientResponse:
+    """Keep aiohttp from repeating a request that was cut off, which a service may count twice."""
+    try:
+        return await send(request)
+    except aiohttp.ClientConnectorError:
+        raise
+    except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError) as error:
+        raise FeedError(f"the exchange broke off ({type(error).__name__})") from None
+
+
+async def _body(response: aiohttp.ClientResponse) -> bytes:
     body = bytearray()
     async for chunk in response.content.iter_chunked(1 << 16):
         body += chunk
         if len(body) > MAX_BYTES:
             raise FeedError(f"its reply is larger than {MAX_BYTES // MEGABYTE} MB")
-    return decode(bytes(body), "")
+    return bytes(body)
 
 
-def _without_secrets(page: str, request: FeedRequest) -> str:
-    for secret in (request.token, URL(request.url).query.get("securityToken")):
-        if secret and len(secret) >= _SHORTEST_SECRET:
-            page = page.replace(secret, "…")
-    return page
+def _opened(body: bytes, request: FeedRequest) -> tuple[str | None, str]:
+    """The link to the next page, and this page's text without the secret."""
+    page = decode(body, "")
+    link = _next_link(page) if request.is_paged else None
+    if (secret := request.secret) and len(secret) >= _SHORTEST_SECRET:
+        for form in (secret, quote(secret, safe=""), quote_plus(secret)):
+            page = page.replace(form, "…")
+    return link, page
 
 
-def _check_status(response: aiohttp.ClientResponse, page: str, now_s: float) -> None:
+def _check_status(
+    response: aiohttp.ClientResponse, page: str, request: FeedRequest, now_s: float
+) -> None:
     # ENTSO-E has answered "no matching data" with both 200 and 400.
     if response.ok or "No matching data found" in page:
         return
     wait_s = _retry_after_s(response.headers.get("Retry-After", ""), now_s)
     if response.status == HTTPStatus.TOO_MANY_REQUESTS:
+        wait_s = max(wait_s, request.stated_wait_s(page, now_s))
         raise FeedError("it has had too many requests (HTTP 429)", wait_s or RATE_LIMITED_S)
     cause = f"it answered HTTP {response.status}"
-    if said := re.search(r'(?:<text>|"(?:detail|message)": ?")([^<"]{1,200})', page):
+    if said := re.search(r'(?:<text>|"(?:detail|message|reason|text)": ?")([^<"]{1,200})', page):
         cause += f", {quoted(said[1], 200)}"
     if response.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
-        cause += "; check prices.token"
+        cause += f"; check {request.token_key}"
     raise FeedError(cause, wait_s)
 
 

@@ -5,8 +5,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from urllib.parse import urlencode, urlsplit
 from zoneinfo import ZoneInfo
 
-from msgspec import Struct
-
+from edgectl.series.exchange import FeedRequest, on_server
 from edgectl.settings.areas import entsoe_code
 from edgectl.settings.prices import PriceSettings
 
@@ -14,14 +13,6 @@ DAYS_AHEAD = 3
 
 # aWATTar allows 100 requests a day.
 _SHORTEST_WAIT_S = {"awattar": 900.0}
-
-
-class FeedRequest(Struct, frozen=True):
-    """One HTTP request for prices. Never show `url` or `token`: both can hold a secret."""
-
-    url: str
-    token: str | None = None
-    may_be_missing: bool = False
 
 
 def feed_name(settings: PriceSettings) -> str:
@@ -39,16 +30,27 @@ def requests_for(settings: PriceSettings, now_s: float, zone: tzinfo) -> list[Fe
     today = datetime.fromtimestamp(now_s // 86_400 * 86_400, UTC)
     start, end = today - timedelta(days=1), today + timedelta(days=DAYS_AHEAD)
     server, path, query = _FEEDS[settings.feed](settings, start, end)
-    server = (settings.url or server).rstrip("/").removesuffix(path.rstrip("/"))
-    return [FeedRequest(f"{server}{path}?{urlencode(query)}")]
+    return [_request(settings, f"{on_server(settings.url or server, path)}?{urlencode(query)}")]
 
 
 def _any_url(settings: PriceSettings, now: datetime) -> list[FeedRequest]:
-    url, token = settings.url or "", settings.token.reveal() if settings.token else None
+    url = settings.url or ""
     if "{date}" not in url:
-        return [FeedRequest(url, token)]
+        return [_request(settings, url)]
     today, tomorrow = (url.replace("{date}", str(now.date() + timedelta(n))) for n in (0, 1))
-    return [FeedRequest(today, token), FeedRequest(tomorrow, token, may_be_missing=True)]
+    return [_request(settings, today), _request(settings, tomorrow, may_be_missing=True)]
+
+
+def _request(settings: PriceSettings, url: str, *, may_be_missing: bool = False) -> FeedRequest:
+    token = settings.token.reveal() if settings.token else None
+    return FeedRequest(
+        url=url,
+        token_key="prices.token",
+        bearer=None if settings.feed else token,
+        secret=token,
+        may_be_missing=may_be_missing,
+        is_paged=True,
+    )
 
 
 _Call = tuple[str, str, dict[str, object]]

@@ -13,9 +13,12 @@ from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.control.floats import Floats
 from edgectl.errors import InputError
-from edgectl.series.feeds import DAYS_AHEAD, feed_name, refresh_s
+from edgectl.series.documents import parse_sheet
+from edgectl.series.exchange import FeedError
+from edgectl.series.feeds import DAYS_AHEAD, feed_name, refresh_s, requests_for
+from edgectl.series.local_files import WatchedFile
 from edgectl.series.price_cache import PriceCache
-from edgectl.series.prices import read_prices
+from edgectl.series.prices import prices_in, read_prices
 from edgectl.series.publication import published_until_s
 from edgectl.series.steps import Series
 from edgectl.settings.prices import PriceSettings
@@ -42,12 +45,12 @@ class PriceBook:
         self._settings, self._zone, self._clock, self._alerts = settings, zone, clock, alerts
         self._series = Series.empty("prices")
         self._cache = PriceCache(settings, state_dir)
-        self._file_version: object = "unread"
+        self._file = settings.file and WatchedFile(settings.file)
         if settings.fixed_per_mwh is not None:
             always_s = np.array([-np.inf, np.inf])
             self._series = Series("prices", always_s, np.array([settings.fixed_per_mwh]))
-        elif settings.file:
-            self._apply_file(self._read_if_changed(settings.file))
+        elif self._file:
+            self._apply_file(self._read_if_changed(self._file))
         elif settings.has_source:
             self._series = self._cache.load()
 
@@ -59,30 +62,24 @@ class PriceBook:
         return self._series.run_from(start_s, slot_s, math.ceil((until_s - start_s) / slot_s))
 
     async def run(self) -> None:
-        if self._settings.file:
-            await self._follow_file(self._settings.file)
+        if self._file:
+            await self._follow_file(self._file)
         elif self._settings.feed or self._settings.url:
             await self._follow_feed()
         self._alert_if_unpriced()
         await asyncio.Event().wait()
 
-    async def _follow_file(self, path: Path) -> None:
+    async def _follow_file(self, file: WatchedFile) -> None:
         while True:
             self._alert_if_unpriced()
             await asyncio.sleep(CHECK_S)
-            self._apply_file(await asyncio.to_thread(self._read_if_changed, path))
+            self._apply_file(await asyncio.to_thread(self._read_if_changed, file))
 
-    def _read_if_changed(self, path: Path) -> Series | InputError | None:
-        try:
-            status = path.stat()
-            version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        except OSError:
-            version = None
-        if version == self._file_version:
+    def _read_if_changed(self, file: WatchedFile) -> Series | InputError | None:
+        if not file.has_changed():
             return None
-        self._file_version = version
         try:
-            return read_prices(path, self._settings, self._settings.area, self._zone)
+            return read_prices(file.path, self._settings, self._settings.area, self._zone)
         except InputError as error:
             return error
 
@@ -96,15 +93,17 @@ class PriceBook:
             self._alerts.clear("prices", "bad_file")
 
     async def _follow_feed(self) -> None:
-        from edgectl.series.download import FeedError, download_prices
+        from edgectl.series.download import download
 
         # Stations that share an address must not all ask in the same second.
         jitter = Random(self._clock.now())
         retry_s = FIRST_RETRY_S
         await self._wait_to_download(0.0)
         while True:
+            now_s = self._clock.now()
             try:
-                fresh = await download_prices(self._settings, self._clock.now(), self._zone)
+                requests = requests_for(self._settings, now_s, self._zone)
+                fresh = await download(requests, now_s, self._prices_on)
             except FeedError as error:
                 message = f"no new prices from {feed_name(self._settings)}: {error}"
                 self._alerts.report("prices", "feed_failing", message)
@@ -117,6 +116,15 @@ class PriceBook:
                 await self._apply_download(fresh)
                 wait_s, retry_s = refresh_s(self._settings), FIRST_RETRY_S
             await self._wait_to_download(wait_s * jitter.uniform(1.0, 1.2))
+
+    def _prices_on(self, pages: list[str]) -> Series:
+        """The prices of a reply, which are empty if the feed has none yet."""
+        settings = self._settings
+        series = Series.empty(feed_name(settings))
+        for page in pages:
+            if (sheet := parse_sheet(page, feed_name(settings))).numbers:
+                series = prices_in(sheet, settings, settings.area, self._zone).over(series)
+        return series
 
     async def _apply_download(self, fresh: Series) -> None:
         today_s = self._clock.now() // DAY_S * DAY_S

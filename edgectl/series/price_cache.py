@@ -1,7 +1,6 @@
 """Keeps a feed's last prices on disk, so that a restart needs no network."""
 
 import hashlib
-import os
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +8,7 @@ import msgspec
 import numpy as np
 
 from edgectl.series.feeds import feed_name
+from edgectl.series.local_files import replace_file
 from edgectl.series.steps import Series
 from edgectl.settings.prices import PriceSettings
 
@@ -48,11 +48,5 @@ class PriceCache:
         stored = _Stored(1, self._source, series.edges_s.tolist(), series.values.tolist())
         if (data := msgspec.json.encode(stored)) == self._on_disk:
             return
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self._path.with_suffix(".new")
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self._path)
+        replace_file(self._path, data)
         self._on_disk = data

@@ -36,18 +36,18 @@ class Series(Struct, frozen=True, eq=False):
 
     def per_slot(self, start_s: float, slot_s: float, count: int) -> Floats:
         """The mean in each slot. It is an error if any part of any slot is unknown."""
-        means = self._means(start_s, slot_s, count)
+        means = self.means(start_s, slot_s, count)
         if (unknown := np.flatnonzero(np.isnan(means))).size:
             raise self._not_covered(start_s + slot_s * int(unknown[0]), start_s + slot_s * count)
         return means
 
     def run_from(self, start_s: float, slot_s: float, at_most: int) -> Floats:
         """The means of the slots from `start_s` on, up to the first that is not wholly known."""
-        return _until_unknown(self._means(start_s, slot_s, at_most))
+        return _until_unknown(self.means(start_s, slot_s, at_most))
 
     def run_before(self, end_s: float, slot_s: float, at_most: int) -> Floats:
         """The means of the unbroken run of known slots that ends at `end_s`, oldest first."""
-        return _until_unknown(self._means(end_s - slot_s * at_most, slot_s, at_most)[::-1])[::-1]
+        return _until_unknown(self.means(end_s - slot_s * at_most, slot_s, at_most)[::-1])[::-1]
 
     def at(self, times_s: Floats) -> Floats:
         padded = np.concatenate([[np.nan], self.values, [np.nan]])
@@ -69,7 +69,8 @@ class Series(Struct, frozen=True, eq=False):
         first, after = kept[0], kept[-1] + 1
         return Series(self.source, edges_s[first : after + 1], self.values[first:after])
 
-    def _means(self, start_s: float, slot_s: float, count: int) -> Floats:
+    def means(self, start_s: float, slot_s: float, count: int) -> Floats:
+        """The mean in each slot, which is NaN if any part of that slot is unknown."""
         if count <= 0:
             return np.zeros(0)
         slots_s = start_s + slot_s * np.arange(count + 1.0)

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from edgectl.control.wiring import Wiring
 from edgectl.settings.chargers import Rotation, lines_of
+from edgectl.settings.forecasts import ForecastSettings
 from edgectl.settings.grid_operator import ContactSettings
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.profile import (
@@ -97,9 +99,12 @@ class WindSettings(AssetSettings):
     rated_kw: Positive
     curtail: bool = True
     reaction_seconds: Annotated[float, Meta(ge=0.1, le=120)] = 5.0
+    forecast: ForecastSettings | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.forecast:
+            self.forecast.check_for(getattr(self, "kind", "wind"))
         if (profile := self.register_map()) and profile.kind == "battery":
             raise Invalid("profile", "this is a battery's profile", "Name an inverter's or meter's")
 
@@ -109,6 +114,11 @@ class GeneratorSettings(WindSettings):
 
     id: Identifier
     kind: GeneratorKind
+
+    @property
+    def device(self) -> "GeneratorSettings":
+        """Without the forecast, so that a change of that leaves the device undisturbed."""
+        return replace(self, forecast=None)
 
 
 class BatterySettings(AssetSettings):

@@ -3,13 +3,13 @@
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Literal
-from urllib.parse import urlsplit
 
 from msgspec import Meta
 
 from edgectl.settings.areas import ZONES, entsoe_code
 from edgectl.settings.files import Hints
-from edgectl.settings.values import Address, Identifier, Invalid, Secret
+from edgectl.settings.urls import check_url
+from edgectl.settings.values import Identifier, Invalid, Secret
 from edgectl.text import listed
 
 FeedName = Literal["entsoe", "energidataservice", "awattar", "octopus"]
@@ -53,12 +53,9 @@ class PriceSettings(Hints):
         given = [key for key, value in sources.items() if value is not None]
         if len(given) > 1:
             raise Invalid(given[1], f"prices already come from {given[0]}", "Keep one of the two")
-        if self.url is not None and not _is_web_address(self.url):
-            raise Invalid("url", "this is not a web address", 'Write it as "https://host/path"')
+        check_url(self.url, self.token)
         if self.published_at and self.published_at.tzinfo:
             raise Invalid("published_at", "this is a local time", "Leave out the offset")
-        if self.token and self.url and not _is_private(self.url):
-            raise Invalid("url", "the token would cross the network unencrypted", "Use https")
         if self.feed:
             self._check_feed(self.feed)
 
@@ -74,16 +71,3 @@ class PriceSettings(Hints):
         if not (entsoe_code(area) if feed == "entsoe" else area.upper() in _FEED_AREAS[feed]):
             remedy = f"Set it to one of {listed(_FEED_AREAS[feed], at_most=60)}"
             raise Invalid("area", f"the {feed} feed has no such area", remedy)
-
-
-def _is_private(url: str) -> bool:
-    parts = urlsplit(url)
-    return parts.scheme == "https" or Address(parts.hostname or "", 0).is_loopback
-
-
-def _is_web_address(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False

@@ -57,6 +57,8 @@ class StationSettings(Table):
     chargers: Annotated[tuple[ChargerSettings, ...], Meta(min_length=1, max_length=MAX_OUTLETS)]
     state_dir: Path = UNSET
     timezone: Zone = ZoneInfo("UTC")
+    latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
     slot_seconds: Annotated[float, Meta(ge=1, le=3600)] = 600.0
     guard_seconds: Annotated[float, Meta(ge=0.1, le=60)] = 1.0
     circuits: Annotated[tuple[CircuitSettings, ...], Meta(max_length=1000)] = ()
@@ -85,6 +87,7 @@ class StationSettings(Table):
         check_generation(self.wiring(), self.placed_generators())
         check_links(assets | self.placed_meters() | self.grid_operator.placed_contacts())
         self._check_names(assets)
+        self._check_position()
         check_listed_once(self.placed_batteries())
         check_listed_once(self.placed_generators())
         if sum(charger.outlets for charger in self.chargers) > MAX_OUTLETS:
@@ -181,6 +184,14 @@ class StationSettings(Table):
 
     def outlet_fallbacks_kw(self) -> dict[tuple[str, int], float]:
         return self.fallbacks().outlets_kw
+
+    def _check_position(self) -> None:
+        placed = self.placed_generators().items()
+        asking = [place for place, each in placed if each.forecast and each.forecast.needs_position]
+        for key, positive in (("latitude", "north"), ("longitude", "east")):
+            if asking and getattr(self, key) is None:
+                remedy = f"Set it at the top of the file, in degrees {positive}"
+                raise Invalid(key, f"{asking[0]}.forecast needs the site's position", remedy)
 
     def _check_names(self, assets: Mapping[str, BatterySettings | GeneratorSettings]) -> None:
         """Check that device ids are unique, as alerts, traces and simulated faults use them."""

@@ -48,7 +48,7 @@ class GeneratorPool:
 
     def take_over(self, earlier: "GeneratorPool") -> None:
         for each, before in product(self._members, earlier._members):
-            if each.settings == before.settings:
+            if each.settings.device == before.settings.device:
                 each.curtailment, each.lowest = before.curtailment, before.lowest
 
     @property

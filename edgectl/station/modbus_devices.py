@@ -21,7 +21,7 @@ def plant_of(settings: StationSettings, connections: DeviceConnections) -> Plant
         plant.add_battery(battery, settings.ocpp.horizon_s, ac_kw)
         passing_kw += battery.max_kw
     for generator in settings.all_generators:
-        plant.add_generator(generator)
+        plant.add_generator(generator.device)
         passing_kw += generator.rated_kw
     if settings.grid.meter:
         plant.add_meter(GRID_METER, settings.grid.meter, passing_kw)
