@@ -14,6 +14,7 @@ import aiohttp
 from yarl import URL
 
 from edgectl.errors import InputError
+from edgectl.masking.known import KnownSecrets
 from edgectl.series.exchange import FeedError, FeedRequest
 from edgectl.settings.values import Address
 from edgectl.text import MEGABYTE, decode, quoted
@@ -26,6 +27,7 @@ RATE_LIMITED_S = 600.0
 
 # A reply may repeat the token. One shorter than this could also be part of a time or a price.
 _SHORTEST_SECRET = 8
+_KEY_LIKE = re.compile(r"(?![a-z_]+$).{12,}")
 
 
 T = TypeVar("T")
@@ -35,6 +37,18 @@ async def download(
     requests: Sequence[FeedRequest], now_s: float, read: Callable[[list[str]], T]
 ) -> T:
     """Fetch the pages that are not empty, and `read` them in a thread. Raises `FeedError`."""
+    try:
+        return await _download(requests, now_s, read)
+    except FeedError as error:
+        # A server may quote the address, in which a user may have put a key.
+        urls = (re.split(r"[/?&=#]", each.url)[3:] for each in requests)
+        keys = KnownSecrets(part for url in urls for part in url if _KEY_LIKE.fullmatch(part))
+        raise FeedError(keys.mask(str(error)), error.wait_s) from None
+
+
+async def _download(
+    requests: Sequence[FeedRequest], now_s: float, read: Callable[[list[str]], T]
+) -> T:
     try:
         async with asyncio.timeout(TIMEOUT_S):
             pages = [page for each in requests for page in await _pages(each, now_s)]

@@ -39,16 +39,21 @@ def read_forecast(
     name: str,
     zone: tzinfo | None = None,
     hints: Hints | None = None,
+    undated_s: float | None = None,
 ) -> Forecast:
     """Read a forecast from a file, or from a download that errors will call `name`.
 
-    `zone` is the site's, for times whose zone nothing else gives.
+    `zone` is the site's, for times whose zone nothing else gives. With `undated_s`, a table that
+    has no times of issue is one issue of that time.
     """
     hints = data if isinstance(data, DataFile) else hints or Hints()
     if isinstance(data, bytes):
         sheet = parse_sheet(decode(data, name), name).with_rows()
     else:
         sheet = read_sheet(data if isinstance(data, Path) else data.file).with_rows()
+    if undated_s is not None and not sheet.find(_ISSUED):
+        stamps = SheetColumn("issued", [iso_time(undated_s)] * len(sheet.numbers))
+        sheet = replace(sheet, columns=[*sheet.columns, stamps])
     issued, time, others = _time_columns(sheet)
     quantity, values = _values(sheet, others, kind, hints)
     issued_s, time_s = _instants_s(sheet, issued, time, hints, zone)

@@ -14,12 +14,14 @@ class WatchedFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._version: object = "unread"
+        self.modified_s = 0.0
 
     def has_changed(self) -> bool:
         """Whether it differs from when this was last asked. The first answer is yes."""
         try:
             status = self.path.stat()
             version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            self.modified_s = status.st_mtime
         except OSError:
             version = None
         before, self._version = self._version, version

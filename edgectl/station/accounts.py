@@ -228,5 +228,7 @@ def _learn(history: StationHistory, slot: SlotRecord) -> None:
         multiplier=slot.multiplier or 0.0,
         solar_kw=solar_kw,
         base_load_kw=slot.base_load_kw or 0.0,
+        wind_curtailed_share=slot.wind_curtailed_share or 0.0,
+        solar_curtailed_share=slot.solar_curtailed_share or 0.0,
     )
     history.add_slot(past)

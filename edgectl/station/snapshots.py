@@ -17,6 +17,7 @@ from edgectl.control.surplus import SmoothedSurplus
 from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import EnergyAccounting
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
+from edgectl.station.forecasts import StationForecasts
 from edgectl.station.site import SiteMonitor, takes_orders
 from edgectl.station.slots import Slots
 from edgectl.station.sources import GeneratorsAndBatteries
@@ -46,6 +47,7 @@ class SnapshotBuilder:
         sources: GeneratorsAndBatteries,
         accounts: EnergyAccounting,
         prices: Prices,
+        forecasts: StationForecasts,
         clock: Clock,
     ) -> None:
         self._settings, self._site, self._sessions, self._sources = (
@@ -55,6 +57,7 @@ class SnapshotBuilder:
             sources,
         )
         self._accounts, self._prices, self._clock = accounts, prices, clock
+        self._forecasts = forecasts
         self._tariff = settings.tariff.tariff(settings.timezone)
         self.slots = Slots(settings.slot_seconds, settings.timezone)
         self._surplus = SmoothedSurplus()
@@ -63,6 +66,7 @@ class SnapshotBuilder:
         self._schedule, self._taken_limits = settings.weekly_schedule(), GridLimits()
 
     async def take(self) -> tuple[Snapshot, Outlook]:
+        forecasts = await self._forecasts.known()
         history = await self._accounts.history()
         now_s, seen, chargers = self._clock.now(), self._site.seen, self._settings.chargers
         generation, base_load_kw = self.read_surplus()
@@ -81,6 +85,7 @@ class SnapshotBuilder:
             export_per_mwh=export_per_mwh,
             limits=self._site.limits,
             schedule=self._schedule,
+            forecasts=forecasts,
         )
         snapshot, outlook = build_snapshot(state, self._tariff, history, self._accounts.peak)
         self._taken_ids = {vehicle.id for vehicle in snapshot.vehicles}

@@ -19,6 +19,7 @@ from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import EnergyAccounting
 from edgectl.station.charging_sessions import ChargingGoal, ChargingSession, ChargingSessions
 from edgectl.station.connections import DeviceConnections
+from edgectl.station.forecasts import StationForecasts
 from edgectl.station.grid_operator import GridOperator
 from edgectl.station.guarding import Guard
 from edgectl.station.modbus_devices import plant_of
@@ -69,8 +70,9 @@ class Station:
         self._sessions = sessions = ChargingSessions(settings, journal.memory)
         self._sources = sources = GeneratorsAndBatteries(settings, self.plant, site, alerts)
         self._accounts = EnergyAccounting(settings, journal, clock)
+        self.forecasts = StationForecasts(settings, journal, clock, alerts)
         self._snapshots = SnapshotBuilder(
-            settings, site, sessions, sources, self._accounts, prices, clock
+            settings, site, sessions, sources, self._accounts, prices, self.forecasts, clock
         )
         self.planner = Planner(policy, self._snapshots, self._uplink, clock, alerts)
         self._guard = Guard(site, sessions, sources, self.charge_points)
@@ -149,6 +151,7 @@ class Station:
                 self._snapshots.slots, self.clock, self.planner.ask
             ),
             "prices": self._prices.run,
+            **self.forecasts.jobs(self.planner.ask),
             "bookings": self._bookings.run,
             "reservations": self._reservations.run,
         }

@@ -11,6 +11,7 @@ import click
 
 from edgectl.cli.commission.devices import check_devices
 from edgectl.cli.commission.findings import Section, check_clock, check_polled, check_status
+from edgectl.cli.commission.forecasts import check_forecasts, try_forecasts
 from edgectl.cli.commission.status import ask_running_station, run_briefly
 from edgectl.cli.probe import VERDICTS
 from edgectl.errors import RunError
@@ -42,7 +43,7 @@ from edgectl.text import printable
     help="Charge and discharge each a little, to test signs and revert timers.",
 )
 def command(file: Path, wait: int, watch: int, move_battery: bool) -> None:
-    """Check a live site: its clock, devices, meter signs, prices and chargers."""
+    """Check a live site: its clock, devices, meter signs, forecasts, prices and chargers."""
     # What a station would log is among the findings.
     logging.getLogger().setLevel(logging.ERROR)
     counts = asyncio.run(_show(_sections(file, wait, watch, move_battery)))
@@ -60,12 +61,14 @@ async def _sections(
             raise RunError("the station is running, and commands the batteries. Stop it first.")
         for section in check_polled(status, settings):
             yield section
+        forecasts = status.forecasts
     else:
         async for section in check_devices(settings, watch_s, move_battery):
             yield section
+        forecasts = await try_forecasts(settings)
         click.echo(f"Waiting up to {wait_s:g} s for chargers on {settings.ocpp.listen}\n", err=True)
         status = await run_briefly(settings, wait_s)
-    for section in check_status(status, settings):
+    for section in (*check_forecasts(forecasts), *check_status(status, settings)):
         yield section
 
 

@@ -56,10 +56,11 @@ def check_status(status: StationStatus, settings: StationSettings) -> Iterator[S
         Finding(False, f"{quoted(each.id)} from {each.address} was refused: {each.reason}")
         for each in status.refused
     ]
+    shown = {*_SHOWN_ELSEWHERE, *(f"{each.generator} forecast" for each in status.forecasts)}
     others += [
         Finding(False, f"{alert.source}: {alert.message}")
         for alert in status.alerts
-        if alert.source not in _SHOWN_ELSEWHERE and alert.kind != "unavailable"
+        if alert.source not in shown and alert.kind != "unavailable"
     ]
     yield "Station", others or [Finding(True, "It has refused no charger, and has no other alert")]
 

@@ -1,4 +1,4 @@
-// Health: alerts, Modbus devices, chargers, and chargers and tags that were refused.
+// Health: alerts, Modbus devices, forecasts, chargers, and chargers and tags that were refused.
 
 import { UNKNOWN, sentence } from "./format.js";
 import { notice, pill, table } from "./parts.js";
@@ -44,6 +44,23 @@ function modbusDevices({ devices }) {
   return (
     devices.length > 0 &&
     section("Modbus devices", table("Modbus devices", columns, devices.map(cells)))
+  );
+}
+
+function forecasts({ forecasts }, time) {
+  const columns = [["Generator"], ["State"], ["Source"], ["Issued"], ["Next call", "wide"]];
+  const cells = (each) => [
+    h("strong", each.generator),
+    [
+      each.in_use ? pill("good", "In use") : pill(each.standing ? "bad" : "info", "Not in use"),
+      h("p.muted", sentence(each.why)),
+    ],
+    [each.source, each.problem && h("p.muted", sentence(each.problem))],
+    each.issued ? time.near(each.issued) : UNKNOWN,
+    each.next_call ? time.near(each.next_call) : UNKNOWN,
+  ];
+  return (
+    forecasts.length > 0 && section("Forecasts", table("Forecasts", columns, forecasts.map(cells)))
   );
 }
 
@@ -143,5 +160,6 @@ export const devices = (status, time, shell) => [
   refused(status, time),
   refusedTags(status, time),
   modbusDevices(status),
+  forecasts(status, time),
   chargers(status, shell),
 ];

@@ -1,6 +1,7 @@
 """The station in Prometheus's format and base units. What is unknown has no sample."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from importlib.metadata import version
 
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
@@ -31,6 +32,7 @@ class _Collector(Collector):
         yield from self._site()
         yield from self._grid_operator()
         yield from self._generators()
+        yield from self._forecasts()
         yield from self._batteries()
         yield from self._circuits()
         yield from self._outlets()
@@ -90,6 +92,21 @@ class _Collector(Collector):
                 ((each.id, each.kind), getattr(each, field)) for each in self._status.generators
             ]
             yield self._family(f"generator_{name}", words, ("generator", "kind"), samples, _KILO)
+
+    def _forecasts(self) -> Iterator[Metric]:
+        forecasts = [((each.generator,), each) for each in self._status.forecasts]
+        for name, words, value in (
+            ("in_use", "1 while the plan uses it.", lambda f: f.in_use),
+            ("failing", "1 if the last try to get a new one failed.", lambda f: bool(f.problem)),
+            ("skill_ratio", "The share of squared error that it removes.", lambda f: f.skill),
+            (
+                "issued_timestamp_seconds",
+                "When its newest issue came.",
+                lambda f: f.issued and datetime.fromisoformat(f.issued).timestamp(),
+            ),
+        ):
+            samples = [(labels, value(forecast)) for labels, forecast in forecasts]
+            yield self._family(f"forecast_{name}", words, ("generator",), samples)
 
     def _batteries(self) -> Iterator[Metric]:
         for name, words, field, scale in (

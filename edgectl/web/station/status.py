@@ -1,11 +1,12 @@
 """The status document that the API, the metrics and MQTT share."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import asdict
 
 from edgectl.chargers.charger import ChargerInfo
 from edgectl.clock import iso_time
 from edgectl.plant.readings import DeviceHealth
+from edgectl.station.forecasts import ForecastStatus
 from edgectl.station.station import Station
 from edgectl.station.status import Status
 
@@ -47,6 +48,7 @@ class StationStatus(Status, frozen=True, kw_only=True):
     chargers: list[ChargerInfo]
     refused: list[RefusedCharger]
     refused_tags: list[RefusedTag]
+    forecasts: list[ForecastStatus] = field(default_factory=list)
 
 
 def status_of(station: Station) -> StationStatus:
@@ -59,6 +61,7 @@ def status_of(station: Station) -> StationStatus:
             ActiveAlert(alert.source, alert.kind, alert.message, iso_time(alert.since_s, zone))
             for alert in station.alerts.active()
         ],
+        forecasts=station.forecasts.status(),
         devices=station.plant.health(),
         chargers=station.charge_points.chargers(),
         refused=[
