@@ -80,6 +80,7 @@ def buyers(snapshot: Snapshot, values: Values) -> list[PowerBlock]:
     price = min(snapshot.export_price_per_mwh, snapshot.price_per_mwh - 10 * TIE_PER_MWH)
     # A policy marks its generation down in order to use it, not to export it at a loss.
     if snapshot.export_limit_kw > 0 and max(price, values.generation_per_mwh) >= 0:
+        price = min(price, values.most_export_per_mwh)
         blocks.append(PowerBlock(Party.GRID, snapshot.export_limit_kw, price))
     return sorted(blocks, key=lambda block: -block.price_per_mwh)
 

@@ -134,14 +134,16 @@ class Values(Struct, frozen=True, kw_only=True):
 
     `vehicles` and `charge` say what each buyer would pay; `discharge`, what the battery asks,
     losses and wear included. A rule that uses generation first even at negative prices lowers
-    `generation_per_mwh`. Draw up to `peak_kw` ignores the peak charge, as the month will reach it
-    anyway. `plan` and `resume_s` (when a waiting vehicle should start) only serve to explain.
+    `generation_per_mwh`, and one that exports only what is left over, `most_export_per_mwh`.
+    Draw up to `peak_kw` ignores the peak charge, as the month will reach it anyway. `plan` and
+    `resume_s` (when a waiting vehicle should start) only serve to explain.
     """
 
     vehicles: Mapping[str, tuple[BidStep, ...]]
     charge: tuple[BidStep, ...] = ()
     discharge: tuple[BidStep, ...] = ()
     generation_per_mwh: float = 0.0
+    most_export_per_mwh: float = MUST_PER_MWH
     peak_kw: float = 0.0
     plan: tuple[PlannedSlot, ...] = ()
     resume_s: Mapping[str, float] = {}

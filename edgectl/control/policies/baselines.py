@@ -6,6 +6,8 @@ from edgectl.control.records import PROMPT_PER_MWH, BidStep, Snapshot, Values
 
 GENERATION_FIRST_PER_MWH = -2 * PROMPT_PER_MWH
 """Below any price, and below a battery that asks less than any price."""
+_STORE_PER_MWH, _EXPORT_PER_MWH = -1.5 * PROMPT_PER_MWH, -1.75 * PROMPT_PER_MWH
+"""Only generation asks so little. The battery gets it before export does."""
 
 
 class Greedy:
@@ -38,11 +40,15 @@ def fixed_rates(
     snapshot: Snapshot, rates_kw: dict[str, float], store: bool, battery_per_mwh: float
 ) -> Values:
     """Values for rates that no price changes. Generation goes first, and only its surplus is
-    stored. The deficit comes from the battery while the grid costs more than `battery_per_mwh`."""
-    surplus_kw = snapshot.surplus_kw - sum(rates_kw.values())
+    stored. The deficit comes from the battery while the grid costs more than `battery_per_mwh`.
+
+    The order of the prices says this, and no amount, so it holds if a vehicle takes less.
+    """
+    battery_kw = snapshot.battery.max_kw if snapshot.battery else 0.0
     return Values(
         vehicles={key: (BidStep(kw, PROMPT_PER_MWH),) for key, kw in rates_kw.items()},
-        charge=(BidStep(surplus_kw, PROMPT_PER_MWH / 2),) if store and surplus_kw > 0 else (),
-        discharge=(BidStep(-surplus_kw, battery_per_mwh),) if surplus_kw < 0 else (),
+        charge=(BidStep(battery_kw, _STORE_PER_MWH),) if store else (),
+        discharge=(BidStep(battery_kw, max(battery_per_mwh, -PROMPT_PER_MWH)),),
         generation_per_mwh=GENERATION_FIRST_PER_MWH,
+        most_export_per_mwh=_EXPORT_PER_MWH,
     )
