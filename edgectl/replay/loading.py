@@ -27,6 +27,7 @@ from edgectl.series.forecasts import read_forecast
 from edgectl.series.power import read_power
 from edgectl.series.prices import read_prices
 from edgectl.series.sessions import read_sessions
+from edgectl.series.statements import Statement
 from edgectl.series.steps import Series
 from edgectl.settings.changes import Changes, apply_changes
 from edgectl.settings.files import DataFile, ForecastFile
@@ -63,6 +64,7 @@ class _Loader:
         self._past_slots = int(MEMORY_S // self._slot_s)
         self._ahead_slots = settings.slots + int(PRICES_AHEAD_S // self._slot_s)
         self._stations = {station.id: station for station in settings.stations}
+        self._is_stated = settings.vehicles.known == "stated"
 
     def scenario(self) -> Scenario:
         settings, spot = self._settings, self._spot_per_mwh()
@@ -173,11 +175,13 @@ class _Loader:
                 past[home].append(session)
         if brief := sum(not _stays(session) for session in coming):
             log.warning("%d sessions are shorter than a slot and get no energy", brief)
+        if modest := sum(each.energy_kwh > (each.stated_kwh or np.inf) for each in coming):
+            log.warning("%d sessions need more energy than was stated, and get only that", modest)
         return past, coming
 
     def _recorded_sessions(self, source: Path | DataFile) -> Iterator[ScenarioSession]:
         by_folded = {key.casefold(): key for key in self._stations}
-        for row in read_sessions(source, self._zone):
+        for row in read_sessions(source, self._zone, with_statements=self._is_stated):
             exact = row.station in self._stations
             station = row.station if exact else by_folded.get(row.station.casefold())
             if row.station and station is None:
@@ -192,9 +196,9 @@ class _Loader:
                 energy_kwh=row.energy_kwh,
                 station=station,
                 max_kw=row.max_kw,
-                tag=row.tag,
-                stated_kwh=row.stated_kwh,
-                stated_departure_s=row.stated_departure_s,
+                tag=row.stated.tag,
+                stated_kwh=row.stated.energy_kwh,
+                stated_departure_s=row.stated.departure_s,
             )
 
     def _synthetic_sessions(self) -> Iterator[ScenarioSession]:
@@ -208,14 +212,21 @@ class _Loader:
             outlet_kw = self._stations[home].outlet_kw if home else slowest_kw
             from_s = self._start_s - (MEMORY_S if home else 0)
             made = self._synthesiser.sessions(settings, stream, from_s)
+            state = self._synthesiser.statements(settings, stream)
             for number, (arrival_s, stay_s, energy_kwh) in enumerate(made):
                 slots = np.ceil(max(stay_s, energy_kwh / outlet_kw * 3600) / self._slot_s)
+                departure_s = arrival_s + float(slots) * self._slot_s
+                stated = (
+                    state(arrival_s, departure_s, energy_kwh) if self._is_stated else Statement()
+                )
                 yield ScenarioSession(
                     id=f"s{stream + 1}-{number + 1}",
                     arrival_s=arrival_s,
-                    departure_s=arrival_s + float(slots) * self._slot_s,
+                    departure_s=departure_s,
                     energy_kwh=energy_kwh,
                     station=home,
+                    stated_kwh=stated.energy_kwh,
+                    stated_departure_s=stated.departure_s,
                 )
 
     @cached_property

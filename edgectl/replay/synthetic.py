@@ -1,12 +1,13 @@
 """Synthetic prices, wind, sun, load and sessions, for scenarios that come without data files."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime, time, tzinfo
 
 import numpy as np
 
 from edgectl.control.floats import Floats
+from edgectl.series.statements import Statement
 from edgectl.settings.synthetic import (
     SyntheticLoad,
     SyntheticPrices,
@@ -86,6 +87,24 @@ class Synthesiser:
             energies_kwh = np.interp(energy[comes], (0, 1), settings.energy_kwh).round(3)
             for stay_s, energy_kwh in zip(stays_s.tolist(), energies_kwh.tolist(), strict=True):
                 yield time_s, stay_s, energy_kwh
+
+    def statements(
+        self, settings: SyntheticSessions, stream: int
+    ) -> Callable[[float, float, float], Statement]:
+        """Makes each driver's statement in turn, from the arrival, departure and energy in kWh."""
+        generator = self._generator(f"statements {stream}")
+
+        def state(arrival_s: float, departure_s: float, energy_kwh: float) -> Statement:
+            says_energy, says_time, excess = generator.random(3).tolist()
+            stated_kwh = energy_kwh * (1 + excess * settings.energy_excess_share)
+            stated_s = departure_s + 3600 * generator.normal(0, settings.departure_error_hours)
+            has_energy = says_energy < settings.energy_stated_share and stated_kwh > 0
+            has_time = says_time < settings.departure_stated_share and stated_s > arrival_s
+            return Statement(
+                None, stated_kwh if has_energy else None, stated_s if has_time else None
+            )
+
+        return state
 
     def _wind_component(self, axis: str, station: str) -> Floats:
         shared = self._hourly_drift(f"wind {axis}", memory_hours=18)

@@ -1,6 +1,6 @@
 """Reads charging sessions from a file: who came when, for how long, and for how much energy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import datetime, tzinfo
 from pathlib import Path
 
@@ -12,12 +12,11 @@ from edgectl.dates import looks_like_time
 from edgectl.series.documents import read_sheet
 from edgectl.series.periods import END, START, is_clock, on_date
 from edgectl.series.sheet import Sheet, SheetColumn, has_word
+from edgectl.series.statements import LARGEST_KWH, Statement, is_statement, read_statements
 from edgectl.series.times import read_instants, read_moments, skipped_by_clocks
 from edgectl.series.units import ENERGY, POWER, columns_of, read_quantity, the_column
 from edgectl.settings.files import DataFile, Hints
 from edgectl.text import listed, nearest, quoted
-
-LARGEST_KWH = 3000
 
 # The surer names come first.
 _ARRIVAL = (r"arriv\w*|ankunft\w*|aankomst\w*", r"connect\w*|plug ?in|plugged in", START)
@@ -35,26 +34,35 @@ class SessionRow(Struct, frozen=True, kw_only=True):
     energy_kwh: float
     station: str
     max_kw: float | None
-    tag: str | None
-    stated_kwh: float | None
-    stated_departure_s: float | None
+    stated: Statement
     line: int
 
 
-def read_sessions(data: Path | DataFile, zone: tzinfo | None = None) -> list[SessionRow]:
-    """Read the sessions in order of arrival. Without ids, they are numbered in file order."""
+def read_sessions(
+    data: Path | DataFile, zone: tzinfo | None = None, *, with_statements: bool = False
+) -> list[SessionRow]:
+    """Read the sessions in order of arrival. Without ids, they are numbered in file order.
+
+    Tags and statements are read only on demand, so that they cannot spoil a file for other uses.
+    """
     data = DataFile(file=data) if isinstance(data, Path) else data
     sheet = read_sheet(data.file)
     if not sheet.numbers and sheet.find("|".join(_ARRIVAL)):
         return []
     sheet = sheet.with_rows()
+    ids = _ids(sheet)
+    columns = [_when(sheet, "arrival", _ARRIVAL), _when(sheet, "departure", _DEPARTURE)]
+    stays_s = _stays_s(sheet, columns, data, zone)
+    statements = [Statement()] * len(ids)
+    if with_statements:
+        statements = read_statements(sheet, columns, [stay[0] for stay in stays_s], data, zone)
     rows = zip(
-        _ids(sheet),
-        _stays_s(sheet, data, zone),
+        ids,
+        stays_s,
         _energies_kwh(sheet, data),
         _stations(sheet),
         _rates_kw(sheet, data),
-        _statements(sheet, data, zone),
+        statements,
         sheet.numbers,
         strict=True,
     )
@@ -66,35 +74,12 @@ def read_sessions(data: Path | DataFile, zone: tzinfo | None = None) -> list[Ses
             energy_kwh=energy_kwh,
             station=station,
             max_kw=max_kw,
-            tag=tag,
-            stated_kwh=stated_kwh,
-            stated_departure_s=stated_departure_s,
+            stated=stated,
             line=line,
         )
-        for name, (arrival_s, departure_s), energy_kwh, station, max_kw, (
-            tag,
-            stated_kwh,
-            stated_departure_s,
-        ), line in rows
+        for name, (arrival_s, departure_s), energy_kwh, station, max_kw, stated, line in rows
     ]
     return sorted(sessions, key=lambda session: session.arrival_s)
-
-
-def _statements(
-    sheet: Sheet, hints: Hints, zone: tzinfo | None
-) -> Iterator[tuple[str | None, float | None, float | None]]:
-    """Each session's tag, stated energy and stated departure."""
-    cells = {each.words: each.cells for each in sheet.columns}
-    tags, energies, times = (
-        cells.get(name, [""] * len(sheet.numbers))
-        for name in ("tag", "stated energy kwh", "stated departure")
-    )
-    for tag, kwh, time in zip(tags, energies, times, strict=True):
-        yield (
-            tag or None,
-            float(kwh) if kwh else None,
-            datetime.fromisoformat(time).timestamp() if time else None,
-        )
 
 
 def _ids(sheet: Sheet) -> Sequence[str]:
@@ -123,8 +108,9 @@ def _stations(sheet: Sheet) -> Sequence[str]:
     return [""] * len(sheet.numbers)
 
 
-def _stays_s(sheet: Sheet, hints: Hints, usual: tzinfo | None) -> list[tuple[float, float]]:
-    columns = [_when(sheet, "arrival", _ARRIVAL), _when(sheet, "departure", _DEPARTURE)]
+def _stays_s(
+    sheet: Sheet, columns: Sequence[SheetColumn], hints: Hints, usual: tzinfo | None
+) -> list[tuple[float, float]]:
     moments = read_moments(sheet, columns, hints)
     arrivals, departures = (
         _readings(sheet, column, each, hints, usual)
@@ -151,16 +137,15 @@ def _readings(
 
 def _when(sheet: Sheet, noun: str, patterns: Sequence[str]) -> SheetColumn:
     """The column with that moment, or its date and its time of day put together."""
+    fitting = sheet.find("|".join(patterns))
+    fitting = _not_stated([c for c in fitting if not has_word(c.words, "soc|meter|kwh|id")])
     for pattern in patterns:
-        named = [
-            each for each in sheet.find(pattern) if not has_word(each.words, "soc|meter|kwh|id")
-        ]
+        named = [each for each in fitting if has_word(each.words, pattern)]
         clocks = [each for each in named if is_clock(each)]
         dated = [each for each in named if looks_like_time(each.cells[0][:100])]
         if clocks and (dates := dated or sheet.find("^(?:date|day|datum)$")):
             return on_date(dates[0], clocks[0])
         found = [each for each in dated if has_word(each.words, "utc")] or dated or named
-        found = _not_stated(found)
         if len(found) > 1:
             cause = f"each of {listed(each.name for each in found)} may be the {noun}"
             raise sheet.header_error(cause, "Remove or rename all but one")
@@ -172,14 +157,15 @@ def _when(sheet: Sheet, noun: str, patterns: Sequence[str]) -> SheetColumn:
 
 def _not_stated(columns: list[SheetColumn]) -> list[SheetColumn]:
     """What really happened goes before what the driver stated, where a file has both."""
-    return [each for each in columns if not has_word(each.words, "stated")] or columns
+    return [each for each in columns if not is_statement(each)] or columns
 
 
 def _energies_kwh(sheet: Sheet, hints: Hints) -> list[float]:
     if hints.column:
         column = sheet.named(hints.column)
     else:
-        column = the_column(sheet, ENERGY, _not_stated(columns_of(ENERGY, list(sheet.columns))))
+        true = columns_of(ENERGY, _not_stated(list(sheet.columns)))
+        column = the_column(sheet, ENERGY, true or columns_of(ENERGY, list(sheet.columns)))
     energies_kwh = read_quantity(sheet, column, ENERGY, hints, LARGEST_KWH)
     for row in np.flatnonzero(~((energies_kwh >= 0) & (energies_kwh < LARGEST_KWH))).tolist():
         cause = f"is not an energy between 0 and {LARGEST_KWH} kWh"

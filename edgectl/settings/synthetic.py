@@ -43,6 +43,9 @@ class SyntheticSessions(Table):
     """Random arrivals of vehicles.
 
     In each slot from `start` to `end`, each entry point has a vehicle with `probability`.
+
+    Of its drivers, the two `_stated_share`s state an energy and a departure. The first is too high
+    by up to `energy_excess_share`, and the second has a Gaussian error.
     """
 
     station: str | None = None
@@ -52,6 +55,10 @@ class SyntheticSessions(Table):
     end: time = time()
     energy_kwh: tuple[NonNegative, Positive]
     stay_hours: tuple[Positive, Annotated[float, Meta(gt=0, le=24 * 28)]]
+    energy_stated_share: Share = 1.0
+    energy_excess_share: Annotated[float, Meta(ge=0, le=10)] = 0.5
+    departure_stated_share: Share = 1.0
+    departure_error_hours: Annotated[float, Meta(ge=0, le=24)] = 0.5
 
     def __post_init__(self) -> None:
         for key, (least, most) in (
