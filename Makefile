@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest
 
-.PHONY: demo test lint feeder interop campaign bills processes soak benchmarks
+.PHONY: demo test lint feeder interop campaign bills processes soak future benchmarks
 
 demo: $(VENV)/.runs  ## A small feeder against emulated hardware; ARGS="--keep" keeps it running
 	$(BIN)/edgectl demo $(ARGS)
@@ -36,6 +36,9 @@ processes: $(VENV)/.tests  ## Real processes that are killed, frozen and cut off
 
 soak: $(VENV)/.tests  ## Thirty emulated days with faults
 	$(PYTEST) tests/campaigns/test_soak.py --capture no $(ARGS)
+
+future: $(VENV)/.tests  ## No policy sees the future of the real scenarios in ../shared
+	$(BIN)/python -m tests.campaigns.future $(ARGS)
 
 benchmarks: $(VENV)/.tests  ## Speed and memory beside peers; needs npm
 	npm install --prefix tests/interop --no-package-lock --no-audit --no-fund

@@ -139,7 +139,10 @@ def _folder_name(result: Result, number: int) -> str:
 def _show(results: Sequence[Result]) -> None:
     first, scenario = results[0].summary, results[0].trace.scenario
     data = ", on synthetic data" if first.synthetic else ""
-    click.echo(f"{first.sessions:,} sessions in {first.hours:,g} hours{data}\n")
+    click.echo(f"{first.sessions:,} sessions in {first.hours:,g} hours{data}")
+    told = dict.fromkeys(result.trace.scenario.what_is_told for result in results)
+    varied = "What a policy is told, or may risk, differs from row to row."
+    click.echo(click.wrap_text(varied if len(told) > 1 else scenario.what_is_told) + "\n")
     Console().print(comparison_table(results))
     if scenario.settings.faults:
         click.echo("\nFaults are left out of a replay; edgectl demo --scenario plays them.")

@@ -90,10 +90,12 @@ class StationData(Struct, frozen=True, kw_only=True):
         return Arrival(session.arrival_s, session.departure_s, session.energy_kwh, max_kw)
 
     def stay_of(self, session: ScenarioSession) -> PastStay:
+        """The stay as a station saw it that charged at once, and gave no more than was stated."""
+        most_kwh = self.max_kw_of(session) * (session.departure_s - session.arrival_s) / 3600
         return PastStay(
             arrival_s=session.arrival_s,
             departure_s=session.departure_s,
-            energy_kwh=session.energy_kwh,
+            energy_kwh=min(session.energy_kwh, most_kwh, session.stated_kwh or most_kwh),
             max_kw=self.max_kw_of(session),
             tag=session.tag,
             stated_kwh=session.stated_kwh,
@@ -130,6 +132,22 @@ class Scenario(Struct, frozen=True, kw_only=True):
     @property
     def are_needs_known(self) -> bool:
         return self.settings.vehicles.known == "true"
+
+    @property
+    def what_is_told(self) -> str:
+        """A sentence on what a policy knows of vehicles."""
+        if self.are_needs_known:
+            return "A policy is told each vehicle's true energy and departure."
+        vehicles, sessions = self.settings.vehicles, self.sessions
+        energies = sum(each.stated_kwh is not None for each in sessions)
+        times = sum(each.stated_departure_s is not None for each in sessions)
+        tags = sum(each.tag is not None for each in sessions)
+        return (
+            f"A policy is told only what a live station knows. Of {len(sessions):,} sessions,"
+            f" {tags:,} have a tag, {energies:,} a stated energy and {times:,} a stated departure."
+            f" Drivers who state nothing {'may wait' if vehicles.learn else 'charge at once'},"
+            f" and {100 * vehicles.risk:g} % of all may leave short."
+        )
 
     def time_s(self, slot: int) -> float:
         return self.start_s + slot * self.slot_s

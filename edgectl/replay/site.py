@@ -1,5 +1,7 @@
 """One station of a replay: its policy, and vehicles and a battery that do exactly as told."""
 
+from copy import deepcopy
+
 from msgspec.structs import replace
 
 from edgectl.control.dispatch import dispatch
@@ -52,14 +54,16 @@ class ReplayedSite:
     def snapshot(self, slot: int) -> tuple[Snapshot, Outlook]:
         """The snapshot and outlook at a slot's start.
 
-        Vehicles that are full keep their outlets, but are of no concern to the policy.
+        Vehicles that are full keep their outlets, but are of no concern to the policy. Arrays are
+        copied, as a slice would lead back to the whole series.
         """
+        time_s = self._scenario.time_s(slot)
         station, solar_kw = self._station, self._station.solar_kw.run.item(slot)
         published = slice(slot, slot + self._scenario.published_slots(slot))
         is_known = self._scenario.are_needs_known
         told = ReplayedVehicle.as_it_is if is_known else ReplayedVehicle.as_stated
         state = SiteState(
-            time_s=self._scenario.time_s(slot),
+            time_s=time_s,
             left_s=self._scenario.slot_s,
             connection_kw=station.settings.grid_kw,
             outlets=station.settings.outlets,
@@ -68,9 +72,9 @@ class ReplayedSite:
             base_load_kw=station.load_kw.run.item(slot),
             battery=self._battery,
             vehicles=tuple(map(told, (v for v in self._parked.values() if not v.is_seen_full))),
-            import_per_mwh=station.price_per_mwh.run[published],
-            export_per_mwh=station.export_per_mwh[published],
-            forecasts=station.forecasts,
+            import_per_mwh=station.price_per_mwh.run[published].copy(),
+            export_per_mwh=station.export_per_mwh[published].copy(),
+            forecasts=tuple(deepcopy(each.known_at(time_s)) for each in station.forecasts),
         )
         return build_snapshot(state, station.tariff, self._history, self._month)
 

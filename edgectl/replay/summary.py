@@ -9,6 +9,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from edgectl.control.bill import Bill, bill_for, monthly_peaks_kw
+from edgectl.control.drivers.belief import short_above_kwh
 from edgectl.replay.scenario import ScenarioSession, StationData
 from edgectl.replay.trace import Trace
 
@@ -62,6 +63,9 @@ class Summary(Struct, frozen=True, kw_only=True):
     energy at its median, less `stored_gain`, the batteries' gain at the median.
     `wait_minutes_per_kwh` is the paper's waiting time: from plug-in until full, or else until the
     stay or the run ends, over the energy asked for.
+
+    `sessions_short` counts vehicles that left an outlet lacking anything. `short_share` is the
+    share of drivers who left lacking enough to notice, and None if nobody has left.
     """
 
     policy: str
@@ -87,6 +91,7 @@ class Summary(Struct, frozen=True, kw_only=True):
     bill: Bill
     stations: Mapping[str, StationSummary]
     nodes: Mapping[str, NodeSummary]
+    short_share: float | None
 
     def to_json(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode(_rounded(msgspec.to_builtins(self)))) + b"\n"
@@ -100,6 +105,10 @@ class _SessionResult(Struct, frozen=True):
     lacking_kwh: float
     gone: bool
     waited_s: float
+
+    @property
+    def is_short(self) -> bool:
+        return bool(self.asked_kwh > short_above_kwh(self.asked_kwh - self.lacking_kwh))
 
 
 def summarise(trace: Trace) -> Summary:
@@ -143,6 +152,7 @@ def summarise(trace: Trace) -> Summary:
         bill=bill,
         stations=stations,
         nodes={key: _node_summary(trace, key) for key in trace.nodes},
+        short_share=sum(each.is_short for each in gone) / len(gone) if gone else None,
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from msgspec import Struct
 
+from edgectl.control.drivers.belief import SHORT_KWH, SHORT_SHARE
 from edgectl.replay.study import Result
 from edgectl.replay.summary import Summary
 from edgectl.reports.plots import Panel, Points
@@ -37,6 +38,14 @@ COST = Measure(
     lambda run: run.cost,
     "is the bill, plus unmet energy at the highest price, plus energy still owed and less the"
     " batteries' gain at the median price. The lowest is marked.",
+)
+SHORT = Measure(
+    "Short",
+    "%",
+    1,
+    lambda run: None if run.short_share is None else 100 * run.short_share,
+    f"is the share of drivers who left lacking more than {SHORT_KWH:g} kWh, and more than"
+    f" {100 * SHORT_SHARE:g} % of their energy.",
 )
 BILL = Measure(
     "Bill",
@@ -92,6 +101,7 @@ OVERLOAD = Measure(
 )
 ALL = (
     COST,
+    SHORT,
     BILL,
     DELIVERED,
     SERVED,

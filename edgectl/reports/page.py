@@ -23,7 +23,7 @@ def comparison_page(results: Sequence[Result]) -> str:
 
 def _sweep(results: Sequence[Result], key: str) -> Plot:
     shown = (
-        *(measures.COST, measures.DELIVERED, measures.WAIT),
+        *(measures.COST, measures.SHORT, measures.DELIVERED, measures.WAIT),
         *(measures.WIND_USED, measures.SUN_USED, measures.PEAK, measures.OVERLOAD),
     )
     return Plot(
@@ -57,6 +57,7 @@ def _intro(result: Result) -> str:
         intro += (
             f" {_count(len(scenario.stations), 'station')} with {_count(outlets, 'outlet')},"
             f" and {_count(summary.sessions, 'session')} asking for {summary.asked_kwh:,.0f} kWh."
+            f" {scenario.what_is_told}"
         )
     return intro + (" Data is synthetic, in whole or in part." if summary.synthetic else "")
 

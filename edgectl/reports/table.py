@@ -14,7 +14,7 @@ from edgectl.reports.measures import Measure, applicable
 BASELINE_POLICY = "greedy"
 
 _BRIEF = (
-    *(measures.COST, measures.DELIVERED, measures.SERVED),
+    *(measures.COST, measures.SHORT, measures.DELIVERED, measures.SERVED),
     *(measures.WIND_USED, measures.SUN_USED, measures.PEAK, measures.OVERLOAD),
 )
 _SAVING = f"is the cost of {BASELINE_POLICY} charging, with the same settings, less this cost."

@@ -9,7 +9,7 @@ from edgectl.control.bill import cost_per_hour
 from edgectl.control.floats import Floats
 from edgectl.replay.study import Result
 from edgectl.replay.trace import Trace
-from edgectl.reports.measures import COST, DELIVERED, PEAK, SUN_USED, WIND_USED, applicable
+from edgectl.reports.measures import COST, DELIVERED, PEAK, SHORT, SUN_USED, WIND_USED, applicable
 from edgectl.reports.plots import Panel, Plot, Points
 
 CLOSE_UP_S = 3 * 86_400
@@ -34,7 +34,7 @@ def policy_plots(results: Sequence[Result]) -> Iterator[Plot]:
 def _totals(results: Sequence[Result]) -> Plot:
     panels = [
         Panel(each.label, {r.summary.policy: ([""], [each.of(r.summary) or 0.0]) for r in results})
-        for each in applicable([COST, DELIVERED, WIND_USED, SUN_USED, PEAK], results)
+        for each in applicable([COST, SHORT, DELIVERED, WIND_USED, SUN_USED, PEAK], results)
     ]
     caption = "A low cost counts only if the energy was delivered."
     return Plot(title="Totals", caption=caption, panels=panels, kind="bars")

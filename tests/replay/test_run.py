@@ -9,14 +9,10 @@ from edgectl.control.policies.baselines import Greedy
 from edgectl.replay.loading import DEMO_SCENARIO, load_scenario
 from edgectl.replay.run import replay
 from edgectl.replay.summary import summarise
+from tests.replay.futures import flows
 from tests.replay.sites import BATTERY, DEPOT, FEEDER, random_data, run, write_site
 
 SECOND_STATION = DEPOT[DEPOT.index("[[stations]]") :].replace("depot", "yard")
-
-
-def flows(trace):
-    tables = [each.table.tolist() for each in (*trace.stations.values(), *trace.nodes.values())]
-    return tables, {key: (v.station, v.first_slot, v.power_kw) for key, v in trace.sessions.items()}
 
 
 @pytest.mark.parametrize("policy", POLICY_NAMES)

@@ -85,3 +85,4 @@ def _scenario(file: Path) -> Iterator[str]:
         counted(len(scenario.sessions), "session"),
     )
     yield f"a valid scenario of {counted(scenario.settings.days, 'day')}, with {', '.join(sizes)}"
+    yield scenario.what_is_told

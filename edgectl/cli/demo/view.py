@@ -47,6 +47,7 @@ def print_summary(summary: Summary, greedy: Summary) -> None:
         ("From the grid", lambda s: f"{s.import_kwh:,.0f} kWh"),
         ("Bill", lambda s: f"{s.bill.total:,.2f}"),
         ("Cost, with energy owed and stored", lambda s: f"{s.cost:,.2f}"),
+        ("Drivers left short", lambda s: "–" if s.short_share is None else f"{s.short_share:.1%}"),
     )
     for label, text in rows:
         table.add_row(label, text(summary), text(greedy))
