@@ -90,7 +90,7 @@ class StationHistory:
         self._slot_s = slot_s
         self.drivers = drivers or DriverModel(DriverOptions(), UTC)
         self._kept = max(1, int(MEMORY_S // slot_s))
-        self._slots = np.empty((len(PastSlot.__struct_fields__), 2 * self._kept))
+        self._slots = np.zeros((len(PastSlot.__struct_fields__), 2 * self._kept))
         self._count = 0
         self._arrivals: deque[Arrival] = deque()
 
@@ -98,7 +98,7 @@ class StationHistory:
         if self._count == self._slots.shape[1]:
             # A new array, as outlooks that were handed out still view the old one.
             recent = self._slots[:, self._kept :]
-            self._slots, self._count = np.hstack([recent, np.empty_like(recent)]), self._kept
+            self._slots, self._count = np.hstack([recent, np.zeros_like(recent)]), self._kept
         self._slots[:, self._count] = astuple(slot)
         self._count += 1
 
