@@ -84,7 +84,7 @@ def test_a_saving_is_against_greedy_at_the_same_setting(swept):
 def test_the_terminal_table_fits_80_columns_uncut(swept):
     console = Console(file=io.StringIO(), width=80)
     console.print(comparison_table(swept))
-    assert re.search(r"2\.5 +greedy +5\.00 +0\.00 +10 +50\.0", console.file.getvalue())
+    assert re.search(r"2\.5 +greedy +5\.00 +0\.00 +100\.0 +10 +50\.0", console.file.getvalue())
 
 
 def test_a_sweep_is_plotted_in_the_order_of_its_values(swept):
