@@ -20,7 +20,6 @@ from edgectl.settings.values import Address
 from edgectl.text import MEGABYTE, decode, quoted
 
 TIMEOUT_S = 60
-MAX_BYTES = 8 * MEGABYTE
 MAX_PAGES = 20
 # ENTSO-E shuts out for ten minutes whoever passes its rate limit.
 RATE_LIMITED_S = 600.0
@@ -76,7 +75,7 @@ async def _pages(request: FeedRequest, now_s: float) -> list[str]:
     ) as session:
         for _ in range(MAX_PAGES):
             async with session.get(url, max_redirects=5) as response:
-                body = await _body(response)
+                body = await _body(response, request.max_bytes)
             if response.status == HTTPStatus.NOT_FOUND and request.may_be_missing:
                 return pages
             link, page = await asyncio.to_thread(_opened, body, request)
@@ -101,12 +100,12 @@ async def _only_once(
         raise FeedError(f"the exchange broke off ({type(error).__name__})") from None
 
 
-async def _body(response: aiohttp.ClientResponse) -> bytes:
+async def _body(response: aiohttp.ClientResponse, max_bytes: int) -> bytes:
     body = bytearray()
     async for chunk in response.content.iter_chunked(1 << 16):
         body += chunk
-        if len(body) > MAX_BYTES:
-            raise FeedError(f"its reply is larger than {MAX_BYTES // MEGABYTE} MB")
+        if len(body) > max_bytes:
+            raise FeedError(f"its reply is larger than {max_bytes // MEGABYTE} MB")
     return bytes(body)
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
+from edgectl.text import MEGABYTE
+
 
 class FeedRequest(Struct, frozen=True, kw_only=True):
     """One HTTP request. Never show `url`, `bearer` or `secret`: each can hold a secret.
@@ -16,6 +18,7 @@ class FeedRequest(Struct, frozen=True, kw_only=True):
     token_key: str
     bearer: str | None = None
     secret: str | None = None
+    max_bytes: int = 8 * MEGABYTE
     may_be_missing: bool = False
     is_paged: bool = False
     stated_wait_s: Callable[[str, float], float] = lambda page, now_s: 0.0

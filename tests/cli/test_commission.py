@@ -7,12 +7,14 @@ import trustme
 from msgspec.structs import replace
 
 from edgectl.cli.commission import _sections
+from edgectl.cli.commission.forecasts import try_forecasts
 from edgectl.cli.simulate import site_spec
 from edgectl.errors import RunError
 from edgectl.settings.station import load_station
 from edgectl.web.station.serving import serve_station
 from simulators import Fault, Site
 from tests.rig import battery, chargers, meter, rigged, station_file, table, wind
+from tests.series.forecast_replies import forecast_server
 from tests.web.depot import site_tree
 
 PRICES = table("prices", fixed_per_mwh=120)
@@ -53,6 +55,18 @@ async def test_a_sound_site_has_nothing_wrong_and_its_battery_is_left_alone(tmp_
     assert any(ok and "It takes limits in amps" in text for ok, text in report["Charger CP2"])
     assert report["Prices"] == [(True, "120.00 per MWh now, with fees and tax")]
     assert site.battery.charged_kwh == site.battery.discharged_kwh == 0
+
+
+async def test_a_forecast_service_is_called_once_however_often_this_runs(tmp_path):
+    async with forecast_server(time.time) as server:
+        forecast = table("wind.forecast", feed="open-meteo", url=server.url, hub_height_m=30)
+        path = station_file(tmp_path, table("grid", limit_kw=50), chargers(1), wind(), forecast)
+        path.write_text("latitude = 52\nlongitude = 5\n" + path.read_text())
+        report, _ = await on_site(path)
+        [(ok, text)] = report["Forecast for wind"]
+        assert ok and text.startswith("Open-Meteo: issued at")
+        assert (await try_forecasts(load_station(path)))[0].issued
+        assert len(server.requests) == 1
 
 
 async def test_moving_the_battery_proves_its_timer_and_the_meters_sign(tmp_path):

@@ -12,8 +12,8 @@ from aiohttp import web
 from edgectl.alerts import Alerts
 from edgectl.clock import iso_time
 from edgectl.control.forecasts.records import ForecastVerdict, Standing
-from edgectl.series.download import MAX_BYTES
 from edgectl.series.forecast_feeds import feed
+from edgectl.series.forecast_feeds.service import MAX_BYTES
 from edgectl.settings.station import load_station
 from edgectl.station.forecasts import StationForecasts
 from edgectl.store.journal import Journal
@@ -182,7 +182,7 @@ def echo(request):
         (reply("<html>Log in to this network</html>"), "cannot be read"),
         (reply(), "is empty"),
         (reply(replies.forecast_solar({0: 1, 3600: 2})), "no value for the coming days"),
-        (lambda request: web.Response(body=bytes(MAX_BYTES + 1)), "larger than 8 MB"),
+        (lambda request: web.Response(body=bytes(MAX_BYTES + 1)), "larger than 2 MB"),
         (hang, "did not answer"),
         (cut_off, "broke off"),
     ],

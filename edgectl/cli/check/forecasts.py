@@ -13,7 +13,7 @@ def forecast_lines(station: StationSettings) -> Iterator[str]:
     for source in sources:
         line = f"The forecast for {source.subject.id} comes from {source.name}"
         if file := source.subject.settings.file:
-            issues = source.read_table(file, time.time())
+            issues = source.read_file(file, time.time())
             yield f"{line}, which has {counted(len(issues), 'issue')}."
         else:
             yield f"{line}, about every {source.refresh_s / 60:.0f} minutes."

@@ -65,9 +65,9 @@ async def _sections(
     else:
         async for section in check_devices(settings, watch_s, move_battery):
             yield section
-        forecasts = await try_forecasts(settings)
         click.echo(f"Waiting up to {wait_s:g} s for chargers on {settings.ocpp.listen}\n", err=True)
         status = await run_briefly(settings, wait_s)
+        forecasts = await try_forecasts(settings)
     for section in (*check_forecasts(forecasts), *check_status(status, settings)):
         yield section
 

@@ -101,7 +101,7 @@ class ForecastFeed:
     def _read_if_changed(self, file: WatchedFile, now_s: float) -> list[Issue] | None:
         if not file.has_changed():
             return None
-        return self.source.read_table(file.path, min(now_s, file.modified_s))
+        return self.source.read_file(file.path, min(now_s, file.modified_s))
 
     async def _call(self) -> None:
         from edgectl.series.download import download

@@ -12,9 +12,11 @@ from edgectl.series.exchange import FeedRequest
 from edgectl.series.steps import Series
 from edgectl.settings.forecasts import ForecastSettings
 from edgectl.settings.plant import GeneratorKind
-from edgectl.text import printable
+from edgectl.text import MEGABYTE, printable
 
 HOUR_S, DAY_S = 3600, 86_400
+MAX_BYTES = 2 * MEGABYTE
+"""Of a reply or a file. Even in a thread, reading a much larger one holds up the event loop."""
 
 T = TypeVar("T")
 
@@ -50,6 +52,7 @@ class Subject(Struct, frozen=True):
             token_key="forecast.token",
             bearer=self.token if as_bearer else None,
             secret=self.token,
+            max_bytes=MAX_BYTES,
             stated_wait_s=stated_wait_s,
         )
 

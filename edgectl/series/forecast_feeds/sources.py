@@ -13,11 +13,12 @@ from edgectl.series.exchange import FeedError, FeedRequest
 from edgectl.series.forecast_feeds.forecast_solar import FORECAST_SOLAR
 from edgectl.series.forecast_feeds.issues import Issue, issue_of, issues_in
 from edgectl.series.forecast_feeds.open_meteo import OPEN_METEO
-from edgectl.series.forecast_feeds.service import DAY_S, HOUR_S, Quota, Service, Subject
+from edgectl.series.forecast_feeds.service import DAY_S, HOUR_S, MAX_BYTES, Quota, Service, Subject
 from edgectl.series.forecast_feeds.solcast import SOLCAST
 from edgectl.series.forecasts import read_forecast
 from edgectl.settings.contents import plain
 from edgectl.settings.station import StationSettings
+from edgectl.text import read_text
 
 SERVICES = {"open-meteo": OPEN_METEO, "forecast-solar": FORECAST_SOLAR, "solcast": SOLCAST}
 URL_QUOTA = Quota(60, HOUR_S)
@@ -67,17 +68,18 @@ class ForecastSource(Struct, frozen=True):
         if not pages:
             raise FeedError("its reply is empty")
         if not self.service:
-            return self.read_table(pages[0].encode(), now_s)
+            return self._read_table(pages[0], self.name, now_s)
         if issue := issue_of(now_s, *self.service.read(pages[0], self.subject)):
             return [issue]
         raise FeedError("its reply has no value for the coming days; check this machine's clock")
 
-    def read_table(self, data: bytes | Path, undated_s: float) -> list[Issue]:
-        """The issues in a table. If it gives no times of issue, it was issued at `undated_s`."""
-        subject = self.subject
-        return issues_in(
-            read_forecast(data, subject.kind, self.name, self.zone, subject.settings, undated_s)
-        )
+    def read_file(self, path: Path, changed_s: float) -> list[Issue]:
+        return self._read_table(read_text(path, MAX_BYTES), str(path), changed_s)
+
+    def _read_table(self, text: str, name: str, undated_s: float) -> list[Issue]:
+        """If the table gives no times of issue, it was issued at `undated_s`."""
+        kind, hints = self.subject.kind, self.subject.settings
+        return issues_in(read_forecast(text.encode(), kind, name, self.zone, hints, undated_s))
 
 
 def sources_of(station: StationSettings) -> list[ForecastSource]:
