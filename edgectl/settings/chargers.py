@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from msgspec import Meta
 
 from edgectl.settings.values import Address, Invalid, NonNegative, Positive, Secret, Table
+from edgectl.settings.wishes import Wish
 from edgectl.text import quoted
 
 MIN_AC_AMPS = 6.0
@@ -124,6 +125,7 @@ class ChargerSettings(Table):
     min_amps: NonNegative | None = None
     default_energy_kwh: Positive | None = None
     default_stay_hours: Positive | None = None
+    wish: Wish | None = None
     priority: Priority = 0
     auto_start_tag: StartTag | None = None
     reserve_max_kw: bool = False
@@ -190,14 +192,17 @@ class ChargerSettings(Table):
 class TagSettings(Table):
     """One entry of `[[tags]]`: a driver's id tag, its priority and the demand assumed for it.
 
-    With `allow_list` off, the entry says nothing of who may charge.
+    With `allow_list` off, the entry says nothing of who may charge. Several drivers use a tag that
+    is `shared`, so none of them may set its wish.
     """
 
     id: Annotated[str, Meta(min_length=1, max_length=36)]
     blocked: bool = False
     default_energy_kwh: Positive | None = None
     default_stay_hours: Positive | None = None
+    wish: Wish | None = None
     priority: Priority | None = None
+    shared: bool = False
     allow_list: bool = True
 
     def __post_init__(self) -> None:

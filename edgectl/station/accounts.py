@@ -1,14 +1,17 @@
 """What happened, by the minute and by the slot: for the journal, and for policies to learn from."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
+from operator import itemgetter
 
 from msgspec.structs import replace
 
 from edgectl.clock import Clock
 from edgectl.control.baseline_cost import BaselineCost, SessionDemand
 from edgectl.control.bill import slot_cost
+from edgectl.control.drivers.model import DriverModel, Expectation
+from edgectl.control.drivers.records import PastStay
 from edgectl.control.outlook import MEMORY_S, Arrival, PastSlot, StationHistory
 from edgectl.control.records import Generation
 from edgectl.control.tariff import MonthPeak
@@ -63,7 +66,9 @@ class EnergyAccounting:
         self._counted_s = clock.monotonic()
         self._plan: Plan | None = None
         self._priced = False
-        self._history: StationHistory | None = None
+        self._options = settings.vehicles.options()
+        self.known: StationHistory | None = None
+        """The history, unless it has yet to be read."""
         self._baseline = BaselineCost()
         self._present: dict[str, tuple[ChargingSession, float]] = {}
         self._announced: set[str] = set()
@@ -76,16 +81,19 @@ class EnergyAccounting:
     async def history(self) -> StationHistory:
         """The station's history, read from the journal at first and after a calendar jump."""
         self._advance()
-        if self._history is None:
+        if self.known is None:
             past, until_s = self._journal.history, self._slot.start_s - 1
-            history = StationHistory(self._slots.length_s)
+            history = StationHistory(
+                self._slots.length_s, DriverModel(self._options, self._slots.zone)
+            )
             for slot in await past.slots(until_s - MEMORY_S, until_s):
                 _learn(history, slot)
-            for arrival in await past.arrivals(until_s - MEMORY_S, self._clock.now()):
-                if arrival.max_kw > 0:
-                    history.add_arrival(arrival)
-            self._history = history
-        return self._history
+            now_s = self._clock.now()
+            arrivals = await past.arrivals(until_s - MEMORY_S, now_s)
+            stays = (each for each in self._journal.stays if each.departure_s <= now_s)
+            _learn_vehicles(history, arrivals, stays)
+            self.known = history
+        return self.known
 
     def follow(self, seen: SiteReadings, generators: GeneratorPool, grant_kw: float) -> None:
         self._advance()
@@ -112,7 +120,8 @@ class EnergyAccounting:
         for session in sessions:
             self._present.setdefault(session.id, (session, session.taken_kwh))
             deadline_s, needed_kwh = session.deadline_s(plan.snapshot.time_s), session.needed_kwh
-            if deadline_s and needed_kwh and session.id not in self._announced:
+            is_new = session.is_booked and session.id not in self._announced
+            if is_new and deadline_s and needed_kwh:
                 self._announced.add(session.id)
                 if session.reported.start_s >= self._opened_s:
                     self._add_arrival(session, session.taken_kwh + needed_kwh, deadline_s)
@@ -120,10 +129,10 @@ class EnergyAccounting:
     def _close_session(self, session: ChargingSession) -> None:
         """Forget a session that is over.
 
-        A vehicle that never said what it needed is learned as one that could not wait.
+        A booking that never had a deadline is learned as one that could not wait.
         """
         del self._present[session.id]
-        if session.id not in self._announced and session.taken_kwh > 0:
+        if session.is_booked and session.id not in self._announced and session.taken_kwh > 0:
             full_s = session.reported.start_s + session.taken_kwh * 3600 / self._most_kw(session)
             self._add_arrival(session, session.taken_kwh, full_s)
         self._announced.discard(session.id)
@@ -131,8 +140,8 @@ class EnergyAccounting:
     def _add_arrival(self, session: ChargingSession, energy_kwh: float, departure_s: float) -> None:
         arrival = Arrival(session.reported.start_s, departure_s, energy_kwh, self._most_kw(session))
         self._journal.history.add_arrival(session.id, arrival)
-        if self._history:
-            self._history.add_arrival(arrival)
+        if self.known:
+            self.known.add_arrival(arrival)
 
     def _most_kw(self, session: ChargingSession) -> float:
         """A cap of 0 says nothing about the vehicle, so the outlet's rating stands in for it."""
@@ -150,7 +159,7 @@ class EnergyAccounting:
         if (start_s := self._slots.start_s(now_s)) != self._slot.start_s:
             slot, self._slot = self._slot, _Means(start_s)
             if not 0 < now_s - slot.start_s < 86_400:
-                self._history = None
+                self.known = None
             self._close_slot(slot)
 
     def _close_minute(self, minute: _Means) -> None:
@@ -174,8 +183,8 @@ class EnergyAccounting:
             **{name: slot.get(name) for name in _SLOT_MEANS},
         )
         self._journal.history.add_slot(record)
-        if self._history:
-            _learn(self._history, replace(record, price_per_mwh=self._plan.snapshot.price_per_mwh))
+        if self.known:
+            _learn(self.known, replace(record, price_per_mwh=self._plan.snapshot.price_per_mwh))
         if self._plan.snapshot.peak:
             self._store_peak(slot.start_s)
 
@@ -194,7 +203,11 @@ class EnergyAccounting:
             ),
             base_load_kw=slot.get("base_load_kw") or 0.0,
         )
-        uses = {key: self._use(session, kwh, slot) for key, (session, kwh) in self._present.items()}
+        expected = {each.id: each.expectation for each in plan.snapshot.vehicles}
+        uses = {
+            key: self._use(session, expected.get(key), kwh, slot)
+            for key, (session, kwh) in self._present.items()
+        }
         for session, _ in list(self._present.values()):
             self._present[session.id] = session, session.taken_kwh
             if session.over:
@@ -205,15 +218,44 @@ class EnergyAccounting:
             return None, None
         return slot_cost(grid_kw, means), greedy_cost
 
-    def _use(self, session: ChargingSession, before_kwh: float, slot: _Means) -> SessionDemand:
+    def _use(
+        self,
+        session: ChargingSession,
+        expected: Expectation | None,
+        before_kwh: float,
+        slot: _Means,
+    ) -> SessionDemand:
         present_s = min(slot.span_s, slot.start_s + self._slots.length_s - session.reported.start_s)
         could_kwh = max(session.max_kw * present_s / 3600, session.taken_kwh - before_kwh)
-        unmet_kwh = 0.0 if session.over or not session.wants_power else session.needed_kwh or 0.0
+        unmet_kwh = session.needed_kwh or 0.0
+        if session.over or not session.wants_power:
+            unmet_kwh = 0.0
+        elif session.needed_kwh is None and expected and expected.may_wait:
+            # Greedy charging would be serving it now. What it turns out not to want is refunded.
+            unmet_kwh = expected.belief.expected_kwh(session.taken_kwh)
         return SessionDemand(
             wanted_kwh=session.taken_kwh + unmet_kwh,
             could_kwh=could_kwh,
             taken_before_kwh=before_kwh,
         )
+
+
+def _learn_vehicles(
+    history: StationHistory, arrivals: Sequence[Arrival], stays: Iterable[PastStay]
+) -> None:
+    """Add both in the order of time. A stay from before format 3 is an arrival already."""
+    arrived_s = {each.arrival_s for each in arrivals}
+    timed: list[tuple[float, Arrival | PastStay]] = [
+        (e.arrival_s, e) for e in arrivals if e.max_kw > 0
+    ]
+    timed += ((each.departure_s, each) for each in stays)
+    for _, each in sorted(timed, key=itemgetter(0)):
+        if isinstance(each, Arrival):
+            history.add_arrival(each)
+        elif each.short is None and each.arrival_s in arrived_s:
+            history.drivers.learn(each)
+        else:
+            history.add_stay(each)
 
 
 def _learn(history: StationHistory, slot: SlotRecord) -> None:

@@ -6,26 +6,17 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from edgectl.chargers.outlet import Hindrance, OutletKey, OutletSession, OutletState
+from edgectl.control.drivers.records import Driver
 from edgectl.control.pacing import VehiclePacing
 from edgectl.settings.station import StationSettings
+from edgectl.station.goals import ENOUGH_KWH, ChargingGoal, PresetFinder, SessionPresets, goal_of
 from edgectl.station.status import Mode, Source
+from edgectl.station.wishes import StandingWishes
 from edgectl.store.key_value import KeyValueStore
 
-ENOUGH_KWH = 0.01
 LONGEST_STAY_S = 366 * 86_400
 """A departure that is further off shows a calendar that has jumped back, and is not believed."""
 _KEY = "visit/"
-
-
-class ChargingGoal(Struct, frozen=True):
-    """How much energy a vehicle needs, by when, and who said so.
-
-    `target_kwh` counts from the session's start.
-    """
-
-    source: Source
-    target_kwh: float | None
-    departure_s: float | None
 
 
 class SessionNotes(Struct, frozen=True):
@@ -34,13 +25,6 @@ class SessionNotes(Struct, frozen=True):
     mode: Mode = Mode.AUTO
     stated: ChargingGoal | None = None
     request: str | None = None
-
-
-class SessionPresets(Struct, frozen=True):
-    """What the station file says of a session, by its tag or else its charger."""
-
-    goal: ChargingGoal
-    priority: int
 
 
 class ChargingSession:
@@ -62,13 +46,19 @@ class ChargingSession:
         """Count the vehicle as new. One that waits for its card has no use for power until then."""
         pace = VehiclePacing(arrived_s=now_s).after_order(outlet.limit_kw or 0.0, now_s)
         self.pace = replace(pace, observed_max_kw=0.0, tried=True) if _waits(outlet) else pace
-        self._default, self.priority = presets.goal, presets.priority
+        self.presets, self.priority = presets, presets.priority
 
     def update(self, outlet: OutletState, reported: OutletSession, notes: SessionNotes) -> None:
         self.outlet, self.reported, self.notes = outlet, reported, notes
-        self.demand = self._demand()
+        self.demand = demand = goal_of(notes.stated, reported, self.presets)
         self.needed_kwh = self._needed_kwh()
         self.wants_power = notes.mode is not Mode.PAUSE and self.needed_kwh != 0
+        self._is_patient = (
+            (self.presets.learn if demand is None else not demand.is_empty)
+            and notes.mode is not Mode.BOOST
+            and outlet.may_pause
+            and not self.lacks_at_once
+        )
 
     @property
     def id(self) -> str:
@@ -78,14 +68,36 @@ class ChargingSession:
     def taken_kwh(self) -> float:
         return self.reported.energy_kwh or 0.0
 
+    @property
+    def is_booked(self) -> bool:
+        """Whether its demand is a booking's, which is taken as exact."""
+        return self.demand is not None and self.demand.source is Source.ASSIGNMENT
+
+    @property
+    def lacks_at_once(self) -> bool:
+        """Whether it has yet to get the energy that a wish asks for at once."""
+        return self.taken_kwh < self.presets.at_once_kwh and not self.is_booked
+
+    def may_wait(self, now_s: float) -> bool:
+        """False for a vehicle that is to be charged promptly, whatever the plan."""
+        if not self._is_patient:
+            return False
+        departure_s = self.demand.departure_s if self.demand else None
+        return departure_s is None or 0 < departure_s - now_s <= LONGEST_STAY_S
+
     def deadline_s(self, now_s: float) -> float | None:
-        """None for a vehicle that is to be charged promptly."""
+        """The stated departure of a vehicle that may wait."""
+        return self.demand.departure_s if self.demand and self.may_wait(now_s) else None
+
+    def driver(self, now_s: float) -> Driver:
         demand = self.demand
-        if demand is None or demand.departure_s is None or self.needed_kwh is None:
-            return None
-        if not self.outlet.may_pause:
-            return None
-        return demand.departure_s if 0 < demand.departure_s - now_s <= LONGEST_STAY_S else None
+        return Driver(
+            tag=self.presets.tag,
+            stated_kwh=demand.target_kwh if demand else None,
+            stated_departure_s=demand.departure_s if demand else None,
+            taken_kwh=self.taken_kwh,
+            may_wait=self.may_wait(now_s),
+        )
 
     def slack_s(self, now_s: float) -> float | None:
         deadline_s, needed_kwh = self.deadline_s(now_s), self.needed_kwh
@@ -97,21 +109,6 @@ class ChargingSession:
     def max_kw(self) -> float:
         """The most that the vehicle takes, as far as that is known. A cap may make it 0."""
         return min(self.outlet.max_kw, self.pace.observed_max_kw or self.outlet.max_kw)
-
-    def _demand(self) -> ChargingGoal | None:
-        """A driver's word or an assignment comes first, then the vehicle's own, then a default."""
-        reported, stated, default = self.reported, self.notes.stated, self._default
-        if stated and (stated.target_kwh is not None or stated.departure_s is None):
-            return stated
-        if reported.needed_kwh is not None:
-            departure_s = reported.departure_s or default.departure_s
-            demand = ChargingGoal(Source.VEHICLE, reported.needed_kwh, departure_s)
-        elif default.target_kwh is not None and self.taken_kwh < default.target_kwh - ENOUGH_KWH:
-            demand = replace(default, departure_s=reported.departure_s or default.departure_s)
-        else:
-            # A default is a guess: a vehicle that has used it up is not turned away.
-            return stated
-        return replace(stated, target_kwh=demand.target_kwh) if stated else demand
 
     def _needed_kwh(self) -> float | None:
         demand = self.demand
@@ -126,8 +123,8 @@ class ChargingSessions:
 
     def __init__(self, settings: StationSettings, memory: KeyValueStore) -> None:
         self._memory = memory
-        self._chargers = {charger.id: charger for charger in settings.chargers}
-        self._tags = {tag.id.casefold(): tag for tag in settings.tags}
+        self.wishes = StandingWishes(settings, memory)
+        self._presets = PresetFinder(settings, self.wishes)
         self._sessions: Mapping[OutletKey, ChargingSession] = {}
         self._paces: dict[str, VehiclePacing] = {}
 
@@ -155,7 +152,7 @@ class ChargingSessions:
                     reported.tag,
                     _waits(outlet),
                 ):
-                    session.arrive(outlet, self._presets(outlet, reported), now_s)
+                    session.arrive(outlet, self._presets.of(outlet.key.charger, reported), now_s)
                     arrived = True
                 session.update(outlet, reported, session.notes)
                 sessions[outlet.key] = session
@@ -172,22 +169,20 @@ class ChargingSessions:
         session.update(session.outlet, session.reported, replace(session.notes, **changes))
         self._memory.set(_KEY + session.id, session.notes)
 
+    def review(self) -> None:
+        """Apply a change of the drivers' wishes to the running sessions."""
+        for session in self:
+            session.presets = self._presets.of(session.outlet.key.charger, session.reported)
+            session.update(session.outlet, session.reported, session.notes)
+
     def _welcome(
         self, outlet: OutletState, reported: OutletSession, now_s: float
     ) -> ChargingSession:
         notes = self._memory.get(_KEY + reported.id, SessionNotes) or SessionNotes()
-        session = ChargingSession(outlet, reported, self._presets(outlet, reported), notes, now_s)
+        presets = self._presets.of(outlet.key.charger, reported)
+        session = ChargingSession(outlet, reported, presets, notes, now_s)
         session.pace = self._paces.pop(reported.id, session.pace)
         return session
-
-    def _presets(self, outlet: OutletState, reported: OutletSession) -> SessionPresets:
-        charger = self._chargers[outlet.key.charger]
-        tag = self._tags.get((reported.tag or "").casefold(), charger)
-        energy_kwh = tag.default_energy_kwh or charger.default_energy_kwh
-        stay_hours = tag.default_stay_hours or charger.default_stay_hours
-        departure_s = None if stay_hours is None else reported.start_s + stay_hours * 3600
-        priority = charger.priority if tag.priority is None else tag.priority
-        return SessionPresets(ChargingGoal(Source.DEFAULT, energy_kwh, departure_s), priority)
 
 
 def _waits(outlet: OutletState) -> bool:

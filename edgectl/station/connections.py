@@ -45,9 +45,13 @@ class DeviceConnections:
         """Change only what differs. The chargers start afresh if their journal has to."""
         fallbacks_kw = {OutletKey(*key): kw for key, kw in settings.outlet_fallbacks_kw().items()}
         ocpp, neutral = settings.ocpp, settings.grid.neutral
-        # Chargers are not told of priorities, so that a change of one leaves them undisturbed.
-        chargers = [replace(charger, priority=0) for charger in settings.chargers]
-        tags = [replace(tag, priority=None) for tag in settings.tags if tag.allow_list]
+        # Chargers are not told of priorities and wishes, so that a change leaves them undisturbed.
+        chargers = [replace(charger, priority=0, wish=None) for charger in settings.chargers]
+        tags = [
+            replace(tag, priority=None, wish=None, shared=False)
+            for tag in settings.tags
+            if tag.allow_list
+        ]
         if (wanted := (settings.state_dir, settings.journal)) == self._opened_for:
             await self.charge_points.apply(chargers, fallbacks_kw, ocpp, tags, neutral)
             self.journal.acknowledge()

@@ -74,20 +74,17 @@ def why_outlet(
         return words
     if held_by:
         return held(held_by, "waiting for its turn: " if session.pace.ordered_kw == 0 else "")
-    if session.notes.mode is Mode.BOOST:
-        return "boosted by the operator"
-    if not session.outlet.may_pause:
-        return "charging at once: this vehicle does not wake from a pause"
-    if plan is None or session.deadline_s(now_s) is None:
-        return "charging at once" if session.demand else "charging at once: no departure is known"
+    if plan is None or not session.may_wait(now_s):
+        return _why_prompt(session)
     if not session.pace.tried:
         return "charging briefly, to learn what the vehicle can take"
-    rate = plan.decision.rates.get(session.id)
-    if rate and rate.reason in (Reason.NODE_FULL, Reason.STATION_FULL):
+    if (rate := plan.decision.rates.get(session.id)) is None:
+        return "charging at once"
+    if rate.reason in (Reason.NODE_FULL, Reason.STATION_FULL):
         return held(GRID)
-    if rate and rate.reason is Reason.GRID_OPERATOR:
+    if rate.reason is Reason.GRID_OPERATOR:
         return held(CONSUMPTION)
-    if rate and rate.reason in _CHARGING:
+    if rate.reason in _CHARGING:
         return _CHARGING[rate.reason].format(source=source)
     if resume_s := plan.values.resume_s.get(session.id):
         return f"waiting for cheaper power at {datetime.fromtimestamp(resume_s, zone):%H:%M}"
@@ -101,6 +98,16 @@ def why_battery(reason: Reason | None, short_of: LimitKey, grant: Grant, source:
     return _BATTERY.get(reason, "").format(source=source) or (
         f"discharging to relieve {_limit(short_of, grant)}"
     )
+
+
+def _why_prompt(session: ChargingSession) -> str:
+    if session.notes.mode is Mode.BOOST:
+        return "boosted by the operator"
+    if not session.outlet.may_pause:
+        return "charging at once: this vehicle does not wake from a pause"
+    if session.lacks_at_once:
+        return f"charging the first {session.presets.at_once_kwh:g} kWh at once, as wished"
+    return "charging at once" if session.demand else "charging at once: no departure is known"
 
 
 def _without_a_plan(session: ChargingSession) -> str | None:

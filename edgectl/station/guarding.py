@@ -18,6 +18,8 @@ _STARTING = (Hindrance.CHARGER_STARTING, Hindrance.VEHICLE_STARTING)
 """With these, drawing nothing does not show what a vehicle would take."""
 _IDLE_SHARE = 0.1
 """Of its rating. A vehicle that takes nothing is offered this much, in case it wakes."""
+_UNSTATED_STAY_S = 6 * 3600.0
+"""Among the vehicles that wait, one with no stated departure ranks as if it had this long."""
 
 
 class Guard:
@@ -38,7 +40,7 @@ class Guard:
     def cycle(self, plan: Plan | None, grant_kw: float, now_s: float, wall_s: float) -> float:
         """Returns the most that the site may now draw from the grid, with no further message."""
         site, sources, seen = self.site, self.sources, self.site.seen
-        sessions = self._by_urgency(now_s, wall_s)
+        sessions = self._by_urgency(plan, now_s, wall_s)
         sources.plan(plan, _load_kw(seen, sessions), now_s)
         room = site.room(grant_kw)
         whole = Room(sources.budget(room).backed)
@@ -77,7 +79,7 @@ class Guard:
         own_kw = self.sources.generators.measured_kw + self.sources.batteries.assured_kw
         return max(0.0, held_kw + raised_kw + self.site.guarded_base_loads()[None].kw - own_kw)
 
-    def _by_urgency(self, now_s: float, wall_s: float) -> list[ChargingSession]:
+    def _by_urgency(self, plan: Plan | None, now_s: float, wall_s: float) -> list[ChargingSession]:
         steered = [session for session in self.sessions if session.outlet.controllable]
         for session in steered:
             if (outlet := session.outlet).hindrance is Hindrance.AWAITS_AUTHORISATION:
@@ -85,9 +87,7 @@ class Guard:
             is_telling = outlet.settled and outlet.hindrance not in _STARTING
             power_kw, limit_kw = outlet.power_kw if is_telling else None, outlet.limit_kw or 0.0
             session.pace = session.pace.after_reading(power_kw, limit_kw, outlet.max_kw, now_s)
-        return sorted(
-            steered, key=lambda session: session.pace.rank(session.slack_s(wall_s), now_s)
-        )
+        return sorted(steered, key=lambda session: _rank(session, plan, now_s, wall_s))
 
     def _uncontrolled_kw(self, session: ChargingSession, room: Room[LimitKey]) -> float:
         """A silent or defiant outlet is budgeted at what it holds. It still gets an order within
@@ -137,20 +137,33 @@ class Guard:
         )
 
 
+def _rank(session: ChargingSession, plan: Plan | None, now_s: float, wall_s: float) -> float:
+    """Lowest goes first. Without both figures there is no slack, and vehicles take turns: first
+    those that the plan cannot let wait, and then the others by their departures."""
+    if not session.may_wait(wall_s):
+        return session.pace.rank(None, now_s)
+    rank = session.pace.rank(slack_s := session.slack_s(wall_s), now_s)
+    wishes_kw = plan.wishes_kw.get(session.id) if plan else None
+    if slack_s is not None or wishes_kw is None or wishes_kw[0] > 0:
+        return rank
+    deadline_s = session.deadline_s(wall_s)
+    return rank + (_UNSTATED_STAY_S if deadline_s is None else deadline_s - wall_s)
+
+
 def _wishes_kw(session: ChargingSession, plan: Plan | None, wall_s: float) -> tuple[float, float]:
     """What cannot wait, and all that the vehicle should have."""
     max_kw = session.outlet.max_kw
     if not session.wants_power:
         return 0.0, 0.0
-    if plan is None or session.deadline_s(wall_s) is None:
+    if plan is None or not session.may_wait(wall_s):
         return max_kw, max_kw
-    must_kw, planned_kw = plan.wishes_kw.get(session.id, (0.0, 0.0))
+    wishes_kw = plan.wishes_kw.get(session.id)
     if not session.pace.tried:
         # A short run shows the driver that all works, and us what the vehicle can take.
-        return must_kw, max_kw
+        return wishes_kw[0] if wishes_kw else 0.0, max_kw
     if session.pace.observed_max_kw == 0:
         return 0.0, max(session.outlet.min_kw, _IDLE_SHARE * max_kw)
-    return must_kw, planned_kw
+    return wishes_kw or (max_kw, max_kw)
 
 
 def _load_kw(seen: SiteReadings, sessions: list[ChargingSession]) -> float:

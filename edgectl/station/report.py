@@ -158,9 +158,10 @@ def _ready_s(session: ChargingSession, now_s: float) -> float | None:
     ):
         return None
     missing_kwh = max(0.0, demand.target_kwh - session.taken_kwh)
+    is_open_ended = session.may_wait(now_s)
     if deadline_s := session.deadline_s(now_s):
         ready_s = max(deadline_s - MARGIN_S, now_s + missing_kwh * 3600 / session.max_kw)
-    elif kw := min(session.pace.ordered_kw, session.max_kw):
+    elif not is_open_ended and (kw := min(session.pace.ordered_kw, session.max_kw)):
         ready_s = now_s + missing_kwh * 3600 / kw
     else:
         return None

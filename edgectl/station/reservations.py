@@ -12,7 +12,8 @@ from edgectl.chargers.outlet import OutletKey, OutletState
 from edgectl.clock import Clock
 from edgectl.network.director_client import DirectorClient
 from edgectl.network.messages import OutletAssignment
-from edgectl.station.charging_sessions import ChargingGoal, ChargingSessions
+from edgectl.station.charging_sessions import ChargingSessions
+from edgectl.station.goals import ChargingGoal
 from edgectl.station.status import Source
 from edgectl.store.journal import Journal
 from edgectl.tasks import Wake

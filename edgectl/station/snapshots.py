@@ -1,5 +1,6 @@
 """From the site's readings to the snapshot and outlook that a policy decides on."""
 
+import asyncio
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -8,7 +9,7 @@ from msgspec.structs import replace
 from edgectl.clock import Clock
 from edgectl.control.floats import Floats
 from edgectl.control.limits import GRID, OPERATOR_KEYS, Room
-from edgectl.control.outlook import Outlook
+from edgectl.control.outlook import Outlook, StationHistory
 from edgectl.control.records import Generation, PluggedVehicle, Snapshot
 from edgectl.control.restrictions import GridLimits
 from edgectl.control.sharing import Sharing
@@ -26,6 +27,7 @@ MARGIN_S = 600.0
 """Vehicles are planned to be ready this long before they leave."""
 _LEAST_KW = 0.1
 _NOTABLE_KW = 1.0
+_BELIEFS_AT_ONCE = 10
 
 
 class Prices(Protocol):
@@ -61,12 +63,13 @@ class SnapshotBuilder:
         self._tariff = settings.tariff.tariff(settings.timezone)
         self.slots = Slots(settings.slot_seconds, settings.timezone)
         self._surplus = SmoothedSurplus()
-        self._taken_ids: set[str] = set()
+        self._taken_may_wait: dict[str, bool] = {}
         self._taken_aside_kw = 0.0
         self._schedule, self._taken_limits = settings.weekly_schedule(), GridLimits()
 
     async def take(self) -> tuple[Snapshot, Outlook]:
         forecasts = await self._forecasts.known()
+        await self._form_beliefs(await self._accounts.history())
         history = await self._accounts.history()
         now_s, seen, chargers = self._clock.now(), self._site.seen, self._settings.chargers
         generation, base_load_kw = self.read_surplus()
@@ -88,7 +91,7 @@ class SnapshotBuilder:
             forecasts=forecasts,
         )
         snapshot, outlook = build_snapshot(state, self._tariff, history, self._accounts.peak)
-        self._taken_ids = {vehicle.id for vehicle in snapshot.vehicles}
+        self._taken_may_wait = {each.id: each.may_wait(now_s) for each in self._needy()}
         self._taken_aside_kw, self._taken_limits = self._aside_kw(), state.limits
         return snapshot, outlook
 
@@ -103,18 +106,31 @@ class SnapshotBuilder:
 
     def is_outdated(self) -> bool:
         """Whether the last snapshot lacks a vehicle that would charge, such as one that has woken
-        or whose charger is back, or sets notably too much or too little aside, or has other limits
-        than the grid operator's present ones."""
+        or whose charger is back, or is wrong about who may wait, or sets notably too much or too
+        little aside, or has other limits than the grid operator's present ones."""
         if self._site.limits != self._taken_limits:
             return True
-        lacks = any(session.id not in self._taken_ids for session in self._needy())
-        return lacks or abs(self._aside_kw() - self._taken_aside_kw) > _NOTABLE_KW
+        now_s, taken = self._clock.now(), self._taken_may_wait
+        differs = any(taken.get(each.id) != each.may_wait(now_s) for each in self._needy())
+        return differs or abs(self._aside_kw() - self._taken_aside_kw) > _NOTABLE_KW
 
     def published(self, now_s: float) -> tuple[Floats, Floats]:
         """All-in prices of import and export, from the present slot on; empty if unknown."""
         start_s, slot_s = self.slots.start_s(now_s), self.slots.length_s
         spot = self._prices.published(start_s, slot_s)
         return self._tariff.import_per_mwh(start_s, slot_s, spot), self._tariff.export_per_mwh(spot)
+
+    async def _form_beliefs(self, history: StationHistory) -> None:
+        """Form them a few at a time: a thousand at once, as after a start, would hold the guard."""
+        now_s = self._clock.now()
+        new = [each for each in self._needy() if not history.drivers.knows(each.id)]
+        for number, session in enumerate(new, 1):
+            if not session.is_booked:
+                arrival_s = min(now_s, session.reported.start_s)
+                driver = session.driver(now_s)
+                history.drivers.expect(session.id, driver, arrival_s, session.max_kw, now_s)
+            if number % _BELIEFS_AT_ONCE == 0:
+                await asyncio.sleep(0)
 
     def _aside_kw(self) -> float:
         return sum(each.worst_case_kw for each in self._site.seen.outlets if not takes_orders(each))
@@ -156,4 +172,5 @@ def _vehicle(session: ChargingSession, max_kw: float, now_s: float) -> PluggedVe
         departure_s=None if deadline_s is None else max(now_s, deadline_s - MARGIN_S),
         min_kw=min(max_kw, session.outlet.min_kw),
         priority=session.priority,
+        driver=None if session.is_booked else session.driver(now_s),
     )

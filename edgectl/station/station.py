@@ -17,9 +17,10 @@ from edgectl.series.price_book import PriceBook
 from edgectl.settings.feeder import FeederStation
 from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import EnergyAccounting
-from edgectl.station.charging_sessions import ChargingGoal, ChargingSession, ChargingSessions
+from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
 from edgectl.station.connections import DeviceConnections
 from edgectl.station.forecasts import StationForecasts
+from edgectl.station.goals import ChargingGoal
 from edgectl.station.grid_operator import GridOperator
 from edgectl.station.guarding import Guard
 from edgectl.station.modbus_devices import plant_of
@@ -34,6 +35,7 @@ from edgectl.station.slots import tick_at_slots
 from edgectl.station.snapshots import Prices, SnapshotBuilder
 from edgectl.station.sources import GeneratorsAndBatteries
 from edgectl.station.status import Mode, Source
+from edgectl.station.stays import StayTracker
 from edgectl.tasks import Job, running, supervising
 from edgectl.tracing import Traces
 
@@ -71,6 +73,7 @@ class Station:
         self._sources = sources = GeneratorsAndBatteries(settings, self.plant, site, alerts)
         self._accounts = EnergyAccounting(settings, journal, clock)
         self.forecasts = StationForecasts(settings, journal, clock, alerts)
+        self._stays = StayTracker(settings, sessions, journal, clock)
         self._snapshots = SnapshotBuilder(
             settings, site, sessions, sources, self._accounts, prices, self.forecasts, clock
         )
@@ -129,6 +132,7 @@ class Station:
     async def _take_over(self, earlier: "Station") -> None:
         """Go on where the last station stopped, so that the first cycle moves no limit."""
         self._sessions.take_over(earlier._sessions)
+        self._stays.take_over(earlier._stays)
         self._site.take_over(earlier._site)
         self._sources.take_over(earlier._sources)
         self.grid_operator.take_over(earlier.grid_operator)
@@ -189,6 +193,8 @@ class Station:
     def _account(self) -> None:
         grant_kw = self._uplink.grant().kw
         self._accounts.follow(self._site.seen, self._sources.generators, grant_kw)
+        if history := self._accounts.known:
+            self._stays.follow(self._site.seen.outlets, history)
 
     def _record(self) -> None:
         self._recorder.follow(self._site.limits, self._site.seen)

@@ -17,11 +17,14 @@ class Mode(StrEnum):
 
 
 class Source(StrEnum):
-    """Who said how much energy a vehicle needs, and by when."""
+    """Who said how much energy a vehicle needs, and by when. `OPERATOR` is a wish in the station
+    file."""
 
     DRIVER = "driver"
     ASSIGNMENT = "assignment"
     VEHICLE = "vehicle"
+    WISH = "wish"
+    OPERATOR = "operator"
     DEFAULT = "default"
 
 

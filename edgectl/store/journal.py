@@ -28,6 +28,7 @@ from edgectl.store.retention import KEPT_TABLES, kept_bytes
 from edgectl.store.schema import JournalDamaged, is_damage
 from edgectl.store.sessions import Sessions, session_from
 from edgectl.store.size_limit import DeletedSessions, sessions_are_next
+from edgectl.store.stays import StayTable
 from edgectl.store.write_buffer import WriteBuffer
 from edgectl.tasks import supervised
 from edgectl.text import MEGABYTE
@@ -46,14 +47,14 @@ SIZE_CHECK_S = 6 * 3600.0
 _STALLED_READ_S = 0.1
 """How long a query waits while the disk is known to hang."""
 
-_ESSENTIAL = ("sessions", "outbox", "memory", *KEPT_TABLES)
+_ESSENTIAL = ("sessions", "outbox", "memory", "stays", *KEPT_TABLES)
 _EVERYTHING = (*_ESSENTIAL, "slots", "readings", "arrivals")
 _DISK_ERRORS = (sqlite3.Error, OSError, UnicodeError, JournalDamaged)
 _SIZE_REMEDY = "raise max_mb in [journal], or export them with edgectl sessions"
 
 
 class Journal:
-    """The open journal, with its sessions, outbox, memory, history and restrictions."""
+    """The open journal, with its sessions, outbox, memory, stays, history and restrictions."""
 
     def __init__(self, path: Path, settings: JournalSettings, clock: Clock, alerts: Alerts) -> None:
         self._flush_s, self._clock, self._alerts = settings.flush_seconds, clock, alerts
@@ -63,6 +64,7 @@ class Journal:
         self.sessions = Sessions(self._buffer, self._select)
         self.outbox = Outbox(self._buffer, max_bytes // 4, alerts)
         self.memory = KeyValueStore(self._buffer)
+        self.stays = StayTable(self._buffer)
         self.history = HistoryTables(self._buffer, self._select)
         self.restrictions = RestrictionTables(self._buffer)
         self._writer = ThreadPoolExecutor(1, "journal-writer")
@@ -208,11 +210,13 @@ class Journal:
             self.sessions.skip_ids(self._clock.now())
         await self._in_writer(self._database.open)
         if self.is_loaded:
-            for part in (self.sessions, self.outbox, self.memory):
+            for part in (self.sessions, self.outbox, self.memory, self.stays):
                 part.queue_all()
             return
         try:
-            running, [(last_id,)], messages, facts = await self._in_writer(self._stored_state)
+            running, [(last_id,)], messages, facts, stays = await self._in_writer(
+                self._stored_state
+            )
         except _DISK_ERRORS as error:
             if not is_damage(error):
                 await self._in_writer(self._database.close)
@@ -223,6 +227,7 @@ class Journal:
             self.sessions.skip_ids(self._clock.now())
         self.outbox.load(messages)
         self.memory.load(facts)
+        self.stays.load(stays)
         self.is_loaded = True
 
     def _stored_state(self) -> list[list[Row]]:
@@ -231,6 +236,7 @@ class Journal:
             "SELECT max(id) FROM sessions",
             "SELECT * FROM outbox ORDER BY id",
             "SELECT * FROM memory",
+            "SELECT * FROM stays ORDER BY departure_s",
         )
         return [select(self._database.path, query) for query in queries]
 

@@ -57,6 +57,16 @@ MIGRATIONS = (
         id TEXT UNIQUE, arrival_s REAL, departure_s REAL, energy_kwh REAL, max_kw REAL, tag TEXT,
         stated_kwh REAL, stated_departure_s REAL, short REAL, lacking_kwh REAL
     );
+    -- Only here are sessions read as stays, so that what is erased later does not come back.
+    INSERT INTO stays
+    SELECT id, start_s, end_s, sessions.energy_kwh,
+        coalesce(max_kw, sessions.energy_kwh * 3600 / (end_s - start_s)), lower(tag),
+        NULL, NULL, NULL, 0
+    FROM sessions LEFT JOIN arrivals ON session = CAST(id AS TEXT)
+    WHERE sessions.energy_kwh >= 0.05 AND end_s - start_s BETWEEN 60 AND 90 * 86400
+        AND notes NOT LIKE '%"flag":"%' AND notes NOT LIKE '%"provisional":true%'
+        AND end_s > (SELECT start_s FROM sessions ORDER BY id DESC LIMIT 1) - 90 * 86400
+    ORDER BY id DESC LIMIT 5000;
     ALTER TABLE slots ADD COLUMN wind_curtailed_share REAL;
     ALTER TABLE slots ADD COLUMN solar_curtailed_share REAL;
     """,

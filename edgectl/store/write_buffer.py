@@ -11,7 +11,7 @@ Select: TypeAlias = Callable[..., Awaitable[list[Row]]]
 MAX_ROWS = 20_000
 """The most rows kept for a table, which would otherwise grow for as long as the disk is out."""
 
-_BOUNDED_BY_OWNER = ("outbox", "memory")
+_BOUNDED_BY_OWNER = ("outbox", "memory", "stays")
 
 
 class WriteBuffer:

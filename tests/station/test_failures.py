@@ -94,7 +94,7 @@ async def test_an_outlet_capped_at_zero_is_planned_shown_and_learned_from(
     path = station_file(tmp_path, GRID, dc, guard_s=10, policy="lookahead")
     async with rigged(path) as rig:
         session = await rig.plug(HUNGRY)
-        await until(lambda: rig.outlet(session).session.energy_kwh, 100)
+        await until(lambda: (rig.outlet(session).session.energy_kwh or 0) > 0.1, 100)
         outlets = rig.station.charge_points.outlets
         cap = {"min_kw": 0.0, "max_kw": 0.0, "controllable": controllable}
         monkeypatch.setattr(
@@ -104,8 +104,8 @@ async def test_an_outlet_capped_at_zero_is_planned_shown_and_learned_from(
         assert (rig.outlet(session).max_kw, rig.outlet(session).session.ready) == (0, None)
         rig.site.unplug(session)
         await asyncio.sleep(600)
-        [arrival] = await rig.station.journal.history.arrivals(0, rig.clock.now())
-        assert arrival.max_kw == pytest.approx(11, abs=0.1)
+        [stay] = rig.station.journal.stays
+        assert stay.max_kw == pytest.approx(11, abs=0.1)
         assert tracebacks(caplog) == []
 
 

@@ -1,5 +1,6 @@
 """Keeps a belief about each vehicle that is present, and learns from it when it leaves."""
 
+from collections.abc import Set
 from datetime import tzinfo
 
 from msgspec import Struct
@@ -87,6 +88,13 @@ class DriverModel:
             short=float(belief.wants_above(short_kwh, taken_kwh)) if most_kwh > short_kwh else 0.0,
             lacking_kwh=lacking_kwh,
         )
+
+    def knows(self, id: str) -> bool:
+        return id in self._present
+
+    def keep_only(self, ids: Set[str]) -> None:
+        """Forget the vehicles that have gone without a stay to learn from."""
+        self._present = {id: each for id, each in self._present.items() if id in ids}
 
     def unfinished(self) -> list[PastStay]:
         """The stays that have begun, as they were expected to go."""
