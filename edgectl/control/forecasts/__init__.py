@@ -1,1 +1,1 @@
-"""Weather forecasts: their records, and what they say of the site's own generators."""
+"""Forecasts of wind and sun as a service issues them."""

@@ -39,6 +39,17 @@ class Forecast(Struct, frozen=True, kw_only=True, eq=False):
     def last_issued_s(self) -> float | None:
         return float(self.issued_s[-1]) if len(self.issued_s) else None
 
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """What stays the same from issue to issue."""
+        return self.name, self.kind, self.quantity, self.generator, self.rated_kw
+
+    @property
+    def edition(self) -> tuple[object, ...]:
+        """Changes with each new or corrected issue, and with the forecast's settings."""
+        latest = self.since(self.last_issued_s or 0.0).value.tobytes()
+        return self.identity, self.last_issued_s, latest
+
     def known_at(self, now_s: float) -> "Forecast":
         """The forecast without the issues that come after `now_s`. Nothing is copied."""
         return self._rows(slice(int(np.searchsorted(self.issued_s, now_s, "right"))))

@@ -38,6 +38,7 @@ class ActivePlan:
         listed = [shortlist(each, scenarios) for each in options]
         self._snapshot, self._end_s = snapshot, float(scenarios.edges_s[1])
         self._published_per_mwh = outlook.published_per_mwh
+        self._editions = [each.edition for each in outlook.forecasts]
         self._plan = make_plan(snapshot, scenarios, present, listed)
         self._targets = charge_targets(known, present, self._plan)
         self._prices_per_mwh = prices = self._plan.worth_per_mwh.mean(axis=0)
@@ -82,6 +83,7 @@ class ActivePlan:
                 or snapshot.peak.paid_kw <= self._plan.peak_kw + _PEAK_NOISE_KW
             )
             and not self._has_new_prices(snapshot, outlook)
+            and self._editions == [each.edition for each in outlook.forecasts]
             and not any(self._has_new_demand(vehicle, mid_slot) for vehicle in snapshot.vehicles)
             and self._deviation_kwh(snapshot)
             <= _REPLAN_SHARE * (capacity_kwh + snapshot.grid_limit_kw)

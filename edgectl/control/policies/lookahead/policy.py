@@ -1,20 +1,22 @@
 """The `lookahead` policy."""
 
 from collections.abc import Callable
+from functools import partial
 
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead.active_plan import ActivePlan
 from edgectl.control.policies.lookahead.scenarios import Scenarios, learn_scenarios
 from edgectl.control.records import Snapshot, Values
+from edgectl.control.weather.model import Weather
 
-Forecast = Callable[[Snapshot, Outlook], Scenarios]
+Forecaster = Callable[[Snapshot, Outlook], Scenarios]
 
 
 class Lookahead:
     """Values energy by a rolling plan, which it solves anew when the last no longer holds."""
 
-    def __init__(self, forecast: Forecast = learn_scenarios) -> None:
-        self._forecast = forecast
+    def __init__(self, forecast: Forecaster | None = None) -> None:
+        self._forecast = forecast or partial(learn_scenarios, weather=Weather())
         self._active: ActivePlan | None = None
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:

@@ -1,5 +1,7 @@
 """Several equally likely scenarios of one station, learned from its past."""
 
+from functools import partial
+
 import numpy as np
 from msgspec import Struct
 
@@ -25,6 +27,7 @@ from edgectl.control.policies.lookahead.reserve import BurstReserve, reserve_for
 from edgectl.control.policies.lookahead.wind import wind_paths_kw
 from edgectl.control.records import Snapshot
 from edgectl.control.wall_clock import local_s
+from edgectl.control.weather.model import Weather
 
 SCENARIO_COUNT = 8
 
@@ -65,7 +68,9 @@ class Scenarios(Struct, frozen=True, kw_only=True):
     left_over_per_mwh: float
 
 
-def learn_scenarios(snapshot: Snapshot, outlook: Outlook) -> Scenarios:
+def learn_scenarios(
+    snapshot: Snapshot, outlook: Outlook, weather: Weather | None = None
+) -> Scenarios:
     """Forecast scenarios: each is a past day like the coming one, adjusted to the present."""
     past, seen = HourlyHistory(snapshot, outlook), past_arrivals(outlook.arrivals)
     # Those who came at eight before the clocks changed will still come at eight.
@@ -111,10 +116,11 @@ def learn_scenarios(snapshot: Snapshot, outlook: Outlook) -> Scenarios:
     grants_kw = by_step(_grants_kw(past, latest_hours, snapshot.grid_limit_kw), past.grant_kw[-1])
     multipliers = by_step(_feeder(past, past.multiplier, latest_hours), past.multiplier[-1])
     left_over = float(np.quantile(past.price_per_mwh[-7 * 24 :], _LEFT_OVER_QUANTILE))
-    wind_kw = by_step(wind_paths_kw(past, SCENARIO_COUNT, len(hours)), past.wind_kw[-1]).clip(0)
-    solar_kw = by_step(
-        solar_paths_kw(past, SCENARIO_COUNT, hours), snapshot.generation.solar_kw
-    ).clip(0)
+    foretold_kw = partial((weather or Weather()).paths_kw, snapshot, outlook)
+    wind_kw = foretold_kw("wind", wind_paths_kw(past, SCENARIO_COUNT, len(hours)))
+    wind_kw = by_step(wind_kw, past.wind_kw[-1]).clip(0)
+    solar_kw = foretold_kw("solar", solar_paths_kw(past, SCENARIO_COUNT, hours))
+    solar_kw = by_step(solar_kw, snapshot.generation.solar_kw).clip(0)
     return Scenarios(
         edges_s=edges_s,
         price_per_mwh=as_published(prices, outlook.published_per_mwh, snapshot.price_per_mwh),
