@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from msgspec import Struct
 
 from edgectl.control.drivers.records import Driver
+from edgectl.control.forecasts.records import ForecastVerdict
 
 if TYPE_CHECKING:
     from edgectl.control.drivers.model import Expectation
@@ -135,8 +136,8 @@ class Values(Struct, frozen=True, kw_only=True):
     `vehicles` and `charge` say what each buyer would pay; `discharge`, what the battery asks,
     losses and wear included. A rule that uses generation first even at negative prices lowers
     `generation_per_mwh`, and one that exports only what is left over, `most_export_per_mwh`.
-    Draw up to `peak_kw` ignores the peak charge, as the month will reach it anyway. `plan` and
-    `resume_s` (when a waiting vehicle should start) only serve to explain.
+    Draw up to `peak_kw` ignores the peak charge, as the month will reach it anyway. `plan`,
+    `resume_s` (when a waiting vehicle should start) and `forecasts` only serve to explain.
     """
 
     vehicles: Mapping[str, tuple[BidStep, ...]]
@@ -147,6 +148,7 @@ class Values(Struct, frozen=True, kw_only=True):
     peak_kw: float = 0.0
     plan: tuple[PlannedSlot, ...] = ()
     resume_s: Mapping[str, float] = {}
+    forecasts: tuple[ForecastVerdict, ...] = ()
 
 
 class Bid(Struct, frozen=True):

@@ -32,7 +32,7 @@ _ALERT_KINDS = {
 class ForecastStatus(Struct, frozen=True, kw_only=True):
     """One generator's forecast. `standing` is None until a plan has judged it.
 
-    `problem` is why the last try to get a new one failed. `until` is the end of the newest issue.
+    `problem` is why the last try to get a new one failed. `until` is how far the issues reach.
     """
 
     generator: str
@@ -93,7 +93,7 @@ class StationForecasts:
 
     def _status(self, feed: ForecastFeed) -> ForecastStatus:
         now_s, verdict, wait_s = self._clock.now(), self._verdict(feed), feed.next_call_in_s
-        newest = feed.newest_issue(now_s)
+        issued_s, until_s = feed.forecast.known_at(now_s).last_issued_s, feed.until_s
         return ForecastStatus(
             generator=feed.source.subject.id,
             source=feed.source.name,
@@ -102,17 +102,16 @@ class StationForecasts:
             why=verdict.why if verdict else _UNJUDGED,
             skill=round(verdict.skill, 3) if verdict and verdict.skill is not None else None,
             problem=feed.problem,
-            issued=iso_time(newest.issued_s, self._zone) if newest else None,
-            until=iso_time(newest.edges_s[-1], self._zone) if newest else None,
+            issued=None if issued_s is None else iso_time(issued_s, self._zone),
+            until=None if until_s is None else iso_time(until_s, self._zone),
             next_call=None if wait_s is None else iso_time(now_s + wait_s, self._zone),
         )
 
     def _verdict(self, feed: ForecastFeed) -> ForecastVerdict | None:
         """The plan's, unless the feed knows better whether there is anything to judge."""
-        now_s, verdict = self._clock.now(), self._verdicts.get(feed.name)
-        newest = feed.newest_issue(now_s)
-        if newest is None or newest.edges_s[-1] <= now_s:
-            standing = Standing.STALE if newest else Standing.MISSING
+        verdict, until_s = self._verdicts.get(feed.name), feed.until_s
+        if until_s is None or until_s <= self._clock.now():
+            standing = Standing.MISSING if until_s is None else Standing.STALE
             return ForecastVerdict(name=feed.name, kind=feed.forecast.kind, standing=standing)
         return None if verdict and verdict.standing == Standing.MISSING else verdict
 

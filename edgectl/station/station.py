@@ -210,6 +210,7 @@ class Station:
 
     def _adopt(self, plan: Plan) -> None:
         self._wake.set()
+        self.forecasts.judged(plan.values.forecasts)
         self._routing_score = self.planner.policy.routing_score(plan.snapshot)
         priced = len(self._snapshots.published(plan.snapshot.time_s)[0]) > 0
         self._accounts.planned(plan, priced, self._sessions)

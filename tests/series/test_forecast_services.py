@@ -148,10 +148,18 @@ def test_a_table_that_cannot_work_is_refused(source, keys, said):
         source(**keys)
 
 
+def test_the_archive_keeps_a_forecast_that_is_issued_in_pieces(tmp_path):
+    archive = IssueArchive(tmp_path, "abc")
+    pieces = [Issue(s, "power_kw", [s + DAY_S, s + DAY_S + HOUR_S], [1.0]) for s in HOURS_S]
+    for piece in pieces:
+        archive.add([piece])
+    assert archive.issues == pieces
+
+
 def test_the_archive_keeps_five_thinned_weeks_and_a_damaged_day_costs_only_itself(tmp_path):
     def issue(hour):
         at_s = MIDNIGHT_S + hour * HOUR_S
-        return Issue(at_s, "power_kw", [at_s, at_s + HOUR_S], [float(hour)])
+        return Issue(at_s, "power_kw", [at_s, at_s + DAY_S], [float(hour)])
 
     archive, gone = IssueArchive(tmp_path, "abc"), IssueArchive(tmp_path, "removed")
     gone.add([issue(0)])

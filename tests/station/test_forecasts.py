@@ -18,10 +18,13 @@ from edgectl.settings.station import load_station
 from edgectl.station.forecasts import StationForecasts
 from edgectl.store.journal import Journal
 from edgectl.tasks import supervising
-from tests.rig import MIDNIGHT_S, chargers, station_file, table
+from edgectl.web.station.metrics import exposition
+from edgectl.web.station.status import status_of
+from simulators import Vehicle
+from tests.rig import MIDNIGHT_S, chargers, rigged, station_file, table, wind
 from tests.series import forecast_replies as replies
 from tests.series.forecast_replies import DAY_S, HOUR_S, forecast_server
-from tests.support import JumpingClock, free_port
+from tests.support import JumpingClock, free_port, until
 
 KEY = "s3cretKey0123456"
 PLANE = {"tilt_degrees": 30, "azimuth_degrees": 180}
@@ -276,3 +279,53 @@ async def test_a_cache_that_cannot_be_written_costs_only_itself(bench):
         await asyncio.sleep(5)
         assert [kind for _, kind, _ in bench.said()] == ["not_cached"]
         assert forecasts.status()[0].issued
+
+
+async def test_a_vehicle_waits_for_forecast_wind_and_charges_when_that_is_called_off(bench):
+    def settings(hub_height_m):
+        forecast = table("wind.forecast", feed="open-meteo", url=url, hub_height_m=hub_height_m)
+        path.write_text(f"latitude = 52\nlongitude = 5\n{rest}{forecast}")
+        return load_station(path)
+
+    tariff = table("prices", fixed_per_mwh=100) + table(
+        "[tariff.periods]", fee_per_mwh=50, start="02:00", end="00:00"
+    )
+    tables = table("grid", limit_kw=50), tariff, chargers(1), wind()
+    path, url = station_file(bench.folder, *tables, policy="lookahead"), bench.server.url
+    rest = path.read_text()
+    settings(30)
+    bench.server.wind_m_s = lambda time_s: 12.0 * (time_s >= MIDNIGHT_S + 4 * HOUR_S)
+    async with rigged(path, clock=bench.clock) as rig:
+        session = await rig.plug(Vehicle(energy_kwh=50))
+        rig.station.state_demand(*rig.identify(session), 20, MIDNIGHT_S + 12 * HOUR_S)
+        await asyncio.sleep(200)
+        assert session.kw == 0
+        status = status_of(rig.station)
+        assert [(each.in_use, each.standing) for each in status.forecasts] == [(True, "untested")]
+        metric = b'edgectl_forecast_in_use{generator="wind",station="depot"} 1.0'
+        assert metric in exposition(status, rig.station)
+
+        turbine = rig.station.plant.generators["wind"]
+        await rig.reload(settings(30))
+        await asyncio.sleep(30)
+        assert (session.kw, len(bench.server.requests)) == (0, 1)
+
+        bench.server.wind_m_s = lambda time_s: 0.0
+        await rig.reload(settings(31))
+        await until(lambda: session.kw > 10, within_s=120)
+        assert rig.station.plant.generators["wind"] is turbine
+        assert not rig.alerts()
+
+
+async def test_calibration_is_told_in_which_slots_a_generator_was_held_back(tmp_path):
+    tables = table("grid", limit_kw=50), table("prices", fixed_per_mwh=100), chargers(1), wind()
+    path = station_file(tmp_path, *tables)
+    path.write_text("slot_seconds = 30\n" + path.read_text())
+    async with rigged(path) as rig:
+        rig.site.turbine.blow(20)
+        await asyncio.sleep(100)
+        outlook = rig.station.planner.plan.slot.outlook
+        assert (outlook.past_wind_curtailed_share[-1], outlook.past_solar_curtailed_share[-1]) == (
+            1,
+            0,
+        )

@@ -1,13 +1,15 @@
 """Keeps one forecast's issues for calibration: thinned, and on disk in a file for each day."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 
 import msgspec
 
 from edgectl.control.outlook import MEMORY_S
-from edgectl.series.forecast_feeds.issues import Issue
+from edgectl.series.forecast_feeds.issues import MAX_STEPS, Issue
 from edgectl.series.forecast_feeds.service import DAY_S
 from edgectl.series.local_files import replace_file
 
@@ -15,6 +17,8 @@ FOLDER = "forecasts"
 THINNED_TO_S = 3 * 3600
 MAX_FILE_BYTES = 1 << 20
 
+_STEPS_PER_ISSUE = 4
+"""What an issue takes up beside its values, in steps of the same size."""
 _KEPT_DAYS = MEMORY_S // DAY_S + 1
 
 
@@ -44,17 +48,17 @@ class IssueArchive:
     def add(self, fresh: list[Issue]) -> None:
         """Take in issues, oldest first. They replace any of the same time or another quantity."""
         newest = fresh[-1]
-        firsts: dict[float, Issue] = {}
-        for issue in _in_order([*self.issues, *fresh]):
-            age_s = newest.issued_s - issue.issued_s
-            if issue.quantity == newest.quantity and 0 <= age_s <= MEMORY_S:
-                firsts.setdefault(issue.issued_s // THINNED_TO_S, issue)
+        earlier = [
+            each
+            for each in _in_order([*self.issues, *fresh])
+            if each.quantity == newest.quantity and 0 <= newest.issued_s - each.issued_s <= MEMORY_S
+        ]
         later = [
             each
             for each in self.issues
             if each.quantity == newest.quantity and each.issued_s > newest.issued_s
         ]
-        self.issues = _in_order([*firsts.values(), newest, *later])
+        self.issues = _in_order([*_thinned(earlier), newest, *later])
 
     def save(self) -> None:
         """Write the days that have changed, and delete any source's old days. Raises OSError."""
@@ -75,6 +79,17 @@ class IssueArchive:
 
     def _path(self, day: int) -> Path:
         return self._folder / f"{self._identity}.{day}.json"
+
+
+def _thinned(issues: Iterable[Issue]) -> Iterator[Issue]:
+    """The first of every three hours. Some sources issue their forecast in pieces, so an issue
+    that begins where the last kept one ends is kept too, as far as there is room."""
+    for _, alike in groupby(issues, lambda each: each.issued_s // THINNED_TO_S):
+        room, end_s = MAX_STEPS, -math.inf
+        for issue in alike:
+            if issue.edges_s[0] >= end_s and len(issue.values) <= room:
+                room, end_s = room - len(issue.values) - _STEPS_PER_ISSUE, issue.edges_s[-1]
+                yield issue
 
 
 def _in_order(issues: Iterable[Issue]) -> list[Issue]:

@@ -58,6 +58,12 @@ class ForecastFeed:
     def next_call_in_s(self) -> float | None:
         return None if self._file else self._budget.wait_s(self.source)
 
+    @property
+    def until_s(self) -> float | None:
+        """How far the issues so far reach."""
+        now_s, issues = self._clock.now(), self._archive.issues
+        return max((each.edges_s[-1] for each in issues if each.issued_s <= now_s), default=None)
+
     async def load(self) -> None:
         """Read the issues that were saved."""
         if not self.loaded.is_set():
@@ -140,9 +146,6 @@ class ForecastFeed:
 
     async def _publish(self) -> None:
         self.forecast = await asyncio.to_thread(self._as_forecast)
-
-    def newest_issue(self, now_s: float) -> Issue | None:
-        return next((each for each in self._archive.issues[::-1] if each.issued_s <= now_s), None)
 
     def _as_forecast(self) -> Forecast:
         subject, issues = self.source.subject, self._archive.issues

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
+from msgspec.structs import replace
+
+from edgectl.control.forecasts.records import ForecastVerdict
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead.active_plan import ActivePlan
 from edgectl.control.policies.lookahead.scenarios import Scenarios, learn_scenarios
@@ -16,16 +19,19 @@ class Lookahead:
     """Values energy by a rolling plan, which it solves anew when the last no longer holds."""
 
     def __init__(self, forecast: Forecaster | None = None) -> None:
-        self._forecast = forecast or partial(learn_scenarios, weather=Weather())
+        self._weather = Weather()
+        self._forecast = forecast or partial(learn_scenarios, weather=self._weather)
+        self._verdicts: tuple[ForecastVerdict, ...] = ()
         self._active: ActivePlan | None = None
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
         if not (snapshot.vehicles or snapshot.battery or outlook.arrivals):
-            return Values(vehicles={})
+            return Values(vehicles={}, forecasts=self._weather.verdicts(outlook, snapshot.time_s))
         active = self._active
         if active is None or not active.holds_for(snapshot, outlook):
             active = self._active = ActivePlan(snapshot, outlook, self._forecast(snapshot, outlook))
-        return active.values(snapshot)
+            self._verdicts = self._weather.verdicts(outlook, snapshot.time_s)
+        return replace(active.values(snapshot), forecasts=self._verdicts)
 
     def routing_score(self, snapshot: Snapshot) -> float:
         """The energy in store that no vehicle is waiting for."""
