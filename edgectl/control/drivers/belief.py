@@ -1,5 +1,7 @@
 """A vehicle's departure and energy, as two distributions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike
@@ -24,8 +26,7 @@ class Belief(Struct, frozen=True, eq=False):
     """What was expected of a vehicle when it arrived.
 
     `staying[n]` is the chance that it stays more than n times `STEP_S`, and `wanting[n]` that it
-    takes more than n times `step_kwh`. Both fall to nearly 0. The methods condition on what has
-    been seen since: that it is still there, and still takes energy.
+    takes more than n times `step_kwh`. Both fall from 1 to 0.
     """
 
     arrival_s: float
@@ -33,39 +34,58 @@ class Belief(Struct, frozen=True, eq=False):
     step_kwh: float
     wanting: Floats
 
-    def stays_until(self, times_s: ArrayLike, now_s: float) -> Floats:
-        """The chance that it is still there at each time."""
-        return np.minimum(1.0, self._staying_at(times_s) / self._staying_at(now_s))
-
-    def wants_above(self, kwh: ArrayLike, taken_kwh: float) -> Floats:
-        """The chance that it takes more than each energy in all."""
-        return np.minimum(1.0, self._wanting_at(kwh) / self._wanting_at(taken_kwh))
-
-    def takes_kwh(self, offered_kwh: ArrayLike, taken_kwh: float) -> Floats:
-        """What it is expected to take of each further offer."""
-        levels_kwh = self._levels_kwh
-        means = (self.wanting[1:] + self.wanting[:-1]) / 2
-        sums_kwh = np.r_[0.0, means.cumsum() * self.step_kwh]
-        more_kwh = np.interp(taken_kwh + np.asarray(offered_kwh), levels_kwh, sums_kwh)
-        more_kwh -= np.interp(taken_kwh, levels_kwh, sums_kwh)
-        return np.asarray(np.minimum(offered_kwh, more_kwh / self._wanting_at(taken_kwh)))
-
-    def departure_s(self, share: float, now_s: float) -> float:
-        """The time by which it has left, with a chance of `share`."""
-        steps = np.searchsorted(-self.staying, -(1 - share) * self._staying_at(now_s))
-        return max(now_s, self.arrival_s + STEP_S * float(steps))
-
-    def expected_kwh(self, taken_kwh: float) -> float:
-        """What it is expected to take from here on, given all the time that it needs."""
-        return float(self.takes_kwh(self.step_kwh * len(self.wanting), taken_kwh))
+    @property
+    def median_departure_s(self) -> float:
+        return self.arrival_s + STEP_S * int(np.sum(self.staying > 0.5))
 
     @property
-    def _levels_kwh(self) -> Floats:
-        return self.step_kwh * np.arange(len(self.wanting), dtype=float)
+    def mean_kwh(self) -> float:
+        return self.step_kwh * (float(self.wanting.sum()) - 0.5)
 
-    def _staying_at(self, times_s: ArrayLike) -> Floats:
-        steps = (np.asarray(times_s) - self.arrival_s) / STEP_S
-        return np.asarray(np.interp(steps, np.arange(len(self.staying)), self.staying) + _NEVER)
 
-    def _wanting_at(self, kwh: ArrayLike) -> Floats:
-        return np.asarray(np.interp(np.asarray(kwh), self._levels_kwh, self.wanting) + _NEVER)
+class UpdatedBeliefs:
+    """Beliefs about several vehicles, given that each is still there and still takes energy.
+
+    Arguments and results have a row for each vehicle.
+    """
+
+    def __init__(self, beliefs: Sequence[Belief], taken_kwh: Floats, now_s: float) -> None:
+        self._arrivals_s, self._steps_kwh = np.array(
+            [(each.arrival_s, each.step_kwh) for each in beliefs]
+        ).T[..., None]
+        self._taken_kwh = taken_kwh[:, None]
+        self._staying = np.array([each.staying for each in beliefs]) + _NEVER
+        self._staying /= self._at(self._staying, (now_s - self._arrivals_s) / STEP_S)
+        self._wanting = np.array([each.wanting for each in beliefs]) + _NEVER
+        self._wanting /= self._at(self._wanting, self._taken_kwh / self._steps_kwh)
+        means = (self._wanting[:, 1:] + self._wanting[:, :-1]) / 2
+        # Summed from the top, where the chances are smallest, to keep their precision.
+        self._beyond_kwh = np.zeros_like(self._wanting)
+        self._beyond_kwh[:, :-1] = means[:, ::-1].cumsum(axis=1)[:, ::-1] * self._steps_kwh
+
+    def stays_until(self, times_s: Floats) -> Floats:
+        """The chance that it is still there at each time from now on."""
+        return self._at(self._staying, (times_s - self._arrivals_s) / STEP_S)
+
+    def takes_kwh(self, offered_kwh: Floats) -> Floats:
+        """What it is expected to take of each further offer."""
+        now_kwh, then_kwh = (
+            self._at(self._beyond_kwh, (self._taken_kwh + kwh) / self._steps_kwh)
+            for kwh in (0.0, offered_kwh)
+        )
+        return np.asarray(np.minimum(offered_kwh, now_kwh - then_kwh))
+
+    def is_short(self, offered_kwh: Floats) -> Floats:
+        """The chance that it would be short after each further offer, had it time for any need."""
+        need_kwh = short_above_kwh(self._taken_kwh + offered_kwh)
+        return self._at(self._wanting, need_kwh / self._steps_kwh)
+
+    @staticmethod
+    def _at(table: Floats, positions: Floats) -> Floats:
+        """Each row of a table at that row's positions, which may lie between its columns."""
+        rows, columns = table.shape
+        positions = positions.clip(0, columns - 1)
+        left = np.minimum(positions.astype(np.intp), columns - 2)
+        at, flat = left + columns * np.arange(rows)[:, None], table.ravel()
+        values: Floats = flat[at] + (flat[at + 1] - flat[at]) * (positions - left)
+        return values

@@ -3,9 +3,10 @@
 from collections.abc import Set
 from datetime import tzinfo
 
+import numpy as np
 from msgspec import Struct
 
-from edgectl.control.drivers.belief import Belief, short_above_kwh
+from edgectl.control.drivers.belief import Belief, UpdatedBeliefs, short_above_kwh
 from edgectl.control.drivers.learning import believe, energy_range_kwh
 from edgectl.control.drivers.past_stays import PastStays
 from edgectl.control.drivers.records import Driver, DriverOptions, PastStay
@@ -69,14 +70,15 @@ class DriverModel:
 
         What even prompt charging could not have given does not count as lacking.
         """
-        belief, taken_kwh = (
-            self._follow(id, driver, arrival_s, max_kw, now_s).belief,
-            driver.taken_kwh,
-        )
+        belief = self._follow(id, driver, arrival_s, max_kw, now_s).belief
         del self._present[id]
-        most_kwh = taken_kwh if is_full else max(taken_kwh, max_kw * (now_s - arrival_s) / 3600)
-        short_kwh = short_above_kwh(taken_kwh)
-        lacking_kwh = float(belief.takes_kwh(most_kwh - taken_kwh, taken_kwh))
+        taken_kwh, could_kwh = driver.taken_kwh, max_kw * (now_s - arrival_s) / 3600
+        short = lacking_kwh = 0.0
+        if not is_full and could_kwh > taken_kwh:
+            updated = UpdatedBeliefs([belief], np.array([taken_kwh]), now_s)
+            lacking_kwh = updated.takes_kwh(np.array([[could_kwh - taken_kwh]])).item()
+            if could_kwh > short_above_kwh(taken_kwh):
+                short = updated.is_short(np.zeros((1, 1))).item()
         return PastStay(
             arrival_s=arrival_s,
             departure_s=now_s,
@@ -85,7 +87,7 @@ class DriverModel:
             tag=driver.tag,
             stated_kwh=driver.stated_kwh,
             stated_departure_s=driver.stated_departure_s,
-            short=float(belief.wants_above(short_kwh, taken_kwh)) if most_kwh > short_kwh else 0.0,
+            short=short,
             lacking_kwh=lacking_kwh,
         )
 
@@ -111,16 +113,14 @@ class DriverModel:
             past = self._past
             past.update(now_s)
             belief = believe(driver, arrival_s, max_kw, past)
-            usual_kwh = (past.energy_kwh.sum() + belief.expected_kwh(0.0)) / (
-                len(past.energy_kwh) + 1
-            )
+            usual_kwh = (past.energy_kwh.sum() + belief.mean_kwh) / (len(past.energy_kwh) + 1)
             present = self._present[id] = _Present(
                 premises,
                 belief,
                 PastStay(
                     arrival_s=arrival_s,
-                    departure_s=belief.departure_s(0.5, now_s),
-                    energy_kwh=belief.expected_kwh(0.0),
+                    departure_s=belief.median_departure_s,
+                    energy_kwh=belief.mean_kwh,
                     max_kw=max_kw,
                     stated_kwh=driver.stated_kwh,
                     stated_departure_s=driver.stated_departure_s,

@@ -13,9 +13,9 @@ from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.policies.lookahead.schedule import charge_targets, planned_slots
 from edgectl.control.policies.lookahead.uncertain import (
     PlannedOffer,
-    planned_offer,
+    planned_offers,
     shortlist,
-    worth_now_per_mwh,
+    worths_now_per_mwh,
 )
 from edgectl.control.records import PluggedVehicle, Snapshot, Values
 
@@ -34,19 +34,18 @@ class ActivePlan:
         present, edges_s = plugged_in(known, snapshot.time_s), scenarios.edges_s
         recent = np.r_[outlook.past_price_per_mwh, outlook.published_per_mwh]
         self._lack = LackPrices(scenarios.typical_per_mwh, float(recent.max()) if uncertain else 0)
-        options = [charging_options(each, edges_s, self._lack) for each in uncertain]
-        listed = [shortlist(each, scenarios) for each in options]
-        self._snapshot, self._end_s = snapshot, float(scenarios.edges_s[1])
+        options = charging_options(uncertain, edges_s, self._lack) if uncertain else None
+        listed = shortlist(options, scenarios) if options else None
+        self._snapshot, self._end_s = snapshot, float(edges_s[1])
         self._published_per_mwh = outlook.published_per_mwh
         self._editions = [each.edition for each in outlook.forecasts]
-        self._plan = make_plan(snapshot, scenarios, present, listed)
-        self._targets = charge_targets(known, present, self._plan)
-        self._prices_per_mwh = prices = self._plan.worth_per_mwh.mean(axis=0)
-        rows = zip(uncertain, options, listed, self._plan.option_shares, strict=True)
-        self._offers = {
-            v.id: planned_offer(v, short, shares, worth_now_per_mwh(every, prices), edges_s)
-            for v, every, short, shares in rows
-        }
+        self._plan = plan = make_plan(snapshot, scenarios, present, listed)
+        self._targets = charge_targets(known, present, plan)
+        self._prices_per_mwh = plan.worth_per_mwh.mean(axis=0)
+        self._offers: dict[str, PlannedOffer] = {}
+        if options and listed:
+            worths = worths_now_per_mwh(options, self._prices_per_mwh)
+            self._offers = planned_offers(uncertain, listed, plan.option_shares, worths, edges_s)
         self._slots = planned_slots(self._plan)
         self._resume_s = {
             key: each.resume_s
@@ -58,8 +57,9 @@ class ActivePlan:
     def values(self, snapshot: Snapshot) -> Values:
         battery = snapshot.battery
         charge, discharge = battery_steps(battery, snapshot, self._plan) if battery else ((), ())
+        offers = self._offers | self._late_offers(snapshot)
         uncertain = {
-            each.id: offer_steps(each, self._offer(each, snapshot.time_s), snapshot, self._plan)
+            each.id: offer_steps(each, offers[each.id], snapshot, self._plan)
             for each in snapshot.vehicles
             if each.expectation
         }
@@ -89,16 +89,19 @@ class ActivePlan:
             <= _REPLAN_SHARE * (capacity_kwh + snapshot.grid_limit_kw)
         )
 
-    def _offer(self, vehicle: PluggedVehicle, now_s: float) -> PlannedOffer:
+    def _late_offers(self, snapshot: Snapshot) -> dict[str, PlannedOffer]:
         """A vehicle that came after the plan was made has no part in it, and takes its prices."""
-        if offer := self._offers.get(vehicle.id):
-            return offer
-        options = charging_options(
-            vehicle, np.r_[now_s, self._plan.scenarios.edges_s[1:]], self._lack
+        late = [v for v in snapshot.vehicles if v.expectation and v.id not in self._offers]
+        if not late:
+            return {}
+        edges_s = np.r_[snapshot.time_s, self._plan.scenarios.edges_s[1:]]
+        worths = worths_now_per_mwh(
+            charging_options(late, edges_s, self._lack), self._prices_per_mwh
         )
-        return PlannedOffer(
-            vehicle, now_s, 0.0, worth_now_per_mwh(options, self._prices_per_mwh), None
-        )
+        return {
+            each.id: PlannedOffer(each, snapshot.time_s, 0.0, worth)
+            for each, worth in zip(late, worths, strict=True)
+        }
 
     def _has_new_prices(self, snapshot: Snapshot, outlook: Outlook) -> bool:
         """Whether prices have changed, or reach further than the passing of time explains."""
@@ -124,7 +127,7 @@ class ActivePlan:
                 taken_kwh = _taken_kwh(vehicle) - _taken_kwh(offer.vehicle)
                 off_kwh += abs(taken_kwh - offer.kw * (now_s - offer.start_s) / HOUR_S)
             elif vehicle.expectation:
-                off_kwh += vehicle.expectation.belief.expected_kwh(_taken_kwh(vehicle))
+                off_kwh += vehicle.expectation.belief.mean_kwh
             elif (target := self._targets.get(vehicle.id)) is None:
                 off_kwh += vehicle.max_kw if vehicle.needed_kwh is None else vehicle.needed_kwh
             elif vehicle.needed_kwh is not None:

@@ -4,18 +4,16 @@ A *stretch* is one step of one scenario; the first stretch belongs to them all. 
 a stretch. Costs are money per MWh, times the number of scenarios that share the stretch.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from msgspec import Struct
 
 from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts
 from edgectl.control.policies.lookahead.horizon import HOUR_S
-from edgectl.control.policies.lookahead.options import ChargingOptions
 from edgectl.control.policies.lookahead.program import Indices, LinearProgram
 from edgectl.control.policies.lookahead.reserve import BRIEF_S
 from edgectl.control.policies.lookahead.scenarios import Scenarios
+from edgectl.control.policies.lookahead.uncertain import Shortlist
 from edgectl.control.records import Battery, Snapshot
 
 # Prices in these constants are multiples of the typical price.
@@ -90,21 +88,20 @@ class StationProgram:
         self.program.add(due[:, cohort], rates)
         return rates
 
-    def add_options(self, vehicles: Sequence[ChargingOptions]) -> Indices:
+    def add_options(self, listed: Shortlist) -> Indices:
         """Add vehicles with uncertain needs, and return the share of each of their options.
 
         A vehicle follows the same mix of options in every scenario.
         """
-        program, count = self.program, len(self.stretch)
-        owner = np.repeat(np.arange(len(vehicles)), [len(each.risk) for each in vehicles])
-        load_kwh = np.vstack([each.load_kwh for each in vehicles])
-        shares = program.variables(count * np.concatenate([each.risk for each in vehicles]), 1.0)
-        program.add(program.constraints(np.ones(len(vehicles)), 1.0)[owner], shares)
+        program, count, load_kwh = self.program, len(self.stretch), listed.load_kwh
+        _, firsts = np.unique(listed.vehicle, return_index=True)
+        shares = program.variables(count * listed.risk, 1.0)
+        program.add(program.constraints(np.ones(len(firsts)), 1.0)[listed.vehicle], shares)
 
-        most_kwh = np.sum([each.load_kwh.max(axis=0) for each in vehicles], axis=0)
+        most_kwh = np.maximum.reduceat(load_kwh, firsts).sum(axis=0)
         total = program.variables(count * self.delay_per_mwh[self.stretch[0]], np.inf)
         adds_up = program.constraints(np.zeros(len(total)), 0.0)
-        option, step = np.nonzero(load_kwh)
+        option, step = np.nonzero(load_kwh > _PROBE_KWH)
         program.add(adds_up[step], shares[option], load_kwh[option, step])
         program.add(adds_up, total, -1.0)
         load = self._flat(total).astype(np.intp)

@@ -1,20 +1,24 @@
-"""The ways in which a vehicle with uncertain needs could be charged, and what each one risks.
+"""The ways in which vehicles with uncertain needs could be charged, and what each one risks.
 
 A station learns nothing during a stay but that the vehicle is still there and still takes energy.
 So a way to charge it is a fixed offer over time, which the vehicle ends by filling up or leaving.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.drivers.belief import short_above_kwh
+from edgectl.control.drivers.belief import UpdatedBeliefs, short_above_kwh
 from edgectl.control.floats import Floats
+from edgectl.control.needs import slack_s
 from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.records import PluggedVehicle
 
-_FIRST_STEPS = np.array([0, 1, 2, 3, 5])
-"""For how many of the plan's steps a vehicle may charge before it waits."""
+PAUSES = np.array([0, 1, 2, 3, 4, 6])
+"""The steps of a plan in which a vehicle may begin to wait."""
+
 _GONE = 0.002
 """With less than this chance of still being there, a vehicle is not planned for."""
 
@@ -27,26 +31,20 @@ class LackPrices(Struct, frozen=True):
 
 
 class ChargingOptions(Struct, frozen=True):
-    """A row for each option: charge for some steps, wait, then charge until the vehicle is full.
+    """Each vehicle's options: charge, wait from one step until another, then charge until full.
 
-    The first option does not wait. `load_kwh` is what it is expected to take in each step,
-    `first_kwh` what it is offered in the first, and `risk` what leaving early is expected to cost,
-    in money per MWh times kWh. `resume` is the step in which it goes on after waiting.
+    Arrays are indexed by vehicle, by the entry of `PAUSES`, and by the step in which charging
+    resumes. Option (0, 0) does not wait. `load_kwh` is what the vehicle is expected to take, with a
+    further index for each step. `risk` is what an early departure is expected to cost, in money
+    per MWh times kWh. It is infinite for an option that makes no sense or breaks a promise.
     """
 
     load_kwh: Floats
-    first_kwh: Floats
     risk: Floats
-    resume: Indices
 
-    def costs(self, price_per_mwh: Floats) -> Floats:
-        costs: Floats = self.load_kwh @ price_per_mwh + self.risk
+    def costs(self, prices_per_mwh: Floats) -> Floats:
+        costs: Floats = self.load_kwh @ prices_per_mwh[: self.load_kwh.shape[-1]] + self.risk
         return costs
-
-    def pick(self, which: Indices) -> "ChargingOptions":
-        return ChargingOptions(
-            self.load_kwh[which], self.first_kwh[which], self.risk[which], self.resume[which]
-        )
 
 
 def may_wait(vehicle: PluggedVehicle, now_s: float) -> bool:
@@ -55,48 +53,91 @@ def may_wait(vehicle: PluggedVehicle, now_s: float) -> bool:
 
 
 def charging_options(
-    vehicle: PluggedVehicle, edges_s: Floats, prices: LackPrices
+    vehicles: Sequence[PluggedVehicle], edges_s: Floats, prices: LackPrices
 ) -> ChargingOptions:
-    """The vehicle's options over the plan's steps. It is to be ready by any time that was stated,
-    even if its driver usually stays longer."""
-    expectation = vehicle.expectation
-    assert expectation and vehicle.driver
-    belief, now_s, rate = expectation.belief, edges_s[0], vehicle.max_kw / HOUR_S
-    taken_kwh = vehicle.driver.taken_kwh
-    waits = may_wait(vehicle, now_s)
-    due_s = vehicle.departure_s if waits and vehicle.departure_s else edges_s[-1]
-    there = belief.stays_until(edges_s, now_s)
-    steps = max(1, int(np.sum((there[:-1] > _GONE) & (edges_s[:-1] < due_s))))
-    ends_s = np.minimum(edges_s[: steps + 1], due_s)
-    # It leaves in the middle of some step, or else at the end of the last.
-    leaves_s = np.r_[(ends_s[:-1] + ends_s[1:]) / 2, ends_s[-1]]
-    there = belief.stays_until(ends_s, now_s)
-    leaves = np.r_[-np.diff(there), there[-1]]
+    """The options over a plan's steps.
 
-    first, resume = _pauses(steps if waits else 0)
-    times_s = np.r_[ends_s, leaves_s]
-    charging_s = np.minimum(times_s, edges_s[first, None]) - now_s
-    offered_kwh = rate * (charging_s + (times_s - edges_s[resume, None]).clip(0))
-    if vehicle.needed_kwh is not None and vehicle.departure_s is not None:
-        ready_s = vehicle.departure_s - vehicle.lost_s
-        promised_kwh = np.minimum(vehicle.needed_kwh - rate * (ready_s - times_s), offered_kwh[0])
-        offered_kwh = np.maximum(offered_kwh, promised_kwh)
+    A vehicle is to be ready by any time that was stated, even if its driver usually stays longer.
+    """
+    now_s, facts = edges_s[0], _VehicleFacts.of(vehicles, edges_s)
+    expectations = [each.expectation for each in vehicles if each.expectation]
+    beliefs = UpdatedBeliefs([each.belief for each in expectations], facts.taken_kwh[:, 0], now_s)
+    there = beliefs.stays_until(np.minimum(edges_s, facts.due_s))
+    steps = np.sum((there[:, :-1] > _GONE) & (edges_s[:-1] < facts.due_s), axis=1).clip(1)
+    edges_s, there = edges_s[: steps.max() + 1], there[:, : steps.max() + 1]
+
+    # The step in which it is due ends early, and all later ones are empty.
+    ends_s = np.minimum(edges_s, facts.due_s)[:, None, None, :]
+    pauses_s = edges_s[np.minimum(PAUSES, len(edges_s) - 1), None, None]
+    charging_s = np.minimum(ends_s, pauses_s) - now_s + (ends_s - edges_s[:, None]).clip(0)
+    offered_kwh = facts.kwh_per_s * charging_s.reshape(len(vehicles), -1)
+    takes_kwh = beliefs.takes_kwh(offered_kwh).reshape(charging_s.shape)
+
     # Energy that even prompt charging could not have given is no lack.
-    most_kwh = (rate * (leaves_s - vehicle.arrival_s) - taken_kwh).clip(offered_kwh[0, steps + 1 :])
-    takes_kwh = belief.takes_kwh(np.vstack([offered_kwh, np.r_[ends_s, most_kwh]]), taken_kwh)
-    lacking_kwh = takes_kwh[-1, steps + 1 :] - takes_kwh[:-1, steps + 1 :]
-    short_kwh = short_above_kwh(taken_kwh + offered_kwh[:, steps + 1 :])
-    short = belief.wants_above(short_kwh, taken_kwh) * (short_kwh < taken_kwh + most_kwh)
+    most_kwh = facts.kwh_per_s * (ends_s[:, 0, 0] - facts.arrival_s) - facts.taken_kwh
+    most_kwh = np.maximum(most_kwh, facts.kwh_per_s * (ends_s[:, 0, 0] - now_s))
+    lacking_kwh = beliefs.takes_kwh(most_kwh)[:, None, None] - takes_kwh
+    could_be_short = (
+        short_above_kwh(facts.taken_kwh + offered_kwh).reshape(charging_s.shape)
+        < ((facts.taken_kwh + most_kwh)[:, None, None])
+    )
+    short = beliefs.is_short(offered_kwh).reshape(charging_s.shape) * could_be_short
 
-    load_kwh = np.zeros((len(first), len(edges_s) - 1))
-    load_kwh[:, :steps] = np.diff(takes_kwh[:-1, : steps + 1]) * (there[:-1] + there[1:]) / 2
-    usual, risk_prices = prices.usual_per_mwh, expectation.prices
-    lack_per_mwh = prices.least_per_mwh + risk_prices.per_lacking_kwh * usual
-    risk = (lacking_kwh * lack_per_mwh + short * risk_prices.short_kwh * usual) @ leaves
-    return ChargingOptions(load_kwh, offered_kwh[:, 1], risk, resume)
+    leaves = _leaving_at_edges(there)[:, None, :, None]
+    short_kwh, per_lacking_kwh = np.array(
+        [(each.prices.short_kwh, each.prices.per_lacking_kwh) for each in expectations]
+    ).T[..., None, None]
+    lack_per_mwh = prices.least_per_mwh + per_lacking_kwh * prices.usual_per_mwh
+    risk = (lacking_kwh @ leaves)[..., 0] * lack_per_mwh
+    risk += (short @ leaves)[..., 0] * short_kwh * prices.usual_per_mwh
+    is_open = _is_open(facts, steps, edges_s)
+    load_kwh = np.diff(takes_kwh) * ((there[:, :-1] + there[:, 1:]) / 2)[:, None, None]
+    return ChargingOptions(load_kwh, np.where(is_open, risk, np.inf))
 
 
-def _pauses(steps: int) -> tuple[Indices, Indices]:
-    """Each option's first step of waiting, and the step in which it charges again."""
-    first, resume = np.nonzero(_FIRST_STEPS[:, None] < np.arange(steps + 1))
-    return np.r_[0, _FIRST_STEPS[first]], np.r_[0, resume]
+class _VehicleFacts(Struct, frozen=True):
+    """Columns with a row for each vehicle. `slack_s` is how long its promise lets it wait."""
+
+    arrival_s: Floats
+    due_s: Floats
+    kwh_per_s: Floats
+    taken_kwh: Floats
+    slack_s: Floats
+
+    @classmethod
+    def of(cls, vehicles: Sequence[PluggedVehicle], edges_s: Floats) -> "_VehicleFacts":
+        rows = []
+        for each in vehicles:
+            waits = may_wait(each, edges_s[0])
+            is_promised = each.needed_kwh is not None and each.departure_s is not None
+            spare_s = slack_s(each, edges_s[0]) if is_promised else np.inf
+            rows.append(
+                (
+                    each.arrival_s,
+                    each.departure_s if waits and each.departure_s else edges_s[-1],
+                    each.max_kw / HOUR_S,
+                    each.driver.taken_kwh if each.driver else 0.0,
+                    spare_s if waits else 0.0,
+                )
+            )
+        return cls(*np.array(rows).T[..., None])
+
+
+def _leaving_at_edges(there: Floats) -> Floats:
+    """Half of those who leave in a step count at its start, and half at its end."""
+    halves = -np.diff(there) / 2
+    return np.asarray(np.c_[halves, there[:, -1]] + np.c_[np.zeros(len(there)), halves])
+
+
+def _is_open(facts: _VehicleFacts, steps: Indices, edges_s: Floats) -> Floats:
+    """Which options wait at all, and no longer than the vehicle's stay and promise allow.
+
+    Dispatch keeps the promise to the minute, so a wait may overrun it by part of its last step.
+    """
+    resumes = np.arange(len(edges_s))
+    pauses_s = edges_s[np.minimum(PAUSES, len(edges_s) - 1), None]
+    waits_s = np.r_[edges_s[0], (edges_s[:-1] + edges_s[1:]) / 2] - pauses_s
+    is_open = (PAUSES[:, None] < resumes) & (resumes <= steps[:, None, None])
+    is_open &= waits_s < facts.slack_s[..., None]
+    is_open[:, 0, 0] = True
+    return np.asarray(is_open)

@@ -1,16 +1,14 @@
 """The cheapest way through all scenarios together, given that they share their first step."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from msgspec import Struct
 
 from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts, Stays, cohorts
 from edgectl.control.policies.lookahead.model import StationProgram
-from edgectl.control.policies.lookahead.options import ChargingOptions
 from edgectl.control.policies.lookahead.peak import add_peak
 from edgectl.control.policies.lookahead.scenarios import Scenarios
+from edgectl.control.policies.lookahead.uncertain import Shortlist
 from edgectl.control.records import Battery, Snapshot
 
 _NO_BATTERY = Battery(capacity_kwh=0.0, stored_kwh=0.0, max_kw=0.0)
@@ -32,7 +30,7 @@ class OptimalPlan(Struct, frozen=True, kw_only=True):
     stored_kwh: Floats
     cohorts: Cohorts
     cohort_kwh: Floats
-    option_shares: list[Floats]
+    option_shares: Floats
     worth_per_mwh: Floats
     stored_per_mwh: float
     shortfall_per_mwh: float
@@ -43,7 +41,7 @@ def make_plan(
     snapshot: Snapshot,
     scenarios: Scenarios,
     present: Stays,
-    uncertain: Sequence[ChargingOptions] = (),
+    uncertain: Shortlist | None = None,
 ) -> OptimalPlan:
     """`present` are the vehicles whose needs are known, and `uncertain` the options of the rest."""
     model, edges_s, peak = StationProgram(snapshot, scenarios), scenarios.edges_s, snapshot.peak
@@ -70,7 +68,7 @@ def make_plan(
         stored_kwh=kwh[battery.layers].sum(axis=0)[stretch],
         cohorts=groups,
         cohort_kwh=cohort_kwh,
-        option_shares=np.split(kwh[shares], np.cumsum([len(each.risk) for each in uncertain]))[:-1],
+        option_shares=kwh[shares],
         worth_per_mwh=(model.delay_per_mwh - duals[model.balance] / shared)[stretch],
         stored_per_mwh=float(-duals[battery.carried[stretch[:, 1]]].mean()),
         shortfall_per_mwh=model.shortfall_per_mwh,
