@@ -21,8 +21,9 @@ _ENERGY_STEPS = 200
 _LEAST_RANGE_KWH = 100.0
 
 _PRIOR_STAYS = 2.0
-_SITE_STAYS = 3.0
-"""How many stays the prior counts for among the site's, and the site's among the tag's."""
+"""How many stays the prior counts for among the site's."""
+_SITE_STAYS, _SITE_ENERGIES = 3.0, 0.7
+"""And the site's among the tag's. A vehicle's energy is more its own than its driver's hours."""
 
 _PRIOR_STAY_H = 6.0
 _PRIOR_KWH, _PRIOR_CHARGING_H = 15.0, 0.3
@@ -45,7 +46,13 @@ _UNLIKE = 1e-3
 _BY_CLOCK_H = 8.0
 """A stay this long ends at a time of day. A short one ends after a length of time."""
 _BLUR_H = 0.3
-_ENERGY_BLUR = 0.25
+_ENERGY_BLUR = 0.15
+_RATE_WIDTH, _OTHER_RATE = 0.15, 0.02
+"""Vehicles that charge at about the same rate have batteries of about the same size."""
+_OTHER_HOUR = 0.3
+"""The weight of a tag's energy at another time of day."""
+_CUT_SHORT, _SPARE_H = 0.3, 0.6
+"""The weight of the energy of a stay with less time to spare than this: it may have wanted more."""
 
 
 def energy_range_kwh(driver: Driver, max_kw: float) -> float:
@@ -101,11 +108,16 @@ def _energy_by_habit(
     past: PastStays, own: Floats, later_h: Floats, step_kwh: float, max_kw: float
 ) -> Floats:
     steps = past.energy_kwh / step_kwh
-    like = _near(later_h, _ENERGY_CLOCK_H) * np.where(np.isnan(past.stated_kwh), 1.0, _OTHER_KIND)
+    like_hour = _near(later_h, _ENERGY_CLOCK_H)
+    like_rate = _near(np.log((past.max_kw + 1e-3) / (max_kw + 1e-3)), _RATE_WIDTH) + _OTHER_RATE
+    like = like_hour * like_rate * np.where(np.isnan(past.stated_kwh), 1.0, _OTHER_KIND)
+    had_time = past.energy_kwh < past.max_kw * (past.stay_h - _SPARE_H)
+    own = own * np.maximum(like_hour, _OTHER_HOUR) * np.where(had_time, 1.0, _CUT_SHORT)
     return _layered(
         _exponential(max(_PRIOR_KWH, _PRIOR_CHARGING_H * max_kw) / step_kwh, _ENERGY_STEPS),
         _histogram(steps, like, _ENERGY_STEPS),
         _histogram(steps, own, _ENERGY_STEPS) @ _energy_blur(),
+        _SITE_ENERGIES,
     )
 
 
@@ -121,9 +133,9 @@ def _energy_as_stated(past: PastStays, own: Floats, stated_kwh: float) -> Floats
     )
 
 
-def _layered(prior: Floats, site: Floats, tag: Floats) -> Floats:
+def _layered(prior: Floats, site: Floats, tag: Floats, site_counts: float = _SITE_STAYS) -> Floats:
     site = site + _PRIOR_STAYS * prior
-    chances: Floats = tag + _SITE_STAYS * site / site.sum()
+    chances: Floats = tag + site_counts * site / site.sum()
     return chances
 
 

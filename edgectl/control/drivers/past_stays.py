@@ -14,7 +14,7 @@ MOST_STAYS = 5000
 """A busier site learns enough from its latest stays, and a belief's cost stays bounded."""
 
 _NO_TAG = -1
-_COLUMNS = 8
+_COLUMNS = 9
 
 
 class PastStays:
@@ -44,6 +44,7 @@ class PastStays:
                 stay.stated_kwh or math.nan,
                 number,
                 stay.short or 0.0,
+                stay.max_kw,
             )
         )
 
@@ -61,6 +62,7 @@ class PastStays:
         self.stated_h: Floats = table[4]
         self.stated_kwh: Floats = table[5]
         self.short: Floats = table[7]
+        self.max_kw: Floats = table[8]
 
     def of_tag(self, tag: str | None) -> Floats:
         """1 for each stay under this tag, and 0 for all others."""

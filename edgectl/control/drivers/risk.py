@@ -14,7 +14,7 @@ _LACKING_PER_RISK = 0.5
 _FIRST_CREDIT = 1.0
 """In drivers. Without it, a new station could make nobody wait."""
 _LEAST_CREDIT = 0.05
-_PRICE_AT_ONE = 1.5
+_PRICE_AT_ONE = 1.0
 """With one driver to spare at the default risk, a short one costs this many usual charges."""
 _FADING_CREDIT = 8.0
 """The price falls as the credit grows, and past so many drivers it falls quickly."""

@@ -83,7 +83,10 @@ def charging_options(
     )
     short = beliefs.is_short(offered_kwh).reshape(charging_s.shape) * could_be_short
 
-    leaves = _leaving_at_edges(there)[:, None, :, None]
+    # Those who leave within a step count at its two edges, by how near to each they leave.
+    middles = beliefs.stays_until((ends_s[:, 0, 0, :-1] + ends_s[:, 0, 0, 1:]) / 2)
+    present = (there[:, :-1] + 2 * middles + there[:, 1:]) / 4
+    leaves = -np.diff(present, prepend=1.0, append=0.0)[:, None, :, None]
     short_kwh, per_lacking_kwh = np.array(
         [(each.prices.short_kwh, each.prices.per_lacking_kwh) for each in expectations]
     ).T[..., None, None]
@@ -91,7 +94,7 @@ def charging_options(
     risk = (lacking_kwh @ leaves)[..., 0] * lack_per_mwh
     risk += (short @ leaves)[..., 0] * short_kwh * prices.usual_per_mwh
     is_open = _is_open(facts, steps, edges_s)
-    load_kwh = np.diff(takes_kwh) * ((there[:, :-1] + there[:, 1:]) / 2)[:, None, None]
+    load_kwh = np.diff(takes_kwh) * present[:, None, None]
     return ChargingOptions(load_kwh, np.where(is_open, risk, np.inf))
 
 
@@ -121,12 +124,6 @@ class _VehicleFacts(Struct, frozen=True):
                 )
             )
         return cls(*np.array(rows).T[..., None])
-
-
-def _leaving_at_edges(there: Floats) -> Floats:
-    """Half of those who leave in a step count at its start, and half at its end."""
-    halves = -np.diff(there) / 2
-    return np.asarray(np.c_[halves, there[:, -1]] + np.c_[np.zeros(len(there)), halves])
 
 
 def _is_open(facts: _VehicleFacts, steps: Indices, edges_s: Floats) -> Floats:
