@@ -38,9 +38,10 @@ class Belief(Struct, frozen=True, eq=False):
     def median_departure_s(self) -> float:
         return self.arrival_s + STEP_S * int(np.sum(self.staying > 0.5))
 
-    @property
-    def mean_kwh(self) -> float:
-        return self.step_kwh * (float(self.wanting.sum()) - 0.5)
+    def expected_kwh(self, taken_kwh: float = 0.0) -> float:
+        """About what it will take from here on, given all the time that it needs."""
+        beyond = self.wanting[min(int(taken_kwh / self.step_kwh), len(self.wanting) - 1) :] + _NEVER
+        return self.step_kwh * (float(beyond.sum() / beyond[0]) - 0.5)
 
 
 class UpdatedBeliefs:

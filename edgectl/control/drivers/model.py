@@ -113,14 +113,14 @@ class DriverModel:
             past = self._past
             past.update(now_s)
             belief = believe(driver, arrival_s, max_kw, past)
-            usual_kwh = (past.energy_kwh.sum() + belief.mean_kwh) / (len(past.energy_kwh) + 1)
+            usual_kwh = (past.energy_kwh.sum() + belief.expected_kwh()) / (len(past.energy_kwh) + 1)
             present = self._present[id] = _Present(
                 premises,
                 belief,
                 PastStay(
                     arrival_s=arrival_s,
                     departure_s=belief.median_departure_s,
-                    energy_kwh=belief.mean_kwh,
+                    energy_kwh=belief.expected_kwh(),
                     max_kw=max_kw,
                     stated_kwh=driver.stated_kwh,
                     stated_departure_s=driver.stated_departure_s,

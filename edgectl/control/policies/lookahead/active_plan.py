@@ -127,7 +127,7 @@ class ActivePlan:
                 taken_kwh = _taken_kwh(vehicle) - _taken_kwh(offer.vehicle)
                 off_kwh += abs(taken_kwh - offer.kw * (now_s - offer.start_s) / HOUR_S)
             elif vehicle.expectation:
-                off_kwh += vehicle.expectation.belief.mean_kwh
+                off_kwh += vehicle.expectation.belief.expected_kwh(_taken_kwh(vehicle))
             elif (target := self._targets.get(vehicle.id)) is None:
                 off_kwh += vehicle.max_kw if vehicle.needed_kwh is None else vehicle.needed_kwh
             elif vehicle.needed_kwh is not None:
