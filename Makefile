@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest
 
-.PHONY: demo test lint feeder interop campaign bills processes soak future benchmarks
+.PHONY: demo test lint feeder interop campaign bills processes soak future live-saving benchmarks
 
 demo: $(VENV)/.runs  ## A small feeder against emulated hardware; ARGS="--keep" keeps it running
 	$(BIN)/edgectl demo $(ARGS)
@@ -39,6 +39,9 @@ soak: $(VENV)/.tests  ## Thirty emulated days with faults
 
 future: $(VENV)/.tests  ## No policy sees the future of the real scenarios in ../shared
 	$(BIN)/python -m tests.campaigns.future $(ARGS)
+
+live-saving: $(VENV)/.tests  ## The share of a replay's saving that is kept over sockets; needs ../shared
+	$(BIN)/python -m benchmarks.live_saving $(ARGS)
 
 benchmarks: $(VENV)/.tests  ## Speed and memory beside peers; needs npm
 	npm install --prefix tests/interop --no-package-lock --no-audit --no-fund

@@ -195,12 +195,18 @@ class Scenario(Struct, frozen=True, kw_only=True):
                     base_load_kw=load_kw,
                 )
             )
-        for session in station.past_sessions:
-            if self.are_needs_known:
+        if self.are_needs_known:
+            for session in station.past_sessions:
                 history.add_arrival(station.arrival_of(session))
-            elif session.departure_s <= self.start_s:
-                history.add_stay(station.stay_of(session))
+        for stay in self.past_stays(key):
+            history.add_stay(stay)
         return history
+
+    def past_stays(self, key: str) -> list[PastStay]:
+        """The stays that the station has seen end before the start, unless true needs are known."""
+        station = self.stations[key]
+        ended = (each for each in station.past_sessions if each.departure_s <= self.start_s)
+        return [] if self.are_needs_known else list(map(station.stay_of, ended))
 
     def past_loads(self, node: str) -> Iterator[tuple[float, float]]:
         """The start and the load of each slot before the scenario's start, oldest first."""

@@ -1,10 +1,15 @@
 import csv
 import json
+import math
+from contextlib import nullcontext
 
 import pytest
 from click.testing import CliRunner
 
 from edgectl.cli import main
+from edgectl.cli.demo.run import Demo
+from edgectl.replay.loading import load_scenario
+from simulators.fast_clock import run_fast
 
 SCENARIO = """
 start = 2025-03-11T06:00:00+01:00
@@ -98,3 +103,52 @@ def test_with_no_scenario_it_plays_its_own_feeder_and_sums_it_up():
         "Peak of office",
     ):
         assert words in result.output
+
+
+STATED = """
+start = 2025-03-11T06:00:00Z
+days = 1
+slot_seconds = 900
+sessions = "sessions.csv"
+prices.fixed_per_mwh = 100
+vehicles = { known = "stated", risk = 0.05 }
+
+[[stations]]
+id = "flats"
+outlets = 2
+outlet_kw = 11
+grid_kw = 30
+synthetic_wind = { rated_kw = 5 }
+wind_forecast = "forecast.csv"
+"""
+STATED_SESSIONS = """\
+arrival,departure,energy_kwh,max_kw,tag,stated_energy_kwh,stated_departure
+2025-03-10T06:00Z,2025-03-10T09:00Z,5,3.7,a card with a very long name,,
+2025-03-11T06:00Z,2025-03-11T09:00Z,7,3.7,A card with a very long name,,2025-03-11T08:00Z
+2025-03-11T06:00Z,2025-03-11T09:00Z,9,7.4,,12,
+"""
+
+
+def test_a_stated_scenario_reaches_the_station_as_it_would_live(tmp_path):
+    (tmp_path / "scenario.toml").write_text(STATED)
+    (tmp_path / "sessions.csv").write_text(STATED_SESSIONS)
+    (tmp_path / "forecast.csv").write_text(
+        "issued,time,power_kw\n2025-03-11T05:00Z,2025-03-11T07:00Z,2\n"
+        "2025-03-11T06:30Z,2025-03-11T07:00Z,3\n"
+    )
+    scenario, seen = load_scenario(tmp_path / "scenario.toml"), []
+
+    def view(demo):
+        station, site = demo.stations["flats"], demo.sites["flats"]
+        return nullcontext(lambda: seen.append((station, station.planner.plan, site.sessions)))
+
+    run_fast(Demo(scenario, "greedy", 1, keep=False).play(tmp_path, view, math.inf))
+    ((station, plan, simulated),) = seen
+    regular, visitor = (each.driver for each in plan.snapshot.vehicles)
+    assert (regular.stated_kwh, regular.stated_departure_s) == (None, scenario.start_s + 7200)
+    assert (visitor.stated_kwh, visitor.stated_departure_s) == (12, None)
+    assert [(stay.tag, stay.energy_kwh) for stay in station.journal.stays] == [(regular.tag, 5)]
+    assert station.settings.vehicles.risk == 0.05
+    assert [each.value[0] for each in plan.outlook.forecasts] == [2]
+    assert 3 not in plan.outlook.forecasts[0].value
+    assert [(each.phases, each.vehicle.min_a) for each in simulated] == [(1, 6), (2, 6)]

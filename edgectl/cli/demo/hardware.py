@@ -1,30 +1,38 @@
 """The hardware that a scenario's station would have, and the settings that would go with it."""
 
+import hashlib
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import cast, get_args
+from typing import get_args
+from zoneinfo import ZoneInfo, available_timezones
 
-from edgectl.replay.scenario import Scenario, SlotSeries, StationData
-from edgectl.settings.chargers import ChargerSettings, OcppSettings, Rotation
+from edgectl.replay.scenario import Scenario, ScenarioSession, SlotSeries, StationData
+from edgectl.settings.chargers import MIN_AC_AMPS, ChargerSettings, OcppSettings, Rotation
 from edgectl.settings.feeder import (
     CoordinatorSettings,
     FeederSettings,
     FeederStation,
     NodeSettings,
 )
+from edgectl.settings.forecasts import ForecastSettings
 from edgectl.settings.grid import GridSettings
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.plant import BatterySettings, GeneratorKind, GeneratorSettings, MeterSettings
 from edgectl.settings.policy import PolicySettings
 from edgectl.settings.station import StationSettings
-from edgectl.settings.values import Address, Zone
+from edgectl.settings.values import Address
+from edgectl.settings.vehicles import VehicleSettings
 from edgectl.settings.web import WebSettings
-from simulators.specs import BatterySpec, ChargerSpec, GeneratorSpec, MeterSpec, SiteSpec
+from simulators.specs import BatterySpec, ChargerSpec, GeneratorSpec, MeterSpec, SiteSpec, Vehicle
 
 ONE_PHASE_KW = 7.4
 THREE_PHASE_KW = 22.0
 LEASE_S = 900.0
+LONGEST_CARD = 20
+"""The characters of an id tag in OCPP 1.6."""
+_RATE_SLACK = 0.97
+"""A vehicle of 3.7 kW has one phase at an outlet that gives 3.67 kW on each."""
 ANY_PORT = Address("127.0.0.1", 0)
 
 _ROTATIONS: tuple[Rotation, ...] = get_args(Rotation)[:3]
@@ -69,6 +77,27 @@ def site_spec(station: StationData) -> SiteSpec:
     )
 
 
+def vehicle_of(session: ScenarioSession, station: StationData, tag: str, stay_s: float) -> Vehicle:
+    """The session's vehicle, with the fewest phases on which the outlet gives it its `max_kw`."""
+    charger = _charger(station, 0)
+    rate_share = station.max_kw_of(session) / charger.max_kw
+    return Vehicle(
+        tag=tag,
+        energy_kwh=session.energy_kwh,
+        stay_s=stay_s,
+        phases=math.ceil(3 * _RATE_SLACK * rate_share),
+        max_kw=session.max_kw or math.inf,
+        min_a=min(MIN_AC_AMPS, charger.least_amps),
+    )
+
+
+def card_of(tag: str) -> str:
+    """A scenario's tag as a charger can send it."""
+    if len(tag) <= LONGEST_CARD and tag.isascii() and tag.isprintable():
+        return tag
+    return hashlib.sha256(tag.casefold().encode()).hexdigest()[:LONGEST_CARD]
+
+
 def station_settings(
     scenario: Scenario,
     station: StationData,
@@ -80,7 +109,7 @@ def station_settings(
 
     Periods are longer than on a real gateway, as every cycle costs the fast clock real time.
     """
-    own, guard_s = station.settings, _guard_s(scenario)
+    own, vehicles, guard_s = station.settings, scenario.settings.vehicles, _guard_s(scenario)
     modbus = {name: ModbusUrl.parse(url) for name, url in urls.items()}
     battery = None
     if "battery" in modbus and own.battery:
@@ -93,8 +122,18 @@ def station_settings(
             charge_from_grid=own.battery.charge_from_grid,
             wear_per_mwh=own.battery.wear_per_mwh,
         )
+    forecasts = {
+        each.kind: ForecastSettings(file=folder / own.id / f"{each.kind}-forecast.csv")
+        for each in station.forecasts
+    }
     generators = tuple(
-        GeneratorSettings(id=kind, kind=kind, modbus=modbus[kind], rated_kw=_rating_kw(offered_kw))
+        GeneratorSettings(
+            id=kind,
+            kind=kind,
+            modbus=modbus[kind],
+            rated_kw=_rating_kw(offered_kw),
+            forecast=forecasts.get(kind),
+        )
         for kind, offered_kw in generation_kw(station).items()
     )
     chargers = _chargers(station)
@@ -102,7 +141,7 @@ def station_settings(
     return StationSettings(
         id=own.id,
         state_dir=folder / own.id,
-        timezone=cast(Zone, scenario.zone),
+        timezone=_named_zone(scenario),
         slot_seconds=scenario.slot_s,
         guard_seconds=guard_s,
         grid=GridSettings(limit_kw=own.grid_kw, fallback_kw=_fallback_kw(station), meter=meter),
@@ -117,6 +156,7 @@ def station_settings(
         generators=generators,
         tariff=own.tariff or scenario.settings.tariff,
         policy=policy,
+        vehicles=VehicleSettings(learn=vehicles.learn, risk=vehicles.risk),
         web=WebSettings(listen=ANY_PORT, currency="€" if scenario.settings.is_synthetic else ""),
     )
 
@@ -154,21 +194,33 @@ def feeder_settings(scenario: Scenario) -> FeederSettings:
     )
 
 
+def _named_zone(scenario: Scenario) -> ZoneInfo:
+    """The scenario's zone, or one with its fixed offset, as pages need a zone's name."""
+    if isinstance(scenario.zone, ZoneInfo):
+        return scenario.zone
+    offset = scenario.zone.utcoffset(None)
+    days = [scenario.settings.start.replace(month=month, day=1) for month in (1, 7)]
+    names = sorted(available_timezones(), key=lambda name: (not name.startswith("Etc/"), name))
+    fitting = (z for z in map(ZoneInfo, names) if all(z.utcoffset(day) == offset for day in days))
+    return next(fitting, ZoneInfo("UTC"))
+
+
 def _chargers(station: StationData) -> tuple[ChargerSettings, ...]:
+    return tuple(_charger(station, index) for index in range(station.settings.outlets))
+
+
+def _charger(station: StationData, index: int) -> ChargerSettings:
     kw = station.settings.outlet_kw
     phases = 1 if kw <= ONE_PHASE_KW else 3
     kw_per_amp = 0.23 * phases
     least_amps = max(6.0 if kw <= THREE_PHASE_KW else 0.0, station.settings.min_kw / kw_per_amp)
-    return tuple(
-        ChargerSettings(
-            id=f"CP{index + 1}",
-            max_kw=kw,
-            current="ac" if kw <= THREE_PHASE_KW else "dc",
-            phases=phases,
-            rotation=_ROTATIONS[index % 3],
-            min_amps=min(least_amps, math.floor(10 * kw / kw_per_amp - 1e-9) / 10),
-        )
-        for index in range(station.settings.outlets)
+    return ChargerSettings(
+        id=f"CP{index + 1}",
+        max_kw=kw,
+        current="ac" if kw <= THREE_PHASE_KW else "dc",
+        phases=phases,
+        rotation=_ROTATIONS[index % 3],
+        min_amps=min(least_amps, math.floor(10 * kw / kw_per_amp - 1e-9) / 10),
     )
 
 

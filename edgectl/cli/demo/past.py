@@ -1,7 +1,12 @@
-"""What a scenario's stations know: their past, and prices as they are published."""
+"""What a scenario's stations know: their past, and prices and forecasts as they come out."""
+
+import math
+
+from msgspec.structs import replace
 
 from edgectl.alerts import Alerts
-from edgectl.clock import Clock
+from edgectl.cli.demo.hardware import card_of
+from edgectl.clock import Clock, iso_time
 from edgectl.control.floats import Floats
 from edgectl.replay.scenario import Scenario
 from edgectl.settings.station import StationSettings
@@ -50,5 +55,22 @@ async def write_past(scenario: Scenario, settings: StationSettings, clock: Clock
                     grant_kw=settings.draw_limit_kw,
                 )
             )
-        for number, arrival in enumerate(past.arrivals):
-            journal.history.add_arrival(f"past-{number}", arrival)
+        if scenario.are_needs_known:
+            for number, arrival in enumerate(past.arrivals):
+                journal.history.add_arrival(f"past-{number}", arrival)
+        for number, stay in enumerate(scenario.past_stays(settings.id)):
+            journal.stays.add(f"past-{number}", replace(stay, tag=stay.tag and card_of(stay.tag)))
+
+
+def write_forecasts(scenario: Scenario, settings: StationSettings) -> None:
+    """Write the files that the generators' feeds read. A feed takes in each issue at its time."""
+    forecasts = {each.kind: each for each in scenario.stations[settings.id].forecasts}
+    for generator in settings.generators:
+        if generator.forecast and (path := generator.forecast.file):
+            forecast = forecasts[generator.kind]
+            rows = zip(forecast.issued_s, forecast.time_s, forecast.value.tolist(), strict=True)
+            lines = (
+                f"{iso_time(issued_s)},{iso_time(time_s)},{'' if math.isnan(value) else value}\n"
+                for issued_s, time_s, value in rows
+            )
+            path.write_text(f"issued,time,{forecast.quantity}\n{''.join(lines)}", "utf-8")

@@ -13,10 +13,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from edgectl.alerts import Alerts
+from edgectl.cli.demo.driver_page import DriverPage
 from edgectl.cli.demo.drivers import SLOT_LEAD_S, VehicleDrivers
 from edgectl.cli.demo.faults import faults_of
 from edgectl.cli.demo.hardware import feeder_settings, generation_kw, site_spec, station_settings
-from edgectl.cli.demo.past import ScenarioPrices, write_past
+from edgectl.cli.demo.past import ScenarioPrices, write_forecasts, write_past
 from edgectl.cli.demo.recorder import TraceRecorder
 from edgectl.clock import Clock
 from edgectl.control.policies import PolicyName, make_policy
@@ -82,10 +83,11 @@ class Demo:
                 for key, station in scenario.stations.items()
             }
             self._apply_series(sites)
-            stations, pages = {}, {}
+            stations, pages, driver_pages = {}, {}, {}
             for key, site in sites.items():
                 stations[key] = await self._open(stack, key, site, network.bus, clock, folder)
-                pages[key] = (await enter(serve_station(stations[key]))).sign_in_url
+                access = await enter(serve_station(stations[key]))
+                pages[key], driver_pages[key] = access.sign_in_url, DriverPage(access, clock)
             if scenario.nodes:
                 address = await enter(serve_coordinator(network.coordinator, feeder.coordinator))
                 pages["the feeder"] = f"http://{address}/"
@@ -97,7 +99,7 @@ class Demo:
                 coordinator=network.coordinator,
                 pages=pages,
             )
-            drivers = VehicleDrivers(scenario, sites, network.director, clock)
+            drivers = VehicleDrivers(scenario, sites, driver_pages, network.director, clock)
             await enter(running(drivers.run(range(sys.maxsize if self._keep else 1))))
             await self._step(demo, drivers, clock, stack.enter_context(view(demo)))
 
@@ -108,6 +110,7 @@ class Demo:
         named = replace(scenario.settings.policy, name=self._policy)
         settings = station_settings(scenario, scenario.stations[key], named, site.urls, folder)
         await write_past(scenario, settings, clock)
+        write_forecasts(scenario, settings)
         opening = open_station(
             settings,
             clock,
