@@ -3,19 +3,36 @@
 import numpy as np
 
 from edgectl.control.floats import Floats
-from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
+from edgectl.control.policies.lookahead.hourly_history import HourlyHistory, is_weekend
 from edgectl.control.policies.lookahead.program import Indices
 
-_MEMORY_H = 3.0
+_MEMORY_H = 5.0
 """How long the present's difference from an example day lasts."""
+
+_LEVEL_H = 72
+_LASTING_SHARE = 0.6
+"""The level is the mean of so many hours, and this share of a change in it lasts, as seasons do."""
 
 
 def base_load_paths_kw(past: HourlyHistory, example_hours: Indices) -> Floats:
-    """The example days' base load. An hour not yet seen draws the mean, and feeds nothing in."""
+    """The example days' base load, moved towards today's level and bent to meet the present.
+
+    An hour not yet seen draws the mean, and feeds nothing in.
+    """
+    ahead_h, levels_kw = np.arange(example_hours.shape[1]), _levels_kw(past)
+    change_kw = levels_kw[-1] - past.at(levels_kw, example_hours - ahead_h)
+    seen_kw = past.at(past.base_load_kw, example_hours) + _LASTING_SHARE * change_kw
     usual_kw = max(0.0, float(past.base_load_kw.mean()))
-    seen_kw = past.at(past.base_load_kw, example_hours)
     examples_kw = np.where(example_hours >= past.first_hour, seen_kw, usual_kw)
-    least_kw = min(0.0, float(past.base_load_kw.min()))
-    fading = np.exp(-np.arange(examples_kw.shape[1]) / _MEMORY_H)
+    fading = np.exp(-ahead_h / _MEMORY_H)
     paths_kw: Floats = examples_kw + (past.base_load_kw[-1] - examples_kw[:, :1]) * fading
-    return paths_kw.clip(least_kw)
+    return paths_kw.clip(min(0.0, float(past.base_load_kw.min())))
+
+
+def _levels_kw(past: HourlyHistory) -> Floats:
+    """At each hour, how far the latest hours lay above what is usual for their hour and day."""
+    hours = past.first_hour + np.arange(len(past.base_load_kw))
+    kinds = hours % 24 + 24 * is_weekend(hours // 24)
+    usual_kw = np.bincount(kinds, past.base_load_kw)[kinds] / np.bincount(kinds)[kinds]
+    levels_kw: Floats = np.convolve(past.base_load_kw - usual_kw, np.ones(_LEVEL_H) / _LEVEL_H)
+    return levels_kw[: len(hours)]

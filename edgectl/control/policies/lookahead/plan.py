@@ -52,7 +52,7 @@ def make_plan(
     coming = scenarios.arrivals.moved(np.maximum(0.0, edges_s[1] - scenarios.arrivals.arrival_s))
     model.add_arrivals(cohorts(coming, edges_s, blur=2))
     imports, exports = model.add_imports(), model.add_exports()
-    peak_rise = add_peak(model, peak, edges_s, imports) if peak else None
+    peak_rise = add_peak(model, scenarios, imports) if peak else None
     battery = model.add_battery(snapshot.battery or _NO_BATTERY)
 
     kwh, duals = model.program.solve()

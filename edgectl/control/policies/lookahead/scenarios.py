@@ -22,6 +22,7 @@ from edgectl.control.policies.lookahead.horizon import (
     step_means,
 )
 from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
+from edgectl.control.policies.lookahead.peak_forecast import MonthForecast, forecast_months
 from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.policies.lookahead.reserve import BurstReserve, reserve_for
 from edgectl.control.policies.lookahead.wind import wind_paths_kw
@@ -64,6 +65,7 @@ class Scenarios(Struct, frozen=True, kw_only=True):
     multiplier: Floats
     arrivals: Stays
     reserve: BurstReserve
+    months: tuple[MonthForecast, ...]
     typical_per_mwh: float
     left_over_per_mwh: float
 
@@ -136,6 +138,7 @@ def learn_scenarios(
         multiplier=multipliers.clip(0),
         arrivals=expected_arrivals(seen, past, examples, edges_s),
         reserve=reserve_for(snapshot, seen, past, edges_s),
+        months=forecast_months(snapshot, seen, past, outlook.zone, edges_s[-1]),
         typical_per_mwh=past.typical_per_mwh,
         left_over_per_mwh=max(0.0, left_over),
     )
