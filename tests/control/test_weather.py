@@ -95,6 +95,35 @@ def test_curtailed_hours_do_not_bend_the_curve():
     assert missed_kw(marked_kw) < 4 < 8 < missed_kw(unmarked_kw)
 
 
+def test_a_forecast_above_all_that_was_seen_is_followed_up_to_the_rating():
+    told = forecast(np.where(HOURS < 6, WIND_KW / 5, 90), rated_kw=70)
+    paths_kw, _ = foretold(told, power_kw=WIND_KW / 5)
+    assert paths_kw[:, 12:] == approx(70, abs=3)
+
+
+def test_a_noon_that_was_always_curtailed_still_gets_its_sun():
+    sun_kw = 50 * np.sin((HOURS % 24 - 6) * np.pi / 12).clip(0) * (0.3 + 0.7 * weather(3, 48))
+    is_held = abs(HOURS % 24 - 12) <= 2
+    told = forecast(2 * sun_kw, kind="solar")
+    paths_kw, _ = foretold(told, power_kw=np.where(is_held, 5, sun_kw), curtailed=is_held)
+    assert paths_kw.mean(axis=0)[[12, 36]] == approx(sun_kw[AHEAD][[12, 36]], rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_forecast_and_past_give_finite_paths_and_a_verdict(seed):
+    chance = np.random.default_rng(seed)
+    odd = [WIND_KW, NOISE_KW, 0 * WIND_KW, 0 * WIND_KW + 7, np.where(HOURS % 97, WIND_KW, 1e8)]
+    values, power_kw = chance.choice(odd), chance.choice(odd[:4])
+    values = np.where(chance.random(len(HOURS)) < chance.choice([0, 0.7]), np.nan, values)
+    told = forecast(values, kind=["wind", "solar"][seed % 2], reach=chance.integers(1, 60))
+    past = {"days": chance.choice([0, 1, 3, 9]), "curtailed": weather(seed) > chance.random() + 0.3}
+    with np.errstate(all="raise", under="ignore"):
+        paths_kw, verdict = foretold(told, power_kw=power_kw, **past)
+    assert np.isfinite(paths_kw).all()
+    assert paths_kw.min() >= 0
+    assert 0 <= verdict.weight <= 1
+
+
 @pytest.mark.parametrize(
     ("told", "standing"),
     [
@@ -160,7 +189,7 @@ def test_paths_spread_as_errors_did_at_that_lead_and_keep_their_side():
 def test_beyond_its_reach_a_forecast_gives_way_to_the_learned_paths():
     paths_kw, _ = foretold(forecast(WIND_KW, reach=13))
     gaps_kw = np.abs(np.sort(paths_kw, axis=0) - LEARNED_KW).mean(axis=0)
-    assert gaps_kw[12] > gaps_kw[13] > 0.8 * gaps_kw[12] > 10 * gaps_kw[-1]
+    assert gaps_kw[12] > gaps_kw[13] > 0.8 * gaps_kw[12] > 5 * gaps_kw[-1]
 
 
 @pytest.mark.parametrize("seed", range(5))

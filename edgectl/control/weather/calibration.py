@@ -13,6 +13,9 @@ _USUAL_SHARES = (0.0, 0.05, 0.19, 0.43, 0.72, 0.92, 1.0)
 _USUAL_SHARE_PER_W_M2 = 0.85 / 1000
 """Panels are rated at 1,000 W/m², and lose the rest to heat, wiring and the inverter."""
 
+_UNRATED_GROWTH = 2.0
+"""Without a rating, no more is expected than this many times the most that was seen."""
+
 _KNOTS = 9
 _STIFFNESS_H = 6.0
 """A bend in the curve must be borne out by about this many hours."""
@@ -39,15 +42,20 @@ class Calibration:
     """The power that has come with a forecast's values, which line up with `metered.targets`.
 
     For the sun, the curve joins the two as shares of what is usual at that time of day. That takes
-    in the panels' direction and their shade.
+    in the panels' direction and their shade. Above what has been seen, as after a calm week or
+    where the best hours were curtailed, power grows as it usually does.
     """
 
-    def __init__(self, values: Floats, metered: Metered, actual_kw: Floats) -> None:
+    def __init__(
+        self, forecast: Forecast, values: Floats, metered: Metered, actual_kw: Floats
+    ) -> None:
+        self._quantity = forecast.quantity
+        self._most_kw = max(metered.most_kw, forecast.rated_kw or _UNRATED_GROWTH * metered.most_kw)
         is_paired = ~np.isnan(values + actual_kw)
         hours, paired_kw = metered.targets[is_paired], actual_kw[is_paired]
         self._is_sun, self._units = metered.kind == "solar", np.ones(24)
         if self._is_sun:
-            usual, usual_kw = _by_hour(hours, values[is_paired]), _by_hour(hours, paired_kw)
+            usual, usual_kw = daily_means(hours, values[is_paired]), daily_means(hours, paired_kw)
             self._per_value = ratio(1.0, usual + _DIM_SHARE * usual.max())
             self._units = ratio(usual_kw, usual_kw.mean())
         units, since_first = self._units[hours % 24], hours - hours.min()
@@ -57,17 +65,19 @@ class Calibration:
 
     def power_kw(self, values: Floats, hours: Hours) -> Floats:
         """Convert a table with a row for each origin, given the hours that its cells are for."""
-        power_kw = np.interp(self._inputs(values, hours), *self._curve) * self._units[hours % 24]
+        inputs, top = self._inputs(values, hours), self._curve[0][-1]
+        power_kw = np.interp(inputs, *self._curve) * self._units[hours % 24]
+        is_beyond = inputs > top
+        power_kw[is_beyond] *= ratio(self._shape(inputs[is_beyond]), self._shape(top), 1.0)
+        power_kw = power_kw.clip(max=self._most_kw)
         return np.where(np.isnan(values), np.nan, power_kw)
+
+    def _shape(self, inputs: Floats) -> Floats:
+        is_speed = self._quantity == "wind_speed_m_s"
+        return np.interp(inputs, _USUAL_SPEEDS_M_S, _USUAL_SHARES) if is_speed else inputs
 
     def _inputs(self, values: Floats, hours: Hours) -> Floats:
         return values * self._per_value[hours % 24] if self._is_sun else _smoothed(values)
-
-
-def _by_hour(hours: Hours, values: Floats) -> Floats:
-    means = daily_means(hours, values)
-    seen = np.flatnonzero(~np.isnan(means))
-    return np.interp(np.arange(24), seen, means[seen], period=24)
 
 
 def _smoothed(values: Floats) -> Floats:
@@ -79,7 +89,7 @@ def _smoothed(values: Floats) -> Floats:
 
 
 def _rising_curve(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Fit straight pieces by least squares, with a penalty on bends. Past its ends it is level."""
+    """Fit straight pieces by least squares, with a penalty on bends."""
     ordered = np.sort(x)
     low, high = ordered[0], ordered[int(0.995 * (len(x) - 1))]
     if high <= low or not weights.any():

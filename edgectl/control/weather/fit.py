@@ -80,7 +80,7 @@ class ForecastFit:
             errors_kw=self._errors[count].quantiles_kw(guess_kw, hours),
             ranks=self._errors[count].ranks(hours),
             weights=self._weights(guess_kw),
-            most_kw=self._most_kw,
+            most_kw=float(np.fmax.reduce(guess_kw, initial=self._most_kw)),
         )
 
     def verdicts(self, rows: Sequence[Floats], hour_s: float) -> list[ForecastVerdict]:
@@ -126,7 +126,7 @@ def _opinion(forecast: Forecast, is_stale: bool, trial: Trial) -> _Opinion:
     if np.count_nonzero(np.bincount(-paired)) < TESTED_AFTER_H:
         is_scaled = forecast.quantity == "power_kw" or forecast.rated_kw
         return _Opinion(forecast, Standing.UNTESTED if is_scaled else Standing.UNSCALED)
-    calibration = Calibration(values, trial.metered, trial.actual_kw)
+    calibration = Calibration(forecast, values, trial.metered, trial.actual_kw)
     past_kw = calibration.power_kw(values, targets)
     hindcast = trial.hindcast(past_kw)
     is_skilful = hindcast.skill >= _LEAST_SKILL and hindcast.weights[_COMING_DAY].any()

@@ -26,7 +26,7 @@ _LATEST_SLACK = 1.3
 """The last hours can only lower a weight, and only once it is this many times too high for them."""
 
 _LEAST_WEIGHT = 0.2
-_FULL_WEIGHT = 0.9
+_FULL_WEIGHT = 0.8
 """A weight that a fit finds below the first may be chance, and above the second is as good as 1."""
 
 _LIKE_LEADS = np.exp(-0.5 * (np.subtract.outer(*2 * [np.log1p(LEADS_H)]) / 0.35) ** 2)
@@ -57,7 +57,7 @@ class Trial:
     def __init__(self, metered: Metered) -> None:
         self.metered, targets = metered, metered.targets
         self.actual_kw = metered.at(targets)
-        usual_kw = np.nan_to_num(daily_means(metered.hours, metered.past_kw))
+        usual_kw = daily_means(metered.hours, metered.past_kw)
         if metered.kind == "solar":
             self._sizes = ratio(usual_kw, usual_kw.max(), 1.0)
         else:

@@ -91,11 +91,16 @@ def recency(hours: Hours, memory_h: float = _SEASON_H) -> Floats:
 
 
 def daily_means(hours: Hours, values: Floats) -> Floats:
-    """The recent mean for each hour of the day, counted from the present one. NaN if never seen."""
+    """The recent mean for each hour of the day, counted from the present one.
+
+    Hours that were never seen are bridged by lines.
+    """
     is_seen = ~np.isnan(values)
     hours, weights = hours[is_seen], recency(hours[is_seen])
-    sums = np.bincount(hours % 24, weights * values[is_seen], 24)
-    return ratio(sums, np.bincount(hours % 24, weights, 24), np.nan)
+    sums, totals = (np.bincount(hours % 24, x, 24) for x in (weights * values[is_seen], weights))
+    if not len(seen := np.flatnonzero(totals)):
+        return np.zeros(24)
+    return np.interp(np.arange(24), seen, sums[seen] / totals[seen], period=24)
 
 
 def ratio(above: ArrayLike, below: ArrayLike, otherwise: float = 0.0) -> Floats:

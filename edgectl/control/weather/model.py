@@ -1,6 +1,7 @@
 """A station's weather forecasts as paths for its plan, and as verdicts for its operator."""
 
 import numpy as np
+from msgspec import Struct
 
 from edgectl.control.floats import Floats
 from edgectl.control.forecasts.records import ForecastKind, ForecastVerdict
@@ -14,19 +15,27 @@ from edgectl.control.weather.metered import HOUR_S, LEADS_H, Metered, present_kw
 _REFIT_S = 6 * HOUR_S
 
 
+class _Latest(Struct, frozen=True, eq=False):
+    """A fit, and each forecast's latest values by lead. The keys say what they were made from."""
+
+    fit_key: object
+    fit: ForecastFit
+    rows_key: object
+    rows: list[Floats]
+    verdicts: list[ForecastVerdict]
+
+
 class Weather:
-    """Judges and uses an outlook's forecasts. It keeps only each kind's last fit, which is slow."""
+    """Judges and uses an outlook's forecasts. It keeps nothing but a cache for each kind."""
 
     def __init__(self) -> None:
-        self._fits: dict[ForecastKind, tuple[object, ForecastFit]] = {}
+        self._kept: dict[ForecastKind, _Latest] = {}
 
     def verdicts(self, outlook: Outlook, now_s: float) -> tuple[ForecastVerdict, ...]:
         """A verdict on each of the outlook's forecasts, those of wind first."""
-        verdicts, hour_s = [], _hour_s(now_s, outlook)
-        for kind in sorted({each.kind for each in outlook.forecasts}, reverse=True):
-            fit, rows = self._fit(kind, outlook, hour_s)
-            verdicts += fit.verdicts(rows, hour_s)
-        return tuple(verdicts)
+        kinds = sorted({each.kind for each in outlook.forecasts}, reverse=True)
+        hour_s = _hour_s(now_s, outlook)
+        return tuple(x for kind in kinds for x in self._latest(kind, outlook, hour_s).verdicts)
 
     def paths_kw(
         self, snapshot: Snapshot, outlook: Outlook, kind: ForecastKind, learned_kw: Floats
@@ -35,23 +44,25 @@ class Weather:
         if not any(each.kind == kind for each in outlook.forecasts):
             return learned_kw
         hour_s = _hour_s(snapshot.time_s, outlook)
-        fit, rows = self._fit(kind, outlook, hour_s)
-        prediction = fit.predict(rows, hour_s, len(learned_kw))
+        latest = self._latest(kind, outlook, hour_s)
+        prediction = latest.fit.predict(latest.rows, hour_s, len(learned_kw))
         return prediction.paths_kw(learned_kw, present_kw(kind, snapshot, outlook))
 
-    def _fit(
-        self, kind: ForecastKind, outlook: Outlook, hour_s: float
-    ) -> tuple[ForecastFit, list[Floats]]:
-        """The fit of that kind's forecasts, and each one's latest values by lead."""
+    def _latest(self, kind: ForecastKind, outlook: Outlook, hour_s: float) -> _Latest:
         forecasts = [each for each in outlook.forecasts if each.kind == kind]
+        kept, rows_key = self._kept.get(kind), (hour_s, [each.edition for each in forecasts])
+        if kept and kept.rows_key == rows_key:
+            return kept
         rows = [as_issued(each, hour_s, LEADS_H[None])[0] for each in forecasts]
         are_stale = [bool(np.isnan(row).all()) for row in rows]
         sources = [(each.identity, each.last_issued_s is None) for each in forecasts]
-        key = hour_s // _REFIT_S, sources, are_stale
-        if kind not in self._fits or self._fits[kind][0] != key:
-            metered = Metered.of(kind, outlook, hour_s)
-            self._fits[kind] = key, ForecastFit(forecasts, are_stale, metered)
-        return self._fits[kind][1], rows
+        fit_key = hour_s // _REFIT_S, sources, are_stale
+        if kept and kept.fit_key == fit_key:
+            fit = kept.fit
+        else:
+            fit = ForecastFit(forecasts, are_stale, Metered.of(kind, outlook, hour_s))
+        self._kept[kind] = _Latest(fit_key, fit, rows_key, rows, fit.verdicts(rows, hour_s))
+        return self._kept[kind]
 
 
 def _hour_s(now_s: float, outlook: Outlook) -> float:

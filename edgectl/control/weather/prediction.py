@@ -6,7 +6,7 @@ from msgspec import Struct
 from edgectl.control.floats import Floats
 from edgectl.control.weather.metered import Hours, ratio
 
-_BEYOND_REACH_H = 10.0
+_BEYOND_REACH_H = 15.0
 """How long the weather of a forecast's last hour outlasts it."""
 
 
