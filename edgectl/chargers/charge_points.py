@@ -110,6 +110,11 @@ class ChargePoints:
         if connection := self._registry.connections.get(charger_id):
             connection.restart(at_once=True)
 
+    def forget_vehicles(self, tag: str | None) -> None:
+        """Reset what all chargers have learned about the vehicle of a tag, or about all."""
+        for charger in self._registry.chargers.values():
+            charger.state.forget_vehicles(tag)
+
     def discard_undeliverable(self, charger_id: str) -> int:
         """Drop a charger's messages that the back end will not get. Returns how many they were."""
         if self._registry.relays:

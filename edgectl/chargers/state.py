@@ -106,6 +106,12 @@ class ChargerState:
             others = [each for each in self.learned.vehicles.items() if each[0] != digest]
             self.learn(vehicles=dict([*others, (digest, traits)][-MAX_VEHICLES:]))
 
+    def forget_vehicles(self, tag: str | None) -> None:
+        """Forget the vehicle of one tag, or all with None."""
+        known = {} if tag is None else dict(self.learned.vehicles)
+        known.pop(tag_digest(tag or ""), None)
+        self.learn(vehicles=known)
+
     def deviates(self, how: str, *, is_news: bool = True) -> None:
         if how not in self.deviations and len(self.deviations) < MAX_DEVIATIONS:
             self.deviations.append(how)

@@ -193,7 +193,7 @@ class TagSettings(Table):
     """One entry of `[[tags]]`: a driver's id tag, its priority and the demand assumed for it.
 
     With `allow_list` off, the entry says nothing of who may charge. Several drivers use a tag that
-    is `shared`, so none of them may set its wish.
+    is `shared`, so none of them may set its wish. If that is not given, the station judges.
     """
 
     id: Annotated[str, Meta(min_length=1, max_length=36)]
@@ -202,7 +202,7 @@ class TagSettings(Table):
     default_stay_hours: Positive | None = None
     wish: Wish | None = None
     priority: Priority | None = None
-    shared: bool = False
+    shared: bool | None = None
     allow_list: bool = True
 
     def __post_init__(self) -> None:

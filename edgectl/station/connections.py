@@ -48,7 +48,7 @@ class DeviceConnections:
         # Chargers are not told of priorities and wishes, so that a change leaves them undisturbed.
         chargers = [replace(charger, priority=0, wish=None) for charger in settings.chargers]
         tags = [
-            replace(tag, priority=None, wish=None, shared=False)
+            replace(tag, priority=None, wish=None, shared=None)
             for tag in settings.tags
             if tag.allow_list
         ]

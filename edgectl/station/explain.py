@@ -62,8 +62,12 @@ def why_outlet(
     now_s: float,
     zone: tzinfo,
     source: str,
+    is_public: bool,
 ) -> str:
-    """`served` is the highest priority that takes power under each limit."""
+    """`served` is the highest priority that takes power under each limit.
+
+    Words that are public give nothing that was learned of a tag, nor a time planned from that.
+    """
 
     def held(key: LimitKey, otherwise: str = "") -> str:
         is_outranked = served.get(key, session.priority) > session.priority
@@ -75,7 +79,7 @@ def why_outlet(
     if held_by:
         return held(held_by, "waiting for its turn: " if session.pace.ordered_kw == 0 else "")
     if plan is None or not session.may_wait(now_s):
-        return _why_prompt(session)
+        return _why_prompt(session, is_public)
     if not session.pace.tried:
         return "charging briefly, to learn what the vehicle can take"
     if (rate := plan.decision.rates.get(session.id)) is None:
@@ -86,7 +90,8 @@ def why_outlet(
         return held(CONSUMPTION)
     if rate.reason in _CHARGING:
         return _CHARGING[rate.reason].format(source=source)
-    if resume_s := plan.values.resume_s.get(session.id):
+    is_secret = is_public and session.slack_s(now_s) is None
+    if not is_secret and (resume_s := plan.values.resume_s.get(session.id)):
         return f"waiting for cheaper power at {datetime.fromtimestamp(resume_s, zone):%H:%M}"
     return "waiting for cheaper power"
 
@@ -100,11 +105,13 @@ def why_battery(reason: Reason | None, short_of: LimitKey, grant: Grant, source:
     )
 
 
-def _why_prompt(session: ChargingSession) -> str:
+def _why_prompt(session: ChargingSession, is_public: bool) -> str:
     if session.notes.mode is Mode.BOOST:
         return "boosted by the operator"
     if not session.outlet.may_pause:
-        return "charging at once: this vehicle does not wake from a pause"
+        return "charging at once" + (
+            "" if is_public else ": this vehicle does not wake from a pause"
+        )
     if session.lacks_at_once:
         return f"charging the first {session.presets.at_once_kwh:g} kWh at once, as wished"
     return "charging at once" if session.demand else "charging at once: no departure is known"

@@ -1,6 +1,7 @@
 """What a vehicle needs and by when, from all who may have said so."""
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from edgectl.chargers.outlet import OutletSession
 from edgectl.settings.chargers import ChargerSettings
@@ -52,8 +53,9 @@ def goal_of(
         goal = _filled(
             goal, ChargingGoal(Source.VEHICLE, reported.needed_kwh, reported.departure_s)
         )
-    if presets.wished:
-        goal = _filled(goal, presets.wished)
+    if wished := presets.wished:
+        # A driver who states a time alone wants a full vehicle, and not the usual energy.
+        goal = _filled(goal, replace(wished, target_kwh=None) if stated else wished)
     if (default := presets.default) is None:
         return goal
     # A default is a guess: a vehicle that has used it up is not turned away.

@@ -9,6 +9,7 @@ from edgectl.control.limits import LimitKey
 from edgectl.control.records import Grant
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.settings.station import StationSettings
+from edgectl.station.accounts import EnergyAccounting
 from edgectl.station.asset_report import AssetReport, rounded
 from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.explain import why_outlet
@@ -20,6 +21,7 @@ from edgectl.station.status import (
     GridStatus,
     OutletStatus,
     PricesAhead,
+    RiskStatus,
     SessionStatus,
     Status,
 )
@@ -38,11 +40,12 @@ class StatusReport:
         guard: Guard,
         uplink: CoordinatorClient,
         operator: GridOperator,
+        accounts: EnergyAccounting,
         clock: Clock,
     ) -> None:
         self._settings, self._snapshots, self._planner = settings, snapshots, planner
         self._guard, self._uplink, self._clock = guard, uplink, clock
-        self._operator = operator
+        self._operator, self._accounts = operator, accounts
         self._assets = AssetReport(settings, guard.site, guard.sources)
 
     def status(self) -> Status:
@@ -74,13 +77,15 @@ class StatusReport:
             generators=self._assets.generators(),
             batteries=self._assets.batteries(grant),
             circuits=self._assets.circuits(),
+            drivers=self._risk(now_s),
             outlets=[self._outlet(outlet, served, now_s) for outlet in seen.outlets],
         )
 
-    def outlet(self, key: OutletKey) -> OutletStatus:
+    def outlet(self, key: OutletKey, *, is_public: bool = False) -> OutletStatus:
+        """A status that `is_public` shows nothing that rests on the tag's past."""
         for outlet in self._guard.site.seen.outlets:
             if outlet.key == key:
-                return self._outlet(outlet, self._highest_served(), self._clock.now())
+                return self._outlet(outlet, self._highest_served(), self._clock.now(), is_public)
         raise LookupError("the station has no such outlet")
 
     def ahead(self) -> PricesAhead:
@@ -90,6 +95,17 @@ class StatusReport:
             slot_s=slots.length_s,
             prices_per_mwh=self._snapshots.published(now_s)[0].tolist(),
             plan=plan.values.plan if plan else (),
+        )
+
+    def _risk(self, now_s: float) -> RiskStatus | None:
+        if (history := self._accounts.known) is None:
+            return None
+        realised, options = history.drivers.realised(now_s), self._settings.vehicles
+        return RiskStatus(
+            risk=options.risk,
+            learn=options.learn,
+            departures=realised.drivers,
+            estimated_short_share=None if realised.share is None else round(realised.share, 4),
         )
 
     def _highest_served(self) -> dict[LimitKey, int]:
@@ -107,14 +123,18 @@ class StatusReport:
         return self._operator.within_limits(self._uplink.grant())
 
     def _outlet(
-        self, outlet: OutletState, served: Mapping[LimitKey, int], now_s: float
+        self,
+        outlet: OutletState,
+        served: Mapping[LimitKey, int],
+        now_s: float,
+        is_public: bool = False,
     ) -> OutletStatus:
         why = status = None
         if session := self._guard.sessions.at(outlet.key):
             zone, held_by = self._settings.timezone, self._guard.held_by.get(outlet.key)
             plan, grant = self._planner.plan, self._grant()
             source = self._assets.source()
-            why = why_outlet(session, held_by, served, plan, grant, now_s, zone, source)
+            why = why_outlet(session, held_by, served, plan, grant, now_s, zone, source, is_public)
             status = _session_status(session, now_s, zone)
         return OutletStatus(
             charger=outlet.key.charger,
@@ -144,6 +164,8 @@ def _session_status(session: ChargingSession, now_s: float, zone: tzinfo) -> Ses
         source=demand.source if demand else None,
         ready=None if ready_s is None else iso_time(ready_s, zone),
         priority=session.priority,
+        may_wait=session.may_wait(now_s),
+        at_once_kwh=0.0 if session.is_booked else session.presets.at_once_kwh,
     )
 
 

@@ -19,6 +19,7 @@ from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import EnergyAccounting
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
 from edgectl.station.connections import DeviceConnections
+from edgectl.station.drivers import DriverRecords
 from edgectl.station.forecasts import StationForecasts
 from edgectl.station.goals import ChargingGoal
 from edgectl.station.grid_operator import GridOperator
@@ -82,8 +83,18 @@ class Station:
         self._reservations = Reservations(
             self._bookings, self.charge_points, sessions, journal, clock
         )
+        self.drivers = DriverRecords(
+            sessions, self._stays, self._accounts, self.charge_points, journal, clock, self._replan
+        )
         report = StatusReport(
-            settings, self._snapshots, self.planner, self._guard, self._uplink, operator, clock
+            settings,
+            self._snapshots,
+            self.planner,
+            self._guard,
+            self._uplink,
+            operator,
+            self._accounts,
+            clock,
         )
         self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
         self.grant = self._uplink.grant
@@ -195,6 +206,7 @@ class Station:
         self._accounts.follow(self._site.seen, self._sources.generators, grant_kw)
         if history := self._accounts.known:
             self._stays.follow(self._site.seen.outlets, history)
+        self.drivers.follow()
 
     def _record(self) -> None:
         self._recorder.follow(self._site.limits, self._site.seen)
@@ -224,6 +236,9 @@ class Station:
     def _instruct(self, session: ChargingSession, **changes: object) -> None:
         self._sessions.note(session, **changes)
         session.pace = session.pace.released()
+        self._replan()
+
+    def _replan(self) -> None:
         self.planner.ask()
         self._wake.set()
 

@@ -32,6 +32,7 @@ class SessionStatus(Struct, frozen=True, kw_only=True):
     """The status of one running session.
 
     `target_kwh` counts from the session's start. `ready` is when it should have been reached.
+    Unless it `may_wait` for the plan, it is charged promptly, as it is for its first `at_once_kwh`.
     """
 
     id: str
@@ -43,6 +44,8 @@ class SessionStatus(Struct, frozen=True, kw_only=True):
     source: Source | None
     ready: str | None
     priority: int = 0
+    may_wait: bool = False
+    at_once_kwh: float = 0.0
 
 
 class OutletStatus(Struct, frozen=True, kw_only=True):
@@ -144,6 +147,18 @@ class GridOperatorStatus(Struct, frozen=True, kw_only=True):
     signals: list[SignalStatus]
 
 
+class RiskStatus(Struct, frozen=True, kw_only=True):
+    """Of the drivers who left in the last four weeks, the share who left short, beside `risk`.
+
+    It is an estimate, as nobody sees what a vehicle lacks when it leaves.
+    """
+
+    risk: float
+    learn: bool
+    departures: int
+    estimated_short_share: float | None
+
+
 class Status(Struct, frozen=True, kw_only=True):
     """The status of the whole station."""
 
@@ -164,6 +179,7 @@ class Status(Struct, frozen=True, kw_only=True):
     generators: list[GeneratorStatus] = []
     batteries: list[BatteryStatus] = []
     circuits: list[CircuitStatus] = []
+    drivers: RiskStatus | None = None
     outlets: list[OutletStatus]
 
 

@@ -15,6 +15,8 @@ MAX_TAGS = 5000
 """With so many on record, the tag that has not charged for longest makes room."""
 
 _KEY = "tag/"
+_USE_STEP_S = 86_400
+"""A tag's last use is kept no more exactly, which spares the disk."""
 _PLACEHOLDER = re.compile(r"(.)\1*|.*(free.?(vend|charg|mode)|no.?auth|anonym|plug.?(and|n|&)).*")
 """What chargers that ask for no card tend to send in place of a tag."""
 
@@ -36,6 +38,7 @@ class StandingWishes:
         starts = Counter(tag_key(each.auto_start_tag) for each in chargers if each.auto_start_tag)
         declared = {tag_key(tag.id) for tag in settings.tags if tag.shared}
         self._shared = declared | {tag for tag, count in starts.items() if count > 1}
+        self._personal = {tag_key(tag.id) for tag in settings.tags if tag.shared is False}
         self._of_one_charger = {*starts, *(tag_key(each.id) for each in chargers)}
 
     def learned_as(self, tag: str | None) -> str | None:
@@ -44,6 +47,8 @@ class StandingWishes:
         The tag of one charger has habits, which are those of its parking space.
         """
         key = tag_key(tag or "")
+        if key and key in self._personal:
+            return key
         if not key or key in self._shared or _PLACEHOLDER.fullmatch(key):
             return None
         record = self._record(key)
@@ -51,7 +56,11 @@ class StandingWishes:
 
     def is_personal(self, tag: str | None) -> bool:
         key = self.learned_as(tag)
-        return key is not None and key not in self._of_one_charger
+        return key is not None and (key in self._personal or key not in self._of_one_charger)
+
+    def may_be_shared(self, tag: str) -> bool:
+        """Whether a tag is taken for one driver's, without the station file's saying so."""
+        return self.is_personal(tag) and tag_key(tag) not in self._personal
 
     def of(self, tag: str | None) -> TagRecord | None:
         return self._record(tag_key(tag)) if tag and self.is_personal(tag) else None
@@ -64,7 +73,8 @@ class StandingWishes:
         self._store(tag_key(tag), TagRecord(wish=wish, set_s=now_s, used_s=now_s))
 
     def note_use(self, tag: str | None, now_s: float) -> None:
-        if record := self._record(key := tag_key(tag or "")):
+        record = self._record(key := tag_key(tag or ""))
+        if record and abs(now_s - record.used_s) > _USE_STEP_S:
             self._store(key, replace(record, used_s=now_s))
 
     def note_shared(self, tag: str, now_s: float) -> None:

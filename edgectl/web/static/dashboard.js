@@ -7,6 +7,7 @@ import { calendar, count } from "./format.js";
 import { Outlets } from "./outlets.js";
 import { notice } from "./parts.js";
 import { restrictions } from "./restrictions.js";
+import { risk } from "./risk.js";
 import { Sessions } from "./sessions.js";
 import { Shell } from "./shell.js";
 import { site } from "./site.js";
@@ -63,7 +64,9 @@ function overview(time) {
     first && notice("warn", h("strong", first.source), ": ", first.message, ". ", link),
     restrictions(status, time),
     h("div.summary", flow(status), tiles(status, slow, time)),
-    narrow() ? [cards, site(status), chart] : [chart, site(status), cards],
+    narrow()
+      ? [cards, risk(status), site(status), chart]
+      : [risk(status), chart, site(status), cards],
   ];
 }
 

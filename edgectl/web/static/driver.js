@@ -4,10 +4,19 @@ import { get, poll, send, stored } from "./client.js";
 import { HOUR_MS, IDLE_KW, calendar, kw, kwh, number, sentence } from "./format.js";
 import { bar, fact, field, figure, icon, notice, submitted } from "./parts.js";
 import { h, mount } from "./view.js";
+import { wishCard, wishForm } from "./wish.js";
 
 const DAYS = 7;
 const key = location.hash.slice(1).replace(/[^\w-]/g, "");
 const ROUNDING_KWH = 0.05;
+const SOURCES = {
+  driver: "As you asked",
+  assignment: "As booked",
+  vehicle: "As your vehicle says",
+  wish: "By your standing wish",
+  operator: "By the operator's setting",
+  default: "By the operator's setting",
+};
 
 // The page stays with the session that it first saw, so a tab left open shows no later driver's.
 const mine = stored("sessionStorage", `edgectl session ${key}`);
@@ -18,6 +27,9 @@ let trouble = null;
 let refusal = null;
 let editing = null;
 let energy = null;
+let untilFull = null;
+let wishing = false;
+let wishRefusal = null;
 
 async function load() {
   try {
@@ -42,6 +54,36 @@ async function ask(energy_kwh, departure) {
   if (!refusal) document.querySelector(".progress h2")?.focus();
 }
 
+async function changeWish(wish) {
+  const session = mine.get();
+  try {
+    if (wish?.days.length === 0) throw new Error("Tick at least one day.");
+    if (wish) await send(key, "PUT", "driver/wish", { session, ...wish });
+    else await send(key, "DELETE", `driver/wish?session=${encodeURIComponent(session)}`);
+    [wishing, wishRefusal] = [false, null];
+  } catch (error) {
+    wishRefusal = error.message;
+  }
+  await refresh();
+  if (!wishRefusal) document.querySelector(".wish button")?.focus();
+}
+
+/** Only what was stated is shown: whoever stands at the outlet must not learn a driver's habits. */
+function expectation({ target_kwh, departure, source, may_wait }, time) {
+  const leaves = Date.parse(departure) > time.now && `to leave at ${time.near(departure)}`;
+  const needs = target_kwh != null && `to need ${kwh(target_kwh)}`;
+  const stated = [leaves, needs].filter(Boolean).join(" and ");
+  const sentences = [stated && `${SOURCES[source]}, the station expects you ${stated}.`];
+  if (leaves && !needs) sentences.push("It aims for a full vehicle.");
+  if (may_wait && !leaves) {
+    sentences.push(
+      "With no time given, the station estimates when you leave, and may be wrong.",
+      "Give a time, or charge now.",
+    );
+  }
+  return sentences.filter(Boolean).join(" ");
+}
+
 const message = (glyph, title, text, ...more) =>
   h("section.card.message", { key: title }, icon(glyph), h("h2", title), h("p.muted", text), more);
 
@@ -49,9 +91,11 @@ function progress({ session, power_kw, why }, time) {
   const { target_kwh, energy_kwh, ready, departure } = session;
   const done = target_kwh != null && energy_kwh >= target_kwh - ROUNDING_KWH;
   const late = ready && departure && Date.parse(ready) > Date.parse(departure) + 60_000;
+  const aim = ready ?? (session.may_wait ? departure : null);
+  const expected = !done && expectation(session, time);
   const [title, value] =
-    ready && !done
-      ? ["Ready by", figure(time.near(ready))]
+    aim && !done
+      ? [ready ? "Ready by" : "Planned for", figure(time.near(aim))]
       : [done ? "Ready" : "Charged so far", figure(number(energy_kwh), "kWh")];
   return h(
     "section.card.stack.progress",
@@ -68,6 +112,7 @@ function progress({ session, power_kw, why }, time) {
       fact("Power", kw(power_kw)),
       fact("You leave", time.near(departure)),
     ),
+    expected && h("p.muted.expects", expected),
     late && !done && notice("warn", "This outlet cannot give that much before you leave."),
   );
 }
@@ -76,6 +121,7 @@ function form({ session, max_kw }, time) {
   energy ??= Math.ceil(
     session.target_kwh ?? (Number(lastEnergy.get()) || 20) + (session.energy_kwh ?? 0),
   );
+  untilFull ??= session.target_kwh == null;
   const soon = Math.ceil(time.now / HOUR_MS + (max_kw > 25 ? 1 : 4)) * HOUR_MS;
   const [date, clock] = time
     .local(Date.parse(session.departure) > time.now ? session.departure : soon)
@@ -87,7 +133,17 @@ function form({ session, max_kw }, time) {
     return h("option", { value: day.slice(0, 10), selected: day.startsWith(date) }, name);
   });
   const slide = (event) => {
-    energy = Number(event.target.value);
+    [energy, untilFull] = [Number(event.target.value), false];
+    event.target.form.elements.full.checked = false;
+    draw();
+  };
+  const tick = (event) => {
+    untilFull = event.target.checked;
+    draw();
+  };
+  const submit = ({ day, clock }) => {
+    if (day || !untilFull) return ask(untilFull ? null : energy, day ? `${day}T${clock}` : null);
+    refusal = "Give a time, an energy or both.";
     draw();
   };
   const most = Math.max(
@@ -95,6 +151,8 @@ function form({ session, max_kw }, time) {
     50 * Math.ceil(((session.target_kwh ?? 0) + 1) / 50),
     50 * Math.ceil(((session.energy_kwh ?? 0) + 50) / 50),
   );
+  const amount = untilFull ? figure("Full") : figure(energy, "kWh");
+  const unknown = h("option", { value: "" }, "I do not know");
   const slider = {
     type: "range",
     min: 1,
@@ -105,21 +163,35 @@ function form({ session, max_kw }, time) {
   };
   return h(
     "form.card.stack",
-    { onsubmit: submitted((values) => ask(energy, `${values.day}T${values.clock}`)) },
+    { onsubmit: submitted(submit) },
     h(
       "div",
-      h("div.row.base", h("h2", "How much in all?"), figure(energy, "kWh")),
+      h("div.row.base", h("h2", "How much in all?"), amount),
       h("input", slider),
+      h(
+        "label.tick",
+        h("input", { type: "checkbox", name: "full", checked: untilFull, onchange: tick }),
+        "Until the vehicle is full",
+      ),
     ),
     h(
       "div.when",
-      field("When do you leave?", h("select", { name: "day" }, days)),
+      field("When do you leave?", h("select", { name: "day" }, days, unknown)),
       field("Time", h("input", { name: "clock", type: "time", required: true, value: clock })),
     ),
-    h("div", { role: "alert" }, refusal && notice("bad", refusal)),
     h("button.primary", "Be ready by then"),
-    h("button", { type: "button", onclick: () => ask(null, null) }, icon("bolt"), "Charge now"),
   );
+}
+
+function standingWish({ wish }) {
+  const show = (open) => () => {
+    [wishing, wishRefusal] = [open, null];
+    draw();
+    document.querySelector(open ? ".wish input" : ".wish button").focus();
+  };
+  return wishing
+    ? wishForm(wish, { save: changeWish, cancel: show(false) }, wishRefusal)
+    : wishCard(wish, { edit: show(true), remove: () => changeWish(null) }, wishRefusal);
 }
 
 function content(time) {
@@ -127,7 +199,8 @@ function content(time) {
   if (mine.get() && session?.id !== mine.get()) {
     const again = () => {
       mine.set(null);
-      editing = energy = null;
+      editing = energy = untilFull = refusal = wishRefusal = null;
+      wishing = false;
       refresh();
     };
     return message(
@@ -157,9 +230,12 @@ function content(time) {
   };
   return [
     progress(outlet, time),
+    h("button", { onclick: () => ask(null, null) }, icon("bolt"), "Charge now"),
     (editing ?? !session.planned)
       ? form(outlet, time)
       : h("button", { onclick: edit }, "Change my plan"),
+    h("div", { role: "alert" }, refusal && notice("bad", refusal)),
+    session.may_wish && standingWish(session),
   ];
 }
 

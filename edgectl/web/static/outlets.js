@@ -21,6 +21,8 @@ const SOURCES = {
   driver: "as the driver asked",
   assignment: "as booked",
   vehicle: "as the vehicle asked",
+  wish: "by the driver's standing wish",
+  operator: "by the wish in the station file",
   default: "by default",
 };
 

@@ -9,6 +9,7 @@ from msgspec import Meta, Struct
 
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import iso_time
+from edgectl.settings.wishes import Wish
 from edgectl.station.station import Station
 from edgectl.station.status import Mode, SessionStatus
 from edgectl.text import quoted
@@ -29,7 +30,8 @@ class DemandBody(RequestBody, frozen=True):
     """The energy that a vehicle needs, and its departure.
 
     `energy_kwh` counts from the session's start. A departure without an offset is the station's
-    local time. With neither, the vehicle charges now. With a `session`, no other is changed.
+    local time. Either may be left out; with neither, the vehicle charges now. With a `session`, no
+    other is changed.
     """
 
     energy_kwh: Annotated[float, Meta(gt=0, le=2000)] | None = None
@@ -57,7 +59,18 @@ class StationControls:
         session, departure_s = self._session(key, demand.session), self._time_s(demand.departure)
         self._station.state_demand(key, session.id, demand.energy_kwh, departure_s)
         energy = f"{demand.energy_kwh:g} kWh" if demand.energy_kwh else "a charge"
-        _log(by, key, f"{energy} by {iso_time(departure_s)}" if departure_s else f"{energy} now")
+        when = (
+            f" by {iso_time(departure_s)}" if departure_s else "" if demand.energy_kwh else " now"
+        )
+        _log(by, key, energy + when)
+        await self._station.journal.commit()
+
+    async def set_wish(self, by: str, key: OutletKey, wish: Wish | None) -> None:
+        """Set the standing wish of the running session's tag, or remove it with None."""
+        if not self._station.drivers.may_wish(key):
+            raise HttpError(409, "A standing wish needs a card that is yours alone.")
+        self._station.drivers.set_wish(key, wish)
+        _log(by, key, "a standing wish" if wish else "the removal of a standing wish")
         await self._station.journal.commit()
 
     async def start(self, by: str, key: OutletKey, tag: str) -> None:

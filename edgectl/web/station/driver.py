@@ -1,4 +1,4 @@
-"""The driver's routes. An outlet's key shows and changes its running session, and nothing else."""
+"""The driver's routes. An outlet's key shows and changes its running session, and its wish."""
 
 import asyncio
 import hmac
@@ -19,6 +19,7 @@ from edgectl.web.rate_limiter import RateLimiter
 from edgectl.web.station.controls import DemandBody, StationControls
 from edgectl.web.station.keys import driver_key
 from edgectl.web.station.operator import NO_OUTLET, OUTLET
+from edgectl.web.station.wishes import ShownWish, WishBody, shown
 
 DRIVE = "drive"
 PAGE = "/drive"
@@ -30,8 +31,9 @@ MAX_HOST_CHARACTERS = 260
 class DriverSession(Struct, frozen=True, kw_only=True):
     """A session as its driver sees it.
 
-    `id` is an alias of the station's own. `planned` is true once the driver or a booking has stated
-    a demand.
+    `id` is an alias of the station's own. `planned` is true once the driver, the driver's wish or a
+    booking has stated a demand. All figures are stated ones: none is learned from the past. `wish`
+    is the standing wish of its tag, which can be set if `may_wish`.
     """
 
     id: str
@@ -40,6 +42,11 @@ class DriverSession(Struct, frozen=True, kw_only=True):
     departure: str | None
     ready: str | None
     planned: bool
+    source: Source | None
+    may_wait: bool
+    at_once_kwh: float
+    may_wish: bool
+    wish: ShownWish | None
 
 
 class DriverOutlet(Struct, frozen=True, kw_only=True):
@@ -79,6 +86,14 @@ def add_driver_routes(api: Api, station: Station, controls: StationControls, sec
     # Each change costs a plan and a write to flash.
     changes = RateLimiter(CHANGES_PER_MINUTE / 60, 2 * CHANGES_PER_MINUTE)
 
+    def own_session(caller: ApiCaller, alias: str | None) -> tuple[OutletKey, str]:
+        """Admit a change to the session that the caller names, if it is running."""
+        changes.spend(caller.name)
+        session = station.outlet_status(key := _key_of(caller)).session
+        if session is None or alias != _alias(session, secret):
+            raise HttpError(409, "This session is not running.")
+        return key, session.id
+
     @api.route("GET", "/api/v1/driver", scope=DRIVE)
     async def get_driver_outlet(caller: ApiCaller) -> DriverOutlet:
         """The outlet whose key is the token."""
@@ -89,11 +104,22 @@ def add_driver_routes(api: Api, station: Station, controls: StationControls, sec
     @api.route("PUT", "/api/v1/driver", scope=DRIVE, status=204, refusals=over)
     async def set_driver_demand(body: DemandBody, caller: ApiCaller) -> None:
         """Say how much energy is needed and by when, or ask to charge now."""
-        changes.spend(caller.name)
-        session = station.outlet_status(key := _key_of(caller)).session
-        if session is None or body.session != _alias(session, secret):
-            raise HttpError(409, "This session is not running.")
-        await controls.state_demand("the driver", key, replace(body, session=session.id))
+        key, session_id = own_session(caller, body.session)
+        await controls.state_demand("the driver", key, replace(body, session=session_id))
+
+    shared = {409: "`session` is not the running one, or it has no tag of its own."}
+
+    @api.route("PUT", "/api/v1/driver/wish", scope=DRIVE, status=204, refusals=shared)
+    async def set_driver_wish(body: WishBody, caller: ApiCaller) -> None:
+        """Set the standing wish of the running session's tag."""
+        key, _ = own_session(caller, body.session)
+        await controls.set_wish("the driver", key, body.wish())
+
+    @api.route("DELETE", "/api/v1/driver/wish", scope=DRIVE, status=204, refusals=shared)
+    async def remove_driver_wish(session: str, caller: ApiCaller) -> None:
+        """Remove the standing wish of the running session's tag."""
+        key, _ = own_session(caller, session)
+        await controls.set_wish("the driver", key, None)
 
     @api.route("GET", f"{OUTLET}/driver-link", scope=WRITE, refusals=NO_OUTLET)
     async def get_driver_link(charger: str, outlet: int, request: web.Request) -> DriverLink:
@@ -116,7 +142,7 @@ def _alias(session: SessionStatus, secret: str) -> str:
 
 
 def _outlet(station: Station, key: OutletKey, secret: str) -> DriverOutlet:
-    outlet, zone = station.outlet_status(key), station.settings.timezone
+    outlet, zone = station.outlet_status(key, is_public=True), station.settings.timezone
     session = outlet.session
     return DriverOutlet(
         station=station.settings.id,
@@ -128,18 +154,26 @@ def _outlet(station: Station, key: OutletKey, secret: str) -> DriverOutlet:
         max_kw=outlet.max_kw,
         power_kw=outlet.power_kw if session else None,
         why=outlet.why if session else None,
-        session=_session(session, secret) if session else None,
+        session=_session(station, key, session, secret) if session else None,
     )
 
 
-def _session(session: SessionStatus, secret: str) -> DriverSession:
+def _session(
+    station: Station, key: OutletKey, session: SessionStatus, secret: str
+) -> DriverSession:
+    wish = station.drivers.wish_at(key)
     return DriverSession(
         id=_alias(session, secret),
         energy_kwh=session.energy_kwh,
         target_kwh=session.target_kwh,
         departure=session.departure,
         ready=session.ready,
-        planned=session.source in (Source.DRIVER, Source.ASSIGNMENT),
+        planned=session.source in (Source.DRIVER, Source.ASSIGNMENT, Source.WISH),
+        source=session.source,
+        may_wait=session.may_wait,
+        at_once_kwh=session.at_once_kwh,
+        may_wish=station.drivers.may_wish(key),
+        wish=shown(wish) if wish else None,
     )
 
 

@@ -36,6 +36,7 @@ class _Collector(Collector):
         yield from self._batteries()
         yield from self._circuits()
         yield from self._outlets()
+        yield from self._drivers()
         yield from self._health()
         yield from PROCESS_COLLECTOR.collect()
 
@@ -151,6 +152,13 @@ class _Collector(Collector):
         ):
             samples = [(labels, value(outlet)) for labels, outlet in outlets]
             yield self._family(f"outlet_{name}", words, ("charger", "outlet"), samples, scale)
+
+    def _drivers(self) -> Iterator[Metric]:
+        if drivers := self._status.drivers:
+            one, share = self._one, drivers.estimated_short_share
+            yield one("drivers_risk_ratio", "The share who may leave short.", drivers.risk)
+            yield one("drivers_short_ratio", "The share who did in four weeks; an estimate.", share)
+            yield one("drivers_departures", "Drivers who left in four weeks.", drivers.departures)
 
     def _health(self) -> Iterator[Metric]:
         status, station, family = self._status, self._station, self._family
