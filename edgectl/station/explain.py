@@ -90,7 +90,7 @@ def why_outlet(
         return held(CONSUMPTION)
     if rate.reason in _CHARGING:
         return _CHARGING[rate.reason].format(source=source)
-    is_secret = is_public and session.slack_s(now_s) is None
+    is_secret = is_public and session.presets.tag is not None and not session.is_booked
     if not is_secret and (resume_s := plan.values.resume_s.get(session.id)):
         return f"waiting for cheaper power at {datetime.fromtimestamp(resume_s, zone):%H:%M}"
     return "waiting for cheaper power"

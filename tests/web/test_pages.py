@@ -48,8 +48,9 @@ def page(browser):
 
 
 @pytest.fixture
-def depot(tmp_path):
-    with in_background(tmp_path, 'web.currency = "€"', plant=True) as depot:
+def depot(tmp_path, request):
+    plant = getattr(request, "param", None) != "no plant"
+    with in_background(tmp_path, 'web.currency = "€"', plant=plant) as depot:
         depot.session = depot.run(depot.plug())
         yield depot
 
@@ -163,6 +164,7 @@ def test_an_operator_signs_in_pauses_and_stops_by_keyboard_alone(page, depot):
     assert Path(download.value.path()).read_text().splitlines()[1].startswith("1,CP1,1,2026-03-02")
 
 
+@pytest.mark.parametrize("depot", ["no plant"], indirect=True)
 def test_a_drivers_request_from_the_printed_code_reaches_the_charger(page, depot):
     page.goto(depot.served.sign_in_url)
     page.get_by_role("link", name="QR codes").click()
@@ -173,6 +175,15 @@ def test_a_drivers_request_from_the_printed_code_reaches_the_charger(page, depot
 
     page.set_viewport_size(PHONE)
     page.goto(address)
+    button(page, "Set a standing wish").click()
+    page.get_by_role("checkbox", name="Fri").uncheck()
+    assert fits(page)
+    button(page, "Keep this wish").click()
+    expect(page.locator(".wish")).to_contain_text(
+        "Ready by 07:00 on Mon, Tue, Wed, Thu, at least 10"
+    )
+    expect(page.locator(".progress")).to_contain_text("Your standing wish applies")
+    button(page, "Remove it").click()
     page.get_by_role("slider").fill("25")
     page.get_by_label("When do you leave?").select_option(label="Tomorrow")
     page.get_by_label("Time").fill("07:30")
@@ -182,7 +193,6 @@ def test_a_drivers_request_from_the_printed_code_reaches_the_charger(page, depot
     expect(page.locator(".progress")).to_contain_text("of 25.0 kWh")
     assert depot.station.status().outlets[0].session.departure == "2026-03-03T07:30:00+01:00"
     eventually(page, lambda: depot.session.kw == 0)
-    button(page, "Change my plan").click()
     button(page, "Charge now").click()
     eventually(page, lambda: depot.session.kw > 4)
 

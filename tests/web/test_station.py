@@ -123,12 +123,12 @@ async def test_no_write_is_open_to_a_reader_a_driver_or_nobody(tmp_path):
             (method, re.sub(r"\{\w+\}", "1", path.replace("{charger}", "CP1")))
             for path, methods in depot.document["paths"].items()
             for method in methods
-            if path != "/api/v1/driver"
+            if path not in ("/api/v1/driver", "/api/v1/driver/wish")
         ]
         assert len(routes) > 10
         for method, path in routes:
             assert (await depot.call(method, path, token=key))[0] == 403, path
-            if method != "get" or re.search("driver-link|log-levels|traces|support", path):
+            if method != "get" or re.search("driver-link|log-levels|traces|support|wishes", path):
                 assert (await depot.call(method, path, token=None))[0] == 401, path
                 assert (await depot.call(method, path, token="for-readers-alone"))[0] == 403, path
         assert await depot.get("status", token="for-readers-alone")

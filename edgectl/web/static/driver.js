@@ -10,12 +10,9 @@ const DAYS = 7;
 const key = location.hash.slice(1).replace(/[^\w-]/g, "");
 const ROUNDING_KWH = 0.05;
 const SOURCES = {
-  driver: "As you asked",
-  assignment: "As booked",
-  vehicle: "As your vehicle says",
-  wish: "By your standing wish",
-  operator: "By the operator's setting",
-  default: "By the operator's setting",
+  wish: "Your standing wish applies.",
+  operator: "That is the operator's setting.",
+  default: "That is the operator's setting.",
 };
 
 // The page stays with the session that it first saw, so a tab left open shows no later driver's.
@@ -73,8 +70,8 @@ function expectation({ target_kwh, departure, source, may_wait }, time) {
   const leaves = Date.parse(departure) > time.now && `to leave at ${time.near(departure)}`;
   const needs = target_kwh != null && `to need ${kwh(target_kwh)}`;
   const stated = [leaves, needs].filter(Boolean).join(" and ");
-  const sentences = [stated && `${SOURCES[source]}, the station expects you ${stated}.`];
-  if (leaves && !needs) sentences.push("It aims for a full vehicle.");
+  const sentences = [stated && `The station expects you ${stated}.`, stated && SOURCES[source]];
+  if (leaves && !needs) sentences.push("The aim is a full vehicle.");
   if (may_wait && !leaves) {
     sentences.push(
       "With no time given, the station estimates when you leave, and may be wrong.",
