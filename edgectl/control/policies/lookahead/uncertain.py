@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.options import PAUSES, ChargingOptions
+from edgectl.control.policies.lookahead.peak_options import peak_shaving_options
 from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.records import PluggedVehicle
@@ -45,16 +46,18 @@ def shortlist(options: ChargingOptions, scenarios: Scenarios) -> Shortlist:
     The program has to spread vehicles over the hours, so it gets a choice of steps to resume in:
     for each, the best option that waits now and the best that charges now.
     """
-    costs = options.costs(_likely_per_mwh(scenarios))
+    likely_per_mwh = _likely_per_mwh(scenarios)
+    costs = options.costs(likely_per_mwh)
     later = 1 + costs[:, 1:].argmin(axis=1)
     is_best = (np.arange(len(PAUSES))[:, None] == later[:, None]) | (PAUSES[:, None] == 0)
     ranked = np.where(is_best, costs, np.inf)
     ranked[:, 0, 0] = -np.inf
     flat = ranked.reshape(len(ranked), -1)
     worst = np.sort(flat)[:, :_MOST_OPTIONS][:, -1]
-    which = vehicle, pause, resume = np.nonzero(
-        (ranked <= worst[:, None, None]) & (ranked < np.inf)
-    )
+    is_listed = (ranked <= worst[:, None, None]) & (ranked < np.inf)
+    if scenarios.months:
+        is_listed |= peak_shaving_options(options, scenarios, likely_per_mwh)
+    which = vehicle, pause, resume = np.nonzero(is_listed)
     load_kwh = np.zeros((len(vehicle), len(scenarios.edges_s) - 1))
     load_kwh[:, : options.load_kwh.shape[-1]] = options.load_kwh[which]
     return Shortlist(vehicle, PAUSES[pause], resume, load_kwh, options.risk[which])
