@@ -262,7 +262,7 @@ class LiveOutlet:
         if meter.amps > STANDBY_AMPS:
             allowed_amps = self.limit.allowed_amps(meter.taken_s - 1, now_s)
         over = meter.amps > allowed_amps + STANDBY_AMPS
-        unsure = meter.is_mean and not self.limit.excess_amps
+        unsure = meter.has_hung or (meter.is_mean and not self.limit.excess_amps)
         self._note_excess(max(meter.drawn_amps, unsure * self.charger.max_amps) if over else 0.0)
         if resumption.began_s is None or meter.amps <= STANDBY_AMPS:
             return

@@ -22,6 +22,8 @@ _LEAST_AMPS, _LEAST_KW = -1.0, -0.1
 """An idle meter may read a little below zero."""
 _FINEST_STEP_KWH = 0.001
 _FLOAT_ERROR_KWH = 1e-7
+_MISSED_STEPS = 2
+"""A meter has hung when its power should have moved its register by more steps than this."""
 _COMPARED_KWH = 2.0
 """The register and the power readings are compared over this much energy."""
 _WRONG_UNIT_FACTOR = 100.0
@@ -52,6 +54,7 @@ class OutletMeter:
         self._heard_s = self.fresh_until_s = self.taken_s = -math.inf
         self._step_kwh = 1.0
         self._shown: tuple[float | None, dict[int, float]] = None, {}
+        self._shown_since_s = 0.0
         self.volts = charger.volts
         self.forget_vehicle()
 
@@ -64,6 +67,8 @@ class OutletMeter:
         """What it carries, erring upwards."""
         self.is_mean = False
         """The power is worked out from the register, so a late rise shows only in part."""
+        self.has_hung = False
+        """It repeats itself although it claims a draw, so it says nothing of the present."""
         self._seen: tuple[int, ...] = ()
         self._register: tuple[float, float] | None = None
         self._compared_kwh = self._counted_kwh = 0.0
@@ -115,6 +120,10 @@ class OutletMeter:
         before, self._shown = self._shown, (sample.register_kwh, amps)
         if sample.register_kwh is None or self._shown != before or not any(amps.values()):
             self._learn_phases(sample, amps, power_kw)
+        if sample.register_kwh is None or self._shown != before:
+            self._shown_since_s = taken_s
+        uncounted_kwh = (power_kw or 0.0) * (taken_s - self._shown_since_s) / 3600
+        self.has_hung = uncounted_kwh > _MISSED_STEPS * self._step_kwh
         if power_kw is None or least_kw is None:
             return False
         if now_s - self._heard_s > _SAME_MOMENT_S:
