@@ -11,11 +11,18 @@ from msgspec.structs import astuple, replace
 
 from edgectl.errors import InputError, RunError
 from edgectl.plant.errors import DeviceError, NoAnswer
-from edgectl.plant.layout import Values
+from edgectl.plant.layout import RegisterLayout, Values, maker_of
 from edgectl.plant.probe import ProbeResult, probe
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.plant import DeviceSettings, PowerModel
-from edgectl.settings.profile import HYBRID_POWERS, SUNSPEC, DeviceProfile, Quantity, profile_names
+from edgectl.settings.profile import (
+    HYBRID_POWERS,
+    SUNSPEC,
+    DeviceProfile,
+    Quantity,
+    load_profile,
+    profile_names,
+)
 from edgectl.settings.values import Invalid
 
 _POSITIVE = {"meter": "importing", "inverter": "generating", "battery": "discharging"}
@@ -140,6 +147,8 @@ def _identity(report: ProbeResult, profile: DeviceProfile | None) -> Iterator[tu
     yield "Device", f"{name} ({'hybrid' if layout.is_hybrid else layout.kind})"
     if profile and not profile.tested_on_hardware:
         yield "Profile", "written from documents and untested on hardware; the name is its own"
+    if not (profile or layout.is_hybrid) and (hybrids := _hybrid_profiles_of(layout)):
+        yield "Profile", f"if it has a battery, its power includes that: use {' or '.join(hybrids)}"
     facts = {
         "Firmware": layout.version,
         "Serial number": layout.serial,
@@ -152,6 +161,16 @@ def _identity(report: ProbeResult, profile: DeviceProfile | None) -> Iterator[tu
         timer = "with a revert timer" if controls.lapses else "with no revert timer"
         label = "Commands" if layout.kind == "battery" else "Curtailment"
         yield label, f"through {controls.name}, {timer}"
+
+
+def _hybrid_profiles_of(layout: RegisterLayout) -> list[str]:
+    """The shipped profiles for hybrids by the maker of this inverter."""
+    shipped = {name: load_profile(name) for name in profile_names() if layout.kind == "inverter"}
+    return [
+        name
+        for name, each in shipped.items()
+        if each and each.kind == "hybrid" and maker_of(each.manufacturer) == layout.maker
+    ]
 
 
 def _shown(value: float | None, form: str) -> str:

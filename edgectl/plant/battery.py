@@ -31,16 +31,20 @@ class BatteryDevice(CommandedDevice):
         super().__init__("battery", settings, settings.max_kw, context)
         self.settings, self._horizon_s, self._ac_kw = settings, horizon_s, ac_kw
         self._agreed_s = self._now_s()
+        self.ac_limit_kw = math.inf
+        """What a hybrid's output is curtailed to."""
         # Whether we set its timer, whether its commands end, and whether they can end late enough.
         self._timed = self._lapses = self._outlasts = False
         self._announced_kw = 0.0
         known = self._connector.known_layout
-        watchdog_s = known.controls.watchdog_s if known and known.controls else None
+        controls = known.controls if known else None
+        timer = controls.write_of("lease_s") if controls else None
+        # A timer may count in minutes.
+        lease_s = max(self.charge_lease_s, timer.point.scale if timer else 0.0)
+        lease_s = (controls.watchdog_s if controls else None) or lease_s
         # Until the battery is read, a charge of the process before this one may be running.
         self._last_kw = -settings.max_kw
-        self._unknown_until_s = (
-            self._now_s() + (watchdog_s or self.charge_lease_s) * context.restarted
-        )
+        self._unknown_until_s = self._now_s() + lease_s * context.restarted
 
     @property
     def charge_lease_s(self) -> float:
@@ -93,10 +97,18 @@ class BatteryDevice(CommandedDevice):
             self._rated_kw if (kw := values.get(name)) is None else min(abs(kw), self._rated_kw)
             for name in ("max_charge_kw", "max_discharge_kw")
         )
-        if self.layout and (hybrid := self._hybrid_of(values)):
-            ac_kw = min(self._ac_kw, self.layout.rated_kw or math.inf)
-            discharge_kw = min(discharge_kw, max(0.0, ac_kw - hybrid.solar_share_kw))
+        if hybrid := self._hybrid_of(values):
+            discharge_kw = min(discharge_kw, max(0.0, self._ac_rating_kw - hybrid.solar_share_kw))
         return charge_kw, discharge_kw
+
+    @property
+    def _ac_rating_kw(self) -> float:
+        return min(self._ac_kw, (self.layout.rated_kw if self.layout else None) or math.inf)
+
+    def _yields_to_sun(self, sample: DeviceSample) -> bool:
+        """Whether a hybrid gives all that it may, so that more sun means less discharge."""
+        hybrid, most_kw = self._hybrid_of(sample.values), min(self._ac_rating_kw, self.ac_limit_kw)
+        return hybrid is not None and hybrid.ac_kw >= most_kw - self._tolerance_kw
 
     def _assured_kw(self, sample: DeviceSample | None, controllable: bool) -> float:
         """The least of what it was told, is about to be told, was seen to give, and can last."""
@@ -139,13 +151,14 @@ class BatteryDevice(CommandedDevice):
     def _found(self, reader: DeviceReader) -> None:
         if "soc_percent" not in reader.layout.quantities:
             raise DeviceError(
-                f"{self._connector.unit} has no state of charge (model 713, 802 or 124)"
+                f"{self._connector.unit} has no state of charge (model 713, 802 or 124); "
+                "it may need its maker's profile"
             )
         super()._found(reader)
         if (controls := reader.layout.controls) is None:
-            self._context.alerts.report(self.name, "read only", "it offers no way to command it")
+            self._caveats["read only"] = "it offers no way to command it"
             return
-        self._context.alerts.clear(self.name, "read only")
+        self._caveats["read only"] = None
         self._timed = self._outlasts = self.settings.revert_timer and controls.has_timer
         lapses = controls.has_timer or (controls.watchdog_s or math.inf) <= self._horizon_s
         self._lapses = self.settings.revert_timer and lapses
@@ -189,7 +202,8 @@ class BatteryDevice(CommandedDevice):
         short = 0 <= share < 1 or abs(sample.power_kw) <= self._tolerance_kw
         end_percent = settings.min_soc_percent if ordered_kw > 0 else settings.max_soc_percent
         room_percent = math.copysign(1, ordered_kw) * (_soc_percent(sample) - end_percent)
-        if short and room_percent <= NEAR_THE_END_PERCENT:
+        yields = ordered_kw > 0 and self._yields_to_sun(sample)
+        if short and (yields or room_percent <= NEAR_THE_END_PERCENT):
             self._compliance.record_inconclusive()
         elif self._strays(sample):
             how = f"it was told {ordered_kw:.1f} kW, but gives {sample.power_kw:.1f} kW"

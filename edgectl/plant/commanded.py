@@ -72,9 +72,11 @@ class CommandedDevice(ModbusDevice):
         self._writer: SetpointWriter | None = None
         self._is_confirmed = False
         """Its readings have shown that it is the device that its layout describes."""
+        self._caveats: dict[str, str | None] = {}
+        """Alerts to raise or end, by kind. They follow from the layout, which may not be its."""
         wire, unit = settings.hardware
         self._record = WriteRecord(
-            context.clock.now, context.memory, f"modbus/{wire}/{unit}/{role}"
+            context.clock.now, context.memory, f"modbus/{wire}/{unit}/{role}", context.commit
         )
         self._setpoints = ActiveSetpoints(self._reaction_s)
         self._compliance = ComplianceMonitor(patience_s=max(10.0, 3 * self._reaction_s))
@@ -99,7 +101,8 @@ class CommandedDevice(ModbusDevice):
         """Hands the device back to its own control."""
         if self._writer and self._is_confirmed and self._engaged:
             self._sent = None
-            await self._writer.release()
+            if not await self._writer.release():
+                log.warning("%s: is left at rest in its mode, to spare its flash", self.name)
             self._engaged = False
             if self._writer.controls.release:
                 self._setpoints.released(self._now_s())
@@ -269,11 +272,17 @@ class CommandedDevice(ModbusDevice):
             self._find_again(5 * FIND_AGAIN_S)
 
     def _warn_unless(self, lapses: bool) -> None:
-        if lapses:
-            self._context.alerts.clear(self.name, "no revert timer")
-        else:
-            message = "its commands do not lapse by themselves, and would outlive this controller"
-            self._context.alerts.report(self.name, "no revert timer", message)
+        message = "its commands do not lapse by themselves, and would outlive this controller"
+        self._caveats["no revert timer"] = None if lapses else message
+
+    def _publish(self) -> None:
+        super()._publish()
+        while self._is_confirmed and self._caveats:
+            kind, message = self._caveats.popitem()
+            if message:
+                self._context.alerts.report(self.name, kind, message)
+            else:
+                self._context.alerts.clear(self.name, kind)
 
     async def _command(self, kw: float) -> None:
         raise NotImplementedError

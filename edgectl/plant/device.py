@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Sequence
 
 from msgspec import Struct, field
 
@@ -13,6 +13,7 @@ from edgectl.plant.connector import DeviceConnector
 from edgectl.plant.errors import DeviceError, LinkDown, WrongDevice
 from edgectl.plant.layout import RegisterLayout, Role, Values
 from edgectl.plant.link import Backoff, ModbusLinks
+from edgectl.plant.outages import Outage
 from edgectl.plant.plausibility import (
     COUNTERS,
     EnergyCounter,
@@ -42,7 +43,7 @@ class PlantContext(Struct, frozen=True):
     """What the devices of one plant share.
 
     `restarted` is false if no controller has run here before, so that no old command can stand.
-    `memory` keeps what was written to devices through a restart.
+    `memory` keeps what was written to devices through a restart, once `commit` has returned.
     """
 
     links: ModbusLinks
@@ -53,6 +54,7 @@ class PlantContext(Struct, frozen=True):
     traces: Traces = field(default_factory=Traces)
     restarted: bool = True
     memory: KeyValueStore | None = None
+    commit: Callable[[], Awaitable[object]] | None = None
 
 
 class DeviceSample(Struct, frozen=True):
@@ -78,6 +80,9 @@ class ModbusDevice:
         self.stale_s = 2 * (context.period_s + self._connector.timeout_s)
         self.layout: RegisterLayout | None = None
         self.tried = asyncio.Event()
+        self.others: Sequence[ModbusDevice] = ()
+        """The plant's other devices, as any of them may be the same hardware."""
+        self._hardware, self._holds_alert = settings.hardware, False
         self._reader: DeviceReader | None = None
         self._sample: DeviceSample | None = None
         self._problem: str | None = "it has not been read yet"
@@ -105,12 +110,12 @@ class ModbusDevice:
         return sample if sample and self._now_s() - sample.at_s <= self.stale_s else None
 
     def health(self) -> DeviceHealth:
-        online, layout = self.fresh() is not None, self.layout
+        outage, layout = self._outage(), self.layout
         return DeviceHealth(
             name=self.name,
             address=str(self._connector.unit),
-            online=online,
-            problem=None if online else self._problem or "its answers come too late",
+            online=outage is None,
+            problem=outage.problem if outage else None,
             manufacturer=layout.manufacturer if layout else None,
             model=layout.model if layout else None,
             age_s=self._now_s() - self._sample.at_s if self._sample else None,
@@ -197,15 +202,35 @@ class ModbusDevice:
         return None
 
     def _publish(self) -> None:
-        health = None if self.fresh() else self.health()
-        if health:
-            self._context.alerts.report(self.name, "unavailable", f"no reading: {health.problem}")
-        if (online := health is None) != self._online:
+        outage = self._outage()
+        if outage or self._holds_alert:
+            self._alert_of(outage)
+        if (online := outage is None) != self._online:
             self._online = online
             if online:
-                self._context.alerts.clear(self.name, "unavailable")
                 log.info("%s: reading %s", self.name, self._connector.unit)
             self._context.on_change()
+
+    def _outage(self) -> Outage | None:
+        if self.fresh():
+            return None
+        return Outage(self.name, self._hardware, self._problem or "its answers come too late")
+
+    def _alert_of(self, outage: Outage | None) -> None:
+        """Of the devices that are out for one cause, the first holds the alert for all."""
+        alike = [
+            each
+            for each in self.others
+            if each.tried.is_set() and outage and (theirs := each._outage())
+            if outage.shares_cause_with(theirs)
+        ]
+        self._holds_alert = outage is not None and not any(each._holds_alert for each in alike)
+        if outage and self._holds_alert:
+            also = f", nor from {' or '.join(each.name for each in alike)}" if alike else ""
+            message = f"no reading{also}: {outage.problem}"
+            self._context.alerts.report(self.name, "unavailable", message)
+        else:
+            self._context.alerts.clear(self.name, "unavailable")
 
     def _found(self, reader: DeviceReader) -> None:
         """The layout is known, for the first time or again."""

@@ -11,6 +11,7 @@ _EXCEPTIONS = {
     11: "the unit behind the gateway does not answer",
 }
 _ILLEGAL_REQUEST_CODES = range(4)
+DEVICE_FAILURE = 4
 GATEWAY_CODES = (10, 11)
 
 

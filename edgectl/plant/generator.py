@@ -1,11 +1,14 @@
 """A turbine or solar inverter, read directly or through a meter."""
 
+import math
+from collections import defaultdict
+
 from edgectl.plant.battery import BatteryDevice
 from edgectl.plant.commanded import CommandedDevice
 from edgectl.plant.crosschecks import why_it_draws
 from edgectl.plant.device import DeviceSample, PlantContext
-from edgectl.plant.hybrid import HybridPower
-from edgectl.plant.layout import Values
+from edgectl.plant.hybrid import HybridPower, TwinDetector
+from edgectl.plant.layout import RegisterLayout, Values
 from edgectl.plant.reader import DeviceReader
 from edgectl.settings.plant import GeneratorSettings
 
@@ -24,6 +27,9 @@ class GeneratorDevice(CommandedDevice):
     ) -> None:
         super().__init__("generator", settings, settings.rated_kw, context)
         self._may_curtail, self._on_same_unit = settings.curtail, battery
+        self._twins: defaultdict[BatteryDevice, TwinDetector] = defaultdict(TwinDetector)
+        self._twin: BatteryDevice | None = None
+        """A hybrid's battery that is listed at another address or unit, and has its AC power."""
 
     @property
     def can_curtail(self) -> bool:
@@ -39,13 +45,12 @@ class GeneratorDevice(CommandedDevice):
 
     def power_kw(self) -> float | None:
         """What it generates, or None while that is unknown."""
-        if battery := self._battery:
-            hybrid = battery.hybrid or self._own_hybrid()
-            return hybrid.solar_share_kw if hybrid else None
-        if (sample := self.fresh()) is None:
-            return None
-        # What goes into a battery that is not listed never reaches the site.
+        if (battery := self._battery) and (shared := battery.hybrid):
+            return shared.solar_share_kw
         hybrid = self._own_hybrid()
+        if (sample := self.fresh()) is None or (battery and not hybrid):
+            return None
+        # What goes into a battery that is stale or not listed never reaches the site.
         return max(0.0, min(sample.power_kw, hybrid.solar_kw) if hybrid else sample.power_kw)
 
     def curtail(self, kw: float | None) -> None:
@@ -53,13 +58,15 @@ class GeneratorDevice(CommandedDevice):
         battery_kw = battery.expected_kw if (battery := self._battery) else 0.0
         ac_kw = self._rated_kw if kw is None else kw + battery_kw
         self._want(None if ac_kw >= self._rated_kw else max(0.0, ac_kw))
+        if battery:
+            battery.ac_limit_kw = self._sent.receipt.kw if self._sent else math.inf
 
     @property
     def _battery(self) -> BatteryDevice | None:
         """The listed battery whose power is part of what this device reads, or may be."""
         battery, own = self._on_same_unit, self.layout
         if battery is None or own is None or battery.layout is None:
-            return battery
+            return battery or (self._twin if self._twin in self.others else None)
         is_part = own.is_hybrid or battery.layout.is_hybrid or self._reads_the_same()
         return battery if is_part and own.kind != "meter" else None
 
@@ -101,6 +108,7 @@ class GeneratorDevice(CommandedDevice):
 
     def _observe(self, sample: DeviceSample) -> None:
         super()._observe(sample)
+        self._look_for_twin(sample.power_kw)
         self._check_reading(sample.power_kw)
         span_kw = self._setpoints.span_kw(sample.at_s)
         if not span_kw or not self._sent or sample.power_kw <= span_kw[1] + self._tolerance_kw:
@@ -111,11 +119,31 @@ class GeneratorDevice(CommandedDevice):
                 f"it is limited to {limit_kw:.1f} kW, but gives {sample.power_kw:.1f} kW"
             )
 
+    def _look_for_twin(self, ac_kw: float) -> None:
+        """One inverter may answer at two addresses, or as two units, as SMA's do."""
+        if self._on_same_unit or self.layout is None:
+            return
+        taken = [each._on_same_unit for each in self.others if isinstance(each, GeneratorDevice)]
+        twins = [
+            each
+            for each in self.others
+            if isinstance(each, BatteryDevice) and each not in taken
+            if each.layout and _may_be_one(self.layout, each.layout)
+            if self._twins[each].after(ac_kw, each.hybrid)
+        ]
+        self._twin = next(iter(twins), None)
+
     def _check_reading(self, power_kw: float) -> None:
         alerts, battery = self._context.alerts, self._battery
         if battery and self._reads_the_same():
             cause = f"it reads the same register as {battery.name}, so it counts as unknown"
             alerts.report(self.name, "counted twice", f"{cause}; name the hybrid's profile")
+        elif self._twin:
+            message = (
+                f"it reads the AC power of {self._twin.name}, so both count as one hybrid; "
+                "give them the same modbus, unit and profile"
+            )
+            alerts.report(self.name, "counted twice", message)
         else:
             alerts.clear(self.name, "counted twice")
         if self.layout and not battery and power_kw < -_NOTICEABLE_DRAW_SHARE * self._rated_kw:
@@ -123,3 +151,8 @@ class GeneratorDevice(CommandedDevice):
             alerts.report(self.name, "wrong sign", message)
         elif battery or power_kw > 0:
             alerts.clear(self.name, "wrong sign")
+
+
+def _may_be_one(first: RegisterLayout, second: RegisterLayout) -> bool:
+    serials = {each.serial for each in (first, second) if each.serial}
+    return first.maker == second.maker and len(serials) <= 1 and first.kind != "meter"

@@ -56,6 +56,30 @@ class HybridPower(Struct, frozen=True):
         )
 
 
+class TwinDetector:
+    """Notices a generator whose reading is a hybrid's AC power, and so includes its battery.
+
+    Only samples in which the battery works can tell. Each counts for or against.
+    """
+
+    TELLING_KW = 0.5
+    SAME_KW, SAME_SHARE = 0.05, 0.02
+    SAMPLES = 5
+    """So many more for than against make it a twin, until as many have counted against."""
+
+    def __init__(self) -> None:
+        self._evidence, self._is_twin = 0, False
+
+    def after(self, generator_kw: float, hybrid: HybridPower | None) -> bool:
+        # Two inverters that both give nothing agree too.
+        if hybrid and min(abs(hybrid.battery_kw), abs(hybrid.ac_kw)) >= self.TELLING_KW:
+            slack_kw = self.SAME_KW + self.SAME_SHARE * abs(hybrid.ac_kw)
+            step = 1 if abs(generator_kw - hybrid.ac_kw) <= slack_kw else -1
+            self._evidence = max(0, min(self._evidence + step, self.SAMPLES))
+            self._is_twin = self._evidence >= (1 if self._is_twin else self.SAMPLES)
+        return self._is_twin
+
+
 def generator_quantities(quantities: Quantities) -> Quantities:
     """What a hybrid is read for as a generator. The rest is read for its battery."""
     has_both = "power_kw" in quantities and "solar_kw" in quantities

@@ -136,6 +136,15 @@ class RegisterLayout(Struct, frozen=True, kw_only=True):
     controls: ControlPoints | None = None
 
     @property
+    def maker(self) -> str:
+        return maker_of(self.manufacturer)
+
+    @property
     def is_hybrid(self) -> bool:
         """Whether it tells its battery's or its panels' power apart from its AC power."""
         return "battery_kw" in self.quantities or "solar_kw" in self.quantities
+
+
+def maker_of(manufacturer: str | None) -> str:
+    """The part of a manufacturer's name that all its spellings share, such as "kostal"."""
+    return (manufacturer or "").lower().partition(" ")[0]

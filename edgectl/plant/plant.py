@@ -58,6 +58,9 @@ class Plant:
 
     async def start(self) -> None:
         """Have these devices polled and no others, for as long as the poller lasts."""
+        read = [*self.batteries.values(), *self.generators.values(), *self.meters.values()]
+        for device in read:
+            device.others = [each for each in read if each is not device]
         await self._poller.run_only(self._devices())
 
     async def run(self) -> None:

@@ -20,6 +20,7 @@ _READ_BACK_TOLERANCE = 0.02
 """Relative. Devices round a setpoint to what they can do."""
 
 Contents: TypeAlias = Mapping[DataPoint, PointValue]
+_Place: TypeAlias = tuple[int | None, int]
 
 
 class AcceptedSetpoint(Struct, frozen=True):
@@ -49,9 +50,12 @@ class SetpointWriter:
         self.controls = controls = reader.layout.controls
         self._unit, self._rated_kw, self._record = reader.unit, rated_kw, record
         self._sign = -1.0 if invert else 1.0
-        self._written: dict[tuple[int | None, int], bytes] = {}
+        self._written: dict[_Place, bytes] = {}
         """Stands in for reading the registers that can only be written."""
         commanded = (*controls.setup, *controls.command)
+        self._only_released = set(map(_place, controls.release)) - set(map(_place, commanded))
+        self._is_stopped = False
+        """It was released by another register, so those of a command show nothing."""
         compared = [each for each in commanded if not self._is_repeated(each, in_doubt=False)]
         # A scale factor may change at any time, so it is read before each write.
         self._before = reader.query(
@@ -74,15 +78,12 @@ class SetpointWriter:
         full_kw = (before[controls.full_kw].value if controls.full_kw else 0) or self._rated_kw
         if any(each.percent for each in controls.command):
             kw = max(-full_kw, min(kw, full_kw))
-        variables = self._variables(kw, lease_s, latest)
+        variables, in_doubt = self._variables(kw, lease_s, latest), in_doubt or self._is_stopped
         setup, command = (
             _encoded(writes, before, variables, full_kw)
             for writes in (controls.setup, controls.command)
         )
-        due_setup, due = (
-            [e for e in part if self._is_repeated(e.write, in_doubt) or self._differs(e, before)]
-            for part in (setup, command)
-        )
+        due_setup, due = (self._due(part, before, in_doubt) for part in (setup, command))
         for write, _ in (*due_setup, *due):
             if write.flash:
                 self._record.check_budget(write.point)
@@ -90,22 +91,32 @@ class SetpointWriter:
             found = before.get(write.point) if write in self._settings else None
             if found and found.value is not None and found.data != data:
                 self._record.remember(write.point, found.data)
+        await self._record.commit()
+        for place in self._only_released:
+            self._written.pop(place, None)
         if due_setup:
             await self._send(due_setup)
             await _verified(due_setup, self._before)
         await self._send(due)
+        self._is_stopped = False
         timer = next((each for each in command if each.write.value == "lease_s"), None)
         checked = [each for each in due if each.write.read_back and each is not timer]
         return self._accepted(kw, timer, await _verified(checked, self._after))
 
-    async def release(self) -> None:
-        """Hand the device back to its own control."""
+    async def release(self) -> bool:
+        """Hand the device back to its own control. False if it is only put to rest.
+
+        That is where its mode is in flash and was written often, so that restarts cost no more.
+        """
         before, rated_kw = await self._released.run(), self._rated_kw
         writes = _encoded(self.controls.release, before, {"rated_kw": rated_kw}, rated_kw)
         differing = [each for each in writes if self._differs(each, before)]
-        if differing:
+        spared = [each for each in differing if self._is_spared(each.write)]
+        self._is_stopped = bool(self._only_released)
+        if differing := [each for each in differing if each not in spared]:
             # Some devices act only on a whole set of registers.
             await self._send([e for e in writes if e in differing or not e.write.flash])
+        return not spared
 
     async def restore(self) -> None:
         """Put the settings that commands have changed back as they were found."""
@@ -133,18 +144,41 @@ class SetpointWriter:
             "lease_s": lease_s,
         }
 
+    def _due(
+        self, writes: Sequence[_EncodedWrite], before: Contents, in_doubt: bool
+    ) -> list[_EncodedWrite]:
+        """A register that cannot be read may be a trigger, so it goes with any other."""
+        due = [
+            e for e in writes if self._is_repeated(e.write, in_doubt) or self._differs(e, before)
+        ]
+        unseen = [
+            e for e in writes if not (e.write.read_back or e.write.on_change or e.write.flash)
+        ]
+        return [each for each in writes if each in due or each in unseen] if due else []
+
+    def _is_spared(self, write: PointWrite) -> bool:
+        """Whether a release leaves a worn mode alone, as its other registers end the power."""
+        controls = self.controls
+        powers = {
+            _place(each)
+            for each in controls.command
+            if not isinstance(each.value, float | int) and each.value != "lease_s"
+        }
+        ends_power = any(_place(each) in powers and not each.flash for each in controls.release)
+        is_mode = write.flash and _place(write) not in powers
+        return ends_power and is_mode and self._record.is_worn(write.point)
+
     def _is_repeated(self, write: PointWrite, in_doubt: bool) -> bool:
         renews = self.controls.needs_renewal and not write.on_change
         return not write.flash and (in_doubt or renews)
 
     def _differs(self, each: _EncodedWrite, contents: Contents) -> bool:
-        point = each.write.point
         if each.write.read_back:
-            return contents[point].data != each.data
-        return self._written.get((point.unit, point.address)) != each.data
+            return contents[each.write.point].data != each.data
+        return self._written.get(_place(each.write)) != each.data
 
     async def _send(self, writes: Sequence[_EncodedWrite]) -> None:
-        places = [(write.point.unit, write.point.address) for write, _ in writes]
+        places = [_place(write) for write, _ in writes]
         for place in places:
             self._written.pop(place, None)
         # A write that gets no answer may have been stored, and so it counts too.
@@ -159,6 +193,7 @@ class SetpointWriter:
             for point in stored:
                 self._record.count_flash_write(point)
         self._written.update(zip(places, (data for _, data in writes), strict=True))
+        await self._record.commit()
 
     def _accepted(
         self, kw: float, timer: _EncodedWrite | None, after: Contents
@@ -174,6 +209,10 @@ class SetpointWriter:
         return AcceptedSetpoint(
             kw, lease_s if remaining_s is None else min(lease_s, remaining_s), lease_s
         )
+
+
+def _place(write: PointWrite) -> _Place:
+    return write.point.unit, write.point.address
 
 
 def _readable(writes: Iterable[PointWrite]) -> list[DataPoint]:

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from edgectl.plant.errors import DeviceError, ExceptionResponse, NoAnswer
+from edgectl.plant.errors import DEVICE_FAILURE, DeviceError, ExceptionResponse, NoAnswer
 from edgectl.plant.link import ModbusLink
 from edgectl.plant.points import HOLDING, DataPoint, PointValue, ReadBlock, decode
 from edgectl.tracing import Tap
@@ -15,6 +15,15 @@ _WRITE_ONE, _WRITE_MANY = 6, 16
 _EXCEPTION_FLAG = 0x80
 _NOT_THIS_FUNCTION = (1, 2)
 """Illegal function, and illegal address, which is how Kostal refuses function 16."""
+
+
+class _Read(NamedTuple):
+    """One request for registers."""
+
+    unit: int | None
+    function: int
+    start: int
+    size: int
 
 
 class _Run(NamedTuple):
@@ -46,6 +55,7 @@ class ModbusUnit:
         self.id, self.max_registers = id, max_registers
         self._link, self._timeout_s, self._tap = link, timeout_s, tap or Tap("modbus")
         self._write_functions: dict[tuple[int | None, int], int] = {}
+        self._last_given: _Read | None = None
 
     def __str__(self) -> str:
         return f"unit {self.id} at {self._link.url}"
@@ -57,12 +67,34 @@ class ModbusUnit:
         data = b""
         for address in range(start, start + count, self.max_registers):
             size = min(self.max_registers, start + count - address)
-            request = struct.pack(">BHH", function, address, size)
-            reply = await self._traced_exchange(
-                unit, request, bytes([function, 2 * size]), 2 + 2 * size
-            )
-            data += reply[2:]
+            request = _Read(unit, function, address, size)
+            try:
+                data += await self._read_once(request)
+            except ExceptionResponse as refusal:
+                if refusal.code != DEVICE_FAILURE:
+                    raise
+                data += await self._read_after_failure(request)
         return data
+
+    async def _read_once(self, read: _Read) -> bytes:
+        unit, function, start, count = read
+        request, prefix = struct.pack(">BHH", function, start, count), bytes([function, 2 * count])
+        reply = await self._traced_exchange(unit, request, prefix, 2 + 2 * count)
+        self._last_given = read
+        return reply[2:]
+
+    async def _read_after_failure(self, read: _Read) -> bytes:
+        """Some devices answer "device failure" for a register that they lack.
+
+        It is a passing fault if what the device last gave fails too, and else a refusal.
+        """
+        if self._last_given:
+            await self._read_once(self._last_given)
+        try:
+            return await self._read_once(read)
+        except ExceptionResponse as refusal:
+            refusal.is_final |= refusal.code == DEVICE_FAILURE
+            raise
 
     async def read_bits(self, start: int, count: int, function: int) -> list[int]:
         """Read `count` coils (function 1) or discrete inputs (function 2)."""

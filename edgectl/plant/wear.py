@@ -1,6 +1,6 @@
 """What edgectl has changed in a device, and how often it has written to its flash."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from msgspec import Struct
 
@@ -25,15 +25,31 @@ class _StoredRecord(Struct):
 class WriteRecord:
     """A device's settings as they were found, and its flash writes of the last 24 hours.
 
-    With a `store`, both outlive a restart. `flash_writes` counts from this process's start.
+    With a `store`, both outlive a restart, and with `commit` a crash too.
+    `flash_writes` counts from this process's start.
     """
 
     def __init__(
-        self, wall_s: Callable[[], float], store: KeyValueStore | None = None, key: str = ""
+        self,
+        wall_s: Callable[[], float],
+        store: KeyValueStore | None = None,
+        key: str = "",
+        commit: Callable[[], Awaitable[object]] | None = None,
     ) -> None:
         self._wall_s, self._store, self._key = wall_s, store, key
         self._record = (store.get(key, _StoredRecord) if store else None) or _StoredRecord()
         self.flash_writes = 0
+        self._commit, self._is_changed = commit, False
+
+    async def commit(self) -> None:
+        """Put what has changed on the disk."""
+        if self._commit and self._is_changed:
+            self._is_changed = False
+            await self._commit()
+
+    def is_worn(self, point: DataPoint) -> bool:
+        """Whether a setting is to stay as edgectl needs it, as it was written so often."""
+        return len(self._recent_s(point)) >= _FOR_RESTORING
 
     def check_budget(self, point: DataPoint) -> None:
         """Raise `FlashBudgetSpent` if a command may not write this register now."""
@@ -47,13 +63,13 @@ class WriteRecord:
 
     def remember(self, point: DataPoint, data: bytes) -> None:
         """Note a setting that is about to be changed, unless it is noted already."""
-        self._record.found.setdefault(_name(point), data)
-        self._save()
+        if _name(point) not in self._record.found:
+            self._record.found[_name(point)] = data
+            self._save()
 
     def to_restore(self, point: DataPoint) -> bytes | None:
         """What a changed setting held, if it is to be put back now."""
-        is_worn = len(self._recent_s(point)) >= _FOR_RESTORING
-        return None if is_worn else self._record.found.get(_name(point))
+        return None if self.is_worn(point) else self._record.found.get(_name(point))
 
     def restored(self, point: DataPoint) -> None:
         self._record.found.pop(_name(point), None)
@@ -64,6 +80,7 @@ class WriteRecord:
         return [at_s for at_s in times_s if abs(self._wall_s() - at_s) < _DAY_S]
 
     def _save(self) -> None:
+        self._is_changed = True
         if self._store:
             self._store.set(self._key, self._record)
 

@@ -11,8 +11,17 @@ from edgectl.station.connections import DeviceConnections
 def plant_of(settings: StationSettings, connections: DeviceConnections) -> Plant:
     poller, clock, alerts = connections.devices, connections.clock, connections.alerts
     wake, traces = connections.changed.set, connections.traces
-    period_s, memory = settings.guard_seconds, connections.journal.memory
-    context = PlantContext(poller.links, period_s, clock, alerts, wake, traces, memory=memory)
+    period_s, journal = settings.guard_seconds, connections.journal
+    context = PlantContext(
+        poller.links,
+        period_s,
+        clock,
+        alerts,
+        wake,
+        traces,
+        memory=journal.memory,
+        commit=journal.commit,
+    )
     plant = Plant(poller, context)
     passing_kw = settings.grid.limit_kw
     ratings_kw = {each.hardware: each.rated_kw for each in settings.all_generators}

@@ -13,7 +13,7 @@ from edgectl.errors import RunError
 from edgectl.settings.station import load_station
 from edgectl.web.station.serving import serve_station
 from simulators import Fault, Site
-from tests.rig import battery, chargers, meter, rigged, station_file, table, wind
+from tests.rig import battery, chargers, hybrid, meter, rigged, station_file, table, wind
 from tests.series.forecast_replies import forecast_server
 from tests.web.depot import site_tree
 
@@ -176,3 +176,15 @@ async def test_a_clock_that_is_before_the_files_date_is_wrong(tmp_path):
     os.utime(path, (0, time.time() + 3 * 86_400))
     (ok, text), *_ = (await commission(path))["Clock"]
     assert (ok, "enable NTP" in text) == (False, True)
+
+
+@pytest.mark.parametrize("faults", [[], [Fault("drop", "battery")]], ids=["wrong", "missing"])
+async def test_a_hybrid_that_cannot_be_read_is_one_finding(tmp_path, faults):
+    grid = table("grid", limit_kw=15, fallback_kw=5)
+    path = station_file(tmp_path, grid, PRICES, chargers(1), hybrid("solaredge-storage"))
+    settings = load_station(path)
+    path.write_text(path.read_text().replace("solaredge-storage", "sungrow-sh"))
+    async with Site(site_spec(settings), start_s=time.time()) as site:
+        site.play(faults=faults)
+        site.connect(f"ws://{settings.ocpp.listen}")
+        assert list(wrong(await commission(path))) == ["Grid meter, Generator roof, Battery"]

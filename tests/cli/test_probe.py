@@ -99,3 +99,11 @@ def test_what_cannot_be_probed_gets_one_message(arguments, code, message):
     result = CliRunner().invoke(main, ["probe", *(each.format(url=url) for each in arguments)])
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (code, "", 1)
     assert message in result.stderr
+
+
+async def test_an_inverter_that_may_hide_a_battery_is_pointed_to_its_makers_profile():
+    device = SunSpec((103, {"W": -3000, "W_SF": 0}))
+    device[1, "Mn"] = "SolarEdge "
+    shown = (await probe(device)).stdout
+    assert "use solaredge-storage" in shown
+    assert "`invert`" not in shown

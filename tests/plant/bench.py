@@ -38,7 +38,7 @@ class Registers:
         self.max_count, self.delay_s, self.silent = 125, 0.0, False
         self.before_request = self.after_write = lambda *_: None
         self.refuses = lambda address, values: False
-        self.functions, self.wrong_function = {3, 4, 6, 16}, 1
+        self.functions, self.wrong_function, self.wrong_address = {3, 4, 6, 16}, 1, 2
 
     def put(self, address, values):
         self.content.update(enumerate(values, address))
@@ -58,7 +58,7 @@ class Registers:
         values = {6: [count], 16: words(f"{len(request[6:])}s", request[6:])}.get(function)
         span = range(address, address + (len(values) if values else count))
         if len(span) > self.max_count or any(at not in self.content for at in span):
-            return bytes([function | 0x80, 2])
+            return bytes([function | 0x80, self.wrong_address])
         if values is None:
             self.reads.append((function, address, count))
             return bytes([function, 2 * count]) + b"".join(
@@ -255,7 +255,7 @@ async def running(
     plant.wind = wind and plant.add_generator(wind)
     plant.grid = grid and plant.add_meter("grid meter", grid, site_kw)
     plant.alerts = lambda: {alert.kind: alert.message for alert in alerts.active()}
-    plant.changes = changes
+    plant.changes, plant.alert_list = changes, alerts.active
     task = asyncio.create_task(plant.run())
     try:
         await plant.first_readings(30)

@@ -7,7 +7,17 @@ from hypothesis import strategies as st
 from edgectl.plant.hybrid import HybridPower
 from edgectl.plant.probe import probe
 from edgectl.settings.plant import DeviceSettings
-from tests.plant.bench import Server, Storage, SunSpec, battery_at, hold, running, wind_at
+from tests.plant.bench import (
+    Registers,
+    Server,
+    Storage,
+    SunSpec,
+    battery_at,
+    hold,
+    meter_at,
+    running,
+    wind_at,
+)
 
 RATES = {"StorCtl_Mod": 0, "OutWRte": 100, "InWRte": 100, "InOutWRte_SF": 0, "InOutWRte_RvrtTms": 0}
 STORAGE = {"WChaMax": 10_000, "WChaMax_SF": 0, "ChaState": 50, "ChaState_SF": 0, **RATES}
@@ -144,3 +154,64 @@ def test_the_two_shares_add_up_to_the_ac_power_whatever_is_lost(solar_kw, batter
         assert power.solar_share_kw + power.battery_share_kw == pytest.approx(power.ac_kw, abs=1e-9)
         assert 0 <= power.solar_share_kw <= solar_kw + 1e-9
         assert power.contradiction() is None
+
+
+async def test_sun_that_goes_into_a_stale_battery_is_not_counted_on():
+    device = hybrid(3000, GEN24)
+    async with Server(device) as server, running(*both_at(server)) as plant:
+        device[124, "ChaState"] = 0xFFFF
+        await asyncio.sleep(30)
+        assert (plant.battery.state().power_kw, plant.wind.power_kw()) == (None, 3)
+
+
+@pytest.mark.parametrize(
+    ("maker", "watts", "is_twin"), [("SMA", 7000, True), ("SMA", 6000, False), ("X", 7000, False)]
+)
+async def test_one_inverter_that_is_listed_as_two_units_counts_once(maker, watts, is_twin):
+    storage = hybrid(7000, [("MPPT 1", 2000), ("StCha 2", 0), ("StDisCha 3", 5000)], "SMA")
+    inverter = SunSpec((103, {"W": watts, "W_SF": 0}))
+    inverter[1, "Mn"] = maker
+    async with (
+        Server({3: storage, 126: inverter}) as server,
+        running(battery_at(server, unit=3, max_kw=10), wind_at(server, unit=126)) as plant,
+    ):
+        await asyncio.sleep(7)
+        assert plant.wind.power_kw() == (2 if is_twin else watts / 1000)
+        assert ("counted twice" in plant.alerts()) == is_twin
+        inverter[103, "W"] = 1000
+        await asyncio.sleep(7)
+        assert (plant.wind.power_kw(), plant.alerts()) == (1, {})
+
+
+@pytest.mark.parametrize("name", ["sunspec", "sungrow-sh", "deye-lv"])
+async def test_a_wrong_profile_in_three_roles_raises_one_alert(name):
+    async with Server(Registers()) as server:
+        roles = (each(server, profile=name) for each in (battery_at, wind_at, meter_at))
+        async with running(*roles) as plant:
+            await asyncio.sleep(10)
+            (alert,) = plant.alert_list()
+    assert all(name in f"{alert.source}: {alert.message}" for name in ("battery", "wind", "grid"))
+
+
+async def test_a_missing_hybrid_raises_one_alert_which_passes_to_the_part_that_stays_out():
+    server = Server(hybrid(3000, GEN24))
+    async with server:
+        roles = *both_at(server), meter_at(server, unit=200)
+    async with running(*roles) as plant:
+        await asyncio.sleep(10)
+        (alert,) = plant.alert_list()
+        assert "cannot connect" in alert.message
+        async with server:
+            await asyncio.sleep(30)
+            assert [each.source for each in plant.alert_list()] == ["grid meter"]
+
+
+@pytest.mark.parametrize(("sun_kw", "is_blamed"), [(5, False), (2, True)])
+async def test_a_discharge_that_yields_to_the_sun_at_a_limit_is_no_disobedience(sun_kw, is_blamed):
+    watts = 1000 * sun_kw
+    device = hybrid(watts, [("MPPT 1", watts), ("StCha 2", 0), ("StDisCha 3", 0)])
+    async with Server(device) as server, running(*both_at(server)) as plant:
+        for _ in range(20):
+            plant.battery.command(3)
+            await hold(plant.wind.curtail, 2, 1)
+        assert ("disobedience" in plant.alerts()) == is_blamed

@@ -175,3 +175,20 @@ async def test_a_timer_in_minutes_ends_a_charge_that_nothing_else_can_end(profil
 def test_a_malformed_profile_names_its_line_and_cause(profile, lines, kind, cause):
     with pytest.raises(InputError, match=rf"acme\.toml.*line \d+.*{cause}"):
         load_profile(profile(*lines, kind=kind))
+
+
+async def test_a_device_failure_is_a_refusal_only_while_other_registers_are_given(profile):
+    device = store()
+    device.wrong_address = 4
+    device.put(3, [50])
+    volts = 'read.l1_volts = { address = 2, type = "uint16" }'
+    path = profile(READINGS, volts, 'read.hz = { address = 3, type = "uint16" }')
+    async with Server(device) as server, running(battery_at(server, profile=path)) as plant:
+        expected = {"power_kw": 0, "soc_percent": 50, "l1_volts": None, "hz": 50}
+        assert plant.battery.fresh().values == expected
+        content, device.content = device.content, {}
+        await asyncio.sleep(6)
+        assert plant.alerts()["unavailable"].endswith("exception 4 (device failure)")
+        device.content = content
+        await asyncio.sleep(10)
+        assert plant.battery.fresh().values == expected

@@ -7,7 +7,7 @@ from edgectl.plant.points import DataPoint
 from edgectl.plant.wear import WriteRecord
 from edgectl.store.key_value import KeyValueStore
 from edgectl.store.write_buffer import WriteBuffer
-from tests.plant.acme import CONTROL, READINGS, store
+from tests.plant.acme import CONTROL, READINGS, SETPOINT, STOP, store
 from tests.plant.bench import Server, Storage, SunSpec, battery_at, hold, running, wind_at
 
 
@@ -111,3 +111,52 @@ def test_the_budget_covers_any_24_hours():
         record.check_budget(point)
     clock[0] = 86_400.0
     record.check_budget(point)
+
+
+def fixed(address, value, more=""):
+    return f'{{ address = {address}, type = "uint16", value = {value}{more} }}'
+
+
+def control(command, release, read_back="true"):
+    writes = f"command = [{', '.join(command)}], release = [{', '.join(release)}]"
+    return f"control = {{ read_back = {read_back}, {writes} }}"
+
+
+async def test_restarts_do_not_spend_the_budget_of_a_mode_that_a_release_ends(profile, memory):
+    device, in_flash = store(), ", flash = true"
+    commands = control([SETPOINT, fixed(12, 2, in_flash)], [STOP, fixed(12, 0, in_flash)])
+    async with Server(device) as server:
+        settings, modes = battery_at(server, profile=profile(READINGS, commands)), []
+        for _ in range(8):
+            async with running(settings, memory=memory) as plant:
+                await hold(plant.battery.command, 3, 1)
+                assert (device.content[10], device.content[12]) == (3, 2)
+            assert device.content[10] == 0
+            modes.append(device.content[12])
+    assert (modes, len(device.written(12))) == ([0, 0, 2, 2, 2, 2, 2, 2], 5)
+
+
+@pytest.mark.parametrize("read_back", ["true", "false"])
+async def test_a_device_that_is_stopped_by_another_register_starts_and_stops_each_time(
+    profile, read_back
+):
+    device = store()
+    device.after_write = lambda span: device.content.update(
+        {0: 0 if 12 in span else device.content[10], 12: 0}
+    )
+    path = profile(READINGS, control([SETPOINT], [fixed(12, 1)], read_back))
+    async with Server(device) as server, running(battery_at(server, profile=path)) as plant:
+        for _ in range(2):
+            await hold(plant.battery.command, 1, 1)
+            assert device.content[0] == 1
+            await asyncio.sleep(6)
+            assert device.content[0] == 0
+
+
+async def test_a_register_that_cannot_be_read_goes_with_each_new_setpoint(profile):
+    device = store()
+    path = profile(READINGS, control([SETPOINT, fixed(12, 1)], [STOP], "false"))
+    async with Server(device) as server, running(battery_at(server, profile=path)) as plant:
+        for kw in (10, 20):
+            await hold(plant.battery.command, kw, 3)
+        assert len(device.written(12)) == 2

@@ -54,6 +54,10 @@ def test_a_hung_meter_cannot_pass_off_three_phases_as_one():
     assert breaches(649) == []
 
 
+def test_a_defiant_outlet_whose_meter_hangs_counts_at_its_rating():
+    assert breaches(55, plain=False) == []
+
+
 def test_a_grid_meter_that_hangs_early_is_belied_by_the_stations_own_power():
     assert breaches(1619) == []
 

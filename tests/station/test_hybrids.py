@@ -1,9 +1,13 @@
 """A station with a hybrid inverter, judged at the simulators' meters."""
 
 import asyncio
+import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 
+from edgectl.store.journal import FILE_NAME
 from simulators import Vehicle
 from tests.rig import chargers, hybrid, rigged, station_file, table
 from tests.support import until
@@ -38,3 +42,14 @@ async def test_a_full_hybrid_is_curtailed_to_what_the_site_takes(tmp_path):
         await until(lambda: site.generators["roof"].kw > 8.9, within_s=200)
         assert session.kw > 10
         assert not rig.alerts()
+
+
+async def test_what_a_setting_held_is_on_the_disk_before_it_is_changed(tmp_path):
+    async with rigged(
+        station_file(tmp_path, GRID, hybrid("solaredge-storage"), chargers(1))
+    ) as rig:
+        await until(lambda: rig.site.devices["battery"].flash_writes)
+        with closing(sqlite3.connect(rig.settings.state_dir / FILE_NAME)) as journal:
+            rows = journal.execute("SELECT * FROM memory").fetchall()
+    (record,) = (json.loads(text) for key, text in rows if key.endswith("/battery"))
+    assert str(0xE004) in record["found"]

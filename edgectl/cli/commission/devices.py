@@ -3,10 +3,17 @@
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator, Mapping
 
-from edgectl.cli.commission.findings import Section, device_title, named
+from edgectl.cli.commission.findings import (
+    Section,
+    device_title,
+    listed_devices,
+    named,
+    outage_section,
+)
 from edgectl.plant.crosschecks import Finding, check_base_load, check_current, why_it_draws
 from edgectl.plant.errors import DeviceError
 from edgectl.plant.layout import Role
+from edgectl.plant.outages import Outage, by_cause
 from edgectl.plant.probe import ProbeResult, probe
 from edgectl.plant.self_test import self_test_battery
 from edgectl.settings.plant import BatterySettings, DeviceSettings, GeneratorSettings
@@ -23,12 +30,17 @@ async def check_devices(
     fuses_a = {GRID_METER: settings.grid.fuse_a}
     fuses_a |= {each.meter_name: each.fuse_a for each in settings.circuits}
     powers_kw: dict[str, float | None] = {}
-    for name, role, device in _devices(settings):
+    waiting = {name: (role, device) for name, role, device in listed_devices(settings)}
+    while waiting:
+        role, device = waiting.pop(name := next(iter(waiting)))
         title, powers_kw[name] = device_title(name, settings), None
         try:
             report = await probe(device, role, watch_s)
         except DeviceError as failure:
-            yield title, [Finding(False, f"It cannot be read: {failure}")]
+            outages = await _with_same_cause(Outage(name, device.hardware, str(failure)), waiting)
+            for each in outages[1:]:
+                del waiting[each.name]
+            yield outage_section(outages, settings)
             continue
         powers_kw[name] = power_kw = _own_kw(role, report)
         findings = [_reading(report, power_kw), *report.findings]
@@ -36,7 +48,8 @@ async def check_devices(
             findings += _of_generator(device, report, power_kw or 0.0)
         elif isinstance(device, BatterySettings):
             findings += _of_battery(device, report)
-            findings += await _self_test(device, settings, move_battery)
+            if report.layout.controls:
+                findings += await _self_test(device, settings, move_battery)
         elif fuse_a := fuses_a[name]:
             findings.append(check_current(report.values, fuse_a))
         yield title, findings
@@ -44,12 +57,17 @@ async def check_devices(
         yield "Meters against each other", findings
 
 
-def _devices(settings: StationSettings) -> Iterator[tuple[str, Role, DeviceSettings]]:
-    if settings.grid.meter:
-        yield GRID_METER, "grid", settings.grid.meter
-    yield from ((each.meter_name, "grid", each.meter) for each in settings.circuits if each.meter)
-    yield from ((each.id, "generator", each) for each in settings.all_generators)
-    yield from ((each.id, "battery", each) for each in settings.all_batteries)
+async def _with_same_cause(
+    first: Outage, others: Mapping[str, tuple[Role, DeviceSettings]]
+) -> list[Outage]:
+    outages = [first]
+    for name, (role, device) in others.items():
+        if device.modbus.wire == first.hardware[0]:
+            try:
+                await probe(device, role)
+            except DeviceError as failure:
+                outages.append(Outage(name, device.hardware, str(failure)))
+    return by_cause(outages)[0]
 
 
 def _own_kw(role: Role, report: ProbeResult) -> float | None:
@@ -80,8 +98,8 @@ def _of_generator(
 def _of_battery(battery: BatterySettings, report: ProbeResult) -> Iterator[Finding]:
     layout = report.layout
     if report.values.get("soc_percent") is None:
-        yield Finding(False, "It reports no state of charge")
-    if layout.controls is None:
+        yield Finding(False, "It reports no state of charge: it may need its maker's profile")
+    elif layout.controls is None:
         yield Finding(False, "It offers no way to command it")
     for key, stated, own in (
         ("max_kw", battery.max_kw, layout.rated_kw),

@@ -2,13 +2,16 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
 
 from edgectl.chargers.charger import ChargerInfo
 from edgectl.clock import iso_time
 from edgectl.plant.crosschecks import Finding
+from edgectl.plant.layout import Role
+from edgectl.plant.outages import Outage, by_cause
+from edgectl.settings.plant import DeviceSettings
 from edgectl.settings.station import GRID_METER, StationSettings
 from edgectl.text import quoted
 from edgectl.web.station.status import StationStatus
@@ -37,15 +40,33 @@ async def check_clock(file: Path) -> Section:
 
 def check_polled(status: StationStatus, settings: StationSettings) -> Iterator[Section]:
     """Report a running station's devices from its status, as many accept only one client."""
+    hardware = {name: device.hardware for name, _, device in listed_devices(settings)}
+    outages = []
     for device in status.devices:
         if device.online:
             findings = [
                 Finding(True, f"{named(device.manufacturer, device.model)} answers the station"),
                 Finding(None, "To check its sign and scale, stop the station and run this again"),
             ]
+            yield device_title(device.name, settings), findings
         else:
-            findings = [Finding(False, f"It cannot be read: {device.problem}")]
-        yield device_title(device.name, settings), findings
+            place = hardware.get(device.name, (device.address, 0))
+            outages.append(Outage(device.name, place, str(device.problem)))
+    yield from (outage_section(group, settings) for group in by_cause(outages))
+
+
+def outage_section(outages: Sequence[Outage], settings: StationSettings) -> Section:
+    """One section for the devices that are out for one cause, such as a hybrid's roles."""
+    title = ", ".join(device_title(each.name, settings) for each in outages)
+    return title, [Finding(False, f"It cannot be read: {outages[0].problem}")]
+
+
+def listed_devices(settings: StationSettings) -> Iterator[tuple[str, Role, DeviceSettings]]:
+    if settings.grid.meter:
+        yield GRID_METER, "grid", settings.grid.meter
+    yield from ((each.meter_name, "grid", each.meter) for each in settings.circuits if each.meter)
+    yield from ((each.id, "generator", each) for each in settings.all_generators)
+    yield from ((each.id, "battery", each) for each in settings.all_batteries)
 
 
 def check_status(status: StationStatus, settings: StationSettings) -> Iterator[Section]:

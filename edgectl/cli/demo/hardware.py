@@ -24,7 +24,8 @@ from edgectl.settings.station import StationSettings
 from edgectl.settings.values import Address
 from edgectl.settings.vehicles import VehicleSettings
 from edgectl.settings.web import WebSettings
-from simulators.specs import BatterySpec, ChargerSpec, GeneratorSpec, MeterSpec, SiteSpec, Vehicle
+from simulators.specs import BatterySpec, ChargerSpec, GeneratorSpec, MeterSpec, SiteSpec
+from simulators.visits import Vehicle
 
 ONE_PHASE_KW = 7.4
 THREE_PHASE_KW = 22.0

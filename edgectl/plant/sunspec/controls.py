@@ -3,7 +3,7 @@
 Writing a point that a device lacks fails the whole request, so only those that it has are used.
 """
 
-from edgectl.plant.layout import ControlPoints, PointWrite
+from edgectl.plant.layout import ControlPoints, PointWrite, maker_of
 from edgectl.plant.points import DataPoint
 from edgectl.plant.sunspec.chain import SunSpecModel
 from edgectl.plant.sunspec.contents import ModelContents
@@ -20,7 +20,7 @@ class ControlFinder:
 
     def __init__(self, contents: ModelContents, manufacturer: str | None) -> None:
         self._models, self._has = contents.first, contents.has
-        self._maker = (manufacturer or "").lower().partition(" ")[0]
+        self._maker = maker_of(manufacturer)
 
     def storage(self) -> ControlPoints | None:
         return self._der_setpoint() or self._storage_rates()
