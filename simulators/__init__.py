@@ -20,9 +20,8 @@ from simulators.specs import (
     SiteSpec,
     Tls,
     TurbineSpec,
-    Vehicle,
-    Visit,
 )
+from simulators.visits import Vehicle, Visit
 from simulators.wiring import Excess
 
 __all__ = [

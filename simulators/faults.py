@@ -8,7 +8,7 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta, Struct
 
 from simulators.quirks import check_names
-from simulators.specs import NonNegative
+from simulators.visits import NonNegative
 
 FaultKind = Literal[
     "drop",

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from simulators.charger_wiring import ChargerWiring
-from simulators.specs import Vehicle
 from simulators.timeline import DelayedValue, SiteTimeline, Timer
+from simulators.visits import Vehicle
 from simulators.wiring import ROUNDING_A, MeteringPoint
 
 # (share of the taper's energy still to go, share of the full rate until then)

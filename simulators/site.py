@@ -16,18 +16,15 @@ from simulators.faults import CHARGER_FAULTS, ActiveFaults, Fault, FaultKind
 from simulators.feeder import FeederNode
 from simulators.hybrid import HybridInverter
 from simulators.modbus.devices import (
-    SimulatedDevice,
-    battery_device,
-    generator_device,
-    hybrid_device,
-    meter_device,
     serving,
 )
 from simulators.plant import Load, SimulatedBattery, SimulatedGenerator
 from simulators.session import Session
+from simulators.site_devices import site_devices
 from simulators.site_names import check_site_names
-from simulators.specs import AssetSpec, HybridSpec, SiteSpec, Vehicle, Visit, meter_name
+from simulators.specs import AssetSpec, HybridSpec, SiteSpec, meter_name
 from simulators.timeline import INSTANT_S, SiteTimeline
+from simulators.visits import Vehicle, Visit
 from simulators.wiring import LimitMonitors, MeteringPoint
 
 _KEPT_SESSIONS = 100_000
@@ -69,7 +66,15 @@ class Site:
         self.load = self.loads[None]
         self.battery = next(iter(self.batteries.values()), None)
         self.turbine = next((g for g in self.generators.values() if g.spec.kind == "wind"), None)
-        self.devices = self._devices()
+        points = {name: self._circuit(name) for name in self.loads}
+        self.devices = site_devices(
+            spec,
+            timeline,
+            self.hybrids,
+            self.batteries,
+            self.generators,
+            points,
+        )
         self.chargers = {
             c.id: build_charger(c, timeline, self._circuit(c.circuit), self._neutral)
             for c in spec.chargers
@@ -77,8 +82,8 @@ class Site:
         boxes = {each.id: SimulatedControlBox(each) for each in spec.control_boxes}
         self.devices |= boxes
         self.contacts = {key: each for box in boxes.values() for key, each in box.contacts.items()}
-        points, batteries = [each.point for each in self.outlets], self.batteries.values()
-        watch_contacts(self.contacts.values(), self.limits, self.grid, points, batteries)
+        outlets, batteries = [each.point for each in self.outlets], self.batteries.values()
+        watch_contacts(self.contacts.values(), self.limits, self.grid, outlets, batteries)
         self.sessions: deque[Session] = deque(maxlen=_KEPT_SESSIONS)
         self.turned_away = 0
         self._dialling: list[asyncio.Task[None]] = []
@@ -275,29 +280,3 @@ class Site:
         for circuit in spec.circuits:
             limits.watch_fuse(f"{circuit.id}/", circuit.fuse_a, self.circuits[circuit.id])
         return limits
-
-    def _devices(self) -> dict[str, SimulatedDevice]:
-        spec, timeline = self.spec, self.timeline
-        devices: dict[str, SimulatedDevice] = {}
-        for hybrid in self.hybrids:
-            devices |= dict.fromkeys(
-                hybrid.spec.parts, hybrid_device(hybrid, spec.phases, timeline)
-            )
-        for name, battery in self.batteries.items():
-            if name not in devices:
-                devices[name] = battery_device(battery, self.grid, timeline)
-        for name, generator in self.generators.items():
-            if generator.spec.has_modbus and name not in devices:
-                devices[name] = generator_device(generator, timeline)
-        ratings_kw = {None: spec.limit_kw} | {
-            circuit.id: circuit.fuse_a * spec.volts * spec.phases / 1000
-            for circuit in spec.circuits
-        }
-        for circuit, meter in spec.meters.items():
-            if meter_name(circuit) in devices:
-                continue
-            rated_kw = ratings_kw[circuit] if ratings_kw[circuit] < math.inf else 0.0
-            devices[meter_name(circuit)] = meter_device(
-                meter, self._circuit(circuit), spec.volts, spec.phases, rated_kw, timeline
-            )
-        return devices

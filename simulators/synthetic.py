@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from simulators.specs import ChargerSpec, SiteSpec, Vehicle, Visit
+from simulators.specs import ChargerSpec, SiteSpec
+from simulators.visits import Vehicle, Visit
 
 _STEP_S = 10.0
 _CORRELATION_S = 300.0

@@ -20,8 +20,9 @@ from simulators.chargers.smart_charging import ProfileStore
 from simulators.chargers.transaction import Authorization, SimulatedTransaction
 from simulators.faults import ActiveFaults
 from simulators.session import Session
-from simulators.specs import ChargerSpec, Vehicle
+from simulators.specs import ChargerSpec
 from simulators.timeline import INSTANT_S, SiteTimeline, Timer
+from simulators.visits import Vehicle
 from simulators.wiring import MeteringPoint
 
 _ZERO_ENDS_AFTER_S = 1.0
