@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest
 
-.PHONY: demo test lint feeder interop campaign bills processes soak future live-saving benchmarks
+.PHONY: demo test lint feeder interop campaign bills hybrids processes soak future live-saving benchmarks
 
 demo: $(VENV)/.runs  ## A small feeder against emulated hardware; ARGS="--keep" keeps it running
 	$(BIN)/edgectl demo $(ARGS)
@@ -31,8 +31,12 @@ campaign: $(VENV)/.tests  ## Seeded fault schedules; ARGS="--seed 17" replays on
 bills: $(VENV)/.tests  ## Seeded trouble with chargers and back end; ARGS="--seed 17" replays one
 	$(BIN)/python -m tests.campaigns.bills $(ARGS)
 
+hybrids: $(VENV)/.tests  ## Each commanding profile through a day of clouds, and through a kill
+	$(PYTEST) tests/campaigns/test_hybrids.py --capture no $(ARGS)
+
 processes: $(VENV)/.tests  ## Real processes that are killed, frozen and cut off
-	$(PYTEST) tests/campaigns --ignore tests/campaigns/test_soak.py --capture no $(ARGS)
+	$(PYTEST) tests/campaigns --ignore tests/campaigns/test_soak.py \
+		--ignore tests/campaigns/test_hybrids.py --capture no $(ARGS)
 
 soak: $(VENV)/.tests  ## Thirty emulated days with faults
 	$(PYTEST) tests/campaigns/test_soak.py --capture no $(ARGS)

@@ -52,7 +52,9 @@ SABOTAGES = {
 }
 
 
-def run_seed(seed, without=None, verbose=False, plain=False, tree=False, contacts=False):
+def run_seed(
+    seed, without=None, verbose=False, plain=False, tree=False, contacts=False, hybrid=False
+):
     """Each excess that outlasts the reaction time, with its verdict, and each error."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
@@ -60,12 +62,15 @@ def run_seed(seed, without=None, verbose=False, plain=False, tree=False, contact
             stack.enter_context(patch(target, stand_in))
         stale = stack.enter_context(stale_outlets())
         box = RandomContacts(seed) if contacts else None
-        verdicts, kwh = run_fast(_play(seed, Oddities(seed, plain), tree, box, folder, verbose))
+        site_tree = SiteTree(seed, hybrid) if tree or hybrid else None
+        verdicts, kwh = run_fast(
+            _play(seed, Oddities(seed, plain), site_tree, box, folder, verbose)
+        )
         return verdicts + [(each, "error") for each in stale], kwh
 
 
-async def _play(seed, odd, is_tree, box, folder, verbose):
-    rng, tree = Random(seed), SiteTree(seed) if is_tree else None
+async def _play(seed, odd, tree, box, folder, verbose):
+    rng = Random(seed)
     async with AsyncExitStack() as stack:
         tables = [*(tree.tables(odd) if tree else _flat_site(rng, odd)), *_chargers(rng, odd)]
         if odd.has_back_end:
@@ -220,13 +225,14 @@ def _visits(rng, odd, outlets):
 @click.option("--without", type=click.Choice(list(SABOTAGES)), help="Switch off a safeguard.")
 @click.option("--plain", is_flag=True, help="No quirks, odd vehicles, odd wiring or back end.")
 @click.option("--tree", is_flag=True, help="Sites with sun, two batteries and a metered circuit.")
+@click.option("--hybrid", is_flag=True, help="As --tree, with a hybrid inverter of some family.")
 @click.option("--contacts", is_flag=True, help="A grid operator's contacts that switch at random.")
 @click.option("--jobs", type=int, help="Processes; by default one a core.")
-def main(seeds, first, seed, without, plain, tree, contacts, jobs):
+def main(seeds, first, seed, without, plain, tree, hybrid, contacts, jobs):
     numbers = range(first, first + seeds) if seed is None else [seed]
     logging.basicConfig(stream=sys.stdout, level=logging.ERROR if seed is None else logging.INFO)
     counts, delivered_kwh = Counter(), 0.0
-    site = {"plain": plain, "tree": tree, "contacts": contacts}
+    site = {"plain": plain, "tree": tree, "hybrid": hybrid, "contacts": contacts}
     run = partial(run_seed, without=without, verbose=seed is not None, **site)
     with ProcessPoolExecutor(jobs) as pool:
         for number, (verdicts, kwh) in zip(numbers, pool.map(run, numbers), strict=True):

@@ -57,10 +57,7 @@ class Judge:
             for outlet, circuit in self._outlets():
                 _add(flow, outlet.point, circuit)
             others = [(each.point, circuit) for circuit, each in site.loads.items()]
-            assets = (site.generators | site.batteries).values()
-            for point, circuit in others + [
-                (each.load.point, each.spec.circuit) for each in assets
-            ]:
+            for point, circuit in others + self._sources():
                 _add(burden, point, circuit)
                 _add(flow, point, circuit)
             if site.contacts:
@@ -166,6 +163,15 @@ class Judge:
             for outlet in charger.outlets:
                 _add(draws, outlet.point, charger.spec.circuit)
         return draws
+
+    def _sources(self):
+        """The AC terminals of generators and batteries. A hybrid's parts have one between them."""
+        site = self.site
+        assets, terminals = site.generators | site.batteries, []
+        for hybrid in site.hybrids:
+            terminals.append((hybrid.load.point, hybrid.battery.spec.circuit))
+            assets = {name: each for name, each in assets.items() if name not in hybrid.spec.parts}
+        return terminals + [(each.load.point, each.spec.circuit) for each in assets.values()]
 
     def _outlets(self):
         chargers = self.site.chargers.values()

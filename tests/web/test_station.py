@@ -17,7 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from edgectl.cli import main
 from simulators.faults import Fault
-from simulators.specs import Vehicle
+from simulators.visits import Vehicle
 from tests.rig import modbus, table
 from tests.support import ROOT, until
 from tests.web.depot import MARKUP, ODD_ID, running_depot, site_tree, with_power, write_station
