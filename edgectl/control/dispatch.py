@@ -150,7 +150,7 @@ def _bottleneck(snapshot: Snapshot, grant: Grant, grid_kw: float) -> Reason:
         return Reason.STATION_FULL
     if grant.multiplier > 0 or grid_kw >= grant.kw - TINY_KW:
         return Reason.NODE_FULL
-    if snapshot.peak and grid_kw >= snapshot.peak.paid_kw - TINY_KW:
+    if snapshot.peak and grid_kw >= snapshot.peak.free_kw(0.0) - TINY_KW:
         return Reason.PEAK
     if is_restricted:
         return Reason.GRID_OPERATOR

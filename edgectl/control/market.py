@@ -123,7 +123,7 @@ def grid_sellers(
     price = min(snapshot.price_per_mwh + extra, CEILING_PER_MWH)
     if snapshot.peak is None:
         return [PowerBlock(Party.GRID, limit_kw, price)]
-    paid_kw = min(limit_kw, max(snapshot.peak.paid_kw, values.peak_kw))
+    paid_kw = min(limit_kw, snapshot.peak.free_kw(values.peak_kw))
     surcharge = snapshot.peak.price_per_kw * 3.6e6 / max(snapshot.duration_s, QUARTER_S)
     return [
         PowerBlock(Party.GRID, paid_kw, price),

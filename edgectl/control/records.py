@@ -76,10 +76,24 @@ class Generation(Struct, frozen=True):
 
 
 class Peak(Struct, frozen=True):
-    """A charge on the month's highest 15-minute mean: draw above `paid_kw` costs extra."""
+    """A charge on the month's highest 15-minute mean: draw above `paid_kw` costs extra.
+
+    At a live station, `gone_share` of the present quarter has passed, at a mean of `so_far_kw`.
+    """
 
     paid_kw: float
     price_per_kw: float
+    gone_share: float = 0.0
+    so_far_kw: float = 0.0
+
+    def free_kw(self, accepted_kw: float) -> float:
+        """The draw that brings the quarter's mean to what is paid for or accepted, and no higher.
+
+        It makes up for what the plan did not order, such as a new vehicle's first minute.
+        """
+        level_kw = max(self.paid_kw, accepted_kw)
+        excess_kw = max(0.0, self.so_far_kw - level_kw) * self.gone_share
+        return max(0.0, level_kw - excess_kw / (1 - self.gone_share))
 
 
 class Snapshot(Struct, frozen=True, kw_only=True):

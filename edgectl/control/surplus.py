@@ -48,7 +48,7 @@ def with_minimum_rates(
     decision: Decision, snapshot: Snapshot, values: Values, delayed: Collection[str]
 ) -> Decision:
     """Keep waiting vehicles whose stop is delayed at their minimum, short of a new monthly peak."""
-    most_kw = max(snapshot.peak.paid_kw, values.peak_kw) if snapshot.peak else math.inf
+    most_kw = snapshot.peak.free_kw(values.peak_kw) if snapshot.peak else math.inf
     rates, grid_kw = dict(decision.rates), decision.grid_kw
     for vehicle in snapshot.vehicles:
         is_stopping = vehicle.id in delayed and rates[vehicle.id].reason is Reason.WAITING

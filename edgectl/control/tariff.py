@@ -78,7 +78,7 @@ class MonthPeak:
         self._zone = zone
         self._highest_kw: dict[tuple[int, int], float] = {}
         self._quarter = 0
-        self._quarter_kw = 0.0
+        self._quarter_kw = self._counted_s = 0.0
 
     def add(self, start_s: float, duration_s: float, grid_kw: float) -> None:
         """Count a stretch of constant draw. Stretches come oldest first."""
@@ -90,7 +90,7 @@ class MonthPeak:
                 self._quarter, self._quarter_kw = quarter, 0.0
             self._quarter_kw += max(0.0, grid_kw) * (until_s - start_s) / QUARTER_S
             self._highest_kw[month] = max(self._highest_kw.get(month, 0.0), self._quarter_kw)
-            start_s = until_s
+            start_s = self._counted_s = until_s
 
     def restore(self, time_s: float, peak_kw: float) -> None:
         """Take in a peak that the month of `time_s` had reached before a restart."""
@@ -98,6 +98,11 @@ class MonthPeak:
 
     def highest_kw(self, time_s: float) -> float:
         return self._highest_kw.get(self._month_of(time_s), 0.0)
+
+    def quarter_so_far(self, time_s: float) -> tuple[float, float]:
+        """The share of the present quarter that has been counted, and its mean import."""
+        share = self._counted_s / QUARTER_S - time_s // QUARTER_S
+        return (share, self._quarter_kw / share) if 0 < share < 1 else (0.0, 0.0)
 
     def peaks_kw(self) -> list[float]:
         """The peak of each month so far, oldest first."""

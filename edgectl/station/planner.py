@@ -83,7 +83,7 @@ class Planner:
             await self._due.within(self._slot_s)
 
     def follow(self, grant: Grant) -> None:
-        """Dispatch the slot's values anew if the grant or the surplus has changed.
+        """Dispatch the slot's values anew if the grant, the surplus or the peak's room has changed.
 
         After a large change of the surplus, also value and bid again.
         """
@@ -94,9 +94,14 @@ class Planner:
         delayed = self._stop_delay.after(plan.on_surplus, now_s)
         limit_kw = plan.snapshot.grid_limit_kw
         off_kw = abs(surplus_kw - plan.snapshot.surplus_kw)
+        peak, accepted_kw = self._snapshots.present_peak(plan.snapshot), plan.values.peak_kw
+        if peak and (then := plan.snapshot.peak):
+            off_kw += abs(peak.free_kw(accepted_kw) - then.free_kw(accepted_kw))
         has_moved = off_kw > max(REDISPATCH_KW, REDISPATCH_SHARE * limit_kw)
         if grant != plan.grant or has_moved or not plan.delayed.issubset(delayed):
-            snapshot = replace(plan.snapshot, generation=generation, base_load_kw=base_load_kw)
+            snapshot = replace(
+                plan.snapshot, generation=generation, base_load_kw=base_load_kw, peak=peak
+            )
             self._plan = Plan(replace(plan.slot, snapshot=snapshot), grant, delayed)
         off_kw = abs(surplus_kw - self._bid_surplus_kw)
         if off_kw > max(REBID_KW, REBID_SHARE * limit_kw) and now_s - self._made_s >= REBID_GAP_S:

@@ -10,7 +10,7 @@ from edgectl.clock import Clock
 from edgectl.control.floats import Floats
 from edgectl.control.limits import GRID, OPERATOR_KEYS, Room
 from edgectl.control.outlook import Outlook, StationHistory
-from edgectl.control.records import Generation, PluggedVehicle, Snapshot
+from edgectl.control.records import Generation, Peak, PluggedVehicle, Snapshot
 from edgectl.control.restrictions import GridLimits
 from edgectl.control.sharing import Sharing
 from edgectl.control.snapshots import SiteState, build_snapshot
@@ -91,6 +91,7 @@ class SnapshotBuilder:
             forecasts=forecasts,
         )
         snapshot, outlook = build_snapshot(state, self._tariff, history, self._accounts.peak)
+        snapshot = replace(snapshot, peak=self.present_peak(snapshot))
         self._taken_may_wait = {each.id: each.may_wait(now_s) for each in self._needy()}
         self._taken_aside_kw, self._taken_limits = self._aside_kw(), state.limits
         return snapshot, outlook
@@ -103,6 +104,11 @@ class SnapshotBuilder:
         generation, seen = self._sources.generators.generation, self._site.seen
         self._surplus.observe(generation, seen.base_load_kw, self._clock.monotonic())
         return self._surplus.generation, self._surplus.base_load_kw + self._aside_kw()
+
+    def present_peak(self, snapshot: Snapshot) -> Peak | None:
+        """The snapshot's peak charge, with what the present quarter has drawn by now."""
+        gone_share, so_far_kw = self._accounts.peak.quarter_so_far(self._clock.now())
+        return snapshot.peak and replace(snapshot.peak, gone_share=gone_share, so_far_kw=so_far_kw)
 
     def is_outdated(self) -> bool:
         """Whether the last snapshot lacks a vehicle that would charge, such as one that has woken

@@ -96,3 +96,21 @@ async def test_a_known_roofs_surplus_goes_to_the_vehicle_and_into_the_journal(tm
         [slot] = await rig.station.journal.history.slots(MIDNIGHT_S + 1200, MIDNIGHT_S + 1200)
         assert (slot.solar_kw, slot.base_load_kw) == pytest.approx((11, 3), abs=0.6)
         assert slot.wind_offered_kw == 0
+
+
+async def test_what_passes_the_months_peak_is_made_up_for_within_the_quarter(tmp_path):
+    tariff = table("prices", fixed_per_mwh=100) + table("tariff", peak_per_kw=10)
+    tariff += table("[tariff.periods]", fee_per_mwh=100, start="03:00", end="00:00")
+    path = station_file(tmp_path, GRID, meter(), tariff, chargers(1), policy="lyapunov")
+    async with rigged(path) as rig:
+        rig.site.load.draw(11)
+        session = await rig.plug(Vehicle(energy_kwh=50))
+        rig.station.state_demand(*rig.identify(session), 20, MIDNIGHT_S + 20 * 3600)
+        await asyncio.sleep(900 - rig.site.elapsed_s)
+        first_kwh, before_kwh = rig.site.grid.imported_kwh, session.energy_kwh
+        rig.site.load.draw(25)
+        await asyncio.sleep(180)
+        rig.site.load.draw(2)
+        await asyncio.sleep(720)
+        assert session.energy_kwh > before_kwh + 0.8
+        assert rig.site.grid.imported_kwh - first_kwh < 1.02 * first_kwh
