@@ -15,8 +15,8 @@ from edgectl.control.forecasts.records import Forecast
 
 MEMORY_S = 35 * 86_400
 
-_USED_SLACK = 0.5
-"""Of the time that a vehicle could have waited, about this share is used when nobody is sure."""
+_SLACK_IF_STATED, _SLACK_IF_LEARNED = 0.7, 0.3
+"""The share of a vehicle's spare time that a plan dares to use, by how its departure is known."""
 
 
 class PastSlot(Struct, frozen=True):
@@ -143,6 +143,7 @@ class StationHistory:
             else stay.departure_s
         )
         slack_s = min(stay.departure_s, stay.stated_departure_s or stay.departure_s) - ready_s
-        could_wait = stay.stated_kwh or stay.stated_departure_s or self.drivers.options.learn
-        used_s = _USED_SLACK * max(0.0, slack_s) if could_wait else 0.0
+        may_wait = stay.stated_kwh or self.drivers.options.learn
+        used = _SLACK_IF_STATED if stay.stated_departure_s else _SLACK_IF_LEARNED if may_wait else 0
+        used_s = used * max(0.0, slack_s)
         return Arrival(stay.arrival_s, ready_s + used_s, stay.energy_kwh, stay.max_kw)

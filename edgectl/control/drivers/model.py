@@ -15,6 +15,8 @@ from edgectl.control.drivers.risk import RealisedRisk, RiskAccount, RiskPrices
 _REPEAT_FACTOR = 4.0
 _MOST_REPEATS = 5.0
 """Each time that a tag has left short makes the next time so many times dearer, up to a limit."""
+_REPEAT_CHARGES = 0.1
+"""In usual charges, the price that is so multiplied even while there is risk to spare."""
 _LEAST_USUAL_KWH = 1.0
 
 
@@ -57,10 +59,11 @@ class DriverModel:
         present = self._follow(id, driver, arrival_s, max_kw, now_s)
         prices = self._account.prices(present.usual_kwh, now_s)
         factor = _REPEAT_FACTOR ** min(present.times_short, _MOST_REPEATS)
+        repeat_kwh = (factor - 1) * _REPEAT_CHARGES * present.usual_kwh
         return Expectation(
             present.belief,
             may_wait=driver.may_wait and (driver.has_stated or self.options.learn),
-            prices=RiskPrices(prices.short_kwh * factor, prices.per_lacking_kwh),
+            prices=RiskPrices(prices.short_kwh * factor + repeat_kwh, prices.per_lacking_kwh),
         )
 
     def finish(

@@ -11,8 +11,10 @@ WINDOW_S = 28 * 86_400
 
 _LACKING_PER_RISK = 0.5
 """A driver who leaves short lacks about half the need, so this part of the risk may go missing."""
-_FIRST_CREDIT = 1.0
-"""In drivers. Without it, a new station could make nobody wait."""
+_LEAST_ALLOWED = 1.0
+"""In drivers. Without it, a new or very small station could make nobody wait."""
+_DEVIATIONS_IN_HAND = 0.5
+"""Who left short is only estimated, so part of that estimate's spread counts as spent too."""
 _LEAST_CREDIT = 0.05
 _PRICE_AT_ONE = 1.0
 """With one driver to spare at the default risk, a short one costs this many usual charges."""
@@ -63,17 +65,15 @@ class RiskAccount:
     def prices(self, usual_kwh: float, now_s: float) -> RiskPrices:
         """`usual_kwh` is what a vehicle takes at this site."""
         realised = self.realised(now_s)
-        # Who left short is only estimated, so one standard deviation is kept in hand.
-        spent = realised.short + math.sqrt(max(0.0, self._variance))
-        allowed_kwh = _LACKING_PER_RISK * self._risk * self._energy_kwh
-        spare_drivers = (allowed_kwh - self._lacking_kwh) / (_LACKING_PER_RISK * usual_kwh)
+        short = realised.short + _DEVIATIONS_IN_HAND * math.sqrt(max(0.0, self._variance))
+        lacking = self._lacking_kwh / (_LACKING_PER_RISK * usual_kwh)
         return RiskPrices(
-            short_kwh=self._price(self._risk * realised.drivers - spent) * usual_kwh,
-            per_lacking_kwh=self._price(spare_drivers),
+            short_kwh=self._price(realised.drivers, short) * usual_kwh,
+            per_lacking_kwh=self._price(self._energy_kwh / usual_kwh, lacking),
         )
 
-    def _price(self, credit: float) -> float:
-        credit = max(_LEAST_CREDIT, credit + _FIRST_CREDIT)
+    def _price(self, drivers: float, spent: float) -> float:
+        credit = max(_LEAST_CREDIT, max(_LEAST_ALLOWED, self._risk * drivers) - spent)
         scale = _PRICE_AT_ONE * DEFAULT_RISK / max(self._risk, 1e-6)
         return scale * math.exp(-credit / _FADING_CREDIT) / credit
 

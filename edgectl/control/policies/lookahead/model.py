@@ -94,7 +94,7 @@ class StationProgram:
         A vehicle follows the same mix of options in every scenario.
         """
         program, count, load_kwh = self.program, len(self.stretch), listed.load_kwh
-        _, firsts = np.unique(listed.vehicle, return_index=True)
+        firsts = listed.firsts
         shares = program.variables(count * listed.risk, 1.0)
         program.add(program.constraints(np.ones(len(firsts)), 1.0)[listed.vehicle], shares)
 

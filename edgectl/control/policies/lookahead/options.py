@@ -69,7 +69,8 @@ def charging_options(
     # The step in which it is due ends early, and all later ones are empty.
     ends_s = np.minimum(edges_s, facts.due_s)[:, None, None, :]
     pauses_s = edges_s[np.minimum(PAUSES, len(edges_s) - 1), None, None]
-    charging_s = np.minimum(ends_s, pauses_s) - now_s + (ends_s - edges_s[:, None]).clip(0)
+    resumes_s = edges_s if facts.slack_s.max() > 0 else edges_s[:1]
+    charging_s = np.minimum(ends_s, pauses_s) - now_s + (ends_s - resumes_s[:, None]).clip(0)
     offered_kwh = facts.kwh_per_s * charging_s.reshape(len(vehicles), -1)
     takes_kwh = beliefs.takes_kwh(offered_kwh).reshape(charging_s.shape)
 
@@ -93,7 +94,7 @@ def charging_options(
     lack_per_mwh = prices.least_per_mwh + per_lacking_kwh * prices.usual_per_mwh
     risk = (lacking_kwh @ leaves)[..., 0] * lack_per_mwh
     risk += (short @ leaves)[..., 0] * short_kwh * prices.usual_per_mwh
-    is_open = _is_open(facts, steps, edges_s)
+    is_open = _is_open(facts, steps, edges_s)[..., : len(resumes_s)]
     load_kwh = np.diff(takes_kwh) * present[:, None, None]
     return ChargingOptions(load_kwh, np.where(is_open, risk, np.inf))
 

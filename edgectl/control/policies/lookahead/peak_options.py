@@ -16,11 +16,12 @@ _BUSY_SPREADS = 2.0
 
 
 def peak_shaving_options(
-    options: ChargingOptions, scenarios: Scenarios, prices_per_mwh: Floats
+    options: ChargingOptions, present: int, scenarios: Scenarios, prices_per_mwh: Floats
 ) -> NDArray[np.bool_]:
     """Mark each vehicle's best option, as the busiest steps get dearer round by round.
 
-    Energy prices alone would list no option that waits through a cheap but busy hour.
+    Energy prices alone would list no option that waits through a cheap but busy hour. `options`
+    may be those of only some of the `present` vehicles, and then stand for the rest too.
     """
     month, steps = scenarios.months[0], options.load_kwh.shape[-1]
     hours = np.diff(scenarios.edges_s)[:steps] / HOUR_S
@@ -32,7 +33,7 @@ def peak_shaving_options(
     best = options.costs(prices).reshape(count, -1).argmin(axis=1)
     charging_kw = loads_kwh[vehicles, best].sum(axis=0) / hours
     for share in _SURCHARGES:
-        drawn_kw = others_kw + charging_kw
+        drawn_kw = others_kw + charging_kw * present / count
         busy = np.exp((drawn_kw - drawn_kw.max()) / (_BUSY_SPREADS * month.spread_kw))
         prices = prices + 1000 * share * month.prices_per_kw[-1] * busy / (busy @ hours)
         best = options.costs(prices).reshape(count, -1).argmin(axis=1)

@@ -4,26 +4,58 @@ from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple
+from numpy.typing import NDArray
 
 from edgectl.control.floats import Floats
-from edgectl.control.policies.lookahead.options import PAUSES, ChargingOptions
+from edgectl.control.policies.lookahead.options import (
+    PAUSES,
+    ChargingOptions,
+    LackPrices,
+    charging_options,
+    may_wait,
+)
 from edgectl.control.policies.lookahead.peak_options import peak_shaving_options
 from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.records import PluggedVehicle
 
-_MOST_OPTIONS = 10
+_MOST_OPTIONS = 12
+_VEHICLES_AT_ONCE = 48
+"""All options of one vehicle take about 300 kB while they are worked out."""
 _NOISE_KWH = 1e-3
 
 
 class Shortlist(Struct, frozen=True):
-    """The options that a linear program chooses from, with a row for each."""
+    """The options that are worth weighing, with a row for each, in the order of the vehicles.
+
+    An option waits from step `pause` until step `resume`.
+    """
 
     vehicle: Indices
     pause: Indices
     resume: Indices
     load_kwh: Floats
     risk: Floats
+
+    @property
+    def firsts(self) -> Indices:
+        """Each vehicle's first row, which is the option of not waiting."""
+        return np.flatnonzero(self.resume == 0)
+
+    @property
+    def charges_now(self) -> Floats:
+        return np.asarray((self.pause > 0) | (self.resume == 0), float)
+
+    def worths_now_per_mwh(self, prices_per_mwh: Floats) -> list[float]:
+        """For each vehicle, the first step's price at which charging and waiting cost the same."""
+        later = self.load_kwh[:, 1:] @ prices_per_mwh[1:] + self.risk
+        waiting, charging = (
+            np.minimum.reduceat(np.where(self.charges_now == kind, later, np.inf), self.firsts)
+            for kind in (0, 1)
+        )
+        now_kwh = self.load_kwh[self.firsts, 0].clip(_NOISE_KWH)
+        return [float(each) for each in (waiting - charging) / now_kwh]
 
 
 class PlannedOffer(Struct, frozen=True):
@@ -40,30 +72,7 @@ class PlannedOffer(Struct, frozen=True):
     resume_s: float | None = None
 
 
-def shortlist(options: ChargingOptions, scenarios: Scenarios) -> Shortlist:
-    """Each vehicle's most promising options, and that of not waiting.
-
-    The program has to spread vehicles over the hours, so it gets a choice of steps to resume in:
-    for each, the best option that waits now and the best that charges now.
-    """
-    likely_per_mwh = _likely_per_mwh(scenarios)
-    costs = options.costs(likely_per_mwh)
-    later = 1 + costs[:, 1:].argmin(axis=1)
-    is_best = (np.arange(len(PAUSES))[:, None] == later[:, None]) | (PAUSES[:, None] == 0)
-    ranked = np.where(is_best, costs, np.inf)
-    ranked[:, 0, 0] = -np.inf
-    flat = ranked.reshape(len(ranked), -1)
-    worst = np.sort(flat)[:, :_MOST_OPTIONS][:, -1]
-    is_listed = (ranked <= worst[:, None, None]) & (ranked < np.inf)
-    if scenarios.months:
-        is_listed |= peak_shaving_options(options, scenarios, likely_per_mwh)
-    which = vehicle, pause, resume = np.nonzero(is_listed)
-    load_kwh = np.zeros((len(vehicle), len(scenarios.edges_s) - 1))
-    load_kwh[:, : options.load_kwh.shape[-1]] = options.load_kwh[which]
-    return Shortlist(vehicle, PAUSES[pause], resume, load_kwh, options.risk[which])
-
-
-def _likely_per_mwh(scenarios: Scenarios) -> Floats:
+def likely_per_mwh(scenarios: Scenarios) -> Floats:
     """A first guess at what energy will cost. A surplus may or may not be enough for everyone."""
     prices = scenarios.price_per_mwh + scenarios.multiplier
     exported = scenarios.export_per_mwh * (scenarios.export_limit_kw > 0)
@@ -72,31 +81,64 @@ def _likely_per_mwh(scenarios: Scenarios) -> Floats:
     return likely
 
 
-def worths_now_per_mwh(options: ChargingOptions, prices_per_mwh: Floats) -> list[float]:
-    """For each vehicle, the first step's price at which charging and waiting cost it the same."""
-    later = options.costs(np.r_[0.0, prices_per_mwh[1:]])
-    waiting = later[:, 0, 1:].min(axis=1)
-    charging = np.minimum(later[:, 0, 0], later[:, 1:].min(axis=(1, 2)))
-    worths: list[float] = (
-        (waiting - charging) / options.load_kwh[:, 0, 0, 0].clip(_NOISE_KWH)
-    ).tolist()
-    return worths
+def uncertain_of(vehicles: Sequence[PluggedVehicle], now_s: float) -> list[PluggedVehicle]:
+    """The vehicles with uncertain needs. Those that cannot wait, and are quick, come first."""
+    uncertain = (each for each in vehicles if each.expectation)
+    return sorted(uncertain, key=lambda each: may_wait(each, now_s))
+
+
+def shortlist(
+    vehicles: Sequence[PluggedVehicle],
+    scenarios: Scenarios,
+    prices_per_mwh: Floats,
+    lack: LackPrices,
+) -> Shortlist:
+    """Each vehicle's most promising options, if energy will cost about `prices_per_mwh`."""
+    parts, edges_s = [], scenarios.edges_s
+    for first in range(0, len(vehicles), _VEHICLES_AT_ONCE):
+        options = charging_options(vehicles[first : first + _VEHICLES_AT_ONCE], edges_s, lack)
+        is_listed = _most_promising(options, prices_per_mwh)
+        if scenarios.months:
+            is_listed |= peak_shaving_options(options, len(vehicles), scenarios, prices_per_mwh)
+        vehicle, pause, resume = chosen = np.nonzero(is_listed)
+        load_kwh = np.zeros((len(vehicle), len(edges_s) - 1))
+        load_kwh[:, : options.load_kwh.shape[-1]] = options.load_kwh[chosen]
+        parts.append(
+            Shortlist(first + vehicle, PAUSES[pause], resume, load_kwh, options.risk[chosen])
+        )
+    return Shortlist(*map(np.concatenate, zip(*map(astuple, parts), strict=True)))
+
+
+def _most_promising(options: ChargingOptions, prices_per_mwh: Floats) -> NDArray[np.bool_]:
+    """A plan has to spread vehicles over the hours, so it gets a choice of steps to resume in.
+
+    For each, the best option that waits now and the best that charges now compete for a place.
+    """
+    costs = options.costs(prices_per_mwh)
+    best_pause = 1 + costs[:, 1:].argmin(axis=1)
+    is_best = (np.arange(len(PAUSES))[:, None] == best_pause[:, None]) | (PAUSES[:, None] == 0)
+    is_best &= costs < np.inf
+    ranked = np.where(is_best, costs, np.inf)
+    # Not waiting at all, and the best way to wait now, always get a place.
+    ranked[:, 0, 0] = np.inf
+    ranked[np.arange(len(ranked)), 0, ranked[:, 0].argmin(axis=1)] = ranked[:, 0, 0] = -np.inf
+    worst = np.sort(ranked.reshape(len(ranked), -1))[:, :_MOST_OPTIONS][:, -1]
+    return np.asarray(is_best & (ranked <= worst[:, None, None]))
 
 
 def planned_offers(
     vehicles: Sequence[PluggedVehicle],
     listed: Shortlist,
     shares: Floats,
-    worths_per_mwh: Sequence[float],
+    prices_per_mwh: Floats,
     edges_s: Floats,
 ) -> dict[str, PlannedOffer]:
     """The offers that result from the `shares` that a plan gave to the listed options."""
-    charges_now = np.bincount(listed.vehicle, shares * ((listed.pause > 0) | (listed.resume == 0)))
-    resumes = np.zeros(len(vehicles), np.intp)
-    by_share = np.argsort(shares)
-    resumes[listed.vehicle[by_share]] = listed.resume[by_share]
+    charging = np.bincount(listed.vehicle, shares * listed.charges_now).tolist()
+    largest_first = np.lexsort((-shares, listed.vehicle))
+    resumes = listed.resume[largest_first[listed.firsts]].tolist()
     start_s, *later_s = edges_s.tolist()
-    rows = zip(vehicles, charges_now.tolist(), worths_per_mwh, resumes.tolist(), strict=True)
+    rows = zip(vehicles, charging, listed.worths_now_per_mwh(prices_per_mwh), resumes, strict=True)
     return {
         v.id: PlannedOffer(v, start_s, share * v.max_kw, worth, later_s[step - 1] if step else None)
         for v, share, worth, step in rows
