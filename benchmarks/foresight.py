@@ -27,8 +27,6 @@ from edgectl.replay.scenario import Scenario, ScenarioSession
 TRUTHS = ("prices", "wind", "sun", "load", "arrivals", "departures", "energies")
 """The last two are those of the vehicles that are plugged in."""
 
-_ENERGY_STEPS = 200
-
 
 class Oracle(Lookahead):
     """`lookahead` at one station, with parts of what it has learned swapped for the truth."""
@@ -57,11 +55,12 @@ class Oracle(Lookahead):
 
     def _true_belief(self, belief: Belief, session: ScenarioSession) -> Belief:
         if "departures" in self._truths:
-            steps = np.ceil((session.departure_s - belief.arrival_s) / STEP_S)
-            belief = replace(belief, staying=np.r_[np.ones(int(steps)), 0.0])
+            times_s = belief.arrival_s + STEP_S * np.arange(len(belief.staying))
+            belief = replace(belief, staying=1.0 * (times_s < session.departure_s))
         if "energies" in self._truths and session.energy_kwh:
-            wanting = np.r_[np.ones(_ENERGY_STEPS + 1), 0.0]
-            belief = replace(belief, step_kwh=session.energy_kwh / _ENERGY_STEPS, wanting=wanting)
+            wanting = np.r_[np.ones(len(belief.wanting) - 1), 0.0]
+            step_kwh = session.energy_kwh / (len(wanting) - 2)
+            belief = replace(belief, step_kwh=step_kwh, wanting=wanting)
         return belief
 
     def _scenarios(self, snapshot: Snapshot, outlook: Outlook) -> Scenarios:
