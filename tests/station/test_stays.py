@@ -153,3 +153,16 @@ async def test_a_driver_who_states_nothing_waits_only_with_learn_and_can_charge_
         assert (session.kw == 0) is learn
         rig.station.state_demand(*rig.identify(session), None, None)
         await until(lambda: session.kw > 10, within_s=10)
+
+
+async def test_a_waiting_vehicle_charges_once_the_plan_lacks_it_or_its_time_has_passed(tmp_path):
+    async with rigged(priced(tmp_path, chargers(2)), policy=Holding()) as rig:
+        lacking, late = await rig.plug(Vehicle(tag="a")), await rig.plug(Vehicle(tag="b"))
+        rig.station.state_demand(*rig.identify(lacking), 30, None)
+        rig.station.state_demand(*rig.identify(late), None, MIDNIGHT_S + 400)
+        await asyncio.sleep(300)
+        assert (lacking.kw, late.kw) == (0, 0)
+        del rig.station.planner.plan.wishes_kw[rig.identify(lacking)[1]]
+        await until(lambda: lacking.kw > 10, within_s=40)
+        assert late.kw == 0
+        await until(lambda: late.kw > 10, within_s=140)
