@@ -26,6 +26,9 @@ _BLUR = 0.6
 _USED_SHARE = 0.25
 """The share of cheap hours in which one more kW of peak finds a use."""
 
+_KEENEST_FACTOR = 3.0
+"""A peak is set by the plan that gains most from it, which gains so much more than a usual one."""
+
 
 class MonthForecast(Struct, frozen=True, kw_only=True):
     """A month that a plan reaches into, and what a rise of its peak costs.
@@ -48,7 +51,7 @@ def forecast_months(
     """The rest of this month, and the next if it starts before the horizon.
 
     One more kW costs its price only if no day after the horizon needs it too, and it lets those
-    days buy in cheaper hours. It never costs less than the plan's own days' share of the price.
+    days buy in cheaper hours. But a plan always bears its own share of the price.
     """
     if (peak := snapshot.peak) is None:
         return ()
@@ -65,7 +68,7 @@ def forecast_months(
         middles_kw = edges_kw + np.diff(edges_kw, append=np.inf) / 2
         later_days = past.day_of(np.arange(horizon_s, end_s, DAY_S))
         chances = _chances_to_suffice(middles_kw, later_days, needs_kw, past, spread_kw)
-        own_share = min(1.0, (horizon_s - start_s) / (end_s - start_s))
+        own_share = min(1.0, _KEENEST_FACTOR * (horizon_s - start_s) / (end_s - start_s))
         per_kw = peak.price_per_kw * chances - daily_gain_per_kw * len(later_days)
         per_kw, first = np.unique(per_kw.clip(peak.price_per_kw * own_share), return_index=True)
         months.append(

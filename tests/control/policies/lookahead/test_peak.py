@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 from pytest import approx
 
+from edgectl.control.drivers.model import DriverModel
+from edgectl.control.drivers.records import Driver, DriverOptions
 from edgectl.control.outlook import Arrival, PastSlot, StationHistory
 from edgectl.control.policies.lookahead import Lookahead
 from edgectl.control.policies.lookahead.demand import past_arrivals
@@ -62,7 +64,7 @@ def test_a_days_need_is_what_a_full_battery_leaves_of_building_and_vehicles():
 
 def test_a_rise_is_cheap_only_up_to_what_the_rest_of_the_month_will_need():
     (early,) = learn_scenarios(*station(june_s(1), Peak(0, 15))).months
-    assert (price_per_kw(early, 35), price_per_kw(early, 50)) == approx((1, 15))
+    assert (price_per_kw(early, 35), price_per_kw(early, 50)) == approx((3, 15))
     (late,) = learn_scenarios(*station(june_s(29), Peak(0, 15))).months
     assert price_per_kw(late, 35) == 15
 
@@ -79,7 +81,7 @@ def test_weekdays_do_not_make_a_rise_cheap_when_only_a_weekend_is_left():
 def test_a_low_peak_price_yields_to_the_cheap_hours_of_the_rest_of_the_month():
     prices = (20.0,) * 6 + (120.0,) * 18
     (month,) = learn_scenarios(*station(june_s(1), Peak(0, 1.5), prices=prices)).months
-    assert month.prices_per_kw == approx([0.1])
+    assert month.prices_per_kw == approx([0.3])
 
 
 def test_the_next_month_starts_at_local_midnight_with_nothing_paid():
@@ -125,3 +127,16 @@ def test_each_tier_is_dearer_than_the_last_and_none_is_free_or_above_the_tariff(
         assert month.prices_per_kw[-1] <= 10
         assert (month.tiers_kw > 0).all()
         assert month.tiers_kw[-1] == np.inf
+
+
+def test_a_vehicle_of_uncertain_needs_waits_through_cheap_hours_that_are_at_the_peak():
+    def plan_kw(paid_kw):
+        now_s, prices = june_s(29, 10), (100.0,) * 4 + (200.0,) * 20
+        driver = Driver(stated_kwh=20, stated_departure_s=now_s + 20 * HOUR_S)
+        belief = DriverModel(DriverOptions(), UTC).expect("car", driver, now_s, 10, now_s)
+        car = PluggedVehicle("car", now_s, 10, driver=driver, expectation=belief)
+        now, seen = station(now_s, Peak(paid_kw, 10), prices=prices, vehicles=(car,))
+        return [slot.grid_kw for slot in Lookahead().value(now, seen).plan]
+
+    assert max(plan_kw(40)) == approx(40, abs=0.1)
+    assert plan_kw(80)[0] > 45
