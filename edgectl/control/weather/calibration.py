@@ -82,7 +82,8 @@ class Calibration:
 
 def _smoothed(values: Floats) -> Floats:
     is_known, reach = ~np.isnan(values), len(_TIMING) // 2
-    both = np.pad([np.where(is_known, values, 0.0), is_known], ((0, 0), (0, 0), (reach, reach)))
+    both = np.zeros((2, len(values), values.shape[1] + 2 * reach))
+    both[:, :, reach:-reach] = np.where(is_known, values, 0.0), is_known
     sums, weights = (np.convolve(each.ravel(), _TIMING, "same") for each in both)
     means = ratio(sums, weights).reshape(len(values), -1)[:, reach:-reach]
     return np.where(is_known, means, np.nan)

@@ -68,10 +68,23 @@ class ForecastFit:
         self._errors: dict[int, PastErrors] = {}
         self._most_kw = metered.most_kw if proved else np.inf
 
-    def predict(self, rows: Sequence[Floats], hour_s: float, count: int) -> Prediction:
-        """`rows` are each forecast's latest values by lead, from the hour at `hour_s` on."""
+    def guess_kw(self, rows: Sequence[Floats], hour_s: float) -> Floats:
+        """The power that `rows` stand for: each forecast's values from the hour at `hour_s` on.
+
+        A calibrated forecast speaks of the whole meter, and any other of its own generator.
+        """
         hours = self._hours(hour_s)
-        guess_kw = self._guess_kw(rows, hours)
+        if not self._used:
+            return np.full(len(hours), np.nan)
+        row_of = dict(zip(self._opinions, rows, strict=True))
+        power_kw = np.array([each.power_kw(row_of[each], hours) for each in self._used])
+        parts = np.array(["" if x.calibration else x.forecast.generator for x in self._used])
+        means_kw = [_mean(power_kw, self._precisions * (parts == x)) for x in sorted(set(parts))]
+        total_kw: Floats = np.sum(means_kw, axis=0)
+        return total_kw
+
+    def predict(self, guess_kw: Floats, hour_s: float, count: int) -> Prediction:
+        hours = self._hours(hour_s)
         if count not in self._errors:
             self._errors[count] = PastErrors(self._trial, self._hindcast.power_kw, count)
         return Prediction(
@@ -83,8 +96,8 @@ class ForecastFit:
             most_kw=float(np.fmax.reduce(guess_kw, initial=self._most_kw)),
         )
 
-    def verdicts(self, rows: Sequence[Floats], hour_s: float) -> list[ForecastVerdict]:
-        weight = self._weights(self._guess_kw(rows, self._hours(hour_s)))[_COMING_DAY].mean()
+    def verdicts(self, guess_kw: Floats) -> list[ForecastVerdict]:
+        weight = self._weights(guess_kw)[_COMING_DAY].mean()
         parts = dict(zip(self._used, self._precisions / self._precisions.sum(), strict=True))
         return [
             ForecastVerdict(
@@ -102,17 +115,6 @@ class ForecastFit:
 
     def _weights(self, guess_kw: Floats) -> Floats:
         return np.where(np.isnan(guess_kw), 0.0, self._hindcast.weights)
-
-    def _guess_kw(self, rows: Sequence[Floats], hours: Hours) -> Floats:
-        """A calibrated forecast speaks of the whole meter, and any other of its own generator."""
-        if not self._used:
-            return np.full(len(hours), np.nan)
-        row_of = dict(zip(self._opinions, rows, strict=True))
-        power_kw = np.array([each.power_kw(row_of[each], hours) for each in self._used])
-        parts = np.array(["" if x.calibration else x.forecast.generator for x in self._used])
-        means_kw = [_mean(power_kw, self._precisions * (parts == x)) for x in np.unique(parts)]
-        total_kw: Floats = np.sum(means_kw, axis=0)
-        return total_kw
 
 
 def _opinion(forecast: Forecast, is_stale: bool, trial: Trial) -> _Opinion:
@@ -136,5 +138,5 @@ def _opinion(forecast: Forecast, is_stale: bool, trial: Trial) -> _Opinion:
 
 def _mean(tables: Floats, weights: Floats) -> Floats:
     """The weighted mean of those tables that have a value in each cell."""
-    sums = np.tensordot(weights, np.nan_to_num(tables), 1)
-    return ratio(sums, np.tensordot(weights, ~np.isnan(tables), 1), np.nan)
+    is_known = ~np.isnan(tables.T)
+    return ratio(np.where(is_known, tables.T, 0.0) @ weights, is_known @ weights, np.nan).T

@@ -29,14 +29,19 @@ def as_issued(forecast: Forecast, hour_s: float, targets: Hours) -> Floats:
     kept = np.flatnonzero((rows < len(targets)) & (leads >= 0))
     latest = np.full(targets.shape, -1)
     np.maximum.at(latest, (rows[kept], leads[kept]), kept)
+    if len(targets) > 1:
+        _carry_forward(latest)
+    values: Floats = np.append(means, np.nan)[latest]
+    return values
+
+
+def _carry_forward(latest: Hours) -> None:
+    """What an origin was told of an hour holds at the next origin, unless a later issue came."""
     step = ORIGIN_STEP_H
-    # What an origin was told of an hour holds at the next origin, unless a later issue came.
     for lead in range(len(LEADS_H) - step, 0, -step):
         block = slice(max(0, lead - step), lead)
         before = latest[:-1, block.start + step : block.stop + step]
         np.maximum(latest[1:, block], before, out=latest[1:, block])
-    values: Floats = np.r_[means, np.nan][latest]
-    return values
 
 
 def _hourly_means(forecast: Forecast, hour_s: float) -> tuple[Floats, Hours, Floats]:
@@ -47,7 +52,7 @@ def _hourly_means(forecast: Forecast, hour_s: float) -> tuple[Floats, Hours, Flo
     held_h[is_last] = np.nan
     held_h[held_h > LONGEST_HOLD_S / HOUR_S] = np.nan
     held_h = np.where(np.isnan(held_h), np.roll(held_h, 1), held_h)
-    end_h = start_h + np.nan_to_num(held_h, nan=1.0)
+    end_h = start_h + np.where(np.isnan(held_h), 1.0, held_h)
 
     firsts = np.floor(start_h).astype(np.intp)
     spans = np.where(np.isfinite(forecast.value), np.ceil(end_h).astype(np.intp) - firsts, 0)
@@ -55,7 +60,8 @@ def _hourly_means(forecast: Forecast, hour_s: float) -> tuple[Floats, Hours, Flo
     hours = firsts[rows] + np.arange(len(rows)) - (spans.cumsum() - spans)[rows]
     shares = np.minimum(end_h[rows], hours + 1) - np.maximum(start_h[rows], hours)
     issued_h = issued_h[rows]
-    is_new = (np.diff(issued_h, prepend=np.nan) != 0) | (np.diff(hours, prepend=np.nan) != 0)
+    is_new = np.ones(len(rows), bool)
+    is_new[1:] = (issued_h[1:] != issued_h[:-1]) | (hours[1:] != hours[:-1])
     group = is_new.cumsum() - 1
     covered, sums = np.bincount(group, shares), np.bincount(group, shares * forecast.value[rows])
     kept = covered >= _COVERED_SHARE

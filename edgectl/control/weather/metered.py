@@ -105,6 +105,6 @@ def daily_means(hours: Hours, values: Floats) -> Floats:
 
 def ratio(above: ArrayLike, below: ArrayLike, otherwise: float = 0.0) -> Floats:
     """Divide where `below` is positive."""
-    result = np.full(np.broadcast_shapes(np.shape(above), np.shape(below)), otherwise, float)
+    result = np.full(np.broadcast(above, below).shape, otherwise, float)
     quotient: Floats = np.divide(above, below, out=result, where=np.greater(below, 0))
     return quotient

@@ -16,12 +16,12 @@ _REFIT_S = 6 * HOUR_S
 
 
 class _Latest(Struct, frozen=True, eq=False):
-    """A fit, and each forecast's latest values by lead. The keys say what they were made from."""
+    """A fit, and its guess from the latest issues. The keys say what they were made from."""
 
     fit_key: object
     fit: ForecastFit
-    rows_key: object
-    rows: list[Floats]
+    guess_key: object
+    guess_kw: Floats
     verdicts: list[ForecastVerdict]
 
 
@@ -45,13 +45,13 @@ class Weather:
             return learned_kw
         hour_s = _hour_s(snapshot.time_s, outlook)
         latest = self._latest(kind, outlook, hour_s)
-        prediction = latest.fit.predict(latest.rows, hour_s, len(learned_kw))
+        prediction = latest.fit.predict(latest.guess_kw, hour_s, len(learned_kw))
         return prediction.paths_kw(learned_kw, present_kw(kind, snapshot, outlook))
 
     def _latest(self, kind: ForecastKind, outlook: Outlook, hour_s: float) -> _Latest:
         forecasts = [each for each in outlook.forecasts if each.kind == kind]
-        kept, rows_key = self._kept.get(kind), (hour_s, [each.edition for each in forecasts])
-        if kept and kept.rows_key == rows_key:
+        kept, guess_key = self._kept.get(kind), (hour_s, [each.edition for each in forecasts])
+        if kept and kept.guess_key == guess_key:
             return kept
         rows = [as_issued(each, hour_s, LEADS_H[None])[0] for each in forecasts]
         are_stale = [bool(np.isnan(row).all()) for row in rows]
@@ -61,7 +61,8 @@ class Weather:
             fit = kept.fit
         else:
             fit = ForecastFit(forecasts, are_stale, Metered.of(kind, outlook, hour_s))
-        self._kept[kind] = _Latest(fit_key, fit, rows_key, rows, fit.verdicts(rows, hour_s))
+        guess_kw = fit.guess_kw(rows, hour_s)
+        self._kept[kind] = _Latest(fit_key, fit, guess_key, guess_kw, fit.verdicts(guess_kw))
         return self._kept[kind]
 
 
