@@ -16,8 +16,9 @@ from edgectl.control.records import Snapshot
 BRIEF_S = 2 * HOUR_S
 """A vehicle that stays longer gives the plan time to prepare."""
 
-_UNSERVED = 3.0
-"""What energy costs that a burst goes without, as a multiple of the typical price."""
+_UNSERVED_RANGE = np.array([3.0, 10.0])
+"""Energy that a burst goes without costs the highest price seen, within these multiples of the
+typical price. Drivers miss it no less in a cheap week."""
 
 _TICK_S = 600
 _TICKS_PER_HOUR = HOUR_S // _TICK_S
@@ -63,7 +64,8 @@ def reserve_for(
     blurred = np.convolve(np.tile(by_hour, days + 1), _HOUR_BLUR, "same")[24:]
     risk = step_means(blurred, past.start_s(past.hour), HOUR_S, edges_s)
     reached = -np.diff(np.exp(-_LAYERS)) / np.diff(_LAYERS)
-    worth_per_mwh_h = np.outer(reached, risk) * _UNSERVED * past.typical_per_mwh
+    unserved_per_mwh = np.clip(past.price_per_mwh.max(), *_UNSERVED_RANGE * past.typical_per_mwh)
+    worth_per_mwh_h = np.outer(reached, risk) * unserved_per_mwh
     return BurstReserve(np.diff(_LAYERS) * mean_kwh, worth_per_mwh_h)
 
 

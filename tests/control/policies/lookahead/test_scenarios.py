@@ -121,6 +121,22 @@ def test_the_reserve_is_worth_most_at_the_hours_of_past_bursts():
     assert (np.diff(reserve.worth_per_mwh_h[:, 6]) < 0).all()
 
 
+def reserve_worth(prices):
+    bursts = [(24 * day + 6, 0.5, 70) for day in range(-28, 0)]
+    return scenarios(prices, arrivals=bursts).reserve.worth_per_mwh_h
+
+
+def test_a_cheap_week_does_not_lower_the_reserves_worth():
+    usual = np.where(HOURS == -400, 400.0, 100.0)
+    assert reserve_worth(np.where(HOURS < -7 * 24, usual, 50.0)) == approx(reserve_worth(usual))
+
+
+def test_a_price_spike_raises_the_reserves_worth_only_so_far():
+    high, extreme = (reserve_worth(np.where(HOURS == -400, top, 100.0)) for top in (1e3, 9e3))
+    assert (high > reserve_worth(100.0)).any()
+    assert extreme == approx(high)
+
+
 def test_vehicles_that_stay_long_need_no_reserve():
     reserve = scenarios(arrivals=[(24 * day + 6, 8, 600) for day in range(-28, 0)]).reserve
     assert not len(reserve.layers_kwh)
