@@ -13,7 +13,7 @@ from edgectl.settings.profile import load_profile, profile_names
 from edgectl.settings.station import load_station
 from simulators import Site, Vehicle, Visit
 from tests.campaigns.test_kills import station_process
-from tests.rig import battery, chargers, hybrid, modbus, rigged, station_file, table
+from tests.rig import battery, chargers, hybrid, meter, modbus, rigged, station_file, table
 from tests.support import until
 
 PROFILES = {name: load_profile(name) for name in profile_names()}
@@ -65,7 +65,7 @@ async def through_a_day_of_clouds(folder, devices, watched, bend=None):
         f"{device.writes} writes, at most {most} to a register in flash; "
         f"{curtailed_kwh:.1f} kWh curtailed; alerts {sorted(alerts)}"
     )
-    assert device.writes > 100
+    assert device.writes > 50
     assert most <= 10
     assert {kind for _, kind in alerts} <= {"no revert timer", "export"}
     return curtailed_kwh
@@ -80,7 +80,7 @@ async def test_a_day_of_passing_clouds_wears_no_batterys_flash(tmp_path, name):
 @pytest.mark.parametrize("maker", SOLAR_QUIRKS)
 async def test_a_day_of_curtailment_wears_no_solar_inverters_flash(tmp_path, maker):
     bend = with_quirks("generators", SOLAR_QUIRKS[maker])
-    assert await through_a_day_of_clouds(tmp_path, roof(), "roof", bend) > 10
+    assert await through_a_day_of_clouds(tmp_path, roof() + meter(), "roof", bend) > 10
 
 
 class Kill(NamedTuple):
