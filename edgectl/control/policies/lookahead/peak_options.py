@@ -39,7 +39,10 @@ def peak_shaving_options(
         best = options.costs(prices).reshape(count, -1).argmin(axis=1)
         is_marked[vehicles, best] = True
         charging_kw = (charging_kw + loads_kwh[vehicles, best].sum(axis=0) / hours) / 2
-    return is_marked.reshape(options.risk.shape)
+    marks = is_marked.reshape(options.risk.shape)
+    # There may be room below the peak now, so each wait may also begin after the first step.
+    marks[:, 1] |= marks[:, 0] & (options.risk[:, 1] < np.inf)
+    return marks
 
 
 def _others_kw(scenarios: Scenarios) -> Floats:
