@@ -34,7 +34,7 @@ class ActivePlan:
         uncertain = uncertain_of(snapshot.vehicles, snapshot.time_s)
         present, edges_s = plugged_in(known, snapshot.time_s), scenarios.edges_s
         recent = np.r_[outlook.past_price_per_mwh, outlook.published_per_mwh]
-        self._lack = LackPrices(scenarios.typical_per_mwh, float(recent.max()) if uncertain else 0)
+        self._lack = LackPrices.of(scenarios.typical_per_mwh, recent)
         listed = None
         if uncertain:
             listed = shortlist(uncertain, scenarios, likely_per_mwh(scenarios), self._lack)

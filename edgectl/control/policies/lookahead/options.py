@@ -16,9 +16,16 @@ from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.records import PluggedVehicle
 
-PAUSES = np.array([0, 1, 2, 3, 4, 6])
-"""The steps of a plan in which a vehicle may begin to wait."""
+FIRST_RUNS = np.array(
+    [(0, 0), (0, 1), (0, 2), (0, 3), (0, 4), (0, 6), (1, 2), (1, 3), (1, 4), (1, 6)]
+)
+"""The steps from and until which a vehicle may charge before it waits. The first is no run.
 
+With the runs that start a step later, it can use what comes soon without having to charge now.
+"""
+
+_LEAST_LACK = 2.0
+"""Lacking energy costs at least so many times the usual price, so no risk is taken for pennies."""
 _GONE = 0.002
 """With less than this chance of still being there, a vehicle is not planned for."""
 
@@ -29,11 +36,15 @@ class LackPrices(Struct, frozen=True):
     usual_per_mwh: float
     least_per_mwh: float
 
+    @classmethod
+    def of(cls, usual_per_mwh: float, recent_per_mwh: Floats) -> "LackPrices":
+        return cls(usual_per_mwh, max(float(recent_per_mwh.max()), _LEAST_LACK * usual_per_mwh))
+
 
 class ChargingOptions(Struct, frozen=True):
-    """Each vehicle's options: charge, wait from one step until another, then charge until full.
+    """Each vehicle's options: a first run, a wait, and then charging until it is full.
 
-    Arrays are indexed by vehicle, by the entry of `PAUSES`, and by the step in which charging
+    Arrays are indexed by vehicle, by the entry of `FIRST_RUNS`, and by the step in which charging
     resumes. Option (0, 0) does not wait. `load_kwh` is what the vehicle is expected to take, with a
     further index for each step. `risk` is what an early departure is expected to cost, in money
     per MWh times kWh. It is infinite for an option that makes no sense or breaks a promise.
@@ -68,9 +79,9 @@ def charging_options(
 
     # The step in which it is due ends early, and all later ones are empty.
     ends_s = np.minimum(edges_s, facts.due_s)[:, None, None, :]
-    pauses_s = edges_s[np.minimum(PAUSES, len(edges_s) - 1), None, None]
+    starts_s, pauses_s = _first_runs_s(edges_s)[..., None]
     resumes_s = edges_s if facts.slack_s.max() > 0 else edges_s[:1]
-    charging_s = np.minimum(ends_s, pauses_s) - now_s + (ends_s - resumes_s[:, None]).clip(0)
+    charging_s = ends_s.clip(starts_s, pauses_s) - starts_s + (ends_s - resumes_s[:, None]).clip(0)
     offered_kwh = facts.kwh_per_s * charging_s.reshape(len(vehicles), -1)
     takes_kwh = beliefs.takes_kwh(offered_kwh).reshape(charging_s.shape)
 
@@ -127,15 +138,21 @@ class _VehicleFacts(Struct, frozen=True):
         return cls(*np.array(rows).T[..., None])
 
 
+def _first_runs_s(edges_s: Floats) -> Floats:
+    """The first runs' starts and ends, as two columns."""
+    return edges_s[np.minimum(FIRST_RUNS, len(edges_s) - 1).T, None]
+
+
 def _is_open(facts: _VehicleFacts, steps: Indices, edges_s: Floats) -> Floats:
     """Which options wait at all, and no longer than the vehicle's stay and promise allow.
 
     Dispatch keeps the promise to the minute, so a wait may overrun it by part of its last step.
     """
     resumes = np.arange(len(edges_s))
-    pauses_s = edges_s[np.minimum(PAUSES, len(edges_s) - 1), None]
-    waits_s = np.r_[edges_s[0], (edges_s[:-1] + edges_s[1:]) / 2] - pauses_s
-    is_open = (PAUSES[:, None] < resumes) & (resumes <= steps[:, None, None])
+    starts_s, pauses_s = _first_runs_s(edges_s)
+    middles_s = np.r_[edges_s[0], (edges_s[:-1] + edges_s[1:]) / 2]
+    waits_s = middles_s - edges_s[0] - (pauses_s - starts_s)
+    is_open = (FIRST_RUNS[:, 1:] < resumes) & (resumes <= steps[:, None, None])
     is_open &= waits_s < facts.slack_s[..., None]
     is_open[:, 0, 0] = True
     return np.asarray(is_open)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.options import (
-    PAUSES,
+    FIRST_RUNS,
     ChargingOptions,
     LackPrices,
     charging_options,
@@ -20,20 +20,23 @@ from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.records import PluggedVehicle
 
-_MOST_OPTIONS = 12
-_VEHICLES_AT_ONCE = 48
-"""All options of one vehicle take about 300 kB while they are worked out."""
+_MOST_OPTIONS = 16
+_VEHICLES_AT_ONCE = 32
+"""All options of one vehicle take about 500 kB while they are worked out."""
 _NOISE_KWH = 1e-3
+_RUNS_SOON = FIRST_RUNS[:, 0] > 0
+_RUNS_NOW = (FIRST_RUNS[:, 1] > 0) & ~_RUNS_SOON
+_KINDS_OF_RUN = _RUNS_NOW, _RUNS_SOON, ~(_RUNS_NOW | _RUNS_SOON)
 
 
 class Shortlist(Struct, frozen=True):
     """The options that are worth weighing, with a row for each, in the order of the vehicles.
 
-    An option waits from step `pause` until step `resume`.
+    An option has its entry `run` of `FIRST_RUNS`, and then waits until step `resume`.
     """
 
     vehicle: Indices
-    pause: Indices
+    run: Indices
     resume: Indices
     load_kwh: Floats
     risk: Floats
@@ -45,7 +48,7 @@ class Shortlist(Struct, frozen=True):
 
     @property
     def charges_now(self) -> Floats:
-        return np.asarray((self.pause > 0) | (self.resume == 0), float)
+        return np.asarray(_RUNS_NOW[self.run] | (self.resume == 0), float)
 
     def worths_now_per_mwh(self, prices_per_mwh: Floats) -> list[float]:
         """For each vehicle, the first step's price at which charging and waiting cost the same."""
@@ -100,23 +103,22 @@ def shortlist(
         is_listed = _most_promising(options, prices_per_mwh)
         if scenarios.months:
             is_listed |= peak_shaving_options(options, len(vehicles), scenarios, prices_per_mwh)
-        vehicle, pause, resume = chosen = np.nonzero(is_listed)
+        vehicle, run, resume = chosen = np.nonzero(is_listed)
         load_kwh = np.zeros((len(vehicle), len(edges_s) - 1))
         load_kwh[:, : options.load_kwh.shape[-1]] = options.load_kwh[chosen]
-        parts.append(
-            Shortlist(first + vehicle, PAUSES[pause], resume, load_kwh, options.risk[chosen])
-        )
+        parts.append(Shortlist(first + vehicle, run, resume, load_kwh, options.risk[chosen]))
     return Shortlist(*map(np.concatenate, zip(*map(astuple, parts), strict=True)))
 
 
 def _most_promising(options: ChargingOptions, prices_per_mwh: Floats) -> NDArray[np.bool_]:
     """A plan has to spread vehicles over the hours, so it gets a choice of steps to resume in.
 
-    For each, the best option that waits now and the best that charges now compete for a place.
+    For each, the best option of each kind of first run competes for a place.
     """
     costs = options.costs(prices_per_mwh)
-    best_pause = 1 + costs[:, 1:].argmin(axis=1)
-    is_best = (np.arange(len(PAUSES))[:, None] == best_pause[:, None]) | (PAUSES[:, None] == 0)
+    is_best = np.zeros(costs.shape, bool)
+    for kind in _KINDS_OF_RUN:
+        is_best[:, kind] = costs[:, kind] == costs[:, kind].min(axis=1, keepdims=True)
     is_best &= costs < np.inf
     ranked = np.where(is_best, costs, np.inf)
     # Not waiting at all, and the best way to wait now, always get a place.
@@ -136,7 +138,8 @@ def planned_offers(
     """The offers that result from the `shares` that a plan gave to the listed options."""
     charging = np.bincount(listed.vehicle, shares * listed.charges_now).tolist()
     largest_first = np.lexsort((-shares, listed.vehicle))
-    resumes = listed.resume[largest_first[listed.firsts]].tolist()
+    next_steps = np.where(_RUNS_SOON[listed.run], 1, listed.resume)
+    resumes = next_steps[largest_first[listed.firsts]].tolist()
     start_s, *later_s = edges_s.tolist()
     rows = zip(vehicles, charging, listed.worths_now_per_mwh(prices_per_mwh), resumes, strict=True)
     return {
