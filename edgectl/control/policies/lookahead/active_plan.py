@@ -7,16 +7,13 @@ from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead.demand import plugged_in
 from edgectl.control.policies.lookahead.horizon import HOUR_S, slot_start_s
 from edgectl.control.policies.lookahead.options import LackPrices
-from edgectl.control.policies.lookahead.plan import make_plan
+from edgectl.control.policies.lookahead.plan import plan_and_offers
 from edgectl.control.policies.lookahead.pricing import battery_steps, offer_steps, vehicle_steps
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.policies.lookahead.schedule import charge_targets, planned_slots
 from edgectl.control.policies.lookahead.uncertain import (
     PlannedOffer,
-    likely_per_mwh,
-    planned_offers,
     shortlist,
-    uncertain_of,
 )
 from edgectl.control.records import PluggedVehicle, Snapshot, Values
 
@@ -31,22 +28,14 @@ class ActivePlan:
 
     def __init__(self, snapshot: Snapshot, outlook: Outlook, scenarios: Scenarios) -> None:
         known = [each for each in snapshot.vehicles if not each.expectation]
-        uncertain = uncertain_of(snapshot.vehicles, snapshot.time_s)
         present, edges_s = plugged_in(known, snapshot.time_s), scenarios.edges_s
         recent = np.r_[outlook.past_price_per_mwh, outlook.published_per_mwh]
-        self._lack = LackPrices.of(scenarios.typical_per_mwh, recent)
-        listed = None
-        if uncertain:
-            listed = shortlist(uncertain, scenarios, likely_per_mwh(scenarios), self._lack)
+        self._lack = LackPrices(scenarios.typical_per_mwh, float(recent.max()))
         self._snapshot, self._end_s = snapshot, float(edges_s[1])
         self._published_per_mwh = outlook.published_per_mwh
         self._editions = [each.edition for each in outlook.forecasts]
-        self._plan = plan = make_plan(snapshot, scenarios, present, listed)
-        self._targets = charge_targets(known, present, plan)
-        self._prices_per_mwh = prices = plan.worth_per_mwh.mean(axis=0)
-        self._offers: dict[str, PlannedOffer] = {}
-        if listed:
-            self._offers = planned_offers(uncertain, listed, plan.option_shares, prices, edges_s)
+        self._plan, self._offers = plan_and_offers(snapshot, scenarios, present, self._lack)
+        self._targets = charge_targets(known, present, self._plan)
         self._slots = planned_slots(self._plan)
         self._resume_s = {
             key: each.resume_s
@@ -97,8 +86,8 @@ class ActivePlan:
             return {}
         edges_s = np.r_[snapshot.time_s, self._plan.scenarios.edges_s[1:]]
         from_now = replace(self._plan.scenarios, edges_s=edges_s)
-        listed = shortlist(late, from_now, self._prices_per_mwh, self._lack)
-        worths = listed.worths_now_per_mwh(self._prices_per_mwh)
+        listed = shortlist(late, from_now, self._plan.mean_worth_per_mwh, self._lack)
+        worths = listed.worths_now_per_mwh(self._plan.mean_worth_per_mwh)
         return {
             each.id: PlannedOffer(each, snapshot.time_s, 0.0, worth)
             for each, worth in zip(late, worths, strict=True)

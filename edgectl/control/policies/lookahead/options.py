@@ -24,8 +24,6 @@ FIRST_RUNS = np.array(
 With the runs that start a step later, it can use what comes soon without having to charge now.
 """
 
-_LEAST_LACK = 2.0
-"""Lacking energy costs at least so many times the usual price, so no risk is taken for pennies."""
 _GONE = 0.002
 """With less than this chance of still being there, a vehicle is not planned for."""
 
@@ -35,10 +33,6 @@ class LackPrices(Struct, frozen=True):
 
     usual_per_mwh: float
     least_per_mwh: float
-
-    @classmethod
-    def of(cls, usual_per_mwh: float, recent_per_mwh: Floats) -> "LackPrices":
-        return cls(usual_per_mwh, max(float(recent_per_mwh.max()), _LEAST_LACK * usual_per_mwh))
 
 
 class ChargingOptions(Struct, frozen=True):

@@ -6,12 +6,22 @@ from msgspec import Struct
 from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.demand import Cohorts, Stays, cohorts
 from edgectl.control.policies.lookahead.model import StationProgram
+from edgectl.control.policies.lookahead.options import LackPrices
 from edgectl.control.policies.lookahead.peak import add_peak
 from edgectl.control.policies.lookahead.scenarios import Scenarios
-from edgectl.control.policies.lookahead.uncertain import Shortlist
+from edgectl.control.policies.lookahead.uncertain import (
+    PlannedOffer,
+    Shortlist,
+    likely_per_mwh,
+    planned_offers,
+    shortlist,
+    uncertain_of,
+)
 from edgectl.control.records import Battery, Snapshot
 
 _NO_BATTERY = Battery(capacity_kwh=0.0, stored_kwh=0.0, max_kw=0.0)
+_NOTABLE_SHARE = 0.001
+"""Of what the vehicles' energy usually costs."""
 
 
 class OptimalPlan(Struct, frozen=True, kw_only=True):
@@ -35,6 +45,33 @@ class OptimalPlan(Struct, frozen=True, kw_only=True):
     stored_per_mwh: float
     shortfall_per_mwh: float
     peak_kw: float
+
+    @property
+    def mean_worth_per_mwh(self) -> Floats:
+        mean: Floats = self.worth_per_mwh.mean(axis=0)
+        return mean
+
+
+def plan_and_offers(
+    snapshot: Snapshot, scenarios: Scenarios, present: Stays, lack: LackPrices
+) -> tuple[OptimalPlan, dict[str, PlannedOffer]]:
+    """The plan, and what it offers each vehicle with uncertain needs.
+
+    Their options are listed at a guess of the plan's prices. If its real prices bring up notably
+    better ones, it is solved once more with those too.
+    """
+    if not (vehicles := uncertain_of(snapshot.vehicles, snapshot.time_s)):
+        return make_plan(snapshot, scenarios, present), {}
+    listed = shortlist(vehicles, scenarios, likely_per_mwh(scenarios), lack)
+    plan = make_plan(snapshot, scenarios, present, listed)
+    if len(listed.risk) > len(vehicles):
+        prices = plan.mean_worth_per_mwh
+        longer = listed.joined(shortlist(vehicles, scenarios, prices, lack))
+        usual_cost = listed.load_kwh[listed.firsts].sum() * scenarios.typical_per_mwh
+        if listed.least_cost(prices) - longer.least_cost(prices) > _NOTABLE_SHARE * usual_cost:
+            listed, plan = longer, make_plan(snapshot, scenarios, present, longer)
+    prices, edges_s = plan.mean_worth_per_mwh, scenarios.edges_s
+    return plan, planned_offers(vehicles, listed, plan.option_shares, prices, edges_s)
 
 
 def make_plan(

@@ -50,6 +50,17 @@ class Shortlist(Struct, frozen=True):
     def charges_now(self) -> Floats:
         return np.asarray(_RUNS_NOW[self.run] | (self.resume == 0), float)
 
+    def least_cost(self, prices_per_mwh: Floats) -> float:
+        """What the vehicles pay together, risk included, if each takes its best option."""
+        costs = self.load_kwh @ prices_per_mwh + self.risk
+        return float(np.minimum.reduceat(costs, self.firsts).sum())
+
+    def joined(self, other: "Shortlist") -> "Shortlist":
+        both = _chained([self, other])
+        names = np.column_stack([both.vehicle, both.run, both.resume])
+        _, rows = np.unique(np.ravel_multi_index(names.T, names.max(axis=0) + 1), return_index=True)
+        return Shortlist(*(column[rows] for column in astuple(both)))
+
     def worths_now_per_mwh(self, prices_per_mwh: Floats) -> list[float]:
         """For each vehicle, the first step's price at which charging and waiting cost the same."""
         later = self.load_kwh[:, 1:] @ prices_per_mwh[1:] + self.risk
@@ -107,6 +118,10 @@ def shortlist(
         load_kwh = np.zeros((len(vehicle), len(edges_s) - 1))
         load_kwh[:, : options.load_kwh.shape[-1]] = options.load_kwh[chosen]
         parts.append(Shortlist(first + vehicle, run, resume, load_kwh, options.risk[chosen]))
+    return _chained(parts)
+
+
+def _chained(parts: Sequence[Shortlist]) -> Shortlist:
     return Shortlist(*map(np.concatenate, zip(*map(astuple, parts), strict=True)))
 
 
