@@ -1,5 +1,6 @@
 """The Modbus devices of a station: generators, batteries and meters."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
@@ -124,7 +125,8 @@ class GeneratorSettings(WindSettings):
 class BatterySettings(AssetSettings):
     """One of `[[batteries]]`, or its short form `[battery]`.
 
-    `revert_timer = false` is for a device whose timer does not do what it should.
+    `revert_timer = false` is for a device whose timer does not do what it should. `fallback_kw`
+    is the charge that may go on with no controller.
     """
 
     id: Identifier = "battery"
@@ -138,6 +140,7 @@ class BatterySettings(AssetSettings):
     wear_per_mwh: NonNegative = 0.0
     reaction_seconds: Annotated[float, Meta(ge=0.1, le=120)] = 2.0
     revert_timer: bool = True
+    fallback_kw: NonNegative | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -145,6 +148,22 @@ class BatterySettings(AssetSettings):
             raise Invalid("profile", "this is not a battery's profile", "Name one that is")
         if self.min_soc_percent >= self.max_soc_percent:
             raise Invalid("min_soc_percent", "it is not below max_soc_percent", "Lower it")
+        if (self.fallback_kw or 0.0) > self.max_kw:
+            raise Invalid("fallback_kw", "it is more than max_kw", "Lower it")
+
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether its profile says so. A SunSpec device shows that only once it is read."""
+        return (profile := self.register_map()) is not None and profile.kind == "hybrid"
+
+    def outlasts(self, horizon_s: float) -> bool:
+        """Whether the file shows that a charge may go on for longer than this with no message."""
+        if (profile := self.register_map()) is None:
+            return not self.revert_timer
+        if (control := profile.control) is None:
+            return False
+        lapses = control.takes("lease_s") or (control.watchdog_s or math.inf) <= horizon_s
+        return not (self.revert_timer and lapses)
 
 
 def check_links(devices: Mapping[str, DeviceSettings | ContactSettings | None]) -> None:

@@ -179,8 +179,14 @@ class StationSettings(Table):
         return replace(wiring, restrictable=self.grid_operator.restricts)
 
     def fallbacks(self) -> Fallbacks:
-        metered = self.grid.meter is not None
-        return share_fallback(self.chargers, self.wiring(), self.fallback_kw, metered=metered)
+        return share_fallback(
+            self.chargers,
+            self.placed_batteries(),
+            self.wiring(),
+            self.fallback_kw,
+            metered=self.grid.meter is not None,
+            horizon_s=self.ocpp.horizon_s,
+        )
 
     def outlet_fallbacks_kw(self) -> dict[tuple[str, int], float]:
         return self.fallbacks().outlets_kw

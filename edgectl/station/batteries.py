@@ -8,11 +8,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from edgectl.control.estimates import Lowest
-from edgectl.control.limits import LimitKey, Room, with_total
+from edgectl.control.limits import LimitKey, Loads, Room, with_total
 from edgectl.control.pools import PoolMember, pooled, split, with_sources
 from edgectl.control.records import Battery, Reason
+from edgectl.plant.hybrid import LOSS_SHARE
 from edgectl.plant.plant import Plant
 from edgectl.plant.readings import BatteryState
+from edgectl.settings.fallbacks import Fallbacks
 from edgectl.settings.plant import BatterySettings
 from edgectl.settings.station import StationSettings
 from edgectl.station.site import SiteMonitor
@@ -49,6 +51,16 @@ class _Battery:
     @property
     def state(self) -> BatteryState:
         return self._site.seen.batteries[self.settings.id]
+
+    @property
+    def drawn_per_kw(self) -> float:
+        """A hybrid is told its charge on the DC side. After sunset, the grid bears the losses."""
+        layout = self.device.layout
+        return 1 + LOSS_SHARE if layout and layout.is_hybrid else 1.0
+
+    @property
+    def lasting_draws(self) -> Loads:
+        return tuple((key, per_kw * self.drawn_per_kw) for key, per_kw in self.placement.draws)
 
     def usable(self) -> Battery | None:
         """Its usable part, while it takes orders."""
@@ -115,7 +127,7 @@ class BatteryPool:
         self._batteries = [_Battery(each, plant, site) for each in settings.all_batteries]
         self._placements = [each.placement for each in self._batteries]
         self._horizon_s = settings.ocpp.horizon_s
-        self._spare_fallback = settings.fallbacks().spare if self._batteries else {}
+        self._fallbacks = settings.fallbacks() if self._batteries else Fallbacks({}, {}, {})
         self._members: list[PoolMember] = []
         self._planned_kw = self._backing_kw = self._assured_kw = [0.0] * len(self._batteries)
         self._planned_reason: Reason | None = None
@@ -204,18 +216,24 @@ class BatteryPool:
 
     def _capped(self, members: Sequence[PoolMember], generation_kw: float) -> list[PoolMember]:
         """Some may store only the site's own generation. A charge that does not lapse would go on
-        after the controller's end, and so must fit beside every outlet's fallback."""
-        spare = with_total(self._spare_fallback, generation_kw)
-        loads = [
-            (
-                *(() if each.settings.charge_from_grid else [(None, 1.0)]),
-                *(() if each.state.expires else each.placement.draws),
-            )
-            for each in self._batteries
-        ]
+        after the controller's end, and so must fit in its own fallback and what all others leave.
+        """
+        spare = with_total(self._fallbacks.spare, generation_kw)
+        loads, own_kw, gaps_kw = [], [], []
+        for each, member in zip(self._batteries, members, strict=True):
+            generated = () if each.settings.charge_from_grid else ((None, 1.0),)
+            lasting = () if each.state.expires else each.lasting_draws
+            kw = 0.0
+            if lasting and member.in_weight > 0:
+                kw = self._fallbacks.batteries_kw[each.settings.id] / each.drawn_per_kw
+                kw = max(0.0, min(kw, member.most_in_kw, spare.fits_kw(generated)))
+                spare.take(generated, kw)
+            loads.append((*generated, *lasting))
+            own_kw.append(kw)
+            gaps_kw.append(member.most_in_kw - kw)
         weights = [each.in_weight * bool(load) for each, load in zip(members, loads, strict=True)]
-        caps_kw = spare.fill(loads, weights, [each.most_in_kw for each in members])
+        more_kw = spare.fill(loads, weights, gaps_kw)
         return [
-            replace(each, most_in_kw=kw) if load else each
-            for each, load, kw in zip(members, loads, caps_kw, strict=True)
+            replace(each, most_in_kw=own + more) if load else each
+            for each, load, own, more in zip(members, loads, own_kw, more_kw, strict=True)
         ]

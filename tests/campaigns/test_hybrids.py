@@ -9,6 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 from edgectl.cli.simulate import site_spec
+from edgectl.plant.hybrid import LOSS_SHARE
 from edgectl.settings.profile import load_profile, profile_names
 from edgectl.settings.station import load_station
 from simulators import Site, Vehicle, Visit
@@ -130,7 +131,7 @@ async def test_the_site_keeps_its_limit_after_a_kill_in_mid_charge(tmp_path):
         if control is None or control.takes("lease_s") or control.watchdog_s:
             assert kill[:2] == pytest.approx((BATTERY_KW, 0), abs=0.3), name
         else:
-            assert kill.charge_kw == pytest.approx(FALLBACK_KW - 2 * OUTLET_FALLBACK_KW, abs=0.1), (
-                name
-            )
+            left_kw = FALLBACK_KW - 2 * OUTLET_FALLBACK_KW
+            left_kw /= 1 + LOSS_SHARE * (PROFILES[name].kind == "hybrid")
+            assert kill.charge_kw == pytest.approx(left_kw, abs=0.1), name
         assert kill.excesses == [], name

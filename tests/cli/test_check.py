@@ -5,7 +5,7 @@ from edgectl.cli import main
 from edgectl.replay.loading import DEMO_SCENARIO
 from edgectl.settings.feeder import load_feeder
 from edgectl.settings.station import load_station
-from tests.rig import chargers, modbus, station_file, table
+from tests.rig import chargers, contact, modbus, station_file, table
 from tests.support import ROOT
 
 
@@ -89,6 +89,22 @@ def checked(folder, *tables, **grid):
 
 def warnings(lines):
     return [line.removeprefix("Warning: ") for line in lines if line.startswith("Warning")]
+
+
+def test_a_battery_with_no_expiry_shows_its_fallback_or_the_key_to_set(tmp_path):
+    lines = checked(tmp_path, storage(max_kw=10, profile="sungrow-sh"), chargers(4))
+    assert any("east may go on charging at 10 kW, of which 10 kW" in line for line in lines)
+    assert warnings(lines) == []
+    (warning,) = warnings(checked(tmp_path, storage(max_kw=10, profile="victron-gx"), chargers(4)))
+    assert "only 0 of its 10 kW" in warning
+    assert "Set batteries[0].fallback_kw" in warning
+    assert warnings(checked(tmp_path, storage(max_kw=10, profile="victron-gx"), chargers(2))) == []
+
+
+def test_a_charge_that_does_not_expire_counts_against_a_cap_on_consumption(tmp_path):
+    cap = contact("dim", modbus(), {"consumption_kw": 15})
+    lines = checked(tmp_path, storage(max_kw=10, profile="sungrow-sh"), cap, chargers(1))
+    assert any("may reach 21.0 kW" in each for each in warnings(lines))
 
 
 def test_each_device_is_printed_under_its_circuit(tmp_path):

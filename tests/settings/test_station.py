@@ -6,7 +6,7 @@ from edgectl.errors import InputError
 from edgectl.settings.chargers import ChargerSettings
 from edgectl.settings.grid import CircuitSettings, GridSettings
 from edgectl.settings.station import StationSettings, load_station
-from tests.rig import chargers, table
+from tests.rig import battery, chargers, modbus, table
 
 GRID = table("grid", limit_kw=30)
 
@@ -36,6 +36,53 @@ def test_as_many_as_fit_get_the_minimum_and_the_rest_nothing(load):
 def test_a_stated_fallback_stands_and_others_share_the_rest(load):
     stated = table("[chargers]", id="big", max_kw=22, fallback_kw=20)
     assert fallbacks_kw(load(GRID, chargers(2), stated)) == pytest.approx([5, 5, 20])
+
+
+SUNGROW = {"profile": "sungrow-sh", "max_kw": 20}
+
+
+@pytest.mark.parametrize(
+    ("keys", "outlet_keys", "battery_kw", "outlet_kw"),
+    [
+        (SUNGROW, {}, 15, 7.5),
+        (SUNGROW | {"max_kw": 10}, {}, 10, 10),
+        (SUNGROW | {"phases": 1}, {}, 5, 7.5),
+        (SUNGROW | {"circuit": "shed"}, {}, 6.9, 11),
+        (SUNGROW, {"fallback_kw": 11}, 8, 11),
+        (SUNGROW | {"fallback_kw": 0}, {}, 0, 11),
+        (SUNGROW | {"fallback_kw": 20}, {}, 20, 5),
+        ({"profile": "victron-gx"}, {}, 0, 11),
+        ({"profile": "victron-gx", "fallback_kw": 12}, {}, 12, 9),
+        ({"profile": "solaredge-storage"}, {}, 0, 11),
+        ({"profile": "solaredge-storage", "revert_timer": False}, {}, 15, 7.5),
+        ({"profile": "kostal-plenticore"}, {}, 0, 11),
+        ({"profile": "sigenergy"}, {}, 0, 11),
+    ],
+)
+def test_a_batterys_fallback_is_set_aside_before_outlets_share(
+    load, keys, outlet_keys, battery_kw, outlet_kw
+):
+    shed = table("[circuits]", id="shed", fuse_a=10)
+    settings = load(GRID, shed, battery(**keys), chargers(2, **outlet_keys))
+    assert settings.fallbacks().batteries_kw == {"battery": pytest.approx(battery_kw)}
+    assert fallbacks_kw(settings) == pytest.approx([outlet_kw] * 2)
+
+
+def test_hybrids_share_one_half_of_the_fallback_by_their_ratings(load):
+    keys = {"profile": "goodwe-et", "capacity_kwh": 20}
+    both = (table("[batteries]", id=f"B{kw}", max_kw=kw, modbus=modbus(), **keys) for kw in (8, 16))
+    fallbacks = load(GRID, *both, chargers(1)).fallbacks()
+    assert fallbacks.batteries_kw == pytest.approx({"B8": 5, "B16": 10})
+
+
+def test_a_batterys_fallback_that_does_not_fit_is_refused(load):
+    with pytest.raises(InputError, match=r"battery.fallback_kw.*station's fallback has only 8 kW"):
+        load(GRID, battery(fallback_kw=9), chargers(2, fallback_kw=11))
+    shed = table("[circuits]", id="shed", fuse_a=10)
+    with pytest.raises(InputError, match=r"battery.fallback_kw.*fuse of shed.*only 6.9 kW"):
+        load(GRID, shed, battery(fallback_kw=7, circuit="shed"), chargers(1))
+    with pytest.raises(InputError, match=r"battery.fallback_kw.*more than max_kw"):
+        load(GRID, battery(fallback_kw=6, max_kw=5), chargers(1))
 
 
 def test_the_state_is_kept_beside_the_file_or_where_systemd_says(load, tmp_path, monkeypatch):

@@ -44,6 +44,25 @@ async def test_a_full_hybrid_is_curtailed_to_what_the_site_takes(tmp_path):
         assert not rig.alerts()
 
 
+async def test_a_hybrid_with_no_expiry_stores_its_sun_and_fits_after_a_kill_and_sunset(tmp_path):
+    grid = table("grid", limit_kw=20, fallback_kw=18) + table("prices", fixed_per_mwh=100)
+    path = station_file(tmp_path, grid, hybrid("sungrow-sh"), chargers(2), lease_seconds=60)
+    async with rigged(path) as rig:
+        site = rig.site
+        site.generators["roof"].offer(10)
+        await until(lambda: site.battery.kw < -8.4, within_s=200)
+        await asyncio.sleep(20)
+        await rig.kill()
+        site.generators["roof"].offer(0)
+        site.load.draw(2)
+        sessions = [site.plug(Vehicle(energy_kwh=100)) for _ in range(2)]
+        await until(lambda: all(each.kw > 4.4 for each in sessions), within_s=400)
+        await asyncio.sleep(60)
+        assert site.battery.kw < -8.4
+        assert site.grid.kw > 19.5
+        assert site.limits["grid"].excesses == []
+
+
 async def test_what_a_setting_held_is_on_the_disk_before_it_is_changed(tmp_path):
     async with rigged(
         station_file(tmp_path, GRID, hybrid("solaredge-storage"), chargers(1))

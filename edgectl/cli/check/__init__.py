@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from edgectl.chargers.wire.tls import client_context, server_context
+from edgectl.cli.check.batteries import battery_lines, battery_warnings
 from edgectl.cli.check.forecasts import forecast_lines
 from edgectl.cli.check.fuses import fuse_warnings
 from edgectl.cli.check.grid_operator import grid_operator_lines
@@ -47,11 +48,14 @@ def _station(file: Path) -> Iterator[str]:
     )
     for kw, count in sorted(Counter(round(kw, 2) for kw in fallbacks_kw).items(), reverse=True):
         yield f"  {counted(count, 'outlet')} at {kw:g} kW"
+    yield from battery_lines(station)
     yield from grid_operator_lines(station)
     yield from forecast_lines(station)
     if not prices.has_source:
         yield "It has no [prices], so every hour costs it the same."
-    yield from (f"Warning: {each}" for each in fuse_warnings(station))
+    yield from (
+        f"Warning: {each}" for each in (*fuse_warnings(station), *battery_warnings(station))
+    )
 
 
 def _check_certificates(station: StationSettings) -> None:

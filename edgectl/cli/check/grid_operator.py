@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from edgectl.cli.check.batteries import lasting_charges_kw
 from edgectl.control.restrictions import Effect
 from edgectl.settings.grid_operator import EFFECT_WORDS, SignalSettings
 from edgectl.settings.plant import GeneratorSettings
@@ -46,8 +47,8 @@ def _unsteered_kw(station: StationSettings, effect: Effect) -> float:
     """The most that the capped power can be once every lease has run out."""
     if effect is Effect.FEED_IN:
         return sum(each.rated_kw for each in station.all_generators)
-    outlets_kw = sum(station.outlet_fallbacks_kw().values())
-    return outlets_kw + (station.worst_base_load_kw if effect is Effect.IMPORT else 0.0)
+    own_kw = sum(station.outlet_fallbacks_kw().values()) + sum(lasting_charges_kw(station).values())
+    return own_kw + (station.worst_base_load_kw if effect is Effect.IMPORT else 0.0)
 
 
 def _remedy(station: StationSettings, effect: Effect, limit_kw: float) -> str:
@@ -56,6 +57,8 @@ def _remedy(station: StationSettings, effect: Effect, limit_kw: float) -> str:
     room_kw = limit_kw - (station.worst_base_load_kw if effect is Effect.IMPORT else 0.0)
     if room_kw < 0:
         return "The base load alone may pass it; with each charger's fallback_kw at 0 they add none"
+    if lasting_charges_kw(station):
+        return f"Lower grid.fallback_kw, so that outlets and batteries get {room_kw:g} kW at most"
     return f"Give the chargers a fallback_kw that adds up to {room_kw:g} kW at most"
 
 

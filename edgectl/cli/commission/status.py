@@ -9,6 +9,7 @@ from edgectl.cli.dashboard import token_of
 from edgectl.cli.station_api import NotRunning, StationApi
 from edgectl.clock import Clock
 from edgectl.errors import RunError
+from edgectl.settings.chargers import ChargerSettings
 from edgectl.settings.grid import CircuitSettings
 from edgectl.settings.station import StationSettings
 from edgectl.station.station import open_station
@@ -43,6 +44,7 @@ async def run_briefly(settings: StationSettings, wait_s: float) -> StationStatus
         settings,
         grid=replace(grid, meter=None),
         circuits=tuple(map(_unmetered, settings.circuits)),
+        chargers=_beside_batteries(settings),
         battery=None,
         wind=None,
         batteries=(),
@@ -55,6 +57,19 @@ async def run_briefly(settings: StationSettings, wait_s: float) -> StationStatus
                 while not _is_complete(status_of(station), settings):
                     await asyncio.sleep(0.2)
         return status_of(station)
+
+
+def _beside_batteries(settings: StationSettings) -> tuple[ChargerSettings, ...]:
+    """Chargers keep the fallbacks that they are given, so those must leave the batteries theirs."""
+    fallbacks = settings.fallbacks()
+    if not any(fallbacks.batteries_kw.values()):
+        return settings.chargers
+
+    def stated(charger: ChargerSettings) -> ChargerSettings:
+        outlets_kw = (fallbacks.outlets_kw[charger.id, n + 1] for n in range(charger.outlets))
+        return replace(charger, fallback_kw=min(charger.max_kw, *outlets_kw))
+
+    return tuple(each if each.reserve_max_kw else stated(each) for each in settings.chargers)
 
 
 def _unmetered(circuit: CircuitSettings) -> CircuitSettings:
