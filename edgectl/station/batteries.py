@@ -7,7 +7,7 @@ from itertools import product
 from msgspec import Struct
 from msgspec.structs import replace
 
-from edgectl.control.estimates import Lowest
+from edgectl.control.estimates import Highest, Lowest
 from edgectl.control.limits import LimitKey, Loads, Room, with_total
 from edgectl.control.pools import PoolMember, pooled, split, with_sources
 from edgectl.control.records import Battery, Reason
@@ -24,6 +24,7 @@ DOUBT_S = 120.0
 _SHORT_SHARE = 0.03
 _NOISE_KW = 0.5
 _IDLE_KW = 0.05
+_ROUNDING_KW = 0.002
 
 Sizes = Mapping[LimitKey, float]
 
@@ -43,10 +44,14 @@ class _Battery:
         self.settings, self.device, self._site = settings, plant.batteries[settings.id], site
         self.placement = site.placements[settings.id]
         self._told, self._able = Lowest(settings.reaction_seconds + 1), Lowest(DOUBT_S)
+        self._shortfall = Highest(DOUBT_S)
         self.told_kw = 0.0
+        self.shortfall_kw = 0.0
+        """How much less it gives, or more it takes, than it is told, while it counts as obeying."""
 
     def take_over(self, earlier: "_Battery") -> None:
         self.told_kw, self._told, self._able = earlier.told_kw, earlier._told, earlier._able
+        self._shortfall = earlier._shortfall
 
     @property
     def state(self) -> BatteryState:
@@ -82,7 +87,9 @@ class _Battery:
 
     def member(self, horizon_s: float, now_s: float) -> PoolMember:
         """Weighted so that all become full, or empty, at the same time."""
-        firm_kw = self._backing_kw(horizon_s, now_s)
+        told_kw = self._told.after(self.told_kw, now_s)
+        self.shortfall_kw = self._shortfall.after(self._small_gap_kw(told_kw), now_s)
+        firm_kw = self._backing_kw(told_kw, horizon_s, now_s)
         if (usable := self.usable()) is None:
             return PoolMember(self.placement)
         return PoolMember(
@@ -94,9 +101,16 @@ class _Battery:
             in_weight=usable.capacity_kwh - usable.stored_kwh,
         )
 
-    def _backing_kw(self, horizon_s: float, now_s: float) -> float:
+    def _small_gap_kw(self, told_kw: float) -> float:
+        """A hybrid's losses, for one, are too small to cast doubt on it, but do pass a limit."""
+        if (power_kw := self.state.power_kw) is None or not self.state.controllable:
+            return 0.0
+        gap_kw = told_kw - power_kw
+        return gap_kw if _ROUNDING_KW < gap_kw <= LOSS_SHARE * abs(told_kw) else 0.0
+
+    def _backing_kw(self, told_kw: float, horizon_s: float, now_s: float) -> float:
         """The discharge that limits may come to rest on."""
-        told_kw, state, usable = self._told.after(self.told_kw, now_s), self.state, self.usable()
+        state, usable = self.state, self.usable()
         if usable is None or not state.can_back:
             return 0.0
         short = told_kw > 0 and state.assured_kw < told_kw - max(_NOISE_KW, _SHORT_SHARE * told_kw)
@@ -193,7 +207,9 @@ class BatteryPool:
             reason,
         )
         backers = [replace(each, most_out_kw=each.firm_kw) for each in members]
-        self._backing_kw = split(backers, sum(b.most_out_kw for b in backers), unlimited, outwards)
+        most_kw = split(backers, sum(b.most_out_kw for b in backers), unlimited, outwards)
+        most = zip(self._batteries, most_kw, strict=True)
+        self._backing_kw = [max(0.0, kw - each.shortfall_kw) for each, kw in most]
         backing = zip(self._batteries, self._backing_kw, strict=True)
         self._assured_kw = [min(each.state.assured_kw, kw) for each, kw in backing]
 
@@ -208,6 +224,8 @@ class BatteryPool:
 
     def command(self, inwards: Sizes, outwards: Sizes) -> None:
         """Follow the plan as far as the room allows, and give what a limit is short of."""
+        shortfalls_kw = [-each.shortfall_kw for each in self._batteries]
+        inwards = with_sources(inwards, self._placements, shortfalls_kw)
         self._inwards = Room(inwards)
         powers_kw = split(self._members, self.planned_kw, inwards, outwards)
         for each, kw in zip(self._batteries, powers_kw, strict=True):

@@ -30,6 +30,18 @@ async def test_the_battery_counts_once_and_shares_the_inverter_with_the_sun(tmp_
         assert (site.limits["grid"].excesses, rig.alerts()) == ([], set())
 
 
+async def test_a_fuse_holds_although_a_hybrid_gives_a_little_less_than_it_is_told(tmp_path):
+    grid = table("grid", limit_kw=20, fallback_kw=5, fuse_a=22) + table("prices", fixed_per_mwh=100)
+    tables = grid, hybrid(wear_per_mwh=1000), chargers(2, max_kw=9)
+    async with rigged(station_file(tmp_path, *tables)) as rig:
+        sessions = [await rig.plug(Vehicle(energy_kwh=100)) for _ in range(2)]
+        await until(lambda: sum(each.kw for each in sessions) > 17.5, within_s=200)
+        rig.site.load.draw(4)
+        await asyncio.sleep(100)
+        assert rig.site.grid.kw > 14.5
+        assert rig.breaches() == []
+
+
 async def test_a_full_hybrid_is_curtailed_to_what_the_site_takes(tmp_path):
     tables = GRID, hybrid(max_soc_percent=1), chargers(1)
     async with rigged(station_file(tmp_path, *tables)) as rig:
