@@ -2,6 +2,7 @@
 
 import math
 from datetime import tzinfo
+from hashlib import blake2b
 
 import numpy as np
 
@@ -13,7 +14,6 @@ REMEMBERED_S = 90 * 86_400
 MOST_STAYS = 5000
 """A busier site learns enough from its latest stays, and a belief's cost stays bounded."""
 
-_NO_TAG = -1
 _COLUMNS = 9
 
 
@@ -25,15 +25,11 @@ class PastStays:
 
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
-        self._tag_numbers: dict[str, int] = {}
         self._table = np.empty((_COLUMNS, 0))
         self._added: list[tuple[float, ...]] = []
 
     def add(self, stay: PastStay) -> None:
-        stated_s, tag = stay.stated_departure_s, stay.tag
-        number = (
-            self._tag_numbers.setdefault(tag.casefold(), len(self._tag_numbers)) if tag else _NO_TAG
-        )
+        stated_s = stay.stated_departure_s
         self._added.append(
             (
                 stay.departure_s,
@@ -42,7 +38,7 @@ class PastStays:
                 stay.energy_kwh,
                 math.nan if stated_s is None else (stated_s - stay.arrival_s) / 3600,
                 stay.stated_kwh or math.nan,
-                number,
+                _number_of(stay.tag),
                 stay.short or 0.0,
                 stay.max_kw,
             )
@@ -66,5 +62,12 @@ class PastStays:
 
     def of_tag(self, tag: str | None) -> Floats:
         """1 for each stay under this tag, and 0 for all others."""
-        number = self._tag_numbers.get(tag.casefold(), math.nan) if tag else math.nan
-        return np.asarray(self._table[6] == number, float)
+        return np.asarray(self._table[6] == _number_of(tag), float)
+
+
+def _number_of(tag: str | None) -> float:
+    """A digest that fits a float, so that no list of tags outlives their stays."""
+    if not tag:
+        return math.nan
+    text = tag.casefold().encode(errors="replace")
+    return float(int.from_bytes(blake2b(text, digest_size=6).digest()))
