@@ -20,9 +20,10 @@ from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.records import PluggedVehicle
 
-_MOST_OPTIONS = 16
-_VEHICLES_AT_ONCE = 32
-"""All options of one vehicle take about 500 kB while they are worked out."""
+_FEWEST_OPTIONS, _MOST_OPTIONS, _OPTIONS_IN_ALL = 4, 16, 2000
+"""Where many vehicles wait, each needs fewer options for the plan to spread them out."""
+_VEHICLES_AT_ONCE_PER_OPTION = 2
+"""A vehicle takes about 500 kB while its options are worked out. A large site has less to spare."""
 _NOISE_KWH = 1e-3
 _RUNS_SOON = FIRST_RUNS[:, 0] > 0
 _RUNS_NOW = (FIRST_RUNS[:, 1] > 0) & ~_RUNS_SOON
@@ -109,9 +110,11 @@ def shortlist(
 ) -> Shortlist:
     """Each vehicle's most promising options, if energy will cost about `prices_per_mwh`."""
     parts, edges_s = [], scenarios.edges_s
-    for first in range(0, len(vehicles), _VEHICLES_AT_ONCE):
-        options = charging_options(vehicles[first : first + _VEHICLES_AT_ONCE], edges_s, lack)
-        is_listed = _most_promising(options, prices_per_mwh)
+    count = max(_FEWEST_OPTIONS, min(_OPTIONS_IN_ALL // len(vehicles), _MOST_OPTIONS))
+    at_once = _VEHICLES_AT_ONCE_PER_OPTION * count
+    for first in range(0, len(vehicles), at_once):
+        options = charging_options(vehicles[first : first + at_once], edges_s, lack)
+        is_listed = _most_promising(options, prices_per_mwh, count)
         if scenarios.months:
             is_listed |= peak_shaving_options(options, len(vehicles), scenarios, prices_per_mwh)
         vehicle, run, resume = chosen = np.nonzero(is_listed)
@@ -125,7 +128,9 @@ def _chained(parts: Sequence[Shortlist]) -> Shortlist:
     return Shortlist(*map(np.concatenate, zip(*map(astuple, parts), strict=True)))
 
 
-def _most_promising(options: ChargingOptions, prices_per_mwh: Floats) -> NDArray[np.bool_]:
+def _most_promising(
+    options: ChargingOptions, prices_per_mwh: Floats, count: int
+) -> NDArray[np.bool_]:
     """A plan has to spread vehicles over the hours, so it gets a choice of steps to resume in.
 
     For each, the best option of each kind of first run competes for a place.
@@ -139,7 +144,7 @@ def _most_promising(options: ChargingOptions, prices_per_mwh: Floats) -> NDArray
     # Not waiting at all, and the best way to wait now, always get a place.
     ranked[:, 0, 0] = np.inf
     ranked[np.arange(len(ranked)), 0, ranked[:, 0].argmin(axis=1)] = ranked[:, 0, 0] = -np.inf
-    worst = np.sort(ranked.reshape(len(ranked), -1))[:, :_MOST_OPTIONS][:, -1]
+    worst = np.sort(ranked.reshape(len(ranked), -1))[:, :count][:, -1]
     return np.asarray(is_best & (ranked <= worst[:, None, None]))
 
 
