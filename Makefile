@@ -3,6 +3,8 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/pytest
+# As the edgectl command does: more threads only compete for the cores.
+export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo test lint feeder interop campaign bills hybrids processes soak future live-saving benchmarks
 
