@@ -1,11 +1,11 @@
-"""Run a service: start it, reload it on SIGHUP, and stop it on SIGTERM or SIGINT."""
+"""Run a service: start it, reload it on request or SIGHUP, and stop it on SIGTERM or SIGINT."""
 
 import asyncio
 import logging
 import signal
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, nullcontext
-from typing import Generic, TypeVar
+from typing import Generic, TypeAlias, TypeVar
 
 from msgspec import Struct
 
@@ -16,6 +16,7 @@ from edgectl.service.notify import notify, notify_reloading, watchdog_s
 log = logging.getLogger(__name__)
 
 S = TypeVar("S")
+Refusal: TypeAlias = InputError | RunError
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
@@ -37,69 +38,96 @@ class RunningService(Struct, frozen=True):
     on_refusal: Callable[[str], None] | None = None
 
 
-def run_service(
-    load: Callable[[], S],
-    start: Callable[[S], AbstractAsyncContextManager[RunningService]],
-    lasting: AbstractAsyncContextManager[object] | None = None,
-) -> None:
-    """Run `start(load())` until told to stop. A reload builds it anew from fresh settings.
+class Reloads:
+    """Requests to reload a service. Those that wait together are answered by one reload."""
 
-    `lasting` is entered once, around all of them.
-    """
-    configure_logging()
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # By default it would end a starting process.
-    asyncio.run(_Service(load, start).run(lasting or nullcontext()))
+    def __init__(self) -> None:
+        self._waiting: list[asyncio.Future[Refusal | None]] = []
+        self._taken: list[asyncio.Future[Refusal | None]] = []
+        self._asked = asyncio.Event()
+        self._closed = False
+
+    def ask(self) -> None:
+        """Ask for a reload, without waiting for it."""
+        self._asked.set()
+
+    async def request(self) -> None:
+        """Return once fresh settings run, or raise the error that has kept the old ones."""
+        answer: asyncio.Future[Refusal | None] = asyncio.get_running_loop().create_future()
+        self._waiting.append(answer)
+        if self._closed:
+            self.close()
+        self.ask()
+        if refusal := await answer:
+            raise refusal
+
+    def close(self) -> None:
+        """Refuse all requests from now on, which makes the service stop."""
+        self._closed = True
+        self._take()
+        self.answer(RunError("the service is stopping."))
+        self.ask()
+
+    async def next(self) -> bool:
+        """Wait for a request. Return False if the service is to stop instead."""
+        await self._asked.wait()
+        self._asked.clear()
+        self._take()
+        return not self._closed
+
+    def answer(self, refusal: Refusal | None) -> None:
+        """Answer the requests that came before the latest reload began."""
+        while self._taken:
+            if not (answer := self._taken.pop()).done():
+                answer.set_result(refusal)
+
+    def _take(self) -> None:
+        self._taken += self._waiting
+        self._waiting.clear()
 
 
-class _Service(Generic[S]):
+class Service(Generic[S]):
+    """Runs `start(load())`, and builds it anew from fresh settings at each reload."""
+
     def __init__(
         self,
         load: Callable[[], S],
         start: Callable[[S], AbstractAsyncContextManager[RunningService]],
+        reloads: Reloads,
     ) -> None:
-        self._load, self._start = load, start
-        self._signalled = asyncio.Event()
-        self._stopping = False
+        self._load, self._start, self._reloads = load, start, reloads
 
-    async def run(self, lasting: AbstractAsyncContextManager[object]) -> None:
-        loop = asyncio.get_running_loop()
-        loop.add_signal_handler(signal.SIGHUP, self._signalled.set)
-        for number in _STOP_SIGNALS:
-            loop.add_signal_handler(number, self._stop)
-        async with lasting:
-            await self._run_until_stopped()
-        log.info("stopped")
-
-    async def _run_until_stopped(self) -> None:
+    async def run(self) -> None:
+        """Until `reloads` is closed. Settings that fail to start give way to the last ones."""
         settings: S | None = self._load()
         proven: S | None = None
         while settings is not None:
             async with AsyncExitStack() as stack:
+                refusal = None
                 try:
-                    running, note = await stack.enter_async_context(self._start(settings)), ""
+                    running = await stack.enter_async_context(self._start(settings))
                 except (InputError, RunError) as error:
                     if proven is None:
                         raise
-                    settings = proven
+                    settings, refusal = proven, error
                     running = await stack.enter_async_context(self._start(settings))
-                    note = _kept_old_settings(running, error)
                 stack.callback(asyncio.create_task(_feed_watchdog(running)).cancel)
-                proven, settings = settings, await self._serve(running, note)
+                proven, settings = settings, await self._serve(running, refusal)
 
-    async def _serve(self, running: RunningService, note: str) -> S | None:
+    async def _serve(self, running: RunningService, refusal: Refusal | None) -> S | None:
         """Serve until a reload, and return its settings, or until it is time to stop."""
         log.info("%s", running.status)
         while True:
+            note = _kept_old_settings(running, refusal) if refusal else ""
             notify("READY=1", f"STATUS={running.status}{note}")
-            await self._signalled.wait()
-            self._signalled.clear()
-            if self._stopping:
+            self._reloads.answer(refusal)
+            if not await self._reloads.next():
                 break
             notify_reloading()
             try:
                 settings = await asyncio.to_thread(self._load)
             except (InputError, RunError) as error:
-                note = _kept_old_settings(running, error)
+                refusal = error
             else:
                 log.info("reloading")
                 return settings
@@ -108,12 +136,39 @@ class _Service(Generic[S]):
             await running.wind_down()
         return None
 
-    def _stop(self) -> None:
-        self._stopping = True
-        self._signalled.set()
+
+def run_service(
+    load: Callable[[], S],
+    start: Callable[[S], AbstractAsyncContextManager[RunningService]],
+    lasting: AbstractAsyncContextManager[object] | None = None,
+    reloads: Reloads | None = None,
+) -> None:
+    """Run a `Service` as this process, until a signal stops it. `lasting` is entered around it."""
+    configure_logging()
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # By default it would end a starting process.
+    reloads = reloads or Reloads()
+
+    async def run() -> None:
+        _follow_signals(reloads)
+        async with lasting or nullcontext():
+            await Service(load, start, reloads).run()
+        log.info("stopped")
+
+    asyncio.run(run())
+
+
+def _follow_signals(reloads: Reloads) -> None:
+    loop = asyncio.get_running_loop()
+
+    def stop() -> None:
+        reloads.close()
         # A second Ctrl-C ends the process at once, which devices' leases make safe.
-        asyncio.get_running_loop().remove_signal_handler(signal.SIGINT)
+        loop.remove_signal_handler(signal.SIGINT)
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    loop.add_signal_handler(signal.SIGHUP, reloads.ask)
+    for number in _STOP_SIGNALS:
+        loop.add_signal_handler(number, stop)
 
 
 def _kept_old_settings(running: RunningService, error: Exception) -> str:
