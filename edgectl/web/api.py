@@ -85,12 +85,14 @@ class Api:
 
         return add
 
-    async def answer(self, route: Route, request: web.Request) -> web.StreamResponse:
+    async def answer(
+        self, route: Route, request: web.Request, in_path: Mapping[str, str]
+    ) -> web.StreamResponse:
         caller = self._authenticator.admit(request, route.scope)
         log.debug("%s %s by %s from %s", route.method, route.path, caller.name, request.remote)
         given = {"caller": caller, "request": request}
         arguments = {name: value for name, value in given.items() if name in route.hints}
-        arguments |= _parameters(route, request)
+        arguments |= _parameters(route, request, in_path)
         if "body" in route.hints:
             # The content type is not held against a caller: curl's default is a form's.
             arguments["body"] = decode(await request.read(), route.hints["body"])
@@ -128,10 +130,10 @@ def _number(value: Any) -> object:
     return value.item()
 
 
-def _parameters(route: Route, request: web.Request) -> dict[str, Any]:
+def _parameters(route: Route, request: web.Request, in_path: Mapping[str, str]) -> dict[str, Any]:
     values = {}
     for name, parameter in route.parameters.items():
-        text = (request.match_info if parameter.in_path else request.query).get(name)
+        text = (in_path if parameter.in_path else request.query).get(name)
         if text is None:
             if parameter.required:
                 raise HttpError(400, f"The query needs {name}.")

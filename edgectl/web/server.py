@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
 from functools import cache, partial
 from pathlib import Path
+from typing import Self
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -30,6 +31,7 @@ MAX_CONNECTIONS = 128
 REQUESTS_PER_SECOND = 50
 BURST = 500
 
+_MATCH = web.RequestKey("match", web.UrlMappingMatchInfo)
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
@@ -47,60 +49,80 @@ _ERROR_DETAILS = {
 }
 
 
-@asynccontextmanager
-async def serve(
-    api: Api,
-    listen: Address,
-    *,
-    pages: Mapping[str, str] | None = None,
-    tls: ssl.SSLContext | None = None,
-) -> AsyncIterator[Address]:
-    """Serve an API, and yield the bound address. `pages` maps paths to files in static/."""
-    # Idle connections go when their room is needed, not by a timer: a browser lives in real time
-    # even where this loop does not.
-    runner = web.AppRunner(
-        _application(api, pages or {}),
-        access_log=None,
-        logger=log,
-        keepalive_timeout=365 * 86_400,
-        shutdown_timeout=1,
-        auto_decompress=False,
-    )
-    await runner.setup()
-    try:
-        assert runner.server
-        listener = await _listen(partial(_accept, runner.server), listen, tls)
+class WebServer:
+    """Serves one API after another on the same connections. Between two, requests wait."""
+
+    def __init__(self) -> None:
+        self._limiter = RateLimiter(REQUESTS_PER_SECOND, BURST)
+        self._router, self._is_serving = web.UrlDispatcher(), asyncio.Event()
+        self._listener: asyncio.Server | None = None
+        self._listens_for: tuple[Address, bool] | None = None
+        application = web.Application(client_max_size=MAX_BODY_BYTES)
+        application.on_response_prepare.append(_add_headers)
+        application.router.add_route("*", r"/{path:[\s\S]*}", self._answer)
+        # Idle connections go when their room is needed, not by a timer: a browser lives in real
+        # time even where this loop does not.
+        self._runner = web.AppRunner(
+            application,
+            access_log=None,
+            logger=log,
+            keepalive_timeout=365 * 86_400,
+            shutdown_timeout=1,
+            auto_decompress=False,
+        )
+
+    async def __aenter__(self) -> Self:
+        await self._runner.setup()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._stop_listening()
+        await self._runner.cleanup()
+
+    @asynccontextmanager
+    async def serving(
+        self,
+        api: Api,
+        listen: Address,
+        *,
+        pages: Mapping[str, str] | None = None,
+        tls: ssl.SSLContext | None = None,
+    ) -> AsyncIterator[Address]:
+        """Serve an API, and yield the bound address. `pages` maps paths to files in static/."""
+        address = await self._listen(listen, tls)
+        self._router = _router(api, pages or {})
+        self._is_serving.set()
         try:
-            yield Address(listen.host, listener.sockets[0].getsockname()[1])
+            yield address
         finally:
-            listener.close()
-    finally:
-        await runner.cleanup()
+            self._is_serving.clear()
 
+    async def _listen(self, listen: Address, tls: ssl.SSLContext | None) -> Address:
+        server, wanted = self._runner.server, (listen, tls is not None)
+        assert server
+        if self._listener and wanted == self._listens_for:
+            listen = Address(listen.host, self._listener.sockets[0].getsockname()[1])
+            if tls is None:  # With TLS, a new listener brings a renewed certificate.
+                return listen
+        else:
+            server.pre_shutdown()  # Each open connection ends after its present request.
+        self._stop_listening()
+        self._listener = await _listen(partial(_accept, server), listen, tls)
+        self._listens_for = wanted
+        return Address(listen.host, self._listener.sockets[0].getsockname()[1])
 
-def tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:
-    if certificate is None:
-        return None
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        context.load_cert_chain(certificate, key, password="")
-    except OSError as error:
-        cause = f"the certificate or its key cannot be loaded ({error.strerror})"
-        remedy = "Give a PEM certificate and its key, without a passphrase"
-        raise InputError(certificate, "", cause, remedy) from None
-    return context
+    def _stop_listening(self) -> None:
+        if self._listener:
+            self._listener.close()
+        self._listener = None
 
-
-def _application(api: Api, pages: Mapping[str, str]) -> web.Application:
-    limiter = RateLimiter(REQUESTS_PER_SECOND, BURST)
-    document = cache(partial(describe, api))
-
-    @web.middleware
-    async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+    async def _answer(self, request: web.Request) -> web.StreamResponse:
         try:
             if not is_local(request):
-                limiter.spend(request.remote)
-            return await handler(request)
+                self._limiter.spend(request.remote)
+            await self._is_serving.wait()
+            request[_MATCH] = match = await self._router.resolve(request)
+            return await match.handler(request)
         except HttpError as refusal:
             log.debug(
                 "%s from %s is refused with %d", request.method, request.remote, refusal.status
@@ -117,22 +139,51 @@ def _application(api: Api, pages: Mapping[str, str]) -> web.Application:
             log.exception("%s %r failed", request.method, request.path)
             return HttpError(500, "This failed inside edgectl. Its log says why.").response()
 
+
+@asynccontextmanager
+async def serve(
+    api: Api,
+    listen: Address,
+    *,
+    pages: Mapping[str, str] | None = None,
+    tls: ssl.SSLContext | None = None,
+) -> AsyncIterator[Address]:
+    """Serve one API on a server of its own, and yield the bound address."""
+    async with WebServer() as server, server.serving(api, listen, pages=pages, tls=tls) as address:
+        yield address
+
+
+def tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:
+    if certificate is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        cause = f"the certificate or its key cannot be loaded ({error.strerror})"
+        remedy = "Give a PEM certificate and its key, without a passphrase"
+        raise InputError(certificate, "", cause, remedy) from None
+    return context
+
+
+def _router(api: Api, pages: Mapping[str, str]) -> web.UrlDispatcher:
+    document = cache(partial(describe, api))
+
     async def openapi(request: web.Request) -> web.Response:
         return json_response(document())
 
-    application = web.Application(middlewares=[guarded], client_max_size=MAX_BODY_BYTES)
-    application.on_response_prepare.append(_add_headers)
-    application.add_routes(
+    router = web.UrlDispatcher()
+    router.add_routes(
         web.route(route.method, route.path, _handler(api, route)) for route in api.routes
     )
-    application.router.add_get("/api/v1/openapi.json", openapi)
-    add_pages(application.router, pages)
-    return application
+    router.add_get("/api/v1/openapi.json", openapi)
+    add_pages(router, pages)
+    return router
 
 
 def _handler(api: Api, route: Route) -> Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
-        return await api.answer(route, request)
+        return await api.answer(route, request, request[_MATCH])
 
     return handle
 

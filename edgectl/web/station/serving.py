@@ -1,7 +1,7 @@
 """Serve a running station's API and pages, and run its MQTT bridge."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 
 from edgectl.station.station import Station
 from edgectl.tasks import supervising
@@ -9,7 +9,7 @@ from edgectl.web.access import READ, WRITE, ApiCaller, Authenticator
 from edgectl.web.api import Api
 from edgectl.web.coordinator_api import add_limits
 from edgectl.web.director_api import add_requests
-from edgectl.web.server import serve, tls_context
+from edgectl.web.server import WebServer, tls_context
 from edgectl.web.station import driver, keys
 from edgectl.web.station.controls import StationControls
 from edgectl.web.station.debugging import add_debugging_routes
@@ -32,13 +32,17 @@ class WebAccess:
 
 
 @asynccontextmanager
-async def serve_station(station: Station) -> AsyncIterator[WebAccess]:
+async def serve_station(
+    station: Station, server: WebServer | None = None
+) -> AsyncIterator[WebAccess]:
+    """Serve on `server`, which outlives the station, or else on a server of its own."""
     web, controls = station.settings.web, StationControls(station)
     token = web.token.reveal() if web.token else await _kept_secret(station, keys.TOKEN_FILE)
     api = _api(station, controls, token, await _kept_secret(station, keys.DRIVER_SECRET_FILE))
     tls = tls_context(web.certificate, web.key)
     async with (
-        serve(api, web.listen, pages=_PAGES, tls=tls) as address,
+        nullcontext(server) if server else WebServer() as used,
+        used.serving(api, web.listen, pages=_PAGES, tls=tls) as address,
         supervising({"mqtt": lambda: _run_mqtt(station, controls)}, station.alerts),
     ):
         yield WebAccess(keys.local_url(web, address.port), address.port, token)
