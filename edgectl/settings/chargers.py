@@ -7,9 +7,10 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta
 
+from edgectl.settings.names import DisplayName
 from edgectl.settings.values import Address, Invalid, NonNegative, Positive, Secret, Table
 from edgectl.settings.wishes import Wish
-from edgectl.text import quoted
+from edgectl.text import counted, quoted
 
 MIN_AC_AMPS = 6.0
 """The lowest current that IEC 61851's pilot signal can offer."""
@@ -116,6 +117,8 @@ class ChargerSettings(Table):
     id: ChargerId
     max_kw: Annotated[float, Meta(gt=0, le=5000)]
     outlets: Annotated[int, Meta(ge=1, le=100)] = 1
+    name: DisplayName = ""
+    outlet_names: tuple[DisplayName, ...] = ()
     fallback_kw: NonNegative | None = None
     current: Literal["ac", "dc"] = "ac"
     phases: Annotated[int, Meta(ge=1, le=3)] = 3
@@ -150,6 +153,9 @@ class ChargerSettings(Table):
         if self.min_kw > self.max_kw:
             cause = f"the minimum current on {self.phases} phases is already {self.min_kw:.2f} kW"
             raise Invalid("max_kw", cause, "Raise it, or state the charger's phases or min_amps")
+        if len(self.outlet_names) > self.outlets:
+            cause = f"there are more names than the charger's {counted(self.outlets, 'outlet')}"
+            raise Invalid("outlet_names", cause, "Remove some, or correct outlets")
         if self.fallback_kw is not None and self.fallback_kw > self.max_kw:
             raise Invalid("fallback_kw", "it is more than max_kw", "Lower it")
         if self.reserve_max_kw and self.fallback_kw is not None:
@@ -197,6 +203,7 @@ class TagSettings(Table):
     """
 
     id: Annotated[str, Meta(min_length=1, max_length=36)]
+    name: DisplayName = ""
     blocked: bool = False
     default_energy_kwh: Positive | None = None
     default_stay_hours: Positive | None = None

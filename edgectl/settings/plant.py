@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 from msgspec import Meta
 from msgspec.structs import replace
@@ -13,6 +13,7 @@ from edgectl.settings.chargers import Rotation, lines_of
 from edgectl.settings.forecasts import ForecastSettings
 from edgectl.settings.grid_operator import ContactSettings
 from edgectl.settings.modbus import ModbusUrl
+from edgectl.settings.names import DisplayName
 from edgectl.settings.profile import (
     SUNSPEC,
     BlockSize,
@@ -39,6 +40,7 @@ class DeviceSettings(Table):
     """
 
     modbus: ModbusUrl
+    name: DisplayName = ""
     unit: UnitId | None = None
     profile: Identifier | Path = SUNSPEC
     invert: bool = False
@@ -58,6 +60,11 @@ class DeviceSettings(Table):
     def register_map(self) -> DeviceProfile | None:
         """Load the device's profile. A SunSpec device describes itself, and has none."""
         return load_profile(self.profile)
+
+    @property
+    def device(self) -> Self:
+        """Only what the driver needs, so that other changes leave the device undisturbed."""
+        return replace(self, name="")
 
     @property
     def unit_id(self) -> int:
@@ -117,9 +124,8 @@ class GeneratorSettings(WindSettings):
     kind: GeneratorKind
 
     @property
-    def device(self) -> "GeneratorSettings":
-        """Without the forecast, so that a change of that leaves the device undisturbed."""
-        return replace(self, forecast=None)
+    def device(self) -> Self:
+        return replace(super().device, forecast=None)
 
 
 class BatterySettings(AssetSettings):

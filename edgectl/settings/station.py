@@ -24,6 +24,7 @@ from edgectl.settings.grid_operator import GridOperatorSettings
 from edgectl.settings.journal import JournalSettings
 from edgectl.settings.log import LogSettings
 from edgectl.settings.mqtt import MqttSettings
+from edgectl.settings.names import DisplayNames
 from edgectl.settings.network import NetworkSettings
 from edgectl.settings.plant import (
     BatterySettings,
@@ -165,6 +166,22 @@ class StationSettings(Table):
         """The meters by node: a circuit's id, or None for the grid connection."""
         grid: dict[str | None, str] = {None: GRID_METER} if self.grid.meter else {}
         return grid | {each.id: each.meter_name for each in self.circuits if each.meter}
+
+    def display_names(self) -> DisplayNames:
+        meters = {each.meter_name: each.meter for each in self.circuits}
+        meters[GRID_METER] = self.grid.meter
+        devices = {name: meter.name for name, meter in meters.items() if meter}
+        for kind in (self.chargers, self.all_batteries, self.all_generators):
+            devices |= {each.id: each.name for each in kind}
+        return DisplayNames(
+            devices={device: name for device, name in devices.items() if name},
+            outlets={
+                each.id: each.outlet_names + ("",) * (each.outlets - len(each.outlet_names))
+                for each in self.chargers
+                if each.outlets > 1 or each.outlet_names
+            },
+            tags={each.id.casefold(): each.name for each in self.tags if each.name},
+        )
 
     @property
     def all_batteries(self) -> tuple[BatterySettings, ...]:

@@ -45,10 +45,13 @@ class DeviceConnections:
         """Change only what differs. The chargers start afresh if their journal has to."""
         fallbacks_kw = {OutletKey(*key): kw for key, kw in settings.outlet_fallbacks_kw().items()}
         ocpp, neutral = settings.ocpp, settings.grid.neutral
-        # Chargers are not told of priorities and wishes, so that a change leaves them undisturbed.
-        chargers = [replace(charger, priority=0, wish=None) for charger in settings.chargers]
+        # Chargers are not told of names, priorities and wishes, so no change of them disturbs one.
+        chargers = [
+            replace(charger, name="", outlet_names=(), priority=0, wish=None)
+            for charger in settings.chargers
+        ]
         tags = [
-            replace(tag, priority=None, wish=None, shared=None)
+            replace(tag, name="", priority=None, wish=None, shared=None)
             for tag in settings.tags
             if tag.allow_list
         ]

@@ -27,16 +27,16 @@ def plant_of(settings: StationSettings, connections: DeviceConnections) -> Plant
     ratings_kw = {each.hardware: each.rated_kw for each in settings.all_generators}
     for battery in settings.all_batteries:
         ac_kw = ratings_kw.get(battery.hardware, math.inf)
-        plant.add_battery(battery, settings.ocpp.horizon_s, ac_kw)
+        plant.add_battery(battery.device, settings.ocpp.horizon_s, ac_kw)
         passing_kw += battery.max_kw
     for generator in settings.all_generators:
         plant.add_generator(generator.device)
         passing_kw += generator.rated_kw
     if settings.grid.meter:
-        plant.add_meter(GRID_METER, settings.grid.meter, passing_kw)
+        plant.add_meter(GRID_METER, settings.grid.meter.device, passing_kw)
     for circuit in settings.circuits:
         if circuit.meter:
-            plant.add_meter(circuit.meter_name, circuit.meter, passing_kw)
+            plant.add_meter(circuit.meter_name, circuit.meter.device, passing_kw)
     for box in settings.grid_operator.control_boxes():
         plant.add_control_box(box)
     return plant

@@ -47,6 +47,7 @@ class StatusReport:
         self._guard, self._uplink, self._clock = guard, uplink, clock
         self._operator, self._accounts = operator, accounts
         self._assets = AssetReport(settings, guard.site, guard.sources)
+        self.names = settings.display_names()
 
     def status(self) -> Status:
         settings, seen, grant = self._settings, self._guard.site.seen, self._grant()
@@ -148,6 +149,7 @@ class StatusReport:
             why=why,
             session=status,
             limit_state=outlet.stage,
+            name=self.names.outlet(outlet.key.charger, outlet.key.outlet),
         )
 
 

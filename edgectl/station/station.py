@@ -97,7 +97,7 @@ class Station:
             clock,
         )
         self.status, self.outlet_status, self.ahead = report.status, report.outlet, report.ahead
-        self.grant = self._uplink.grant
+        self.grant, self.names = self._uplink.grant, report.names
         self._routing_score, self._steering = 0.0, True
         self._cycled_s = clock.monotonic()
         self.guard_cycles = 0

@@ -49,7 +49,7 @@ class SessionStatus(Struct, frozen=True, kw_only=True):
 
 
 class OutletStatus(Struct, frozen=True, kw_only=True):
-    """The status of one outlet."""
+    """The status of one outlet. `name` is what people call it."""
 
     charger: str
     outlet: int
@@ -62,6 +62,7 @@ class OutletStatus(Struct, frozen=True, kw_only=True):
     why: str | None
     session: SessionStatus | None
     limit_state: str | None
+    name: str = ""
 
 
 class GridStatus(Struct, frozen=True, kw_only=True):

@@ -1,5 +1,7 @@
 """The status document that the API, the metrics and MQTT share."""
 
+from collections.abc import Mapping
+
 from msgspec import Struct, field
 from msgspec.structs import asdict
 
@@ -39,7 +41,10 @@ class RefusedTag(Struct, frozen=True):
 
 
 class StationStatus(Status, frozen=True, kw_only=True):
-    """The whole station's state. An unknown value is null, never 0; so is an absent device."""
+    """The whole station's state. An unknown value is null, never 0; so is an absent device.
+
+    `names` has the display names of chargers and devices, by id.
+    """
 
     healthy: bool
     currency: str
@@ -49,6 +54,7 @@ class StationStatus(Status, frozen=True, kw_only=True):
     refused: list[RefusedCharger]
     refused_tags: list[RefusedTag]
     forecasts: list[ForecastStatus] = field(default_factory=list)
+    names: Mapping[str, str] = {}
 
 
 def status_of(station: Station) -> StationStatus:
@@ -62,6 +68,7 @@ def status_of(station: Station) -> StationStatus:
             for alert in station.alerts.active()
         ],
         forecasts=station.forecasts.status(),
+        names=station.names.devices,
         devices=station.plant.health(),
         chargers=station.charge_points.chargers(),
         refused=[
