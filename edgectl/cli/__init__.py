@@ -54,8 +54,23 @@ class _LazyGroup(click.Group):
             sys.exit(2 if isinstance(error, InputError) else 1)
 
 
+def _show_version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked:
+        from edgectl.version import VERSION
+
+        click.echo(f"edgectl, version {VERSION}")
+        ctx.exit()
+
+
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="edgectl")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def main() -> None:
     """Control an EV charging station with sun, wind, batteries and a shared feeder."""
     # Our arrays are small: a pool of BLAS threads would only cost memory and start-up time.

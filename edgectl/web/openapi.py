@@ -2,12 +2,12 @@
 
 import inspect
 from http import HTTPStatus
-from importlib.metadata import version
 from typing import Any, get_args
 
 import msgspec
 from aiohttp import web
 
+from edgectl.version import VERSION
 from edgectl.web.access import READ
 from edgectl.web.api import JSON, Api, Route
 from edgectl.web.problem import MEDIA_TYPE, Problem
@@ -22,7 +22,7 @@ def describe(api: Api) -> _Json:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schemas)
     return {
         "openapi": "3.1.0",
-        "info": {"title": api.title, "version": version("edgectl")},
+        "info": {"title": api.title, "version": VERSION},
         "paths": paths,
         "components": {
             "schemas": schemas.fill_in(),

@@ -5,13 +5,15 @@ import re
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, requires, version
 
+from edgectl.version import VERSION
+
 
 def versions() -> dict[str, object]:
     system = None
     with suppress(OSError):
         system = platform.freedesktop_os_release().get("PRETTY_NAME")
     return {
-        "edgectl": version("edgectl"),
+        "edgectl": VERSION,
         "python": f"{platform.python_implementation()} {platform.python_version()}",
         "os": system,
         "kernel": f"{platform.system()} {platform.release()}",

@@ -2,13 +2,13 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from importlib.metadata import version
 from typing import Any
 
 from edgectl.chargers.outlet import OutletKey
 from edgectl.settings.mqtt import MqttSettings
 from edgectl.settings.station import StationSettings
 from edgectl.station.status import Mode
+from edgectl.version import VERSION
 from edgectl.web.station.topics import Topics
 
 _Json = dict[str, Any]
@@ -41,7 +41,7 @@ def announcements(station: StationSettings, mqtt: MqttSettings, topics: Topics) 
     """Return the discovery payloads by topic."""
     station_id, origin = (
         f"edgectl_{station.id}",
-        {"name": "edgectl", "sw_version": version("edgectl")},
+        {"name": "edgectl", "sw_version": VERSION},
     )
 
     def announce(name: str, device: _Json, state_topic: str, parts: _Json) -> tuple[str, _Json]:

@@ -2,20 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from importlib.metadata import version
 
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
 from edgectl.station.station import Station
+from edgectl.version import VERSION
 from edgectl.web.station.status import StationStatus
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 _KILO = 1000
 _JOULES_PER_KWH = 3.6e6
-_VERSION = version("edgectl")
 
 _Samples = Iterable[tuple[Sequence[object], float | None]]
 
@@ -162,7 +161,7 @@ class _Collector(Collector):
 
     def _health(self) -> Iterator[Metric]:
         status, station, family = self._status, self._station, self._family
-        about = [((_VERSION, status.policy), 1)]
+        about = [((VERSION, status.policy), 1)]
         yield family("info", "Version and policy.", ("version", "policy"), about)
         yield self._one("healthy", "1 while the guard loop runs.", status.healthy)
         yield self._one("guard_cycles_total", "Cycles of the guard loop.", station.guard_cycles)

@@ -11,6 +11,7 @@ from edgectl.plant.readings import DeviceHealth
 from edgectl.station.forecasts import ForecastStatus
 from edgectl.station.station import Station
 from edgectl.station.status import Status
+from edgectl.version import VERSION
 
 
 class ActiveAlert(Struct, frozen=True):
@@ -46,6 +47,7 @@ class StationStatus(Status, frozen=True, kw_only=True):
     `names` has the display names of chargers and devices, by id.
     """
 
+    version: str
     healthy: bool
     currency: str
     alerts: list[ActiveAlert]
@@ -61,6 +63,7 @@ def status_of(station: Station) -> StationStatus:
     zone = station.settings.timezone
     return StationStatus(
         **asdict(station.status()),
+        version=VERSION,
         healthy=station.healthy(),
         currency=station.settings.web.currency,
         alerts=[
