@@ -43,7 +43,7 @@ _DATE_TIME = re.compile(
 _DATE_WITHIN = re.compile(
     rf"\d[-/.]\d\d?[-/.]\d|\d[-. ]+{_WORD}[- ]\d\d|{_WORD} \d\d?\w*,? \d{{4}}"
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t :_]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?)?")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 _MAX_SPREADSHEET_DAYS, _MAX_EPOCH_S = 1e5, 1e11
 """Both lie far in the future, so a larger number is in the next finer unit."""

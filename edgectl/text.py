@@ -1,17 +1,20 @@
 """Reads text files in any common encoding, and makes untrusted text safe to show."""
 
 import codecs
+import io
 import re
 import stat
 import unicodedata
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from pathlib import Path
 
 from edgectl.errors import InputError
 
 MEGABYTE = 1 << 20
+MAX_FILE_BYTES = 64 * MEGABYTE
+
+_PIECE_CHARACTERS = 1 << 16
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = (
@@ -30,7 +33,11 @@ _NOT_TEXT = {
 _FORMULA = re.compile(r'(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])')
 
 
-def read_text(path: Path, max_bytes: int = 64 * MEGABYTE) -> str:
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
+    return decode(read_bytes(path, max_bytes), path)
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
         if stat.S_ISDIR(path.stat().st_mode):
             raise InputError(path, "", "this is a folder", "Name a file in it")
@@ -44,18 +51,33 @@ def read_text(path: Path, max_bytes: int = 64 * MEGABYTE) -> str:
     if len(data) > max_bytes:
         cause = f"the file is larger than the limit of {max_bytes / MEGABYTE:g} MB"
         raise InputError(path, "", cause, "Check that it is the right file, or shorten it")
-    return decode(data, path)
+    return data
 
 
 def decode(data: bytes, source: Path | str) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and make every line end a line feed."""
+    return "".join(decoded_pieces(data, source))
+
+
+def decoded_pieces(data: bytes, source: Path | str) -> Iterator[str]:
+    """Decode as `decode` does, a piece at a time: whole, a text may take four times its bytes."""
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(source, "", f"this is {kind}, not text", "Unpack or export it as text")
-    with suppress(UnicodeError):
-        if "\0" not in (text := _unicode(data)):
-            # A file that was converted with its mark still on has two.
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    encoding = _encoding(data)
+    errors = "windows-1252" if encoding == "utf-8" else "strict"
+    text = io.TextIOWrapper(io.BytesIO(data), encoding, errors)
+    try:
+        # A file that was converted with its mark still on has two.
+        piece = text.read(_PIECE_CHARACTERS).lstrip("\ufeff")
+        while "\0" not in piece:
+            if not (following := text.read(_PIECE_CHARACTERS)):
+                yield piece.rstrip("\x1a")
+                return
+            yield piece
+            piece = following
+    except UnicodeError:
+        pass
     cause = "this is not text in UTF-8, UTF-16 or Windows-1252"
     raise InputError(source, "", cause, "Save it as UTF-8")
 
@@ -107,23 +129,24 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|[€$£¢%]", plain))
 
 
-def _unicode(data: bytes) -> str:
+def _encoding(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     # Unmarked UTF-16 gives itself away: every other byte of Latin text is zero.
     head = data[:256]
     if head[1::2].count(0) > len(head) / 4:
-        return data.decode("utf-16-le")
-    if head[::2].count(0) > len(head) / 4:
-        return data.decode("utf-16-be")
-    # What is not UTF-8 is Windows-1252, byte by byte: a file edited in two programs has both.
-    text = data.decode("utf-8", "surrogateescape")
-    return re.sub("[\udc80-\udcff]+", lambda run: _as_windows_1252(run[0]), text)
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
 
 
-def _as_windows_1252(escaped: str) -> str:
-    return escaped.encode("utf-8", "surrogateescape").decode("cp1252")
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """What is not UTF-8 is Windows-1252, byte by byte: a file edited in two programs has both."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("windows-1252", _as_windows_1252)
 
 
 def _missing_file_remedy(path: Path) -> str:

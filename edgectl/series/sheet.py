@@ -2,13 +2,17 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from array import array
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
+import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
 from edgectl.errors import InputError
+from edgectl.series.cells import Cells, Rows
 from edgectl.text import listed, nearest, quoted, words
 
 log = logging.getLogger(__name__)
@@ -16,6 +20,19 @@ log = logging.getLogger(__name__)
 MAX_ROWS = 1_200_000
 MAX_COLUMNS = 200
 MAX_CELLS = 15_000_000
+
+
+class TableChoice(Struct, frozen=True, kw_only=True):
+    """Which table of a file is meant. Messages name each field as a setting of the same name.
+
+    `header_line` is the line, or a workbook's row, with the columns' names; 0 says there is none.
+    `sheet` is a workbook's sheet. `member` is a file in a ZIP archive, or the key of a list in
+    JSON, with as many of the keys above it as it takes: "hourly" or "outputs.hourly".
+    """
+
+    header_line: int | None = None
+    sheet: str | None = None
+    member: str | None = None
 
 
 class SheetColumn(Struct, frozen=True):
@@ -34,17 +51,29 @@ class Sheet(Struct, frozen=True, kw_only=True):
 
     `numbers` says where each row stands in the file, counted in `counted_in`.
 
-    `title` is whatever stood above the header. Only CSV has a `delimiter`, and only JSON a
-    `list_name`: the key of its rows, in lower case.
+    `notes` are the lines above and below the table, with comments. `title` is the cells above
+    the header, without comments. `facts` are the names and values that either gives, as in
+    "timezone: GMT", "FH = Mean wind speed" or a table of one row. In JSON they are the members
+    outside lists, named by their path: "utc_offset_seconds", "hourly_units.time".
+
+    Only CSV has a `delimiter`. Only JSON has a `list_name`, the key of its rows in lower case, and
+    `inner_columns`: of a list within each record, the first entry, as "userInputs kWhRequested".
+
+    `left_out` says which of a document's data are not in the table, if any are not.
     """
 
     source: Path | str
     columns: Sequence[SheetColumn]
     numbers: Sequence[int]
+    format: Literal["CSV", "JSON", "XML", "XLSX"] = "CSV"
     counted_in: str = "line"
     title: str = ""
+    notes: Sequence[str] = ()
+    facts: Mapping[str, str] = {}
     delimiter: str = ""
     list_name: str = ""
+    inner_columns: Sequence[SheetColumn] = ()
+    left_out: str = ""
 
     def find(self, pattern: str) -> list[SheetColumn]:
         """The columns that have `pattern` among the whole words of their name."""
@@ -64,14 +93,21 @@ class Sheet(Struct, frozen=True, kw_only=True):
 
     def with_rows(self) -> "Sheet":
         if not self.numbers:
-            raise InputError(self.source, "", "it has no rows of data", "Check what was saved")
+            cause = "it has no rows of data" + (f": {self.left_out}" if self.left_out else "")
+            raise InputError(self.source, "", cause, "Check what was saved")
         return self
 
-    def only(self, rows: Sequence[int]) -> "Sheet":
-        columns = [
-            SheetColumn(each.name, [each.cells[row] for row in rows]) for each in self.columns
-        ]
-        return replace(self, columns=columns, numbers=[self.numbers[row] for row in rows])
+    def only(self, rows: Sequence[int] | Rows) -> "Sheet":
+        """The sheet with just these rows."""
+        rows = np.asarray(rows, np.intp)
+        if np.array_equal(rows, np.arange(len(self.numbers))):
+            return self
+        columns, inner = (
+            [SheetColumn(each.name, Cells.of(each.cells).take(rows)) for each in some]
+            for some in (self.columns, self.inner_columns)
+        )
+        numbers = array("i", np.asarray(self.numbers, np.intc)[rows].tobytes())
+        return replace(self, columns=columns, inner_columns=inner, numbers=numbers)
 
     def place(self, row: int) -> str:
         return f"{self.counted_in} {self.numbers[row]}"
