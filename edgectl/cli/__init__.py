@@ -39,6 +39,9 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        # Our arrays are small: a pool of BLAS threads would only cost memory and start-up time.
+        # The pool is made when numpy is imported.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
         return command
 
@@ -73,5 +76,3 @@ def _show_version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> Non
 )
 def main() -> None:
     """Control an EV charging station with sun, wind, batteries and a shared feeder."""
-    # Our arrays are small: a pool of BLAS threads would only cost memory and start-up time.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
