@@ -1,19 +1,18 @@
 """`edgectl figures`: replay the paper's experiment, and redraw its Figures 6 to 12."""
 
-import signal
 from collections.abc import Sequence
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import click
 
 from edgectl.cli.progress import progress
-from edgectl.cli.scenario_options import hours_option, policies_option
+from edgectl.cli.scenario_options import hours_option, jobs_option, policies_option
 from edgectl.control.policies import POLICY_NAMES, PolicyName
 from edgectl.replay.experiment import Case, CaseResult, cases_for, figures_of, run_case
-from edgectl.replay.loading import PAPER_SCENARIO
+from edgectl.replay.loading import PAPER_SCENARIO, load_scenario
 from edgectl.replay.output import prepare_folder, writing_to
+from edgectl.replay.workers import run_all
 from edgectl.reports import require_plots
 
 
@@ -22,9 +21,7 @@ from edgectl.reports import require_plots
 @policies_option
 @hours_option
 @click.option("--seed", type=click.IntRange(0, 10**9), default=1, help="Of the synthetic data.")
-@click.option(
-    "--jobs", type=click.IntRange(1, 256), help="Replays at a time.  [default: one for each core]"
-)
+@jobs_option
 def command(
     out: Path, policies: Sequence[PolicyName], hours: float | None, seed: int, jobs: int | None
 ) -> None:
@@ -51,12 +48,8 @@ def command(
 def _run(
     cases: Sequence[Case], seed: int, hours: float | None, jobs: int | None
 ) -> dict[Case, CaseResult]:
-    outcomes = {}
-    # Workers leave Ctrl-C to this process, which then ends them.
-    pool = get_context("spawn").Pool(jobs, signal.signal, (signal.SIGINT, signal.SIG_IGN))
-    with pool, progress(f"Replaying {len(cases)} cases", len(cases)) as advance:
-        results = pool.imap(partial(run_case, seed=seed, hours=hours), cases)
-        for case, outcome in zip(cases, results, strict=True):
-            outcomes[case] = outcome
-            advance()
-    return outcomes
+    cases = sorted(cases, key=lambda case: case.policy != "lookahead")
+    slots = len(cases) * load_scenario(PAPER_SCENARIO).slots_in(hours)
+    with progress(f"Replaying {len(cases)} cases", slots) as advance:
+        results = run_all([partial(run_case, case, seed, hours) for case in cases], jobs, advance)
+    return dict(zip(cases, results, strict=True))

@@ -37,3 +37,9 @@ policies_option = click.option(
 hours_option = click.option(
     "--hours", type=float, metavar="N", callback=_hours, help="Stop after the first N hours."
 )
+jobs_option = click.option(
+    "--jobs",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Replays at a time.  [default: one for each usable core]",
+)

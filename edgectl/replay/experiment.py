@@ -121,9 +121,11 @@ def cases_for(policies: Sequence[PolicyName]) -> list[Case]:
     return list(dict.fromkeys([*map(Case, policies), *(case for c in curves for case in c)]))
 
 
-def run_case(case: Case, seed: int, hours: float | None) -> CaseResult:
+def run_case(
+    case: Case, seed: int, hours: float | None, on_slot: Callable[[], object] | None = None
+) -> CaseResult:
     scenario = load_scenario(PAPER_SCENARIO, {"seed": seed, **dict(case.changes)})
-    trace = replay(scenario, case.policy, hours)
+    trace = replay(scenario, case.policy, hours, on_slot)
     stored_kwh = {key: flows.battery_kwh.tolist() for key, flows in trace.stations.items()}
     return CaseResult(summarise(trace), stored_kwh)
 

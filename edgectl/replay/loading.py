@@ -14,6 +14,8 @@ from edgectl.control.forecasts.records import Forecast, ForecastKind
 from edgectl.control.outlook import MEMORY_S
 from edgectl.control.tree import Tree
 from edgectl.errors import InputError
+from edgectl.replay.once import Once
+from edgectl.replay.other_years import from_any_year
 from edgectl.replay.scenario import (
     PRICES_AHEAD_S,
     NodeData,
@@ -30,6 +32,7 @@ from edgectl.series.sessions import read_sessions
 from edgectl.series.statements import Statement
 from edgectl.series.steps import Series
 from edgectl.settings.changes import Changes, apply_changes
+from edgectl.settings.equipment import AddedSolar
 from edgectl.settings.files import DataFile, ForecastFile
 from edgectl.settings.reader import error_at, read_settings
 from edgectl.settings.scenario import ScenarioNode, ScenarioSettings, ScenarioStation
@@ -42,24 +45,41 @@ BUILT_IN = Path(__file__).parent / "scenarios"
 DEMO_SCENARIO = BUILT_IN / "demo.toml"
 PAPER_SCENARIO = BUILT_IN / "paper.toml"
 
+MOST_OF_RATING = 1.5
+"""No panel or turbine gives this many times its rating."""
+
 
 def load_scenario(path: Path, changes: Changes | None = None) -> Scenario:
     """Read a scenario and its data. `changes` replace settings of the file."""
-    try:
-        edit = partial(apply_changes, changes=changes or {})
-        settings = read_settings(path, ScenarioSettings, need_secrets=False, edit=edit)
-    except InputError as error:
-        if not changes:
-            raise
-        read_settings(path, ScenarioSettings, need_secrets=False)
-        given = ", ".join(quoted(f"{key}={value}") for key, value in changes.items())
-        raise InputError(path, f"changed by {given}", error.cause, error.remedy) from None
-    return _Loader(path, settings).scenario()
+    return ScenarioReader(path).load(changes or {})
+
+
+class ScenarioReader:
+    """Loads variants of one scenario. It reads each data file, and gives each warning, once."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._once = Once()
+
+    def load(self, changes: Changes) -> Scenario:
+        try:
+            settings = self._settings(changes)
+        except InputError as error:
+            if not changes:
+                raise
+            self._settings({})
+            given = ", ".join(quoted(f"{key}={value}") for key, value in changes.items())
+            raise InputError(self.path, f"changed by {given}", error.cause, error.remedy) from None
+        return _Loader(self.path, settings, self._once).scenario()
+
+    def _settings(self, changes: Changes) -> ScenarioSettings:
+        edit = partial(apply_changes, changes=changes)
+        return read_settings(self.path, ScenarioSettings, need_secrets=False, edit=edit)
 
 
 class _Loader:
-    def __init__(self, path: Path, settings: ScenarioSettings) -> None:
-        self._path, self._settings, self._zone = path, settings, settings.zone
+    def __init__(self, path: Path, settings: ScenarioSettings, once: Once) -> None:
+        self._path, self._settings, self._zone, self._once = path, settings, settings.zone, once
         self._start_s, self._slot_s = settings.start_s, float(settings.slot_seconds)
         self._past_slots = int(MEMORY_S // self._slot_s)
         self._ahead_slots = settings.slots + int(PRICES_AHEAD_S // self._slot_s)
@@ -99,8 +119,10 @@ class _Loader:
         return StationData(
             settings=station,
             tariff=tariff,
-            wind_kw=_generated(self._wind_kw(station), station.wind_scale),
-            solar_kw=_generated(self._solar_kw(station), station.solar_scale),
+            wind_kw=self._generated(self._wind_kw(station), station.wind_scale, station.added_wind),
+            solar_kw=self._generated(
+                self._solar_kw(station), station.solar_scale, station.added_solar
+            ),
             load_kw=self._load_kw(station, f"at {station.id}"),
             price_per_mwh=SlotSeries(
                 tariff.import_per_mwh(past_from_s, self._slot_s, spot.past),
@@ -118,7 +140,7 @@ class _Loader:
         self, kind: ForecastKind, source: Path | ForecastFile | None, scale: float
     ) -> Iterator[Forecast]:
         if source and scale:
-            forecast = read_forecast(source, kind, f"{kind}_forecast", self._zone)
+            forecast = self._once(read_forecast, source, kind, f"{kind}_forecast", self._zone)
             rated_kw = None if isinstance(source, Path) else source.rated_kw
             value = forecast.value * (scale if forecast.quantity == "power_kw" else 1.0)
             yield replace(forecast, value=value, rated_kw=rated_kw and rated_kw * scale)
@@ -137,25 +159,38 @@ class _Loader:
             return self._split(self._synthesiser.prices_per_mwh(self._settings.synthetic_prices))
         if prices.file is None:
             return self._constant(prices.fixed_per_mwh or 0.0)
-        return self._timeline(read_prices(prices.file, prices, prices.area, self._zone))
+        return self._timeline(self._once(read_prices, prices.file, prices, prices.area, self._zone))
 
     def _wind_kw(self, station: ScenarioStation) -> SlotSeries:
         if station.wind:
-            return self._timeline(read_power(station.wind, self._zone))
+            return self._timeline(self._once(read_power, station.wind, self._zone))
         if station.synthetic_wind:
             return self._split(self._synthesiser.wind_kw(station.synthetic_wind, station.id))
         return self._constant(0.0)
 
     def _solar_kw(self, station: ScenarioStation) -> SlotSeries:
         if station.solar:
-            return self._timeline(read_power(station.solar, self._zone))
+            return self._timeline(self._once(read_power, station.solar, self._zone))
         if station.synthetic_solar:
             return self._split(self._synthesiser.solar_kw(station.synthetic_solar))
         return self._constant(0.0)
 
+    def _generated(self, own_kw: SlotSeries, scale: float, added: AddedSolar | None) -> SlotSeries:
+        total_kw = own_kw.generated(scale)
+        if added is None or not added.rated_kw:
+            return total_kw
+        series = self._once(read_power, added.source, self._zone)
+        if (highest_kw := float(np.nanmax(series.values))) > MOST_OF_RATING * added.yield_kw:
+            cause = f"it reaches {highest_kw:g} kW, but yield_kw is {added.yield_kw:g}"
+            remedy = "Set yield_kw to the rating that the file was made for, or check its unit"
+            raise InputError(series.source, "", cause, remedy)
+        end_s = self._start_s + self._ahead_slots * self._slot_s
+        added_kw = self._timeline(from_any_year(series, self._start_s - MEMORY_S, end_s))
+        return total_kw.plus(added_kw.generated(added.rated_kw / added.yield_kw))
+
     def _load_kw(self, owner: ScenarioNode | ScenarioStation, place: str) -> SlotSeries:
         if owner.load:
-            return self._timeline(read_power(owner.load, self._zone))
+            return self._timeline(self._once(read_power, owner.load, self._zone))
         if owner.synthetic_load:
             return self._split(self._synthesiser.load_kw(owner.synthetic_load, place))
         return self._constant(0.0)
@@ -174,14 +209,18 @@ class _Loader:
             elif (home := session.station or only_station) and _stays(session):
                 past[home].append(session)
         if brief := sum(not _stays(session) for session in coming):
-            log.warning("%d sessions are shorter than a slot and get no energy", brief)
+            self._once(log.warning, "%d sessions are shorter than a slot and get no energy", brief)
         if modest := sum(each.energy_kwh > (each.stated_kwh or np.inf) for each in coming):
-            log.warning("%d sessions need more energy than was stated, and get only that", modest)
+            self._once(
+                log.warning,
+                "%d sessions need more energy than was stated, and get only that",
+                modest,
+            )
         return past, coming
 
     def _recorded_sessions(self, source: Path | DataFile) -> Iterator[ScenarioSession]:
         by_folded = {key.casefold(): key for key in self._stations}
-        for row in read_sessions(source, self._zone, with_statements=self._is_stated):
+        for row in self._once(read_sessions, source, self._zone, with_statements=self._is_stated):
             exact = row.station in self._stations
             station = row.station if exact else by_folded.get(row.station.casefold())
             if row.station and station is None:
@@ -249,11 +288,6 @@ class _Loader:
 
     def _nearest_slot_s(self, time_s: float) -> float:
         return self._start_s + round((time_s - self._start_s) / self._slot_s) * self._slot_s
-
-
-def _generated(power_kw: SlotSeries, scale: float) -> SlotSeries:
-    """A generator's series, scaled, and without what the generator uses while idle."""
-    return SlotSeries(power_kw.past.clip(0) * scale, power_kw.run.clip(0) * scale)
 
 
 def _stays(session: ScenarioSession) -> bool:

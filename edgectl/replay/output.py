@@ -1,7 +1,7 @@
 """The folder that a run is written to."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,7 +13,9 @@ from edgectl.replay.trace import Trace
 FILES = ("stations.csv", "nodes.csv", "charging.csv", "summary.json")
 
 
-def prepare_folder(folder: Path, scenario: Scenario | None = None) -> None:
+def prepare_folder(
+    folder: Path, scenario: Scenario | None = None, names: Sequence[str] = FILES
+) -> None:
     """Check the output folder before the run, so that nobody waits for one that cannot be saved."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -22,9 +24,9 @@ def prepare_folder(folder: Path, scenario: Scenario | None = None) -> None:
         cause = "this is a file" if folder.is_file() else f"it cannot be written ({error.strerror})"
         raise InputError(folder, "", cause, "Name a folder that you may write to") from None
     inputs = {file.resolve() for file in scenario.settings.data_files} if scenario else set()
-    for name in FILES:
+    for name in names:
         if (folder / name).resolve() in inputs:
-            cause = "the trace would replace this file of the scenario"
+            cause = "the output would replace this file of the scenario"
             raise InputError(folder / name, "", cause, "Write to another folder")
 
 
@@ -32,6 +34,11 @@ def write_run(trace: Trace, summary: Summary, folder: Path) -> None:
     with writing_to(folder) as draft:
         trace.write_tables(draft)
         (draft / "summary.json").write_bytes(summary.to_json())
+
+
+def write_file(path: Path, content: bytes) -> None:
+    with writing_to(path.parent) as draft:
+        (draft / path.name).write_bytes(content)
 
 
 @contextmanager

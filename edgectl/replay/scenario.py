@@ -30,6 +30,16 @@ class SlotSeries(Struct, frozen=True):
     past: Floats
     run: Floats
 
+    def generated(self, scale: float) -> "SlotSeries":
+        """A generator's series, scaled, and without what the generator uses while idle."""
+        return SlotSeries(self.past.clip(0) * scale, self.run.clip(0) * scale)
+
+    def plus(self, other: "SlotSeries") -> "SlotSeries":
+        """The sum, as far as both reach."""
+        past, run = min(len(self.past), len(other.past)), min(len(self.run), len(other.run))
+        earlier = self.past[len(self.past) - past :] + other.past[len(other.past) - past :]
+        return SlotSeries(earlier, self.run[:run] + other.run[:run])
+
 
 class ScenarioSession(Struct, frozen=True, kw_only=True):
     """One vehicle's stay and demand in a scenario.
@@ -115,7 +125,10 @@ class NodeData(Struct, frozen=True, kw_only=True):
 
 
 class Scenario(Struct, frozen=True, kw_only=True):
-    """A loaded scenario. `sessions` are those from the start on, in order of arrival."""
+    """A loaded scenario. `sessions` are those from the start on, in order of arrival.
+
+    `notes` say what was taken from journals, and what had to be made up for.
+    """
 
     path: Path
     settings: ScenarioSettings
@@ -128,6 +141,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     stations: Mapping[str, StationData]
     nodes: Mapping[str, NodeData]
     sessions: tuple[ScenarioSession, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def are_needs_known(self) -> bool:

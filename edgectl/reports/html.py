@@ -30,6 +30,11 @@ def document(title: str, intro: str, parts: Iterable[str]) -> str:
 """
 
 
+def notes_section(title: str, notes: Iterable[str]) -> str:
+    paragraphs = "\n".join(f"<p>{escape(note)}</p>" for note in notes)
+    return f"<section>\n<h2>{escape(title)}</h2>\n{paragraphs}\n</section>"
+
+
 def plot_section(plot: Plot, svg: str) -> str:
     return f"""<section>
 <h2>{escape(plot.title)}</h2>
@@ -38,7 +43,9 @@ def plot_section(plot: Plot, svg: str) -> str:
 </section>"""
 
 
-def table_section(columns: Sequence[ComparisonColumn], marked_rows: Container[int]) -> str:
+def table_section(
+    title: str, caption: str, columns: Sequence[ComparisonColumn], marked_rows: Container[int]
+) -> str:
     kinds = ["number" if column.is_numeric else "text" for column in columns]
     head = "".join(
         f'<th class="{kind}" scope="col">{escape(column.name)}'
@@ -58,6 +65,8 @@ def table_section(columns: Sequence[ComparisonColumn], marked_rows: Container[in
         if column.meaning
     )
     return f"""<section>
+<h2>{escape(title)}</h2>
+<p>{escape(caption)}</p>
 <div class="wide"><table>
 <thead><tr>{head}</tr></thead>
 <tbody>

@@ -99,6 +99,45 @@ OVERLOAD = Measure(
     lambda run: max((100 * each.overload_share for each in run.nodes.values()), default=None),
     "is the share of slots in which stations overloaded the worst node.",
 )
+YEARLY_COST = Measure(
+    "Yearly cost",
+    "",
+    0,
+    lambda run: run.yearly_cost,
+    "is the cost scaled to a year, with twelve peak charges at the mean of the months' peaks. What"
+    " a battery has lost by the end is paid for at the prices at which it was used.",
+)
+OWN_USE = Measure(
+    "Own use",
+    "%",
+    1,
+    lambda run: None if run.own_use_share is None else 100 * run.own_use_share,
+    "is the share of the wind and sun on offer that was neither exported nor curtailed.",
+)
+INVESTMENT = Measure(
+    "Invested",
+    "",
+    0,
+    lambda run: run.payback.investment if run.payback else None,
+    "is the price of what a choice adds to the unchanged site.",
+)
+YEARLY_SAVING = Measure(
+    "Yearly saving",
+    "",
+    0,
+    lambda run: run.payback.yearly_saving if run.payback else None,
+    "is the yearly cost of the unchanged site, under the same policy, less this one.",
+)
+PAYBACK = Measure(
+    "Payback",
+    "years",
+    1,
+    lambda run: run.payback.years if run.payback else None,
+    "is what was invested over the yearly saving, without interest or ageing. A choice has none if"
+    " it saves nothing (never), saves while it serves drivers worse (drivers short), or has a"
+    " building that draws more than the connection gives (over limit). The shortest is marked.",
+)
+OF_A_YEAR = (YEARLY_COST, PEAK, OWN_USE, SHORT, INVESTMENT, YEARLY_SAVING)
 ALL = (
     COST,
     SHORT,
@@ -117,6 +156,8 @@ ALL = (
 
 
 def setting_text(value: object) -> str:
+    if value is None:
+        return "as is"
     text = str(value).lower() if isinstance(value, bool) else str(value)
     return text if text.isprintable() else repr(text)
 
@@ -125,22 +166,37 @@ def applicable(measures: Sequence[Measure], results: Sequence[Result]) -> list[M
     return [each for each in measures if any(each.of(r.summary) is not None for r in results)]
 
 
+def key_names(results: Sequence[Result]) -> list[str]:
+    """The swept keys, each cut to the fewest last parts that tell them apart."""
+    keys = [key.split(".") for key, _ in results[0].swept]
+    for length in range(1, max(map(len, keys), default=0) + 1):
+        if len(set(names := [".".join(parts[-length:]) for parts in keys])) == len(keys):
+            return names
+    return []
+
+
 def sweep_panels(results: Sequence[Result], measures: Sequence[Measure]) -> list[Panel]:
-    """A panel for each measure, with each policy's curve over the swept setting."""
+    """A panel for each measure over the first swept key, with a curve for each of the rest."""
+    results = [each for each in results if all(value is not None for _, value in each.swept)]
     return [Panel(each.label, _curves(results, each)) for each in applicable(measures, results)]
 
 
 def _curves(results: Sequence[Result], measure: Measure) -> dict[str, Points]:
-    values = [result.setting[1] if result.setting else "" for result in results]
+    values = [result.swept[0][1] for result in results]
     is_numeric = all(type(value) in (int, float) for value in values)
-    by_policy: dict[str, list[tuple[str, float]]] = {}
+    has_policies = len({result.summary.policy for result in results}) > 1
+    names = key_names(results)[1:]
+    by_label: dict[str, list[tuple[str, float]]] = {}
     for result, value in zip(results, values, strict=True):
+        others = zip(names, result.swept[1:], strict=True)
+        parts = [result.summary.policy] if has_policies or not names else []
+        label = ", ".join(parts + [f"{name} = {setting_text(v)}" for name, (_, v) in others])
         if (y := measure.of(result.summary)) is not None:
-            by_policy.setdefault(result.summary.policy, []).append((setting_text(value), y))
+            by_label.setdefault(label, []).append((setting_text(value), y))
     curves: dict[str, Points] = {}
-    for policy, points in by_policy.items():
+    for label, points in by_label.items():
         if is_numeric:
             points.sort(key=lambda point: float(point[0]))
         xs, ys = zip(*points, strict=True)
-        curves[policy] = ([float(x) for x in xs] if is_numeric else xs), ys
+        curves[label] = ([float(x) for x in xs] if is_numeric else xs), ys
     return curves

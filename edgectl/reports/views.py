@@ -20,7 +20,7 @@ _Shape = Callable[[Floats], Points]
 
 
 def policy_plots(results: Sequence[Result]) -> Iterator[Plot]:
-    traces = [result.trace for result in results]
+    traces = [result.trace for result in results if result.trace]
     if len(results) > 1:
         yield _totals(results)
     yield _running_cost(traces)

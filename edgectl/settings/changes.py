@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import Any
 
 from edgectl.settings.document import fold
@@ -28,7 +29,7 @@ def _change(table: dict[str, Any], path: Sequence[str], value: object) -> None:
     if not rest:
         if fold(key) == fold("capacity_kwh"):
             _keep_state_of_charge(table, table.get(key), value)
-        table[key] = value
+        table[key] = deepcopy(value)
     elif isinstance(entries := table.get(key), list):
         _change_entries([entry for entry in entries if isinstance(entry, dict)], rest, value)
     else:

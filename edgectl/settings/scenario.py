@@ -8,7 +8,9 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from edgectl.control.headroom import HeadroomMethod
+from edgectl.settings.equipment import AddedSolar, AddedWind, InvestmentSettings
 from edgectl.settings.files import DataFile, ForecastFile, WindFile
+from edgectl.settings.plant import GeneratorKind
 from edgectl.settings.policy import PolicySettings
 from edgectl.settings.prices import PriceSettings
 from edgectl.settings.synthetic import (
@@ -60,10 +62,14 @@ class ScenarioStation(Table):
     wind: Path | WindFile | None = None
     synthetic_wind: SyntheticWind | None = None
     wind_scale: Scale = 1.0
+    wind_rated_kw: NonNegative | None = None
+    added_wind: AddedWind | None = None
     wind_forecast: Path | ForecastFile | None = None
     solar: Path | DataFile | None = None
     synthetic_solar: SyntheticSolar | None = None
     solar_scale: Scale = 1.0
+    solar_rated_kw: NonNegative | None = None
+    added_solar: AddedSolar | None = None
     solar_forecast: Path | ForecastFile | None = None
     load: Path | DataFile | None = None
     synthetic_load: SyntheticLoad | None = None
@@ -84,6 +90,19 @@ class ScenarioStation(Table):
         if (self.fallback_kw or 0) > self.grid_kw:
             remedy = f"Give at most grid_kw, {self.grid_kw:g}"
             raise Invalid("fallback_kw", "this is more than the connection carries", remedy)
+
+    def added_kw(self, kind: GeneratorKind) -> float:
+        added = self.added_wind if kind == "wind" else self.added_solar
+        return added.rated_kw if added else 0.0
+
+    def scaled_rating_kw(self, kind: GeneratorKind) -> float | None:
+        """The rating of its turbines or panels, but for those added. None if it is not known."""
+        source = getattr(self, kind) or getattr(self, f"synthetic_{kind}")
+        rated_kw = getattr(self, f"{kind}_rated_kw") or getattr(source, "rated_kw", None)
+        scale: float = getattr(self, f"{kind}_scale")
+        if rated_kw is None:
+            return None if source and scale else 0.0
+        return float(rated_kw) * scale
 
 
 class ScenarioNode(Table):
@@ -152,6 +171,7 @@ class ScenarioSettings(Table):
     policy: PolicySettings = PolicySettings()
     vehicles: Vehicles = Vehicles()
     algorithm_2: Algorithm2 | None = None
+    investment: InvestmentSettings | None = None
     nodes: Annotated[tuple[ScenarioNode, ...], Meta(max_length=10_000)] = ()
     stations: Annotated[tuple[ScenarioStation, ...], Meta(min_length=1, max_length=10_000)]
     faults: tuple[Mapping[str, object], ...] = ()
@@ -188,6 +208,7 @@ class ScenarioSettings(Table):
         sources = [self.sessions, self.prices.file]
         sources += [file for each in self.stations for file in (each.wind, each.solar, each.load)]
         sources += [file for s in self.stations for file in (s.wind_forecast, s.solar_forecast)]
+        sources += [a.source for s in self.stations for a in (s.added_wind, s.added_solar) if a]
         sources += [each.load for each in self.nodes]
         return [each if isinstance(each, Path) else each.file for each in sources if each]
 

@@ -52,7 +52,7 @@ def test_policies_and_a_sweep_give_one_table_one_page_and_a_folder_each(depot, t
     out, page = tmp_path / "out", tmp_path / "sizes.html"
     sweep = ["--sweep", "stations.battery.capacity_kwh=0,80"]
     result = replay(depot, "--policy", "greedy,Lyapunov", *sweep, "--out", out, "--report", page)
-    assert (result.stdout.count("greedy"), result.stdout.count("lyapunov")) == (2, 2)
+    assert (result.stdout.count("greedy"), result.stdout.count("lyapunov")) == (4, 4)
     imports = {
         folder.name: json.loads((folder / "summary.json").read_text())["import_kwh"]
         for folder in out.iterdir()
@@ -68,7 +68,8 @@ def test_policies_and_a_sweep_give_one_table_one_page_and_a_folder_each(depot, t
         (["--hours", "nan"], "above 0"),
         (["--set", "grid_kw"], "KEY=VALUE"),
         (["--sweep", "stations.grid_kw=5,many"], "'many' is not a number"),
-        (["--sweep", "days=1", "--sweep", "seed=1"], "only one"),
+        (["--sweep", "days=1", "--sweep", "Days=2"], "swept twice"),
+        (["--table", "{folder}/prices.csv"], "would replace"),
         (["--report", "{folder}/prices.csv"], ".html"),
         (["--out", "{folder}/prices.csv"], "this is a file"),
     ],

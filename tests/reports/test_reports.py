@@ -9,11 +9,12 @@ from rich.console import Console
 from edgectl import reports
 from edgectl.errors import RunError
 from edgectl.replay import curves
+from edgectl.replay.loading import load_scenario
 from edgectl.replay.study import Study, Sweep
 from edgectl.reports import measures
 from edgectl.reports.figures import write_figures
 from edgectl.reports.page import comparison_page
-from edgectl.reports.table import columns_for, comparison_table
+from edgectl.reports.table import BRIEF, columns_for, terminal_table
 from edgectl.reports.views import policy_plots
 
 SCENARIO = """start = 2024-03-01T00:00:00Z
@@ -46,12 +47,12 @@ def scenario(tmp_path_factory):
 @pytest.fixture(scope="module")
 def swept(scenario):
     sweep = Sweep("stations.grid_kw", [10, 5, 2.5])
-    return list(Study(scenario, ["greedy", "balanced"], sweep=sweep).results())
+    return Study(scenario, ["greedy", "balanced"], sweeps=[sweep]).results(jobs=1)
 
 
 @pytest.fixture(scope="module")
 def compared(scenario):
-    return list(Study(scenario, ["greedy", "balanced"]).results())
+    return Study(scenario, ["greedy", "balanced"]).results(jobs=1, with_traces=True)
 
 
 class Page(HTMLParser):
@@ -83,7 +84,7 @@ def test_a_saving_is_against_greedy_at_the_same_setting(swept):
 
 def test_the_terminal_table_fits_80_columns_uncut(swept):
     console = Console(file=io.StringIO(), width=80)
-    console.print(comparison_table(swept))
+    console.print(terminal_table(columns_for(swept, BRIEF)))
     assert re.search(r"2\.5 +greedy +5\.00 +0\.00 +100\.0 +10 +50\.0", console.file.getvalue())
 
 
@@ -102,16 +103,16 @@ def test_the_plots_add_up_to_the_table(compared):
 
 
 @pytest.mark.parametrize(("results", "plots"), [("compared", 5), ("swept", 1)])
-def test_a_page_stands_alone_and_keeps_names_as_text(request, results, plots):
-    page = Page(comparison_page(request.getfixturevalue(results)))
-    assert (page.tags.count("table"), page.tags.count("svg")) == (1, plots)
+def test_a_page_stands_alone_and_keeps_names_as_text(scenario, request, results, plots):
+    page = Page(comparison_page(load_scenario(scenario), request.getfixturevalue(results)))
+    assert (page.tags.count("table"), page.tags.count("svg")) == (2, plots)
     assert all(link.startswith("#") for link in page.links)
     assert not {"script", "link", "b"} & set(page.tags)
 
 
 def test_a_setting_that_is_no_number_can_be_swept(scenario):
-    study = Study(scenario, ["greedy"], sweep=Sweep("timezone", ["UTC", "Asia/Tokyo"]), hours=1)
-    assert comparison_page(list(study.results())).count("Asia/Tokyo") > 1
+    study = Study(scenario, ["greedy"], sweeps=[Sweep("timezone", ["UTC", "Asia/Tokyo"])], hours=1)
+    assert comparison_page(study.scenario, study.results(jobs=1)).count("Asia/Tokyo") > 1
 
 
 def test_each_figure_is_a_picture_its_numbers_and_part_of_the_page(tmp_path):

@@ -30,7 +30,7 @@ def live_view(demo: RunningDemo) -> Iterator[Callable[[], None]]:
         console.print(Text(f"  {title:<12} {url}"), soft_wrap=True)
     if not console.is_terminal:
         with progress("demo", demo.slots or demo.scenario.slots) as advance:
-            yield advance if demo.slots else lambda: None
+            yield lambda: advance(1) if demo.slots else None
         return
     with Live(console=console, auto_refresh=False, transient=True) as live:
         yield lambda: live.update(_frame(demo), refresh=True)
