@@ -4,19 +4,29 @@ import asyncio
 from collections.abc import Callable, Sequence
 from copy import copy
 from itertools import islice
-from typing import Self
+from typing import Protocol, Self
 
 from edgectl.alerts import Alerts
 from edgectl.chargers.activity import ChargerActivity
 from edgectl.chargers.tags import Tags
 from edgectl.clock import Clock
+from edgectl.control.session_cost import SessionCosting
 from edgectl.settings.chargers import OcppSettings, TagSettings
 from edgectl.store.journal import Journal
+from edgectl.store.records import SessionRecord
 from edgectl.tasks import FailureReporter
 from edgectl.text import listed
 from edgectl.tracing import Traces
 
 _NAMES_SHOWN = 8
+
+
+class CostKeeper(Protocol):
+    """Prices a session's energy. Without `read_s`, no new reading gave that energy."""
+
+    def book(
+        self, session: SessionRecord, kwh: float | None, read_s: float | None, max_kw: float
+    ) -> SessionCosting | None: ...
 
 
 class GroupAlert:
@@ -61,7 +71,9 @@ class ChargersContext:
         traces: Traces,
         *,
         neutral: bool = True,
+        costs: CostKeeper | None = None,
     ) -> None:
+        self.costs = costs
         self.ocpp, self.journal, self.clock, self.alerts = ocpp, journal, clock, alerts
         self._wake_guard, self.traces, self.neutral = on_change, traces, neutral
         self.activity = ChargerActivity()

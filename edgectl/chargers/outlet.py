@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from edgectl.control.session_cost import PricedEnergy
+
 
 class OutletKey(NamedTuple):
     """Names an outlet by its charger's id and its number."""
@@ -26,6 +28,7 @@ class OutletSession(Struct, frozen=True, kw_only=True, gc=False):
     energy_kwh: float | None
     needed_kwh: float | None = None
     departure_s: float | None = None
+    priced: PricedEnergy | None = None
 
 
 class Hindrance(Enum):

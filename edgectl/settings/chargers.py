@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from msgspec import Meta
 
 from edgectl.settings.names import DisplayName
+from edgectl.settings.tariff import SellingPrice
 from edgectl.settings.values import Address, Invalid, NonNegative, Positive, Secret, Table
 from edgectl.settings.wishes import Wish
 from edgectl.text import counted, quoted
@@ -211,6 +212,7 @@ class TagSettings(Table):
     priority: Priority | None = None
     shared: bool | None = None
     allow_list: bool = True
+    selling_per_mwh: SellingPrice | None = None
 
     def __post_init__(self) -> None:
         if self.blocked and not self.allow_list:

@@ -13,6 +13,7 @@ Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 Month = Annotated[int, Meta(ge=1, le=12)]
 Fee = Annotated[float, Meta(ge=-100_000, le=100_000)]
+SellingPrice = Annotated[float, Meta(ge=0, le=10_000_000)]
 
 
 class PeriodSettings(Table):
@@ -40,7 +41,7 @@ class PeriodSettings(Table):
 
 
 class TariffSettings(Table):
-    """`[tariff]`: fees, tax, export terms and peak charges."""
+    """`[tariff]`: fees, tax, export terms and peak charges, and what drivers pay."""
 
     fee_per_mwh: Fee = 0.0
     periods: Annotated[tuple[PeriodSettings, ...], Meta(max_length=200)] = ()
@@ -50,6 +51,7 @@ class TariffSettings(Table):
     export_spot_percent: Annotated[float, Meta(ge=0, le=100)] = 0.0
     peak_per_kw: NonNegative = 0.0
     peak_cap_kw: Positive | None = None
+    selling_per_mwh: SellingPrice | None = None
 
     def __post_init__(self) -> None:
         if (self.export_per_mwh or self.export_spot_percent) and not self.export_limit_kw:

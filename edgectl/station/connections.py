@@ -12,6 +12,8 @@ from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock
 from edgectl.plant.poller import DevicePoller
 from edgectl.settings.station import StationSettings
+from edgectl.station.session_costs import SessionCosts
+from edgectl.station.snapshots import Prices
 from edgectl.store.journal import FILE_NAME, Journal
 from edgectl.tasks import Wake
 from edgectl.tracing import Traces
@@ -21,10 +23,11 @@ class DeviceConnections:
     """The parts that serve chargers and poll devices, also between two sets of settings.
 
     They raise their own `alerts`, and set `changed` when the guard should look at the site.
-    `journal` and `charge_points` are there once settings have been applied.
+    `journal`, `costs` and `charge_points` are there once settings have been applied.
     """
 
     journal: Journal
+    costs: SessionCosts
     charge_points: ChargePoints
 
     def __init__(self, clock: Clock, traces: Traces | None = None) -> None:
@@ -41,7 +44,7 @@ class DeviceConnections:
         async with self._stack:
             await self.devices.run_only(())
 
-    async def apply(self, settings: StationSettings) -> None:
+    async def apply(self, settings: StationSettings, prices: Prices) -> None:
         """Change only what differs. The chargers start afresh if their journal has to."""
         fallbacks_kw = {OutletKey(*key): kw for key, kw in settings.outlet_fallbacks_kw().items()}
         ocpp, neutral = settings.ocpp, settings.grid.neutral
@@ -51,11 +54,12 @@ class DeviceConnections:
             for charger in settings.chargers
         ]
         tags = [
-            replace(tag, name="", priority=None, wish=None, shared=None)
+            replace(tag, name="", priority=None, wish=None, shared=None, selling_per_mwh=None)
             for tag in settings.tags
             if tag.allow_list
         ]
         if (wanted := (settings.state_dir, settings.journal)) == self._opened_for:
+            self.costs.apply(settings, prices)
             await self.charge_points.apply(chargers, fallbacks_kw, ocpp, tags, neutral)
             self.journal.acknowledge()
             return
@@ -63,8 +67,9 @@ class DeviceConnections:
         enter, clock, alerts = self._stack.enter_async_context, self.clock, self.alerts
         path, wake = settings.state_dir / FILE_NAME, self.changed.set
         self.journal = journal = await enter(Journal(path, settings.journal, clock, alerts))
+        self.costs = costs = await SessionCosts.load(settings, prices, journal, clock)
         context = ChargersContext(
-            ocpp, tags, journal, clock, alerts, wake, self.traces, neutral=neutral
+            ocpp, tags, journal, clock, alerts, wake, self.traces, neutral=neutral, costs=costs
         )
         self.charge_points = await enter(ChargePoints(chargers, fallbacks_kw, context))
         self._opened_for = wanted

@@ -25,6 +25,7 @@ from edgectl.station.status import (
     SessionStatus,
     Status,
 )
+from edgectl.store.export import priced_figures
 
 _LONGEST_S = 14 * 86_400
 
@@ -156,6 +157,7 @@ class StatusReport:
 def _session_status(session: ChargingSession, now_s: float, zone: tzinfo) -> SessionStatus:
     demand, ready_s = session.demand, _ready_s(session, now_s)
     departure_s = demand.departure_s if demand else None
+    cost, own_share, amount_due = map(rounded, priced_figures(session.reported.priced))
     return SessionStatus(
         id=session.id,
         energy_kwh=rounded(session.reported.energy_kwh),
@@ -168,6 +170,9 @@ def _session_status(session: ChargingSession, now_s: float, zone: tzinfo) -> Ses
         priority=session.priority,
         may_wait=session.may_wait(now_s),
         at_once_kwh=0.0 if session.is_booked else session.presets.at_once_kwh,
+        cost=cost,
+        own_share=own_share,
+        amount_due=amount_due,
     )
 
 

@@ -73,6 +73,7 @@ class Station:
         self._sessions = sessions = ChargingSessions(settings, journal.memory)
         self._sources = sources = GeneratorsAndBatteries(settings, self.plant, site, alerts)
         self._accounts = EnergyAccounting(settings, journal, clock)
+        self._costs = connections.costs
         self.forecasts = StationForecasts(settings, journal, clock, alerts)
         self._stays = StayTracker(settings, sessions, journal, clock)
         self._snapshots = SnapshotBuilder(
@@ -204,6 +205,7 @@ class Station:
     def _account(self) -> None:
         grant_kw = self._uplink.grant().kw
         self._accounts.follow(self._site.seen, self._sources.generators, grant_kw)
+        self._costs.follow(self._site.seen)
         if history := self._accounts.known:
             self._stays.follow(self._site.seen.outlets, history)
         self.drivers.follow()
@@ -287,7 +289,7 @@ class Stations:
             settings.prices, settings.timezone, folder, clock, alerts
         )
         policy = self._policy or settings.policy.policy()
-        await connections.apply(settings)
+        await connections.apply(settings, prices)
         async with self._network(settings, alerts) as network:
             station = Station(settings, connections, network, prices, policy, alerts)
             async with station.running(self._latest):

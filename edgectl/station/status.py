@@ -33,6 +33,8 @@ class SessionStatus(Struct, frozen=True, kw_only=True):
 
     `target_kwh` counts from the session's start. `ready` is when it should have been reached.
     Unless it `may_wait` for the plan, it is charged promptly, as it is for its first `at_once_kwh`.
+    `cost` is what its energy has cost the site so far, `amount_due` what the driver pays for it,
+    and `own_share` the part of it, from 0 to 1, that the site generated.
     """
 
     id: str
@@ -46,6 +48,9 @@ class SessionStatus(Struct, frozen=True, kw_only=True):
     priority: int = 0
     may_wait: bool = False
     at_once_kwh: float = 0.0
+    cost: float | None = None
+    own_share: float | None = None
+    amount_due: float | None = None
 
 
 class OutletStatus(Struct, frozen=True, kw_only=True):

@@ -9,6 +9,7 @@ from datetime import tzinfo
 from pathlib import Path
 
 from edgectl.clock import iso_time
+from edgectl.control.session_cost import PricedEnergy
 from edgectl.errors import InputError, RunError
 from edgectl.store.database import Row, reading
 from edgectl.store.records import SessionRecord
@@ -16,7 +17,7 @@ from edgectl.store.schema import JournalDamaged, format_of, is_damage
 from edgectl.store.sessions import session_from
 from edgectl.text import spreadsheet_safe
 
-HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason,flag\n"
+HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason,flag,cost,own_share,amount_due\n"
 
 
 def stored_sessions(path: Path) -> Iterator[SessionRecord]:
@@ -53,13 +54,23 @@ def csv_lines(sessions: Iterable[SessionRecord], zone: tzinfo) -> str:
             session.outlet,
             shown_time(session.start_s, zone),
             shown_time(session.end_s, zone),
-            None if session.energy_kwh is None else f"{session.energy_kwh:.3f}",
+            number_cell(session.energy_kwh, 3),
             safe_cell(session.tag),
             safe_cell(session.stop_reason),
             safe_cell(session.flag),
+            *(number_cell(each, 3) for each in priced_figures(session.priced)),
         )
         for session in sessions
     )
+
+
+def priced_figures(priced: PricedEnergy | None) -> tuple[float | None, float | None, float | None]:
+    """A session's cost, its share of own generation, and the amount due."""
+    return (priced.cost, priced.own_share, priced.amount_due) if priced else (None, None, None)
+
+
+def number_cell(value: float | None, decimals: int) -> str | None:
+    return None if value is None else f"{value:z.{decimals}f}"
 
 
 def csv_text(rows: Iterable[Row]) -> str:

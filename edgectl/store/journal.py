@@ -18,6 +18,7 @@ from edgectl.alerts import Alerts
 from edgectl.clock import Clock, iso_time
 from edgectl.errors import InputError, RunError
 from edgectl.settings.journal import JournalSettings
+from edgectl.store.costs import CostTable
 from edgectl.store.database import Database, Row, check, reading, select
 from edgectl.store.export import shown_time
 from edgectl.store.history import HistoryTables
@@ -48,13 +49,13 @@ _STALLED_READ_S = 0.1
 """How long a query waits while the disk is known to hang."""
 
 _ESSENTIAL = ("sessions", "outbox", "memory", "stays", *KEPT_TABLES)
-_EVERYTHING = (*_ESSENTIAL, "slots", "readings", "arrivals")
+_EVERYTHING = (*_ESSENTIAL, "slots", "readings", "arrivals", "costs")
 _DISK_ERRORS = (sqlite3.Error, OSError, UnicodeError, JournalDamaged)
 _SIZE_REMEDY = "raise max_mb in [journal], or export them with edgectl sessions"
 
 
 class Journal:
-    """The open journal, with its sessions, outbox, memory, stays, history and restrictions."""
+    """The open journal, with an attribute for each of its parts."""
 
     def __init__(self, path: Path, settings: JournalSettings, clock: Clock, alerts: Alerts) -> None:
         self._flush_s, self._clock, self._alerts = settings.flush_seconds, clock, alerts
@@ -66,6 +67,7 @@ class Journal:
         self.memory = KeyValueStore(self._buffer)
         self.stays = StayTable(self._buffer)
         self.history = HistoryTables(self._buffer, self._select)
+        self.costs = CostTable(self._buffer, self._select)
         self.restrictions = RestrictionTables(self._buffer)
         self._writer = ThreadPoolExecutor(1, "journal-writer")
         self._reader = ThreadPoolExecutor(2, "journal-reader")

@@ -4,11 +4,14 @@ from typing import Any
 
 from msgspec import Struct
 
+from edgectl.control.session_cost import PricedEnergy, SessionCosting
+
 
 class SessionRecord(Struct, frozen=True, kw_only=True):
     """A charging session. `reference` is what tells it from the charger's other sessions.
 
-    `notes` is JSON that whoever runs the session needs to pick it up after a restart.
+    `notes` is JSON that whoever runs the session needs to pick it up after a restart. A session
+    that began before the journal kept costs has no `costing`.
     """
 
     id: int
@@ -21,6 +24,12 @@ class SessionRecord(Struct, frozen=True, kw_only=True):
     energy_kwh: float | None = None
     stop_reason: str | None = None
     notes: dict[str, Any] = {}
+    costing: SessionCosting | None = None
+
+    @property
+    def priced(self) -> PricedEnergy | None:
+        """Its energy with its cost, if both were counted."""
+        return self.costing.booked if self.costing and self.energy_kwh is not None else None
 
     @property
     def flag(self) -> str | None:
@@ -64,6 +73,20 @@ class MeterRecord(Struct, frozen=True, kw_only=True):
     soc_percent: float | None = None
     solar_kw: float | None = None
     base_load_kw: float | None = None
+
+
+class CostInterval(Struct, frozen=True, array_like=True, gc=False):
+    """Up to a quarter of an hour: the mean cost of energy, and the site's bill for charging.
+
+    That bill goes by the outlets' power readings, and counts nothing while no price is known.
+    """
+
+    start_s: float
+    end_s: float
+    cost_per_mwh: float | None
+    own_share: float
+    charging_kwh: float = 0.0
+    charging_cost: float = 0.0
 
 
 class RestrictionRecord(Struct, frozen=True, kw_only=True):

@@ -109,7 +109,8 @@ class Sessions:
         else:
             self._running.pop(session.id, None)
         notes = msgspec.json.encode(session.notes).decode()
-        self._buffer.put("sessions", (*astuple(session)[:-1], notes))
+        costing = session.costing and msgspec.json.encode(session.costing).decode()
+        self._buffer.put("sessions", (*astuple(session)[:-2], notes, costing))
         return session
 
     async def _matching(self, **wanted: object) -> list[SessionRecord]:
@@ -142,10 +143,12 @@ class Sessions:
 
 def session_from(row: Row) -> SessionRecord:
     try:
-        fields = dict(zip(SessionRecord.__struct_fields__, row, strict=True))
+        # A row of an older format, which `edgectl sessions` reads as it is, ends early.
+        fields = dict(zip(SessionRecord.__struct_fields__, row, strict=False))
         fields["notes"] = msgspec.json.decode(fields["notes"])
+        fields["costing"] = msgspec.json.decode(fields.get("costing") or "null")
         return msgspec.convert(fields, SessionRecord)
-    except (msgspec.DecodeError, TypeError, ValueError) as error:
+    except (msgspec.DecodeError, KeyError, TypeError, ValueError) as error:
         raise JournalDamaged(f"session {row[0]} cannot be read: {error}") from None
 
 

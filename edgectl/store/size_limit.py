@@ -17,13 +17,15 @@ _EXPENDABLE = (
     ("slots", 51_000),
     ("arrivals", 20_000),
     ("stays", 5_000),
+    ("costs", 40_000),
     ("sessions", _KEPT_SESSIONS),
     ("stays", 0),
     ("arrivals", 0),
     ("slots", 0),
+    ("costs", 0),
     ("sessions", 1),
 )
-_ROW_BYTES = {"readings": 30, "slots": 70, "arrivals": 50, "stays": 100}
+_ROW_BYTES = {"readings": 30, "slots": 70, "arrivals": 50, "stays": 100, "costs": 70}
 """A row's rough size. The error shrinks with the rows left to go, so no warning is late."""
 
 

@@ -10,11 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgectl.cli import main
+from edgectl.control.session_cost import PricedEnergy, SessionCosting
 from edgectl.store.export import csv_lines
 from edgectl.store.records import SessionRecord
 
 NOON_S = 1_782_900_000.0  # 2026-07-01 in Amsterdam.
-HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason,flag"
+HEADER = "id,charger,outlet,start,end,energy_kwh,tag,stop_reason,flag,cost,own_share,amount_due"
 
 
 @pytest.fixture
@@ -30,13 +31,16 @@ def sessions(tmp_path):
 async def test_it_prints_ended_and_running_sessions_while_the_station_runs(opened, sessions):
     async with opened() as journal:
         first = journal.sessions.start("CP1", 1, "a", NOON_S, 'Zoë, "Z"')
+        costing = SessionCosting(booked=PricedEnergy(7.25, 1.45, 0.87, 2.175))
+        first = journal.sessions.update(first, costing=costing)
         journal.sessions.update(first, end_s=NOON_S + 3600, energy_kwh=7.25, stop_reason="Local")
         journal.sessions.start("CP1", 1, "b", NOON_S + 86_400)
         await journal.commit()
         assert sessions().stdout.splitlines() == [
             HEADER,
-            '1,CP1,1,2026-07-01T12:00:00+02:00,2026-07-01T13:00:00+02:00,7.250,"Zoë, ""Z""",Local,',
-            "2,CP1,1,2026-07-02T12:00:00+02:00,,,,,",
+            '1,CP1,1,2026-07-01T12:00:00+02:00,2026-07-01T13:00:00+02:00,7.250,"Zoë, ""Z""",Local,'
+            ",0.870,0.200,2.175",
+            "2,CP1,1,2026-07-02T12:00:00+02:00,,,,,,,,",
         ]
     assert [line[0] for line in sessions("--since", "2026-07-02").stdout.split()[1:]] == ["2"]
     assert [line[0] for line in sessions("--before", "2026-07-02").stdout.splitlines()] == [
@@ -49,7 +53,7 @@ async def test_it_leaves_a_stopped_stations_folder_as_it_is(opened, sessions, pa
     async with opened() as journal:
         journal.sessions.start("CP1", 1, "a", 1e18)
     before = {file: file.read_bytes() for file in path.parent.iterdir()}
-    assert sessions().stdout.splitlines() == [HEADER, "1,CP1,1,,,,,,"]
+    assert sessions().stdout.splitlines() == [HEADER, "1,CP1,1,,,,,,,,,"]
     assert {file: file.read_bytes() for file in path.parent.iterdir()} == before
 
 

@@ -2,12 +2,21 @@
 
 import sqlite3
 from contextlib import closing
+from datetime import UTC
 
 import pytest
 from msgspec.structs import astuple
 
+from edgectl.control.session_cost import PricedEnergy, SessionCosting
 from edgectl.store import schema
-from edgectl.store.records import MeterRecord, RestrictionRecord, RestrictionSample, SlotRecord
+from edgectl.store.export import csv_lines, stored_sessions
+from edgectl.store.records import (
+    CostInterval,
+    MeterRecord,
+    RestrictionRecord,
+    RestrictionSample,
+    SlotRecord,
+)
 
 
 def write_format_1(path):
@@ -73,4 +82,27 @@ async def test_older_formats_keep_every_row_and_gain_the_record_of_restrictions(
                 cursor = connection.execute(f"SELECT * FROM {table}")
                 assert tuple(each[0] for each in cursor.description) == record.__struct_fields__
                 assert cursor.fetchall() == [astuple(record)]
+    assert not alerts.active()
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+async def test_sessions_of_older_formats_have_no_cost_and_new_ones_keep_theirs(
+    opened, path, alerts, version
+):
+    write_format_1(path)
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(
+            f"""{"".join(schema.MIGRATIONS[1:version])}; PRAGMA user_version = {version};
+            INSERT INTO sessions VALUES (7, 'CP1', 1, 'r', 'T', 10, 20, 1.5, 'Local', '{{}}');"""
+        )
+    [before] = stored_sessions(path)
+    assert csv_lines([before], UTC).endswith(",1.500,T,Local,,,,\n")
+    costing = SessionCosting(booked=PricedEnergy(5, 1, 0.6, None), month_ends=((50.0, 0.1),))
+    interval = CostInterval(900, 1800, None, 0.25, 2.0, 0.0)
+    async with opened() as journal:
+        new = journal.sessions.update(journal.sessions.start("CP1", 1, "s", 30), costing=costing)
+        journal.costs.put(interval)
+    async with opened() as journal:
+        assert await journal.costs.between(0, 2000) == [interval]
+    assert list(stored_sessions(path)) == [before, new]
     assert not alerts.active()

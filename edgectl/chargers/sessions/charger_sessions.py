@@ -15,6 +15,7 @@ from edgectl.chargers.sessions.samples import MeterSample
 from edgectl.chargers.sessions.transaction import Transaction, TransactionNotes, stored_transaction
 from edgectl.chargers.state import ChargerState, memory_key
 from edgectl.chargers.tags import tag_key
+from edgectl.control.session_cost import SessionCosting
 from edgectl.store.records import SessionRecord
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ class ChargerSessions:
         self._state, self._on_change = state, on_change
         self._settings, self._clock = state.settings, state.context.clock
         self._journal = state.context.journal
+        self._costs = state.context.costs
         self.index = SessionIndex(self._settings.id, self._journal)
         self._running: dict[int, Transaction] = {}
         self._suspended_key = memory_key(self._settings.id, "suspended")
@@ -173,13 +175,19 @@ class ChargerSessions:
             at_s = self._state.clock.stamp_or_now(sample.stamp_s)
             reading = RegisterReading(sample.register_kwh * scale, at_s)
             energy = energy.with_sample(reading, self._settings.max_kw)
+        is_read = sample.register_kwh is not None
+        read_s = self._state.clock.past_on_our_calendar(sample.stamp_s) if is_read else None
         if energy == transaction.notes.energy:
-            return transaction
+            # A register that stands still shows that what comes next was charged later.
+            is_idle = is_read and self.is_running(transaction) and transaction.record.costing
+            return self._save(transaction, at_flush=True, read_s=read_s) if is_idle else transaction
         notes = replace(transaction.notes, energy=energy)
         before = transaction.notes.energy.runs
         stood_still = all(run.last.kwh == energy.start_kwh for run in before)
         is_telling = bool(sample.register_kwh) and (stood_still or len(energy.runs) > len(before))
-        counted = self._save(replace(transaction, notes=notes), at_flush=not is_telling)
+        counted = self._save(
+            replace(transaction, notes=notes), at_flush=not is_telling, read_s=read_s
+        )
         if is_telling or counted.record.end_s is not None:
             self._journal.commit_soon()
         return counted if counted.notes.flag is transaction.notes.flag else self._announced(counted)
@@ -224,7 +232,9 @@ class ChargerSessions:
     def _open(self, start: TransactionStart, record: SessionRecord | None) -> Transaction:
         clock, sessions = self._state.clock, self._journal.sessions
         start_s = clock.past_on_our_calendar(start.stamp_s)
-        record = record or sessions.start(self._settings.id, start.outlet, start.reference, start_s)
+        if record is None:
+            record = sessions.start(self._settings.id, start.outlet, start.reference, start_s)
+            record = sessions.progress(record, costing=SessionCosting() if self._costs else None)
         record = sessions.update(
             record, reference=start.reference, start_s=start_s, end_s=None, stop_reason=None
         )
@@ -250,7 +260,9 @@ class ChargerSessions:
         self, transaction: Transaction, end_s: float, reason: str, *, suspend: bool = False
     ) -> Transaction:
         was_running, record = self.is_running(transaction), transaction.record
-        transaction = self._save(transaction, end_s=max(end_s, record.start_s), stop_reason=reason)
+        end_s = max(end_s, record.start_s)
+        read_s = None if transaction.notes.provisional else end_s
+        transaction = self._save(transaction, read_s=read_s, end_s=end_s, stop_reason=reason)
         self.index.add_recent(transaction, self._settings.outlets)
         self._journal.commit_soon()
         if was_running:
@@ -262,15 +274,23 @@ class ChargerSessions:
         return transaction
 
     def _save(
-        self, transaction: Transaction, *, at_flush: bool = False, **fields: object
+        self,
+        transaction: Transaction,
+        *,
+        at_flush: bool = False,
+        read_s: float | None = None,
+        **fields: object,
     ) -> Transaction:
-        """The energy and its flag always follow from the readings."""
+        """The energy, its flag and its cost always follow from the readings."""
         notes, max_kw = transaction.notes, self._settings.max_kw
         if notes.energy.stop_s is None:
             energy_kwh = notes.energy.so_far_kwh(max_kw)
         else:
             energy_kwh, flag = notes.energy.total(max_kw, self._observed_s(transaction))
             notes = replace(notes, flag=flag if transaction.record.reference else notes.flag)
+        if self._costs:
+            session = replace(transaction.record, **fields) if fields else transaction.record
+            fields["costing"] = self._costs.book(session, energy_kwh, read_s, max_kw)
         write = self._journal.sessions.progress if at_flush else self._journal.sessions.update
         record = write(
             transaction.record,

@@ -11,6 +11,7 @@ from edgectl.chargers.sessions.energy import (
     RisingReadings,
     TransactionEnergy,
 )
+from edgectl.control.session_cost import PricedEnergy
 from edgectl.store.records import SessionRecord
 
 
@@ -61,6 +62,9 @@ class Transaction(Struct, frozen=True):
             id=str(record.id), tag=None, start_s=record.start_s, energy_kwh=None
         )
         known_kwh = [kwh for kwh in (first.energy_kwh, record.energy_kwh) if kwh is not None]
+        priced = record.priced
+        if first.energy_kwh:
+            priced = first.priced.plus(priced or PricedEnergy()) if first.priced else None
         return OutletSession(
             id=first.id,
             tag=record.tag,
@@ -68,6 +72,7 @@ class Transaction(Struct, frozen=True):
             energy_kwh=sum(known_kwh) if known_kwh else None,
             needed_kwh=first.needed_kwh if notes.needed_kwh is None else notes.needed_kwh,
             departure_s=notes.departure_s or first.departure_s,
+            priced=priced,
         )
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from msgspec.structs import replace
 
 from edgectl.alerts import Alerts
@@ -22,8 +23,12 @@ class ScenarioPrices:
 
     def published(self, start_s: float, slot_s: float) -> Floats:
         scenario = self._scenario
-        slot = round((start_s - scenario.start_s) / slot_s) % scenario.slots
-        return scenario.spot_per_mwh.run[slot : slot + scenario.published_slots(slot)]
+        # A step of any length has the price of the scenario's slot in which its middle lies.
+        slot, into_s = divmod(start_s + slot_s / 2 - scenario.start_s, scenario.slot_s)
+        first = int(slot) % scenario.slots
+        known = scenario.spot_per_mwh.run[first : first + scenario.published_slots(first)]
+        middles_s = np.arange(into_s, len(known) * scenario.slot_s, slot_s)
+        return known.take((middles_s // scenario.slot_s).astype(np.intp))
 
     async def run(self) -> None:
         """Do nothing, as there is no feed to fetch."""

@@ -33,7 +33,8 @@ class DriverSession(Struct, frozen=True, kw_only=True):
 
     `id` is an alias of the station's own. `planned` is true once the driver, the driver's wish or a
     booking has stated a demand. All figures are stated ones: none is learned from the past. `wish`
-    is the standing wish of its tag, which can be set if `may_wish`.
+    is the standing wish of its tag, which can be set if `may_wish`. `cost` is what the driver
+    pays so far, and `own_share` the part of the energy, from 0 to 1, that the site generated.
     """
 
     id: str
@@ -47,6 +48,8 @@ class DriverSession(Struct, frozen=True, kw_only=True):
     at_once_kwh: float
     may_wish: bool
     wish: ShownWish | None
+    cost: float | None
+    own_share: float | None
 
 
 class DriverOutlet(Struct, frozen=True, kw_only=True):
@@ -174,6 +177,8 @@ def _session(
         at_once_kwh=session.at_once_kwh,
         may_wish=station.drivers.may_wish(key),
         wish=shown(wish) if wish else None,
+        cost=session.amount_due,
+        own_share=session.own_share,
     )
 
 

@@ -12,7 +12,7 @@ from msgspec.structs import asdict
 
 from edgectl.clock import iso_time
 from edgectl.station.station import Station
-from edgectl.store.export import HEADER, csv_lines, shown_time
+from edgectl.store.export import HEADER, csv_lines, priced_figures, shown_time
 from edgectl.store.records import MeterRecord, SessionRecord, SlotRecord, Totals
 from edgectl.web.access import READ
 from edgectl.web.api import Api, rounded
@@ -78,7 +78,11 @@ class Savings(Struct, frozen=True):
 
 
 class StoredSession(Struct, frozen=True, kw_only=True):
-    """A session from the journal. A `flag` says why its energy may be wrong."""
+    """A session from the journal. A `flag` says why its energy may be wrong.
+
+    `cost` is what its energy cost the site, and `own_share` the part of it, from 0 to 1, that the
+    site generated. `amount_due` is what the driver pays: by the selling price, or else the cost.
+    """
 
     id: str
     charger: str
@@ -90,6 +94,9 @@ class StoredSession(Struct, frozen=True, kw_only=True):
     tag: str | None
     stop_reason: str | None
     flag: str | None
+    cost: float | None
+    own_share: float | None
+    amount_due: float | None
 
 
 def add_history_routes(api: Api, station: Station) -> None:
@@ -165,6 +172,7 @@ def _saving(totals: Totals, slot_s: float) -> Saving:
 
 
 def _session(session: SessionRecord, zone: tzinfo) -> StoredSession:
+    cost, own_share, amount_due = map(rounded, priced_figures(session.priced))
     return StoredSession(
         id=str(session.id),
         charger=session.charger,
@@ -176,4 +184,7 @@ def _session(session: SessionRecord, zone: tzinfo) -> StoredSession:
         tag=session.tag,
         stop_reason=session.stop_reason,
         flag=session.flag,
+        cost=cost,
+        own_share=own_share,
+        amount_due=amount_due,
     )
