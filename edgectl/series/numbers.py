@@ -1,11 +1,13 @@
 """Parses a column of text into numbers, with one decimal mark for the whole column."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from edgectl.control.floats import Floats
 from edgectl.series.sheet import Sheet, SheetColumn
+from edgectl.series.spellings import SpelledAlike, by_spelling, is_digit, spellings
 from edgectl.settings.files import Hints
 
 LARGEST = 1e9
@@ -16,7 +18,6 @@ _CELL = re.compile(
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
     r"(?P<after>-?) ?(?P<unit>[^\d\s.,()+-][^\d()]{0,11})?(?(open)\))"
 )
-_PLAIN = re.compile(r"-?[0-9]{1,9}(?:\.[0-9]+)?")
 _SAME = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WITH_MARK = {
@@ -24,49 +25,54 @@ _WITH_MARK = {
     for mark, other in (".,", ",.")
 }
 
+_Numbers = tuple[SpelledAlike, re.Match[str]]
+"""Cells of one spelling, and the parts of the first."""
+
 
 def read_numbers(sheet: Sheet, column: SheetColumn, hints: Hints, below: float = LARGEST) -> Floats:
     """Parse a column, with NaN for a cell without a value. True values are less than `below`."""
-    is_standard = sheet.delimiter in ("", ",") and hints.decimal != "comma"
-    if is_standard and all(map(_PLAIN.fullmatch, column.cells)):
-        return np.array(column.cells, dtype=float)
-    cells = _split(sheet, column)
-    mark = _decimal_mark(sheet, column, cells, hints, below)
+    groups = sorted(_split(sheet, column), key=lambda each: each[0].first_row)
+    mark = _decimal_mark(sheet, column, groups, hints, below)
     values = np.full(len(column.cells), np.nan)
-    for row, cell in cells.items():
+    for group, cell in groups:
         if not _WITH_MARK[mark].fullmatch(cell["digits"]):
             cause = f"is not a number with {mark!r} as its decimal mark"
-            raise sheet.error(row, column, cause, "Write all the column's numbers in one way")
-        digits = re.sub(rf"[^0-9{mark}]", "", cell["digits"]).replace(",", ".")
-        size = float(digits + (cell["exponent"] or ""))
-        if size >= LARGEST:
-            raise sheet.error(row, column, "is out of all range", "Correct it")
+            remedy = "Write all the column's numbers in one way"
+            raise sheet.error(group.first_row, column, cause, remedy)
+        sizes = _sizes(group, cell, mark)
         is_negative = cell["open"] or "-" in cell["sign"] + cell["inner"] + cell["after"]
-        values[row] = 0.0 - size if is_negative else size
+        values[group.rows] = 0.0 - sizes if is_negative else sizes
+    for row in np.flatnonzero(np.abs(values) >= LARGEST)[:1].tolist():
+        raise sheet.error(row, column, "is out of all range", "Correct it")
     return values
 
 
+def unreadable_rows(column: SheetColumn) -> list[int]:
+    """The rows whose cell is neither a number nor stands for a missing one."""
+    groups = (group for group in by_spelling(column.cells) if not _match(group.text()))
+    unreadable = (group for group in groups if group.text().casefold() not in NO_VALUE)
+    return sorted(row for group in unreadable for row in group.rows.tolist())
+
+
 def has_values(column: SheetColumn) -> bool:
-    return any(cell.casefold() not in NO_VALUE for cell in column.cells)
+    return any(cell.casefold() not in NO_VALUE for cell in spellings(column.cells))
 
 
 def is_numeric(column: SheetColumn) -> bool:
     """Whether the column's first value is a number."""
-    first = next((cell for cell in column.cells if cell.casefold() not in NO_VALUE), "")
+    first = next((cell for cell in spellings(column.cells) if cell.casefold() not in NO_VALUE), "")
     return _match(first) is not None
 
 
 def unit_in_cells(sheet: Sheet, column: SheetColumn) -> str:
     """The unit that is written beside each number, as in "12.5 kWh"."""
-    if all(map(_PLAIN.fullmatch, column.cells)):
-        return ""
     first = ""
-    for row, cell in _split(sheet, column).items():
+    for group, cell in _split(sheet, column):
         unit = (cell["symbol"] or "") + (cell["unit"] or "")
         first = first or unit
         if unit and unit.casefold() != first.casefold():
-            remedy = "Use one unit in the whole column"
-            raise sheet.error(row, column, f"is not in {first!r} like the rows above", remedy)
+            cause = f"is not in {first!r} like the rows above"
+            raise sheet.error(group.first_row, column, cause, "Use one unit in the whole column")
     return first
 
 
@@ -74,39 +80,58 @@ def _match(text: str) -> re.Match[str] | None:
     return _CELL.fullmatch(text.translate(_SAME).lstrip("'")) if len(text) < 50 else None
 
 
-def _split(sheet: Sheet, column: SheetColumn) -> dict[int, re.Match[str]]:
-    cells = {}
-    for row, text in enumerate(column.cells):
-        if cell := _match(text):
-            cells[row] = cell
-        elif text.casefold() not in NO_VALUE:
-            raise sheet.error(row, column, "is not a number", "Write a number such as 12.5")
-    return cells
+def _split(sheet: Sheet, column: SheetColumn) -> Iterator[_Numbers]:
+    for group in by_spelling(column.cells):
+        if _match(group.text()):
+            # 0.123 has a decimal point, where 1.234 may have thousands.
+            is_small = group.digits()[:, 0] == 0
+            for flags in (is_small, ~is_small) if is_small[0] else (~is_small, is_small):
+                if flags.any() and (cell := _match((part := group.where(flags)).text())):
+                    yield part, cell
+        elif group.text().casefold() not in NO_VALUE:
+            remedy = "Write a number such as 12.5"
+            raise sheet.error(group.first_row, column, "is not a number", remedy)
+
+
+def _sizes(group: SpelledAlike, cell: re.Match[str], mark: str) -> Floats:
+    """Write each cell's digits into the plain form of the first, and convert them all."""
+    plain = re.sub(rf"[^0-9{mark}]", "", cell["digits"]).replace(",", ".") + (
+        cell["exponent"] or ""
+    )
+    form = np.frombuffer(plain.encode(), np.uint8)
+    lines = np.tile(form, (len(group.rows), 1))
+    lines[:, is_digit(form)] = group.digits() + ord("0")
+    with np.errstate(over="ignore"):
+        return lines.view(f"S{len(form)}").ravel().astype(float)
 
 
 def _decimal_mark(
-    sheet: Sheet, column: SheetColumn, cells: dict[int, re.Match[str]], hints: Hints, below: float
+    sheet: Sheet, column: SheetColumn, groups: list[_Numbers], hints: Hints, below: float
 ) -> str:
     if hints.decimal:
         return "," if hints.decimal == "comma" else "."
-    doubtful = None
-    for row, cell in cells.items():
+    doubtful = []
+    for group, cell in groups:
         fitting = [mark for mark, form in _WITH_MARK.items() if form.fullmatch(cell["digits"])]
         if len(fitting) == 1:
             return fitting[0]
-        if doubtful is None and _GROUPED.fullmatch(cell["digits"]):
-            doubtful = row
-    if doubtful is None:
+        if _GROUPED.fullmatch(cell["digits"]):
+            doubtful.append((group, cell))
+    if not doubtful:
         return "."
     # All that has a mark looks like 1.234, which may be little more than one, or over a thousand.
-    mark = cells[doubtful]["digits"][-4]
-    marked = [cell["digits"] for cell in cells.values() if mark in cell["digits"]]
-    too_large = max(int(re.sub(r"\D", "", digits)) for digits in marked) >= below
+    mark = doubtful[0][1]["digits"][-4]
+    marked = [(group, cell) for group, cell in groups if mark in cell["digits"]]
+    other = "," if mark == "." else "."
+    too_large = any(
+        _sizes(*each, other).max() >= below for each in doubtful if mark in each[1]["digits"]
+    )
     if mark == ".":
-        customary = sheet.delimiter in ("", ",")
+        # A workbook's number cells never look like this, so these are text.
+        customary = sheet.delimiter in ("", ",") and sheet.format != "XLSX"
     else:
-        customary = sheet.delimiter == ";" and len(marked) == len(cells)
+        customary = sheet.delimiter == ";" and len(marked) == len(groups)
     if customary or too_large:
         return mark
     cause = f"is ambiguous: {mark!r} may be a decimal mark or set off thousands"
-    raise sheet.error(doubtful, column, cause, 'Set decimal to "point" or "comma"')
+    raise sheet.error(doubtful[0][0].first_row, column, cause, 'Set decimal to "point" or "comma"')
