@@ -57,10 +57,10 @@ $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.runs: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.runs: pyproject.toml constraints.txt package-lock.json | $(BIN)/python
 	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.tests: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.tests: pyproject.toml constraints.txt package-lock.json | $(BIN)/python
 	$(INSTALL) --editable '.[test]'
 	touch $@ $(VENV)/.runs

@@ -1,12 +1,16 @@
 """Serve the pages' static files. They hold no data, so they need no token."""
 
 import hashlib
+import json
+import logging
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
+
+log = logging.getLogger(__name__)
 
 _FOLDER = Path(__file__).parent / "static"
 _TYPES = {
@@ -18,26 +22,39 @@ _TYPES = {
 
 
 def add_pages(router: web.UrlDispatcher, pages: Mapping[str, str]) -> None:
+    if not pages:
+        return
+    if not (_FOLDER / "vendor").is_dir():
+        log.warning("The pages will be blank, as their libraries are missing: run pip install -e .")
     for path, name in pages.items():
-        router.add_get(path, _sender(_FOLDER / name))
-    for file in _FOLDER.iterdir() if pages else ():
+        router.add_get(path, _sender(_FOLDER / name, _TYPES[".html"]))
+    for file in _FOLDER.rglob("*"):
         if file.suffix in _TYPES and file.suffix != ".html":
-            router.add_get(f"/static/{file.name}", _sender(file))
+            path = f"/static/{file.relative_to(_FOLDER).as_posix()}"
+            router.add_get(path, _sender(file, _TYPES[file.suffix]))
+    for language in (_FOLDER / "texts").iterdir():
+        router.add_get(f"/static/texts/{language.name}.json", _sender(language, "application/json"))
 
 
-def _sender(file: Path) -> Handler:
+def _sender(source: Path, kind: str) -> Handler:
     async def send(request: web.Request) -> web.Response:
-        body, tag = _read(file)
+        body, tag = _read(source)
         headers = {"ETag": tag, "Cache-Control": "no-cache"}
         if request.headers.get("If-None-Match") == tag:
             return web.Response(status=304, headers=headers)
-        kind = _TYPES[file.suffix]
         return web.Response(body=body, content_type=kind, charset="utf-8", headers=headers)
 
     return send
 
 
 @cache
-def _read(file: Path) -> tuple[bytes, str]:
-    body = file.read_bytes()
+def _read(source: Path) -> tuple[bytes, str]:
+    body = _joined_catalogues(source) if source.is_dir() else source.read_bytes()
     return body, f'"{hashlib.sha256(body).hexdigest()[:16]}"'
+
+
+def _joined_catalogues(language: Path) -> bytes:
+    texts: dict[str, str] = {}
+    for catalogue in sorted(language.glob("*.json")):
+        texts |= json.loads(catalogue.read_bytes())
+    return json.dumps(texts, ensure_ascii=False).encode()

@@ -1,11 +1,15 @@
 // Calls to the API. Addresses are relative, so the pages also work under a proxy's prefix.
 
+import { t } from "./language.js";
+
 const PATIENCE_MS = 40_000;
 
+/** `status` is 0 if there was no answer. `problem` is the answer's body. */
 export class Refused extends Error {
-  constructor(status, detail) {
+  constructor(status, detail, problem = {}) {
     super(detail);
     this.status = status;
+    this.problem = problem;
   }
 }
 
@@ -19,49 +23,14 @@ export async function send(token, method, path, body, patienceMs = PATIENCE_MS) 
       signal: AbortSignal.timeout(patienceMs),
     });
   } catch {
-    throw new Refused(0, "There is no answer. Check the connection.");
+    throw new Refused(0, t("There is no answer. Check the connection."));
   }
   if (!response.ok) {
     const problem = await response.json().catch(() => ({}));
-    throw new Refused(response.status, problem.detail ?? `The answer was ${response.status}.`);
+    const { status } = response;
+    throw new Refused(status, problem.detail ?? t("The answer was {status}.", { status }), problem);
   }
   return response;
 }
 
 export const get = async (token, path) => (await send(token, "GET", path, null, 8000)).json();
-
-/** Runs `step` for as long as the page is in view. Returns a function that runs it at once. */
-export function poll(step, intervalMs) {
-  let timer;
-  let running = Promise.resolve();
-  const run = async () => {
-    clearTimeout(timer);
-    try {
-      await step();
-    } finally {
-      timer = setTimeout(() => document.hidden || now(), intervalMs());
-    }
-  };
-  const now = () => (running = running.then(run, run));
-  document.addEventListener("visibilitychange", () => document.hidden || now());
-  now();
-  return now;
-}
-
-/** A browser may forbid storage; a value then lasts as long as the page. */
-export function stored(kind, name) {
-  let value = null;
-  const attempt = (action) => {
-    try {
-      action(window[kind]);
-    } catch {}
-  };
-  attempt((storage) => (value = storage.getItem(name)));
-  return {
-    get: () => value,
-    set(next) {
-      value = next;
-      attempt((storage) => (next ? storage.setItem(name, next) : storage.removeItem(name)));
-    },
-  };
-}

@@ -1,96 +1,94 @@
 // A sheet of QR codes to print, one for each outlet.
 
-import { named, outletPath } from "./outlets.js";
-import { notice } from "./parts.js";
-import { h } from "./view.js";
+import { t } from "./language.js";
+import { outletPath } from "./names.js";
+import { Notice } from "./parts.js";
+import { html } from "./preact.js";
+import { useLoaded, useShell } from "./shell.js";
 
 const AT_A_TIME = 24;
 const QUIET_ZONE = 4;
+const FORBIDDEN = 403;
 
-function qr(rows, label) {
+function QrCode({ rows, label }) {
   const size = rows.length + 2 * QUIET_ZONE;
   const runs = rows.flatMap((row, y) =>
     [...row.matchAll(/1+/g)].map((run) => `M${run.index} ${y}h${run[0].length}v1H${run.index}z`),
   );
-  return h(
-    "svg.qr",
-    { viewBox: `${-QUIET_ZONE} ${-QUIET_ZONE} ${size} ${size}`, role: "img", "aria-label": label },
-    h("path", { d: runs.join("") }),
-  );
+  return html`
+    <svg class="qr" viewBox="${-QUIET_ZONE} ${-QUIET_ZONE} ${size} ${size}" role="img" aria-label=${label}>
+      <path d=${runs.join("")} />
+    </svg>
+  `;
 }
 
-export class Codes {
-  #links = new Map();
-  #refusal = null;
+const Label = ({ station, name, link }) => html`
+  <a class="label" href=${link.url} target="_blank">
+    <strong>${t("Scan to plan your charge")}</strong>
+    <${QrCode} rows=${link.qr} label=${t("QR code for {name}", { name })} />
+    <span>${station} · ${name}</span>
+  </a>
+`;
 
-  constructor(shell) {
-    this.shell = shell;
-  }
+function Locked() {
+  const shell = useShell();
+  return html`
+    <section class="card stack">
+      <h2 class="heading">${t("QR codes for drivers")}</h2>
+      <p class="muted">${t("A code is the key to its outlet, so only the operator's token shows them.")}</p>
+      <div><button class="primary" onClick=${shell.askForToken}>${t("Sign in")}</button></div>
+    </section>
+  `;
+}
 
-  async load({ outlets }) {
-    this.#refusal = null;
-    if (!this.shell.signedIn) return this.#links.clear();
+/** Each outlet's link by its path, a few more at each poll; false if the token may not see them. */
+function useLinks(outlets) {
+  const shell = useShell();
+  const load = async (known) => {
+    const missing = outlets.filter(({ path }) => !known?.[path]).slice(0, AT_A_TIME);
+    if (!missing.length) return known;
+    const links = { ...known };
     try {
-      for (const path of outlets
-        .map(outletPath)
-        .filter((path) => !this.#links.has(path))
-        .slice(0, AT_A_TIME)) {
-        this.#links.set(path, await this.shell.get(`${path}/driver-link`));
-      }
+      for (const { path } of missing) links[path] = await shell.get(`${path}/driver-link`);
     } catch (error) {
-      if (error.status !== 403) throw error;
-      this.#refusal = error.message;
+      if (error.status === FORBIDDEN) return false;
+      throw error;
     }
-  }
+    return links;
+  };
+  return useLoaded(load, () => 1000) ?? {};
+}
 
-  show({ station, outlets }) {
-    if (!this.shell.signedIn || this.#refusal) {
-      return h(
-        "section.card.stack",
-        h("h2.heading", "QR codes for drivers"),
-        h(
-          "p.muted",
-          "A code is the key to its outlet, so only the operator's token shows them. ",
-          this.#refusal,
-        ),
-        h("div", h("button.primary", { onclick: () => this.shell.askForToken() }, "Sign in")),
-      );
+function Sheet({ status }) {
+  const outlets = status.outlets.map((outlet) => ({ name: outlet.name, path: outletPath(outlet) }));
+  const links = useLinks(outlets);
+  if (!links) return html`<${Locked} />`;
+  const ready = outlets.filter(({ path }) => links[path]);
+  const isComplete = ready.length === outlets.length;
+  const warning = t(
+    "These codes point at this computer alone. For phones, set {listen} and {url}.",
+    {
+      listen: html`<code>web.listen</code>`,
+      url: html`<code>web.public_url</code>`,
+    },
+  );
+  const label = ({ path, name }) =>
+    html`<${Label} key=${path} station=${status.station} name=${name} link=${links[path]} />`;
+  return html`
+    <div class="row screen">
+      <h2 class="heading">${t("QR codes")} <small>${t("one for each outlet")}</small></h2>
+      <button class="primary" disabled=${!isComplete} onClick=${() => print()}>
+        ${isComplete ? t("Print") : t("{part} of {whole}", { part: ready.length, whole: outlets.length })}
+      </button>
+    </div>
+    ${
+      ready.some(({ path }) => links[path].loopback) &&
+      html`<div class="screen"><${Notice} tone="warn">${warning}<//></div>`
     }
-    const ready = named(outlets).filter((outlet) => this.#links.has(outletPath(outlet)));
-    const label = (outlet) => {
-      const link = this.#links.get(outletPath(outlet));
-      return h(
-        "a.label",
-        { key: outlet.name, href: link.url, target: "_blank" },
-        h("strong", "Scan to plan your charge"),
-        qr(link.qr, `QR code for ${outlet.name}`),
-        h("span", `${station} · ${outlet.name}`),
-      );
-    };
-    const complete = ready.length === outlets.length;
-    return [
-      h(
-        "div.row.screen",
-        h("h2.heading", "QR codes ", h("small", "one for each outlet")),
-        h(
-          "button.primary",
-          { disabled: !complete, onclick: () => print() },
-          complete ? "Print" : `${ready.length} of ${outlets.length}`,
-        ),
-      ),
-      [...this.#links.values()].some((link) => link.loopback) &&
-        h(
-          "div.screen",
-          notice(
-            "warn",
-            "These codes point at this computer alone. For phones, set ",
-            h("code", "web.listen"),
-            " and ",
-            h("code", "web.public_url"),
-            ".",
-          ),
-        ),
-      h("div.labels", ready.map(label)),
-    ];
-  }
+    <div class="labels">${ready.map(label)}</div>
+  `;
+}
+
+export function Codes({ status }) {
+  return useShell().signedIn ? html`<${Sheet} status=${status} />` : html`<${Locked} />`;
 }

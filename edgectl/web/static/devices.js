@@ -1,165 +1,186 @@
 // Health: alerts, Modbus devices, forecasts, chargers, and chargers and tags that were refused.
 
 import { UNKNOWN, sentence } from "./format.js";
-import { notice, pill, table } from "./parts.js";
-import { h } from "./view.js";
+import { t } from "./language.js";
+import { nameOf } from "./names.js";
+import { Notice, Pill, Table } from "./parts.js";
+import { html } from "./preact.js";
+import { useShell } from "./shell.js";
 
-const section = (title, ...content) =>
-  h("section.card.stack", { key: title }, h("h2.heading", title), content);
 const joined = (...words) => words.filter(Boolean).join(" ") || UNKNOWN;
-const link = (online) => (online ? pill("good", "Online") : pill("bad", "Offline"));
-const list = (items) =>
-  h(
-    "ul",
-    items.map((words) => h("li", sentence(words))),
-  );
 
-const lastTime = (refusal, time) =>
-  time.near(refusal.last) + (refusal.count > 1 ? ` (${refusal.count} times)` : "");
+const Section = ({ title, children }) =>
+  html`<section class="card stack"><h2 class="heading">${title}</h2>${children}</section>`;
 
-function alerts({ alerts }, time) {
-  const item = ({ source, message, since }) =>
-    notice("warn", h("strong", source), `: ${message} (since ${time.near(since)})`);
-  return section(
-    "Alerts",
-    alerts.length ? h("div.alerts", alerts.map(item)) : h("p.muted", "There are no alerts."),
-  );
+const Listing = ({ title, columns, rows }) =>
+  rows.length > 0 &&
+  html`<${Section} title=${title}><${Table} label=${title} columns=${columns} rows=${rows} /><//>`;
+
+const Remark = ({ text }) => text && html`<p class="muted">${sentence(text)}</p>`;
+
+const Named = ({ name, id }) =>
+  html`<strong>${name}</strong>${name !== id && html`<p class="muted">${id}</p>`}`;
+
+const Link = ({ online }) =>
+  html`<${Pill} tone=${online ? "good" : "bad"}>${online ? t("Online") : t("Offline")}<//>`;
+
+const Sentences = ({ items }) =>
+  items.length > 0 && html`<ul>${items.map((words) => html`<li>${sentence(words)}</li>`)}</ul>`;
+
+const lastTime = ({ last, count }, time) =>
+  count > 1 ? t("{time} ({count} times)", { time: time.near(last), count }) : time.near(last);
+
+function Alerts({ alerts, time }) {
+  const item = ({ source, message, since }) => html`
+    <${Notice} tone="warn">
+      <strong>${source}</strong>: ${message} (${t("since {time}", { time: time.near(since) })})
+    <//>
+  `;
+  return html`
+    <${Section} title=${t("Alerts")}>
+      ${
+        alerts.length
+          ? html`<div class="alerts">${alerts.map(item)}</div>`
+          : html`<p class="muted">${t("There are no alerts.")}</p>`
+      }
+    <//>
+  `;
 }
 
-function modbusDevices({ devices }) {
+function ModbusDevices({ status }) {
   const columns = [
-    ["Device"],
-    ["State"],
-    ["Make"],
-    ["Failed polls", "number"],
-    ["Address", "wide"],
+    [t("Device")],
+    [t("State")],
+    [t("Make")],
+    [t("Failed polls"), "number"],
+    [t("Address"), "wide"],
   ];
   const cells = (device) => [
-    h("strong", device.name),
-    [link(device.online), device.problem && h("p.muted", sentence(device.problem))],
+    html`<${Named} id=${device.name} name=${nameOf(status, device.name)} />`,
+    html`<${Link} online=${device.online} /><${Remark} text=${device.problem} />`,
     joined(device.manufacturer, device.model),
     device.failures,
     device.address,
   ];
-  return (
-    devices.length > 0 &&
-    section("Modbus devices", table("Modbus devices", columns, devices.map(cells)))
-  );
+  return html`<${Listing} title=${t("Modbus devices")} columns=${columns} rows=${status.devices.map(cells)} />`;
 }
 
-function forecasts({ forecasts }, time) {
-  const columns = [["Generator"], ["State"], ["Source"], ["Issued"], ["Next call", "wide"]];
-  const cells = (each) => [
-    h("strong", each.generator),
-    [
-      each.in_use ? pill("good", "In use") : pill(each.standing ? "bad" : "info", "Not in use"),
-      h("p.muted", sentence(each.why)),
-    ],
-    [each.source, each.problem && h("p.muted", sentence(each.problem))],
-    each.issued ? time.near(each.issued) : UNKNOWN,
-    each.next_call ? time.near(each.next_call) : UNKNOWN,
-  ];
-  return (
-    forecasts.length > 0 && section("Forecasts", table("Forecasts", columns, forecasts.map(cells)))
-  );
-}
-
-function chargers({ chargers }, shell) {
+function Forecasts({ status, time }) {
   const columns = [
-    ["Charger"],
-    ["State"],
-    ["Make"],
+    [t("Generator")],
+    [t("State")],
+    [t("Source")],
+    [t("Issued")],
+    [t("Next call"), "wide"],
+  ];
+  const cells = (each) => [
+    html`<strong>${nameOf(status, each.generator)}</strong>`,
+    html`
+      <${Pill} tone=${each.in_use ? "good" : each.standing ? "bad" : "info"}>
+        ${each.in_use ? t("In use") : t("Not in use")}
+      <//>
+      <${Remark} text=${each.why} />
+    `,
+    html`${each.source}<${Remark} text=${each.problem} />`,
+    time.near(each.issued),
+    time.near(each.next_call),
+  ];
+  return html`<${Listing} title=${t("Forecasts")} columns=${columns} rows=${status.forecasts.map(cells)} />`;
+}
+
+function Chargers({ status }) {
+  const columns = [
+    [t("Charger")],
+    [t("State")],
+    [t("Make")],
     ["OCPP"],
-    ["Learned", "wide"],
-    ["Deviations", "wide"],
-    ["Action", "wide"],
+    [t("Learned"), "wide"],
+    [t("Deviations"), "wide"],
+    [t("Action"), "wide"],
   ];
   const cells = (charger) => [
-    h("strong", charger.id),
-    charger.online && !charger.ready ? pill("info", "Setting up") : link(charger.online),
-    [
-      joined(charger.vendor, charger.model),
-      charger.firmware && h("p.muted", `Firmware\u00a0${charger.firmware}`),
-    ],
+    html`<${Named} id=${charger.id} name=${nameOf(status, charger.id)} />`,
+    charger.online && !charger.ready
+      ? html`<${Pill} tone="info">${t("Setting up")}<//>`
+      : html`<${Link} online=${charger.online} />`,
+    html`
+      ${joined(charger.vendor, charger.model)}
+      <${Remark} text=${charger.firmware && `Firmware\u00a0${charger.firmware}`} />
+    `,
     charger.protocol ?? UNKNOWN,
-    [
-      h("p.muted", charger.supports.length ? `Takes ${charger.supports.join(", ")}` : UNKNOWN),
-      charger.learned.length > 0 && list(charger.learned),
-    ],
-    charger.deviations.length ? list(charger.deviations) : "None",
-    h(
-      "div.row",
-      h(
-        "button",
-        {
-          disabled: !charger.online,
-          "aria-label": `Reset ${charger.id}`,
-          onclick: () => confirmReset(charger.id, shell),
-        },
-        "Reset",
-      ),
-      h(
-        "button",
-        { "aria-label": `Relearn ${charger.id}`, onclick: () => confirmRelearn(charger.id, shell) },
-        "Relearn",
-      ),
-    ),
+    html`
+      <${Remark} text=${charger.supports.length ? t("Takes {units}", { units: charger.supports.join(", ") }) : UNKNOWN} />
+      <${Sentences} items=${charger.learned} />
+    `,
+    charger.deviations.length ? html`<${Sentences} items=${charger.deviations} />` : t("None"),
+    html`<${ChargerButtons} charger=${charger} name=${nameOf(status, charger.id)} />`,
   ];
-  return section("Chargers", table("Chargers", columns, chargers.map(cells)));
+  return html`<${Listing} title=${t("Chargers")} columns=${columns} rows=${status.chargers.map(cells)} />`;
 }
 
-function confirmReset(id, shell) {
-  const path = `chargers/${encodeURIComponent(id)}/reset`;
-  const reset = (hard) => () =>
-    shell.act(() => shell.send("POST", path, { hard }), `${id}: told to restart.`);
-  shell.ask(`Reset ${id}?`, () => [
-    h("p.muted", "The charger restarts, which may end its sessions. Try a soft reset first."),
-    h("button.primary", { onclick: reset(false) }, "Soft reset"),
-    h("button.danger", { onclick: reset(true) }, "Hard reset"),
-  ]);
+function ChargerButtons({ charger, name }) {
+  const shell = useShell();
+  const order = (method, action, body, done) => () =>
+    shell.act(
+      () => shell.send(method, `chargers/${encodeURIComponent(charger.id)}/${action}`, body),
+      `${name}: ${done}.`,
+    );
+  const reset = (hard) => order("POST", "reset", { hard }, t("told to restart"));
+  const forget = order("DELETE", "learned", null, t("learning starts again"));
+  const confirmReset = () =>
+    shell.ask(
+      t("Reset {name}?", { name }),
+      html`
+        <p class="muted">${t("The charger restarts, which may end its sessions. Try a soft reset first.")}</p>
+        <button class="primary" onClick=${reset(false)}>${t("Soft reset")}</button>
+        <button class="danger" onClick=${reset(true)}>${t("Hard reset")}</button>
+      `,
+    );
+  const confirmRelearn = () =>
+    shell.ask(
+      t("Forget what was learned about {name}?", { name }),
+      html`
+        <p class="muted">${t("Do this after changing the charger's own settings. Its sessions go on.")}</p>
+        <button class="primary" onClick=${forget}>${t("Forget")}</button>
+      `,
+    );
+  return html`
+    <div class="row">
+      <button disabled=${!charger.online} aria-label="${t("Reset")} ${name}" onClick=${confirmReset}>
+        ${t("Reset")}
+      </button>
+      <button aria-label="${t("Relearn")} ${name}" onClick=${confirmRelearn}>${t("Relearn")}</button>
+    </div>
+  `;
 }
 
-function confirmRelearn(id, shell) {
-  const path = `chargers/${encodeURIComponent(id)}/learned`;
-  const forget = () => shell.act(() => shell.send("DELETE", path), `${id}: learning starts again.`);
-  shell.ask(`Forget what was learned about ${id}?`, () => [
-    h("p.muted", "Do this after changing the charger's own settings. Its sessions go on."),
-    h("button.primary", { onclick: forget }, "Forget"),
-  ]);
-}
-
-function refusedTags({ refused_tags: tags }, time) {
-  const columns = [["Tag"], ["Charger"], ["Verdict"], ["Last"]];
+function RefusedTags({ status, time }) {
+  const columns = [[t("Tag")], [t("Charger")], [t("Verdict")], [t("Last")]];
   const cells = (each) => [
-    h("strong", each.tag),
-    each.charger,
+    html`<strong>${each.tag}</strong>`,
+    nameOf(status, each.charger),
     each.verdict,
     lastTime(each, time),
   ];
-  return (
-    tags.length > 0 && section("Refused tags", table("Refused tags", columns, tags.map(cells)))
-  );
+  return html`<${Listing} title=${t("Refused tags")} columns=${columns} rows=${status.refused_tags.map(cells)} />`;
 }
 
-function refused({ refused }, time) {
-  const columns = [["Claimed id"], ["From"], ["Reason", "wide"], ["Last"]];
+function RefusedChargers({ refused, time }) {
+  const columns = [[t("Claimed id")], [t("From")], [t("Reason"), "wide"], [t("Last")]];
   const cells = (each) => [
-    h("strong", each.id),
+    html`<strong>${each.id}</strong>`,
     each.address,
     sentence(each.reason),
     lastTime(each, time),
   ];
-  return (
-    refused.length > 0 &&
-    section("Refused chargers", table("Refused chargers", columns, refused.map(cells)))
-  );
+  return html`<${Listing} title=${t("Refused chargers")} columns=${columns} rows=${refused.map(cells)} />`;
 }
 
-export const devices = (status, time, shell) => [
-  alerts(status, time),
-  refused(status, time),
-  refusedTags(status, time),
-  modbusDevices(status),
-  forecasts(status, time),
-  chargers(status, shell),
-];
+export const Devices = ({ status, time }) => html`
+  <${Alerts} alerts=${status.alerts} time=${time} />
+  <${RefusedChargers} refused=${status.refused} time=${time} />
+  <${RefusedTags} status=${status} time=${time} />
+  <${ModbusDevices} status=${status} />
+  <${Forecasts} status=${status} time=${time} />
+  <${Chargers} status=${status} />
+`;

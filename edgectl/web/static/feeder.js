@@ -1,17 +1,14 @@
 // The coordinator's view of the feeder: each node's load, headroom and multiplier.
 
-import { RATIONED_PER_MWH, count, kw, number } from "./format.js";
-import { bar, fact, figure, notice, pill } from "./parts.js";
-import { Shell } from "./shell.js";
-import { h } from "./view.js";
+import { RATIONED_PER_MWH, kw, number, percent } from "./format.js";
+import { t } from "./language.js";
+import { Bar, Fact, Figure, Notice, Pill } from "./parts.js";
+import { html, mount, useState } from "./preact.js";
+import { Header, Shell, useLoaded, useShell } from "./shell.js";
 
 const [FIRST_STATIONS, FIRST_NODES, FIRST_ALERTS] = [12, 24, 5];
 
-const shell = new Shell("The tokens are listed in the feeder file.");
-const unfolded = new Set();
-let feeder = null;
-
-const multiplier = (value) => (value >= RATIONED_PER_MWH ? "rationed" : number(value));
+const multiplier = (value) => (value >= RATIONED_PER_MWH ? t("rationed") : number(value));
 
 function grouped(items, keyOf) {
   const groups = new Map();
@@ -23,119 +20,124 @@ function grouped(items, keyOf) {
 }
 
 /** A long list shows its first items, and a button for the rest. */
-function folded(key, items, first, noun, show) {
-  if (items.length <= first || unfolded.has(key)) return items.map(show);
-  const unfold = () => (unfolded.add(key), shell.draw());
-  const more = h(
-    "button",
-    { onclick: unfold },
-    `Show ${count(items.length - first, `more ${noun}`)}`,
-  );
-  return [items.slice(0, first).map(show), h("li", more)];
+function Folded({ items, first, show, ...attributes }) {
+  const [isOpen, setOpen] = useState(false);
+  const shown = isOpen ? items : items.slice(0, first);
+  const count = items.length - shown.length;
+  const more = html`<li><button onClick=${() => setOpen(true)}>${t("Show {count} more", { count })}</button></li>`;
+  return items.length > 0 && html`<ul ...${attributes}>${shown.map(show)}${count > 0 && more}</ul>`;
 }
 
-function nodeState(node, total) {
-  if (total > node.capacity_kw) return pill("bad", "Overloaded");
-  if (node.multiplier == null) return pill("", "Unknown");
-  return node.multiplier > 0 ? pill("warn", "Full") : pill("good", "Has room");
+function NodeState({ node, total }) {
+  if (total > node.capacity_kw) return html`<${Pill} tone="bad">${t("Overloaded")}<//>`;
+  if (node.multiplier == null) return html`<${Pill}>${t("Unknown")}<//>`;
+  if (node.multiplier > 0) return html`<${Pill} tone="warn">${t("Full")}<//>`;
+  return html`<${Pill} tone="good">${t("Has room")}<//>`;
 }
 
-function nodeCard(node, stations) {
-  const total =
-    node.load_kw == null || node.stations_kw == null ? null : node.load_kw + node.stations_kw;
-  const edge =
-    node.allowed_kw == null || node.load_kw == null ? null : node.load_kw + node.allowed_kw;
-  return h(
-    "article.card.stack",
-    { "aria-label": node.id },
-    h(
-      "div.row",
-      h("div.named", h("h3", node.id), nodeState(node, total)),
-      figure(number(total), `of ${kw(node.capacity_kw)}`),
-    ),
-    bar(
-      node.capacity_kw,
-      [
+function NodeCard({ node, stations = [] }) {
+  const aboveLoad = (power) =>
+    node.load_kw == null || power == null ? null : node.load_kw + power;
+  const total = aboveLoad(node.stations_kw);
+  return html`
+    <article class="card stack" aria-label=${node.id}>
+      <div class="row">
+        <div class="named"><h3>${node.id}</h3><${NodeState} node=${node} total=${total} /></div>
+        <${Figure} value=${number(total)} unit=${t("of {whole}", { whole: kw(node.capacity_kw) })} />
+      </div>
+      <${Bar} whole=${node.capacity_kw} parts=${[
         ["grid", node.load_kw],
         ["car", node.stations_kw],
-      ],
-      edge,
-    ),
-    h(
-      "dl.facts",
-      fact([h("i.dot.grid"), "Other load"], kw(node.load_kw)),
-      fact([h("i.dot.car"), "Stations"], kw(node.stations_kw)),
-      fact("Headroom", kw(node.allowed_kw)),
-      fact("Multiplier", multiplier(node.multiplier)),
-      fact("Risk allowed", `${number(100 * node.epsilon)}\u00a0%`),
-    ),
-    stations.length > 0 && stationList(node.id, stations),
-  );
+      ]}
+        mark=${aboveLoad(node.allowed_kw)} />
+      <dl class="facts">
+        <${Fact} name=${html`<i class="dot grid" />${t("Other load")}`}>${kw(node.load_kw)}<//>
+        <${Fact} name=${html`<i class="dot car" />${t("Stations")}`}>${kw(node.stations_kw)}<//>
+        <${Fact} name=${t("Headroom")}>${kw(node.allowed_kw)}<//>
+        <${Fact} name=${t("Multiplier")}>${multiplier(node.multiplier)}<//>
+        <${Fact} name=${t("Risk allowed")}>${percent(100 * node.epsilon, 1)}<//>
+      </dl>
+      <${Stations} stations=${stations} />
+    </article>
+  `;
 }
 
-const stationList = (key, stations) =>
-  h("ul.stations", folded(`stations ${key}`, stations, FIRST_STATIONS, "station", stationItem));
+const Stations = ({ stations }) => html`
+  <${Folded} class="stations" items=${stations} first=${FIRST_STATIONS}
+    show=${(station) => html`<${Station} key=${station.id} station=${station} />`} />
+`;
 
-function stationItem(station) {
-  const held = station.held_by && pill("warn", `Held by ${station.held_by}`);
-  return h(
-    "li",
-    { key: station.id },
-    h("div.row", h("strong", station.id), station.online ? held : pill("bad", "Out of reach")),
-    bar(station.limit_kw, [["car", station.drawn_kw]], station.grant_kw),
-    h(
-      "dl.facts",
-      fact("Draws", kw(station.drawn_kw)),
-      station.online
-        ? fact("Grant", kw(station.grant_kw))
-        : fact("Budgeted", kw(station.budget_kw)),
-      fact("Multiplier", multiplier(station.multiplier)),
-    ),
-  );
+function Station({ station }) {
+  const { online, held_by: node } = station;
+  const held = node && html`<${Pill} tone="warn">${t("Held by {node}", { node })}<//>`;
+  return html`
+    <li>
+      <div class="row">
+        <strong>${station.id}</strong>
+        ${online ? held : html`<${Pill} tone="bad">${t("Out of reach")}<//>`}
+      </div>
+      <${Bar} whole=${station.limit_kw} parts=${[["car", station.drawn_kw]]} mark=${station.grant_kw} />
+      <dl class="facts">
+        <${Fact} name=${t("Draws")}>${kw(station.drawn_kw)}<//>
+        <${Fact} name=${online ? t("Grant") : t("Budgeted")}>${kw(online ? station.grant_kw : station.budget_kw)}<//>
+        <${Fact} name=${t("Multiplier")}>${multiplier(station.multiplier)}<//>
+      </dl>
+    </li>
+  `;
 }
 
-function page() {
+/** `nodes` and `stations` are grouped by the id of the node above them. */
+function Branch({ parent, nodes, stations }) {
+  const show = (node) => html`
+    <li key=${node.id}>
+      <${NodeCard} node=${node} stations=${stations.get(node.id)} />
+      <${Branch} parent=${node.id} nodes=${nodes} stations=${stations} />
+    </li>
+  `;
+  return html`<${Folded} class="tree" items=${nodes.get(parent) ?? []} first=${FIRST_NODES} show=${show} />`;
+}
+
+function Feeder() {
+  const shell = useShell();
+  const feeder = useLoaded(
+    () => shell.get("feeder"),
+    (loaded) => 2000 + 2 * (loaded?.stations.length ?? 0),
+  );
   if (!feeder) return null;
   const known = new Set(feeder.nodes.map((node) => node.id));
   const here = (id) => (known.has(id) ? id : null);
-  const children = grouped(feeder.nodes, (node) => here(node.parent));
-  const members = grouped(feeder.stations, (station) => here(station.node));
-  const branch = (parent) =>
-    children.has(parent) &&
-    h(
-      "ul.tree",
-      folded(`nodes ${parent}`, children.get(parent), FIRST_NODES, "node", (node) =>
-        h("li", { key: node.id }, nodeCard(node, members.get(node.id) ?? []), branch(node.id)),
-      ),
-    );
-  const online = feeder.stations.filter((station) => station.online).length;
-  const alert = ({ source, message }) =>
-    h("li", notice("warn", h("strong", source), ": ", message));
-  return [
-    shell.header(
-      "Feeder",
-      `${count(feeder.nodes.length, "node")} · ${online} of ${count(feeder.stations.length, "station")} in touch`,
-    ),
-    h(
-      "main",
-      !feeder.acting && notice("info", "This coordinator stands by, and grants nothing."),
-      feeder.alerts.length > 0 &&
-        h("ul.stack", folded("alerts", feeder.alerts, FIRST_ALERTS, "alert", alert)),
-      branch(null),
-      members.has(null) &&
-        h("section.card.stack", h("h2", "Under no node"), stationList(null, members.get(null))),
-      h(
-        "p.muted",
-        "The mark on a bar is where headroom or grant ends. A multiplier is what scarce room adds to the price of a MWh.",
-      ),
-    ),
+  const nodes = grouped(feeder.nodes, (node) => here(node.parent));
+  const stations = grouped(feeder.stations, (station) => here(station.node));
+  const counts = [
+    t("{count} node | {count} nodes", { count: feeder.nodes.length }),
+    t("{online} of {count} station in touch | {online} of {count} stations in touch", {
+      online: feeder.stations.filter((station) => station.online).length,
+      count: feeder.stations.length,
+    }),
   ];
+  const alert = ({ source, message }) =>
+    html`<li><${Notice} tone="warn"><strong>${source}</strong>: ${message}<//></li>`;
+  return html`
+    <${Header} title=${t("Feeder")} subtitle=${counts.join(" · ")} />
+    <main>
+      ${!feeder.acting && html`<${Notice} tone="info">${t("This coordinator stands by, and grants nothing.")}<//>`}
+      <${Folded} class="stack" items=${feeder.alerts} first=${FIRST_ALERTS} show=${alert} />
+      <${Branch} parent=${null} nodes=${nodes} stations=${stations} />
+      ${
+        stations.has(null) &&
+        html`
+        <section class="card stack">
+          <h2>${t("Under no node")}</h2>
+          <${Stations} stations=${stations.get(null)} />
+        </section>
+      `
+      }
+      <p class="muted">
+        ${t("The mark on a bar is where headroom or grant ends. A multiplier is what scarce room adds to the price of a MWh.")}
+      </p>
+    </main>
+  `;
 }
 
-shell.start({
-  async load() {
-    feeder = await shell.get("feeder");
-  },
-  page,
-  intervalMs: () => 2000 + 2 * (feeder?.stations.length ?? 0),
-});
+document.title = t("Feeder");
+mount(html`<${Shell} hint=${t("The tokens are listed in the feeder file.")}><${Feeder} /><//>`);

@@ -1,7 +1,7 @@
-// Small pieces that several pages use.
+// Small components that several pages use.
 
 import { share } from "./format.js";
-import { h } from "./view.js";
+import { html } from "./preact.js";
 
 const ICONS = {
   wind: "M12 22V11M9 22h6M12 7.5V2M10.7 9.75 5.9 12.5M13.3 9.75l4.8 2.75M10.5 9a1.5 1.5 0 1 0 3 0a1.5 1.5 0 1 0-3 0",
@@ -21,53 +21,56 @@ const ICONS = {
   close: "M6 6l12 12M18 6 6 18",
 };
 
-export const iconPath = (name) => h("path.glyph", { d: ICONS[name] });
-export const icon = (name) =>
-  h("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": true }, iconPath(name));
+export const Glyph = ({ name }) => html`<path class="glyph" d=${ICONS[name]} />`;
 
-export const pill = (tone, text) => h("span.pill", { class: tone }, text);
-export const figure = (value, unit) => h("p.figure", value, " ", h("small", unit));
-export const fact = (name, value) => h("div", h("dt", name), h("dd", value));
-export const notice = (tone, ...text) =>
-  h("p.notice", { class: tone }, icon("warning"), h("span", text));
-export const field = (label, input) => h("label.field", h("span", label), input);
+export const Icon = ({ name }) =>
+  html`<svg class="icon" viewBox="0 0 24 24" aria-hidden="true"><${Glyph} name=${name} /></svg>`;
+
+export const Pill = ({ tone = "", children }) =>
+  html`<span class="pill ${tone}">${children}</span>`;
+
+export const Figure = ({ value, unit }) =>
+  html`<p class="figure">${value} <small>${unit}</small></p>`;
+
+export const Fact = ({ name, children }) => html`<div><dt>${name}</dt><dd>${children}</dd></div>`;
+
+export const Notice = ({ tone, children }) =>
+  html`<p class="notice ${tone}"><${Icon} name="warning" /><span>${children}</span></p>`;
+
+/** Always in the page, so that a screen reader announces a text when it comes. */
+export const Refusal = ({ text }) =>
+  html`<div role="alert">${text && html`<${Notice} tone="bad">${text}<//>`}</div>`;
+
+export const Field = ({ label, children }) =>
+  html`<label class="field"><span>${label}</span>${children}</label>`;
+
+/** `onSubmit` gets the values by name. Inputs take `defaultValue`, so that a refresh keeps typing. */
+export function Form({ onSubmit, children, ...attributes }) {
+  const submit = (event) => {
+    event.preventDefault();
+    onSubmit(Object.fromEntries(new FormData(event.target)));
+  };
+  return html`<form class="stack" ...${attributes} onSubmit=${submit}>${children}</form>`;
+}
 
 /** Parts are [tone, amount]; `mark` is a line across the bar. The numbers stand beside it in words. */
-export const bar = (whole, parts, mark) =>
-  h(
-    "div.bar",
-    { "aria-hidden": true },
-    parts.map(([tone, amount]) => h("i", { class: tone, style: { width: share(amount, whole) } })),
-    mark != null && h("b", { style: { left: share(mark, whole) } }),
-  );
+export const Bar = ({ whole, parts, mark }) => html`
+  <div class="bar" aria-hidden="true">
+    ${parts.map(([tone, amount]) => html`<i class=${tone} style=${{ width: share(amount, whole) }} />`)}
+    ${mark != null && html`<b style=${{ left: share(mark, whole) }} />`}
+  </div>
+`;
 
 /** Columns are [heading, class]. On a phone each row becomes a card, with its headings in it. */
-export const table = (label, columns, rows) =>
-  h(
-    "table",
-    { "aria-label": label },
-    h(
-      "thead",
-      h(
-        "tr",
-        columns.map(([name, kind]) => h("th", { scope: "col", class: kind }, name)),
-      ),
-    ),
-    h(
-      "tbody",
-      rows.map((cells) =>
-        h(
-          "tr",
-          cells.map((cell, at) =>
-            h("td", { "data-name": columns[at][0], class: columns[at][1] }, h("div", cell)),
-          ),
-        ),
-      ),
-    ),
-  );
-
-/** A form's submit handler that gets the form's values. */
-export const submitted = (action) => (event) => {
-  event.preventDefault();
-  action(Object.fromEntries(new FormData(event.target)));
-};
+export function Table({ label, columns, rows, ...attributes }) {
+  const cell = (content, at) =>
+    html`<td data-name=${columns[at][0]} class=${columns[at][1]}><div>${content}</div></td>`;
+  return html`
+    <table aria-label=${label} ...${attributes}>
+      <thead>
+        <tr>${columns.map(([name, kind]) => html`<th scope="col" class=${kind}>${name}</th>`)}</tr>
+      </thead>
+      <tbody>${rows.map((cells) => html`<tr>${cells.map(cell)}</tr>`)}</tbody>
+    </table>
+  `;
+}

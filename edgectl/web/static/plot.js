@@ -1,19 +1,19 @@
 // Scales, axes and paths for charts. A row holds from its `from` to its `to`.
 
 import { number } from "./format.js";
-import { h } from "./view.js";
+import { html } from "./preact.js";
 
 export const MARGIN = 40;
 
-export function scale(values, top, height, lines) {
-  const [least, most] = [Math.min(0, ...values), Math.max(1, ...values)];
+export function scale(values, top, height, lines, leastTop = 1) {
+  const [least, most] = [Math.min(0, ...values), Math.max(leastTop, ...values)];
   const rough = (most - least) / lines;
   const unit = 10 ** Math.floor(Math.log10(rough));
   const step = unit * [1, 2, 5, 10].find((factor) => factor * unit >= rough);
   const ticks = [];
   for (let n = Math.ceil(least / step); n * step <= most; n++) ticks.push(n * step);
   const y = (value) => +(top + (height * (most - value)) / (most - least)).toFixed(1);
-  return { y, ticks, top, digits: step < 1 ? 1 : 0 };
+  return { y, ticks, top, digits: Math.max(0, -Math.floor(Math.log10(step))) };
 }
 
 export const boxes = (rows, x, y, edges) =>
@@ -46,10 +46,10 @@ export function ramps(rows, x, y, name, first) {
   return { line: line.join(""), area: area.join("") };
 }
 
-export const axis = ({ y, ticks, top, digits }, title, width) => [
-  h("text.strip", { x: 0, y: top - 10 }, title),
-  ticks.map((tick) => [
-    h("path.rule", { d: `M${MARGIN} ${y(tick)}H${width}`, class: tick === 0 && "zero" }),
-    h("text.tick.y", { x: MARGIN - 8, y: y(tick) + 4 }, number(tick, digits)),
-  ]),
-];
+export function Axis({ scaled: { y, ticks, top, digits }, title, width }) {
+  const rule = (tick) => html`
+    <path class="rule ${tick === 0 ? "zero" : ""}" d="M${MARGIN} ${y(tick)}H${width}" />
+    <text class="tick y" x=${MARGIN - 8} y=${y(tick) + 4}>${number(tick, digits)}</text>
+  `;
+  return html`<text class="strip" x="0" y=${top - 10}>${title}</text>${ticks.map(rule)}`;
+}

@@ -1,26 +1,31 @@
 // The grid operator's limits that are in force.
 
 import { kw } from "./format.js";
-import { notice } from "./parts.js";
-import { h } from "./view.js";
+import { t } from "./language.js";
+import { Notice } from "./parts.js";
+import { html } from "./preact.js";
 
-const EFFECTS = { consumption: "charging from the grid", import: "import", feed_in: "feed-in" };
+const EFFECTS = {
+  consumption: (power) => t("charging from the grid to {power}", { power }),
+  import: (power) => t("import to {power}", { power }),
+  feed_in: (power) => t("feed-in to {power}", { power }),
+};
 const CAUSES = {
-  closed: "contact closed",
-  open: "contact open",
-  unreadable: "contact cannot be read",
-  remote: "sent",
-  schedule: "scheduled",
+  closed: t("contact closed"),
+  open: t("contact open"),
+  unreadable: t("contact cannot be read"),
+  remote: t("sent"),
+  schedule: t("scheduled"),
 };
 
-function words({ id, effect, cause, limit_kw, until }, time) {
-  const end = until ? `, until ${time.near(until)}` : "";
-  return `${EFFECTS[effect]} to ${kw(limit_kw)} (${id}: ${CAUSES[cause]}${end})`;
+function inWords({ id, effect, cause, limit_kw, until }, time) {
+  const end = until ? `, ${t("until {time}", { time: time.near(until) })}` : "";
+  return `${EFFECTS[effect](kw(limit_kw))} (${id}: ${CAUSES[cause]}${end})`;
 }
 
-export function restrictions({ grid_operator }, time) {
-  const active = grid_operator?.signals.filter((signal) => signal.active) ?? [];
+export function Restrictions({ signals = [], time }) {
+  const active = signals.filter((signal) => signal.active);
   if (!active.length) return null;
-  const limits = active.map((signal) => words(signal, time)).join("; ");
-  return notice("warn", h("strong", "The grid operator"), ` limits ${limits}.`);
+  const limits = active.map((signal) => inWords(signal, time)).join("; ");
+  return html`<${Notice} tone="warn">${t("The grid operator limits {limits}.", { limits })}<//>`;
 }

@@ -1,27 +1,26 @@
 // How many drivers have left short, beside how many may.
 
-import { count, number } from "./format.js";
-import { h } from "./view.js";
+import { percent } from "./format.js";
+import { t } from "./language.js";
+import { html } from "./preact.js";
 
-const percent = (share) => `${number(100 * share, 1)}\u00a0%`;
-
-export function risk({ drivers }) {
+export function Risk({ drivers }) {
   if (!drivers) return null;
-  const { departures, estimated_short_share: share } = drivers;
-  return h(
-    "section.card.risk",
-    h("h2", "Drivers who left short"),
-    share == null
-      ? h("p", "Counted once a driver has left")
-      : h(
-          "p",
-          h("strong", `about ${percent(share)}`),
-          ` of ${count(departures, "driver")} in four weeks, as an estimate`,
-        ),
-    h(
-      "p",
-      { class: share > drivers.risk ? "over" : "muted" },
-      `${share > drivers.risk ? "Above the allowed" : "Allowed:"} ${percent(drivers.risk)}`,
-    ),
+  const { departures, estimated_short_share: short, risk } = drivers;
+  const share = percent(100 * risk, 1);
+  const estimate = t(
+    "about {share} of {count} driver in four weeks, as an estimate | about {share} of {count} drivers in four weeks, as an estimate",
+    { share: html`<strong>${percent(100 * short, 1)}</strong>`, count: departures },
   );
+  return html`
+    <section class="card risk">
+      <h2>${t("Drivers who left short")}</h2>
+      <p>${short == null ? t("Counted once a driver has left") : estimate}</p>
+      ${
+        short > risk
+          ? html`<p class="over">${t("Above the allowed {share}", { share })}</p>`
+          : html`<p class="muted">${t("Allowed: {share}", { share })}</p>`
+      }
+    </section>
+  `;
 }

@@ -1,84 +1,100 @@
 // The history of sessions, and its export.
 
 import { UNKNOWN, duration, kwh, sentence } from "./format.js";
-import { pill, table } from "./parts.js";
-import { h } from "./view.js";
+import { t } from "./language.js";
+import { Pill, Table } from "./parts.js";
+import { html, useState } from "./preact.js";
+import { useLoaded, useShell } from "./shell.js";
 
 const PAGE = 50;
+const REFRESH_MS = 2000;
 const COLUMNS = [
-  ["Outlet"],
-  ["Start"],
-  ["Length", "number"],
-  ["Energy", "number"],
-  ["Tag"],
-  ["Ended by"],
+  [t("Outlet")],
+  [t("Start")],
+  [t("Length"), "number"],
+  [t("Energy"), "number"],
+  [t("Tag")],
+  [t("Ended by")],
 ];
 
 /** OCPP's "EVDisconnected" becomes "EV disconnected". */
 const inWords = (reason) =>
   reason?.replace(/\B[A-Z](?=[a-z])/g, (letter) => ` ${letter.toLowerCase()}`) ?? UNKNOWN;
 
-const flag = (text) => h("p.flag", pill("warn", "Check"), h("span.muted", sentence(text)));
+const Flag = ({ text }) => html`
+  <p class="flag"><${Pill} tone="warn">${t("Check")}<//><span class="muted">${sentence(text)}</span></p>
+`;
 
-export class Sessions {
-  #rows = null;
-  /** For each page after the first, the id that it begins below. */
-  #pages = [];
-
-  constructor(shell) {
-    this.shell = shell;
-  }
-
-  async load() {
-    const before = this.#pages.length ? `&before=${this.#pages.at(-1)}` : "";
-    this.#rows = await this.shell.get(`sessions?limit=${PAGE + 1}${before}`);
-  }
-
-  show(time) {
-    if (!this.#rows) return null;
-    const rows = this.#rows.slice(0, PAGE);
-    const hasFlags = rows.some((session) => session.flag);
-    const columns = hasFlags ? [...COLUMNS, ["Note", "wide optional"]] : COLUMNS;
-    const turn = (label, possible, change) =>
-      h("button", { disabled: !possible, onclick: () => (change(), this.shell.refresh()) }, label);
-    const cells = (session) => [
-      h("strong", `${session.charger} · ${session.outlet}`),
-      session.start ? `${time.day(session.start)}, ${time.clock(session.start)}` : UNKNOWN,
-      session.start
-        ? duration((session.end ? Date.parse(session.end) : time.now) - Date.parse(session.start))
-        : UNKNOWN,
+function SessionTable({ sessions, status, time }) {
+  const names = new Map(
+    status.outlets.map((each) => [`${each.charger} · ${each.outlet}`, each.name]),
+  );
+  const hasFlags = sessions.some((session) => session.flag);
+  const cells = (session) => {
+    const { start, end } = session;
+    const place = `${session.charger} · ${session.outlet}`;
+    return [
+      html`<strong>${names.get(place) ?? place}</strong>`,
+      start ? `${time.day(start)}, ${time.clock(start)}` : UNKNOWN,
+      start ? duration((end ? Date.parse(end) : time.now) - Date.parse(start)) : UNKNOWN,
       kwh(session.energy_kwh),
       session.tag ?? UNKNOWN,
-      session.running ? pill("good", "Running") : inWords(session.stop_reason),
-      ...(hasFlags ? [session.flag && flag(session.flag)] : []),
+      session.running
+        ? html`<${Pill} tone="good">${t("Running")}<//>`
+        : inWords(session.stop_reason),
+      ...(hasFlags ? [session.flag && html`<${Flag} text=${session.flag} />`] : []),
     ];
-    return h(
-      "section.card.stack",
-      h(
-        "div.row",
-        h("h2.heading", "Sessions"),
-        h("button", { onclick: () => this.#export() }, "Export CSV"),
-      ),
-      rows.length
-        ? table("Sessions", columns, rows.map(cells))
-        : h("p.muted", "No vehicle has charged yet."),
-      (this.#pages.length > 0 || this.#rows.length > PAGE) &&
-        h(
-          "div.row",
-          turn("Newer", this.#pages.length, () => this.#pages.pop()),
-          turn("Older", this.#rows.length > PAGE, () => this.#pages.push(rows.at(-1).id)),
-        ),
-    );
-  }
+  };
+  const columns = hasFlags ? [...COLUMNS, [t("Note"), "wide optional"]] : COLUMNS;
+  return html`<${Table} class="sessions" label=${t("Sessions")} columns=${columns} rows=${sessions.map(cells)} />`;
+}
 
-  async #export() {
+/** Saves what a route of the API gives. A plain link would not carry the token. */
+export function Download({ path, name, children }) {
+  const shell = useShell();
+  const save = async () => {
     try {
-      const file = await (await this.shell.send("GET", "sessions.csv")).blob();
-      const href = URL.createObjectURL(file);
-      Object.assign(document.createElement("a"), { href, download: "sessions.csv" }).click();
+      const href = URL.createObjectURL(await (await shell.send("GET", path)).blob());
+      Object.assign(document.createElement("a"), { href, download: name }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60_000);
     } catch (error) {
-      this.shell.say(error.message, "bad");
+      shell.say(error.message, "bad");
     }
-  }
+  };
+  return html`<button onClick=${save}>${children}</button>`;
+}
+
+export function Sessions({ status, time }) {
+  const shell = useShell();
+  // For each page after the first, the id that it begins below.
+  const [pages, setPages] = useState([]);
+  const path = `sessions?limit=${PAGE + 1}${pages.length ? `&before=${pages.at(-1)}` : ""}`;
+  const loaded = useLoaded(
+    () => shell.get(path),
+    () => REFRESH_MS,
+    [path],
+  );
+  if (!loaded) return null;
+  const sessions = loaded.slice(0, PAGE);
+  const [hasNewer, hasOlder] = [pages.length > 0, loaded.length > PAGE];
+  const turning = html`
+    <div class="row">
+      <button disabled=${!hasNewer} onClick=${() => setPages(pages.slice(0, -1))}>${t("Newer")}</button>
+      <button disabled=${!hasOlder} onClick=${() => setPages([...pages, sessions.at(-1).id])}>${t("Older")}</button>
+    </div>
+  `;
+  return html`
+    <section class="card stack">
+      <div class="row">
+        <h2 class="heading">${t("Sessions")}</h2>
+        <${Download} path="sessions.csv" name="sessions.csv">${t("Export CSV")}<//>
+      </div>
+      ${
+        sessions.length
+          ? html`<${SessionTable} ...${{ sessions, status, time }} />`
+          : html`<p class="muted">${t("No vehicle has charged yet.")}</p>`
+      }
+      ${(hasNewer || hasOlder) && turning}
+    </section>
+  `;
 }

@@ -1,175 +1,177 @@
 // What the operator's pages share: the token, the header, dialogs and messages.
 
-import { get, poll, send, stored } from "./client.js";
-import { field, icon, notice, submitted } from "./parts.js";
-import { h, mount } from "./view.js";
+import { get, send } from "./client.js";
+import { usePoll, useStored } from "./hooks.js";
+import { t } from "./language.js";
+import { Field, Form, Icon, Notice } from "./parts.js";
+import {
+  createContext,
+  html,
+  useContext,
+  useEffect,
+  useLayoutEffect,
+  useRef,
+  useState,
+} from "./preact.js";
 
 const TOAST_MS = 6000;
+const UNAUTHORIZED = 401;
 
-export class Shell {
-  #token = stored("localStorage", `edgectl token ${location.pathname}`);
-  #dialog = null;
-  #toast = null;
-  #toastTimer;
-  #trouble = null;
+const ShellContext = createContext();
 
-  /** `hint` says where a token comes from. */
-  constructor(hint) {
-    this.hint = hint;
-  }
+/** What a component inside `Shell` can do; see `shell` below. */
+export const useShell = () => useContext(ShellContext);
 
-  /** `load()` fetches what `page()` shows; until it has, `page()` returns nothing. */
-  start({ load, page, intervalMs }) {
-    this.draw = mount(() => this.#frame(page));
-    this.#takeTokenFromAddress();
-    this.refresh = poll(() => this.#load(load), intervalMs);
-    addEventListener("hashchange", () => {
-      this.#takeTokenFromAddress();
-      this.draw();
-      this.refresh();
-    });
-  }
+/** Polls as `usePoll` does and returns the data, or null at first. The shell shows any failure. */
+export function useLoaded(load, intervalMs, inputs = []) {
+  const shell = useShell();
+  const { data, error } = usePoll(load, intervalMs, [shell.token, shell.refreshes, ...inputs]);
+  useLayoutEffect(() => (error ? shell.report(error) : undefined), [error]);
+  return data;
+}
 
-  get signedIn() {
-    return Boolean(this.#token.get());
-  }
+/** `hint` says where a token comes from. */
+export function Shell({ hint, children }) {
+  const [token, setToken] = useToken();
+  const [isLocked, setLocked] = useState(false);
+  const [troubles, setTroubles] = useState([]);
+  const [refreshes, setRefreshes] = useState(0);
+  const [toast, say] = useToast();
+  const [dialog, setDialog] = useState(null);
+  const open = (title, content) => setDialog({ title, content, key: performance.now() });
 
-  get = (path) => get(this.#token.get(), path);
-  send = (method, path, body) => send(this.#token.get(), method, path, body);
-
-  /** Does something for the operator, and says how it went. */
-  async act(work, done) {
-    if (!this.signedIn) return this.askForToken();
-    this.close();
-    try {
-      await work();
-      this.say(done);
-    } catch (error) {
-      this.say(error.message, "bad");
-    }
-    this.refresh();
-  }
-
-  say(text, tone) {
-    this.#toast = text ? h("p.toast", { class: tone }, text) : null;
-    clearTimeout(this.#toastTimer);
-    if (text) this.#toastTimer = setTimeout(() => this.say(null), TOAST_MS);
-    this.draw();
-  }
-
-  /** A dialog that leads to an action, and so is only for those who have signed in. */
-  ask(title, content) {
-    if (this.signedIn) this.#open(title, content);
-    else this.askForToken();
-  }
-
-  #open(title, content) {
-    this.#dialog = { title, content, key: performance.now() };
-    this.draw();
-    document.querySelector("dialog").showModal();
-    document.querySelector("dialog [autofocus]")?.focus();
-  }
-
-  close() {
-    document.querySelector("dialog").close();
-  }
-
-  askForToken() {
-    this.#open("Sign in", () => this.#signInForm());
-  }
-
-  header(title, subtitle, navigation) {
-    const signOut = () => (this.#token.set(null), this.refresh());
-    return h(
-      "header.top",
-      h("img", { src: "static/icon.svg", alt: "", width: 36, height: 36 }),
-      h(
-        "div.title",
-        h("h1", title),
-        h("p", h("i.dot", { class: this.#trouble && "bad" }), subtitle),
-      ),
-      navigation,
-      h(
-        "button.quiet",
-        { onclick: this.signedIn ? signOut : () => this.askForToken() },
-        this.signedIn ? "Sign out" : "Sign in",
-      ),
-    );
-  }
-
-  // A token comes after the '#', which a browser sends to no server, and leaves the address at once.
-  #takeTokenFromAddress() {
-    const token = new URLSearchParams(location.hash.slice(1)).get("token");
-    if (!token) return;
-    this.#token.set(token.replace(/[^!-~]/g, ""));
-    history.replaceState(null, "", location.pathname);
-  }
-
-  async #load(load) {
-    try {
-      await load();
-      this.#trouble = null;
-    } catch (error) {
-      this.#trouble = error;
-      if (error.status === 401 && this.signedIn) {
-        this.#token.set(null);
-        this.say("That token is not known here.", "bad");
-        return this.#load(load);
+  const shell = {
+    token,
+    refreshes,
+    signedIn: Boolean(token),
+    isLive: troubles.length === 0,
+    get: (path) => get(token, path),
+    send: (method, path, body) => send(token, method, path, body),
+    say,
+    refresh: () => setRefreshes((count) => count + 1),
+    close: () => setDialog(null),
+    signIn: (text) => (setToken(text), setLocked(false), setDialog(null)),
+    signOut: () => setToken(null),
+    askForToken: () => open(t("Sign in"), html`<${SignIn} hint=${hint} />`),
+    /** Opens a dialog that leads to an action, and so is only for those who have signed in. */
+    ask: (title, content) => (token ? open(title, content) : shell.askForToken()),
+    /** Does something for the operator, and says how it went. */
+    async act(work, done) {
+      if (!token) return shell.askForToken();
+      shell.close();
+      try {
+        await work();
+        say(done);
+      } catch (error) {
+        say(error.message, "bad");
       }
-    }
-    this.draw();
-  }
+      shell.refresh();
+    },
+    /** Shows a failure to load, until the function that this returns is called. */
+    report(error) {
+      if (error.status !== UNAUTHORIZED) setTroubles((all) => [...all, error]);
+      else if (!token) setLocked(true);
+      else {
+        setToken(null);
+        say(t("That token is not known here."), "bad");
+      }
+      return () => setTroubles((all) => all.filter((each) => each !== error));
+    },
+  };
 
-  #signInForm() {
-    const signIn = ({ token }) => {
-      const pasted = token.includes("#token=")
-        ? decodeURIComponent(token.split("#token=")[1])
-        : token;
-      this.#token.set(pasted.replace(/[^!-~]/g, ""));
-      this.close();
-      this.refresh();
+  const gate = html`
+    <main class="gate card"><h1>${t("Sign in to edgectl")}</h1><${SignIn} hint=${hint} /></main>
+  `;
+  const lost = html`<${Notice} tone="bad">${troubles[0]?.message} ${t("What you see is not live.")}<//>`;
+  return html`
+    <${ShellContext.Provider} value=${shell}>
+      <div class="lost" role="alert">${!shell.isLive && lost}</div>
+      ${isLocked && !token ? gate : html`<div class="frame ${shell.isLive ? "" : "stale"}">${children}</div>`}
+      ${dialog && html`<${Dialog} key=${dialog.key} title=${dialog.title}>${dialog.content}<//>`}
+      <div class="toasts" role="status">
+        ${toast && html`<p class="toast ${toast.tone}">${toast.text}</p>`}
+      </div>
+    <//>
+  `;
+}
+
+export function Header({ title, subtitle, children }) {
+  const { isLive, signedIn, signOut, askForToken } = useShell();
+  return html`
+    <header class="top">
+      <img src="static/icon.svg" alt="" width="36" height="36" />
+      <div class="title">
+        <h1>${title}</h1>
+        <p><i class="dot ${isLive ? "" : "bad"}" />${subtitle}</p>
+      </div>
+      ${children}
+      <button class="quiet" onClick=${signedIn ? signOut : askForToken}>
+        ${signedIn ? t("Sign out") : t("Sign in")}
+      </button>
+    </header>
+  `;
+}
+
+/** A token comes after the '#', which a browser sends to no server, and leaves the address at once. */
+function useToken() {
+  const [token, store] = useStored("localStorage", `edgectl token ${location.pathname}`);
+  const setToken = (text) => store(text && text.replace(/[^!-~]/g, ""));
+  useLayoutEffect(() => {
+    const take = () => {
+      const given = tokenIn(location.hash);
+      if (!given) return;
+      setToken(given);
+      history.replaceState(null, "", location.pathname);
     };
-    const input = { name: "token", type: "password", required: true, autofocus: true };
-    return h(
-      "form.stack",
-      { onsubmit: submitted(signIn) },
-      h("p.muted", this.hint),
-      field("Token", h("input", { ...input, autocomplete: "current-password" })),
-      h("button.primary", "Sign in"),
-    );
-  }
+    take();
+    addEventListener("hashchange", take);
+    return () => removeEventListener("hashchange", take);
+  }, []);
+  return [token, setToken];
+}
 
-  #frame(page) {
-    const trouble = this.#trouble;
-    const content =
-      trouble?.status === 401
-        ? h("main.gate.card", { key: "gate" }, h("h1", "Sign in to edgectl"), this.#signInForm())
-        : h("div.frame", { class: trouble && "stale" }, page());
-    const lost = trouble && trouble.status !== 401;
-    return [
-      h(
-        "div.lost",
-        { role: "alert" },
-        lost && notice("bad", trouble.message, " What you see is not live."),
-      ),
-      content,
-      h("dialog", { "aria-labelledby": "dialog-title" }, this.#dialog && this.#dialogBody()),
-      h("div.toasts", { role: "status" }, this.#toast),
-    ];
-  }
+const tokenIn = (address) => new URLSearchParams(address.split("#")[1]).get("token");
 
-  #dialogBody() {
-    const { title, content, key } = this.#dialog;
-    const close = { "aria-label": "Close", onclick: () => this.close() };
-    return h(
-      "div.stack",
-      { key },
-      h(
-        "div.row",
-        h("h2", { id: "dialog-title" }, title),
-        h("button.quiet.round", close, icon("close")),
-      ),
-      content(),
-    );
-  }
+function useToast() {
+  const [toast, setToast] = useState(null);
+  useEffect(() => {
+    const timer = setTimeout(() => setToast(null), TOAST_MS);
+    return () => clearTimeout(timer);
+  }, [toast]);
+  return [toast, (text, tone = "") => setToast(text ? { text, tone } : null)];
+}
+
+function SignIn({ hint }) {
+  const { signIn } = useShell();
+  return html`
+    <${Form} onSubmit=${({ token }) => signIn(tokenIn(token) ?? token)}>
+      <p class="muted">${hint}</p>
+      <${Field} label=${t("Token")}>
+        <input name="token" type="password" autocomplete="current-password" required autofocus />
+      <//>
+      <button class="primary">${t("Sign in")}</button>
+    <//>
+  `;
+}
+
+function Dialog({ title, children }) {
+  const { close } = useShell();
+  const ref = useRef();
+  useLayoutEffect(() => {
+    const element = ref.current;
+    element.showModal();
+    // Closing, unlike removing, gives the focus back to where it was.
+    return () => element.close();
+  }, []);
+  return html`
+    <dialog ref=${ref} aria-labelledby="dialog-title" onClose=${(event) => event.target.isConnected && close()}>
+      <div class="stack">
+        <div class="row">
+          <h2 id="dialog-title">${title}</h2>
+          <button class="quiet round" aria-label=${t("Close")} onClick=${close}><${Icon} name="close" /></button>
+        </div>
+        ${children}
+      </div>
+    </dialog>
+  `;
 }

@@ -1,114 +1,117 @@
 // The four figures beside the power flow.
 
-import {
-  RATIONED_PER_MWH,
-  count,
-  kw,
-  kwh,
-  money,
-  number,
-  perMwh,
-  sentence,
-  share,
-} from "./format.js";
-import { bar, figure } from "./parts.js";
-import { h } from "./view.js";
+import { HOUR_MS, RATIONED_PER_MWH, kw, kwh, money, number, priceOfKwh, share } from "./format.js";
+import { t } from "./language.js";
+import { Bar, Figure } from "./parts.js";
+import { html } from "./preact.js";
+import { whyOf } from "./reasons.js";
 
-const tile = (title, ...content) => h("section.card.tile", { key: title }, h("h2", title), content);
+const Tile = ({ title, value, unit, note, children }) => html`
+  <section class="card tile">
+    <h2>${title}</h2>
+    <${Figure} value=${value} unit=${unit} />
+    ${children}
+    <p class="muted">${note}</p>
+  </section>
+`;
 
-function price({ price_per_mwh, currency }, plan, time) {
+function PriceTile({ status: { price_per_mwh, currency }, plan, time }) {
   const ahead = (plan?.prices ?? []).filter(
-    (slot) => Date.parse(slot.time) < time.now + 86_400_000,
+    (slot) => Date.parse(slot.time) < time.now + 24 * HOUR_MS,
   );
   const lowest = ahead.reduce((a, b) => (b.price_per_mwh < a.price_per_mwh ? b : a), ahead[0]);
-  let words = "No later price is known yet";
-  if (price_per_mwh == null) words = "No price is known, so cost plays no part";
-  else if (ahead.length > 1) {
-    words =
-      lowest === ahead[0]
-        ? "No lower price is ahead"
-        : `Lowest ahead: ${number(lowest.price_per_mwh)} at ${time.near(lowest.time)}`;
-  }
-  return tile(
-    "Price",
-    figure(number(price_per_mwh), perMwh(currency)),
-    ahead.length > 1 && hourlyBars(ahead, lowest, plan.slot_seconds),
-    h("p.muted", words),
-  );
+  const note = () => {
+    if (price_per_mwh == null) return t("No price is known, so cost plays no part");
+    if (ahead.length < 2) return t("No later price is known yet");
+    if (lowest === ahead[0]) return t("No lower price is ahead");
+    const price = priceOfKwh(lowest.price_per_mwh, currency);
+    return t("Lowest ahead: {price} at {time}", { price, time: time.near(lowest.time) });
+  };
+  return html`
+    <${Tile} title=${t("Price")} value=${priceOfKwh(price_per_mwh, currency)} unit=${t("per kWh")}
+      note=${note()}>
+      ${ahead.length > 1 && html`<${HourlyBars} slots=${ahead} lowest=${lowest} slotSeconds=${plan.slot_seconds} />`}
+    <//>
+  `;
 }
 
-function hourlyBars(slots, lowest, slotSeconds) {
+function HourlyBars({ slots, lowest, slotSeconds }) {
   const each = Math.ceil(3600 / slotSeconds);
   const prices = slots.map((slot) => slot.price_per_mwh);
   const [least, most] = [Math.min(0, ...prices), Math.max(...prices)];
-  const bars = prices
-    .filter((_, at) => at % each === 0)
-    .map((price, hour) =>
-      h("i", {
-        class: hour === Math.floor(slots.indexOf(lowest) / each) ? "car" : "price",
-        style: { height: share(price - least, most - least) },
-      }),
-    );
-  return h("div.hours", { "aria-hidden": true }, bars);
+  const lowestHour = Math.floor(slots.indexOf(lowest) / each);
+  const bar = (price, hour) => html`
+    <i class=${hour === lowestHour ? "car" : "price"} style=${{ height: share(price - least, most - least) }} />
+  `;
+  return html`<div class="hours" aria-hidden="true">${prices.filter((_, at) => at % each === 0).map(bar)}</div>`;
 }
 
-function grid({ grid, grid_operator, grant_kw, held_by, multiplier, currency }) {
-  const scarce =
-    multiplier > 0 && multiplier < RATIONED_PER_MWH
-      ? `, at ${number(multiplier, 0)} ${perMwh(currency)} extra`
-      : "";
-  return tile(
-    "Grid",
-    figure(number(grid.power_kw), `of ${kw(grant_kw)}`),
-    bar(grid.limit_kw, [["grid", grid.power_kw]], grant_kw < grid.limit_kw ? grant_kw : null),
-    h(
-      "p.muted",
-      held_by
-        ? `Held by ${held_by}${scarce}`
-        : grant_kw < grid.limit_kw
-          ? `Granted, of a connection of ${kw(grid.limit_kw)}`
-          : grid_operator?.consumption_limit_kw != null
-            ? `Charging may draw ${kw(grid_operator.consumption_limit_kw)} of it`
-            : "The whole connection is available",
-    ),
-  );
+function gridNote({ grid, grid_operator, grant_kw, held_by: node, multiplier, currency }) {
+  if (node && multiplier > 0 && multiplier < RATIONED_PER_MWH) {
+    const price = priceOfKwh(multiplier, currency);
+    return t("Held by {node}, at {price} extra per kWh", { node, price });
+  }
+  if (node) return t("Held by {node}", { node });
+  if (grant_kw < grid.limit_kw)
+    return t("Granted, of a connection of {power}", { power: kw(grid.limit_kw) });
+  const allowed = grid_operator?.consumption_limit_kw;
+  if (allowed != null) return t("Charging may draw {power} of it", { power: kw(allowed) });
+  return t("The whole connection is available");
 }
 
-function saved({ currency }, savings) {
+function GridTile({ status }) {
+  const { grid, grant_kw } = status;
+  return html`
+    <${Tile} title=${t("Grid")} value=${number(grid.power_kw)}
+      unit=${t("of {whole}", { whole: kw(grant_kw) })} note=${gridNote(status)}>
+      <${Bar} whole=${grid.limit_kw} parts=${[["grid", grid.power_kw]]}
+        mark=${grant_kw < grid.limit_kw ? grant_kw : null} />
+    <//>
+  `;
+}
+
+function SavedTile({ currency, savings }) {
   const [today, month] = [savings?.today, savings?.last_30_days];
-  const words =
+  const note =
     month?.saved == null
-      ? "Counted once a slot with a price is over"
-      : `Paid ${money(month.cost, currency)}; charging at once would have cost ${money(month.greedy_cost, currency)}`;
-  const unit = [currency, today?.saved != null && `${number(today.saved, 2)} today`];
-  return tile(
-    "Saved in 30 days",
-    figure(number(month?.saved, 2), unit.filter(Boolean).join(" · ")),
-    h("p.muted", words),
-  );
+      ? t("Counted once a slot with a price is over")
+      : t("Paid {cost}; charging at once would have cost {other}", {
+          cost: money(month.cost, currency),
+          other: money(month.greedy_cost, currency),
+        });
+  const unit =
+    today?.saved != null && t("{amount} today", { amount: money(today.saved, currency) });
+  return html`
+    <${Tile} title=${t("Saved in 30 days")} value=${money(month?.saved, currency)} ...${{ unit, note }} />
+  `;
 }
 
-function storage({ battery, batteries }) {
-  return tile(
-    batteries.length > 1 ? "Batteries" : "Battery",
-    figure(number(battery.soc_percent, 0), `% of ${kwh(battery.capacity_kwh)}`),
-    bar(100, [["battery", battery.soc_percent]]),
-    h("p.muted", sentence(battery.why)),
-  );
+const BatteryTile = ({ status: { battery, batteries } }) => html`
+  <${Tile} title=${batteries.length > 1 ? t("Batteries") : t("Battery")}
+    value=${number(battery.soc_percent, 0)} unit="% ${t("of {whole}", { whole: kwh(battery.capacity_kwh) })}"
+    note=${whyOf(battery)}>
+    <${Bar} whole=${100} parts=${[["battery", battery.soc_percent]]} />
+  <//>
+`;
+
+function ChargedTile({ outlets, savings }) {
+  const used = outlets.filter((outlet) => outlet.session).length;
+  const note = t("{used} of {count} outlet in use | {used} of {count} outlets in use", {
+    used,
+    count: outlets.length,
+  });
+  return html`
+    <${Tile} title=${t("Charged today")} value=${number(savings?.today.charged_kwh)} unit="kWh" note=${note} />
+  `;
 }
 
-function delivered({ outlets }, savings) {
-  const plugged = outlets.filter((outlet) => outlet.session).length;
-  return tile(
-    "Charged today",
-    figure(number(savings?.today.charged_kwh), "kWh"),
-    h("p.muted", `${count(plugged, "vehicle")} at ${count(outlets.length, "outlet")}`),
-  );
-}
-
-export const tiles = (status, { plan, savings }, time) => [
-  price(status, plan, time),
-  grid(status),
-  saved(status, savings),
-  status.battery ? storage(status) : delivered(status, savings),
-];
+export const Tiles = ({ status, plan, savings, time }) => html`
+  <${PriceTile} ...${{ status, plan, time }} />
+  <${GridTile} status=${status} />
+  <${SavedTile} currency=${status.currency} savings=${savings} />
+  ${
+    status.battery
+      ? html`<${BatteryTile} status=${status} />`
+      : html`<${ChargedTile} outlets=${status.outlets} savings=${savings} />`
+  }
+`;

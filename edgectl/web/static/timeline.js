@@ -1,16 +1,19 @@
 // The last day and the plan ahead: power, price and the battery's level, over one time axis.
 
-import { HOUR_MS, kw, number, perMwh } from "./format.js";
-import { MARGIN, axis, boxes, ramps, scale, steps } from "./plot.js";
-import { h } from "./view.js";
+import { HOUR_MS, currencySign, kw, priceOfKwh } from "./format.js";
+import { useWidth } from "./hooks.js";
+import { t } from "./language.js";
+import { Axis, MARGIN, boxes, ramps, scale, steps } from "./plot.js";
+import { html, useRef, useState } from "./preact.js";
 
 const DAY_MS = 24 * HOUR_MS;
 const GAP = 26;
+const TITLE_WIDTH = 100;
 const SOURCES = [
-  ["solar", "Sun"],
-  ["wind", "Wind"],
-  ["battery", "Battery"],
-  ["grid", "Grid"],
+  ["solar", t("Sun")],
+  ["wind", t("Wind")],
+  ["battery", t("Battery")],
+  ["grid", t("Grid")],
 ];
 
 /** Rows that each hold from `from` to `to`. */
@@ -52,33 +55,32 @@ function stacked(row) {
   });
 }
 
-function hours({ start, end }, x, width, bottom, time) {
+function Hours({ shown: { start, end }, x, width, y, time }) {
   const every = [1, 2, 3, 6, 12].find((n) => x(start + n * HOUR_MS) - MARGIN > 56) ?? 24;
   const quarter = HOUR_MS / 4;
   const labels = [];
   for (let at = Math.ceil(start / quarter) * quarter; at < end; at += quarter) {
     const [hour, minute] = time.local(at).slice(11).split(":").map(Number);
     if (minute || hour % every || x(at) > width - 18) continue;
-    labels.push(
-      h("text.tick.x", { x: x(at), y: bottom + 18 }, hour ? time.clock(at) : time.weekday(at)),
-    );
+    const label = hour ? time.clock(at) : time.weekday(at);
+    labels.push(html`<text class="tick x" x=${x(at)} y=${y}>${label}</text>`);
   }
-  return labels;
+  return html`<g>${labels}</g>`;
 }
 
 function powerStrip({ past, planned, hasBuilding }) {
-  const part = (name, rows, x, y) =>
-    h(
-      "g",
-      { class: name },
-      SOURCES.map(([id], at) =>
-        h("path.area", { class: id, d: boxes(rows, x, y, (row) => stacked(row)[at]) }),
-      ),
-      hasBuilding && h("path.line.building", { d: steps(rows, x, y, "base_load_kw") }),
-      h("path.line.car", { d: steps(rows, x, y, "charging_kw") }),
-    );
+  const part = (name, rows, x, y) => html`
+    <g class=${name}>
+      ${SOURCES.map(
+        ([id], at) =>
+          html`<path class="area ${id}" d=${boxes(rows, x, y, (row) => stacked(row)[at])} />`,
+      )}
+      ${hasBuilding && html`<path class="line building" d=${steps(rows, x, y, "base_load_kw")} />`}
+      <path class="line car" d=${steps(rows, x, y, "charging_kw")} />
+    </g>
+  `;
   return {
-    title: "Power, kW",
+    title: t("Power, kW"),
     values: [...past, ...planned].flatMap((row) => [
       ...stacked(row).flat(),
       row.charging_kw ?? 0,
@@ -89,21 +91,26 @@ function powerStrip({ past, planned, hasBuilding }) {
   };
 }
 
-const priceStrip = ({ prices }, currency) => ({
-  title: `Price, ${perMwh(currency)}`,
-  values: prices.map((row) => row.price_per_mwh),
-  height: 56,
-  marks: (x, y) => [
-    h("path.area.soft.price", { d: boxes(prices, x, y, (row) => [0, row.price_per_mwh]) }),
-    h("path.line.price", { d: steps(prices, x, y, "price_per_mwh") }),
-  ],
-});
+function priceStrip({ prices }, currency) {
+  const rows = prices.map((row) => ({ ...row, per_kwh: row.price_per_mwh / 1000 }));
+  return {
+    title: currency ? `${t("Price")}, ${currencySign(currency)}/kWh` : t("Price per kWh"),
+    values: rows.map((row) => row.per_kwh),
+    leastTop: 0.01,
+    height: 56,
+    marks: (x, y) => html`
+      <path class="area soft price" d=${boxes(rows, x, y, (row) => [0, row.per_kwh])} />
+      <path class="line price" d=${steps(rows, x, y, "per_kwh")} />
+    `,
+  };
+}
 
 function batteryStrip({ past, planned }, battery) {
-  const part = (name, { line, area }) =>
-    h("g.battery", { class: name }, h("path.area.soft", { d: area }), h("path.line", { d: line }));
+  const part = (name, { line, area }) => html`
+    <g class="battery ${name}"><path class="area soft" d=${area} /><path class="line" d=${line} /></g>
+  `;
   return {
-    title: "Battery, %",
+    title: `${t("Battery")}, %`,
     values: [100],
     height: 40,
     marks: (x, y) => [
@@ -113,96 +120,86 @@ function batteryStrip({ past, planned }, battery) {
   };
 }
 
-export class Timeline {
-  #pointed = null;
+function Legend({ status, shown: { past, planned, prices, hasBuilding }, pointed, time }) {
+  const covering = (rows) => rows.find((row) => row.from <= pointed && pointed < row.to);
+  const row = covering([...past, ...planned]);
+  const price = priceOfKwh(covering(prices)?.price_per_mwh, status.currency);
+  const entry = (id, name, value) =>
+    html`<li class=${id}><i />${name}${pointed != null && html`<b>${value}</b>`}</li>`;
+  return html`
+    <ul class="legend" aria-live="polite">
+      ${pointed != null && html`<li><b>${time.near(pointed)}</b></li>`}
+      ${SOURCES.map(([id, name]) => status[id] && entry(id, name, kw(row?.[`${id}_kw`])))}
+      ${entry("car", t("Vehicles"), kw(row?.charging_kw))}
+      ${hasBuilding && entry("building", t("Building"), kw(row?.base_load_kw))}
+      ${prices.length > 0 && entry("price", t("Price"), price)}
+    </ul>
+  `;
+}
 
-  constructor(draw) {
-    this.draw = draw;
-  }
+/** The handlers by which pointer and arrow keys pick a time. */
+function pointing({ start, end }, width, from, onPoint) {
+  const point = (at) => onPoint(Math.max(start, Math.min(end - 1, at)));
+  const follow = ({ clientX, currentTarget }) => {
+    const offset = clientX - currentTarget.getBoundingClientRect().left - MARGIN;
+    point(start + ((end - start) * offset) / (width - MARGIN));
+  };
+  return {
+    onPointerMove: follow,
+    onPointerDown: follow,
+    onPointerLeave: (event) => event.pointerType === "mouse" && onPoint(null),
+    onBlur: () => onPoint(null),
+    onKeyDown: (event) => {
+      const direction = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+      if (!direction) return;
+      event.preventDefault();
+      point(from + (direction * HOUR_MS) / 4);
+    },
+  };
+}
 
-  show(status, data, time) {
-    const shown = series(data, time.now);
-    return h(
-      "section.card.timeline",
-      { key: "timeline" },
-      h(
-        "div.row",
-        h("h2", shown.planned.length ? "The last day, and the plan" : "The last day"),
-        this.#legend(status, shown, time),
-      ),
-      h("div.plot", this.#plot(status, shown, time)),
-    );
-  }
+function Plot({ status, shown, width, pointed, onPoint, time }) {
+  const { prices, start, end } = shown;
+  const x = (at) => +(MARGIN + ((width - MARGIN) * (at - start)) / (end - start)).toFixed(1);
+  const wanted = [
+    powerStrip(shown),
+    prices.length > 0 && priceStrip(shown, status.currency),
+    status.battery && batteryStrip(shown, status.battery),
+  ];
+  let bottom = 0;
+  const strips = wanted.filter(Boolean).map(({ title, values, leastTop, height, marks }) => {
+    const scaled = scale(values, bottom + GAP, height, Math.floor(height / 22), leastTop);
+    bottom += GAP + height + 8;
+    return html`<g key=${title}><${Axis} ...${{ scaled, title, width }} />${marks(x, scaled.y)}</g>`;
+  });
+  const now = x(time.now);
+  return html`
+    <svg width=${width} height=${bottom + 20} tabindex="0" role="img"
+      aria-label=${t("Chart of power and price. The left and right arrow keys read out its values.")}
+      ...${pointing(shown, width, pointed ?? time.now, onPoint)}>
+      <g>${strips}</g>
+      <${Hours} ...${{ shown, x, width, time }} y=${bottom + 12} />
+      <path class="now" d="M${now} ${GAP - 4}V${bottom - 4}" />
+      <text class="tick x present" x=${now} y=${GAP - 10}>${now > TITLE_WIDTH && t("now")}</text>
+      ${pointed != null && html`<path class="pointer" d="M${x(pointed)} ${GAP}V${bottom - 4}" />`}
+    </svg>
+  `;
+}
 
-  #legend(status, { past, planned, prices, hasBuilding }, time) {
-    const at = this.#pointed;
-    const covering = (rows) => rows.find((row) => row.from <= at && at < row.to);
-    const row = covering([...past, ...planned]);
-    const entry = (id, name, value) =>
-      h("li", { class: id }, h("i"), name, at != null && h("b", value));
-    return h(
-      "ul.legend",
-      { "aria-live": "polite" },
-      at != null && h("li", h("b", time.near(at))),
-      SOURCES.map(([id, name]) => status[id] && entry(id, name, kw(row?.[`${id}_kw`]))),
-      entry("car", "Vehicles", kw(row?.charging_kw)),
-      hasBuilding && entry("building", "Building", kw(row?.base_load_kw)),
-      prices.length > 0 && entry("price", "Price", number(covering(prices)?.price_per_mwh)),
-    );
-  }
-
-  #plot(status, shown, time) {
-    const { prices, start, end } = shown;
-    const plot = document.querySelector(".plot");
-    if (!plot) requestAnimationFrame(this.draw);
-    const width = plot?.clientWidth || 600;
-    const x = (at) => +(MARGIN + ((width - MARGIN) * (at - start)) / (end - start)).toFixed(1);
-    const wanted = [
-      powerStrip(shown),
-      prices.length > 0 && priceStrip(shown, status.currency),
-      status.battery && batteryStrip(shown, status.battery),
-    ];
-    let bottom = 0;
-    const strips = wanted.filter(Boolean).map(({ title, values, height, marks }) => {
-      const scaled = scale(values, bottom + GAP, height, Math.floor(height / 22));
-      bottom += GAP + height + 8;
-      return h("g", { key: title }, axis(scaled, title, width), marks(x, scaled.y));
-    });
-    return h(
-      "svg",
-      { width, height: bottom + 20, ...this.#controls(shown, width, time) },
-      h("g", strips),
-      h("g", hours(shown, x, width, bottom - 6, time)),
-      h("path.now", { d: `M${x(time.now)} ${GAP - 4}V${bottom - 4}` }),
-      h("text.tick.x.present", { x: x(time.now), y: GAP - 10 }, x(time.now) > 90 && "now"),
-      this.#pointed != null &&
-        h("path.pointer", { d: `M${x(this.#pointed)} ${GAP}V${bottom - 4}` }),
-    );
-  }
-
-  #controls({ start, end }, width, time) {
-    const point = (at) => {
-      this.#pointed = at && Math.max(start, Math.min(end - 1, at));
-      this.draw();
-    };
-    const follow = ({ clientX, currentTarget }) => {
-      const offset = clientX - currentTarget.getBoundingClientRect().left - MARGIN;
-      point(start + ((end - start) * offset) / (width - MARGIN));
-    };
-    return {
-      tabindex: 0,
-      role: "img",
-      "aria-label": "Chart of power and price. The left and right arrow keys read out its values.",
-      onpointermove: follow,
-      onpointerdown: follow,
-      onpointerleave: (event) => event.pointerType === "mouse" && point(null),
-      onblur: () => point(null),
-      onkeydown: (event) => {
-        const direction = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-        if (!direction) return;
-        event.preventDefault();
-        point((this.#pointed ?? time.now) + (direction * HOUR_MS) / 4);
-      },
-    };
-  }
+export function Timeline({ status, history, plan, time }) {
+  const [pointed, setPointed] = useState(null);
+  const box = useRef();
+  const width = useWidth(box);
+  const shown = series({ history, plan }, time.now);
+  return html`
+    <section class="card timeline">
+      <div class="row">
+        <h2>${shown.planned.length ? t("The last day, and the plan") : t("The last day")}</h2>
+        <${Legend} ...${{ status, shown, pointed, time }} />
+      </div>
+      <div class="plot" ref=${box}>
+        ${width > MARGIN && html`<${Plot} ...${{ status, shown, width, pointed, time }} onPoint=${setPointed} />`}
+      </div>
+    </section>
+  `;
 }

@@ -1,0 +1,7 @@
+// What things are called on the pages, and where an outlet is in the API.
+
+/** The display name of a charger or a device, or else its id. */
+export const nameOf = ({ names }, id) => (Object.hasOwn(names, id) ? names[id] : id);
+
+export const outletPath = ({ charger, outlet }) =>
+  `outlets/${encodeURIComponent(charger)}/${outlet}`;
