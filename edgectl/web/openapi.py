@@ -9,8 +9,8 @@ from aiohttp import web
 
 from edgectl.version import VERSION
 from edgectl.web.access import READ
-from edgectl.web.api import JSON, Api, Route
-from edgectl.web.problem import MEDIA_TYPE, Problem
+from edgectl.web.api import JSON, Api, Route, decode
+from edgectl.web.problem import MEDIA_TYPE, HttpError, Problem
 
 _Json = dict[str, Any]
 
@@ -71,8 +71,20 @@ def _operation(route: Route, schemas: _Schemas) -> _Json:
     if description:
         operation["description"] = description
     if body := route.hints.get("body"):
-        operation["requestBody"] = {"content": {JSON: {"schema": schemas.of(body)}}}
+        operation["requestBody"] = {
+            "required": _refuses_empty(body),
+            "content": {JSON: {"schema": schemas.of(body)}},
+        }
     return operation
+
+
+def _refuses_empty(body: Any) -> bool:
+    """Ask the decoder itself, which reads an empty body as `{}`."""
+    try:
+        decode(b"", body)
+    except HttpError:
+        return True
+    return False
 
 
 def _security(scope: str | None) -> list[_Json]:

@@ -342,3 +342,21 @@ async def test_the_manual_lists_every_route_and_metric(tmp_path):
     api, monitoring = ((ROOT / "docs" / name).read_text() for name in ("api.md", "monitoring.md"))
     assert [path for path in depot.document["paths"] if f"{path}`" not in api] == []
     assert [name for name in metrics if f"`{name}`" not in monitoring] == []
+
+
+async def test_a_body_is_marked_as_required_exactly_where_an_empty_one_is_refused(tmp_path):
+    async with depot_with_client(tmp_path) as depot:
+        await depot.plug()
+        link = await depot.get("outlets/CP1/1/driver-link")
+        tokens = {"write": depot.served.token, "drive": re.split("[#=]", link["url"])[-1]}
+        marked, refused = {}, {}
+        for path, methods in depot.document["paths"].items():
+            for method, operation in methods.items():
+                if body := operation.get("requestBody"):
+                    filled = re.sub(r"\{\w+\}", "CP1", path.replace("{outlet}", "1"))
+                    token = tokens[operation["security"][0]["token"][0]]
+                    status, _ = await depot.call(method, filled, token=token)
+                    assert status not in (401, 403, 429)
+                    marked[method, path], refused[method, path] = body["required"], status == 422
+    assert marked == refused
+    assert set(marked.values()) == {True, False}

@@ -63,6 +63,10 @@ class EraseBody(RequestBody, frozen=True):
     tag: Annotated[str, Meta(pattern=r"\S", max_length=255)] | None = None
     all: bool = False
 
+    def __post_init__(self) -> None:
+        if self.all == (self.tag is not None):
+            raise ValueError('Give either a "tag", or "all": true.')
+
 
 def shown(wish: Wish) -> ShownWish:
     return ShownWish(f"{wish.ready_by:%H:%M}", list(wish.days), wish.at_once_kwh, wish.energy_kwh)
@@ -92,8 +96,6 @@ def add_wish_routes(api: Api, station: Station) -> None:
 async def _erase(
     station: Station, erase: Callable[[str | None], Erased], body: EraseBody, caller: ApiCaller
 ) -> Erased:
-    if body.all == (body.tag is not None):
-        raise HttpError(422, 'Give either a "tag", or "all": true.')
     if not station.journal.is_loaded:
         raise HttpError(503, "The journal cannot be read, so nothing was erased. See the alerts.")
     erased = erase(body.tag)
