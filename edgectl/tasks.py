@@ -116,6 +116,17 @@ async def supervised(name: str, job: Job, alerts: Alerts) -> None:
         await asyncio.sleep(min(2.0 ** min(failures.count - 1, 10), LONGEST_RESTART_S))
 
 
+class BackgroundTask:
+    """A `supervised` job that runs until it is stopped, and is bound to no block."""
+
+    def __init__(self, name: str, job: Job, alerts: Alerts) -> None:
+        self._task = asyncio.create_task(supervised(name, job, alerts))
+
+    async def stop(self) -> None:
+        self._task.cancel()
+        await asyncio.wait([self._task])
+
+
 def end_if_cancelled() -> None:
     """Raise a cancellation that a library has swallowed, or that an error has replaced."""
     if (task := asyncio.current_task()) and task.cancelling():

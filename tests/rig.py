@@ -10,7 +10,7 @@ from edgectl.cli.simulate import site_spec
 from edgectl.clock import Clock
 from edgectl.settings.station import load_station
 from edgectl.station.connections import DeviceConnections
-from edgectl.station.station import Stations
+from edgectl.station.stations import Stations
 from simulators import Fault, Site
 from tests.support import free_port, until
 
@@ -86,7 +86,9 @@ class Rig:
 
     async def start(self):
         connections = await self._stack.enter_async_context(DeviceConnections(self.clock))
-        self._stations = Stations(connections, **self._options)
+        self._stations = await self._stack.enter_async_context(
+            Stations(connections, **self._options)
+        )
         self._current = await self._stack.enter_async_context(AsyncExitStack())
         await self.reload(self.settings)
 

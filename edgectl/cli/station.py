@@ -12,7 +12,7 @@ from edgectl.service import logs
 from edgectl.service.runner import Reloads, RunningService, run_service
 from edgectl.settings.station import StationSettings, load_station
 from edgectl.station.connections import DeviceConnections
-from edgectl.station.station import Stations
+from edgectl.station.stations import Stations
 from edgectl.tracing import Traces
 from edgectl.web.server import WebServer
 from edgectl.web.station.serving import serve_station
@@ -38,7 +38,7 @@ class StationProcess:
 
     @asynccontextmanager
     async def lasting(self) -> AsyncIterator[None]:
-        async with self._connections, self._server:
+        async with self._connections, self._stations, self._server:
             yield
 
     def load(self) -> StationSettings:

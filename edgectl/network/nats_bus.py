@@ -47,17 +47,21 @@ class NatsBus(Bus):
     ) -> None:
         super().__init__()
         self._servers: Sequence[NatsUrl] = [only] if only else cluster.servers
-        self._source = str(only or "network")
-        self._login, self._name, self._alerts = login, name, alerts
-        self._tls = _tls_context(cluster, login)
+        self.source = str(only or "network")
+        self._cluster, self._login, self._name, self._alerts = cluster, login, name, alerts
+        self.read_certificates()
         self._send_queue: asyncio.Queue[tuple[str, bytes | None]] | None = None
 
     @property
     def connected(self) -> bool:
         return self._send_queue is not None
 
+    def read_certificates(self) -> None:
+        """Load the TLS files, for the connections to come."""
+        self._tls = _tls_context(self._cluster, self._login)
+
     async def run(self) -> None:
-        await supervised(self._source, self._keep_connected, self._alerts)
+        await supervised(self.source, self._keep_connected, self._alerts)
 
     async def _keep_connected(self) -> None:
         # The name spreads a fleet over the servers, and its retries over time.
@@ -72,7 +76,7 @@ class NatsBus(Bus):
                 failures, trouble = failures + 1, _describe(error)
             # nats-py, and `wait_for` in Python 3.11, can swallow a cancellation.
             end_if_cancelled()
-            self._alerts.report(self._source, "link", f"no NATS server: {server}: {trouble}")
+            self._alerts.report(self.source, "link", f"no NATS server: {server}: {trouble}")
             if failures % len(self._servers) == 0:
                 pause_s = min(MAX_RETRY_S, 0.2 + failures / len(self._servers) / 2)
                 await asyncio.sleep(pause_s * (1 - spread % 100 / 200))
@@ -104,7 +108,7 @@ class NatsBus(Bus):
         async def on_error(error: Exception) -> None:
             if "permissions violation" in str(error).lower():
                 words = f"the server refuses this login a subject: {quoted(error, 200)}"
-                self._alerts.report(self._source, "permission", words)
+                self._alerts.report(self.source, "permission", words)
 
         password = self._login.password
         await client.connect(
@@ -122,8 +126,8 @@ class NatsBus(Bus):
             closed_cb=on_close,
             error_cb=on_error,
         )
-        self._alerts.clear(self._source, "link")
-        self._alerts.clear(self._source, "permission")
+        self._alerts.clear(self.source, "link")
+        self._alerts.clear(self.source, "permission")
 
     async def _keep_sending(self, client: Client) -> None:
         async def receive(message: Msg) -> None:

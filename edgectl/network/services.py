@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
@@ -14,7 +15,10 @@ from edgectl.network.node_monitor import NodeMeter
 from edgectl.settings.feeder import CoordinatorSettings, FeederSettings, FeederStation
 from edgectl.settings.network import NetworkSettings
 from edgectl.store.journal import Journal
-from edgectl.tasks import running
+from edgectl.tasks import BackgroundTask, running
+
+if TYPE_CHECKING:
+    from edgectl.network.nats_bus import NatsBus
 
 _STANDALONE_LEASE_S, _STANDALONE_WIND_DOWN_S = 900.0, 86_400
 """A station on its own shares no room, so its grant needs few renewals and no quick end."""
@@ -44,25 +48,53 @@ async def in_process(
         yield NetworkServices(bus, coordinator, director)
 
 
-@asynccontextmanager
-async def station_network(
-    network: NetworkSettings | None,
-    station: FeederStation,
-    journal: Journal,
-    clock: Clock,
-    alerts: Alerts,
-) -> AsyncIterator[NetworkServices]:
-    """Give a station its bus: NATS, or else its own services. It never waits for a server."""
-    if network is None:
+class StationNetwork:
+    """Gives each station of a process its bus: NATS, or else services of its own.
+
+    The connection to NATS lasts while the [network] table and the station's id stand, and reports
+    to `alerts`. Nothing here waits for a server.
+    """
+
+    def __init__(self, clock: Clock, alerts: Alerts) -> None:
+        self._clock, self._alerts = clock, alerts
+        self._made_for: object = None
+        self._nats: tuple[NatsBus, BackgroundTask] | None = None
+
+    @asynccontextmanager
+    async def open(
+        self,
+        network: NetworkSettings | None,
+        station: FeederStation,
+        journal: Journal,
+        alerts: Alerts,
+    ) -> AsyncIterator[NetworkServices]:
+        """Services within the process last only for the block, and report to these `alerts`."""
+        if network:
+            yield NetworkServices(await self._nats_bus(network, station.id))
+            return
+        await self.close()
         alone = CoordinatorSettings(
             lease_seconds=_STANDALONE_LEASE_S, wind_down_seconds=_STANDALONE_WIND_DOWN_S
         )
         feeder = FeederSettings(stations=(station,), coordinator=alone)
-        async with in_process(feeder, clock, alerts, journal=journal) as own:
+        async with in_process(feeder, self._clock, alerts, journal=journal) as own:
             yield own
-    else:
+
+    async def close(self) -> None:
+        if self._nats:
+            (bus, task), self._nats = self._nats, None
+            await task.stop()
+            self._alerts.forget({bus.source})
+
+    async def _nats_bus(self, network: NetworkSettings, station_id: str) -> Bus:
         from edgectl.network.nats_bus import NatsBus
 
-        bus = NatsBus(network, network.login, station.id, alerts)
-        async with running(bus.run()):
-            yield NetworkServices(bus)
+        if self._nats and self._made_for == (network, station_id):
+            self._nats[0].read_certificates()
+        else:
+            # First, so that a certificate that cannot be read leaves the old connection alone.
+            bus = NatsBus(network, network.login, station_id, self._alerts)
+            await self.close()
+            self._nats = bus, BackgroundTask(bus.source, bus.run, self._alerts)
+            self._made_for = network, station_id
+        return self._nats[0]

@@ -4,8 +4,6 @@ import asyncio
 import json
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from typing import TypeVar
 from urllib.parse import quote, quote_plus
@@ -15,6 +13,7 @@ from yarl import URL
 
 from edgectl.errors import InputError
 from edgectl.masking.known import KnownSecrets
+from edgectl.retry_after import retry_after_s
 from edgectl.series.exchange import FeedError, FeedRequest
 from edgectl.settings.values import Address
 from edgectl.text import MEGABYTE, decode, quoted
@@ -125,7 +124,7 @@ def _check_status(
     # ENTSO-E has answered "no matching data" with both 200 and 400.
     if response.ok or "No matching data found" in page:
         return
-    wait_s = _retry_after_s(response.headers.get("Retry-After", ""), now_s)
+    wait_s = retry_after_s(response.headers.get("Retry-After", ""), now_s)
     if response.status == HTTPStatus.TOO_MANY_REQUESTS:
         wait_s = max(wait_s, request.stated_wait_s(page, now_s))
         raise FeedError("it has had too many requests (HTTP 429)", wait_s or RATE_LIMITED_S)
@@ -135,14 +134,6 @@ def _check_status(
     if response.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
         cause += f"; check {request.token_key}"
     raise FeedError(cause, wait_s)
-
-
-def _retry_after_s(header: str, now_s: float) -> float:
-    if re.fullmatch(r"[0-9]{1,9}", header):
-        return float(header)
-    with suppress(ValueError, OverflowError):
-        return max(0.0, parsedate_to_datetime(header).timestamp() - now_s)
-    return 0.0
 
 
 def _next_link(page: str) -> str | None:

@@ -26,6 +26,7 @@ from edgectl.settings.log import LogSettings
 from edgectl.settings.mqtt import MqttSettings
 from edgectl.settings.names import DisplayNames
 from edgectl.settings.network import NetworkSettings
+from edgectl.settings.notifications import MAX_TARGETS, NotificationSettings, check_targets
 from edgectl.settings.plant import (
     BatterySettings,
     GeneratorSettings,
@@ -77,6 +78,7 @@ class StationSettings(Table):
     network: NetworkSettings | None = None
     web: WebSettings = WebSettings()
     mqtt: MqttSettings | None = None
+    notifications: Annotated[tuple[NotificationSettings, ...], Meta(max_length=MAX_TARGETS)] = ()
     journal: JournalSettings = JournalSettings()
     log: LogSettings = LogSettings()
 
@@ -89,6 +91,7 @@ class StationSettings(Table):
         check_links(assets | self.placed_meters() | self.grid_operator.placed_contacts())
         self._check_names(assets)
         self._check_position()
+        check_targets(self.notifications)
         check_listed_once(self.placed_batteries())
         check_listed_once(self.placed_generators())
         if sum(charger.outlets for charger in self.chargers) > MAX_OUTLETS:

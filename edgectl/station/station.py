@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
+from contextlib import asynccontextmanager, suppress
 
 from edgectl.alerts import Alerts
 from edgectl.chargers.outlet import OutletKey
@@ -12,9 +12,8 @@ from edgectl.control.policies import Policy
 from edgectl.network.bus import Bus
 from edgectl.network.coordinator_client import CoordinatorClient
 from edgectl.network.director_client import DirectorClient
-from edgectl.network.services import NetworkServices, station_network
-from edgectl.series.price_book import PriceBook
-from edgectl.settings.feeder import FeederStation
+from edgectl.network.services import NetworkServices
+from edgectl.notifications.notifier import Notifier
 from edgectl.settings.station import StationSettings
 from edgectl.station.accounts import EnergyAccounting
 from edgectl.station.charging_sessions import ChargingSession, ChargingSessions
@@ -31,6 +30,7 @@ from edgectl.station.remote_signals import SignalOrder
 from edgectl.station.report import StatusReport
 from edgectl.station.reservations import Reservations
 from edgectl.station.restriction_record import RestrictionRecorder
+from edgectl.station.shortfalls import shortfalls
 from edgectl.station.site import SiteMonitor
 from edgectl.station.slots import tick_at_slots
 from edgectl.station.snapshots import Prices, SnapshotBuilder
@@ -38,7 +38,6 @@ from edgectl.station.sources import GeneratorsAndBatteries
 from edgectl.station.status import Mode, Source
 from edgectl.station.stays import StayTracker
 from edgectl.tasks import Job, running, supervising
-from edgectl.tracing import Traces
 
 AFTER_POLL_S = 0.2
 """Devices are polled at whole guard periods, and the guard acts this much later."""
@@ -58,12 +57,14 @@ class Station:
         network: NetworkServices,
         prices: Prices,
         policy: Policy,
+        notifier: Notifier,
         alerts: Alerts,
     ) -> None:
         journal, clock = connections.journal, connections.clock
         self.settings, self.journal, self.clock, self.alerts = settings, journal, clock, alerts
         self.network, self._prices, self._wake = network, prices, connections.changed
         self.traces, self.charge_points = connections.traces, connections.charge_points
+        self.notifier = notifier
         self.plant = plant_of(settings, connections)
         self._uplink = _uplink(settings, network.bus, clock, alerts, self._grant_changed)
         self._bookings = DirectorClient(network.bus, settings.id, clock, alerts, self._wake.set)
@@ -170,6 +171,9 @@ class Station:
             **self.forecasts.jobs(self.planner.ask),
             "bookings": self._bookings.run,
             "reservations": self._reservations.run,
+            "notifications": lambda: self.notifier.watch(
+                self.alerts, lambda: shortfalls(self._sessions, self.clock.now())
+            ),
         }
 
     async def _keep_guarding(self) -> None:
@@ -243,68 +247,6 @@ class Station:
     def _replan(self) -> None:
         self.planner.ask()
         self._wake.set()
-
-
-@asynccontextmanager
-async def open_station(
-    settings: StationSettings,
-    clock: Clock,
-    *,
-    bus: Bus | None = None,
-    prices: Prices | None = None,
-    policy: Policy | None = None,
-    traces: Traces | None = None,
-) -> AsyncIterator[Station]:
-    """A station that runs while the block does, and is never reloaded."""
-    async with (
-        DeviceConnections(clock, traces) as connections,
-        Stations(connections, bus=bus, prices=prices, policy=policy).open(settings) as station,
-    ):
-        yield station
-
-
-class Stations:
-    """Runs one station after another on the same connections, each with settings of its own.
-
-    What is not given follows from the settings.
-    """
-
-    def __init__(
-        self,
-        connections: DeviceConnections,
-        *,
-        bus: Bus | None = None,
-        prices: Prices | None = None,
-        policy: Policy | None = None,
-    ) -> None:
-        self._connections, self._bus, self._prices, self._policy = connections, bus, prices, policy
-        self._latest: Station | None = None
-
-    @asynccontextmanager
-    async def open(self, settings: StationSettings) -> AsyncIterator[Station]:
-        """A station that runs while the block does. Its chargers and devices stay connected."""
-        connections, clock, folder = self._connections, self._connections.clock, settings.state_dir
-        alerts = Alerts(clock, beside=connections.alerts)
-        prices = self._prices or PriceBook(
-            settings.prices, settings.timezone, folder, clock, alerts
-        )
-        policy = self._policy or settings.policy.policy()
-        await connections.apply(settings, prices)
-        async with self._network(settings, alerts) as network:
-            station = Station(settings, connections, network, prices, policy, alerts)
-            async with station.running(self._latest):
-                self._latest = station
-                yield station
-
-    def _network(
-        self, settings: StationSettings, alerts: Alerts
-    ) -> AbstractAsyncContextManager[NetworkServices]:
-        if self._bus:
-            return nullcontext(NetworkServices(self._bus))
-        limit_kw, fallback_kw = settings.draw_limit_kw, settings.fallback_kw
-        alone = FeederStation(id=settings.id, limit_kw=limit_kw, fallback_kw=fallback_kw)
-        journal, clock = self._connections.journal, self._connections.clock
-        return station_network(settings.network, alone, journal, clock, alerts)
 
 
 async def _at_each(due: asyncio.Event, step: Callable[[], None]) -> None:

@@ -10,7 +10,7 @@ from edgectl.clock import Clock
 from edgectl.network.services import in_process
 from edgectl.settings.feeder import load_feeder
 from edgectl.settings.station import load_station
-from edgectl.station.station import open_station
+from edgectl.station.stations import open_station
 from simulators.fast_clock import run_fast
 from tests.network.deployment import Deployment, free_address, station_settings
 from tests.network.hardware import PATIENCE_S, Hardware, eventually

@@ -11,7 +11,7 @@ import pytest
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import Clock
 from edgectl.settings.station import load_station
-from edgectl.station.station import open_station
+from edgectl.station.stations import open_station
 from tests.rig import chargers, station_file, table
 from tests.support import until
 

@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 from edgectl.cli import main
 from edgectl.clock import Clock
 from edgectl.settings.station import load_station
-from edgectl.station.station import open_station
+from edgectl.station.stations import open_station
 from edgectl.web.station.serving import serve_station
 
 __all__ = ["main", "running_station"]

@@ -10,7 +10,7 @@ from edgectl.clock import Clock
 from edgectl.network.services import in_process
 from edgectl.settings.feeder import load_feeder
 from edgectl.settings.station import load_station
-from edgectl.station.station import open_station
+from edgectl.station.stations import open_station
 from simulators import Fault, Vehicle
 from tests.network.deployment import Deployment, station_settings
 from tests.network.hardware import Hardware

@@ -51,6 +51,8 @@ def _station(file: Path) -> Iterator[str]:
     yield from battery_lines(station)
     yield from grid_operator_lines(station)
     yield from forecast_lines(station)
+    for target in station.notifications:
+        yield f"It notifies by {target.kind} of: {', '.join(target.events)}."
     if not prices.has_source:
         yield "It has no [prices], so every hour costs it the same."
     yield from (

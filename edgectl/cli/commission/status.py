@@ -12,7 +12,7 @@ from edgectl.errors import RunError
 from edgectl.settings.chargers import ChargerSettings
 from edgectl.settings.grid import CircuitSettings
 from edgectl.settings.station import StationSettings
-from edgectl.station.station import open_station
+from edgectl.station.stations import open_station
 from edgectl.web.station.status import StationStatus, status_of
 
 SETTLE_S = 3.0

@@ -28,7 +28,8 @@ from edgectl.network.services import in_process
 from edgectl.replay.run import paper_options
 from edgectl.replay.scenario import Scenario
 from edgectl.replay.trace import Trace
-from edgectl.station.station import Station, open_station
+from edgectl.station.station import Station
+from edgectl.station.stations import open_station
 from edgectl.tasks import running
 from edgectl.web.coordinator_api import serve_coordinator
 from edgectl.web.station.serving import serve_station

@@ -16,6 +16,7 @@ from edgectl.web.station.debugging import add_debugging_routes
 from edgectl.web.station.grid_operator import add_grid_operator_routes
 from edgectl.web.station.history import add_history_routes
 from edgectl.web.station.monitoring import add_monitoring_routes
+from edgectl.web.station.notifications import add_notification_route
 from edgectl.web.station.operator import add_operator_routes
 from edgectl.web.station.plan import add_plan_route
 from edgectl.web.station.wishes import add_wish_routes
@@ -63,6 +64,7 @@ def _api(station: Station, controls: StationControls, token: str, driver_secret:
     add_history_routes(api, station)
     add_operator_routes(api, controls)
     add_wish_routes(api, station)
+    add_notification_route(api, station.notifier)
     add_grid_operator_routes(api, station)
     add_debugging_routes(api, station, token, driver_secret)
     driver.add_driver_routes(api, station, controls, driver_secret)

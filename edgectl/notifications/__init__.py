@@ -1,0 +1,1 @@
+"""Tells people of alerts and late vehicles, by webhook and ntfy."""
