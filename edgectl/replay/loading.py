@@ -14,6 +14,9 @@ from edgectl.control.forecasts.records import Forecast, ForecastKind
 from edgectl.control.outlook import MEMORY_S
 from edgectl.control.tree import Tree
 from edgectl.errors import InputError
+from edgectl.replay.journal.defaults import Values, add_period, add_sites, as_scenario, named_sites
+from edgectl.replay.journal.notes import notes_on
+from edgectl.replay.journal.site import read_site
 from edgectl.replay.once import Once
 from edgectl.replay.other_years import from_any_year
 from edgectl.replay.scenario import (
@@ -73,7 +76,16 @@ class ScenarioReader:
         return _Loader(self.path, settings, self._once).scenario()
 
     def _settings(self, changes: Changes) -> ScenarioSettings:
-        edit = partial(apply_changes, changes=changes)
+        def edit(values: Values) -> None:
+            as_scenario(values, self.path)
+            read = partial(self._once, read_site)
+            add_sites(values, list(named_sites(values, self.path, read)))
+            apply_changes(values, changes)
+            # A change may have named a journal, or begun a first battery.
+            if sites := list(named_sites(values, self.path, read)):
+                add_sites(values, sites)
+                add_period(values, [site for _, site in sites])
+
         return read_settings(self.path, ScenarioSettings, need_secrets=False, edit=edit)
 
 
@@ -85,6 +97,7 @@ class _Loader:
         self._ahead_slots = settings.slots + int(PRICES_AHEAD_S // self._slot_s)
         self._stations = {station.id: station for station in settings.stations}
         self._is_stated = settings.vehicles.known == "stated"
+        self._sites = {s.id: once(read_site, s.journal) for s in settings.stations if s.journal}
 
     def scenario(self) -> Scenario:
         settings, spot = self._settings, self._spot_per_mwh()
@@ -109,6 +122,7 @@ class _Loader:
                 for index, node in enumerate(settings.nodes)
             },
             sessions=tuple(coming),
+            notes=tuple(note for each in self._sites.values() for note in notes_on(each, settings)),
         )
 
     def _station(
@@ -157,8 +171,13 @@ class _Loader:
         prices = self._settings.prices
         if self._settings.synthetic_prices:
             return self._split(self._synthesiser.prices_per_mwh(self._settings.synthetic_prices))
+        if prices.fixed_per_mwh is not None:
+            return self._constant(prices.fixed_per_mwh)
         if prices.file is None:
-            return self._constant(prices.fixed_per_mwh or 0.0)
+            if recorded := next(iter(self._sites.values())).series.spot_per_mwh:
+                return self._timeline(recorded)
+            remedy = "Give some, as with --set prices.fixed_per_mwh=120 or --set prices.file=FILE"
+            raise InputError(self._path, "prices", "the journal has no prices", remedy)
         return self._timeline(self._once(read_prices, prices.file, prices, prices.area, self._zone))
 
     def _wind_kw(self, station: ScenarioStation) -> SlotSeries:
@@ -166,6 +185,8 @@ class _Loader:
             return self._timeline(self._once(read_power, station.wind, self._zone))
         if station.synthetic_wind:
             return self._split(self._synthesiser.wind_kw(station.synthetic_wind, station.id))
+        if site := self._sites.get(station.id):
+            return self._timeline(site.series.wind_kw)
         return self._constant(0.0)
 
     def _solar_kw(self, station: ScenarioStation) -> SlotSeries:
@@ -173,6 +194,8 @@ class _Loader:
             return self._timeline(self._once(read_power, station.solar, self._zone))
         if station.synthetic_solar:
             return self._split(self._synthesiser.solar_kw(station.synthetic_solar))
+        if site := self._sites.get(station.id):
+            return self._timeline(site.series.solar_kw)
         return self._constant(0.0)
 
     def _generated(self, own_kw: SlotSeries, scale: float, added: AddedSolar | None) -> SlotSeries:
@@ -193,12 +216,16 @@ class _Loader:
             return self._timeline(self._once(read_power, owner.load, self._zone))
         if owner.synthetic_load:
             return self._split(self._synthesiser.load_kw(owner.synthetic_load, place))
+        if isinstance(owner, ScenarioStation) and (site := self._sites.get(owner.id)):
+            return self._timeline(site.series.load_kw)
         return self._constant(0.0)
 
     def _sessions(self) -> tuple[Mapping[str, list[ScenarioSession]], list[ScenarioSession]]:
         """Each station's sessions before the start, and all of the run."""
         source = self._settings.sessions
-        sessions = self._recorded_sessions(source) if source else self._synthetic_sessions()
+        sessions = list(self._recorded_sessions(source) if source else self._synthetic_sessions())
+        for key, site in self._sites.items():
+            sessions += site.sessions(self._settings, self._stations[key])
         only_station = next(iter(self._stations)) if len(self._stations) == 1 else None
         end_s = self._start_s + self._settings.slots * self._slot_s
         past, coming = defaultdict(list), []

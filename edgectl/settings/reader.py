@@ -60,6 +60,14 @@ def error_at(path: Path, key: str, cause: str, remedy: str) -> InputError:
     return Document(path).error(key, cause, remedy)
 
 
+def path_in(folder: Path, text: str) -> Path:
+    """The path that a text means in a settings file of that folder."""
+    if not text.strip() or not text.isprintable():
+        remedy = 'Name a file, with "/" between folders'
+        raise Invalid("", f"{quoted(text)} is not a path", remedy)
+    return folder / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111
+
+
 class _SecretSource(Table):
     file: Path | None = None
     credential: str | None = None
@@ -111,7 +119,7 @@ class _Builder:
         if kind in scalars.CONVERTERS:
             return scalars.CONVERTERS[kind](value)
         if kind is Path:
-            return self._path(scalars.to_str(value))
+            return path_in(self._folder, scalars.to_str(value))
         if kind is Secret:
             return self._secret(value)
         if kind is Zone:
@@ -153,12 +161,6 @@ class _Builder:
             with _under(f"[{index}]"):
                 built = self._value(item, kinds[index if fixed else 0])
             yield built
-
-    def _path(self, text: str) -> Path:
-        if not text.strip() or not text.isprintable():
-            remedy = 'Name a file, with "/" between folders'
-            raise Invalid("", f"{quoted(text)} is not a path", remedy)
-        return self._folder / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111
 
     def _secret(self, value: object) -> Secret:
         forms = 'Write "text", { file = "path" } or { credential = "name" }'

@@ -27,6 +27,7 @@ from edgectl.settings.vehicles import VehicleSettings
 
 MAX_ROWS = 20_000_000
 """Slots times stations and nodes. A year of 10-minute slots allows 380 of them."""
+SHORTEST_SLOT_S = 10
 
 Efficiency = Annotated[float, Meta(gt=0, le=1)]
 Scale = Annotated[float, Meta(ge=0, le=1000)]
@@ -50,9 +51,13 @@ class ScenarioBattery(Table):
 
 
 class ScenarioStation(Table):
-    """One of a scenario's `[[stations]]`: its outlets, connection and data series."""
+    """One of a scenario's `[[stations]]`: its outlets, connection and data series.
+
+    `journal` is a station file. That and its journal give whatever the scenario does not.
+    """
 
     id: Identifier
+    journal: Path | None = None
     node: str | None = None
     outlets: Annotated[int, Meta(ge=1, le=100_000)]
     outlet_kw: Positive
@@ -80,7 +85,7 @@ class ScenarioStation(Table):
         for key in ("wind", "solar", "load"):
             _refuse_both(self, key)
         for key in ("wind", "solar"):
-            has_series = getattr(self, key) or getattr(self, f"synthetic_{key}")
+            has_series = self.journal or getattr(self, key) or getattr(self, f"synthetic_{key}")
             if getattr(self, f"{key}_forecast") and not has_series:
                 remedy = f'Add {key} = "…", the file of what really came'
                 raise Invalid(f"{key}_forecast", f"the station has no {key} power", remedy)
@@ -160,7 +165,7 @@ class ScenarioSettings(Table):
 
     start: datetime
     days: Annotated[float, Meta(gt=0, le=3660)]
-    slot_seconds: Annotated[int, Meta(ge=10, le=21_600)] = 600
+    slot_seconds: Annotated[int, Meta(ge=SHORTEST_SLOT_S, le=21_600)] = 600
     timezone: Zone | None = None
     seed: Annotated[int, Meta(ge=0)] = 0
     sessions: Path | DataFile | None = None
@@ -180,7 +185,7 @@ class ScenarioSettings(Table):
         self._check_period()
         self._check_prices()
         _refuse_both(self, "sessions")
-        if not self.sessions and not self.synthetic_sessions:
+        if not self.has_sessions and not self._has_journal:
             raise Invalid("sessions", "this key is missing", 'Add a line sessions = "sessions.csv"')
         check_topology(self.nodes, self.stations)
         stations = {station.id for station in self.stations}
@@ -202,6 +207,18 @@ class ScenarioSettings(Table):
     @property
     def slots(self) -> int:
         return round(self.days * 86_400) // self.slot_seconds
+
+    @property
+    def has_sessions(self) -> bool:
+        return bool(self.sessions or self.synthetic_sessions)
+
+    @property
+    def has_prices(self) -> bool:
+        return self.prices.has_source or self.synthetic_prices is not None
+
+    @property
+    def _has_journal(self) -> bool:
+        return any(each.journal for each in self.stations)
 
     @property
     def data_files(self) -> list[Path]:
@@ -242,7 +259,7 @@ class ScenarioSettings(Table):
             raise Invalid(
                 "synthetic_prices", "[prices] has a source already", "Keep one of the two"
             )
-        if not self.prices.has_source and not self.synthetic_prices:
+        if not self.has_prices and not self._has_journal:
             remedy = 'Add [prices] with file = "…" or fixed_per_mwh = …'
             raise Invalid("prices", "the scenario has no prices", remedy)
 

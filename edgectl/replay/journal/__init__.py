@@ -1,0 +1,1 @@
+"""A station's own file and journal, as a station of a scenario."""
