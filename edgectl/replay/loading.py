@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from edgectl.control.tree import Tree
 from edgectl.errors import InputError
 from edgectl.replay.journal.defaults import Values, add_period, add_sites, as_scenario, named_sites
 from edgectl.replay.journal.notes import notes_on
-from edgectl.replay.journal.site import read_site
+from edgectl.replay.journal.site import RecordedSite, read_site
 from edgectl.replay.once import Once
 from edgectl.replay.other_years import from_any_year
 from edgectl.replay.scenario import (
@@ -76,9 +76,11 @@ class ScenarioReader:
         return _Loader(self.path, settings, self._once).scenario()
 
     def _settings(self, changes: Changes) -> ScenarioSettings:
+        def read(file: Path) -> RecordedSite:
+            return self._once(read_site, file)
+
         def edit(values: Values) -> None:
             as_scenario(values, self.path)
-            read = partial(self._once, read_site)
             add_sites(values, list(named_sites(values, self.path, read)))
             apply_changes(values, changes)
             # A change may have named a journal, or begun a first battery.

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from statistics import median
 
 import msgspec
 from msgspec import Struct
@@ -66,13 +67,17 @@ class _VisitReader:
                 self._stored[tag] = msgspec.json.decode(text, type=_StoredTag)
         self._shared = {tag for tag, each in self._stored.items() if each.is_shared}
         self._shared |= {tag for tag, each in self._listed.items() if each.shared}
-        self._highest_kw: dict[str | None, float] = defaultdict(float)
+        self._highest_kw: dict[str | None, float] = {}
+        at_charger_kw = defaultdict(list)
         for session in past.sessions:
-            if stay := past.stays.get(str(session.id)):
-                if stay.tag is None:
-                    self._shared.add(_tag_of(session))
-                else:
-                    self._highest_kw[stay.tag] = max(self._highest_kw[stay.tag], stay.max_kw)
+            stay = past.stays.get(str(session.id))
+            if stay and stay.tag is None:
+                self._shared.add(_tag_of(session))
+            if stay and stay.short is not None:
+                at_charger_kw[session.charger].append(stay.max_kw)
+                if stay.tag:
+                    self._highest_kw[stay.tag] = max(self._highest_kw.get(stay.tag, 0), stay.max_kw)
+        self._usual_kw = {key: median(each) for key, each in at_charger_kw.items()}
 
     def at_outlet(self, sessions: Sequence[SessionRecord]) -> Iterator[Visit]:
         """A stay takes in the sessions that began during it. One that never ended ends when the
@@ -107,7 +112,8 @@ class _VisitReader:
         else:
             stated = self._standing(first, charger)
         seen_kw = stay.max_kw if stay and stay.short is not None else booking and booking.max_kw
-        rates_kw = (seen_kw or self._highest_kw.get(tag), charger and charger.max_kw)
+        likely_kw = seen_kw or self._highest_kw.get(tag) or self._usual_kw.get(first.charger)
+        rates_kw = (likely_kw, charger and charger.max_kw)
         return Visit(
             id=str(first.id),
             arrival_s=first.start_s,
