@@ -15,6 +15,7 @@ from edgectl.station.connections import DeviceConnections
 from edgectl.station.stations import Stations
 from edgectl.tracing import Traces
 from edgectl.web.server import WebServer
+from edgectl.web.station.mqtt_link import MqttLink
 from edgectl.web.station.serving import serve_station
 
 
@@ -35,10 +36,11 @@ class StationProcess:
         self._file, self.reloads = file, Reloads()
         self._connections = DeviceConnections(clock, Traces(logs.masker))
         self._stations, self._server = Stations(self._connections), WebServer()
+        self._mqtt = MqttLink(self._stations.alerts)
 
     @asynccontextmanager
     async def lasting(self) -> AsyncIterator[None]:
-        async with self._connections, self._stations, self._server:
+        async with self._connections, self._stations, self._server, self._mqtt:
             yield
 
     def load(self) -> StationSettings:
@@ -49,7 +51,7 @@ class StationProcess:
         logs.apply_settings(settings.log, settings)
         async with (
             self._stations.open(settings) as station,
-            serve_station(station, self._server) as served,
+            serve_station(station, self._server, mqtt=self._mqtt) as served,
         ):
             port = station.charge_points.port
             yield RunningService(

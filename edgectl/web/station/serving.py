@@ -4,7 +4,6 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext
 
 from edgectl.station.station import Station
-from edgectl.tasks import supervising
 from edgectl.web.access import READ, WRITE, ApiCaller, Authenticator
 from edgectl.web.api import Api
 from edgectl.web.coordinator_api import add_limits
@@ -16,6 +15,7 @@ from edgectl.web.station.debugging import add_debugging_routes
 from edgectl.web.station.grid_operator import add_grid_operator_routes
 from edgectl.web.station.history import add_history_routes
 from edgectl.web.station.monitoring import add_monitoring_routes
+from edgectl.web.station.mqtt_link import MqttLink
 from edgectl.web.station.notifications import add_notification_route
 from edgectl.web.station.operator import add_operator_routes
 from edgectl.web.station.plan import add_plan_route
@@ -34,9 +34,9 @@ class WebAccess:
 
 @asynccontextmanager
 async def serve_station(
-    station: Station, server: WebServer | None = None
+    station: Station, server: WebServer | None = None, *, mqtt: MqttLink | None = None
 ) -> AsyncIterator[WebAccess]:
-    """Serve on `server`, which outlives the station, or else on a server of its own."""
+    """Serve on `server` and through `mqtt`, which outlive the station, or else on its own."""
     web, controls = station.settings.web, StationControls(station)
     token = web.token.reveal() if web.token else await _kept_secret(station, keys.TOKEN_FILE)
     api = _api(station, controls, token, await _kept_secret(station, keys.DRIVER_SECRET_FILE))
@@ -44,7 +44,8 @@ async def serve_station(
     async with (
         nullcontext(server) if server else WebServer() as used,
         used.serving(api, web.listen, pages=_PAGES, tls=tls) as address,
-        supervising({"mqtt": lambda: _run_mqtt(station, controls)}, station.alerts),
+        nullcontext(mqtt) if mqtt else MqttLink(station.alerts) as link,
+        link.serving(station, controls),
     ):
         yield WebAccess(keys.local_url(web, address.port), address.port, token)
 
@@ -79,14 +80,3 @@ async def _kept_secret(station: Station, name: str) -> str:
     return await keys.kept_secret(
         station.settings.state_dir / name, station.journal, station.alerts
     )
-
-
-async def _run_mqtt(station: Station, controls: StationControls) -> None:
-    if settings := station.settings.mqtt:
-        try:
-            from edgectl.web.station.mqtt import MqttBridge
-        except ModuleNotFoundError:
-            words = "MQTT is an extra: install it with pip install 'edgectl[mqtt]'"
-            station.alerts.report("mqtt", "missing", words)
-        else:
-            await MqttBridge(settings, station, controls).run()
