@@ -43,8 +43,10 @@ _DATE_TIME = re.compile(
     )?""",
     re.VERBOSE,
 )
+# A year has two digits or more, so a meter's register such as 1.8.0 is no date.
 _DATE_WITHIN = re.compile(
-    rf"\d[-/.]\d\d?[-/.]\d|\d[-. ]+{_WORD}[- ]\d\d|{_WORD} \d\d?\w*,? \d{{4}}"
+    r"\d{4}[-/.]\d\d?[-/.]\d|\d[-/.]\d\d?[-/.]\d\d|"
+    rf"\d[-. ]+{_WORD}[- ]\d\d|{_WORD} \d\d?\w*,? \d{{4}}"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t :_]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?)?")
 _COUNT = re.compile(r"\d{5}(?:[.,]\d+)?|(?:\d{9,10}|\d{13})(?:\.\d+)?")

@@ -8,6 +8,8 @@ from typing import overload
 import numpy as np
 from numpy.typing import NDArray
 
+from edgectl.control.floats import Floats
+
 Rows = NDArray[np.intp]
 
 _PIECE_BYTES = 1 << 20
@@ -84,6 +86,13 @@ class Cells(Sequence[str]):
 
     def _ends_now(self) -> Rows:
         return np.flatnonzero(np.frombuffer(self._packed, np.uint8) == 0)
+
+
+def utc_cells(times_s: Floats) -> Cells:
+    """Instants as cells such as 2024-03-01T13:00:00Z."""
+    pieces = np.split(times_s.astype("datetime64[s]"), range(0, len(times_s), _PIECE_CELLS))
+    texts = (np.datetime_as_string(piece, timezone="UTC").tolist() for piece in pieces)
+    return Cells.of(chain.from_iterable(texts))
 
 
 def pack(texts: Sequence[str]) -> bytes:

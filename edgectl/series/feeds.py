@@ -1,11 +1,14 @@
 """Builds the requests for each price service, and knows how often it may be asked."""
 
 import json
+import math
 from datetime import UTC, datetime, timedelta, tzinfo
 from urllib.parse import urlencode, urlsplit
 from zoneinfo import ZoneInfo
 
+from edgectl.clock import iso_time
 from edgectl.series.exchange import FeedRequest, on_server
+from edgectl.series.steps import Series
 from edgectl.settings.areas import entsoe_code
 from edgectl.settings.prices import PriceSettings
 
@@ -21,6 +24,20 @@ def feed_name(settings: PriceSettings) -> str:
 
 def refresh_s(settings: PriceSettings) -> float:
     return max(settings.refresh_seconds, _SHORTEST_WAIT_S.get(settings.feed or "", 0.0))
+
+
+def why_unpriced(settings: PriceSettings, reply: Series, left_out: str) -> str:
+    """Why a reply is of no use for the present. `left_out` is what it had instead of prices."""
+    said = f"{feed_name(settings)} answered"
+    if left_out:
+        return f"{said}, but {left_out}"
+    keys = {None: "prices.url", "octopus": "prices.product, which may be retired, and prices.area"}
+    advice = f"check {keys.get(settings.feed, 'prices.area')}"
+    if not len(reply.values):
+        return f"{said} with no prices for yesterday or today; {advice}"
+    end = f" to {iso_time(reply.end_s)}" if math.isfinite(reply.end_s) else " on"
+    span = f"from {iso_time(reply.start_s)}{end}"
+    return f"{said} with prices {span}, but none for the present; {advice}, and the clock"
 
 
 def requests_for(settings: PriceSettings, now_s: float, zone: tzinfo) -> list[FeedRequest]:

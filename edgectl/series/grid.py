@@ -187,17 +187,19 @@ def _take_footer(blank: Sheet, body: list[Row]) -> list[Row]:
             end = at
     apart = end
     while end > 1:
-        first, *others = body[end - 1][1]
+        first, *others = filter(None, body[end - 1][1])
         if not (_SUMMARY.fullmatch(first) or (not others and first[0].isalpha() and " " in first)):
             break
         end -= 1
     if end < apart:
         line, cells = body[end]
-        blank.warn(None, f"{blank.counted_in} {line}, {quoted(cells[0])}, ends the data")
+        first = next(filter(None, cells))
+        blank.warn(None, f"{blank.counted_in} {line}, {quoted(first)}, ends the data")
     footer, body[end:] = body[end:], []
     return footer
 
 
 def _is_prose(cells: list[str]) -> bool:
     is_dated = any(looks_like_time(cell[:100]) for cell in cells)
-    return " " in cells[0] and not (cells[0][0].isdigit() or is_dated or is_record(cells))
+    first = next(filter(None, cells))
+    return " " in first and not (first[0].isdigit() or is_dated or is_record(cells))

@@ -25,6 +25,8 @@ _NUMBER = re.compile(
 _UNIT = re.compile(r"(?i)[\[(]?(?:(?:\S{1,5} ?/ ?)?[km]?wh?|m/s|km/h|mph|knots|[€$£])[\])]?")
 NO_UNIT = re.compile(r"[\[(]?[-–—]*[\])]?")
 _AXIS = re.compile("(?i)time|date|datum|zeit|tijd|hour|mtu|start|arriv|speed|^yyyy")
+_LEGEND = re.compile(r"\w+ += ")
+_BEGINS_AS_A_DATE = re.compile(r"\W*(?:[^\W\d_]{2,9}\.?,?[ -]){0,2}\d")
 _LONGEST_VALUE = 100
 
 
@@ -41,7 +43,7 @@ class Run(Struct, frozen=True):
     @property
     def dated_columns(self) -> list[int]:
         cells = self.records[0][1] if self.records else []
-        return [at for at, cell in enumerate(cells) if looks_like_time(cell[:_LONGEST_VALUE])]
+        return [at for at, cell in enumerate(cells) if _is_time(cell[:_LONGEST_VALUE])]
 
 
 def find_table(rows: Sequence[Row]) -> tuple[Run, Run | None]:
@@ -118,7 +120,7 @@ def _is_another(run: Run, table: Run, lines: set[int]) -> bool:
 def _header(rows: list[Row]) -> Row | None:
     """Of rows that are no records, the last that names a time, or else has only words."""
     time_row, word_row = None, None
-    for row in rows:
+    for row in (each for each in rows if not _LEGEND.match(each[1][0])):
         if sum(map(bool, row[1])) > 1 and _names_a_time(row[1]):
             time_row = row
         elif len(row[1]) > 1 and not _values_in(row[1]) and not is_units(row[1]):
@@ -139,8 +141,13 @@ def _names_a_time(cells: list[str]) -> bool:
     return any(map(_AXIS.search, cells))
 
 
+def _is_time(cell: str) -> bool:
+    """Whether a cell is a time, and not a name that mentions one."""
+    return _BEGINS_AS_A_DATE.match(cell) is not None and looks_like_time(cell)
+
+
 def _values_in(cells: list[str]) -> int:
     """How many cells are times or numbers, counted up to two."""
     short = (cell for cell in cells[:MAX_COLUMNS] if len(cell) < _LONGEST_VALUE)
-    values = (cell for cell in short if _NUMBER.fullmatch(cell) or looks_like_time(cell))
+    values = (cell for cell in short if _NUMBER.fullmatch(cell) or _is_time(cell))
     return len(list(islice(values, 2)))

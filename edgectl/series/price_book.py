@@ -15,7 +15,7 @@ from edgectl.control.floats import Floats
 from edgectl.errors import InputError
 from edgectl.series.documents import parse_sheet
 from edgectl.series.exchange import FeedError
-from edgectl.series.feeds import DAYS_AHEAD, feed_name, refresh_s, requests_for
+from edgectl.series.feeds import DAYS_AHEAD, feed_name, refresh_s, requests_for, why_unpriced
 from edgectl.series.local_files import WatchedFile
 from edgectl.series.price_cache import PriceCache
 from edgectl.series.prices import prices_in, read_prices
@@ -31,6 +31,7 @@ CHECK_S = 60.0
 # Tomorrow's prices come out after noon, so until less than half a day is left there is nothing new.
 ENOUGH_AHEAD_S = DAY_S / 2
 FIRST_RETRY_S, LONGEST_RETRY_S, LONGEST_WAIT_S = 60.0, 3600.0, 6 * 3600.0
+_NONE_KNOWN = "none is known for the present"
 
 
 class PriceBook:
@@ -44,6 +45,7 @@ class PriceBook:
     ) -> None:
         self._settings, self._zone, self._clock, self._alerts = settings, zone, clock, alerts
         self._series = Series.empty("prices")
+        self._why_unpriced = _NONE_KNOWN if settings.has_source else "[prices] sets none"
         self._cache = PriceCache(settings, state_dir)
         self._file = settings.file and WatchedFile(settings.file)
         if settings.fixed_per_mwh is not None:
@@ -103,28 +105,31 @@ class PriceBook:
             now_s = self._clock.now()
             try:
                 requests = requests_for(self._settings, now_s, self._zone)
-                fresh = await download(requests, now_s, self._prices_on)
+                fresh, left_out = await download(requests, now_s, self._prices_on)
             except FeedError as error:
                 message = f"no new prices from {feed_name(self._settings)}: {error}"
                 self._alerts.report("prices", "feed_failing", message)
+                self._why_unpriced = _NONE_KNOWN
                 wait_s = max(retry_s, min(error.wait_s, DAY_S))
                 log.debug("%s; the next try is in %.0f s or more", message, wait_s)
                 retry_s = min(2 * retry_s, LONGEST_RETRY_S)
             else:
                 self._alerts.clear("prices", "feed_failing")
                 log.debug("got %d prices from %s", len(fresh.values), feed_name(self._settings))
+                self._why_unpriced = why_unpriced(self._settings, fresh, left_out)
                 await self._apply_download(fresh)
                 wait_s, retry_s = refresh_s(self._settings), FIRST_RETRY_S
             await self._wait_to_download(wait_s * jitter.uniform(1.0, 1.2))
 
-    def _prices_on(self, pages: list[str]) -> Series:
-        """The prices of a reply, which are empty if the feed has none yet."""
+    def _prices_on(self, pages: list[str]) -> tuple[Series, str]:
+        """The prices of a reply, which are empty if the feed has none, and what was left out."""
         settings = self._settings
-        series = Series.empty(feed_name(settings))
+        series, left_out = Series.empty(feed_name(settings)), ""
         for page in pages:
             if (sheet := parse_sheet(page, feed_name(settings))).numbers:
                 series = prices_in(sheet, settings, settings.area, self._zone).over(series)
-        return series
+            left_out = left_out or sheet.left_out
+        return series, left_out
 
     async def _apply_download(self, fresh: Series) -> None:
         today_s = self._clock.now() // DAY_S * DAY_S
@@ -164,5 +169,5 @@ class PriceBook:
         if self._knows(1.0):
             self._alerts.clear("prices", "no_prices")
             return
-        why = "none is known for the present" if self._settings.has_source else "[prices] sets none"
-        self._alerts.report("prices", "no_prices", f"charging goes on without prices: {why}")
+        message = f"charging goes on without prices: {self._why_unpriced}"
+        self._alerts.report("prices", "no_prices", message)

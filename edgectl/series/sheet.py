@@ -27,7 +27,8 @@ class TableChoice(Struct, frozen=True, kw_only=True):
 
     `header_line` is the line, or a workbook's row, with the columns' names; 0 says there is none.
     `sheet` is a workbook's sheet. `member` is a file in a ZIP archive, or the key of a list in
-    JSON, with as many of the keys above it as it takes: "hourly" or "outputs.hourly".
+    JSON, with as many of the keys above it as it takes: "hourly" or "outputs.hourly". In Green
+    Button's XML it is the number of a series.
     """
 
     header_line: int | None = None
@@ -95,6 +96,8 @@ class Sheet(Struct, frozen=True, kw_only=True):
         if not self.numbers:
             cause = "it has no rows of data" + (f": {self.left_out}" if self.left_out else "")
             raise InputError(self.source, "", cause, "Check what was saved")
+        if self.left_out:
+            self.warn(None, self.left_out)
         return self
 
     def only(self, rows: Sequence[int] | Rows) -> "Sheet":

@@ -141,6 +141,27 @@ async def test_an_empty_reply_is_no_failure_but_the_station_says_it_has_no_price
     book = await bench.follow_feed(feed)
     assert hourly(book) == []
     assert list(bench.said()) == ["no_prices"]
+    key = "prices.product" if feed == "octopus" else "prices.area"
+    assert f"no prices for yesterday or today; check {key}" in bench.said()["no_prices"]
+
+
+async def test_a_reply_that_ends_before_the_present_is_named_with_its_span(bench):
+    bench.answer = reply(replies.awattar(rates(1)[:4]))
+    await bench.follow_feed()
+    assert "to 2026-01-15T00:00:00+00:00, but none for the present" in bench.said()["no_prices"]
+
+
+@pytest.mark.parametrize("has_yesterday", [False, True])
+async def test_a_day_with_only_a_second_auction_is_named(bench, has_yesterday):
+    tag = "classificationSequence_AttributeInstanceComponent.position"
+    days = [f"2026-01-{day}T23:00Z" for day in (13, 14, 15)]
+    series = [replies.time_series(*days[1:], 15, {1: 7}, extra=f"<{tag}>2</{tag}>")]
+    series += [replies.time_series(*days[:2], 15, {1: 5})] * has_yesterday
+    bench.answer = reply(replies.market_document(*series))
+    assert hourly(await bench.follow_feed("entsoe")) == []
+    assert (
+        "2026-01-15T23:00:00+00:00 there are only prices of sequence 2" in bench.said()["no_prices"]
+    )
 
 
 async def test_pages_are_followed(bench):
