@@ -14,6 +14,7 @@ COMMANDS = {
     "check": "Validate a station, feeder or scenario file.",
     "commission": "Check a live site: devices, meter signs, clock and chargers.",
     "install": "Install a systemd unit for this copy of edgectl.",
+    "reload": "Make a service under systemd apply its changed file.",
     "dashboard": "Print the address that signs in to a station's dashboard.",
     "log": "Show or set a running station's log levels.",
     "trace": "Follow one device's OCPP frames or Modbus requests.",

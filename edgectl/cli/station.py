@@ -57,6 +57,7 @@ class StationProcess:
             yield RunningService(
                 status=f"{settings.id} is ready: OCPP on port {port}, {served.url}",
                 progress=lambda: station.guard_cycles,
+                cycle_s=settings.guard_seconds,
                 wind_down=station.fall_back,
                 on_refusal=lambda words: station.alerts.report("settings", "refused", words),
             )

@@ -25,6 +25,7 @@ _ANOTHER_CLIENT = "many devices allow one client only, so another program may ho
 _HINTS = {
     errno.ECONNREFUSED: f"Modbus may be switched off; {_ANOTHER_CLIENT}",
     errno.EACCES: "the user may need to be in the port's group, often dialout",
+    errno.EPERM: "under systemd, restart the service if the port's driver is newly loaded",
     errno.EAGAIN: "another program holds the port",
 }
 

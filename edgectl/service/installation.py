@@ -1,15 +1,20 @@
 """Write a systemd unit, and link a station's state directory to the unit's."""
 
 import fcntl
+import os
 import shutil
+import subprocess
 from pathlib import Path
 
 from edgectl.errors import InputError, RunError
-from edgectl.service.unit_file import MARK
+from edgectl.service.unit_file import is_written_by_install
+
+SYSTEMD_RUNS = Path("/run/systemd/system")
+"""It exists only where systemd is the init system, as sd_booted(3) says."""
 
 
 def check_replaceable(unit: Path) -> None:
-    if unit.is_symlink() or (unit.exists() and not unit.read_bytes().startswith(MARK.encode())):
+    if os.path.lexists(unit) and not is_written_by_install(unit):
         cause = "this unit was not written by edgectl install"
         raise InputError(unit, "", cause, "Remove it, or choose another --name")
 
@@ -20,6 +25,26 @@ def write_unit(unit: Path, text: str) -> None:
     draft.write_text(text, encoding="utf-8")
     draft.chmod(0o644)
     draft.replace(unit)
+
+
+def reload_units() -> None:
+    """Make systemd read its units. Until it has, even a restart uses the old ones."""
+    if not SYSTEMD_RUNS.is_dir():
+        return
+    try:
+        subprocess.run(["systemctl", "daemon-reload"], check=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise RunError(
+            f"systemd has not read the new unit ({error}). Run systemctl daemon-reload."
+        ) from None
+
+
+def make_settings_folder(folder: Path) -> None:
+    """Make a missing folder so that the service can enter it, whatever root's umask is."""
+    for each in reversed((folder, *folder.parents)):
+        if not each.exists():
+            each.mkdir()
+            each.chmod(0o755)
 
 
 def link_state(state_dir: Path, target: Path) -> str | None:

@@ -12,6 +12,7 @@ from msgspec import Struct
 from edgectl.errors import InputError, RunError
 from edgectl.service.logs import configure_logging
 from edgectl.service.notify import notify, notify_reloading, watchdog_s
+from edgectl.service.reload_socket import serve_reloads
 
 log = logging.getLogger(__name__)
 
@@ -22,20 +23,23 @@ _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 _CHECKS_PER_TIMEOUT = 4
 """So that one late check does not set off the watchdog."""
+_MISSED_CYCLES = 6
+"""The watchdog waits for at least this many of a service's cycles."""
 
 
 class RunningService(Struct, frozen=True):
     """A service that is ready.
 
     `status` is one line for the log and for `systemctl status`. The watchdog is fed only while
-    `progress` keeps changing. `wind_down` runs before a stop, but not before a reload.
-    `on_refusal` is told why a reload has left these settings in force.
+    `progress` keeps changing, which takes `cycle_s`. `wind_down` runs before a stop, but not before
+    a reload. `on_refusal` is told why a reload has left these settings in force.
     """
 
     status: str
     progress: Callable[[], object] | None = None
     wind_down: Callable[[], Awaitable[None]] | None = None
     on_refusal: Callable[[str], None] | None = None
+    cycle_s: float = 0.0
 
 
 class Reloads:
@@ -150,7 +154,7 @@ def run_service(
 
     async def run() -> None:
         _follow_signals(reloads)
-        async with lasting or nullcontext():
+        async with serve_reloads(reloads.request), lasting or nullcontext():
             await Service(load, start, reloads).run()
         log.info("stopped")
 
@@ -182,6 +186,7 @@ def _kept_old_settings(running: RunningService, error: Exception) -> str:
 async def _feed_watchdog(running: RunningService) -> None:
     if (timeout_s := watchdog_s()) is None:
         return
+    notify(f"WATCHDOG_USEC={max(timeout_s, _MISSED_CYCLES * running.cycle_s) * 1e6:.0f}")
     seen: object = object()
     while True:
         progress = running.progress() if running.progress else object()

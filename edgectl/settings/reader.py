@@ -18,12 +18,10 @@ from msgspec.structs import FieldInfo, fields
 
 from edgectl.errors import InputError
 from edgectl.settings import scalars
+from edgectl.settings.credentials import credential_file
 from edgectl.settings.document import Document, fold, join
 from edgectl.settings.values import Identifier, Invalid, Secret, Table, Zone, parse_zone
 from edgectl.text import MEGABYTE, listed, nearest, quoted, read_text
-
-CREDENTIALS = "credentials"
-"""The folder, beside a settings file, that systemd is told to load its credentials from."""
 
 T = TypeVar("T", bound=Struct)
 
@@ -172,14 +170,9 @@ class _Builder:
         if source.file:
             return Secret(self._secret_text(source.file), file=source.file)
         name = str(self._value(source.credential, Identifier))
-        if folder := os.environ.get("CREDENTIALS_DIRECTORY"):
-            return Secret(self._secret_text(Path(folder, name)), name)
-        if not self._need_secrets:
+        if not self._need_secrets and "CREDENTIALS_DIRECTORY" not in os.environ:
             return Secret(None, name)
-        if not (kept := self._folder / CREDENTIALS).is_dir():
-            remedy = f"Put it in {kept / name}, or have systemd use LoadCredential={name}:PATH"
-            raise Invalid("", "systemd has passed no credentials", remedy)
-        return Secret(self._secret_text(kept / name), name)
+        return Secret(self._secret_text(credential_file(name, self._folder)), name)
 
     def _secret_text(self, path: Path) -> str | None:
         try:

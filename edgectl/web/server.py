@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import ssl
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Mapping
@@ -16,6 +15,7 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from edgectl.errors import InputError, RunError
+from edgectl.listening import cause_and_remedy
 from edgectl.settings.values import Address
 from edgectl.web.access import is_local
 from edgectl.web.api import Api, Route, json_response
@@ -201,10 +201,8 @@ async def _listen(
         loop = asyncio.get_running_loop()
         return await loop.create_server(accept, address.host, address.port, ssl=tls)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-        raise RunError(
-            f"cannot serve HTTP on {address}: {cause}. Free that address, or set another as listen."
-        ) from None
+        why = cause_and_remedy(error, "Free that address, or set another as listen")
+        raise RunError(f"cannot serve HTTP on {address}: {why}") from None
 
 
 def _accept(server: web.Server) -> asyncio.Protocol:

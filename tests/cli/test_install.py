@@ -42,6 +42,7 @@ def file(tmp_path, monkeypatch):
     """A station file, on a gateway whose system folders are under `root`."""
     monkeypatch.setattr("edgectl.cli.install.STATE_ROOT", tmp_path / "root/var/lib")
     monkeypatch.setattr("edgectl.cli.install.UNIT_FOLDER", tmp_path / "root/etc/systemd/system")
+    monkeypatch.setattr("edgectl.service.installation.SYSTEMD_RUNS", tmp_path / "root/run/systemd")
     (folder := tmp_path / "my site 100%").mkdir()
     folder.chmod(0o755)
     (path := folder / "station.toml").write_text(STATION)
@@ -102,7 +103,7 @@ def test_a_unit_with_a_low_port_a_serial_port_and_a_credential_is_still_hardened
     secret.write_text("not for the unit")
     assert install(file).exit_code == 0
     unit = unit_of(file).read_text()
-    assert directive(unit, "LoadCredential") == [f"cp1:{secret}"]
+    assert directive(unit, "LoadCredential") == [f"edgectl:{secret.parent}"]
     assert directive(unit, "AmbientCapabilities") == ["CAP_NET_BIND_SERVICE"]
     assert directive(unit, "DeviceAllow") == ["char-tty* rw"]
     assert_sound_and_hardened(unit_of(file))
@@ -127,6 +128,7 @@ def test_the_units_command_gets_ready_feeds_the_watchdog_reloads_and_stops(file)
     state = file.parent.parent / "root/var/lib/edgectl-station"
     with supervised(*arguments, STATE_DIRECTORY=str(state)) as station:
         assert station.until("READY")["STATUS"].startswith("depot is ready")
+        assert station.until("WATCHDOG_USEC") == {"WATCHDOG_USEC": "6000000"}  # Six guard cycles.
         for _ in range(2):
             station.until("WATCHDOG")
         for text, status in (
@@ -196,3 +198,98 @@ def test_a_path_or_name_that_would_change_the_unit_is_refused(file, name):
     assert install(file, "--name", name).exit_code == 2
     assert install(file.rename(file.with_name(name))).exit_code == 2
     assert not unit_of(file).exists()
+
+
+def state_of(file):
+    return file.parent.parent / "root/var/lib/edgectl-station"
+
+
+def test_systemd_is_made_to_read_the_unit_where_it_runs(file, tmp_path, monkeypatch):
+    (systemctl := tmp_path / "systemctl").write_text('#!/bin/sh\necho "$@" >> "$0.calls"')
+    systemctl.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert install(file).exit_code == 0
+    (tmp_path / "root/run/systemd").mkdir(parents=True)
+    assert install(file).exit_code == 0
+    assert (tmp_path / "systemctl.calls").read_text() == "daemon-reload\n"
+    systemctl.unlink()
+    assert "Run systemctl daemon-reload" in install(file).stderr
+
+
+def test_a_credential_that_is_a_link_is_loaded_by_name(file):
+    (link := file.parent / "credentials/cp1").parent.mkdir()
+    link.symlink_to(file)
+    assert f"cp1:{link}" in directive(install(file, "--print").stdout, "LoadCredential")
+
+
+def test_a_missing_file_becomes_a_link_into_the_state_and_listen_is_passed_on(file):
+    file.unlink()
+    assert "is not an address" in install(file, "--listen", "everywhere").stderr
+    assert not file.is_symlink()
+    for _ in range(2):
+        assert "edgectl dashboard" in install(file, "--listen", "0.0.0.0:80").stdout
+        assert file.readlink() == state_of(file) / "station.toml"
+        assert (file.parent / "state").readlink() == state_of(file)
+    unit = unit_of(file).read_text()
+    assert shlex.split(*directive(unit, "ExecStart"))[-2:] == [str(file), "--listen=0.0.0.0:80"]
+    assert directive(unit, "AmbientCapabilities") == ["CAP_NET_BIND_SERVICE"]
+    file.write_text(STATION)
+    assert "for the first run" in install(file, "--listen", "0.0.0.0:8080").stderr
+
+
+def test_a_file_moves_only_when_asked_and_then_belongs_to_the_owner_of_the_state(file):
+    assert install(file).exit_code == 0
+    assert not file.is_symlink()
+    os.chown(state_of(file), os.getuid() or 61234, -1)
+    file.chmod(0o600)
+    for _ in range(2):
+        assert install(file, "--editable").exit_code == 0
+        assert (file.readlink().parent, file.read_text()) == (state_of(file), STATION)
+    assert file.stat().st_uid == state_of(file).stat().st_uid
+    file.unlink()
+    file.write_text(STATION + "# newer")
+    assert "both this file and" in install(file, "--editable").stderr
+    assert (state_of(file) / "station.toml").read_text() == STATION
+
+
+def test_a_file_that_the_service_can_write_neither_widens_nor_narrows_its_unit(file, tmp_path):
+    file.write_text(STATION.replace('web.listen = "127.0.0.1:0"', 'web.listen = "127.0.0.1:80"'))
+    assert install(file, "--editable").exit_code == 0
+    unit = unit_of(file).read_text()
+    assert directive(unit, "AmbientCapabilities") == ["CAP_NET_BIND_SERVICE"]
+    (secret := tmp_path / "private").write_text("a long enough password")
+    os.chown(secret, -1, os.getgid() or 4321)
+    secret.chmod(0o640)
+    other_state = f'state_dir = "{tmp_path}/root/var/lib/other"'
+    file.write_text(other_state + STATION + f'password = {{ file = "{secret}" }}')
+    assert (install(file).exit_code, unit_of(file).read_text()) == (0, unit)
+    (outside := tmp_path / "outside.toml").write_text(file.read_text())
+    file.readlink().unlink()
+    file.readlink().symlink_to(outside)
+    assert (install(file).exit_code, unit_of(file).read_text()) == (0, unit)
+
+
+def test_low_ports_are_granted_only_when_asked(file):
+    for options, granted in (([], []), (["--low-ports"], ["CAP_NET_BIND_SERVICE"])):
+        unit = install(file, "--print", *options).stdout
+        assert directive(unit, "AmbientCapabilities") == granted
+
+
+def test_a_refresh_brings_every_unit_onto_this_copy_without_reading_settings(file):
+    def refresh(*more):
+        return CliRunner().invoke(main, ["install", "--refresh", *more])
+
+    assert "no unit here" in refresh().stderr
+    assert install(file, "--low-ports").exit_code == 0
+    file.write_text(FEEDER)
+    assert install(file, "--service", "coordinator", "--node", "T1").exit_code == 0
+    units = {unit: unit.read_text() for unit in unit_of(file).parent.iterdir()}
+    for unit, text in units.items():
+        older = re.sub("ExecReload=.*", "ExecReload=/bin/kill -HUP $MAINPID", text)
+        unit.write_text(older.replace(sys.executable, "/opt/edgectl/bin/python"))
+    units[unit_of(file, "foreign")] = "mine"
+    unit_of(file, "foreign").write_text("mine")
+    file.write_text("id = ")
+    assert "Give it alone" in refresh("--print").stderr
+    assert refresh().exit_code == 0
+    assert {unit: unit.read_text() for unit in units} == units

@@ -1,8 +1,11 @@
 import signal
+import tempfile
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
+from edgectl.cli import main
 from tests.service.supervisor import supervised
 
 STAND_IN = Path(__file__).with_name("stand_in.py")
@@ -59,3 +62,21 @@ def test_a_watchdog_meant_for_another_process_is_left_alone(settings):
     with supervised(STAND_IN, settings, WATCHDOG_PID="1") as service:
         assert "READY" in service.hear()
         assert service.is_silent_for(0.3)
+
+
+def test_the_reload_command_waits_for_the_new_settings_or_fails_with_the_cause(settings):
+    with tempfile.TemporaryDirectory() as folder:  # A socket's path must be short.
+
+        def reload_to(word):
+            settings.write_text(word)
+            done = CliRunner().invoke(main, ["reload"], env={"RUNTIME_DIRECTORY": folder})
+            return done.exit_code, done.stderr.rpartition("are kept: ")[2].strip()
+
+        with supervised(STAND_IN, settings, RUNTIME_DIRECTORY=folder) as service:
+            service.until("READY")
+            assert reload_to("second") == (0, "")
+            assert service.until("READY")["STATUS"] == "serving second"
+            assert reload_to("invalid") == (1, "settings: it is invalid. Mend it.")
+            assert reload_to("unstartable") == (1, "the port is taken")
+        code, words = reload_to("third")
+        assert (code, "no service answers" in words) == (1, True)

@@ -169,6 +169,15 @@ def test_a_secret_comes_from_text_a_file_or_a_credential(read, tmp_path, monkeyp
         assert site.password.file == (tmp_path / "key" if "file" in source else None)
 
 
+def test_a_credential_comes_with_its_folder_or_needs_a_restart(read, tmp_path, monkeypatch):
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    text = f'password = {{ credential = "key" }}\n{CLEAN}'
+    with pytest.raises(InputError, match=r"has not passed the credential 'key'.*restart"):
+        read(text)
+    (tmp_path / "edgectl_key").write_text("hunter2\n")
+    assert read(text).password.reveal() == "hunter2"
+
+
 def test_a_credential_is_needed_only_by_the_service(read, monkeypatch, tmp_path):
     monkeypatch.delenv("CREDENTIALS_DIRECTORY", raising=False)
     text = f'password = {{ credential = "key" }}\n{CLEAN}'

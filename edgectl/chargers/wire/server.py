@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import resource
 import ssl
 from collections.abc import Callable, Mapping
@@ -24,6 +23,7 @@ from edgectl.chargers.wire.tls import file_digest, server_context
 from edgectl.chargers.wire.websocket import HANDSHAKE_S, WebSocket
 from edgectl.clock import Clock
 from edgectl.errors import RunError
+from edgectl.listening import cause_and_remedy
 from edgectl.settings.chargers import ChargerSettings, OcppSettings
 from edgectl.settings.values import Address
 from edgectl.text import quoted
@@ -138,9 +138,8 @@ class Server:
                 backlog=chargers + SPARE_HANDSHAKES,
             )
         except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            remedy = "Free the port, or change ocpp.listen"
-            raise RunError(f"cannot listen for chargers on {address}: {cause}. {remedy}.") from None
+            why = cause_and_remedy(error, "Free the port, or change ocpp.listen")
+            raise RunError(f"cannot listen for chargers on {address}: {why}") from None
         self._listeners[port] = listener
 
     def _accept(self, port: _Port) -> WebSocket:
