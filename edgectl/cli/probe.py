@@ -7,19 +7,17 @@ from pathlib import Path
 from typing import Any, get_args
 
 import click
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
 from edgectl.errors import InputError, RunError
 from edgectl.plant.errors import DeviceError, NoAnswer
-from edgectl.plant.layout import RegisterLayout, Values, maker_of
+from edgectl.plant.layout import RegisterLayout, maker_of
 from edgectl.plant.probe import ProbeResult, probe
 from edgectl.settings.modbus import ModbusUrl
 from edgectl.settings.plant import DeviceSettings, PowerModel
 from edgectl.settings.profile import (
-    HYBRID_POWERS,
     SUNSPEC,
     DeviceProfile,
-    Quantity,
     load_profile,
     profile_names,
 )
@@ -96,40 +94,15 @@ def command(url: str, profile: str, as_json: bool, watch: int, **options: Any) -
     except DeviceError as failure:
         raise RunError(f"{failure}.") from None
     if as_json:
-        click.echo(json.dumps(_as_json(report), indent=2))
+        click.echo(json.dumps(report.as_json(), indent=2))
     else:
         for label, text in _rows(report, register_map):
             click.echo(f"{label:<16} {text}")
 
 
-def _values(report: ProbeResult) -> Values:
-    """The readings with the device's ratings, and with all three powers of a hybrid."""
-    layout, values = report.layout, dict(report.values)
-    values |= {"rated_kw": layout.rated_kw, "capacity_kwh": layout.capacity_kwh}
-    if hybrid := report.hybrid:
-        values |= zip(HYBRID_POWERS, astuple(hybrid), strict=True)
-    return values
-
-
-def _as_json(report: ProbeResult) -> dict[str, object]:
-    layout = report.layout
-    values = _values(report)
-    numbers = {name: values.get(name) for name in (*get_args(Quantity), "capacity_kwh")}
-    return {
-        "manufacturer": layout.manufacturer,
-        "model": layout.model,
-        "version": layout.version,
-        "serial": layout.serial,
-        "kind": layout.kind,
-        "sunspec_models": layout.sunspec_models,
-        **{name: None if value is None else round(value, 6) for name, value in numbers.items()},
-        "checks": [{"ok": finding.ok, "text": finding.text} for finding in report.findings],
-    }
-
-
 def _rows(report: ProbeResult, profile: DeviceProfile | None) -> Iterator[tuple[str, str]]:
     yield from _identity(report, profile)
-    layout, values = report.layout, _values(report)
+    layout, values = report.layout, report.numbers
     source = f", from model {layout.power_model}" if layout.power_model else ""
     power = _shown(values.get("power_kw"), "{:.3f} kW")
     positive = "feeding in" if layout.is_hybrid else _POSITIVE[layout.kind]

@@ -155,11 +155,17 @@ class ModbusLink:
 class ModbusLinks:
     """A pool with one link for each address, however many devices are there."""
 
-    def __init__(self) -> None:
+    def __init__(self, beside: "ModbusLinks | None" = None) -> None:
+        """The links of `beside` are borrowed, as a device may take only one connection."""
         self._links: dict[str, ModbusLink] = {}
+        self._borrowed = list(beside._links.values()) if beside else []
 
     def to(self, url: ModbusUrl, connect_pause_s: float = 0.0) -> ModbusLink:
         """A serial port that is given another speed, say, gets another link."""
+        for link in (each for each in self._borrowed if each.url.wire == url.wire):
+            if str(link.url).lower() != str(url).lower():
+                raise LinkDown(f"the station already uses this link as {link.url}")
+            return link
         link = self._links.setdefault(str(url).lower(), ModbusLink(url))
         link.connect_pause_s = max(link.connect_pause_s, connect_pause_s)
         return link

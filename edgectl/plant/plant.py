@@ -21,6 +21,7 @@ class Plant:
 
     def __init__(self, poller: DevicePoller, context: PlantContext) -> None:
         self._poller, self._context = poller, context
+        self.links = poller.links
         self.batteries: dict[str, BatteryDevice] = {}
         self.generators: dict[str, GeneratorDevice] = {}
         self.meters: dict[str, ModbusDevice] = {}

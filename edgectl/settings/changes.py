@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from typing import Any
 
-from edgectl.settings.document import fold
+from edgectl.settings.document import as_spelled, fold
 
 Changes = Mapping[str, object]
 """New values by key. `stations.grid_kw` means every station, and `stations.depot.grid_kw` one."""
@@ -25,7 +25,7 @@ def apply_changes(values: dict[str, Any], changes: Changes) -> None:
 
 
 def _change(table: dict[str, Any], path: Sequence[str], value: object) -> None:
-    key, rest = _as_spelled(table, path[0]), path[1:]
+    key, rest = as_spelled(table, path[0]), path[1:]
     if not rest:
         if fold(key) == fold("capacity_kwh"):
             _keep_state_of_charge(table, table.get(key), value)
@@ -41,20 +41,16 @@ def _change(table: dict[str, Any], path: Sequence[str], value: object) -> None:
 def _change_entries(entries: list[dict[str, Any]], path: Sequence[str], value: object) -> None:
     """Change an array's entries. A key inside an optional table changes only those that have it."""
     if len(path) > 1:
-        if named := [each for each in entries if str(each.get(_as_spelled(each, "id"))) == path[0]]:
+        if named := [each for each in entries if str(each.get(as_spelled(each, "id"))) == path[0]]:
             entries, path = named, path[1:]
         else:
-            entries = [each for each in entries if _as_spelled(each, path[0]) in each] or entries
+            entries = [each for each in entries if as_spelled(each, path[0]) in each] or entries
     for entry in entries:
         _change(entry, path, value)
 
 
 def _keep_state_of_charge(battery: dict[str, Any], old_kwh: Any, new_kwh: Any) -> None:
-    key = _as_spelled(battery, "initial_kwh")
+    key = as_spelled(battery, "initial_kwh")
     amounts = (battery.get(key), old_kwh, new_kwh)
     if all(isinstance(amount, int | float) for amount in amounts) and old_kwh > 0:
         battery[key] = battery[key] / old_kwh * new_kwh
-
-
-def _as_spelled(table: Mapping[str, Any], key: str) -> str:
-    return next((given for given in table if fold(given) == fold(key)), key)

@@ -1,7 +1,7 @@
 """A TOML file's values, and the line on which each key stands."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from edgectl.errors import InputError
@@ -12,7 +12,7 @@ MAX_BYTES = 2 * MEGABYTE
 
 _PART = r"""(?:[\w-]+|"[^"\n]*"|'[^'\n]*')"""
 _KEY = rf"{_PART}(?:[ \t]*\.[ \t]*{_PART})*+"
-_HEADER = re.compile(rf"\s*(\[\[?)\s*({_KEY})\s*\]\]?\s*(?:#.*)?$")
+HEADER = re.compile(rf"\s*(\[\[?)\s*({_KEY})\s*\]\]?\s*(?:#.*)?$")
 _ASSIGNMENT = re.compile(rf"\s*({_KEY})\s*=")
 
 
@@ -39,7 +39,7 @@ class Document:
         table = ""
         last_index: dict[str, int] = {}
         for number, line in enumerate(self._text.split("\n"), 1):
-            if header := _HEADER.match(line):
+            if header := HEADER.match(line):
                 table = ""
                 *outer, own = _parts(header[2])
                 for part in outer:
@@ -61,6 +61,11 @@ class Document:
 def fold(key: str) -> str:
     """The spelling under which keys are compared."""
     return key.strip().casefold().replace("-", "_").replace(" ", "_")
+
+
+def as_spelled(keys: Iterable[str], key: str) -> str:
+    """The key as a table spells it, or as it is if the table lacks it."""
+    return next((given for given in keys if fold(given) == fold(key)), key)
 
 
 def join(table: str, key: str) -> str:

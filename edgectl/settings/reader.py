@@ -8,18 +8,17 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
-from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from msgspec import Meta, Struct
-from msgspec.structs import FieldInfo, fields
 
 from edgectl.errors import InputError
 from edgectl.settings import scalars
 from edgectl.settings.credentials import credential_file
 from edgectl.settings.document import Document, fold, join
+from edgectl.settings.schema import fields_of, tables_in
 from edgectl.settings.values import Identifier, Invalid, Secret, Table, Zone, parse_zone
 from edgectl.text import MEGABYTE, listed, nearest, quoted, read_text
 
@@ -43,9 +42,16 @@ def read_settings(
     if edit:
         edit(document.values)
     try:
-        return _Builder(path.parent, need_secrets).table(document.values, kind)
+        return build_settings(document.values, kind, path.parent, need_secrets=need_secrets)
     except Invalid as invalid:
         raise document.error(invalid.key, invalid.cause, invalid.remedy) from None
+
+
+def build_settings(
+    values: dict[str, Any], kind: type[T], folder: Path, *, need_secrets: bool = True
+) -> T:
+    """Convert a file's values, or raise `Invalid`. Paths are relative to `folder`."""
+    return _Builder(folder, need_secrets).table(values, kind)
 
 
 def top_level_keys(path: Path) -> frozenset[str]:
@@ -79,13 +85,13 @@ class _Builder:
 
     def table(self, value: object, kind: type[T]) -> T:
         if not isinstance(value, dict):
-            remedy = f"Write it as a [table], with keys from {listed(_fields(kind))}"
+            remedy = f"Write it as a [table], with keys from {listed(fields_of(kind))}"
             raise Invalid("", "a single table is needed here", remedy)
-        known, given = _fields(kind), {}
+        known, given = fields_of(kind), {}
         for key, item in value.items():
-            with _under(key if key.isprintable() and len(key) <= 60 else quoted(key)):
-                if (field := known.get(fold(key))) is None:
-                    raise Invalid("", "this key is unknown", _instead_of(key, kind))
+            if (field := known.get(fold(key))) is None:
+                raise unknown_key(key, kind)
+            with under(key if key.isprintable() else quoted(key)):
                 if field.name in given:
                     raise Invalid("", "this key is given twice", "Remove one")
                 given[field.name] = self._value(item, field.type)
@@ -145,7 +151,7 @@ class _Builder:
             raise scalars.mismatch(value, "a table", "Write it as { key = value }")
         result = {}
         for key, item in value.items():
-            with _under(key if key.isprintable() else quoted(key)):
+            with under(key if key.isprintable() else quoted(key)):
                 result[self._value(key, key_kind)] = self._value(item, item_kind)
         return result
 
@@ -156,7 +162,7 @@ class _Builder:
         if fixed and len(items) != len(kinds):
             raise Invalid("", f"it has {len(items)} entries", f"Give a list of {len(kinds)}")
         for index, item in enumerate(items):
-            with _under(f"[{index}]"):
+            with under(f"[{index}]"):
                 built = self._value(item, kinds[index if fixed else 0])
             yield built
 
@@ -187,16 +193,12 @@ class _Builder:
 
 
 @contextmanager
-def _under(key: str) -> Iterator[None]:
+def under(key: str) -> Iterator[None]:
+    """Put a table's key before that of any `Invalid` from the block."""
     try:
         yield
     except Invalid as invalid:
         raise Invalid(join(key, invalid.key), invalid.cause, invalid.remedy) from None
-
-
-@cache
-def _fields(kind: type[Struct]) -> dict[str, FieldInfo]:
-    return {fold(field.encode_name): field for field in fields(kind)}
 
 
 def _shape(kind: Any) -> type | None:
@@ -213,18 +215,16 @@ def _shape(kind: Any) -> type | None:
     return dict if issubclass(kind, Struct) and not hasattr(kind, "parse") else None
 
 
-def _tables_in(kind: Any) -> Iterator[type[Struct]]:
-    if isinstance(kind, type) and issubclass(kind, Table):
-        yield kind
-    for argument in get_args(kind):
-        yield from _tables_in(argument)
+def unknown_key(key: str, kind: type[Struct]) -> Invalid:
+    shown = key if key.isprintable() and len(key) <= 60 else quoted(key)
+    return Invalid(shown, "this key is unknown", _instead_of(key, kind))
 
 
 def _instead_of(key: str, kind: type[Struct]) -> str:
-    known = _fields(kind)
+    known = fields_of(kind)
     guess = f"Did you mean {similar!r}? " if (similar := nearest(key, known)) else ""
     for name, field in known.items():
-        if any(fold(key) in _fields(inner) for inner in _tables_in(field.type)):
+        if any(fold(key) in fields_of(inner) for inner in tables_in(field.type)):
             return f"{guess}Or move it under [{name}]" if guess else f"Move it under [{name}]"
     if guess:
         return f"{guess}Correct or remove it"
@@ -232,8 +232,8 @@ def _instead_of(key: str, kind: type[Struct]) -> str:
 
 
 def _missing(key: str, kind: Any) -> Invalid:
-    for inner in _tables_in(kind):
-        needed = [name for name, field in _fields(inner).items() if field.required]
+    for inner in tables_in(kind):
+        needed = [name for name, field in fields_of(inner).items() if field.required]
         header = f"[[{key}]]" if get_origin(kind) in (tuple, list, Annotated) else f"[{key}]"
         remedy = f"Add {header}" + (f" with {listed(needed)}" if needed else "")
         return Invalid(key, "this table is missing", remedy)

@@ -56,7 +56,7 @@ class StationSettings(Table):
 
     id: Identifier
     grid: GridSettings
-    chargers: Annotated[tuple[ChargerSettings, ...], Meta(min_length=1, max_length=MAX_OUTLETS)]
+    chargers: Annotated[tuple[ChargerSettings, ...], Meta(max_length=MAX_OUTLETS)]
     state_dir: Path = UNSET
     timezone: Zone = ZoneInfo("UTC")
     latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None

@@ -40,6 +40,11 @@ _EXPLANATIONS = (
 
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    return parse_and_correct(text, path)[0]
+
+
+def parse_and_correct(text: str, path: Path) -> tuple[dict[str, Any], str]:
+    """Return the values, and the text as strict TOML."""
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         # The parser's time grows with the square of a key's length.
@@ -47,7 +52,7 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
             cause = f"the key has more than {MAX_DOTS} parts"
             raise InputError(path, f"line {number}", cause, "Shorten it")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text), text
     except (ValueError, RecursionError):
         has_long_strings = '"""' in text or "'''" in text
         corrected = lines if has_long_strings else list(map(_corrected, lines))
@@ -63,7 +68,7 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
         n for n, pair in enumerate(zip(lines, corrected, strict=True), 1) if len({*pair}) > 1
     )
     log.warning("%s, line %d: this is not strictly TOML, but its meaning is clear.", path, number)
-    return values
+    return values, "\n".join(corrected)
 
 
 def _is_valid(line: str) -> bool:

@@ -18,6 +18,7 @@ class WebSettings(Table):
     token: Secret | None = None
     read_token: Secret | None = None
     loopback_reads: bool = True
+    editing: bool = True
     public_url: str | None = None
     certificate: Path | None = None
     key: Path | None = None

@@ -29,6 +29,9 @@ class ApiCaller(Struct, frozen=True):
     scopes: frozenset[str]
 
 
+OPERATOR = ApiCaller("the operator", frozenset({READ, WRITE}))
+
+
 class Authenticator:
     """Identifies a request's caller by bearer token or loopback, and checks the route's scope."""
 

@@ -3,6 +3,7 @@
 import base64
 import binascii
 import hmac
+import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import NamedTuple
@@ -10,8 +11,10 @@ from urllib.parse import unquote, urlsplit
 
 from edgectl.chargers.wire.conform import folded
 from edgectl.settings.chargers import ChargerSettings, OcppSettings, Protocol
+from edgectl.settings.values import Secret
 
 _PROTOCOLS: dict[str, Protocol] = {"ocpp16": "1.6", "ocpp201": "2.0.1"}
+_LONGEST_PASSWORD = 256
 
 
 class Caller(NamedTuple):
@@ -34,6 +37,10 @@ class Caller(NamedTuple):
         except (binascii.Error, ValueError):
             return b""
 
+    def password_as(self, charger_id: str) -> bytes | None:
+        name, credentials = charger_id.encode(errors="replace") + b":", self.credentials
+        return credentials.removeprefix(name) if credentials.startswith(name) else None
+
 
 class Admitted(NamedTuple):
     """A handshake that was accepted: which charger it is, and which OCPP it speaks."""
@@ -45,17 +52,22 @@ class Admitted(NamedTuple):
 
 
 class Refused(Exception):
-    """A handshake was turned away, with this HTTP status."""
+    """A handshake was turned away, with this HTTP status.
 
-    def __init__(self, claimed_id: str, status: HTTPStatus, reason: str) -> None:
+    `password` is the one that an unknown charger gave, which it keeps if it is adopted.
+    """
+
+    def __init__(
+        self, claimed_id: str, status: HTTPStatus, reason: str, password: Secret | None = None
+    ) -> None:
         super().__init__(reason)
         self.claimed_id, self.status, self.reason = claimed_id, status, reason
+        self.password = password
 
 
 def admit(caller: Caller, chargers: Mapping[str, ChargerSettings], ocpp: OcppSettings) -> Admitted:
     charger = _claimed(caller, chargers, ocpp)
-    name, credentials = charger.id.encode() + b":", caller.credentials
-    password = credentials.removeprefix(name) if credentials.startswith(name) else None
+    password = caller.password_as(charger.id)
     if lacking := _lacking_proof(caller, password, charger, ocpp):
         raise Refused(charger.id, HTTPStatus.UNAUTHORIZED, lacking)
     return Admitted(charger.id, *_protocol(caller, charger), password)
@@ -68,12 +80,14 @@ def _claimed(
     if in_path in chargers:
         return chargers[in_path]
     if in_path:
-        raise Refused(in_path, HTTPStatus.NOT_FOUND, "the station file has no charger of this id")
+        reason = "the station file has no charger of this id"
+        password = _as_setting(caller.password_as(in_path))
+        raise Refused(in_path, HTTPStatus.NOT_FOUND, reason, password)
     for charger in chargers.values():
         if _needs_certificate(charger, ocpp):
             if (charger.certificate_name or charger.id) in caller.certified:
                 return charger
-        elif charger.password and caller.credentials.startswith(charger.id.encode() + b":"):
+        elif charger.password and caller.password_as(charger.id) is not None:
             return charger
     reason = "neither the end of its URL nor a credential names a charger"
     raise Refused("", HTTPStatus.NOT_FOUND, reason)
@@ -106,6 +120,13 @@ def _matches(given: bytes, expected: str) -> bool:
     """In 1.6 the key is entered in hexadecimal, and chargers differ on whether they decode it."""
     as_text = hmac.compare_digest(given, expected.encode())
     return as_text | hmac.compare_digest(given.hex().encode(), expected.lower().encode())
+
+
+def _as_setting(given: bytes | None) -> Secret | None:
+    """The text that `_matches` a password: in hexadecimal, unless it is plain ASCII."""
+    if not given or len(given) > _LONGEST_PASSWORD:
+        return None
+    return Secret(given.decode() if re.fullmatch(rb"[ -~]+", given) else given.hex())
 
 
 def _is_foreign_page(caller: Caller) -> bool:

@@ -25,7 +25,7 @@ from edgectl.clock import Clock
 from edgectl.errors import RunError
 from edgectl.listening import cause_and_remedy
 from edgectl.settings.chargers import ChargerSettings, OcppSettings
-from edgectl.settings.values import Address
+from edgectl.settings.values import Address, Secret
 from edgectl.text import quoted
 
 log = logging.getLogger(__name__)
@@ -54,6 +54,7 @@ class Refusal(Struct, frozen=True, kw_only=True):
     reason: str
     count: int
     last_s: float
+    password: Secret | None = None
 
 
 class _Port(NamedTuple):
@@ -194,6 +195,7 @@ class Server:
             reason=refused.reason,
             count=earlier.count + 1 if earlier else 1,
             last_s=self._clock.now(),
+            password=refused.password,
         )
         if len(self.refusals) > MAX_REFUSALS:
             del self.refusals[next(iter(self.refusals))]

@@ -5,7 +5,6 @@ import base64
 import errno
 import hashlib
 import hmac
-import os
 import re
 import secrets
 from pathlib import Path
@@ -13,6 +12,7 @@ from urllib.parse import quote
 
 from edgectl.alerts import Alerts
 from edgectl.chargers.outlet import OutletKey
+from edgectl.settings.editing.file import PRIVATE, write_atomically
 from edgectl.settings.values import Address
 from edgectl.settings.web import MIN_TOKEN_LENGTH, WebSettings
 from edgectl.store.journal import Journal
@@ -29,6 +29,14 @@ def read_secret(path: Path) -> str | None:
     except FileNotFoundError:
         return None
     return text if re.fullmatch(rf"[!-~]{{{MIN_TOKEN_LENGTH},}}", text) else None
+
+
+def first_secret(path: Path) -> str:
+    """Return the secret at `path`, or make one there, before there is a journal to take it over."""
+    if (secret := read_secret(path)) is None:
+        path.parent.resolve().mkdir(mode=0o700, exist_ok=True)
+        _write_secret(path, secret := secrets.token_urlsafe(_SECRET_BYTES))
+    return secret
 
 
 async def kept_secret(path: Path, journal: Journal, alerts: Alerts) -> str:
@@ -64,11 +72,7 @@ def _digest(secret: str) -> str:
 
 
 def _write_secret(path: Path, secret: str) -> None:
-    draft = path.with_suffix(".new")
-    with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        print(secret, file=file, flush=True)
-        os.fsync(file.fileno())
-    draft.replace(path)
+    write_atomically(path, f"{secret}\n".encode(), PRIVATE)
 
 
 def driver_key(secret: str, outlet: OutletKey) -> str:

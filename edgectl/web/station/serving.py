@@ -1,10 +1,10 @@
 """Serve a running station's API and pages, and run its MQTT bridge."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, nullcontext
 
 from edgectl.station.station import Station
-from edgectl.web.access import READ, WRITE, ApiCaller, Authenticator
+from edgectl.web.access import OPERATOR, READ, WRITE, ApiCaller, Authenticator
 from edgectl.web.api import Api
 from edgectl.web.coordinator_api import add_limits
 from edgectl.web.director_api import add_requests
@@ -34,12 +34,18 @@ class WebAccess:
 
 @asynccontextmanager
 async def serve_station(
-    station: Station, server: WebServer | None = None, *, mqtt: MqttLink | None = None
+    station: Station,
+    server: WebServer | None = None,
+    *,
+    mqtt: MqttLink | None = None,
+    add_routes: Callable[[Api], None] | None = None,
 ) -> AsyncIterator[WebAccess]:
     """Serve on `server` and through `mqtt`, which outlive the station, or else on its own."""
     web, controls = station.settings.web, StationControls(station)
     token = web.token.reveal() if web.token else await _kept_secret(station, keys.TOKEN_FILE)
     api = _api(station, controls, token, await _kept_secret(station, keys.DRIVER_SECRET_FILE))
+    if add_routes:
+        add_routes(api)
     tls = tls_context(web.certificate, web.key)
     async with (
         nullcontext(server) if server else WebServer() as used,
@@ -52,7 +58,7 @@ async def serve_station(
 
 def _api(station: Station, controls: StationControls, token: str, driver_secret: str) -> Api:
     web = station.settings.web
-    tokens = [(token, ApiCaller("the operator", frozenset({READ, WRITE})))]
+    tokens = [(token, OPERATOR)]
     if web.read_token:
         tokens.append((web.read_token.reveal(), ApiCaller("a reader", frozenset({READ}))))
     tokens += driver.driver_tokens(station, driver_secret)

@@ -1,0 +1,1 @@
+"""Changing a station file from a program, with its comments kept."""
