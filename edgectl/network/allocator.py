@@ -30,6 +30,7 @@ from edgectl.network.messages import (
 from edgectl.network.node_monitor import NodeMonitor
 from edgectl.network.operator_limits import OperatorLimits
 from edgectl.network.sequencing import MessageIds
+from edgectl.network.silent_members import SilentMembers
 from edgectl.tasks import Wake, running
 
 log = logging.getLogger(__name__)
@@ -55,13 +56,14 @@ class GrantAllocator:
         above: NodeMember | None,
         lease_s: float,
         limits: OperatorLimits,
+        silent: SilentMembers,
         is_leader: Callable[[], bool],
         clock: Clock,
         alerts: Alerts,
     ) -> None:
         self._bus, self._lease_s, self._limits = bus, lease_s, limits
         self._is_leader, self._clock, self._alerts = is_leader, clock, alerts
-        self.monitors = monitors
+        self.monitors, self.silent = monitors, silent
         self.budgets = {member.id: MemberBudget(member, lease_s) for member in members}
         parents = {name: each.node.parent for name, each in monitors.items()}
         self.tree = Tree(
@@ -82,8 +84,9 @@ class GrantAllocator:
 
     def begin_term(self) -> None:
         now_s, self._ids = self._clock.monotonic(), MessageIds()
+        self.silent.learn_term(self._ids.last.run)
         for name, budget in self.budgets.items():
-            budget.begin_term(now_s)
+            budget.begin_term(now_s, self.silent.holding(name))
             self._bus.send(STATUS_REQUEST, name, StatusRequest())
         self._unanswered.update(self.budgets)
         self.wake.set()
@@ -161,6 +164,7 @@ class GrantAllocator:
         before, now_s, name = budget.report, self._clock.monotonic(), budget.member.id
         if not report.message_id.follows(before.message_id if before else None):
             return
+        self.silent.heard(name, report, self.budgets.values())
         steady = before and before.bid == report.bid and budget.is_online(now_s)
         if before and self._parent and self._parent.metered:
             steady = steady and before.drawn_kw == report.drawn_kw
@@ -213,7 +217,7 @@ class GrantAllocator:
             if budget.is_stuck(budgets_kw[name] - grants[name].kw, now_s):
                 bids[name], floors_kw[name] = _NO_BID, budgets_kw[name]
                 fixed[name], any_stuck = grants[name], True
-            elif not budget.is_online(now_s):
+            elif not self._may_bid(budget, now_s):
                 fixed[name] = Grant(budget.floor_kw)
         return (self._clear(bids, floors_kw) if any_stuck else grants) | fixed
 
@@ -226,7 +230,7 @@ class GrantAllocator:
         }
         bids, floors_kw = {}, {}
         for name, budget in self.budgets.items():
-            if budget.is_online(now_s):
+            if self._may_bid(budget, now_s):
                 bids[name] = budget.bid(limits_kw.get(name, math.inf))
                 floors_kw[name] = budget.floor_kw
             else:
@@ -234,6 +238,9 @@ class GrantAllocator:
         if self._parent:
             self._parent.bid(joint_bid(self.tree, self.headroom_kw, bids, floors_kw))
         return bids, floors_kw
+
+    def _may_bid(self, budget: MemberBudget, now_s: float) -> bool:
+        return budget.is_online(now_s) and not self.silent.is_barred(budget.member.id)
 
     def _clear(self, bids: Mapping[str, Bid], floors_kw: Mapping[str, float]) -> dict[str, Grant]:
         above = self._parent.grant() if self._parent else Grant(math.inf)

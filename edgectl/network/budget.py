@@ -25,6 +25,13 @@ class NodeMember(Struct, frozen=True, kw_only=True):
     wind_down_s: float
 
 
+class Holding(Struct, frozen=True):
+    """The most that a member may draw without a further lease, and how long until its fallback."""
+
+    kw: float
+    for_s: float
+
+
 class _SentLease(Struct, frozen=True, gc=False):
     """The draw that the lease of this number may have caused, and until when."""
 
@@ -47,16 +54,26 @@ class MemberBudget:
         self._heard_s = -math.inf
         self._unconfirmed_since_s = self._above_since_s = math.inf
         self._confirmed = 0
+        self._earlier_terms_end_s = -math.inf
         # The garbage collector stops tracking a tuple of these. A list, made anew for each lease,
         # would age into its oldest generation, and set off a full collection in every round.
         self._leases: tuple[_SentLease, ...] = ()
 
-    def begin_term(self, now_s: float) -> None:
-        """Begin a term as leader. The leader before may have granted the whole connection."""
+    def begin_term(self, now_s: float, holding: Holding | None) -> None:
+        """Begin a term as leader, from what the member is known to hold, or else from the worst."""
         wind_down_s = max(self.member.wind_down_s, self.report.wind_down_s if self.report else 0)
-        self._leases = (_SentLease(0, self.member.limit_kw, now_s + self._lease_s + wind_down_s),)
+        self._earlier_terms_end_s = now_s + self._lease_s + wind_down_s
         self._unconfirmed_since_s = self._above_since_s = math.inf
-        self.grant, self._confirmed = None, 0
+        self.grant, self._confirmed, self._leases = None, 0, ()
+        if holding:
+            self._leases = (_SentLease(0, holding.kw, now_s + holding.for_s),)
+        else:
+            self.assume_the_worst()
+
+    def assume_the_worst(self) -> None:
+        """Count its whole connection, as an earlier leader may have, until it confirms a lease."""
+        if not self._confirmed:
+            self._leases += (_SentLease(0, self.member.limit_kw, self._earlier_terms_end_s),)
 
     def record_report(self, report: BidReport, term: str, now_s: float) -> None:
         """Take in a report. A lease that it confirms caps older ones at its `worst_case_kw`."""
@@ -94,6 +111,12 @@ class MemberBudget:
         if self.report and self.report.worst_case_kw > kw and now_s < self._wound_down_s():
             return min(self.report.worst_case_kw, self.member.limit_kw)
         return kw
+
+    def holding(self, now_s: float) -> Holding:
+        ends_s = [each.until_s for each in self._leases if each.kw > self.floor_kw]
+        if self.report and self.report.worst_case_kw > self.floor_kw:
+            ends_s.append(self._wound_down_s())
+        return Holding(self.budget_kw(now_s), max([now_s, *ends_s]) - now_s)
 
     def present_kw(self, now_s: float) -> float:
         """What the member can be granted again without that being a raise."""

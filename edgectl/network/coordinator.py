@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 
 from edgectl.alerts import Alerts
@@ -12,6 +13,7 @@ from edgectl.network.bus import Bus
 from edgectl.network.election import LeaderElection
 from edgectl.network.node_monitor import NodeMeter, NodeMonitor
 from edgectl.network.operator_limits import OperatorLimit, OperatorLimits
+from edgectl.network.silent_members import SilentMembers
 from edgectl.network.view import FeederView, raise_alerts, view_of
 from edgectl.settings.feeder import FeederSettings
 from edgectl.store.journal import Journal
@@ -24,7 +26,7 @@ class Coordinator:
     """Turns the stations' bids into grants that fit the feeder's nodes.
 
     Without `nodes` it serves them all. `server_buses` has a bus to each NATS server, for the leader
-    election. Without a `journal` it forgets limits and loads when it ends.
+    election. Without a `journal` it forgets limits, loads and silent stations when it ends.
     """
 
     def __init__(
@@ -63,6 +65,7 @@ class Coordinator:
                 above,
                 self._settings.lease_seconds,
                 self.limits,
+                SilentMembers(journal, "".join(names[:1]), sole=self._settings.sole),
                 lambda: self.election.is_leader,
                 clock,
                 alerts,
@@ -71,10 +74,11 @@ class Coordinator:
         ]
 
     async def run(self) -> None:
-        jobs: dict[str, Job] = {
-            " ".join(["coordinator", *allocator.tree.nodes[:1]]): allocator.run
-            for allocator in self._allocators
-        }
+        jobs: dict[str, Job] = {}
+        for allocator in self._allocators:
+            name = " ".join(["coordinator", *allocator.tree.nodes[:1]])
+            jobs[name] = allocator.run
+            jobs[f"{name} record"] = partial(allocator.silent.run, allocator.wake.set)
         jobs |= {
             "coordinator election": self.election.run,
             "coordinator watch": self._keep_monitoring,
@@ -110,8 +114,13 @@ class Coordinator:
             for allocator in self._allocators:
                 if self._has_meters:
                     allocator.sample_meters()
-                if self._clock.monotonic() >= settled_s:
+                if (now_s := self._clock.monotonic()) >= settled_s:
                     raise_alerts(allocator, self.election.is_leader, self._clock, self._alerts)
+                    if self.election.is_leader:
+                        allocator.silent.record(allocator.budgets.values(), now_s)
+            if settings.sole and self.election.has_rival:
+                words = "another coordinator serves its nodes: remove coordinator.sole, and reload"
+                self._alerts.report("coordinator", "not sole", words)
             # Just after each multiple of the period, so that no slot begins unseen.
             await asyncio.sleep(period_s - self._clock.now() % period_s + JUST_AFTER_S)
 

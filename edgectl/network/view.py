@@ -29,7 +29,11 @@ class NodeView(Struct, frozen=True, kw_only=True):
 
 
 class StationView(Struct, frozen=True, kw_only=True):
-    """One station's bid, grant and draw. A node of another process is listed as a station."""
+    """One station's bid, grant and draw. A node of another process is listed as a station.
+
+    `awaited_until` is when the room that is kept for a station out of reach, beyond its fallback,
+    goes to the others.
+    """
 
     id: str
     node: str | None
@@ -42,6 +46,7 @@ class StationView(Struct, frozen=True, kw_only=True):
     drawn_kw: float | None
     multiplier: float | None
     held_by: str | None
+    awaited_until: str | None = None
 
 
 class FeederView(Struct, frozen=True, kw_only=True):
@@ -63,7 +68,7 @@ def view_of(
         acting=acting,
         nodes=[node for allocator in allocators for node in _nodes(allocator, acting, now_s)],
         stations=[
-            _station(budget, acting, now_s)
+            _station(budget, acting, now_s, clock.now())
             for allocator in allocators
             for budget in allocator.budgets.values()
         ],
@@ -119,10 +124,11 @@ def _nodes(allocator: GrantAllocator, acting: bool, now_s: float) -> Iterator[No
         )
 
 
-def _station(budget: MemberBudget, acting: bool, now_s: float) -> StationView:
+def _station(budget: MemberBudget, acting: bool, now_s: float, time_s: float) -> StationView:
     online = budget.is_online(now_s)
     report = budget.report if online else None
     grant = budget.grant if online and acting else None
+    wait_s = budget.holding(now_s).for_s if acting and not online else 0.0
     return StationView(
         id=budget.member.id,
         node=budget.member.node,
@@ -135,4 +141,5 @@ def _station(budget: MemberBudget, acting: bool, now_s: float) -> StationView:
         drawn_kw=budget.drawn_kw(now_s),
         multiplier=grant.multiplier if grant else None,
         held_by=grant.held_by if grant else None,
+        awaited_until=iso_time(time_s + wait_s) if wait_s else None,
     )

@@ -90,12 +90,16 @@ class ServiceSettings(Table):
 
 
 class CoordinatorSettings(ServiceSettings):
-    """`[coordinator]`: the service that grants power to stations."""
+    """`[coordinator]`: the service that grants power to stations.
+
+    `sole` promises that no node has a spare, so that each coordinator knows of every grant.
+    """
 
     listen: Address = Address("127.0.0.1", 8100)
     lease_seconds: Annotated[float, Meta(ge=3, le=3600)] = 60.0
     wind_down_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 900.0
     meter_seconds: Annotated[float, Meta(ge=0.1, le=600)] = 1.0
+    sole: bool = False
 
 
 class DirectorSettings(ServiceSettings):

@@ -192,7 +192,7 @@ async def test_a_limit_is_kept_as_soon_as_a_clock_that_started_in_1970_is_set():
 
 async def test_each_task_of_a_coordinator_fails_alone(metered):
     tasks = supervised_tasks()
-    assert tasks.keys() == {"coordinator T", "coordinator watch"}
+    assert tasks.keys() == {"coordinator T", "coordinator T record", "coordinator watch"}
     for name, task in tasks.items():
         await fail(task)
         assert (name, "failed") in metered.alerted()

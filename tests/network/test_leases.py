@@ -2,14 +2,18 @@
 
 import asyncio
 import random
+from contextlib import AsyncExitStack
 
 import msgspec
 import pytest
+from msgspec.structs import replace
 
 from edgectl.control.clearing import clear
 from edgectl.control.records import Bid, BidStep
 from edgectl.network import budget
 from edgectl.network.messages import LEASE, REPORT, BidReport, MessageId
+from edgectl.settings.journal import JournalSettings
+from edgectl.store.journal import Journal
 from tests.network.rig import LEASE_S, WIND_DOWN_S, FaultyBus, feeder, node, rigged
 from tests.support import until
 
@@ -207,13 +211,21 @@ async def test_any_split_into_processes_clears_to_the_same_grants(split):
         assert not rig.overloaded()
 
 
-async def storm(seed, events=60):
-    """Random bids, kills and cuts on a bus that loses, delays and repeats. Then calm."""
+async def storm(seed, events=60, folder=None):
+    """Random bids, kills and cuts on a bus that loses, delays and repeats. Then calm.
+
+    With a `folder`, the coordinators are sole, and keep their journals there.
+    """
     chance, bus = random.Random(seed), FaultyBus(seed)
     split = SPLITS[seed % len(SPLITS)]
     steps = {each.id: [] for each in TREE.stations}
-    async with rigged(TREE, bus) as rig:
-        coordinators = {nodes: rig.coordinate(nodes=nodes) for nodes in split}
+    settings = replace(TREE, coordinator=replace(TREE.coordinator, sole=bool(folder)))
+    async with AsyncExitStack() as stack, rigged(settings, bus) as rig:
+        journals = dict.fromkeys(split)
+        for number, nodes in enumerate(split if folder else ()):
+            journal = Journal(folder / str(number), JournalSettings(), rig.clock, rig.alerts)
+            journals[nodes] = await stack.enter_async_context(journal)
+        coordinators = {each: rig.coordinate(nodes=each, journal=journals[each]) for each in split}
         for _ in range(events):
             name, nodes, dice = chance.choice(list(steps)), chance.choice(split), chance.random()
             if dice < 0.6:
@@ -224,7 +236,7 @@ async def storm(seed, events=60):
             elif dice < 0.8:
                 await rig.kill(coordinators[nodes])
                 await asyncio.sleep(chance.choice([0, 5, 50]))
-                coordinators[nodes] = rig.coordinate(nodes=nodes)
+                coordinators[nodes] = rig.coordinate(nodes=nodes, journal=journals[nodes])
             else:
                 bus.chaos = chance.choice([0, 0.1, 0.4])
                 party = chance.choice([*steps, "L", "M", "S"])
@@ -239,8 +251,8 @@ async def storm(seed, events=60):
 
 
 @pytest.mark.parametrize("seed", range(9))
-async def test_no_storm_of_faults_overloads_a_node_and_all_recovers(seed):
-    assert await storm(seed) == ([], True)
+async def test_no_storm_of_faults_overloads_a_node_and_all_recovers(seed, tmp_path):
+    assert await storm(seed, folder=tmp_path if seed % 2 else None) == ([], True)
 
 
 async def test_the_storm_finds_a_coordinator_that_does_not_wait_for_confirmation(monkeypatch):

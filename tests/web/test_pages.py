@@ -258,7 +258,8 @@ def test_the_feeder_page_shows_load_headroom_and_multiplier(page):
     @asynccontextmanager
     async def coordinator():
         nodes = [rig.node("T1", 500), rig.node("L1", 60, parent="T1")]
-        async with rig.rigged(rig.feeder(nodes, {"north": "L1", "south": "L1"})) as feeder:
+        homes = {"north": "L1", "south": "L1", "far": "T1"}
+        async with rig.rigged(rig.feeder(nodes, homes, lease_s=600), absent=["far"]) as feeder:
             for toy in feeder.toys.values():
                 toy.bid((50, 42))
             settings = CoordinatorSettings(listen=Address("127.0.0.1", 0))
@@ -272,4 +273,7 @@ def test_the_feeder_page_shows_load_headroom_and_multiplier(page):
         for words in ("Headroom60.0 kW", "Multiplier42.0", "Held by L1", "south"):
             expect(line).to_contain_text(words)
         expect(page.get_by_role("article", name="T1")).to_contain_text("Has room")
+        expect(
+            page.get_by_text(re.compile(r"Waiting for far until .*:\d\d: .*100"))
+        ).to_be_visible()
         assert fits(page)

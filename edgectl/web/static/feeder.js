@@ -1,6 +1,6 @@
 // The coordinator's view of the feeder: each node's load, headroom and multiplier.
 
-import { RATIONED_PER_MWH, kw, number, percent } from "./format.js";
+import { RATIONED_PER_MWH, calendar, kw, number, percent } from "./format.js";
 import { t } from "./language.js";
 import { Bar, Fact, Figure, Notice, Pill } from "./parts.js";
 import { html, mount, useState } from "./preact.js";
@@ -117,10 +117,17 @@ function Feeder() {
   ];
   const alert = ({ source, message }) =>
     html`<li><${Notice} tone="warn"><strong>${source}</strong>: ${message}<//></li>`;
+  const { near } = calendar(undefined, feeder.time);
+  const awaited = ({ id, budget_kw, awaited_until }) => html`
+    <li key=${id}><${Notice} tone="info">
+      ${t("Waiting for {station} until {time}: it may still be drawing {power}, which is kept free for it.", { station: id, time: near(awaited_until), power: kw(budget_kw) })}
+    <//></li>
+  `;
   return html`
     <${Header} title=${t("Feeder")} subtitle=${counts.join(" · ")} />
     <main>
       ${!feeder.acting && html`<${Notice} tone="info">${t("This coordinator stands by, and grants nothing.")}<//>`}
+      <${Folded} class="stack" items=${feeder.stations.filter((station) => station.awaited_until)} first=${FIRST_ALERTS} show=${awaited} />
       <${Folded} class="stack" items=${feeder.alerts} first=${FIRST_ALERTS} show=${alert} />
       <${Branch} parent=${null} nodes=${nodes} stations=${stations} />
       ${
