@@ -1,8 +1,6 @@
 """The pages in a real headless Chromium, against a running station and emulated hardware."""
 
-import os
 import re
-import shutil
 import time
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -13,38 +11,8 @@ from edgectl.settings.feeder import CoordinatorSettings
 from edgectl.settings.values import Address
 from edgectl.web.coordinator_api import serve_coordinator
 from tests.network import rig
+from tests.web.browser import PHONE, button, expect, fits
 from tests.web.depot import MARKUP, ODD_ID, in_background, on_thread, site_tree, with_power
-
-playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-expect = playwright.expect
-expect.set_options(timeout=30_000)
-
-PHONE = {"width": 360, "height": 740}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with playwright.sync_playwright() as driver:
-        found = [*map(shutil.which, ("chromium", "google-chrome")), driver.chromium.executable_path]
-        path = next((each for each in found if each and os.access(each, os.X_OK)), None)
-        if path is None:
-            pytest.skip("Chromium is not installed")
-        browser = driver.chromium.launch(executable_path=path)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def page(browser):
-    """Fails on a script error, a breach of the content policy, or a request to another host."""
-    context = browser.new_context(locale="en-GB", timezone_id="Asia/Tokyo", reduced_motion="reduce")
-    page, faults = context.new_page(), []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
-    page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
-    yield page
-    context.close()
-    assert faults == []
 
 
 @pytest.fixture
@@ -68,14 +36,6 @@ def tab_to(page, locator):
         if locator.evaluate("element => element === document.activeElement"):
             return
     pytest.fail(f"the keyboard does not reach {locator}")
-
-
-def button(scope, name):
-    return scope.get_by_role("button", name=name, exact=True)
-
-
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_the_dashboard_shows_live_values_and_says_when_they_are_not(page, depot):

@@ -8,7 +8,8 @@ import { t } from "./language.js";
 import { Overview } from "./overview.js";
 import { html, mount, useEffect } from "./preact.js";
 import { Sessions } from "./sessions.js";
-import { Header, Shell, useLoaded, useShell } from "./shell.js";
+import { Settings } from "./setup/settings.js";
+import { Header, Shell, TOKEN_HINT, useLoaded, useShell } from "./shell.js";
 
 /** A view gets `status` and `time`. It is at `#id`, and at `#id/anything`. */
 const VIEWS = [
@@ -16,6 +17,7 @@ const VIEWS = [
   { id: "sessions", name: t("Sessions"), View: Sessions },
   { id: "devices", name: t("Devices"), View: Devices, badge: (status) => status.alerts.length },
   { id: "codes", name: t("QR codes"), View: Codes },
+  { id: "settings", name: t("Settings"), View: Settings },
 ];
 
 // A large station's status costs the gateway more, so it is asked for less often.
@@ -47,11 +49,4 @@ function Dashboard() {
   `;
 }
 
-const hint = t(
-  "On the gateway, {command} prints an address with the token. Open it, or paste it here.",
-  {
-    command: html`<code>edgectl dashboard STATION.toml</code>`,
-  },
-);
-
-mount(html`<${Shell} hint=${hint}><${Dashboard} /><//>`);
+mount(html`<${Shell} hint=${TOKEN_HINT}><${Dashboard} /><//>`);

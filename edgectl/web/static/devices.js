@@ -3,8 +3,9 @@
 import { UNKNOWN, sentence } from "./format.js";
 import { t } from "./language.js";
 import { nameOf } from "./names.js";
-import { Notice, Pill, Table } from "./parts.js";
+import { Notice, Online, Pill, Table } from "./parts.js";
 import { html } from "./preact.js";
+import { AdoptCharger, AdoptTag, unknownChargers, unknownTags } from "./setup/adopt.js";
 import { useShell } from "./shell.js";
 
 const joined = (...words) => words.filter(Boolean).join(" ") || UNKNOWN;
@@ -20,9 +21,6 @@ const Remark = ({ text }) => text && html`<p class="muted">${sentence(text)}</p>
 
 const Named = ({ name, id }) =>
   html`<strong>${name}</strong>${name !== id && html`<p class="muted">${id}</p>`}`;
-
-const Link = ({ online }) =>
-  html`<${Pill} tone=${online ? "good" : "bad"}>${online ? t("Online") : t("Offline")}<//>`;
 
 const Sentences = ({ items }) =>
   items.length > 0 && html`<ul>${items.map((words) => html`<li>${sentence(words)}</li>`)}</ul>`;
@@ -57,7 +55,7 @@ function ModbusDevices({ status }) {
   ];
   const cells = (device) => [
     html`<${Named} id=${device.name} name=${nameOf(status, device.name)} />`,
-    html`<${Link} online=${device.online} /><${Remark} text=${device.problem} />`,
+    html`<${Online} online=${device.online} /><${Remark} text=${device.problem} />`,
     joined(device.manufacturer, device.model),
     device.failures,
     device.address,
@@ -102,7 +100,7 @@ function Chargers({ status }) {
     html`<${Named} id=${charger.id} name=${nameOf(status, charger.id)} />`,
     charger.online && !charger.ready
       ? html`<${Pill} tone="info">${t("Setting up")}<//>`
-      : html`<${Link} online=${charger.online} />`,
+      : html`<${Online} online=${charger.online} />`,
     html`
       ${joined(charger.vendor, charger.model)}
       <${Remark} text=${charger.firmware && `Firmware\u00a0${charger.firmware}`} />
@@ -155,30 +153,39 @@ function ChargerButtons({ charger, name }) {
 }
 
 function RefusedTags({ status, time }) {
-  const columns = [[t("Tag")], [t("Charger")], [t("Verdict")], [t("Last")]];
+  const columns = [[t("Tag")], [t("Charger")], [t("Verdict")], [t("Last")], [t("Action"), "wide"]];
   const cells = (each) => [
     html`<strong>${each.tag}</strong>`,
     nameOf(status, each.charger),
     each.verdict,
     lastTime(each, time),
+    unknownTags(status).includes(each) && html`<${AdoptTag} tag=${each.tag} />`,
   ];
   return html`<${Listing} title=${t("Refused tags")} columns=${columns} rows=${status.refused_tags.map(cells)} />`;
 }
 
-function RefusedChargers({ refused, time }) {
-  const columns = [[t("Claimed id")], [t("From")], [t("Reason"), "wide"], [t("Last")]];
+function RefusedChargers({ status, time }) {
+  const unknown = unknownChargers(status);
+  const columns = [
+    [t("Claimed id")],
+    [t("From")],
+    [t("Reason"), "wide"],
+    [t("Last")],
+    [t("Action"), "wide"],
+  ];
   const cells = (each) => [
     html`<strong>${each.id}</strong>`,
     each.address,
     sentence(each.reason),
     lastTime(each, time),
+    unknown.includes(each) && html`<${AdoptCharger} id=${each.id} />`,
   ];
-  return html`<${Listing} title=${t("Refused chargers")} columns=${columns} rows=${refused.map(cells)} />`;
+  return html`<${Listing} title=${t("Refused chargers")} columns=${columns} rows=${status.refused.map(cells)} />`;
 }
 
 export const Devices = ({ status, time }) => html`
   <${Alerts} alerts=${status.alerts} time=${time} />
-  <${RefusedChargers} refused=${status.refused} time=${time} />
+  <${RefusedChargers} status=${status} time=${time} />
   <${RefusedTags} status=${status} time=${time} />
   <${ModbusDevices} status=${status} />
   <${Forecasts} status=${status} time=${time} />

@@ -1,6 +1,7 @@
 // Small components that several pages use.
 
 import { share } from "./format.js";
+import { t } from "./language.js";
 import { html } from "./preact.js";
 
 const ICONS = {
@@ -28,6 +29,9 @@ export const Icon = ({ name }) =>
 
 export const Pill = ({ tone = "", children }) =>
   html`<span class="pill ${tone}">${children}</span>`;
+
+export const Online = ({ online }) =>
+  html`<${Pill} tone=${online ? "good" : "bad"}>${online ? t("Online") : t("Offline")}<//>`;
 
 export const Figure = ({ value, unit }) =>
   html`<p class="figure">${value} <small>${unit}</small></p>`;

@@ -17,6 +17,14 @@ import {
 const TOAST_MS = 6000;
 const UNAUTHORIZED = 401;
 
+/** Where a station's token comes from. */
+export const TOKEN_HINT = t(
+  "On the gateway, {command} prints an address with the token. Open it, or paste it here.",
+  {
+    command: html`<code>edgectl dashboard STATION.toml</code>`,
+  },
+);
+
 const ShellContext = createContext();
 
 /** What a component inside `Shell` can do; see `shell` below. */

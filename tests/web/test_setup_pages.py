@@ -1,0 +1,135 @@
+"""Setting a station up in a real headless Chromium, against emulated hardware."""
+
+import re
+import tomllib
+from contextlib import asynccontextmanager
+
+from click.testing import CliRunner
+
+from edgectl.cli import main
+from simulators import (
+    BatterySpec,
+    ChargerSpec,
+    GeneratorSpec,
+    HybridSpec,
+    MeterSpec,
+    Site,
+    SiteSpec,
+    Vehicle,
+)
+from tests.rig import MIDNIGHT_S
+from tests.support import free_port, until
+from tests.web.browser import PHONE, button, expect, fits
+from tests.web.depot import on_thread
+from tests.web.process import station_process
+
+HOSTILE = "=1+1 <img src=x onerror=1> \"a\" 'b' \\n # [x]"
+HARDWARE = SiteSpec(
+    chargers=(
+        ChargerSpec("GATE", password="the gate's secret"),
+        ChargerSpec("YARD", version="2.0.1", password="the yard's secret"),
+    ),
+    generators=(GeneratorSpec(id="sun", kind="solar", rated_kw=10),),
+    batteries=(BatterySpec(id="store", capacity_kwh=20, max_kw=8),),
+    hybrids=(HybridSpec(parts=("sun", "store"), rated_kw=10),),
+    meter=MeterSpec(),
+    limit_kw=20,
+)
+
+
+@asynccontextmanager
+async def empty_gateway(path):
+    async with (
+        Site(HARDWARE, start_s=MIDNIGHT_S) as site,
+        station_process(path, f"127.0.0.1:{free_port()}") as operator,
+    ):
+        site.generators["sun"].offer(4)
+        site.load.draw(7)
+        yield site, operator
+
+
+def fill(scope, values):
+    for label, value in values.items():
+        scope.get_by_label(label, exact=True).fill(str(value))
+
+
+def save(scope, showing):
+    button(scope, "Review").click()
+    expect(scope.get_by_role("list", name="What changes").first).to_contain_text(showing)
+    button(scope, "Save").click()
+    expect(button(scope, "Save")).to_have_count(0)
+
+
+def add_device(page, kind, address, reading, values):
+    button(page, kind).click()
+    dialog = page.get_by_role("dialog")
+    fill(dialog, {"Modbus address": address} | values)
+    expect(button(dialog, "Review")).to_be_disabled()
+    button(dialog, "Test the device").click()
+    expect(dialog.get_by_role("region", name="Live readings")).to_contain_text(reading)
+    save(dialog, address)
+
+
+def test_an_installer_goes_from_no_file_to_a_charging_site(page, tmp_path):
+    path, ocpp = tmp_path / "station.toml", f"127.0.0.1:{free_port()}"
+    with on_thread(lambda: empty_gateway(path), speed=10) as ((site, operator), run):
+        page.goto(operator.url)
+        page.get_by_label("Token").fill(operator.token)
+        button(page, "Sign in").click()
+        fill(page, {"Station id": "my depot", "Connection limit, kW": 20, "Currency": "EUR"})
+        fill(page, {"Address for chargers": ocpp})
+        button(page, "Review").click()
+        expect(page.get_by_text("id: 'my depot' is not allowed here")).to_be_visible()
+        fill(page, {"Station id": "depot"})
+        save(page, "grid.limit_kw")
+
+        expect(page.get_by_text(f"ws://{ocpp}/")).to_be_visible()
+        run(dial(site, ocpp))
+        for charger in ("GATE", "YARD"):
+            button(page, f"Adopt: {charger}").click()
+            expect(button(page, f"Edit: {charger}")).to_be_visible()
+        button(page, "Edit: GATE").click()
+        fill(dialog := page.get_by_role("dialog"), {"Display name": HOSTILE})
+        expect(dialog.get_by_label("Password")).to_have_value("")
+        save(dialog, HOSTILE)
+
+        page.get_by_role("link", name="Next: Devices").click()
+        add_device(page, "Meter", site.urls["meter"], "Power from the grid", {"Fallback, kW": 10})
+        hybrid = {"Id": "roof", "Battery power, kW": 8}
+        add_device(page, "Hybrid inverter", site.urls["store"], re.compile(r"Sun4\.0"), hybrid)
+
+        page.get_by_role("link", name="Next: Tariff").click()
+        for price, per_mwh in (("0.12", "120"), ("9", "9000")):
+            fill(page, {"Price per kWh, before tax": price})
+            save(page, per_mwh)
+        expect(page.get_by_role("list", name="What changes")).to_contain_text("9000")
+        button(page, "Undo").click()
+        expect(page.get_by_label("Price per kWh, before tax")).to_have_value("0.12")
+
+        run(charge(site))
+        page.get_by_role("link", name="Overview").click()
+        expect(page.get_by_role("heading", name=HOSTILE, exact=True)).to_be_visible()
+        assert site.limits.excesses(longer_than_s=20) == []
+
+        page.set_viewport_size(PHONE)
+        page.get_by_role("link", name="Settings").click()
+        for step in page.get_by_role("list", name="Steps").get_by_role("link").all():
+            step.click()
+            expect(step).to_have_attribute("aria-current", "step")
+            assert fits(page)
+
+    written = tomllib.loads(path.read_text())
+    assert written["chargers"][0]["name"] == HOSTILE
+    assert written["batteries"][0]["capacity_kwh"] == 20
+    checked = CliRunner().invoke(main, ["check", str(path)])
+    assert checked.exit_code == 0 and "a valid station file, with 2 outlets" in checked.output
+
+
+async def dial(site, ocpp):
+    site.connect(f"ws://{ocpp}")
+
+
+async def charge(site):
+    await site.ready()
+    sessions = [site.plug(Vehicle(energy_kwh=100), charger) for charger in ("GATE", "YARD")]
+    await until(lambda: all(each.kw > 6 for each in sessions), 300, 0.5)
