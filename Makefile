@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest
 # As the edgectl command does: more threads only compete for the cores.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint feeder interop campaign bills hybrids processes soak future live-saving benchmarks
+.PHONY: demo test lint feeder interop campaign bills costs hybrids processes soak future live-saving benchmarks
 
 demo: $(VENV)/.runs  ## A small feeder against emulated hardware; ARGS="--keep" keeps it running
 	$(BIN)/edgectl demo $(ARGS)
@@ -33,12 +33,15 @@ campaign: $(VENV)/.tests  ## Seeded fault schedules; ARGS="--seed 17" replays on
 bills: $(VENV)/.tests  ## Seeded trouble with chargers and back end; ARGS="--seed 17" replays one
 	$(BIN)/python -m tests.campaigns.bills $(ARGS)
 
+costs: $(VENV)/.tests  ## An emulated month, whose statements must add up to the bill for charging
+	$(PYTEST) tests/campaigns/test_costs.py --capture no $(ARGS)
+
 hybrids: $(VENV)/.tests  ## Each commanding profile through a day of clouds, and through a kill
 	$(PYTEST) tests/campaigns/test_hybrids.py --capture no $(ARGS)
 
 processes: $(VENV)/.tests  ## Real processes that are killed, frozen and cut off
 	$(PYTEST) tests/campaigns --ignore tests/campaigns/test_soak.py \
-		--ignore tests/campaigns/test_hybrids.py --capture no $(ARGS)
+		--ignore tests/campaigns/test_costs.py --ignore tests/campaigns/test_hybrids.py --capture no $(ARGS)
 
 soak: $(VENV)/.tests  ## Thirty emulated days with faults
 	$(PYTEST) tests/campaigns/test_soak.py --capture no $(ARGS)

@@ -28,6 +28,7 @@ COMMANDS = {
     "probe": "Read a Modbus device.",
     "prices": "Print a price file as understood.",
     "sessions": "Print the stored charging sessions as CSV.",
+    "statement": "Print what each tag's charging cost in a month, as CSV.",
     "drivers": "List drivers' wishes, or erase what was learned of them.",
     "restrictions": "Print the grid operator's restrictions as CSV.",
 }

@@ -12,6 +12,7 @@ SOC_STEP_SHARE = 0.01
 """A state of charge may be rounded by this share of the capacity."""
 UNSEEN_SHARE = 0.03
 """A state of charge that is this far out has moved while nobody measured the power."""
+_FIRST_WATT_KW = 0.001
 
 
 class UnitCost(Struct, frozen=True, gc=False):
@@ -55,12 +56,14 @@ def bought(prices: GridPrices | None) -> UnitCost:
 
 def unit_cost(flows: SupplyFlows, prices: GridPrices | None, stored: StoredEnergy) -> UnitCost:
     """The cost of the mix that the site consumes. Export is generation first, then batteries."""
-    import_kw, export_kw = max(0.0, flows.grid_kw), max(0.0, -flows.grid_kw)
     generation_kw = max(0.0, flows.generation_kw)
+    import_kw, export_kw = max(0.0, flows.grid_kw), max(0.0, -flows.grid_kw)
     own_kw = max(0.0, generation_kw - export_kw)
     given_kw = max(0.0, flows.battery_kw - max(0.0, export_kw - generation_kw))
     if not own_kw + given_kw:
-        return bought(prices)
+        if not generation_kw:
+            return bought(prices)
+        own_kw = _FIRST_WATT_KW  # All is exported, so this is what a vehicle would get first.
     total_kw = import_kw + own_kw + given_kw
     given = stored.cost if stored.kwh and stored.cost.per_mwh is not None else bought(prices)
     own_share = (own_kw + given_kw * stored.cost.own_share) / total_kw

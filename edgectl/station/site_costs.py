@@ -29,7 +29,10 @@ _STORED_KEY = "station/stored-energy"
 
 
 class SiteCosts:
-    """Prices the site's readings, each of which holds until the next. It outlives a reload."""
+    """Prices the site's readings. It outlives a reload.
+
+    Readings stand for the time since the last ones, as the guard's orders follow those at once.
+    """
 
     def __init__(
         self, settings: StationSettings, spot: Prices, journal: Journal, history: CostHistory
@@ -55,10 +58,10 @@ class SiteCosts:
         return self._history.mean(from_s, until_s, self._prices)
 
     def follow(self, seen: SiteReadings, now_s: float) -> None:
-        self.advance(now_s)
         self._battery_kw = sum(each.power_kw or 0.0 for each in seen.batteries.values())
         self._flows = self._flows_of(seen, now_s)
-        self._charging_kw = seen.charging_kw or sum(each.power_kw or 0.0 for each in seen.outlets)
+        self._charging_kw = _charging_kw(seen)
+        self.advance(now_s)
         prices = self._prices.at(now_s)
         if seen.soc_percent is not None:
             measured_kwh = seen.soc_percent / 100 * self._capacity_kwh
@@ -66,7 +69,7 @@ class SiteCosts:
         self._history.present = self._unit_cost(prices)
 
     def advance(self, now_s: float) -> None:
-        """Record the time since the last readings, unless they are too old to stand for it."""
+        """Record the time since the last call, unless that is too long for one set of readings."""
         history = self._history
         time_s = history.end_s if history.present and now_s - history.end_s <= HELD_S else now_s
         if time_s >= now_s != history.end_s:
@@ -106,3 +109,10 @@ class SiteCosts:
         return SupplyFlows(
             grid_kw=grid_kw, generation_kw=generation_kw, battery_kw=self._battery_kw
         )
+
+
+def _charging_kw(seen: SiteReadings) -> float:
+    """A grid meter shows a change of the outlets' power before their own next readings do."""
+    if seen.meters.get(None) and any(each.session and not each.settled for each in seen.outlets):
+        return max(0.0, seen.least_load_kw() - seen.base_load_kw)
+    return sum(each.power_kw or 0.0 for each in seen.outlets)

@@ -6,6 +6,8 @@ from pathlib import Path
 from edgectl.errors import InputError
 
 APPLICATION_ID = int.from_bytes(b"edgc")
+COSTS_FORMAT = 4
+"""The first format with the table `costs`."""
 
 MIGRATIONS = (
     """

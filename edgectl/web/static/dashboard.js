@@ -10,11 +10,13 @@ import { html, mount, useEffect } from "./preact.js";
 import { Sessions } from "./sessions.js";
 import { Settings } from "./setup/settings.js";
 import { Header, Shell, TOKEN_HINT, useLoaded, useShell } from "./shell.js";
+import { MonthlyStatement } from "./statement.js";
 
-/** A view gets `status` and `time`. It is at `#id`, and at `#id/anything`. */
+/** A view gets `status` and `time`. It is at `#id`, and at `#id/anything`. One `within` another has no tab. */
 const VIEWS = [
   { id: "overview", name: t("Overview"), View: Overview },
   { id: "sessions", name: t("Sessions"), View: Sessions },
+  { id: "statement", within: "sessions", View: MonthlyStatement },
   { id: "devices", name: t("Devices"), View: Devices, badge: (status) => status.alerts.length },
   { id: "codes", name: t("QR codes"), View: Codes },
   { id: "settings", name: t("Settings"), View: Settings },
@@ -36,13 +38,13 @@ function Dashboard() {
   const time = calendar(status.timezone, status.time);
   const subtitle = `${time.day(status.time)}, ${time.clock(status.time)} · ${status.policy}`;
   const link = ({ id, name, badge }) => html`
-    <a href="#${id}" aria-current=${id === current.id ? "page" : null}>
+    <a href="#${id}" aria-current=${id === (current.within ?? current.id) ? "page" : null}>
       ${name}${badge?.(status) > 0 && html`<span class="badge">${badge(status)}</span>`}
     </a>
   `;
   return html`
     <${Header} title=${status.station} subtitle=${subtitle}>
-      <nav aria-label=${t("Views")}>${VIEWS.map(link)}</nav>
+      <nav aria-label=${t("Views")}>${VIEWS.filter((view) => !view.within).map(link)}</nav>
     <//>
     <main><${current.View} status=${status} time=${time} /></main>
     ${status.version && html`<footer class="muted screen">edgectl ${status.version}</footer>`}

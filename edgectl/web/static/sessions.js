@@ -1,6 +1,6 @@
 // The history of sessions, and its export.
 
-import { UNKNOWN, duration, kwh, sentence } from "./format.js";
+import { UNKNOWN, duration, kwh, money, percent, sentence } from "./format.js";
 import { t } from "./language.js";
 import { Pill, Table } from "./parts.js";
 import { html, useState } from "./preact.js";
@@ -13,6 +13,9 @@ const COLUMNS = [
   [t("Start")],
   [t("Length"), "number"],
   [t("Energy"), "number"],
+  [t("Own generation"), "number"],
+  [t("Cost"), "number"],
+  [t("Amount due"), "number"],
   [t("Tag")],
   [t("Ended by")],
 ];
@@ -38,6 +41,9 @@ function SessionTable({ sessions, status, time }) {
       start ? `${time.day(start)}, ${time.clock(start)}` : UNKNOWN,
       start ? duration((end ? Date.parse(end) : time.now) - Date.parse(start)) : UNKNOWN,
       kwh(session.energy_kwh),
+      session.own_share == null ? UNKNOWN : percent(100 * session.own_share),
+      money(session.cost, status.currency),
+      money(session.amount_due, status.currency),
       session.tag ?? UNKNOWN,
       session.running
         ? html`<${Pill} tone="good">${t("Running")}<//>`
@@ -85,8 +91,9 @@ export function Sessions({ status, time }) {
   `;
   return html`
     <section class="card stack">
-      <div class="row">
+      <div class="choices">
         <h2 class="heading">${t("Sessions")}</h2>
+        <button onClick=${() => (location.hash = "statement")}>${t("Monthly statement")}</button>
         <${Download} path="sessions.csv" name="sessions.csv">${t("Export CSV")}<//>
       </div>
       ${

@@ -19,6 +19,7 @@ from edgectl.web.station.mqtt_link import MqttLink
 from edgectl.web.station.notifications import add_notification_route
 from edgectl.web.station.operator import add_operator_routes
 from edgectl.web.station.plan import add_plan_route
+from edgectl.web.station.statements import add_statement_routes
 from edgectl.web.station.wishes import add_wish_routes
 
 _PAGES = {"/": "dashboard.html", driver.PAGE: "driver.html"}
@@ -69,6 +70,7 @@ def _api(station: Station, controls: StationControls, token: str, driver_secret:
     add_monitoring_routes(api, station)
     add_plan_route(api, station)
     add_history_routes(api, station)
+    add_statement_routes(api, station)
     add_operator_routes(api, controls)
     add_wish_routes(api, station)
     add_notification_route(api, station.notifier)
