@@ -168,7 +168,8 @@ def _scale_y(axes: Axes) -> None:
     low, high = axes.dataLim.intervaly
     if np.isfinite(low):
         low, high = min(low, 0.0), max(high, 0.0)
-        room = 0.06 * (high - low or 1.0)
+        high = high if high > low else 1.0
+        room = 0.06 * (high - low)
         axes.set_ylim(low - (room if low < -room / 100 else room / 3), high + room)
         if low < -room:
             axes.axhline(0, color=MUTED, lw=0.6, zorder=1)

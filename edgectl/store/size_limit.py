@@ -14,7 +14,7 @@ _KEPT_SESSIONS = 5_000
 # What goes when the file is at its limit, in this order: a table, and the rows that it keeps.
 _EXPENDABLE = (
     ("readings", 3_000),
-    ("slots", 51_000),
+    ("slots", 53_000),
     ("arrivals", 20_000),
     ("stays", 5_000),
     ("costs", 40_000),

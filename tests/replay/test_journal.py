@@ -183,9 +183,11 @@ def test_unfinished_brief_and_removed_chargers_sessions_leave_nobody_short(tmp_p
     assert (summary.sessions, summary.delivered_kwh, summary.short_share) == (4, 23, 0)
 
 
-def test_sessions_that_the_size_limit_took_are_missed(tmp_path):
-    path = write_station(tmp_path, [*day(grid_kw=5, charging_kw=5), session(9, 20, 23, 15)])
-    assert "sessions hold only 15 kWh" in " ".join(load_scenario(path).notes)
+def test_sessions_that_the_size_limit_took_are_missed_unless_their_stays_are_left(tmp_path):
+    path = write_station(
+        tmp_path, [*day(grid_kw=5, charging_kw=5), stay(8, 16, 19, 15), session(9, 20, 23, 15)]
+    )
+    assert "sessions hold only 30 kWh" in " ".join(load_scenario(path).notes)
 
 
 @pytest.mark.parametrize(

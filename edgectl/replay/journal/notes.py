@@ -9,7 +9,6 @@ from edgectl.replay.journal.site import RecordedSite
 from edgectl.replay.journal.visits import Visit
 from edgectl.series.steps import Series
 from edgectl.settings.scenario import ScenarioSettings
-from edgectl.text import counted
 
 _NOTABLE_SHARE = 0.1
 """Sessions that hold this much less than the outlets gave show that some are missing."""
@@ -57,7 +56,7 @@ def _gaps(unknown_h: dict[str, float]) -> Iterator[str]:
         if hours - gap_h >= 0.05:
             parts.append(f"{hours - gap_h:,.1f} hours have no {name}")
     if parts:
-        yield f"{', and '.join(parts)}. They repeat the week or day before, but for sessions."
+        yield f"{', and '.join(parts)}. The missing values repeat the week or day before."
 
 
 def _sessions(visits: Sequence[Visit], charged_kwh: float) -> Iterator[str]:
@@ -75,7 +74,7 @@ def _sessions(visits: Sequence[Visit], charged_kwh: float) -> Iterator[str]:
         (sum((e.departure_s or 0) <= e.arrival_s for e in ended), "no length, and so no part"),
     ):
         if count:
-            yield f"{counted(count, 'session')} {'has' if count == 1 else 'have'} {text}."
+            yield f"{count:,} {'session has' if count == 1 else 'sessions have'} {text}."
     delivered_kwh = sum(each.delivered_kwh for each in visits)
     if delivered_kwh < (1 - _NOTABLE_SHARE) * charged_kwh:
         yield (

@@ -47,12 +47,14 @@ class _StoredTag(Struct, frozen=True):
 
 
 def visits_of(station: StationSettings, past: StoredPast) -> list[Visit]:
-    """Sessions without energy are left out."""
+    """Sessions without energy are left out. A stay may have outlived its session."""
     by_outlet = defaultdict(list)
     for session in past.sessions:
         by_outlet[session.charger, session.outlet].append(session)
     reader = _VisitReader(station, past)
-    visits = (visit for sessions in by_outlet.values() for visit in reader.at_outlet(sessions))
+    visits = [visit for sessions in by_outlet.values() for visit in reader.at_outlet(sessions)]
+    ids = {str(each.id) for each in past.sessions}
+    visits += [_of_stay(key, stay) for key, stay in past.stays.items() if key not in ids]
     return [each for each in visits if each.delivered_kwh >= _LEAST_KWH]
 
 
@@ -142,6 +144,22 @@ class _VisitReader:
                     return wish.energy_kwh or energy_kwh, ready_s
         hours = next(filter(None, (each.default_stay_hours for each in places)), None)
         return energy_kwh, hours and session.start_s + 3600 * hours
+
+
+def _of_stay(key: str, stay: PastStay) -> Visit:
+    return Visit(
+        id=key,
+        arrival_s=stay.arrival_s,
+        departure_s=stay.departure_s,
+        delivered_kwh=stay.energy_kwh - stay.lacking_kwh,
+        lacking_kwh=stay.lacking_kwh,
+        max_kw=stay.max_kw,
+        tag=stay.tag,
+        stated_kwh=stay.stated_kwh,
+        stated_departure_s=stay.stated_departure_s,
+        has_stay=True,
+        is_flagged=False,
+    )
 
 
 def _tag_of(session: SessionRecord) -> str:
