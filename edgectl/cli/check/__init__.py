@@ -14,6 +14,7 @@ from edgectl.cli.check.fuses import fuse_warnings as fuse_warnings
 from edgectl.cli.check.grid_operator import grid_operator_lines as grid_operator_lines
 from edgectl.cli.check.station import station_lines
 from edgectl.cli.check.tree import tree_lines as tree_lines
+from edgectl.replay.journal.defaults import names_journal
 from edgectl.replay.loading import load_scenario
 from edgectl.series.prices import read_prices as read_prices
 from edgectl.settings.feeder import FeederSettings, load_feeder
@@ -32,6 +33,7 @@ def command(file: Path) -> None:
     checks = {StationSettings: station_lines, FeederSettings: _feeder, ScenarioSettings: _scenario}
     # A file with a wrong key is still of the kind that knows most of the others.
     kind = max(checks, key=lambda kind: len(keys.intersection(kind.__struct_fields__)))
+    kind = ScenarioSettings if names_journal(file) else kind
     click.echo(f"{file}: " + "\n".join(checks[kind](file)))
 
 

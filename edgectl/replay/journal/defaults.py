@@ -16,7 +16,7 @@ from msgspec.structs import fields
 from edgectl.replay.journal.site import RecordedSite
 from edgectl.replay.journal.slots import DAY_S
 from edgectl.settings.contents import plain
-from edgectl.settings.document import fold
+from edgectl.settings.document import Document, fold
 from edgectl.settings.equipment import KINDS
 from edgectl.settings.plant import BatterySettings
 from edgectl.settings.reader import path_in
@@ -45,11 +45,21 @@ def named_sites(
     values: Values, file: Path, read: Callable[[Path], RecordedSite]
 ) -> Iterator[tuple[Values, RecordedSite]]:
     """Each station's table that names a journal, with that site. Faults are left to the reader."""
+    for table, name in _journals(values):
+        with suppress(Invalid):
+            yield table, read(path_in(file.parent, name))
+
+
+def names_journal(file: Path) -> bool:
+    """Such a scenario may have no key that a feeder file lacks."""
+    return any(_journals(Document(file).values))
+
+
+def _journals(values: Values) -> Iterator[tuple[Values, str]]:
     stations = _get(values, "stations")
     for table in stations if isinstance(stations, list) else [stations]:
         if isinstance(table, dict) and isinstance(name := _get(table, "journal"), str):
-            with suppress(Invalid):
-                yield table, read(path_in(file.parent, name))
+            yield table, name
 
 
 def add_sites(values: Values, sites: Sequence[tuple[Values, RecordedSite]]) -> None:
