@@ -54,6 +54,7 @@ live-saving: $(VENV)/.tests  ## The share of a replay's saving that is kept over
 
 benchmarks: $(VENV)/.tests  ## Speed and memory beside peers; needs npm
 	npm install --prefix tests/interop --no-package-lock --no-audit --no-fund
+	$(INSTALL) --editable '.[benchmarks]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:

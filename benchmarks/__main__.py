@@ -14,6 +14,7 @@ NAMES = (
     "round_trip",
     "replay",
     "sweep",
+    "data_files",
     "journal",
     "simulators",
 )

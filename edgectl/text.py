@@ -14,7 +14,7 @@ from edgectl.errors import InputError
 MEGABYTE = 1 << 20
 MAX_FILE_BYTES = 64 * MEGABYTE
 
-_PIECE_CHARACTERS = 1 << 16
+_PIECE_SIZE = 1 << 16
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = (
@@ -42,7 +42,11 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
         if stat.S_ISDIR(path.stat().st_mode):
             raise InputError(path, "", "this is a folder", "Name a file in it")
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            # A single read would reserve memory for the largest file, however small this one is.
+            content = io.BytesIO()
+            while content.tell() <= max_bytes and (piece := file.read(_PIECE_SIZE)):
+                content.write(piece)
+            data = content.getvalue()
     except FileNotFoundError:
         raise InputError(path, "", "there is no such file", _missing_file_remedy(path)) from None
     except OSError as error:
@@ -69,9 +73,9 @@ def decoded_pieces(data: bytes, source: Path | str) -> Iterator[str]:
     text = io.TextIOWrapper(io.BytesIO(data), encoding, errors)
     try:
         # A file that was converted with its mark still on has two.
-        piece = text.read(_PIECE_CHARACTERS).lstrip("\ufeff")
+        piece = text.read(_PIECE_SIZE).lstrip("\ufeff")
         while "\0" not in piece:
-            if not (following := text.read(_PIECE_CHARACTERS)):
+            if not (following := text.read(_PIECE_SIZE)):
                 yield piece.rstrip("\x1a")
                 return
             yield piece

@@ -2,8 +2,8 @@
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, islice, zip_longest
+from collections.abc import Iterator, Mapping
+from itertools import chain, groupby, islice, zip_longest
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -16,6 +16,7 @@ from edgectl.series.headers import (
     HEADER_WITHIN_ROWS,
     NO_UNIT,
     Row,
+    Run,
     find_table,
     is_comment,
     is_header,
@@ -40,14 +41,13 @@ def read_grid(
     above, header = _preamble_and_header(blank, head, header_line)
     below = head[len(above) + bool(header) :]
     if header:
-        header_cells = uncommented(header[1])
-        names = _names(header_cells, below, above)
+        names = _names(uncommented(header[1]), below, above)
     else:
-        header_cells = []
         width = len(next(cells for _, cells in below if not is_comment(cells)))
         names = [f"column {n + 1}" for n in range(width)]
     check_size(blank.source, 0, len(names))
-    records = _records(blank, chain(below, rows), header_cells, header_line is None)
+    records = _records(blank, chain(below, rows), header, above, header_line is not None)
+    above = _without_tables(above)
     sheet, footer = _filled(blank, names, records)
     notes = {
         line: texts.get(line) or (blank.delimiter or " ").join(cells)
@@ -69,7 +69,7 @@ def first_rows(rows: Iterator[Row], from_line: int = 0) -> list[Row]:
     for row in rows:
         if row[0] >= from_line and not is_comment(row[1]):
             counted += 1
-        elif len(head) > MAX_NOTES and row[0] != from_line:
+        elif len(head) > MAX_NOTES and not 0 <= from_line - row[0] < HEADER_WITHIN_ROWS:
             continue
         head.append(row)
         if counted == 2 * HEADER_WITHIN_ROWS:
@@ -101,6 +101,18 @@ def _preamble_and_header(
     return [row for row in head if row[0] < first_line], header
 
 
+def _without_tables(above: list[Row]) -> list[Row]:
+    """Leave out other series and their headers, whose units are not this table's."""
+    kept: list[Row] = []
+    for are_records, group in groupby(above, lambda row: is_record(row[1])):
+        run = Run(None, list(group))
+        if are_records and len(run.records) > 1 and run.dated_columns:
+            del kept[-1:]
+        else:
+            kept += run.records
+    return kept
+
+
 def _names(header: list[str], below: list[Row], above: list[Row]) -> list[str]:
     """The columns' names with their units. Units and notes under the header leave `below`."""
     names = header
@@ -116,32 +128,40 @@ def _names(header: list[str], below: list[Row], above: list[Row]) -> list[str]:
     return names
 
 
-def _records(blank: Sheet, rows: Iterable[Row], header: list[str], warns: bool) -> Iterator[Row]:
-    """The rows up to the end, or up to another table that stands after an empty line."""
-    repeated, names = header[1:], {name.casefold() for name in header}
-    next_line, has_begun = 0, False
-    rest = iter(rows)
-    for row in rest:
+def _records(
+    blank: Sheet, rows: Iterator[Row], header: Row | None, above: list[Row], is_chosen: bool
+) -> Iterator[Row]:
+    """The rows up to the end, or up to another table: after an empty line, or the same preamble."""
+    names = uncommented(header[1]) if header else []
+    repeated, folded = names[1:] if header else None, set(map(str.casefold, names))
+    openings = [cells for _, cells in above if not (is_comment(cells) or is_record(cells))][:1]
+    next_line = 0
+    for row in rows:
         line, cells = row
-        is_apart, next_line = line > next_line, line + 1
+        is_apart, next_line = line > next_line > 0, line + 1
         # Files that were joined end to end repeat their header, byte-order mark and all.
-        if (cells[1:] == repeated and header) or is_comment(cells):
+        if cells[1:] == repeated or is_comment(cells):
             continue
-        if is_apart and has_begun and is_header(cells) and set(map(str.casefold, cells)) != names:
-            following = list(islice(rest, 1))
-            if following and is_record(following[0][1]) and len(following[0][1]) <= len(cells):
-                if warns:
-                    _warn_of_other_table(blank, line)
-                return
-            yield from [row, *(each for each in following if not is_comment(each[1]))]
+        is_new = is_apart and is_header(cells) and set(map(str.casefold, cells)) != folded
+        if not (header and (is_new or cells in openings)):
+            yield row
             continue
-        has_begun = True
-        yield row
+        ahead = [row, *islice(rows, HEADER_WITHIN_ROWS)]
+        other = find_table(ahead)[0]
+        if not (other.header and other.records):
+            yield from (each for each in ahead if not is_comment(each[1]))
+        elif is_new or is_chosen:
+            _warn_of_other_table(blank, other.first_line, is_chosen)
+            return
+        else:
+            cause = "a second table begins here, with a preamble of its own"
+            remedy = f"Set header_line to {header[0]} or {other.first_line}, or join the tables"
+            raise InputError(blank.source, f"{blank.counted_in} {line}", cause, remedy)
 
 
-def _warn_of_other_table(blank: Sheet, line: int) -> None:
-    place = f"{blank.counted_in} {line}"
-    blank.warn(None, f"the table at {place} is left out; set header_line to choose a table")
+def _warn_of_other_table(blank: Sheet, line: int, is_chosen: bool = False) -> None:
+    advice = "" if is_chosen else "; set header_line to choose a table"
+    blank.warn(None, f"the table at {blank.counted_in} {line} is left out{advice}")
 
 
 def _filled(blank: Sheet, names: list[str], rows: Iterator[Row]) -> tuple[Sheet, list[Row]]:

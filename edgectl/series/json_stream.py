@@ -10,6 +10,7 @@ from typing import Any
 from edgectl.series.sheet import MAX_ROWS
 
 MAX_NESTING = 200
+TOO_MANY_MEMBERS = f"it has more than {MAX_ROWS:,} members outside its rows"
 
 _BATCH_CHARACTERS = 1 << 19
 _BATCH_NESTING = 12
@@ -75,7 +76,7 @@ class JsonStream:
         if depth > MAX_NESTING:
             raise TooLarge("it is nested too deeply")
         if self._steps > MAX_ROWS:
-            raise TooLarge(f"it has more than {MAX_ROWS:,} members outside its rows")
+            raise TooLarge(TOO_MANY_MEMBERS)
         if self._takes("{"):
             return StreamedObject(self._members(depth + 1))
         if self._takes("["):

@@ -11,8 +11,14 @@ from msgspec.structs import replace
 
 from edgectl.errors import InputError
 from edgectl.series.cells import Cells, pack
-from edgectl.series.json_stream import JsonStream, StreamedList, StreamedObject, TooLarge
-from edgectl.series.sheet import MAX_COLUMNS, Sheet, SheetColumn, check_size
+from edgectl.series.json_stream import (
+    TOO_MANY_MEMBERS,
+    JsonStream,
+    StreamedList,
+    StreamedObject,
+    TooLarge,
+)
+from edgectl.series.sheet import MAX_COLUMNS, MAX_ROWS, Sheet, SheetColumn, check_size
 from edgectl.text import decoded_pieces, listed, quoted
 
 MAX_DEPTH = 4
@@ -75,7 +81,7 @@ class _Contents:
         self.values: dict[_Keys, dict[str, bytearray]] = {}
         self.paths: dict[str, None] = {}
         self._mixed: set[str] = set()
-        self._value_count = 0
+        self._visits = 0
         try:
             stream = JsonStream(text)
             self._visit(stream.root, (), 0)
@@ -91,6 +97,9 @@ class _Contents:
             del self.records[name]
 
     def _visit(self, value: Any, keys: _Keys, depth: int) -> None:
+        self._visits += 1
+        if self._visits > MAX_ROWS:
+            raise TooLarge(TOO_MANY_MEMBERS)
         if isinstance(value, _OBJECT):
             for key, item in value.items() if depth < _FACTS_WITHIN_DEPTH else ():
                 self._visit(item, (*keys, key), depth + 1)

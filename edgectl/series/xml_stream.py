@@ -9,6 +9,7 @@ from edgectl.series.sheet import MAX_ROWS
 from edgectl.text import decoded_pieces
 
 MAX_NESTING = 200
+MAX_TAG_CHARACTERS = 1 << 20
 MAX_TAGS = 8 * MAX_ROWS
 
 ClosedElement = tuple[str, str, dict[str, str], str]
@@ -31,7 +32,7 @@ class XmlStream:
         self._parser.EndElementHandler = self._on_end
         self._parser.CharacterDataHandler = self._text.append
         self._parser.StartDoctypeDeclHandler = self._on_document_type
-        self.root = ""
+        self.root, self._since_tag = "", 0
         self._feed(next(self._pieces).lstrip())
         while not self.root:
             self._feed(next(self._pieces, None))
@@ -45,6 +46,10 @@ class XmlStream:
         yield from self._closed
 
     def _feed(self, piece: str | None) -> None:
+        # expat parses an unfinished tag anew with each piece.
+        self._since_tag += len(piece or "")
+        if self._since_tag > MAX_TAG_CHARACTERS:
+            raise self._refusal(f"a tag or text is longer than {MAX_TAG_CHARACTERS:,} characters")
         try:
             self._parser.Parse(piece or "", piece is None)
         except expat.ExpatError as error:
@@ -53,7 +58,7 @@ class XmlStream:
 
     def _on_start(self, name: str, attributes: dict[str, str]) -> None:
         name = name.rpartition(":")[2]
-        self.root = self.root or name
+        self.root, self._since_tag = self.root or name, 0
         self._open.append((name, attributes))
         self._text.clear()
         if len(self._open) > MAX_NESTING:

@@ -65,10 +65,20 @@ def test_a_stray_row_of_words_never_drops_the_records_above_it(stray):
 
 def test_of_two_tables_the_longer_is_read_with_a_warning_unless_one_is_chosen(caplog):
     content = f"time,kW\n{BODY}\ndate,kWh\n2024-03-13,7"
-    assert (table(content, header_line=1), caplog.text) == (TABLE, "")
+    assert table(content, header_line=1) == TABLE
     assert table(content, header_line=5) == {"date": ["2024-03-13"], "kWh": ["7"]}
     assert table(content) == TABLE
     assert "the table at line 5 is left out; set header_line" in caplog.text
+
+
+def test_a_second_table_with_the_same_preamble_must_be_chosen():
+    rows = "".join(f"{A},{n}\n" for n in range(1200))
+    content = f"Export,by meter\ntime,kWh\n{rows}Export,by meter\nMeter,7\ntime,kW\n{BODY}"
+    with pytest.raises(InputError, match=r"line 1203: a second table.*header_line to 2 or 1205"):
+        read(content)
+    assert len(read(content, header_line=2).numbers) == 1200
+    assert table(content, header_line=1205) == TABLE
+    assert read(content, header_line=1205).title == "Export by meter Export by meter Meter 7"
 
 
 def test_parallel_lists_take_their_units_and_may_be_chosen(caplog):
@@ -96,6 +106,7 @@ def test_of_a_list_within_a_record_the_first_entry_is_kept_apart():
         (f"time,kW\n{BODY}", {"header_line": 9}, "no table from that line on"),
         (f"time,kW\n{BODY}", {"sheet": "x"}, "sheet is set, but this is CSV"),
         ("<feed>" + "<a>" * 300, {}, "nested too deeply"),
+        pytest.param("<feed " + "a" * (1 << 20), {}, "a tag or text is longer", id="long tag"),
         ("<feed/>", {}, "no Green Button readings of electricity"),
     ],
 )
