@@ -1,6 +1,8 @@
 import json
+import random
 import sqlite3
 from contextlib import closing
+from itertools import accumulate
 
 import pytest
 
@@ -148,6 +150,16 @@ def test_a_gap_repeats_the_day_before_and_is_told(tmp_path):
     assert list(scenario.stations["depot"].load_kw.run[29:35]) == [29, 6, 7, 8, 9, 34]
     told = "4.0 hours are missing from the journal, and 1.0 hours have no price"
     assert told in " ".join(scenario.notes)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_slots_of_changing_length_replay_up_to_the_last(tmp_path, seed):
+    chance = random.Random(seed)
+    hours = list(accumulate(chance.choice([1 / 12, 1 / 4, 1, 5]) for _ in range(60)))
+    text = STATION.replace("3600", str(chance.choice([420, 600, 3600])))
+    scenario = load_scenario(write_station(tmp_path, map(slot, hours), text), {"days": 0.5})
+    assert scenario.time_s(scenario.slots - 1) == pytest.approx(at(hours[-1]), abs=1)
+    assert scenario.stations["depot"].load_kw.run == pytest.approx(2)
 
 
 def test_the_longest_stretch_is_replayed_and_none_across_a_long_gap(tmp_path):

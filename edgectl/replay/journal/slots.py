@@ -1,5 +1,6 @@
 """A journal's slots as unbroken series, with its shorter gaps filled."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def series_of(
     def whole(series: Series, as_price: bool = False) -> Series:
         joined = Series.empty(path)
         for from_s, until_s in stretches_s:
-            count = max(1, round((until_s - from_s) / slot_s))
+            count = math.ceil((until_s - from_s) / slot_s)
             values = _filled(series.means(from_s, slot_s, count), slot_s)
             if as_price:
                 on_top = tariff.import_per_mwh(from_s, slot_s, np.zeros(count))
