@@ -26,6 +26,7 @@ COMMANDS = {
     "replay": "Run a scenario without sockets, as fast as it goes.",
     "figures": "Redraw the figures of the paper's experiment.",
     "probe": "Read a Modbus device.",
+    "inspect": "Show any data file as understood.",
     "prices": "Print a price file as understood.",
     "sessions": "Print the stored charging sessions as CSV.",
     "statement": "Print what each tag's charging cost in a month, as CSV.",

@@ -35,11 +35,10 @@ from edgectl.series.sessions import read_sessions
 from edgectl.series.statements import Statement
 from edgectl.series.steps import Series
 from edgectl.settings.changes import Changes, apply_changes
-from edgectl.settings.equipment import AddedSolar
-from edgectl.settings.files import DataFile, ForecastFile
+from edgectl.settings.equipment import AddedSolar, AddedWind
+from edgectl.settings.files import DataFile, ForecastFile, SolarFile, WindFile
 from edgectl.settings.reader import error_at, read_settings
 from edgectl.settings.scenario import ScenarioNode, ScenarioSettings, ScenarioStation
-from edgectl.settings.topology import instead_of
 from edgectl.text import quoted
 
 log = logging.getLogger(__name__)
@@ -180,11 +179,11 @@ class _Loader:
                 return self._timeline(recorded)
             remedy = "Give some, as with --set prices.fixed_per_mwh=120 or --set prices.file=FILE"
             raise InputError(self._path, "prices", "the journal has no prices", remedy)
-        return self._timeline(self._once(read_prices, prices.file, prices, prices.area, self._zone))
+        return self._timeline(self._once(read_prices, prices.file, prices, self._zone))
 
     def _wind_kw(self, station: ScenarioStation) -> SlotSeries:
         if station.wind:
-            return self._timeline(self._once(read_power, station.wind, self._zone))
+            return self._timeline(self._once(read_power, WindFile.of(station.wind), self._zone))
         if station.synthetic_wind:
             return self._split(self._synthesiser.wind_kw(station.synthetic_wind, station.id))
         if site := self._sites.get(station.id):
@@ -193,18 +192,20 @@ class _Loader:
 
     def _solar_kw(self, station: ScenarioStation) -> SlotSeries:
         if station.solar:
-            return self._timeline(self._once(read_power, station.solar, self._zone))
+            return self._timeline(self._once(read_power, SolarFile.of(station.solar), self._zone))
         if station.synthetic_solar:
             return self._split(self._synthesiser.solar_kw(station.synthetic_solar))
         if site := self._sites.get(station.id):
             return self._timeline(site.series.solar_kw)
         return self._constant(0.0)
 
-    def _generated(self, own_kw: SlotSeries, scale: float, added: AddedSolar | None) -> SlotSeries:
+    def _generated(
+        self, own_kw: SlotSeries, scale: float, added: AddedSolar | AddedWind | None
+    ) -> SlotSeries:
         total_kw = own_kw.generated(scale)
         if added is None or not added.rated_kw:
             return total_kw
-        series = self._once(read_power, added.source, self._zone)
+        series = self._once(read_power, added.file, self._zone)
         if (highest_kw := float(np.nanmax(series.values))) > MOST_OF_RATING * added.yield_kw:
             cause = f"it reaches {highest_kw:g} kW, but yield_kw is {added.yield_kw:g}"
             remedy = "Set yield_kw to the rating that the file was made for, or check its unit"
@@ -248,21 +249,21 @@ class _Loader:
         return past, coming
 
     def _recorded_sessions(self, source: Path | DataFile) -> Iterator[ScenarioSession]:
-        by_folded = {key.casefold(): key for key in self._stations}
-        for row in self._once(read_sessions, source, self._zone, with_statements=self._is_stated):
-            exact = row.station in self._stations
-            station = row.station if exact else by_folded.get(row.station.casefold())
-            if row.station and station is None:
-                cause = f"the scenario has no station {quoted(row.station)}"
-                remedy = f"{instead_of(row.station, self._stations)}, or leave the station empty"
-                file = source if isinstance(source, Path) else source.file
-                raise InputError(file, f"line {row.line}", cause, remedy)
+        rows = self._once(
+            read_sessions,
+            source,
+            self._zone,
+            with_statements=self._is_stated,
+            stations=tuple(self._stations),
+            span_s=(self._start_s, self._start_s + self._settings.slots * self._slot_s),
+        )
+        for row in rows:
             yield ScenarioSession(
                 id=row.id,
                 arrival_s=self._nearest_slot_s(row.arrival_s),
                 departure_s=self._nearest_slot_s(row.departure_s),
                 energy_kwh=row.energy_kwh,
-                station=station,
+                station=row.station or None,
                 max_kw=row.max_kw,
                 tag=row.stated.tag,
                 stated_kwh=row.stated.energy_kwh,

@@ -1,17 +1,21 @@
-"""Builds a series from rows of times and values, and reports every gap and overlap."""
-
-from datetime import tzinfo
+"""Builds a series as its reading says, and reports every gap and overlap."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgectl.clock import iso_time
 from edgectl.control.floats import Floats
 from edgectl.errors import InputError
-from edgectl.series.periods import TimeColumns, read_periods
+from edgectl.series.advice import setting
+from edgectl.series.cells import Rows
+from edgectl.series.counts import amounts_between, refuse_counts
+from edgectl.series.faults import Faults, Flags
+from edgectl.series.overlaps import distinct_rows, overlap_error
+from edgectl.series.periods import read_periods
+from edgectl.series.reading import SeriesReading
 from edgectl.series.sheet import Sheet
+from edgectl.series.stamps import HOUR_S
 from edgectl.series.steps import Series
-from edgectl.settings.files import Hints
+from edgectl.series.values import read_values
 
 LONGEST_HELD_GAP_S = 86_400
 """A row without an end holds its value over a gap up to this long. A longer one is unknown."""
@@ -21,65 +25,75 @@ _STEP_TOLERANCE = 0.11
 # A period that ends at 00:59 meets the one that begins at 01:00.
 _INCLUSIVE_END_S = 60
 
-_Rows = NDArray[np.intp]
-_Flags = NDArray[np.bool_]
 
-
-def assemble(
-    sheet: Sheet,
-    times: TimeColumns,
-    values: Floats,
-    hints: Hints,
-    zone: tzinfo | None,
-    *,
-    are_totals: bool = False,
-) -> Series:
-    """Build a sheet's series. With `are_totals`, amounts such as kWh become rates per hour."""
-    has_value = ~np.isnan(values)
-    if not has_value.any():
+def assemble(reading: SeriesReading) -> Series:
+    """Read a series in edgectl's own unit. Amounts such as kWh become rates per hour."""
+    source, sheet, faults = reading.source, reading.source.sheet, Faults(reading.source)
+    values = read_values(source, reading.values, faults)
+    if source.given.pads_hours or (source.given.pads_hours is None and source.layout.pads_hours):
+        _fill_hours(values, reading.time.times.clock_s)
+    starts_s, ends_s = read_periods(reading, ~np.isnan(values), faults)
+    is_open = np.isnan(starts_s) | np.isnan(ends_s)
+    if reading.is_cumulative:
+        read_at_s = np.fmax(starts_s, ends_s) if reading.stamps.value == "end" else starts_s
+        rows = distinct_rows(reading, np.where(np.isnan(values), np.nan, read_at_s), values)
+        rows, starts_s, ends_s, values = amounts_between(reading, rows, read_at_s, values, faults)
+        faults.settle()
+    else:
+        values = np.where(faults.settle(), values, np.nan)
+        rows = distinct_rows(reading, np.fmin(starts_s, ends_s), values, ends_s)
+        starts_s, ends_s = _whole_periods(reading, rows, starts_s[rows], ends_s[rows])
+        values = values[rows]
+        refuse_counts(reading, values)
+    if reading.values.quantity.is_amount:
+        values = np.where(np.isfinite(ends_s), values * HOUR_S / (ends_s - starts_s), np.nan)
+    if np.isnan(values).all():
         raise InputError(sheet.source, "", "no row has a value", "Check what was downloaded")
-    starts_s, ends_s = read_periods(sheet, times, has_value.tolist(), hints, zone)
-    rows = _distinct_rows(sheet, starts_s, ends_s, values)
-    starts_s, ends_s, values = starts_s[rows], ends_s[rows], values[rows]
-    next_s = np.append(starts_s[1:], np.inf)
+    kept = ~np.isnan(values) if source.skips_bad_rows else slice(None)
+    may_hold = (is_open | source.skips_bad_rows)[rows]
+    return _stepped(sheet, rows[kept], starts_s[kept], ends_s[kept], values[kept], may_hold[kept])
+
+
+def _fill_hours(values: Floats, clock_s: Floats) -> None:
+    """An hour's value may stand in its first quarter, above three empty ones."""
+    hours = np.flatnonzero((clock_s[:-3] % HOUR_S == 0) & (clock_s[3:] - clock_s[:-3] == 2700))
+    quarters = hours[:, np.newaxis] + np.arange(1, 4)
+    is_padded = np.isnan(values[quarters]).all(axis=1)
+    values[quarters[is_padded]] = values[hours[is_padded], np.newaxis]
+
+
+def _whole_periods(
+    reading: SeriesReading, rows: Rows, starts_s: Floats, ends_s: Floats
+) -> tuple[Floats, Floats]:
+    """Supply the starts or ends that the file leaves out. Rows are oldest first."""
+    if rows.size and np.isnan(starts_s).all():
+        if rows.size < 2:
+            cause = "its times end their periods, and a single one does not tell how long those are"
+            raise reading.source.sheet.header_error(cause, "Add a column with each period's start")
+        starts_s = -_implied_ends_s(-ends_s[::-1])[::-1]
+        starts_s[0] = starts_s[0] if np.isfinite(starts_s[0]) else 2 * ends_s[0] - ends_s[1]
+        return starts_s, ends_s
+    next_s = np.append(starts_s[1:], np.inf)[: rows.size]
     for at in np.flatnonzero(ends_s > next_s):
-        raise _overlap(sheet, rows[at], rows[at + 1], next_s[at])
-    is_open = np.isnan(ends_s)
-    ends_s = np.where(is_open, _implied_ends_s(starts_s), ends_s)
-    ends_s = np.where(~is_open & (next_s <= ends_s + _INCLUSIVE_END_S), next_s, ends_s)
-    if are_totals:
-        values = np.where(np.isfinite(ends_s), values * 3600 / (ends_s - starts_s), np.nan)
-    is_held = is_open & (next_s <= ends_s + LONGEST_HELD_GAP_S)
+        raise overlap_error(reading, rows[at], rows[at + 1], next_s[at])
+    if not (ends_s == next_s).any():
+        length_s = ends_s - starts_s
+        ends_s = ends_s + np.select([length_s % 60 == 59, length_s % 300 == 240], [1, 60])
+    ends_s = np.where(next_s <= ends_s + _INCLUSIVE_END_S, next_s, ends_s)
+    return starts_s, np.where(np.isnan(ends_s), _implied_ends_s(starts_s)[: rows.size], ends_s)
+
+
+def _stepped(
+    sheet: Sheet, rows: Rows, starts_s: Floats, ends_s: Floats, values: Floats, may_hold: Flags
+) -> Series:
+    next_s = np.append(starts_s[1:], np.inf)
+    is_held = may_hold & (next_s <= ends_s + LONGEST_HELD_GAP_S)
     _warn_of_gaps(sheet, rows, starts_s, ends_s, np.isnan(values), is_held)
     ends_s = np.where(is_held & np.isfinite(next_s), next_s, ends_s)
-
     edges_s = np.union1d(starts_s, ends_s)
     stepped = np.full(len(edges_s) - 1, np.nan)
     stepped[np.searchsorted(edges_s, starts_s)] = values
     return Series(sheet.source, edges_s, stepped).between()
-
-
-def _distinct_rows(sheet: Sheet, starts_s: Floats, ends_s: Floats, values: Floats) -> _Rows:
-    """The rows' indices, oldest first, without those that only repeat another."""
-    rows = np.argsort(starts_s, kind="stable")[: np.count_nonzero(~np.isnan(starts_s))]
-    repeats = np.flatnonzero(np.diff(starts_s[rows]) == 0)
-    first, again = rows[repeats], rows[repeats + 1]
-    for column in (values, ends_s):
-        same = np.isclose(column[first], column[again], rtol=0, atol=0, equal_nan=True)
-        for at in np.flatnonzero(~same):
-            raise _overlap(sheet, first[at], again[at], starts_s[again[at]])
-    if repeats.size:
-        what = (
-            f"{iso_time(starts_s[again[0]])} overlaps {sheet.place(first[0])} with the same value"
-        )
-        sheet.warn(again[0], f"{what}; the duplicate is left out{_and_more(repeats.size)}")
-    return np.delete(rows, repeats + 1)
-
-
-def _overlap(sheet: Sheet, first: int, second: int, time_s: float) -> InputError:
-    cause = f"this row and {sheet.place(first)} overlap: both give a value for {iso_time(time_s)}"
-    remedy = "Remove one. If clocks went back then, set timezone to the file's own zone"
-    return InputError(sheet.source, sheet.place(second), cause, remedy)
 
 
 def _implied_ends_s(starts_s: Floats) -> Floats:
@@ -98,20 +112,20 @@ def _implied_ends_s(starts_s: Floats) -> Floats:
     return np.where(is_early, np.append(starts_s[1:], np.inf), starts_s + interval_s)
 
 
-def _is_regular(steps_s: Floats) -> _Flags:
+def _is_regular(steps_s: Floats) -> Flags:
     """Mark the steps of the usual length, and runs of three or more of any one length."""
     if steps_s.size < 2:
         return np.zeros(steps_s.size, bool)
     run = np.cumsum(np.append(False, ~np.isclose(steps_s[1:], steps_s[:-1], rtol=_STEP_TOLERANCE)))
     usual_s = np.sort(steps_s)[(steps_s.size - 1) // 2]
-    regular: _Flags = (np.bincount(run)[run] >= 3) | np.isclose(
+    regular: Flags = (np.bincount(run)[run] >= 3) | np.isclose(
         steps_s, usual_s, rtol=_STEP_TOLERANCE
     )
     return regular
 
 
 def _warn_of_gaps(
-    sheet: Sheet, rows: _Rows, starts_s: Floats, ends_s: Floats, is_empty: _Flags, is_held: _Flags
+    sheet: Sheet, rows: Rows, starts_s: Floats, ends_s: Floats, is_empty: Flags, is_held: Flags
 ) -> None:
     for at, side in ((0, "first"), (-1, "last")):
         if is_empty[at]:
@@ -123,6 +137,8 @@ def _warn_of_gaps(
         span = f"from {iso_time(ends_s[last])} to {iso_time(starts_s[following])}"
         held = is_held[last] and following == last + 1
         outcome = "the value before it is held" if held else "nothing is known in it"
+        if not held and starts_s[following] - ends_s[last] <= LONGEST_HELD_GAP_S:
+            outcome += f", unless {setting('bad_rows', 'skip')} holds the value before it"
         sheet.warn(rows[last + 1], f"there is a gap {span}; {outcome}{_and_more(gaps.size)}")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from edgectl.control.floats import Floats
 from edgectl.series.sheet import Sheet, SheetColumn
 from edgectl.series.spellings import SpelledAlike, by_spelling, is_digit, spellings
-from edgectl.settings.files import Hints
+from edgectl.settings.files import Description
 
 LARGEST = 1e9
 NO_VALUE = frozenset(["", "-", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#nv"])
@@ -29,10 +29,12 @@ _Numbers = tuple[SpelledAlike, re.Match[str]]
 """Cells of one spelling, and the parts of the first."""
 
 
-def read_numbers(sheet: Sheet, column: SheetColumn, hints: Hints, below: float = LARGEST) -> Floats:
+def read_numbers(
+    sheet: Sheet, column: SheetColumn, given: Description, below: float = LARGEST
+) -> Floats:
     """Parse a column, with NaN for a cell without a value. True values are less than `below`."""
     groups = sorted(_split(sheet, column), key=lambda each: each[0].first_row)
-    mark = _decimal_mark(sheet, column, groups, hints, below)
+    mark = _decimal_mark(sheet, column, groups, given, below)
     values = np.full(len(column.cells), np.nan)
     for group, cell in groups:
         if not _WITH_MARK[mark].fullmatch(cell["digits"]):
@@ -106,10 +108,10 @@ def _sizes(group: SpelledAlike, cell: re.Match[str], mark: str) -> Floats:
 
 
 def _decimal_mark(
-    sheet: Sheet, column: SheetColumn, groups: list[_Numbers], hints: Hints, below: float
+    sheet: Sheet, column: SheetColumn, groups: list[_Numbers], given: Description, below: float
 ) -> str:
-    if hints.decimal:
-        return "," if hints.decimal == "comma" else "."
+    if given.decimal:
+        return "," if given.decimal == "comma" else "."
     doubtful = []
     for group, cell in groups:
         fitting = [mark for mark, form in _WITH_MARK.items() if form.fullmatch(cell["digits"])]

@@ -20,6 +20,7 @@ from edgectl.series.local_files import WatchedFile
 from edgectl.series.price_cache import PriceCache
 from edgectl.series.prices import prices_in, read_prices
 from edgectl.series.publication import published_until_s
+from edgectl.series.source import table_choice
 from edgectl.series.steps import Series
 from edgectl.settings.prices import PriceSettings
 
@@ -81,7 +82,7 @@ class PriceBook:
         if not file.has_changed():
             return None
         try:
-            return read_prices(file.path, self._settings, self._settings.area, self._zone)
+            return read_prices(file.path, self._settings, self._zone)
         except InputError as error:
             return error
 
@@ -126,8 +127,8 @@ class PriceBook:
         settings = self._settings
         series, left_out = Series.empty(feed_name(settings)), ""
         for page in pages:
-            if (sheet := parse_sheet(page, feed_name(settings))).numbers:
-                series = prices_in(sheet, settings, settings.area, self._zone).over(series)
+            if (sheet := parse_sheet(page, feed_name(settings), table_choice(settings))).numbers:
+                series = prices_in(sheet, settings, self._zone).over(series)
             left_out = left_out or sheet.left_out
         return series, left_out
 

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from edgectl.errors import InputError
 from edgectl.series.cells import Cells, Rows
-from edgectl.text import listed, nearest, quoted, words
+from edgectl.text import quoted, words
 
 log = logging.getLogger(__name__)
 
@@ -79,18 +79,6 @@ class Sheet(Struct, frozen=True, kw_only=True):
     def find(self, pattern: str) -> list[SheetColumn]:
         """The columns that have `pattern` among the whole words of their name."""
         return [column for column in self.columns if has_word(column.words, pattern)]
-
-    def named(self, name: str) -> SheetColumn:
-        """The column that the user means by `name`: its whole name, or a part that only it has."""
-        whole = [column for column in self.columns if column.words == words(name)]
-        found = whole or self.find(re.escape(words(name)))
-        if len(found) == 1:
-            return found[0]
-        names = [column.name for column in found or self.columns]
-        cause = f"{'several columns are' if found else 'no column is'} named {quoted(name)}"
-        similar = None if found else nearest(name, names)
-        hint = f"Did you mean {quoted(similar)}? " if similar else ""
-        raise self.header_error(cause, f"{hint}Set column to one of {listed(names)}")
 
     def with_rows(self) -> "Sheet":
         if not self.numbers:

@@ -1,43 +1,70 @@
-"""Finds a column's unit and converts its values. No unit is ever assumed."""
+"""The quantities that data files hold, and the units that a text may name."""
 
+import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from msgspec import Struct
 
-from edgectl.control.floats import Floats
-from edgectl.series.numbers import LARGEST, read_numbers, unit_in_cells
-from edgectl.series.sheet import Sheet, SheetColumn, has_word
-from edgectl.settings.files import Hints
-from edgectl.text import listed, quoted, words
+from edgectl.series.numbers import LARGEST
+from edgectl.series.sheet import has_word
+from edgectl.text import words
 
-_PRICE_NAMES = (
-    r"\w*(?:price|preis|prijs|pris|prix|precio|prezzo|hinta|cena)\w*|spot|lmp|tariff?|rate"
-)
+FASTEST_WIND_M_S = 120
+BRIGHTEST_W_M2 = 2000
+
+_PRICE_WORDS = r"\w*(?:price|preis|prijs|pris|prix|precio|prezzo|hinta|cena)\w*"
+_PRICE_NAMES = rf"{_PRICE_WORDS}|spot|lmp|tariff?|rate"
 _CURRENCIES = r"[€$£]|(?:euro?|usd|gbp|chf|dkk|nok|sek|pln|czk|huf|ron|aud|cad|nzd|kr)(?:[km]wh)?"
 _HUNDREDTHS = r"(?:euro?|us)?(?:cents?|cts?)(?:kwh)?|¢|pence|ore|oere|gbx|snt|rappen"
 # These letters mean much else, so they count only right before the energy.
 _HUNDREDTHS += r"|(?:c|gr|rp|(?<!eur )(?<!€ )p) (?:per )?[km]wh"
+_PER_AREA = r"(?:per )?m ?2"
+_PER_PEAK = r"(?:per )?(?:kwp|kw p|kw peak)"
+_PER_SOMETHING = rf"[km]?wh? (?:{_PER_AREA}|{_PER_PEAK})"
+_PER_ENERGY = rf"{_PRICE_WORDS}|(?:per|{_CURRENCIES}|{_HUNDREDTHS}|co2|g) [km]?wh"
+_PER_ENERGY += r"|(?:^|rate |tariff? )(?:c|gr|rp|p) [km]wh"
+# In a file's own text, any other number before a unit is a measurement and not a scale.
+_SCALE_IN_FILE = re.compile(r"(?<![\d.,])(0[.,]0{0,2}1) ?(?=(?:[kM]?Wh?|m/s)\b)", re.IGNORECASE)
+_SCALE_GIVEN = re.compile(r"\s*(-?\d{1,9}(?:[.,]\d{1,12})?(?:e-?\d)?)\s*(?=[^\d.,\s])")
 
 
-class Quantity(Struct, frozen=True):
-    """A kind of value, such as price or power, with its column names and units.
+class Quantity(Struct, frozen=True, eq=False):
+    """A kind of value, such as price or power.
 
-    `factor` takes a unit's words to what converts it into ours, or to None.
-
-    `names` are words that mark a column as holding this quantity.
+    `names` are words that mark a column as holding it. `factor` takes a unit's words to what
+    converts it into `examples[0]`, or to None. True values are less than `below`, and where there
+    is a `least`, one outside the two is a fault. An `is_amount` is summed over a period, so that
+    a series of it becomes a rate per hour.
     """
 
     noun: str
     names: str
-    examples: str
+    examples: tuple[str, ...]
     factor: Callable[[str], float | None]
+    below: float = LARGEST
+    least: float | None = None
+    is_amount: bool = False
 
 
-def _first_of(factors: Mapping[str, float]) -> Callable[[str], float | None]:
-    return lambda unit: next(
-        (to for pattern, to in factors.items() if has_word(unit, pattern)), None
-    )
+class Unit(Struct, frozen=True):
+    """A unit of a quantity, and the text that named it."""
+
+    quantity: Quantity
+    factor: float
+    text: str
+
+    def agrees_with(self, other: "Unit") -> bool:
+        return self.quantity is other.quantity and math.isclose(abs(self.factor), abs(other.factor))
+
+
+def _first_of(factors: Mapping[str, float], unless: str = "") -> Callable[[str], float | None]:
+    def factor(unit: str) -> float | None:
+        if unless and has_word(unit, unless):
+            return None
+        return next((to for pattern, to in factors.items() if has_word(unit, pattern)), None)
+
+    return factor
 
 
 def _price_factor(unit: str) -> float | None:
@@ -45,99 +72,115 @@ def _price_factor(unit: str) -> float | None:
     if per and has_word(unit, _HUNDREDTHS):
         return per / 100
     # Megawatt-hours alone are energy.
-    return per if has_word(unit, f"{_CURRENCIES}|{_PRICE_NAMES}|per") else None
+    return per if has_word(unit, f"{_CURRENCIES}|{_PRICE_NAMES}|per [km]wh") else None
 
 
-PRICE = Quantity(
-    "price",
-    _PRICE_NAMES,
-    '"EUR/MWh", "EUR/kWh" or "ct/kWh"',
-    _price_factor,
-)
+PRICE = Quantity("price", _PRICE_NAMES, ("EUR/MWh", "EUR/kWh", "ct/kWh"), _price_factor, 100_000)
 POWER = Quantity(
     "power",
     r"power|load|demand|output|generation|\w*leistung|last|vermogen|puissance|effekt",
-    '"kW", "W" or "MW"',
-    _first_of({"kw|kilowatts?": 1.0, "mw|megawatts?": 1000.0, "w|watts?": 0.001}),
+    ("kW", "W", "MW"),
+    _first_of(
+        {"kw|kilowatts?": 1.0, "mw|megawatts?": 1000.0, "w|watts?": 0.001},
+        unless=f"{_PER_SOMETHING}|[km]?wh|(?:kilo|mega)?watt hours?",
+    ),
 )
 ENERGY = Quantity(
     "energy",
-    r"energy|\w*energie|energi|consumption|verbrauch|verbruik|lademenge",
-    '"kWh", "Wh" or "MWh"',
-    _first_of({"kwh": 1.0, "mwh": 1000.0, "wh": 0.001}),
+    r"energy|\w*energie|energi|consumption|usage|verbrauch|verbruik|lademenge",
+    ("kWh", "Wh", "MWh"),
+    _first_of(
+        {"kwh|kilowatt ?hours?": 1.0, "mwh|megawatt ?hours?": 1000.0, "wh|watt ?hours?": 0.001},
+        unless=f"{_PER_SOMETHING}|{_PER_ENERGY}",
+    ),
+    is_amount=True,
 )
 SPEED = Quantity(
     "wind speed",
     r"\w*speed|\w*geschwindigkeit|\w*snelheid|vitesse",
-    '"m/s", "km/h", "mph" or "knots"',
+    ("m/s", "km/h", "mph", "knots"),
     _first_of(
-        {"m s|ms|mps": 1.0, "km h|kmh|kph": 1 / 3.6, "mph": 0.44704, "knots?|kts?|kn": 1852 / 3600}
+        {
+            "m s|ms|mps": 1.0,
+            "km h|kmh|kph": 1 / 3.6,
+            "mph|mp h": 0.44704,
+            "knots?|kts?|kn": 1852 / 3600,
+        }
     ),
+    FASTEST_WIND_M_S,
+    least=0.0,
 )
 IRRADIANCE = Quantity(
     "irradiance",
     r"\w*radiance|\w*radiation|\w*strahlung|\w*straling|ghi|gti",
-    '"W/m2" or "kW/m2"',
-    _first_of({"w (?:per )?m ?[2²]|wm2": 1.0, "kw (?:per )?m ?[2²]": 1000.0}),
+    ("W/m2", "kW/m2"),
+    _first_of({f"w {_PER_AREA}|wm2": 1.0, f"kw {_PER_AREA}": 1000.0}),
+    BRIGHTEST_W_M2,
+    # Models and meters give a little less than nothing at night.
+    least=-20.0,
+)
+IRRADIATION = Quantity(
+    "irradiation",
+    IRRADIANCE.names,
+    ("Wh/m2", "kWh/m2", "J/cm2"),
+    _first_of(
+        {
+            f"wh {_PER_AREA}": 1.0,
+            f"kwh {_PER_AREA}": 1000.0,
+            f"mj {_PER_AREA}": 1e6 / 3600,
+            f"j {_PER_AREA}": 1 / 3600,
+            "j (?:per )?cm ?2": 1e4 / 3600,
+        }
+    ),
+    is_amount=True,
+)
+SHARE = Quantity(
+    "share of rated power",
+    r"capacity factor|power share",
+    ("p.u.", "%", "kW/kWp"),
+    _first_of(
+        {
+            "%|percent": 0.01,
+            f"p u|pu|per unit|capacity factor|power share|kw {_PER_PEAK}": 1.0,
+            f"w {_PER_PEAK}": 0.001,
+        }
+    ),
+    below=2.0,
+    least=-0.1,
+)
+YIELD = Quantity(
+    "yield per kWp",
+    r"yield|ertrag|opbrengst",
+    ("kWh/kWp", "Wh/kWp"),
+    _first_of({f"kwh {_PER_PEAK}": 1.0, f"wh {_PER_PEAK}": 0.001}),
+    is_amount=True,
+)
+# Known only so that they are never taken for one of the others.
+UNUSABLE = Quantity(
+    "reactive or apparent power, or gas",
+    "",
+    (),
+    _first_of({"[km]? ?va(?:r|r ?h|h)?|therms?|ccf|m3": 1.0}),
 )
 
-
-def columns_of(quantity: Quantity, columns: list[SheetColumn]) -> list[SheetColumn]:
-    """The columns likeliest to hold `quantity`: by name and unit, else by unit, else by name."""
-    in_unit = [each for each in columns if quantity.factor(each.words)]
-    named = [each for each in columns if has_word(each.words, quantity.names)]
-    return [each for each in in_unit if each in named] or in_unit or named
+QUANTITIES = (IRRADIATION, IRRADIANCE, YIELD, ENERGY, PRICE, SPEED, POWER, SHARE, UNUSABLE)
 
 
-def the_column(sheet: Sheet, quantity: Quantity, candidates: list[SheetColumn]) -> SheetColumn:
-    if len(candidates) == 1:
-        return candidates[0]
-    names = listed(each.name for each in candidates or sheet.columns)
-    cause = f"{'several columns may hold' if candidates else 'no column holds'} the {quantity.noun}"
-    raise sheet.header_error(cause, f"Set column to one of {names}")
+def unit_named(text: str, among: Iterable[Quantity] = QUANTITIES) -> Unit | None:
+    """The unit that a file's text names, as in "Mean wind speed (in 0.1 m/s)"."""
+    scale = _SCALE_IN_FILE.search(text)
+    return _unit(text, words(_SCALE_IN_FILE.sub("", text)), scale, among)
 
 
-def read_quantity(
-    sheet: Sheet,
-    column: SheetColumn,
-    quantity: Quantity,
-    hints: Hints,
-    below: float = LARGEST,
-    implied_unit: str = "",
-) -> Floats:
-    """Read a column in edgectl's own unit, in which true values are less than `below`."""
-    factor = _factor(sheet, column, quantity, hints, implied_unit)
-    return read_numbers(sheet, column, hints, below / factor) * factor
+def unit_given(text: str, among: Iterable[Quantity] = QUANTITIES) -> Unit | None:
+    """The unit of a description, which any number may scale, as in "0.1 m/s" or "-1 kW"."""
+    scale = _SCALE_GIVEN.match(text)
+    return _unit(text, words(text[scale.end() if scale else 0 :]), scale, among)
 
 
-def _stated_unit(sheet: Sheet, column: SheetColumn, quantity: Quantity) -> str | None:
-    """The text that gives the column's unit: its name, its cells, a unit column or the title."""
-    beside = unit_in_cells(sheet, column)
-    own, in_cells = quantity.factor(column.words), quantity.factor(words(beside))
-    is_currency = quantity is PRICE and re.fullmatch("[€$£]|[A-Z]{3}|kr|zł", beside)
-    if beside and not is_currency and (not in_cells or (own and own != in_cells)):
-        cause = f"the numbers in {quoted(column.name)} are followed by {quoted(beside)}"
-        raise sheet.header_error(cause, "Remove that, and give the unit in the column's name")
-    texts = [column.name, beside]
-    for units in sheet.find("^(?:units?|einheit|eenheid)$"):
-        if len(kinds := sorted({cell.casefold() for cell in units.cells if cell})) > 1:
-            raise sheet.header_error(f"the rows mix the units {listed(kinds)}", "Use one unit")
-        texts += kinds
-    return next((text for text in [*texts, sheet.title] if quantity.factor(words(text))), None)
-
-
-def _factor(
-    sheet: Sheet, column: SheetColumn, quantity: Quantity, hints: Hints, implied: str
-) -> float:
-    stated = _stated_unit(sheet, column, quantity)
-    in_file, given = (quantity.factor(words(text or "")) for text in (stated, hints.unit))
-    if hints.unit and not given:
-        cause = f"{quoted(hints.unit)} is not a unit of {quantity.noun}"
-        raise sheet.header_error(cause, f"Set unit to {quantity.examples}")
-    if in_file and given and in_file != given:
-        cause = f"the file says {quoted(stated)}, but unit is set to {quoted(hints.unit)}"
-        raise sheet.header_error(cause, "Correct one of them")
-    if factor := in_file or given or quantity.factor(words(implied)):
-        return factor
-    cause = f"the unit of {quantity.noun} in column {quoted(column.name)} is not stated"
-    raise sheet.header_error(cause, f"Add it to the name, or set unit to {quantity.examples}")
+def _unit(
+    text: str, unit_words: str, scale: re.Match[str] | None, among: Iterable[Quantity]
+) -> Unit | None:
+    times = float(scale[1].replace(",", ".")) if scale else 1.0
+    units = (Unit(each, (each.factor(unit_words) or 0) * times, text) for each in among)
+    return next((unit for unit in units if unit.factor), None)

@@ -4,25 +4,36 @@ from pathlib import Path
 
 from msgspec import field
 
-from edgectl.settings.files import DataFile, WindFile
+from edgectl.settings.files import SolarFile, WindFile
 from edgectl.settings.plant import GeneratorKind
 from edgectl.settings.values import NonNegative, Positive, Table
 
 KINDS: tuple[GeneratorKind, ...] = ("wind", "solar")
 
 
-class AddedSolar(Table):
-    """Panels of `rated_kw`. `yield` is a file, of any year, of what panels of `yield_kw` give."""
-
-    source: Path | DataFile = field(name="yield")
+class _Added(Table):
     yield_kw: Positive
     rated_kw: NonNegative = 0.0
 
 
-class AddedWind(AddedSolar):
+class AddedSolar(_Added):
+    """Panels of `rated_kw`. `yield` is a file, of any year, of what panels of `yield_kw` give."""
+
+    source: Path | SolarFile = field(name="yield")
+
+    @property
+    def file(self) -> SolarFile:
+        return SolarFile.of(self.source)
+
+
+class AddedWind(_Added):
     """The same for turbines, whose file may be one of wind speeds."""
 
     source: Path | WindFile = field(name="yield")
+
+    @property
+    def file(self) -> WindFile:
+        return WindFile.of(self.source)
 
 
 class InvestmentSettings(Table):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from edgectl.settings.files import Hints
+from edgectl.settings.files import Description
 from edgectl.settings.urls import check_url
 from edgectl.settings.values import Identifier, Invalid, Positive, Secret
 
@@ -27,7 +27,7 @@ _OF_SOME_FEEDS = ("hub_height_m", "site", *_PLANE)
 _OF_DOWNLOADS = ("token", "refresh_seconds", "calls_per_day")
 
 
-class ForecastSettings(Hints):
+class ForecastSettings(Description):
     """`[generators.forecast]` or `[wind.forecast]`.
 
     One of `file`, `feed` and `url`. Beside a feed, `url` is its server.
@@ -55,7 +55,9 @@ class ForecastSettings(Hints):
         if self.file:
             self._refuse(_OF_DOWNLOADS, "a file is not downloaded")
         if self.feed:
-            self._refuse(Hints.__struct_fields__, f"the {self.feed} feed has a format of its own")
+            self._refuse(
+                Description.__struct_fields__, f"the {self.feed} feed has a format of its own"
+            )
         if self.feed != "forecast-solar":
             self._refuse(("peak_kw",), "only the forecast-solar feed takes this key")
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from edgectl.settings.areas import ZONES, entsoe_code
-from edgectl.settings.files import Hints
+from edgectl.settings.files import Description
 from edgectl.settings.urls import check_url
 from edgectl.settings.values import Identifier, Invalid, Secret
 from edgectl.text import listed
@@ -31,7 +31,7 @@ _FEED_AREAS = {
 }
 
 
-class PriceSettings(Hints):
+class PriceSettings(Description):
     """`[prices]`: the source of spot prices.
 
     One of `fixed_per_mwh`, `file`, `feed` and `url`. Beside a feed, `url` is its server.
@@ -41,7 +41,6 @@ class PriceSettings(Hints):
     file: Path | None = None
     feed: FeedName | None = None
     url: str | None = None
-    area: str | None = None
     token: Secret | None = None
     product: Identifier | None = None
     published_at: time | None = None

@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from edgectl.control.headroom import HeadroomMethod
 from edgectl.settings.equipment import AddedSolar, AddedWind, InvestmentSettings
-from edgectl.settings.files import DataFile, ForecastFile, WindFile
+from edgectl.settings.files import DataFile, ForecastFile, SolarFile, WindFile
 from edgectl.settings.plant import GeneratorKind
 from edgectl.settings.policy import PolicySettings
 from edgectl.settings.prices import PriceSettings
@@ -70,7 +70,7 @@ class ScenarioStation(Table):
     wind_rated_kw: NonNegative | None = None
     added_wind: AddedWind | None = None
     wind_forecast: Path | ForecastFile | None = None
-    solar: Path | DataFile | None = None
+    solar: Path | SolarFile | None = None
     synthetic_solar: SyntheticSolar | None = None
     solar_scale: Scale = 1.0
     solar_rated_kw: NonNegative | None = None

@@ -13,7 +13,7 @@ from edgectl.series.clock_times import ClockTimes, in_row_order, instants_s, par
 from edgectl.series.numbers import read_numbers
 from edgectl.series.sheet import Sheet, SheetColumn
 from edgectl.series.spellings import cut
-from edgectl.settings.files import Hints
+from edgectl.settings.files import Description
 
 TIMES = [
     *("2024-03-01T12:00Z", "2024-03-01 12:10:10.250+01:00", "2024/03/01 12:00:00+00", "45352"),
@@ -69,7 +69,7 @@ def test_numbers_of_every_size_read_back_exactly(marks):
     cells = [f"{value:,}".translate(str.maketrans(",.", marks)) for value in values]
     column = SheetColumn("power", cells)
     sheet = Sheet(source="", columns=[column], numbers=range(len(cells)), delimiter=";")
-    assert read_numbers(sheet, column, Hints()).tolist() == values
+    assert read_numbers(sheet, column, Description()).tolist() == values
 
 
 def test_packed_cells_act_as_the_list_that_they_hold():

@@ -64,9 +64,9 @@ def test_the_hour_that_comes_twice_is_settled_within_each_issue() -> None:
 @pytest.mark.parametrize(
     ("data", "kind", "message"),
     [
-        (CLEAN, "solar", "holds wind speed, which is no solar forecast"),
+        (CLEAN, "solar", "holds wind speed, not irradiance"),
         (CLEAN.replace(b"issued", b"made"), "wind", "says when a row was issued"),
-        (CLEAN.replace(b"wind_speed_m_s", b"value"), "wind", "Name its column wind_speed_m_s"),
+        (CLEAN.replace(b"wind_speed_m_s", b"value"), "wind", "unit of wind speed.*not stated"),
         (CLEAN.replace(b",7.5", b",-999"), "wind", "line 3.*not a possible wind speed"),
         (CLEAN.replace(b"T07", b"T06"), "wind", "line 3.*line 2 both give a value"),
         (CLEAN.replace(b"2024-03-01T03:00Z", b"soon"), "wind", "line 4.*not a date and time"),

@@ -42,7 +42,7 @@ def test_every_unit_becomes_kilowatts(saved, column, values):
         ("power", "unit of power.*not stated"),
         ("energy_kwh", "as a meter's count does"),
         ("wind_speed_m_s", "wind speed, not power.*power_curve"),
-        ("price_per_mwh", "unit of power"),
+        ("price_per_mwh", "holds price, not power"),
     ],
 )
 def test_what_may_not_be_power_is_refused(saved, column, message):

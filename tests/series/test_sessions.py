@@ -69,3 +69,53 @@ def test_a_misspelt_station_column_is_pointed_out(saved, caplog):
 def test_a_wrong_session_is_refused_by_line(saved, content, message):
     with pytest.raises(InputError, match=message):
         read_sessions(saved(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "lines"),
+    [
+        (f"arrival,departure,stated_energy_kwh,energy_kwh\n{EIGHT},{NINE},9,5", ""),
+        (f"arrival,departure,Solar energy kWh,energy_kwh\n{EIGHT},{NINE},9,5", ""),
+        (f"Connector,Start,Connected time,End,kWh\n2,{EIGHT},1:00:00,{NINE},5", ""),
+        (f"Start,Stop,meterStart,meterStop\n{EIGHT},{NINE},1000,6000", 'unit = "Wh"'),
+        (f"Start,Stop,Start kWh,End kWh,Total kWh\n{EIGHT},{NINE},1,7,5", ""),
+        ("Date,Start,End,kWh\n2024-03-13,08:00Z,09:00Z,5", ""),
+        (
+            f"a,b,c,d\n{NINE},{EIGHT},7,2",
+            'unit = "kWh"\n[columns]\narrival = "b"\ndeparture = "a"\n'
+            'meter_start = "d"\nmeter_stop = "c"',
+        ),
+        (f"Start,Stay,kWh\n{EIGHT},1:00:00,5", 'columns = { duration = "Stay" }'),
+        (f"Start,Stay (min),kWh\n{EIGHT},60,5", 'columns = { duration = "Stay" }'),
+        (f"{HEAD}a,{EIGHT},{NINE},5,x\na,{NINE},{NINE},1,y", 'rows = { station = "X" }'),
+        (f"{HEAD}a,,,,\nb,{EIGHT},{NINE},5,", 'bad_rows = "skip"'),
+    ],
+)
+def test_columns_get_their_roles_from_exact_names_or_the_description(described, content, lines):
+    (read,) = read_sessions(described(content, lines))
+    assert (read.arrival_s, read.departure_s, read.energy_kwh) == (EIGHT_S, EIGHT_S + 3600, 5)
+
+
+def test_a_bad_row_is_a_warning_only_outside_the_replayed_days(saved, caplog):
+    file = saved(f"{HEAD}a,{EIGHT},{NINE},1,\nb,2024-03-20T08:00Z,,1,")
+    assert len(read_sessions(file, span_s=(EIGHT_S, EIGHT_S + 86_400))) == 1
+    assert "line 3" in caplog.text
+    with pytest.raises(InputError, match=r'line 3.*bad_rows = "skip" to leave out 1 of 2 rows'):
+        read_sessions(file, span_s=(EIGHT_S, EIGHT_S + 8 * 86_400))
+
+
+def test_energies_in_the_wrong_unit_are_not_skipped_as_bad_rows(described):
+    rows = (f"s{wh},{EIGHT},{NINE},{wh}," for wh in (900, 8000, 9000))
+    with pytest.raises(InputError, match="check the column's unit"):
+        read_sessions(described(HEAD + "\n".join(rows), 'bad_rows = "skip"'))
+
+
+def test_a_column_of_chargers_names_no_station(described, caplog):
+    content = f"{HEAD}a,{EIGHT},{NINE},1,CP1\nb,{EIGHT},{NINE},1,CP2"
+    assert {each.station for each in read_sessions(described(content), stations=["depot"])} == {""}
+    assert "all sessions are at 'depot'" in caplog.text
+    advice = 'columns = { station = "" }'
+    for stations in (["north", "south"], ["cp1"]):
+        with pytest.raises(InputError, match=f"has no station 'CP.*{advice}"):
+            read_sessions(described(content), stations=stations)
+        assert len(read_sessions(described(content, advice), stations=stations)) == 2

@@ -20,7 +20,7 @@ def check_station(station: StationSettings) -> list[str]:
     """Return warnings, or raise `InputError` for a file that the settings name."""
     prices = station.prices
     if prices.file:
-        read_prices(prices.file, prices, prices.area, station.timezone)
+        read_prices(prices.file, prices, station.timezone)
     _check_certificates(station)
     return [*fuse_warnings(station), *battery_warnings(station)]
 

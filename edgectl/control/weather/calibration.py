@@ -10,7 +10,7 @@ _USUAL_SPEEDS_M_S = (2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0)
 _USUAL_SHARES = (0.0, 0.05, 0.19, 0.43, 0.72, 0.92, 1.0)
 """A turbine's power curve, rounded off by the error of a forecast speed."""
 
-_USUAL_SHARE_PER_W_M2 = 0.85 / 1000
+USUAL_SHARE_PER_W_M2 = 0.85 / 1000
 """Panels are rated at 1,000 W/m², and lose the rest to heat, wiring and the inverter."""
 
 _UNRATED_GROWTH = 2.0
@@ -34,7 +34,7 @@ def believed_kw(forecast: Forecast, values: Floats) -> Floats:
     if forecast.quantity == "wind_speed_m_s":
         shares: Floats = np.interp(values, _USUAL_SPEEDS_M_S, _USUAL_SHARES)
     else:
-        shares = (values * _USUAL_SHARE_PER_W_M2).clip(0, 1)
+        shares = (values * USUAL_SHARE_PER_W_M2).clip(0, 1)
     return shares * (forecast.rated_kw or np.nan)
 
 

@@ -78,8 +78,8 @@ class ForecastSource(Struct, frozen=True):
 
     def _read_table(self, text: str, name: str, undated_s: float) -> list[Issue]:
         """If the table gives no times of issue, it was issued at `undated_s`."""
-        kind, hints = self.subject.kind, self.subject.settings
-        return issues_in(read_forecast(text.encode(), kind, name, self.zone, hints, undated_s))
+        kind, given = self.subject.kind, self.subject.settings
+        return issues_in(read_forecast(text.encode(), kind, name, self.zone, given, undated_s))
 
 
 def sources_of(station: StationSettings) -> list[ForecastSource]:
