@@ -46,6 +46,9 @@ def assemble(reading: SeriesReading) -> Series:
         values = values[rows]
         refuse_counts(reading, values)
     if reading.values.quantity.is_amount:
+        # A rate may hold for ever, but the last amount is for a period like the one before it.
+        if rows.size > 1 and np.isinf(ends_s[-1]):
+            ends_s[-1] = starts_s[-1] + ends_s[-2] - starts_s[-2]
         values = np.where(np.isfinite(ends_s), values * HOUR_S / (ends_s - starts_s), np.nan)
     if np.isnan(values).all():
         raise InputError(sheet.source, "", "no row has a value", "Check what was downloaded")

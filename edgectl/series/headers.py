@@ -24,7 +24,7 @@ _NUMBER = re.compile(
 )
 _UNIT = re.compile(r"(?i)[\[(]?(?:(?:\S{1,5} ?/ ?)?[km]?wh?|m/s|km/h|mph|knots|[€$£])[\])]?")
 NO_UNIT = re.compile(r"[\[(]?[-–—]*[\])]?")
-_AXIS = re.compile("(?i)time|date|datum|zeit|tijd|hour|mtu|start|arriv|speed|^yyyy")
+_AXIS = re.compile("(?i)time|date|datum|zeit|tijd|hour|mtu|start|^ende?$|arriv|speed|^yyyy")
 _LEGEND = re.compile(r"\w+ += ")
 _BEGINS_AS_A_DATE = re.compile(r"\W*(?:[^\W\d_]{2,9}\.?,?[ -]){0,2}\d")
 _LONGEST_VALUE = 100
@@ -128,13 +128,18 @@ def _header(rows: list[Row]) -> Row | None:
     # A title may speak of time too, but then it is seldom as wide as the header.
     if time_row and word_row and word_row > time_row and len(word_row[1]) > len(time_row[1]):
         return word_row
-    return time_row or word_row
+    # Units with no names above them, as in "when,kWh", are the names.
+    return time_row or word_row or next((row for row in rows if _has_units(row[1])), None)
 
 
 def _commented_header(comments: list[Row], after_line: int, record: Row) -> Row | None:
     between = (row for row in reversed(comments) if after_line < row[0] < record[0])
     fitting = (row for row in between if len(row[1]) >= len(record[1]))
     return next((row for row in fitting if is_header(uncommented(row[1]))), None)
+
+
+def _has_units(cells: list[str]) -> bool:
+    return len(cells) > 1 and bool(cells[0]) and is_units(cells)
 
 
 def _names_a_time(cells: list[str]) -> bool:

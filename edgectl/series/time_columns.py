@@ -95,7 +95,7 @@ def _is_hour_number(column: SheetColumn) -> bool:
 
 def on_date(dates: SheetColumn, clocks: SheetColumn) -> SheetColumn:
     """Join the two. A time of day in the column of dates is dropped, and a missing part shows."""
-    day_of = cache(lambda cell: cell.removesuffix(_clock_of(cell)))
+    day_of = cache(_day_of)
     # Without a date, 01:00-02:00 is a span and not a time with its offset.
     spread = cache(lambda cell: re.sub(r"^(\d\d?:\d\d)-(?=\d)", r"\1 - ", cell) or "?")
     pairs = zip(dates.cells, clocks.cells, strict=True)
@@ -172,6 +172,10 @@ def is_date_only(column: SheetColumn) -> bool:
         return re.search("[1-9]", _clock_of(cell)) is not None
 
     return not (any(map(has_time, column.cells[:3])) or any(map(has_time, set(column.cells))))
+
+
+def _day_of(cell: str) -> str:
+    return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", cell.removesuffix(_clock_of(cell)))
 
 
 def _clock_of(cell: str) -> str:

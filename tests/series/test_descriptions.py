@@ -50,10 +50,10 @@ def naive(header, row="{t},%s", first=4):
         energies("Ende,kWh", first=1),
         energies("Period ending,kWh", first=1),
         counts("time,Zählerstand (kWh)"),
-        naive("Time zone: Europe/Berlin\ntime,kWh"),
-        naive("# All times are in UTC+1\ntime,kWh"),
-        naive("time (Europe/Berlin),kWh"),
-        naive("time,kWh,Time zone", "{t},%s,Europe/Berlin"),
+        naive("Time zone: Europe/Berlin\nstart,kWh"),
+        naive("# All times are in UTC+1\nstart,kWh"),
+        naive("start (Europe/Berlin),kWh"),
+        naive("start,kWh,Time zone", "{t},%s,Europe/Berlin"),
         "date,from,to,kWh\n2024-03-13,00:00Z,00:14Z,2.5\n2024-03-13,00:15Z,00:29Z,3\n"
         "2024-03-13,00:30Z,00:44Z,2",
     ],
@@ -196,7 +196,7 @@ def test_a_meter_that_starts_anew_gives_no_false_peak(power):
 )
 def test_the_suns_yield_is_scaled_to_the_panels(power, name, value, power_kw):
     content = table(f"time,{name}", *[f"{{t}},{value}"] * 3)
-    with pytest.raises(InputError, match="not power.*peak_kw"):
+    with pytest.raises(InputError, match=r"not power.*peak_kw"):
         power(content, kind=SolarFile)
     assert set(power(content, "peak_kw = 100", SolarFile).values()) == {power_kw}
 

@@ -11,6 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from edgectl.cli import main
+from edgectl.replay.loading import load_scenario
 from tests.support import SHARED, needs_shared
 
 FOLDER = SHARED / "field" / "user-files"
@@ -29,7 +30,7 @@ TRACES = {
     "pvgis-csv": ("stations.csv", "wind_kw", [6, 6, 6, 6 + 1 / 3]),
     "units-row-dash": ("stations.csv", "wind_kw", [52] * 4),
 }
-BOTH = [("08:00", "12:00", 10.5), ("09:00", "17:00", 20)]
+BOTH = [(8, 12, 10.5), (9, 17, 20)]
 SESSIONS = {
     "connector-column": (BOTH, "^$"),
     "station-means-charger": (BOTH, "all sessions are at 'site'"),
@@ -91,12 +92,12 @@ def test_a_series_is_replayed_as_its_source_means_it(run, tmp_path, caplog, name
 def test_sessions_are_replayed_with_no_false_warning(run, tmp_path, caplog, name):
     assert run(name).exit_code == 0
     right, warning = SESSIONS[name]
-    rows = rows_of(tmp_path / "trace" / "sessions.csv")
-    assert [
-        (row["arrival"][11:16], row["departure"][11:16], float(row["delivered_kwh"]))
-        for row in rows
-    ] == right
     assert re.search(warning, caplog.text)
+    delivered_kwh = sum(traced(tmp_path, "charging.csv", "power_kw")) / 4
+    assert delivered_kwh == pytest.approx(sum(kwh for *_, kwh in right))
+    day = load_scenario(FOLDER / cases()[name]["how_to_run"].split()[2])
+    stays = [(each.arrival_s, each.departure_s, each.energy_kwh) for each in day.sessions]
+    assert stays == [(day.start_s + 3600 * a, day.start_s + 3600 * b, kwh) for a, b, kwh in right]
 
 
 @pytest.mark.parametrize("name", PRICES)
