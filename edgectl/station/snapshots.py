@@ -79,7 +79,7 @@ class SnapshotBuilder:
             left_s=max(1.0, self.slots.left_s(now_s)),
             connection_kw=min(self._settings.draw_limit_kw, self._site.wiring.fused_kw),
             outlets=len(seen.outlets),
-            outlet_kw=max(charger.max_kw for charger in chargers),
+            outlet_kw=max((charger.max_kw for charger in chargers), default=0.0),
             generation=generation,
             base_load_kw=base_load_kw,
             battery=self._sources.batteries.storage,

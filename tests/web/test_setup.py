@@ -1,5 +1,6 @@
 """The first run, and changes of a running station's file, through the API."""
 
+import asyncio
 import socket
 from contextlib import asynccontextmanager
 
@@ -8,6 +9,7 @@ from click.testing import CliRunner
 
 from edgectl.cli import main
 from edgectl.cli.simulate import site_spec
+from edgectl.control.policies import POLICY_NAMES
 from edgectl.errors import InputError
 from edgectl.settings.station import load_station
 from simulators import ChargerSpec, Site, SiteSpec, Vehicle
@@ -53,6 +55,15 @@ async def test_the_first_run_makes_a_file_and_goes_on_as_its_station(tmp_path):
     with pytest.raises(InputError, match="no such file"):
         async with station_process(path, address()):
             pass
+
+
+@pytest.mark.parametrize("policy", POLICY_NAMES)
+async def test_a_station_runs_before_it_has_a_charger(tmp_path, policy):
+    path = station_file(tmp_path, GRID, battery(), table("prices", fixed_per_mwh=1), policy=policy)
+    path.write_text(f"chargers = []\n{path.read_text()}")
+    async with running(path) as (_, operator):
+        await asyncio.sleep(30)
+        assert (await operator.get("status"))["alerts"] == []
 
 
 async def test_a_first_run_that_cannot_start_is_offered_again_even_after_a_restart(tmp_path):
