@@ -27,7 +27,7 @@ HOSTILE = "=1+1 <img src=x onerror=1> \"a\" 'b' \\n # [x]"
 HARDWARE = SiteSpec(
     chargers=(
         ChargerSpec("GATE", password="the gate's secret"),
-        ChargerSpec("YARD", version="2.0.1", password="the yard's secret"),
+        ChargerSpec("YARD", outlets=2, version="2.0.1", password="the yard's secret"),
     ),
     generators=(GeneratorSpec(id="sun", kind="solar", rated_kw=10),),
     batteries=(BatterySpec(id="store", capacity_kwh=20, max_kw=8),),
@@ -88,6 +88,9 @@ def test_an_installer_goes_from_no_file_to_a_charging_site(page, tmp_path):
         for charger in ("GATE", "YARD"):
             button(page, f"Adopt: {charger}").click()
             expect(button(page, f"Edit: {charger}")).to_be_visible()
+        button(page, "It reports 2 outlets: YARD").click()
+        button(page, "Save").click()
+        expect(button(page, "It reports 2 outlets: YARD")).to_have_count(0)
         button(page, "Edit: GATE").click()
         fill(dialog := page.get_by_role("dialog"), {"Display name": HOSTILE})
         expect(dialog.get_by_label("Password")).to_have_value("")
@@ -122,7 +125,7 @@ def test_an_installer_goes_from_no_file_to_a_charging_site(page, tmp_path):
     assert written["chargers"][0]["name"] == HOSTILE
     assert written["batteries"][0]["capacity_kwh"] == 20
     checked = CliRunner().invoke(main, ["check", str(path)])
-    assert checked.exit_code == 0 and "a valid station file, with 2 outlets" in checked.output
+    assert checked.exit_code == 0 and "a valid station file, with 3 outlets" in checked.output
 
 
 async def dial(site, ocpp):

@@ -5,8 +5,9 @@ import { t } from "../language.js";
 import { Online } from "../parts.js";
 import { html } from "../preact.js";
 import { AdoptCharger, unknownChargers, usualCharger } from "./adopt.js";
+import { Review, at } from "./change.js";
 import { circuitField, nameField, phasesField, rotationField } from "./connection.js";
-import { Card, EntryList, Rows } from "./entries.js";
+import { Card, EntryList, Opens, Rows } from "./entries.js";
 import { choice, number, secret, text, texts } from "./fields.js";
 import { rarely } from "./form.js";
 
@@ -71,12 +72,27 @@ function Unknown({ status, time }) {
   );
 }
 
+/** Offers to list the outlets that a charger reports beyond those in the file. */
+function MoreOutlets({ settings, status, id, listed }) {
+  const reported = status.outlets.filter(({ charger }) => charger === id);
+  const count = Math.max(0, ...reported.map(({ outlet }) => outlet));
+  if (count <= listed || settings.access !== "editable") return null;
+  return html`
+    <${Opens} class="primary" label=${t("It reports {count} outlets", { count })} about=${id}>
+      <${Review} patch=${at(["chargers", id], { outlets: count })} revision=${settings.revision} />
+    <//>
+  `;
+}
+
 export function Chargers({ settings, status, time }) {
   const { values } = settings;
   const describe = ({ id, name, max_kw, outlets = 1 }) => ({
     name: name || id,
     detail: [name && id, `${outlets} × ${kw(Number(max_kw))}`].filter(Boolean).join(" · "),
-    state: html`<${Online} online=${status.chargers.find((each) => each.id === String(id))?.online} />`,
+    state: html`
+      <${MoreOutlets} settings=${settings} status=${status} id=${String(id)} listed=${outlets} />
+      <${Online} online=${status.chargers.find((each) => each.id === String(id))?.online} />
+    `,
   });
   const [, host, port] = (values.ocpp?.listen ?? "127.0.0.1:9000").match(/^(.*):(\d+)$/) ?? [];
   const scheme = values.ocpp?.tls && !values.ocpp.tls.listen ? "wss" : "ws";

@@ -62,7 +62,7 @@ function Secret({ field, held, onChange, invalid }) {
     <div class="with-button">
       <${Field} label=${field.label}>
         <input type="password" autocomplete="new-password" value=${isSaved ? "" : held} aria-invalid=${invalid}
-          required=${field.required && !isSaved} placeholder=${isSaved ? t("Saved, and not shown") : ""}
+          required=${field.required && !isSaved} placeholder=${isSaved ? t("Saved") : ""}
           onInput=${(event) => onChange(event.target.value)} />
       <//>
       ${isSaved && !field.required && html`<button type="button" onClick=${() => onChange("")}>${t("Remove")}</button>`}
