@@ -34,7 +34,7 @@ def test_a_series_is_shown_with_its_reading_its_gaps_and_its_total(inspect):
     assert shown["Span"] == "2024-03-12T23:00:00+00:00 to 2024-03-13T04:00:00+00:00"
     assert (shown["Step"], shown["Total"]) == ("1 h", "10.000 kWh")
     assert shown["Gaps"] == "1, of 1 h in all, first at 2024-03-13T01:00:00+00:00"
-    assert re.search(r"4 \|█{12}.*\?{11}", result.stdout)
+    assert re.search(r"(?s)\n4 \|█{12}[^█]*\n.*\n0 \|█{26}\?{12}█{26}\n", result.stdout)
 
 
 @pytest.mark.parametrize(
