@@ -48,7 +48,7 @@ class SessionCosts:
         fallbacks_kw = settings.outlet_fallbacks_kw()
         for session in list(self._sessions.running.values()):
             kw = fallbacks_kw.get((session.charger, session.outlet), 0.0)
-            self._allow(session, kw, min(max(history.end_s, session.start_s), clock.now()))
+            self._allow(session, kw, min(history.end_s, clock.now()))
 
     @classmethod
     async def load(
@@ -103,6 +103,8 @@ class SessionCosts:
 
     def _allow(self, session: SessionRecord, kw: float, time_s: float) -> None:
         if session.costing:
+            # A gateway without a clock may be in 1970, while the charger knows the time.
+            time_s = max(time_s, session.start_s)
             costing = with_limit(session.costing, kw, time_s, self._mean_kwh(session))
             self._sessions.progress(session, costing=costing)
 
@@ -124,7 +126,8 @@ class SessionCosts:
         self, before: SessionCosting, after: SessionCosting, since_s: float, time_s: float
     ) -> list[tuple[float, float]]:
         """The cost so far at each end of a month between two readings."""
-        if self._month_s[0] <= since_s and time_s < self._month_s[1]:
+        is_within_month = self._month_s[0] <= since_s and time_s < self._month_s[1]
+        if is_within_month or not since_s < time_s <= self._clock.now():
             return []
         month = Month.at(max(since_s, time_s - LONGEST_SPAN_S), self._zone)
         cost, ends = before.booked.cost or 0.0, []

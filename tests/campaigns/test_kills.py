@@ -46,7 +46,7 @@ def churn(rng):
 
 
 async def test_no_start_or_stop_is_lost_or_counted_twice_over_fifty_kills(tmp_path):
-    tables = table("grid", limit_kw=400), chargers(30)
+    tables = table("grid", limit_kw=400), table("prices", fixed_per_mwh=120), chargers(30)
     path = station_file(
         tmp_path, *tables, guard_s=1, meter_seconds=1, lease_seconds=3, reaction_seconds=0
     )
@@ -78,6 +78,7 @@ async def test_no_start_or_stop_is_lost_or_counted_twice_over_fifty_kills(tmp_pa
     for each in stored:
         assert each.end_s is not None
         assert each.energy_kwh == pytest.approx(started[each.tag].energy_kwh, abs=0.002)
+        assert each.priced.cost == pytest.approx(0.12 * each.energy_kwh)
 
 
 async def picked_up(site, sessions):

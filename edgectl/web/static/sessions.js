@@ -8,17 +8,6 @@ import { useLoaded, useShell } from "./shell.js";
 
 const PAGE = 50;
 const REFRESH_MS = 2000;
-const COLUMNS = [
-  [t("Outlet")],
-  [t("Start")],
-  [t("Length"), "number"],
-  [t("Energy"), "number"],
-  [t("Own generation"), "number"],
-  [t("Cost"), "number"],
-  [t("Amount due"), "number"],
-  [t("Tag")],
-  [t("Ended by")],
-];
 
 /** OCPP's "EVDisconnected" becomes "EV disconnected". */
 const inWords = (reason) =>
@@ -32,27 +21,57 @@ function SessionTable({ sessions, status, time }) {
   const names = new Map(
     status.outlets.map((each) => [`${each.charger} · ${each.outlet}`, each.name]),
   );
-  const hasFlags = sessions.some((session) => session.flag);
-  const cells = (session) => {
-    const { start, end } = session;
-    const place = `${session.charger} · ${session.outlet}`;
-    return [
-      html`<strong>${names.get(place) ?? place}</strong>`,
-      start ? `${time.day(start)}, ${time.clock(start)}` : UNKNOWN,
-      start ? duration((end ? Date.parse(end) : time.now) - Date.parse(start)) : UNKNOWN,
-      kwh(session.energy_kwh),
-      session.own_share == null ? UNKNOWN : percent(100 * session.own_share),
-      money(session.cost, status.currency),
-      money(session.amount_due, status.currency),
-      session.tag ?? UNKNOWN,
-      session.running
-        ? html`<${Pill} tone="good">${t("Running")}<//>`
-        : inWords(session.stop_reason),
-      ...(hasFlags ? [session.flag && html`<${Flag} text=${session.flag} />`] : []),
-    ];
-  };
-  const columns = hasFlags ? [...COLUMNS, [t("Note"), "wide optional"]] : COLUMNS;
-  return html`<${Table} class="sessions" label=${t("Sessions")} columns=${columns} rows=${sessions.map(cells)} />`;
+  const placeOf = ({ charger, outlet }) => `${charger} · ${outlet}`;
+  // A column with a test is shown only if some session passes it.
+  const columns = [
+    [
+      t("Outlet"),
+      "",
+      (each) => html`<strong>${names.get(placeOf(each)) ?? placeOf(each)}</strong>`,
+    ],
+    [
+      t("Start"),
+      "moment",
+      ({ start }) => (start ? `${time.day(start)}, ${time.clock(start)}` : UNKNOWN),
+    ],
+    [
+      t("Length"),
+      "number",
+      ({ start, end }) =>
+        start ? duration((end ? Date.parse(end) : time.now) - Date.parse(start)) : UNKNOWN,
+    ],
+    [t("Energy"), "number", (each) => kwh(each.energy_kwh)],
+    [
+      t("Own generation"),
+      "number",
+      ({ own_share }) => (own_share == null ? UNKNOWN : percent(100 * own_share)),
+      (each) => each.own_share > 0,
+    ],
+    [t("Cost"), "number", (each) => money(each.cost, status.currency)],
+    [
+      t("Amount due"),
+      "number",
+      (each) => money(each.amount_due, status.currency),
+      (each) => each.amount_due !== each.cost,
+    ],
+    [t("Tag"), "", (each) => each.tag ?? UNKNOWN],
+    [
+      t("Ended by"),
+      "",
+      (each) =>
+        each.running ? html`<${Pill} tone="good">${t("Running")}<//>` : inWords(each.stop_reason),
+    ],
+    [
+      t("Note"),
+      "wide optional",
+      ({ flag }) => flag && html`<${Flag} text=${flag} />`,
+      (each) => each.flag,
+    ],
+  ].filter(([, , , test]) => !test || sessions.some(test));
+  const rows = sessions.map((session) => columns.map(([, , cell]) => cell(session)));
+  return html`
+    <div class="scrolling"><${Table} class="sessions" label=${t("Sessions")} columns=${columns} rows=${rows} /></div>
+  `;
 }
 
 /** Saves what a route of the API gives. A plain link would not carry the token. */

@@ -26,7 +26,7 @@ function monthsUntil(present) {
 
 const holder = ({ tag, name }) => name ?? tag ?? t("Without a tag");
 const ownShare = (share) => (share == null ? UNKNOWN : percent(100 * share));
-const exactKwh = (value) => `${number(value, 3)}\u00a0kWh`;
+const exactKwh = (value) => `${number(value, 2)}\u00a0kWh`;
 const strong = (cells) => cells.map((cell) => cell && html`<strong>${cell}</strong>`);
 
 function Gaps({ lacking, flagged }) {
