@@ -13,6 +13,7 @@ from edgectl.web.coordinator_api import serve_coordinator
 from tests.network import rig
 from tests.web.browser import PHONE, button, expect, fits
 from tests.web.depot import MARKUP, ODD_ID, in_background, on_thread, site_tree, with_power
+from tests.web.test_statements import ODD_NAME, TAGS, add_february
 
 
 @pytest.fixture
@@ -96,6 +97,26 @@ def test_a_flagged_session_says_why_and_fits_a_phone(page, depot):
     page.goto(f"{depot.served.url}#sessions")
     expect(page.get_by_role("table")).to_contain_text(f"Check{why.capitalize()}")
     assert fits(page)
+
+
+def test_a_statement_shows_names_as_text_and_keeps_the_sites_cost_off_a_tags_sheet(page, tmp_path):
+    async def fill(journal):
+        add_february(journal)
+
+    with in_background(tmp_path, f'guard_seconds = 20\nweb.currency = "EUR"\n{TAGS}') as depot:
+        depot.run(fill(depot.station.journal))
+        page.set_viewport_size(PHONE)
+        page.goto(depot.served.sign_in_url)
+        page.get_by_role("link", name="Sessions").click()
+        button(page, "Monthly statement").click()
+        page.get_by_role("combobox", name="Month").select_option("2026-02")
+        expect(page.get_by_role("table", name="All tags")).to_contain_text(f"{ODD_NAME} ANNA")
+        expect(page.get_by_role("main")).to_contain_text("€3.00")
+        assert fits(page)
+        page.get_by_role("combobox", name="Tag").select_option("ANNA")
+        expect(page.get_by_role("table")).to_have_count(1)
+        expect(page.get_by_role("table")).to_contain_text("€6.00")
+        expect(page.get_by_role("main")).not_to_contain_text("€3.00")
 
 
 def test_an_operator_signs_in_pauses_and_stops_by_keyboard_alone(page, depot):
