@@ -1,8 +1,7 @@
 """Loads a scenario file and the data files that it names."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -27,16 +26,15 @@ from edgectl.replay.scenario import (
     SlotSeries,
     StationData,
 )
+from edgectl.replay.sessions import SessionLoader
 from edgectl.replay.synthetic import Synthesiser
 from edgectl.series.forecasts import read_forecast
 from edgectl.series.power import read_power
 from edgectl.series.prices import read_prices
-from edgectl.series.sessions import read_sessions
-from edgectl.series.statements import Statement
 from edgectl.series.steps import Series
 from edgectl.settings.changes import Changes, apply_changes
 from edgectl.settings.equipment import AddedSolar, AddedWind
-from edgectl.settings.files import DataFile, ForecastFile, SolarFile, WindFile
+from edgectl.settings.files import ForecastFile, SolarFile, WindFile
 from edgectl.settings.reader import error_at, read_settings
 from edgectl.settings.scenario import ScenarioNode, ScenarioSettings, ScenarioStation
 from edgectl.text import quoted
@@ -96,8 +94,6 @@ class _Loader:
         self._start_s, self._slot_s = settings.start_s, float(settings.slot_seconds)
         self._past_slots = int(MEMORY_S // self._slot_s)
         self._ahead_slots = settings.slots + int(PRICES_AHEAD_S // self._slot_s)
-        self._stations = {station.id: station for station in settings.stations}
-        self._is_stated = settings.vehicles.known == "stated"
         self._sites = {s.id: once(read_site, s.journal) for s in settings.stations if s.journal}
 
     def scenario(self) -> Scenario:
@@ -107,7 +103,9 @@ class _Loader:
             {station.id: station.node for station in settings.stations},
         )
         fallbacks_kw = tree.totals({each.id: each.fallback_kw or 0.0 for each in settings.stations})
-        past, coming = self._sessions()
+        past, coming = SessionLoader(
+            settings, self._sites, lambda: self._synthesiser, self._once
+        ).load()
         return Scenario(
             path=self._path,
             settings=settings,
@@ -223,81 +221,6 @@ class _Loader:
             return self._timeline(site.series.load_kw)
         return self._constant(0.0)
 
-    def _sessions(self) -> tuple[Mapping[str, list[ScenarioSession]], list[ScenarioSession]]:
-        """Each station's sessions before the start, and all of the run."""
-        source = self._settings.sessions
-        sessions = list(self._recorded_sessions(source) if source else self._synthetic_sessions())
-        for key, site in self._sites.items():
-            sessions += site.sessions(self._settings, self._stations[key])
-        only_station = next(iter(self._stations)) if len(self._stations) == 1 else None
-        end_s = self._start_s + self._settings.slots * self._slot_s
-        past, coming = defaultdict(list), []
-        for session in sorted(sessions, key=lambda session: session.arrival_s):
-            if session.arrival_s >= self._start_s:
-                if session.arrival_s < end_s:
-                    coming.append(session)
-            elif (home := session.station or only_station) and _stays(session):
-                past[home].append(session)
-        if brief := sum(not _stays(session) for session in coming):
-            self._once(log.warning, "%d sessions are shorter than a slot and get no energy", brief)
-        if modest := sum(each.energy_kwh > (each.stated_kwh or np.inf) for each in coming):
-            self._once(
-                log.warning,
-                "%d sessions need more energy than was stated, and get only that",
-                modest,
-            )
-        return past, coming
-
-    def _recorded_sessions(self, source: Path | DataFile) -> Iterator[ScenarioSession]:
-        rows = self._once(
-            read_sessions,
-            source,
-            self._zone,
-            with_statements=self._is_stated,
-            stations=tuple(self._stations),
-            span_s=(self._start_s, self._start_s + self._settings.slots * self._slot_s),
-        )
-        for row in rows:
-            yield ScenarioSession(
-                id=row.id,
-                arrival_s=self._nearest_slot_s(row.arrival_s),
-                departure_s=self._nearest_slot_s(row.departure_s),
-                energy_kwh=row.energy_kwh,
-                station=row.station or None,
-                max_kw=row.max_kw,
-                tag=row.stated.tag,
-                stated_kwh=row.stated.energy_kwh,
-                stated_departure_s=row.stated.departure_s,
-            )
-
-    def _synthetic_sessions(self) -> Iterator[ScenarioSession]:
-        """The generated sessions.
-
-        Each stays long enough to be filled. Only those that name a station have a past.
-        """
-        slowest_kw = min(station.outlet_kw for station in self._settings.stations)
-        for stream, settings in enumerate(self._settings.synthetic_sessions):
-            home = settings.station
-            outlet_kw = self._stations[home].outlet_kw if home else slowest_kw
-            from_s = self._start_s - (MEMORY_S if home else 0)
-            made = self._synthesiser.sessions(settings, stream, from_s)
-            state = self._synthesiser.statements(settings, stream)
-            for number, (arrival_s, stay_s, energy_kwh) in enumerate(made):
-                slots = np.ceil(max(stay_s, energy_kwh / outlet_kw * 3600) / self._slot_s)
-                departure_s = arrival_s + float(slots) * self._slot_s
-                stated = (
-                    state(arrival_s, departure_s, energy_kwh) if self._is_stated else Statement()
-                )
-                yield ScenarioSession(
-                    id=f"s{stream + 1}-{number + 1}",
-                    arrival_s=arrival_s,
-                    departure_s=departure_s,
-                    energy_kwh=energy_kwh,
-                    station=home,
-                    stated_kwh=stated.energy_kwh,
-                    stated_departure_s=stated.departure_s,
-                )
-
     @cached_property
     def _synthesiser(self) -> Synthesiser:
         times_s = self._start_s + self._slot_s * np.arange(-self._past_slots, self._ahead_slots)
@@ -315,10 +238,3 @@ class _Loader:
 
     def _split(self, values: Floats) -> SlotSeries:
         return SlotSeries(values[: self._past_slots], values[self._past_slots :])
-
-    def _nearest_slot_s(self, time_s: float) -> float:
-        return self._start_s + round((time_s - self._start_s) / self._slot_s) * self._slot_s
-
-
-def _stays(session: ScenarioSession) -> bool:
-    return session.departure_s > session.arrival_s

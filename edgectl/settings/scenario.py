@@ -103,7 +103,8 @@ class ScenarioStation(Table):
     def scaled_rating_kw(self, kind: GeneratorKind) -> float | None:
         """The rating of its turbines or panels, but for those added. None if it is not known."""
         source = getattr(self, kind) or getattr(self, f"synthetic_{kind}")
-        rated_kw = getattr(self, f"{kind}_rated_kw") or getattr(source, "rated_kw", None)
+        described_kw = getattr(source, "rated_kw", None) or getattr(source, "peak_kw", None)
+        rated_kw = described_kw or getattr(self, f"{kind}_rated_kw")
         scale: float = getattr(self, f"{kind}_scale")
         if rated_kw is None:
             return None if source and scale else 0.0

@@ -87,6 +87,13 @@ def test_scaled_wind_is_priced_only_if_its_rating_is_known(tmp_path):
     assert (larger.investment, larger.verdict) == (100, "never")
 
 
+def test_panels_under_a_file_of_irradiance_are_priced_by_their_peak_power(tmp_path):
+    path = write_site(tmp_path, SITE + 'solar = { file = "sun.csv", peak_kw = 4 }', load=[5] * 24)
+    (tmp_path / "sun.csv").write_text("time,irradiance_w_m2\n2024-05-06T00:00Z,500")
+    _, larger = paybacks(path, "stations.solar.peak_kw", [6], {"investment.solar_per_kw": 10})
+    assert (larger.investment, larger.verdict) == (20, "pays back")
+
+
 def test_a_smaller_connection_is_no_gain_if_drivers_or_the_building_lack_power(tmp_path):
     path = write_site(tmp_path, SITE, [(1, 5, 20, "depot")], load=[5] * 24)
     found = paybacks(path, GRID_KW, [10, 6, 4], {"investment.connection_per_kw_year": 50})[1:]
