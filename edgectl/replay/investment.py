@@ -1,5 +1,6 @@
 """What a choice of equipment costs to buy, and when it has paid for itself."""
 
+import math
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -83,8 +84,10 @@ def _overloads(run: Summary, unchanged: Summary) -> bool:
 
 
 def _serves_worse(run: Summary, unchanged: Summary, drivers: Vehicles) -> bool:
+    """A plan that takes a risk meets it only on average, so one standard error is allowed."""
     risk = drivers.risk if drivers.known == "stated" else 0.0
-    allowed_share = max(risk, (unchanged.short_share or 0.0) + SHORT_MARGIN)
+    by_chance = math.sqrt(risk * (1 - risk) / max(1, run.sessions))
+    allowed_share = max(risk, (unchanged.short_share or 0.0) + SHORT_MARGIN) + by_chance
     allowed_kwh = unchanged.unmet_kwh + UNMET_MARGIN * run.asked_kwh
     return (run.short_share or 0.0) > allowed_share or run.unmet_kwh > allowed_kwh
 

@@ -5,12 +5,15 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from edgectl.errors import InputError
 from edgectl.replay import loading
+from edgectl.replay.investment import payback_of
 from edgectl.replay.other_years import from_any_year
 from edgectl.replay.study import Study, Sweep
 from edgectl.series.steps import Series
+from edgectl.settings.scenario import Vehicles
 from tests.cli.test_replay import replay
 from tests.replay.sites import BATTERY, DEPOT, FEEDER, random_data, run, write_site
 
@@ -100,6 +103,13 @@ def test_a_smaller_connection_is_no_gain_if_drivers_or_the_building_lack_power(t
     assert [each.verdict for each in found] == ["pays back", "drivers short", "over limit"]
     assert [each.years for each in found] == [0, None, None]
     assert found[0].yearly_saving == pytest.approx(20 * 50)
+
+
+@pytest.mark.parametrize(("sessions", "verdict"), [(75, "pays back"), (7500, "drivers short")])
+def test_one_more_short_driver_among_few_is_put_down_to_chance(tmp_path, sessions, verdict):
+    unchanged = replace(run(write_site(tmp_path))[1], sessions=sessions, short_share=1 / 75)
+    choice = replace(unchanged, short_share=2 / 75, yearly_cost=-10)
+    assert payback_of(choice, unchanged, 50, Vehicles(known="stated")).verdict == verdict
 
 
 def test_a_battery_that_is_only_emptied_saves_nothing(tmp_path):
