@@ -50,16 +50,17 @@ def described_file(options: dict[str, Any]) -> DataFile:
         zone = parse_zone(options["timezone"]) if options["timezone"] else None
     except Invalid as invalid:
         raise InputError("--timezone", "", invalid.cause, invalid.remedy) from None
-    pairs = {key: _pairs(key, options[key]) for key in ("rows", "columns")}
-    for role in (each for each in pairs["columns"] if each not in get_args(Role)):
+    rows, columns = _pairs("rows", options["rows"]), dict(_pairs("columns", options["columns"]))
+    cells = {name: tuple(cell for each, cell in rows if each == name) for name, _ in rows}
+    for role in (each for each in columns if each not in get_args(Role)):
         remedy = f"Use one of {listed(get_args(Role))}"
         raise InputError("--columns", "", f"{quoted(role)} is not a role", remedy)
-    given: dict[str, Any] = options | pairs | {"timezone": zone}
+    given: dict[str, Any] = options | {"rows": cells, "columns": columns, "timezone": zone}
     return DataFile(**{key: value for key, value in given.items() if value not in ((), {})})
 
 
-def _pairs(key: str, texts: tuple[str, ...]) -> dict[str, str]:
+def _pairs(key: str, texts: tuple[str, ...]) -> list[tuple[str, str]]:
     for text in (each for each in texts if "=" not in each):
         example = "time=Start" if key == "columns" else "Meter=A1"
         raise InputError(f"--{key}", "", f"{quoted(text)} has no '='", f"Write it as {example}")
-    return dict(text.split("=", 1) for text in texts)
+    return [text.partition("=")[::2] for text in texts]

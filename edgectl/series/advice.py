@@ -9,10 +9,9 @@ from contextvars import ContextVar
 
 from edgectl.text import printable
 
-MOST_CHOICES = 12
 _LONGEST_VALUE = 200
 
-_Value = str | bool | Sequence[str] | Mapping[str, str]
+_Value = str | bool | Sequence[str] | Mapping[str, Sequence[str]]
 _AS_FLAGS = ContextVar("as_flags", default=False)
 
 
@@ -30,16 +29,14 @@ def setting(key: str, value: _Value) -> str:
     return _flag(key.replace("_", "-"), value) if _AS_FLAGS.get() else f"{key} = {_toml(value)}"
 
 
-def one_of(settings: Iterable[str]) -> str:
+def one_of(settings: Iterable[str], at_most: int = 12) -> str:
     choices = list(settings)
-    return " or ".join(choices[:MOST_CHOICES]) + (" or …" if len(choices) > MOST_CHOICES else "")
+    return " or ".join(choices[:at_most]) + (" or …" if len(choices) > at_most else "")
 
 
 def role_setting(role: str, name: str) -> str:
     """The setting that gives a column a role. The values have a key of their own."""
-    if role in ("column", "plus", "minus"):
-        return setting(role, name if role == "column" else [name])
-    return setting("columns", {role: name})
+    return setting(role, name) if role == "column" else setting("columns", {role: name})
 
 
 def _toml(value: _Value) -> str:
@@ -53,7 +50,7 @@ def _toml(value: _Value) -> str:
             for key, item in value.items()
         )
         return f"{{ {', '.join(pairs)} }}"
-    return f"[{', '.join(map(_toml, value))}]"
+    return _toml(value[0]) if len(value) == 1 else f"[{', '.join(map(_toml, value))}]"
 
 
 def _flag(name: str, value: _Value) -> str:
@@ -61,5 +58,7 @@ def _flag(name: str, value: _Value) -> str:
         return f"--{name} {shlex.quote(printable(value[:_LONGEST_VALUE]))}"
     if isinstance(value, bool):
         return f"--{name}" if value else f"--no-{name}"
-    items = [f"{k}={v}" for k, v in value.items()] if isinstance(value, Mapping) else value
-    return " ".join(_flag(name, item) for item in items)
+    if isinstance(value, Mapping):
+        lists = {key: [item] if isinstance(item, str) else item for key, item in value.items()}
+        value = [f"{key}={item}" for key, items in lists.items() for item in items]
+    return " ".join(_flag(name, item) for item in value)

@@ -7,10 +7,8 @@ from edgectl.series.advice import setting
 from edgectl.series.cells import Rows
 from edgectl.series.faults import Faults
 from edgectl.series.reading import SeriesReading
+from edgectl.series.values import moves_one_way
 from edgectl.text import quoted
-
-# A count may fall now and then, when the meter is changed or starts each day anew.
-_SHARE_AGAINST = 0.05
 
 
 def amounts_between(
@@ -23,7 +21,10 @@ def amounts_between(
         is_fall = np.zeros(len(counts), bool)
         is_fall[rows[1:][falls]] = True
         remedy = f"If these are not a meter's counts, set {setting('cumulative', False)}"
-        faults.add(is_fall, values.column, "is less than the meter's count before it", remedy)
+        cause = "is less than the meter's count before it"
+        if falls.sum() > 1 and not moves_one_way(counts[rows]):
+            raise reading.source.sheet.error(int(is_fall.argmax()), values.column, cause, remedy)
+        faults.add(is_fall, values.column, cause, remedy)
         # What a count rises by after a wrong low one is as wrong as the fall.
         amounts[falls | np.append(False, falls)[:-1]] = np.nan
     return rows[1:], times_s[rows[:-1]], times_s[rows[1:]], amounts
@@ -34,9 +35,7 @@ def refuse_counts(reading: SeriesReading, amounts: Floats) -> None:
     source = reading.source
     if not reading.values.quantity.is_amount or source.given.cumulative is False:
         return
-    changes = np.diff(amounts[~np.isnan(amounts)])
-    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
-    if not source.layout_name and min(rises, falls) < _SHARE_AGAINST * (rises + falls):
+    if not source.layout_name and moves_one_way(amounts):
         cause = f"{quoted(reading.values.column.name)} moves one way, as a meter's count does"
         remedy = f"Set {setting('cumulative', True)} if it is one, or "
         remedy += f"{setting('cumulative', False)} if each value is the amount of its own period"

@@ -130,7 +130,7 @@ def _of_sessions(source: Source, zone: tzinfo) -> Findings:
         ("Span", f"{iso_time(arrivals_s[0], zone)} to {iso_time(departures_s.max(), zone)}"),
         ("Sessions", f"{len(sessions):,}, at most {present.max()} at once"),
         ("Stays", f"median {_length(np.median(stays_s))}, longest {_length(stays_s.max())}"),
-        ("Gaps", f"at most {_length(pauses_s.max(initial=0))} without a vehicle"),
+        ("Gaps", f"up to {_length(pauses_s.max())} without a vehicle" if pauses_s.size else "none"),
         ("Total", f"{energies_kwh.sum():,.3f} kWh, at most {energies_kwh.max():g} in a session"),
     ]
     if stations := sorted({each.station for each in sessions} - {""}):

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from typing import get_args
 
 import numpy as np
 
 from edgectl.control.floats import Floats
+from edgectl.series.advice import one_of, setting
 from edgectl.series.sheet import Sheet, SheetColumn
 from edgectl.series.spellings import SpelledAlike, by_spelling, is_digit, spellings
-from edgectl.settings.files import Description
+from edgectl.settings.files import DecimalMark, Description
 
 LARGEST = 1e9
 NO_VALUE = frozenset(["", "-", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#nv"])
@@ -136,4 +138,9 @@ def _decimal_mark(
     if customary or too_large:
         return mark
     cause = f"is ambiguous: {mark!r} may be a decimal mark or set off thousands"
-    raise sheet.error(doubtful[0][0].first_row, column, cause, 'Set decimal to "point" or "comma"')
+    raise sheet.error(
+        doubtful[0][0].first_row,
+        column,
+        cause,
+        f"Set {one_of(setting('decimal', each) for each in get_args(DecimalMark))}",
+    )

@@ -5,6 +5,7 @@ import numpy as np
 from edgectl.clock import iso_time
 from edgectl.control.floats import Floats
 from edgectl.errors import InputError
+from edgectl.series.advice import setting
 from edgectl.series.cells import Rows
 from edgectl.series.reading import SeriesReading
 from edgectl.series.source import is_among
@@ -46,4 +47,7 @@ def overlap_error(reading: SeriesReading, first: int, second: int, time_s: float
         if column and len(kinds := dict.fromkeys(column.cells)) <= _MOST_SERIES:
             cause += f". It holds several series, which {quoted(column.name)} tells apart"
             remedy = f"Set {source.rows_choice(column, kinds)}"
+            if len(kinds) * len(np.unique(clock_s)) > (1 + _SHARE_OF_SEVERAL) * len(clock_s):
+                both = setting("rows", {source.label(column): ["A", "B"]})
+                remedy += f". Some cover only part of the time: give all parts, as in {both}"
     return InputError(sheet.source, sheet.place(second), cause, remedy)

@@ -49,7 +49,8 @@ def _ends_s(time: ClockTimes, zone: tzinfo, has_value: Flags) -> Floats:
     order = slice(None, None, -1 if step_s < 0 else 1)
     clock_s, offset_s = time.clock_s[order].copy(), time.offset_s[order]
     # A day's last period may end at 00:00 under that day's date.
-    clock_s[1:][(clock_s[1:] % DAY_S == 0) & (np.diff(clock_s) == abs(step_s) - DAY_S)] += DAY_S
+    is_back = (np.diff(clock_s) == abs(step_s) - DAY_S) & (abs(step_s) < DAY_S)
+    clock_s[1:][is_back & (clock_s[1:] % DAY_S == 0)] += DAY_S
     first_s, last_s = instants_s(ClockTimes(clock_s, offset_s), zone)
     ends_s = in_row_order(first_s, last_s)
     by_old_clock_s = instants_s(ClockTimes(clock_s - 1, offset_s), zone)[0] + 1

@@ -12,6 +12,12 @@ from edgectl.series.local_files import replace_file
 from edgectl.series.steps import Series
 from edgectl.settings.prices import PriceSettings
 
+# Stored digests are of these keys in this order. Any other counts only where it is set.
+_FIRST_KEYS = (
+    "timezone", "date_order", "decimal", "column", "unit", "fixed_per_mwh", "file", "feed", "url",
+    "area", "token", "product", "published_at", "refresh_seconds",
+)  # fmt: skip
+
 
 class _Stored(msgspec.Struct, frozen=True):
     format: Literal[1]
@@ -26,8 +32,7 @@ class PriceCache:
     def __init__(self, settings: PriceSettings, state_dir: Path) -> None:
         self._path, self._name = state_dir / "prices.json", feed_name(settings)
         # Prices of another area or unit must not be taken for ours. An address may hold a secret.
-        source = repr(msgspec.structs.replace(settings, refresh_seconds=60, published_at=None))
-        self._source = hashlib.sha256(source.encode()).hexdigest()
+        self._source = hashlib.sha256(_source_text(settings).encode()).hexdigest()
         self._on_disk = b""
 
     def load(self) -> Series:
@@ -50,3 +55,9 @@ class PriceCache:
             return
         replace_file(self._path, data)
         self._on_disk = data
+
+
+def _source_text(settings: PriceSettings) -> str:
+    values = msgspec.structs.asdict(settings) | {"refresh_seconds": 60, "published_at": None}
+    later = sorted(key for key in values if key not in _FIRST_KEYS and values[key] is not None)
+    return f"PriceSettings({', '.join(f'{key}={values[key]!r}' for key in (*_FIRST_KEYS, *later))})"

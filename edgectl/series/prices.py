@@ -6,6 +6,7 @@ from datetime import tzinfo
 from functools import partial
 from pathlib import Path
 
+from edgectl.series.advice import one_of, setting
 from edgectl.series.assembly import assemble
 from edgectl.series.documents import read_sheet
 from edgectl.series.layouts import area_in
@@ -18,6 +19,8 @@ from edgectl.series.values import Columns, columns_of
 from edgectl.settings.areas import area_name
 from edgectl.settings.files import Description
 from edgectl.text import listed, quoted, words
+
+MOST_AREAS = 24
 
 _AREA = r"^(?:(?:price|bidding|delivery) ?)?(?:area|zone|region)(?: ?(?:code|display ?name))?$"
 
@@ -97,4 +100,6 @@ def _choose(source: Source, areas: Collection[str]) -> str:
     if not area and len(areas) == 1:
         return next(iter(areas))
     cause = f"it has no prices for area {quoted(area)}" if area else "it holds several areas"
-    raise source.sheet.header_error(cause, f"Set area to one of {listed(areas)}")
+    raise source.sheet.header_error(
+        cause, f"Set {one_of((setting('area', each) for each in areas), MOST_AREAS)}"
+    )

@@ -5,15 +5,24 @@ from datetime import tzinfo
 
 from msgspec import Struct
 
+from edgectl.series.advice import setting
 from edgectl.series.clock_times import ClockTimes
+from edgectl.series.faults import Faults
 from edgectl.series.sheet import SheetColumn, has_word
 from edgectl.series.source import Settled, Source, is_among
 from edgectl.series.stamps import settle_stamps
 from edgectl.series.time_columns import TimeColumns, time_columns
 from edgectl.series.units import ENERGY, PRICE, Quantity
-from edgectl.series.values import METER_NAMES, Columns, ValueColumns, find_values
+from edgectl.series.values import (
+    METER_NAMES,
+    Columns,
+    ValueColumns,
+    find_values,
+    moves_one_way,
+    read_values,
+)
 from edgectl.series.zones import Moments, TimeReader
-from edgectl.settings.files import Stamps
+from edgectl.settings.files import Role, Stamps
 from edgectl.text import quoted
 
 
@@ -48,13 +57,16 @@ def resolve_series(
 
     `find_values` explains the other arguments.
     """
-    sheet = source.sheet.with_rows()
+    sheet, is_price = source.sheet.with_rows(), PRICE in wanted
+    roles: list[Role] = ["time", "date", "end", "end_date", "unit", "zone"]
+    roles += ["area"] if is_price else ["issued"] if issued else []
+    source.refuse_unused(f"a series of {wanted[0].noun}", () if is_price else ["area"], roles)
     free = [each for each in sheet.columns if not (issued and is_among(each, issued[1]))]
     columns = time_columns(source, free)
     others = [each for each in free if not is_among(each, columns.others)]
     values = find_values(source, others, wanted, instead, narrow)
     # For prices, `timezone` has always been for files of no known publisher.
-    reader = TimeReader(source, usual, outranks=values.quantity is PRICE)
+    reader = TimeReader(source, usual, outranks=is_price)
     written = reader.read([columns.time, *filter(None, [columns.end, issued and issued[0]])])
     time = reader.placed(columns.time, written[0])
     zone, is_cumulative = reader.zone, _is_cumulative(source, values)
@@ -76,9 +88,21 @@ def resolve_series(
 
 def _is_cumulative(source: Source, values: ValueColumns) -> bool:
     said = (each.cumulative for each in (source.given, values.implied, source.layout))
-    is_named = values.quantity is ENERGY and has_word(values.column.words, METER_NAMES)
-    is_cumulative = next((each for each in said if each is not None), is_named)
+    is_cumulative = next((each for each in said if each is not None), None)
+    if is_cumulative is None:
+        return _is_named_count(source, values)
     if is_cumulative and not values.quantity.is_amount:
         cause = f"{quoted(values.column.name)} holds {values.quantity.noun}, which no meter counts"
         raise source.sheet.header_error(cause, "Remove cumulative")
     return is_cumulative
+
+
+def _is_named_count(source: Source, values: ValueColumns) -> bool:
+    """Some call each period's amount a reading too, so the values must bear the name out."""
+    if values.quantity is not ENERGY or not has_word(values.column.words, METER_NAMES):
+        return False
+    if moves_one_way(read_values(source, values, Faults(source))):
+        return True
+    what = f"{quoted(values.column.name)} rises and falls, so it is read as each period's energy"
+    source.sheet.warn(None, f"{what}; if it is a meter's count, set {setting('cumulative', True)}")
+    return False

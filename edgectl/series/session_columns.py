@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
+from typing import get_args
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -35,6 +36,8 @@ _NO_MOMENT = r"soc|meter|kwh|id|value|duration|zone|reason"
 _DATE = r"^(?:date|day|datum)$"
 _CLOCK = r"^(?:time|zeit|uhrzeit|tijd)$"
 _METER = rf"{METER_NAMES}|meter|reading|value|[km]?wh"
+_OF_SERIES = "area", "plus", "minus", "cumulative", "pads_hours", "stamps"
+_NO_ROLES = "time", "end", "issued", "area"
 _GUESSES: Mapping[Role, str] = {
     "id": r"^(?:id|(?:session|transaction) ?(?:id)?)$",
     "station": r"^(?:station|site) ?(?:id|name)?$",
@@ -64,6 +67,7 @@ def resolve_sessions(
 ) -> SessionReading:
     """`usual` is the site's zone. Tags and statements get their roles only on demand."""
     sheet = source.sheet.with_rows()
+    source.refuse_unused("sessions", _OF_SERIES, [r for r in get_args(Role) if r not in _NO_ROLES])
     inner = filter(is_statement, sheet.inner_columns if with_statements else ())
     source = replace(source, sheet=replace(sheet, columns=[*sheet.columns, *inner]))
     roles = _stay_columns(source)
@@ -121,8 +125,8 @@ def _moment_columns(
     fitting = [c for c in sheet.find("|".join(patterns)) if not has_word(c.words, _NO_MOMENT)]
     fitting = [each for each in fitting if not is_statement(each)] or fitting
     days = [each for each in fitting if is_dated(each) and is_date_only(each)]
-    days += [] if has_date else sheet.find(_DATE)
-    date = next(iter(source.candidates(date_role, days)), None)
+    dates = source.candidates(date_role, days if has_date else days + sheet.find(_DATE))
+    date = next(iter(dates), None)
     tiers = [[each for each in fitting if has_word(each.words, words)] for words in patterns]
     dated = [
         [each for each in tier if is_dated(each) and not is_among(each, days)] for tier in tiers

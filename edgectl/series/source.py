@@ -1,7 +1,7 @@
 """A data file's table, with what the user and a known layout say about it."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import tzinfo
 from typing import Generic, Literal, Self, TypeVar
 
@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from edgectl.errors import InputError
 from edgectl.series.advice import one_of, role_setting, setting
+from edgectl.series.day_rows import by_period
 from edgectl.series.documents import read_sheet
 from edgectl.series.layouts import columns_named, layout_of
 from edgectl.series.sheet import Sheet, SheetColumn, TableChoice
@@ -47,16 +48,17 @@ class Source(Struct, frozen=True):
     @classmethod
     def of(cls, sheet: Sheet, given: Description) -> Self:
         """Recognise the layout, and keep the rows that it and the user ask for."""
+        sheet = by_period(sheet)
         name = layout_of(sheet, given.layout)
         source = cls(sheet, given, shipped_layouts()[name] if name else _NO_LAYOUT, name)
         chosen = set()
-        for column_name, cell in (given.rows or {}).items():
+        for column_name, cells in (given.rows or {}).items():
             column = source.named(column_name, "rows")
             chosen.add(column.name)
-            source = source._with_cell(column, cell)
-        for column_name, cell in (source.layout.rows or {}).items():
+            source = source._with_cells(column, cells)
+        for column_name, cells in (source.layout.rows or {}).items():
             for column in source.laid_out(column_name)[:1]:
-                source = source if column.name in chosen else source._with_cell(column, cell)
+                source = source if column.name in chosen else source._with_cells(column, cells)
         return source
 
     @property
@@ -125,18 +127,24 @@ class Source(Struct, frozen=True):
 
     def rows_choice(self, column: SheetColumn, cells: Iterable[str]) -> str:
         """The settings of which each takes the rows with one of these cells."""
-        known: Mapping[str, str] = self.given.rows or {}
-        return one_of(setting("rows", {**known, self.label(column): cell}) for cell in cells)
+        known = self.given.rows or {}
+        return one_of(setting("rows", {**known, self.label(column): [cell]}) for cell in cells)
 
-    def _with_cell(self, column: SheetColumn, wanted: str) -> Self:
-        kinds = dict.fromkeys(column.cells)
-        fitting = {cell for cell in kinds if cell.casefold() == wanted.strip().casefold()}
-        if kinds and not fitting:
-            cause = f"no row has {quoted(wanted)} in column {quoted(column.name)}"
-            raise self.sheet.header_error(
-                cause, f"It has {listed(kinds)}; give one of them in rows"
-            )
-        return self.where(column, fitting)
+    def refuse_unused(self, kind: str, keys: Iterable[str], roles: Collection[Role]) -> None:
+        """Refuse these keys and any other roles, as a description is never passed over."""
+        for key in (each for each in keys if getattr(self.given, each) is not None):
+            raise self.sheet.header_error(f"{key} has no meaning for {kind}", f"Remove {key}")
+        for role in (each for each in self.given.columns or () if each not in roles):
+            remedy = f"Use one of {listed(roles)}, or column for the values"
+            raise self.sheet.header_error(f"the role {role!r} has no meaning for {kind}", remedy)
+
+    def _with_cells(self, column: SheetColumn, wanted: Sequence[str]) -> Self:
+        kinds, folded = dict.fromkeys(column.cells), {each.strip().casefold() for each in wanted}
+        if kinds and (missing := folded - {cell.casefold() for cell in kinds}):
+            first = next(each for each in wanted if each.strip().casefold() in missing)
+            cause = f"no row has {quoted(first)} in column {quoted(column.name)}"
+            raise self.sheet.header_error(cause, f"For rows, use one of {listed(kinds)}")
+        return self.where(column, {cell for cell in kinds if cell.casefold() in folded})
 
 
 def open_source(data: DataFile) -> Source:

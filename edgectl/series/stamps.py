@@ -54,6 +54,8 @@ def _stated(source: Source, times: TimeColumns) -> Stamps | None:
     time = times.roles["time"]
     if times.end:
         return "start"
+    if (end := source.said("end")) and end.value is time:
+        return "end"
     if times.counts_hours:
         numbers = {cell.lstrip("0") for cell in set(time.cells)}
         if ("24" in numbers) != ("" in numbers) and not is_end(time):

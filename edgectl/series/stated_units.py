@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
+from msgspec.structs import replace
+
 from edgectl.errors import InputError
 from edgectl.series.advice import one_of, setting
 from edgectl.series.faults import without_unreadable
@@ -30,6 +32,10 @@ _CURRENCY = re.compile("[€$£]|[A-Z]{3}|kr|zł")
 _MEASUREMENT = re.compile(
     r"(?i)(?<![\d.,])(?!(?:19|20)\d\d\b|0[.,]0*1\b)\d[\d.,]* ?(?:[km]?wh?p?|m/s|km/h|%)(?![\w/])"
     r"|(?<!/)\b[km]?wh?p?\W{0,2}[:=;,\t]\s*\"?[\d.,]+\"?[;,\s]*$"
+)
+# These are also words or initials, unless they stand alone, in brackets or after "in".
+_WORDS_TOO = re.compile(
+    r"(?i)(?<!^)(?<![(\[/,;:])(?<!in )(?<![:=] )\b(?:w|ms|kn|kts?|va|pu)\b(?![/)\]])"
 )
 
 
@@ -59,8 +65,11 @@ def settle_unit(
     # The names of price columns often give only what the price is for, such as MWh.
     among = wanted if wanted[0] is PRICE else [*wanted, *QUANTITIES]
     stated = own_unit(source, column, among)
+    if stated and stated.quantity not in wanted and not _unit_in_prose(stated.text, among):
+        stated = None
     if not (stated or (source.given.columns or {}).get("unit") == ""):
-        stated = _unit_in_notes(source, column, [*wanted, *instead], given, bool(laid_out))
+        stated = _unit_in_legend(source, column, [*wanted, *instead])
+        stated = stated or (None if laid_out else _unit_in_notes(source, column, wanted, given))
     if given and stated and not given.agrees_with(stated):
         raise _contradiction(source, column, given, stated)
     if given and laid_out and not stated and not given.agrees_with(laid_out):
@@ -116,28 +125,29 @@ def _unit_in_column(source: Source, values: SheetColumn, among: Sequence[Quantit
     return unit_named(kinds[0], among) if kinds else None
 
 
+def _unit_in_legend(source: Source, column: SheetColumn, among: Sequence[Quantity]) -> Unit | None:
+    units = (_unit_in_prose(text, among) for text in _legends(source, column))
+    return next(filter(None, units), None)
+
+
 def _unit_in_notes(
-    source: Source,
-    column: SheetColumn,
-    among: Sequence[Quantity],
-    given: Unit | None,
-    is_laid_out: bool,
+    source: Source, column: SheetColumn, wanted: Sequence[Quantity], given: Unit | None
 ) -> Unit | None:
-    """The unit in what is said of this column around the table, or else the only one there."""
+    """The only unit around the table, unless the column is named for another quantity."""
     sheet = source.sheet
-    for text in _legends(source, column):
-        if unit := unit_named(_MEASUREMENT.sub("", text[:500]), among):
-            return unit
-    if is_laid_out:
-        return None
     said = [text for key, text in sheet.facts.items() if re.fullmatch(_UNIT_NAMES, words(key))]
     texts = [*said, *sheet.notes[:_MOST_NOTES], sheet.title if not sheet.notes else ""]
-    units = [
-        unit for text in texts if (unit := unit_named(_MEASUREMENT.sub("", text[:500]), among))
-    ]
-    if given and any(map(given.agrees_with, units)):
+    units = list(filter(None, (_unit_in_prose(text, wanted) for text in texts)))
+    if not units or not all(map(units[0].agrees_with, units)):
         return None
-    return units[0] if units and all(map(units[0].agrees_with, units)) else None
+    named = [each for each in wanted if has_word(column.words, each.names)]
+    # "Load" and "demand" are said of energy too, so a described unit must still agree.
+    return units[0] if given or not named or units[0].quantity in named else None
+
+
+def _unit_in_prose(text: str, among: Sequence[Quantity]) -> Unit | None:
+    unit = unit_named(_WORDS_TOO.sub("", _MEASUREMENT.sub("", text[:500])), among)
+    return unit and replace(unit, text=text)
 
 
 def _legends(source: Source, column: SheetColumn) -> Iterator[str]:

@@ -60,7 +60,7 @@ def time_columns(source: Source, among: Sequence[SheetColumn]) -> TimeColumns:
     ends = [each for each in ends if not is_among(each, [time, date or time])]
     ends.sort(key=lambda each: place[id(each)] < place[id(time)] and _has_twin(source, each))
     end = next(iter(source.candidates("end", [] if is_end(time) else ends)), None)
-    end_date = None
+    end, end_date = None if end is time else end, None
     if end and is_clock(end):
         end_date = next(iter(source.candidates("end_date", filter(is_dated, ends))), None)
     _refuse_twins(source, time)

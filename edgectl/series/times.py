@@ -1,12 +1,14 @@
 """Parses columns of dates and times. What one cell leaves open, the others may settle."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 import numpy as np
 
+from edgectl.series.advice import one_of, setting
 from edgectl.series.clock_times import DAY_S, ClockTimes, day_month_pairs, parse_times
 from edgectl.series.sheet import Sheet, SheetColumn
-from edgectl.settings.files import Description
+from edgectl.settings.files import DateOrder, Description
 
 
 def read_clock_times(
@@ -32,7 +34,7 @@ def _is_day_first(sheet: Sheet, columns: Sequence[SheetColumn], given: Descripti
         return True
     fitting = [first for first in (True, False) if _is_continuous(sheet, columns[0], first)]
     if len(fitting) != 1:
-        remedy = 'Set date_order to "day-first" or "month-first"'
+        remedy = f"Set {one_of(setting('date_order', each) for each in get_args(DateOrder))}"
         raise sheet.error(*unsettled, "is ambiguous: the day or the month may come first", remedy)
     order = "day" if fitting[0] else "month"
     message = f"day or month could come first; only {order}-first dates follow on, so they are"

@@ -1,11 +1,13 @@
 """Finds the columns that hold a file's values, and reads them in edgectl's own units."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from msgspec import Struct
 
 from edgectl.control.floats import Floats
+from edgectl.series.day_rows import FEWEST_PERIODS
 from edgectl.series.faults import Faults, without_unreadable
 from edgectl.series.numbers import has_values, is_numeric, read_numbers
 from edgectl.series.sheet import SheetColumn, has_word
@@ -18,8 +20,10 @@ from edgectl.text import listed, quoted
 METER_NAMES = (
     r"\w*z(?:a|ae)hlerstand\w*|\w*meterstand\w*|meter ?(?:reading|count)s?|register|cumulative"
 )
-_VALUE_NAMES = r"^(?:values?|(?:mess)?wert|waarde|valeur|valore?|quantity|menge)$"
+_VALUE_NAMES = r"^(?:values?|(?:mess)?wert|waarde|valeur|valore?|quantity|menge|volume)$"
 _NOT_VALUES = r"costs?|kosten|status|quality|qualitat"
+# A count may fall now and then, when the meter is changed or starts each day anew.
+_SHARE_AGAINST = 0.1
 
 Columns = list[SheetColumn]
 
@@ -101,6 +105,13 @@ def read_column(
     return np.where(is_impossible, np.nan, values)
 
 
+def moves_one_way(values: Floats) -> bool:
+    """Whether values change as a meter's count does, oldest first or newest first."""
+    changes = np.diff(values[~np.isnan(values)])
+    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    return bool(min(rises, falls) < _SHARE_AGAINST * (rises + falls))
+
+
 def _guess(
     source: Source,
     among: Columns,
@@ -127,6 +138,10 @@ def _guess(
     if not likely:
         cause = f"no column holds the {noun}: none of {names} has numbers"
         raise source.sheet.header_error(cause, "Check that this is the right file")
+    if sum(bool(re.search(r"\d", each.name)) for each in likely) >= FEWEST_PERIODS:
+        cause = f"each row seems to hold a day, in columns {names}, whose times are not clear"
+        remedy = "Name them by their periods, as in 00:00-00:30, or if each is a series, set column"
+        raise source.sheet.header_error(cause, remedy)
     error = source.choice_error(f"several columns may hold the {noun}", "column", likely)
     if ENERGY in wanted:
         error.remedy += ". Name others in plus or minus if they count too"

@@ -165,6 +165,8 @@ def _zone_written(text: str) -> tzinfo | None:
     """The zone that a whole text stands for. "(UTC+1) Berlin" or "EST" may hide summer time."""
     if offset := re.fullmatch(_OFFSET, text):
         return _east(*offset.groups(""))
+    if re.fullmatch("[A-Z]DT", text):
+        return _fixed_zone(text)
     return zone_in_name(text) if _ABBREVIATIONS.fullmatch(text) else _iana_zone(text)
 
 

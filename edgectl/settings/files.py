@@ -24,14 +24,14 @@ class Description(Table):
     """What a data file means. Whatever is left out comes from its layout, or from the file.
 
     `columns` names the column of each role, and an empty name says that there is none. `rows`
-    gives the cell that a row must have in a column to be read.
+    gives the cells of which a row must have one in a column to be read.
     """
 
     layout: str | None = None
     member: str | None = None
     sheet: str | None = None
     header_line: Annotated[int, Meta(ge=0)] | None = None
-    rows: dict[str, str] | None = None
+    rows: dict[str, Annotated[tuple[str, ...], Meta(min_length=1)]] | None = None
     area: str | None = None
     bad_rows: BadRows | None = None
     columns: dict[Role, str] | None = None

@@ -50,6 +50,7 @@ def naive(header, row="{t},%s", first=4):
         energies("Ende,kWh", first=1),
         energies("Period ending,kWh", first=1),
         counts("time,Zählerstand (kWh)"),
+        energies("Name,A W Test\nValues in kWh\ntime,value"),
         naive("Time zone: Europe/Berlin\nstart,kWh"),
         naive("# All times are in UTC+1\nstart,kWh"),
         naive("start (Europe/Berlin),kWh"),
@@ -77,6 +78,12 @@ def test_what_the_file_says_is_read(power, caplog, content):
         ),
         (energies("Monthly sum in MWh\ntime,value"), 'unit = "kWh"\ncolumns = { unit = "" }'),
         (energies("Site A\nx,y\ntime,kWh"), "header_line = 3"),
+        (energies("when,kWh", first=1), 'columns = { end = "when" }'),
+        (energies("time,Last MS"), 'unit = "kWh"'),
+        (
+            table("time,r,kW", "{t},day,10\n{t},out,0", "{t},night,12", "{t},day,8"),
+            'rows = { r = ["day", "night"] }',
+        ),
     ],
 )
 def test_what_is_described_is_read(power, content, lines):
@@ -123,6 +130,7 @@ def test_a_refusal_gives_the_line_that_leads_to_the_right_result(power, content,
         (energies("Ende,kWh"), 'stamps = "start"', "'Ende' end their periods"),
         (energies("a,end,kWh", "{t},{e},%s"), 'stamps = "end"', "'a' start their periods"),
         (naive("Time zone: UTC\ntime,kWh"), 'timezone = "Europe/Paris"', "times are in UTC"),
+        (energies("time,kWh"), 'columns = { energy = "kWh" }', "role 'energy' has no meaning"),
         (energies("time,kW"), "cumulative = true", "which no meter counts"),
         (energies("time,kWh"), 'rows = { kWh = "7" }', "no row has '7'"),
         (energies("time,kWh"), 'columns = { time = "Zeit" }', "no column is named 'Zeit'"),
@@ -156,6 +164,17 @@ def test_whole_days_from_a_quarter_past_to_midnight_are_not_read_as_starts(power
     assert (len(read), read["13T00:00"], read["13T23:45"]) == (96, 1, 2)
 
 
+def test_a_row_for_each_day_is_read_by_the_times_of_its_columns(power):
+    values = ",".join(str(hour % 5) for hour in range(24))
+    rows = f"\n7,2024-03-13,{values},46\n7,2024-03-14,{values},46"
+    names = ",".join(f"{hour:02}:00" for hour in range(24))
+    read = power(f"meter,date,{names},total{rows}", 'unit = "kWh"')
+    assert (len(read), read["13T00:00"], read["14T23:00"]) == (48, 0, 3)
+    numbers = ",".join(f"H{hour}" for hour in range(24))
+    with pytest.raises(InputError, match="each row seems to hold a day"):
+        power(f"meter,date,{numbers},total{rows}", 'unit = "kWh"')
+
+
 def test_amounts_from_the_middle_of_a_day_are_read_as_starts_with_a_warning(power, caplog):
     assert next(iter(power(energies("time,kWh", first=2)))) == "13T00:30"
     assert 'stamps = "end"' in caplog.text
@@ -183,11 +202,20 @@ def test_skipped_rows_are_counted_and_the_value_before_them_holds(power, caplog)
     assert "the value before it is held" in caplog.text
 
 
+def test_a_reading_that_rises_and_falls_is_no_count(power, caplog):
+    assert power(energies("time,Meter reading (kWh)")) == KW
+    assert "cumulative = true" in caplog.text
+
+
 def test_a_meter_that_starts_anew_gives_no_false_peak(power):
-    content = counts("time,Meter reading (kWh)", (100, 101, 102, 0, 104, 106))
+    content, lines = counts("time,kWh", (100, 101, 102, 0, 104, 106)), "cumulative = true\n"
     with pytest.raises(InputError, match=r"line 5.*less than the meter's count"):
-        power(content)
-    assert power(content, 'bad_rows = "skip"') == {"13T00:00": 4, "13T00:15": 4, "13T01:00": 8}
+        power(content, lines)
+    assert power(content, lines + 'bad_rows = "skip"') == {
+        "13T00:00": 4,
+        "13T00:15": 4,
+        "13T01:00": 8,
+    }
 
 
 @pytest.mark.parametrize(

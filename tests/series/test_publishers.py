@@ -82,10 +82,10 @@ def test_an_area_goes_by_any_of_its_names(prices, area):
 @pytest.mark.parametrize(
     ("content", "area", "message"),
     [
-        (NORD_POOL, None, "several areas. Set area to one of 'SE3', 'NO1'"),
+        (NORD_POOL, None, 'several areas. Set area = "SE3" or area = "NO1"'),
         (NORD_POOL, "DK1", "no prices for area 'DK1'"),
-        (LAYOUTS["ENTSO-E, older"], "BE", "no prices for area 'BE'.*'NL'"),
-        (LAYOUTS["ENTSO-E, XML"], "BE", "no prices for area 'BE'.*'NL'"),
+        (LAYOUTS["ENTSO-E, older"], "BE", "no prices for area 'BE'.*NL"),
+        (LAYOUTS["ENTSO-E, XML"], "BE", "no prices for area 'BE'.*NL"),
     ],
 )
 def test_no_other_area_is_read_in_place_of_the_one_meant(prices, content, area, message):
