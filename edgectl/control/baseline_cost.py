@@ -10,10 +10,12 @@ from edgectl.control.dispatch import dispatch
 from edgectl.control.needs import stored_after_kwh
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies.baselines import Greedy
-from edgectl.control.records import Battery, Grant, PluggedVehicle, Snapshot
+from edgectl.control.records import Battery, Decision, Grant, PluggedVehicle, Snapshot
+from edgectl.control.unit_cost import GridPrices, StoredEnergy, SupplyFlows, after_flow, unit_cost
 
 _SERVED_KWH = 1e-3
 """A session that lacks less than this has been served."""
+_NOTHING_STORED = StoredEnergy()
 
 
 class SessionDemand(Struct, frozen=True, kw_only=True):
@@ -39,12 +41,20 @@ class BaselineCost:
 
     def __init__(self) -> None:
         self._battery: Battery | None = None
+        self._stored = _NOTHING_STORED
         self._accounts: dict[str, _SessionAccount] = {}
 
-    def cost(self, slot: Snapshot, outlook: Outlook, uses: Mapping[str, SessionDemand]) -> float:
-        """What the shadow station pays in one slot.
+    def cost(
+        self,
+        slot: Snapshot,
+        outlook: Outlook,
+        uses: Mapping[str, SessionDemand],
+        stored: StoredEnergy = _NOTHING_STORED,
+    ) -> float:
+        """What the shadow station pays for the energy that it uses in one slot.
 
-        `slot` holds the slot's means. Energy that a session did not want is refunded.
+        `slot` holds the slot's means. Energy that a session did not want is refunded. Battery
+        energy is paid for when it is used; the first is the real station's, which is `stored`.
         """
         hours = slot.duration_s / 3600
         refund = self._settle(uses)
@@ -54,14 +64,11 @@ class BaselineCost:
             vehicles.append(
                 PluggedVehicle(key, slot.time_s, account.use.could_kwh / hours, owed_kwh)
             )
-        self._battery = self._battery or slot.battery
+        if self._battery is None:
+            self._battery, self._stored = slot.battery, stored
         shadow = replace(slot, vehicles=tuple(vehicles), battery=self._battery)
         decision = dispatch(shadow, Greedy().value(shadow, outlook), Grant(slot.grid_limit_kw))
-        if self._battery:
-            stored_kwh = stored_after_kwh(self._battery, decision.battery_kw, slot.duration_s)
-            self._battery = replace(self._battery, stored_kwh=stored_kwh)
-
-        cost = slot_cost(decision.grid_kw, slot)
+        cost = slot_cost(decision.grid_kw, slot) - self._store(decision, slot)
         used_kw = max(0.0, slot.base_load_kw) + sum(rate.kw for rate in decision.rates.values())
         for key, account in self._accounts.items():
             if kw := decision.rates[key].kw:
@@ -70,6 +77,20 @@ class BaselineCost:
                     account.given_kwh + kw * hours, paid, account.use
                 )
         return cost - refund
+
+    def _store(self, decision: Decision, slot: Snapshot) -> float:
+        """Move the battery. Returns by how much the worth of its energy has risen."""
+        if (battery := self._battery) is None:
+            return 0.0
+        kw, before = decision.battery_kw, self._stored
+        self._battery = replace(battery, stored_kwh=stored_after_kwh(battery, kw, slot.duration_s))
+        generation_kw = decision.generation_kw + max(0.0, -slot.base_load_kw)
+        flows = SupplyFlows(grid_kw=decision.grid_kw, generation_kw=generation_kw, battery_kw=kw)
+        prices = GridPrices(slot.price_per_mwh, slot.export_price_per_mwh, slot.export_limit_kw)
+        mix = unit_cost(flows, prices, before)
+        round_trip = battery.charge_efficiency * battery.discharge_efficiency
+        self._stored = after_flow(before, kw * slot.duration_s / 3600, mix, round_trip)
+        return self._stored.worth - before.worth
 
     def _settle(self, uses: Mapping[str, SessionDemand]) -> float:
         for key, use in uses.items():

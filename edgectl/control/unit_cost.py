@@ -48,6 +48,10 @@ class StoredEnergy(Struct, frozen=True):
     kwh: float = 0.0
     cost: UnitCost = UnitCost(None)
 
+    @property
+    def worth(self) -> float:
+        return self.kwh * (self.cost.per_mwh or 0.0) / 1000
+
 
 def bought(prices: GridPrices | None) -> UnitCost:
     """Energy from the grid. Energy of unknown origin is priced like it."""

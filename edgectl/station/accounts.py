@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from operator import itemgetter
+from typing import Protocol
 
 from msgspec.structs import replace
 
@@ -15,6 +16,7 @@ from edgectl.control.drivers.records import PastStay
 from edgectl.control.outlook import MEMORY_S, Arrival, PastSlot, StationHistory
 from edgectl.control.records import Generation
 from edgectl.control.tariff import MonthPeak
+from edgectl.control.unit_cost import StoredEnergy
 from edgectl.settings.station import StationSettings
 from edgectl.station.charging_sessions import ChargingSession
 from edgectl.station.generators import GeneratorPool
@@ -30,6 +32,13 @@ _SLOT_MEANS = (
     *("wind_offered_kw", "wind_kw", "solar_offered_kw", "solar_kw"),
     *("wind_curtailed_share", "solar_curtailed_share"),
 )
+
+
+class BatteryLedger(Protocol):
+    """What the batteries' energy has cost, as `SiteCosts` follows it."""
+
+    stored: StoredEnergy
+    put_by: float
 
 
 class _Means:
@@ -55,7 +64,10 @@ class _Means:
 class EnergyAccounting:
     """Averages the readings by minute and slot, prices the slots, and stores both."""
 
-    def __init__(self, settings: StationSettings, journal: Journal, clock: Clock) -> None:
+    def __init__(
+        self, settings: StationSettings, journal: Journal, ledger: BatteryLedger, clock: Clock
+    ) -> None:
+        self._ledger, self._put_by = ledger, ledger.put_by
         self._journal, self._clock = journal, clock
         self._slots = Slots(settings.slot_seconds, settings.timezone)
         self._capacity_kwh = sum(battery.capacity_kwh for battery in settings.all_batteries)
@@ -212,7 +224,10 @@ class EnergyAccounting:
             self._present[session.id] = session, session.taken_kwh
             if session.over:
                 self._close_session(session)
-        greedy_cost = self._baseline.cost(means, plan.outlook, uses)
+        greedy_cost = self._baseline.cost(means, plan.outlook, uses, self._ledger.stored)
+        # Both sides are to end the slot with the same worth in their batteries.
+        greedy_cost += self._ledger.put_by - self._put_by
+        self._put_by = self._ledger.put_by
         grid_kw = slot.get("grid_kw")
         if grid_kw is None or not self._priced:
             return None, None

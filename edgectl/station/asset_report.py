@@ -1,5 +1,7 @@
 """The status of the site's generators, batteries and circuits."""
 
+from typing import TypedDict
+
 from msgspec.structs import asdict
 
 from edgectl.control.records import Grant
@@ -17,7 +19,14 @@ from edgectl.station.status import (
     GenerationStatus,
     GeneratorStatus,
     StorageStatus,
+    WhyValues,
 )
+
+
+class _Why(TypedDict):
+    why: str
+    why_code: str
+    why_values: WhyValues | None
 
 
 class AssetReport:
@@ -54,7 +63,7 @@ class AssetReport:
             power_kw=rounded(self._site.seen.battery_kw),
             soc_percent=rounded(self._site.seen.soc_percent),
             capacity_kwh=sum(each.capacity_kwh for each in self._batteries),
-            why=self._why(busiest, grant),
+            **self._why(busiest, grant),
         )
 
     def batteries(self, grant: Grant) -> list[BatteryStatus]:
@@ -66,7 +75,7 @@ class AssetReport:
                 power_kw=rounded(states[each.id].power_kw),
                 soc_percent=rounded(states[each.id].soc_percent),
                 capacity_kwh=each.capacity_kwh,
-                why=self._why(motives[each.id], grant),
+                **self._why(motives[each.id], grant),
             )
             for each in self._batteries
         ]
@@ -74,8 +83,9 @@ class AssetReport:
     def circuits(self) -> list[CircuitStatus]:
         return [self._circuit(each) for each in self._circuits]
 
-    def _why(self, motive: BatteryOrder, grant: Grant) -> str:
-        return why_battery(motive.reason, motive.tightest, grant, self.source())
+    def _why(self, motive: BatteryOrder, grant: Grant) -> _Why:
+        why = why_battery(motive.reason, motive.tightest, grant, self.source())
+        return _Why(why=why.words, why_code=why.code, why_values=why.values)
 
     def _generation(self, generators: list[GeneratorSettings]) -> GenerationStatus:
         powers_kw = [self._site.seen.generators_kw[each.id] for each in generators]

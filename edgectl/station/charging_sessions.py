@@ -16,6 +16,7 @@ from edgectl.store.key_value import KeyValueStore
 
 LONGEST_STAY_S = 366 * 86_400
 """A departure that is further off shows a calendar that has jumped back, and is not believed."""
+_STANDBY_KW = 0.5
 _KEY = "visit/"
 
 
@@ -47,6 +48,14 @@ class ChargingSession:
         pace = VehiclePacing(arrived_s=now_s).after_order(outlet.limit_kw or 0.0, now_s)
         self.pace = replace(pace, observed_max_kw=0.0, tried=True) if _waits(outlet) else pace
         self.presets, self.priority = presets, presets.priority
+        self.takes_nothing = False
+
+    def observe(self, power_kw: float | None, now_s: float) -> None:
+        """Take in a reading. `takes_nothing` lasts until it draws, through each new try."""
+        outlet = self.outlet
+        self.pace = self.pace.after_reading(power_kw, outlet.limit_kw or 0.0, outlet.max_kw, now_s)
+        draws = (outlet.power_kw or 0.0) > _STANDBY_KW
+        self.takes_nothing = self.pace.observed_max_kw == 0 or (self.takes_nothing and not draws)
 
     def update(self, outlet: OutletState, reported: OutletSession, notes: SessionNotes) -> None:
         self.outlet, self.reported, self.notes = outlet, reported, notes

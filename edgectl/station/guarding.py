@@ -85,8 +85,7 @@ class Guard:
             if (outlet := session.outlet).hindrance is Hindrance.AWAITS_AUTHORISATION:
                 continue
             is_telling = outlet.settled and outlet.hindrance not in _STARTING
-            power_kw, limit_kw = outlet.power_kw if is_telling else None, outlet.limit_kw or 0.0
-            session.pace = session.pace.after_reading(power_kw, limit_kw, outlet.max_kw, now_s)
+            session.observe(outlet.power_kw if is_telling else None, now_s)
         return sorted(steered, key=lambda session: _rank(session, plan, now_s, wall_s))
 
     def _uncontrolled_kw(self, session: ChargingSession, room: Room[LimitKey]) -> float:

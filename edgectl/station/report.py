@@ -16,7 +16,8 @@ from edgectl.station.explain import why_outlet
 from edgectl.station.grid_operator import GridOperator
 from edgectl.station.guarding import Guard
 from edgectl.station.planner import Planner
-from edgectl.station.snapshots import MARGIN_S, SnapshotBuilder
+from edgectl.station.readiness import is_stalled, late_if_restricted, ready_s
+from edgectl.station.snapshots import SnapshotBuilder
 from edgectl.station.status import (
     GridStatus,
     OutletStatus,
@@ -26,8 +27,6 @@ from edgectl.station.status import (
     Status,
 )
 from edgectl.store.export import priced_figures
-
-_LONGEST_S = 14 * 86_400
 
 
 class StatusReport:
@@ -55,6 +54,7 @@ class StatusReport:
         now_s = self._clock.now()
         prices, _ = self._snapshots.published(now_s)
         metered, served = settings.grid.meter is not None, self._highest_served()
+        late = self._late_if_restricted(now_s)
         return Status(
             station=settings.id,
             time=iso_time(now_s, settings.timezone),
@@ -80,14 +80,15 @@ class StatusReport:
             batteries=self._assets.batteries(grant),
             circuits=self._assets.circuits(),
             drivers=self._risk(now_s),
-            outlets=[self._outlet(outlet, served, now_s) for outlet in seen.outlets],
+            outlets=[self._outlet(outlet, served, late, now_s) for outlet in seen.outlets],
         )
 
     def outlet(self, key: OutletKey, *, is_public: bool = False) -> OutletStatus:
         """A status that `is_public` shows nothing that rests on the tag's past."""
         for outlet in self._guard.site.seen.outlets:
             if outlet.key == key:
-                return self._outlet(outlet, self._highest_served(), self._clock.now(), is_public)
+                late = self._late_if_restricted(now_s := self._clock.now())
+                return self._outlet(outlet, self._highest_served(), late, now_s, is_public)
         raise LookupError("the station has no such outlet")
 
     def ahead(self) -> PricesAhead:
@@ -121,6 +122,11 @@ class StatusReport:
                     served[key] = max(session.priority, served.get(key, lowest))
         return served
 
+    def _late_if_restricted(self, now_s: float) -> frozenset[str]:
+        if (plan := self._planner.plan) is None:
+            return frozenset()
+        return late_if_restricted(self._guard.sessions, plan.snapshot, now_s)
+
     def _grant(self) -> Grant:
         return self._operator.within_limits(self._uplink.grant())
 
@@ -128,6 +134,7 @@ class StatusReport:
         self,
         outlet: OutletState,
         served: Mapping[LimitKey, int],
+        late: frozenset[str],
         now_s: float,
         is_public: bool = False,
     ) -> OutletStatus:
@@ -137,7 +144,8 @@ class StatusReport:
             plan, grant = self._planner.plan, self._grant()
             source = self._assets.source()
             why = why_outlet(session, held_by, served, plan, grant, now_s, zone, source, is_public)
-            status = _session_status(session, now_s, zone)
+            in_doubt = is_stalled(session) or session.id in late
+            status = _session_status(session, in_doubt, now_s, zone)
         return OutletStatus(
             charger=outlet.key.charger,
             outlet=outlet.key.outlet,
@@ -147,15 +155,19 @@ class StatusReport:
             limit_kw=rounded(outlet.limit_kw),
             max_kw=round(outlet.max_kw, 3),
             phases=outlet.phases if session and outlet.lines_known else None,
-            why=why,
+            why=why.words if why else None,
+            why_code=why.code if why else None,
+            why_values=why.values if why else None,
             session=status,
             limit_state=outlet.stage,
             name=self.names.outlet(outlet.key.charger, outlet.key.outlet),
         )
 
 
-def _session_status(session: ChargingSession, now_s: float, zone: tzinfo) -> SessionStatus:
-    demand, ready_s = session.demand, _ready_s(session, now_s)
+def _session_status(
+    session: ChargingSession, in_doubt: bool, now_s: float, zone: tzinfo
+) -> SessionStatus:
+    demand, time_s = session.demand, None if in_doubt else ready_s(session, now_s)
     departure_s = demand.departure_s if demand else None
     cost, own_share, amount_due = map(rounded, priced_figures(session.reported.priced))
     return SessionStatus(
@@ -166,7 +178,8 @@ def _session_status(session: ChargingSession, now_s: float, zone: tzinfo) -> Ses
         target_kwh=rounded(demand.target_kwh) if demand else None,
         departure=None if departure_s is None else iso_time(departure_s, zone),
         source=demand.source if demand else None,
-        ready=None if ready_s is None else iso_time(ready_s, zone),
+        ready=None if time_s is None else iso_time(time_s, zone),
+        in_doubt=in_doubt,
         priority=session.priority,
         may_wait=session.may_wait(now_s),
         at_once_kwh=0.0 if session.is_booked else session.presets.at_once_kwh,
@@ -174,24 +187,3 @@ def _session_status(session: ChargingSession, now_s: float, zone: tzinfo) -> Ses
         own_share=own_share,
         amount_due=amount_due,
     )
-
-
-def _ready_s(session: ChargingSession, now_s: float) -> float | None:
-    """By its deadline if that can be kept, and else when the present rate gets it there."""
-    demand = session.demand
-    if (
-        demand is None
-        or demand.target_kwh is None
-        or not session.wants_power
-        or session.max_kw <= 0
-    ):
-        return None
-    missing_kwh = max(0.0, demand.target_kwh - session.taken_kwh)
-    is_open_ended = session.may_wait(now_s)
-    if deadline_s := session.deadline_s(now_s):
-        ready_s = max(deadline_s - MARGIN_S, now_s + missing_kwh * 3600 / session.max_kw)
-    elif not is_open_ended and (kw := min(session.pace.ordered_kw, session.max_kw)):
-        ready_s = now_s + missing_kwh * 3600 / kw
-    else:
-        return None
-    return ready_s if ready_s - now_s < _LONGEST_S else None

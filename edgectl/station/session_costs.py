@@ -41,7 +41,7 @@ class SessionCosts:
         history: CostHistory,
     ) -> None:
         self._sessions, self._clock = journal.sessions, clock
-        self._site = SiteCosts(settings, spot, journal, history)
+        self.site = SiteCosts(settings, spot, journal, history)
         self._followed_s = clock.monotonic() - LEAST_STEP_S
         self._take_prices(settings)
         # Since the last station stopped, the chargers have been at their fallbacks.
@@ -59,18 +59,18 @@ class SessionCosts:
 
     def apply(self, settings: StationSettings, spot: Prices) -> None:
         """Close the accounts at the old prices. The new ones apply from now on."""
-        self._site.advance(now_s := self._clock.now())
+        self.site.advance(now_s := self._clock.now())
         for session in list(self._sessions.running.values()):
             if session.costing:
                 self._allow(session, session.costing.allowed_kw, now_s)
-        self._site.apply(settings, spot)
+        self.site.apply(settings, spot)
         self._take_prices(settings)
 
     def follow(self, seen: SiteReadings) -> None:
         if self._clock.monotonic() - self._followed_s < LEAST_STEP_S:
             return
         self._followed_s, now_s = self._clock.monotonic(), self._clock.now()
-        self._site.follow(seen, now_s)
+        self.site.follow(seen, now_s)
         allowed_kw = _allowed_kw(seen.outlets)
         for session in list(self._sessions.running.values()):
             kw = allowed_kw.get((session.charger, session.outlet))
@@ -117,7 +117,7 @@ class SessionCosts:
     def _one_kwh(
         self, selling_per_mwh: float | None, from_s: float, until_s: float
     ) -> PricedEnergy:
-        mean = self._site.mean(from_s, until_s)
+        mean = self.site.mean(from_s, until_s)
         cost = None if mean.per_mwh is None else mean.per_mwh / 1000
         due = cost if selling_per_mwh is None else selling_per_mwh / 1000
         return PricedEnergy(1.0, mean.own_share, cost, due)

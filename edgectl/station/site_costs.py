@@ -38,7 +38,9 @@ class SiteCosts:
         self, settings: StationSettings, spot: Prices, journal: Journal, history: CostHistory
     ) -> None:
         self._journal, self._history = journal, history
-        self._stored = journal.memory.get(_STORED_KEY, StoredEnergy) or StoredEnergy()
+        self.stored = journal.memory.get(_STORED_KEY, StoredEnergy) or StoredEnergy()
+        self.put_by = 0.0
+        """The cost of all that has gone into the batteries, less that of all they have given."""
         self._flows: SupplyFlows | None = None
         self._battery_kw = self._charging_kw = 0.0
         self._fed_since_s = math.inf
@@ -65,7 +67,7 @@ class SiteCosts:
         prices = self._prices.at(now_s)
         if seen.soc_percent is not None:
             measured_kwh = seen.soc_percent / 100 * self._capacity_kwh
-            self._stored = as_measured(self._stored, measured_kwh, self._capacity_kwh, prices)
+            self.stored = as_measured(self.stored, measured_kwh, self._capacity_kwh, prices)
         self._history.present = self._unit_cost(prices)
 
     def advance(self, now_s: float) -> None:
@@ -88,12 +90,13 @@ class SiteCosts:
         row = self._history.add(interval, continues=prices == self._recorded_prices)
         self._journal.costs.put(row)
         self._recorded_prices = prices
-        self._stored = after_flow(self._stored, self._battery_kw * hours, cost, self._round_trip)
+        stored = after_flow(self.stored, self._battery_kw * hours, cost, self._round_trip)
+        self.stored, self.put_by = stored, self.put_by + stored.worth - self.stored.worth
         if self._capacity_kwh and not end_s % PRICE_STEP_S:
-            self._journal.memory.set(_STORED_KEY, self._stored)
+            self._journal.memory.set(_STORED_KEY, self.stored)
 
     def _unit_cost(self, prices: GridPrices | None) -> UnitCost:
-        return unit_cost(self._flows, prices, self._stored) if self._flows else bought(prices)
+        return unit_cost(self._flows, prices, self.stored) if self._flows else bought(prices)
 
     def _flows_of(self, seen: SiteReadings, now_s: float) -> SupplyFlows | None:
         """A generator or battery that does not answer, as an inverter at night, gives nothing."""

@@ -73,7 +73,7 @@ class Station:
         self._site = site = SiteMonitor(settings, self.charge_points, self.plant, alerts)
         self._sessions = sessions = ChargingSessions(settings, journal.memory)
         self._sources = sources = GeneratorsAndBatteries(settings, self.plant, site, alerts)
-        self._accounts = EnergyAccounting(settings, journal, clock)
+        self._accounts = EnergyAccounting(settings, journal, connections.costs.site, clock)
         self._costs = connections.costs
         self.forecasts = StationForecasts(settings, journal, clock, alerts)
         self._stays = StayTracker(settings, sessions, journal, clock)

@@ -1,11 +1,15 @@
 """What the station shows of itself. An unknown value is None, never 0."""
 
+from collections.abc import Mapping
 from enum import StrEnum
+from typing import TypeAlias
 
 from msgspec import Struct
 
 from edgectl.control.records import PlannedSlot
 from edgectl.control.restrictions import Cause, Effect
+
+WhyValues: TypeAlias = Mapping[str, str | float]
 
 
 class Mode(StrEnum):
@@ -32,6 +36,8 @@ class SessionStatus(Struct, frozen=True, kw_only=True):
     """The status of one running session.
 
     `target_kwh` counts from the session's start. `ready` is when it should have been reached.
+    No time is given while that is `in_doubt`: the vehicle takes nothing, or would be late if the
+    grid operator's limit lasted.
     Unless it `may_wait` for the plan, it is charged promptly, as it is for its first `at_once_kwh`.
     `cost` is what its energy has cost the site so far, `amount_due` what the driver pays for it,
     and `own_share` the part of it, from 0 to 1, that the site generated.
@@ -48,13 +54,17 @@ class SessionStatus(Struct, frozen=True, kw_only=True):
     priority: int = 0
     may_wait: bool = False
     at_once_kwh: float = 0.0
+    in_doubt: bool = False
     cost: float | None = None
     own_share: float | None = None
     amount_due: float | None = None
 
 
 class OutletStatus(Struct, frozen=True, kw_only=True):
-    """The status of one outlet. `name` is what people call it."""
+    """The status of one outlet. `name` is what people call it.
+
+    `why_code` and `why_values` say what `why` does, for programs.
+    """
 
     charger: str
     outlet: int
@@ -68,6 +78,8 @@ class OutletStatus(Struct, frozen=True, kw_only=True):
     session: SessionStatus | None
     limit_state: str | None
     name: str = ""
+    why_code: str | None = None
+    why_values: WhyValues | None = None
 
 
 class GridStatus(Struct, frozen=True, kw_only=True):
@@ -108,6 +120,8 @@ class StorageStatus(Struct, frozen=True, kw_only=True):
     soc_percent: float | None
     capacity_kwh: float
     why: str
+    why_code: str | None = None
+    why_values: WhyValues | None = None
 
 
 class BatteryStatus(StorageStatus, frozen=True, kw_only=True):

@@ -38,7 +38,8 @@ class SessionRecord(Struct, frozen=True, kw_only=True):
 
 
 class SlotRecord(Struct, frozen=True, kw_only=True):
-    """One slot's decision. `greedy_cost` is what charging at once would have cost instead.
+    """One slot's decision. `greedy_cost` is what charging at once would have cost instead,
+    with the same change in the worth of the batteries' energy.
 
     A `curtailed_share` is the part of the slot in which a limit held that kind of generator back.
     """

@@ -22,7 +22,7 @@ class RateLimiter:
         if (early_s := due_s - self._slack_s - now_s) > 1e-6:
             wait_s = math.ceil(early_s)
             words = f"Too many requests. Try again in {wait_s} s."
-            raise HttpError(429, words, {"Retry-After": str(wait_s)})
+            raise HttpError(429, words, {"Retry-After": str(wait_s)}, code="too_many_requests")
         self._due_s[caller] = due_s + self._interval_s
         self._due_s.move_to_end(caller)
         if len(self._due_s) > _MAX_CALLERS:

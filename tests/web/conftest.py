@@ -19,9 +19,10 @@ def browser():
 
 
 @pytest.fixture
-def page(browser):
+def page(browser, request):
     """Fails on a script error, a breach of the content policy, or a request to another host."""
-    context = browser.new_context(locale="en-GB", timezone_id="Asia/Tokyo", reduced_motion="reduce")
+    locale = getattr(request, "param", "en-GB")
+    context = browser.new_context(locale=locale, timezone_id="Asia/Tokyo", reduced_motion="reduce")
     page, faults = context.new_page(), []
     page.on("pageerror", faults.append)
     page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))

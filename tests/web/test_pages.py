@@ -44,6 +44,7 @@ def test_the_dashboard_shows_live_values_and_says_when_they_are_not(page, depot)
     card = page.get_by_role("article", name="CP1")
     expect(card).to_contain_text("11.0 kW")
     expect(card).to_contain_text("Charging at once")
+    expect(page.locator(".tile").first).to_contain_text("€0.200 per kWh")
     expect(page.get_by_role("banner")).to_contain_text(re.compile(r"2 Mar, 18:\d\d"))
     depot.run(blow(depot, 7.5))
     expect(page.locator(".flow .node.wind")).to_contain_text("7.5 kW")
@@ -181,6 +182,32 @@ def test_a_drivers_request_from_the_printed_code_reaches_the_charger(page, depot
     expect(page.get_by_role("main")).to_contain_text("Your session has ended")
     page.reload()
     expect(page.get_by_role("main")).to_contain_text("Your session has ended")
+
+
+@pytest.mark.parametrize(("page", "depot"), [("de-DE", "no plant")], indirect=True)
+def test_a_german_driver_asks_in_per_cent_and_in_km_and_is_refused_in_german(page, depot):
+    token = {"Authorization": f"Bearer {depot.served.token}"}
+    link = page.request.get(f"{depot.served.url}api/v1/outlets/CP1/1/driver-link", headers=token)
+    page.goto(link.json()["url"])
+    expect(page.locator("html")).to_have_attribute("lang", "de-DE")
+    expect(page.locator(".progress")).to_contain_text("Lädt sofort: keine Abfahrt bekannt")
+    expect(page.locator(".cost")).to_contain_text(re.compile(r"0,\d\d\s€"))
+    button(page, "%").click()
+    page.get_by_label("Ladestand bei Ankunft").fill("35")
+    page.get_by_label("Akkugröße").fill("60")
+    page.get_by_label("Uhrzeit").fill("06:00")
+    button(page, "Bis dahin laden").click()
+    expect(page.get_by_role("main")).to_contain_text("Diese Zeit ist vorbei")
+    page.get_by_label("Wann fahren Sie ab?").select_option(label="Morgen")
+    button(page, "Bis dahin laden").click()
+    expect(page.locator(".progress")).to_contain_text("von 30,0 kWh")
+
+    button(page, "Meinen Plan ändern").click()
+    expect(page.get_by_label("Akkugröße")).to_have_value("60")
+    button(page, "km").click()
+    page.get_by_role("slider").fill("200")
+    button(page, "Bis dahin laden").click()
+    expect(page.locator(".progress")).to_contain_text("von 40,0 kWh")
 
 
 async def swap_vehicles(depot):

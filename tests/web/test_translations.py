@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from edgectl.chargers.outlet import Hindrance
+from edgectl.station.explain import WORDS
 from edgectl.web import assets
 
 STATIC = Path(assets.__file__).parent / "static"
@@ -53,3 +55,13 @@ def test_a_translation_has_the_placeholders_and_plural_forms_of_its_text(languag
 def test_catalogues_that_share_a_text_agree_on_it(language):
     served = dict(pairs := entries(language))
     assert [english for english, text in pairs if served[english] != text] == []
+
+
+def test_the_pages_word_each_reason_and_only_refusals_that_exist():
+    def keys(script, table):
+        body = (STATIC / script).read_text().split(f"const {table} = {{")[1].split("\n};")[0]
+        return set(re.findall(r"^  (\w+):", body, re.MULTILINE))
+
+    sources = "".join(each.read_text() for each in STATIC.parent.rglob("*.py"))
+    assert keys("driver.js", "REFUSALS") <= set(re.findall(r'\bcode="(\w+)"', sources))
+    assert keys("reasons.js", "REASONS") == set(WORDS) > {each.name.lower() for each in Hindrance}

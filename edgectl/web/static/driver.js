@@ -111,7 +111,7 @@ function DriverPage() {
         <img src="static/icon.svg" alt="" width="36" height="36" />
         <div class="title">
           <h1>${outlet.station}</h1>
-          <p>${outlet.name || outlet.charger} · ${t("up to {power}", { power: kw(outlet.max_kw) })}</p>
+          <p>${outlet.name} · ${t("up to {power}", { power: kw(outlet.max_kw) })}</p>
         </div>
       </header>
     `

@@ -37,11 +37,12 @@ function expectation({ target_kwh, departure, source, may_wait }, time) {
   return sentences.filter(Boolean).join(" ");
 }
 
-function headline({ energy_kwh, ready, departure, may_wait, stalled }, isDone, time) {
+function headline({ energy_kwh, ready, departure, may_wait, in_doubt }, isDone, time) {
   const energy = { value: number(energy_kwh), unit: "kWh" };
   if (isDone) return [t("Ready"), energy];
   if (ready) return [t("Ready by"), { value: time.near(ready) }];
-  if (departure && may_wait && !stalled) return [t("Planned for"), { value: time.near(departure) }];
+  if (departure && may_wait && !in_doubt)
+    return [t("Planned for"), { value: time.near(departure) }];
   return [t("Charged so far"), energy];
 }
 
@@ -68,6 +69,12 @@ export function Progress({ outlet, time, headingRef }) {
         <${Fact} name=${t("Power")}>${kw(outlet.power_kw)}<//>
         <${Fact} name=${t("You leave")}>${time.near(departure)}<//>
       </dl>
+      ${
+        session.in_doubt &&
+        departure &&
+        !isDone &&
+        html`<${Notice} tone="warn">${t("No time can be promised at present.")}<//>`
+      }
       ${expected && html`<p class="muted expects">${expected}</p>`}
       ${isLate && html`<${Notice} tone="warn">${t("This outlet cannot give that much before you leave.")}<//>`}
     </section>

@@ -1,7 +1,6 @@
 // The dashboard's first view: power, prices, the plan and the outlets.
 
 import { Flow } from "./flow.js";
-import { useWindow } from "./hooks.js";
 import { t } from "./language.js";
 import { Outlets } from "./outlets.js";
 import { Notice } from "./parts.js";
@@ -17,11 +16,11 @@ const NARROW_PX = 700;
 /** By the station's clock, which runs faster in the demo. */
 const SLOW_REFRESH_MS = 20_000;
 
-function useHistoryAndPlan(time, isNarrow) {
+function useHistoryAndPlan(time) {
   const shell = useShell();
   const load = async (previous) => {
     if (Math.abs(time.now - previous?.at) < SLOW_REFRESH_MS) return previous;
-    const paths = [`history?step_minutes=${isNarrow ? 20 : 10}`, "plan", "savings"];
+    const paths = [`history?step_minutes=${innerWidth < NARROW_PX ? 20 : 10}`, "plan", "savings"];
     const [history, plan, savings] = await Promise.all(paths.map(shell.get));
     return { history, plan, savings, at: time.now };
   };
@@ -41,12 +40,7 @@ function FirstAlert({ alerts: [first, ...more] }) {
 }
 
 export function Overview({ status, time }) {
-  const isNarrow = useWindow("resize", () => innerWidth < NARROW_PX);
-  const { history, plan, savings } = useHistoryAndPlan(time, isNarrow);
-  const chart = html`<${Timeline} key="chart" ...${{ status, history, plan, time }} />`;
-  const outlets = html`<${Outlets} key="outlets" status=${status} time=${time} />`;
-  const risk = html`<${Risk} key="risk" drivers=${status.drivers} />`;
-  const site = html`<${Site} key="site" status=${status} />`;
+  const { history, plan, savings } = useHistoryAndPlan(time);
   return html`
     <${FirstAlert} alerts=${status.alerts} />
     <${Restrictions} signals=${status.grid_operator?.signals} time=${time} />
@@ -54,6 +48,9 @@ export function Overview({ status, time }) {
       <${Flow} status=${status} />
       <${Tiles} ...${{ status, plan, savings, time }} />
     </div>
-    ${isNarrow ? [outlets, risk, site, chart] : [risk, chart, site, outlets]}
+    <${Timeline} ...${{ status, history, plan, time }} />
+    <${Outlets} status=${status} time=${time} />
+    <${Site} status=${status} />
+    <${Risk} drivers=${status.drivers} />
   `;
 }

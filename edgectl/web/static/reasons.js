@@ -3,7 +3,7 @@
 import { kwh, sentence } from "./format.js";
 import { t } from "./language.js";
 
-const SOURCES = { sun: t("sun"), wind: t("wind"), wind_and_sun: t("wind and sun") };
+const SOURCES = { sun: t("sun"), wind: t("wind"), "wind and sun": t("wind and sun") };
 
 const LIMITS = {
   connection: () => t("the grid connection"),

@@ -1,6 +1,16 @@
 // The four figures beside the power flow.
 
-import { HOUR_MS, RATIONED_PER_MWH, kw, kwh, money, number, priceOfKwh, share } from "./format.js";
+import {
+  HOUR_MS,
+  IDLE_KW,
+  RATIONED_PER_MWH,
+  kw,
+  kwh,
+  money,
+  number,
+  priceOfKwh,
+  share,
+} from "./format.js";
 import { t } from "./language.js";
 import { Bar, Figure } from "./parts.js";
 import { html } from "./preact.js";
@@ -46,7 +56,10 @@ function HourlyBars({ slots, lowest, slotSeconds }) {
   return html`<div class="hours" aria-hidden="true">${prices.filter((_, at) => at % each === 0).map(bar)}</div>`;
 }
 
-function gridNote({ grid, grid_operator, grant_kw, held_by: node, multiplier, currency }) {
+function gridNote({ grid, grid_operator, grant_kw, held_by, multiplier, currency }) {
+  const isRestricted =
+    held_by && (grid_operator?.import_limit_kw ?? Infinity) <= grant_kw + IDLE_KW;
+  const node = isRestricted ? t("the grid operator's limit") : held_by;
   if (node && multiplier > 0 && multiplier < RATIONED_PER_MWH) {
     const price = priceOfKwh(multiplier, currency);
     return t("Held by {node}, at {price} extra per kWh", { node, price });
@@ -75,7 +88,7 @@ function SavedTile({ currency, savings }) {
   const note =
     month?.saved == null
       ? t("Counted once a slot with a price is over")
-      : t("Paid {cost}; charging at once would have cost {other}", {
+      : t("Paid {cost}; the same energy, charged at once, would have cost {other}", {
           cost: money(month.cost, currency),
           other: money(month.greedy_cost, currency),
         });

@@ -68,7 +68,9 @@ class StationControls:
     async def set_wish(self, by: str, key: OutletKey, wish: Wish | None) -> None:
         """Set the standing wish of the running session's tag, or remove it with None."""
         if not self._station.drivers.may_wish(key):
-            raise HttpError(409, "A standing wish needs a card that is yours alone.")
+            raise HttpError(
+                409, "A standing wish needs a card that is yours alone.", code="tag_shared"
+            )
         self._station.drivers.set_wish(key, wish)
         _log(by, key, "a standing wish" if wish else "the removal of a standing wish")
         await self._station.journal.commit()
@@ -111,9 +113,11 @@ class StationControls:
     def _session(self, key: OutletKey, session_id: str | None) -> SessionStatus:
         session = self._station.outlet_status(key).session
         if session is None:
-            raise HttpError(409, "No session is running at this outlet.")
+            raise HttpError(409, "No session is running at this outlet.", code="session_over")
         if session_id not in (None, session.id):
-            raise HttpError(409, "That session is over, and another has begun.")
+            raise HttpError(
+                409, "That session is over, and another has begun.", code="session_over"
+            )
         return session
 
     def _time_s(self, text: str | None) -> float | None:
@@ -122,13 +126,19 @@ class StationControls:
         try:
             departure = datetime.fromisoformat(text)
         except ValueError:
-            raise HttpError(422, f"Write the departure as in {_EXAMPLE_TIME}.") from None
+            raise HttpError(
+                422, f"Write the departure as in {_EXAMPLE_TIME}.", code="departure_unreadable"
+            ) from None
         zone = departure.tzinfo or self._station.settings.timezone
         time_s, now_s = departure.replace(tzinfo=zone).timestamp(), self._station.clock.now()
         if time_s <= now_s:
-            raise HttpError(422, "That time has passed. Choose a later one.")
+            raise HttpError(
+                422, "That time has passed. Choose a later one.", code="departure_passed"
+            )
         if time_s > now_s + LONGEST_STAY_DAYS * 86_400:
-            raise HttpError(422, f"Choose a time within {LONGEST_STAY_DAYS} days.")
+            raise HttpError(
+                422, f"Choose a time within {LONGEST_STAY_DAYS} days.", code="departure_too_far"
+            )
         return time_s
 
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from edgectl.chargers.outlet import OutletKey
 from edgectl.clock import iso_time
 from edgectl.station.station import Station
-from edgectl.station.status import SessionStatus, Source
+from edgectl.station.status import SessionStatus, Source, WhyValues
 from edgectl.web.access import WRITE, ApiCaller, is_local
 from edgectl.web.api import Api
 from edgectl.web.problem import HttpError
@@ -42,6 +42,7 @@ class DriverSession(Struct, frozen=True, kw_only=True):
     target_kwh: float | None
     departure: str | None
     ready: str | None
+    in_doubt: bool
     planned: bool
     source: Source | None
     may_wait: bool
@@ -58,12 +59,16 @@ class DriverOutlet(Struct, frozen=True, kw_only=True):
     station: str
     charger: str
     outlet: int
+    name: str
     time: str
     timezone: str
+    currency: str
     online: bool
     max_kw: float
     power_kw: float | None
     why: str | None
+    why_code: str | None
+    why_values: WhyValues | None
     session: DriverSession | None
 
 
@@ -94,7 +99,7 @@ def add_driver_routes(api: Api, station: Station, controls: StationControls, sec
         changes.spend(caller.name)
         session = station.outlet_status(key := _key_of(caller)).session
         if session is None or alias != _alias(session, secret):
-            raise HttpError(409, "This session is not running.")
+            raise HttpError(409, "This session is not running.", code="session_over")
         return key, session.id
 
     @api.route("GET", "/api/v1/driver", scope=DRIVE)
@@ -151,12 +156,16 @@ def _outlet(station: Station, key: OutletKey, secret: str) -> DriverOutlet:
         station=station.settings.id,
         charger=key.charger,
         outlet=key.outlet,
+        name=outlet.name,
         time=iso_time(station.clock.now(), zone),
         timezone=zone.key,
+        currency=station.settings.web.currency,
         online=outlet.online,
         max_kw=outlet.max_kw,
         power_kw=outlet.power_kw if session else None,
-        why=outlet.why if session else None,
+        why=outlet.why,
+        why_code=outlet.why_code,
+        why_values=outlet.why_values,
         session=_session(station, key, session, secret) if session else None,
     )
 
@@ -171,6 +180,7 @@ def _session(
         target_kwh=session.target_kwh,
         departure=session.departure,
         ready=session.ready,
+        in_doubt=session.in_doubt,
         planned=session.source in (Source.DRIVER, Source.ASSIGNMENT, Source.WISH),
         source=session.source,
         may_wait=session.may_wait,

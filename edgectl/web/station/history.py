@@ -11,6 +11,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
 from edgectl.clock import iso_time
+from edgectl.settings.names import DisplayNames
 from edgectl.station.station import Station
 from edgectl.store.export import HEADER, csv_lines, priced_figures, shown_time
 from edgectl.store.records import MeterRecord, SessionRecord, SlotRecord, Totals
@@ -92,6 +93,7 @@ class StoredSession(Struct, frozen=True, kw_only=True):
     end: str | None
     energy_kwh: float | None
     tag: str | None
+    tag_name: str | None
     stop_reason: str | None
     flag: str | None
     cost: float | None
@@ -132,7 +134,8 @@ def add_history_routes(api: Api, station: Station) -> None:
         before: Annotated[int, Meta(ge=1, le=2**53)] | None = None,
     ) -> list[StoredSession]:
         """Sessions, the latest first. For the next page, give the last id as `before`."""
-        return [_session(each, zone) for each in await journal.sessions.newest(limit, before)]
+        newest = await journal.sessions.newest(limit, before)
+        return [_session(each, zone, station.names) for each in newest]
 
     @api.route("GET", "/api/v1/sessions.csv", scope=READ, media_type="text/csv")
     async def export_sessions(request: web.Request) -> web.StreamResponse:
@@ -171,7 +174,7 @@ def _saving(totals: Totals, slot_s: float) -> Saving:
     )
 
 
-def _session(session: SessionRecord, zone: tzinfo) -> StoredSession:
+def _session(session: SessionRecord, zone: tzinfo, names: DisplayNames) -> StoredSession:
     cost, own_share, amount_due = map(rounded, priced_figures(session.priced))
     return StoredSession(
         id=str(session.id),
@@ -182,6 +185,7 @@ def _session(session: SessionRecord, zone: tzinfo) -> StoredSession:
         end=shown_time(session.end_s, zone),
         energy_kwh=rounded(session.energy_kwh),
         tag=session.tag,
+        tag_name=names.tag(session.tag) if session.tag else None,
         stop_reason=session.stop_reason,
         flag=session.flag,
         cost=cost,

@@ -32,7 +32,8 @@ class WishBody(RequestBody, frozen=True):
 
     def wish(self) -> Wish:
         if self.energy_kwh is not None and self.at_once_kwh > self.energy_kwh:
-            raise HttpError(422, "The energy at once is more than the energy in all. Lower it.")
+            detail = "The energy at once is more than the energy in all. Lower it."
+            raise HttpError(422, detail, code="at_once_above_energy")
         return Wish(
             ready_by=time.fromisoformat(self.ready_by),
             days=tuple(day for day in WEEKDAYS if day in self.days),
