@@ -50,6 +50,7 @@ _DATE_WITHIN = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t :_]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?)?")
 _COUNT = re.compile(r"\d{5}(?:[.,]\d+)?|(?:\d{9,10}|\d{13})(?:\.\d+)?")
+_DAY_COUNT_AND_CLOCK = re.compile(r"(\d{5}) (\d\d?:.+)")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 _MAX_SPREADSHEET_DAYS, _MAX_EPOCH_S = 1e5, 1e11
 """Both lie far in the future, so a larger number is in the next finer unit."""
@@ -160,6 +161,8 @@ def _parse(text: str, day_first: bool) -> datetime:
     text = _plain(text)
     if _COUNT.fullmatch(text):
         return _from_count(float(text.replace(",", ".")))
+    if counted := _DAY_COUNT_AND_CLOCK.fullmatch(text):
+        text = f"{_from_count(int(counted[1])):%Y-%m-%d} {counted[2]}"
     if not (parts := _DATE_TIME.fullmatch(_spread(text))):
         raise ValueError(text)
     midnight = datetime(*_date(parts, day_first), tzinfo=_zone(parts))

@@ -130,7 +130,9 @@ def words(name: str) -> str:
     name = re.sub(r"(?<=[a-z])(?<!\b[km])(?<!_[km])(?=[A-Z])", " ", name).casefold()
     letters = unicodedata.normalize("NFKD", name.replace("ø", "o"))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+|[€$£¢%]", plain))
+    parts = " ".join(re.findall(r"[^\W_]+|[€$£¢%]", plain))
+    # "K W" must not pass for watts. After a number, an m is metres.
+    return re.sub(r"\b(k|(?<!\d )m) (wh?)\b", r"\1\2", parts)
 
 
 def _encoding(data: bytes) -> str:

@@ -35,7 +35,9 @@ def test_a_named_zone_or_offset_fixes_the_instant(text):
     assert parse_time(text, day_first=True) == datetime(2024, 3, 1, 12, tzinfo=UTC)
 
 
-@pytest.mark.parametrize("text", ["29.02.2024 24:00", "45352", "45352,0", "3/1/24 12:00 AM"])
+@pytest.mark.parametrize(
+    "text", ["29.02.2024 24:00", "45352", "45352,0", "45351 24:00", "3/1/24 12:00 AM"]
+)
 def test_midnight_has_many_spellings(text):
     assert parse_time(text, day_first=False).isoformat() == "2024-03-01T00:00:00"
 

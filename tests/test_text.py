@@ -74,3 +74,8 @@ def test_nearest_finds_slips_but_not_strangers():
 )
 def test_a_cell_never_starts_a_formula(text, safe):
     assert spreadsheet_safe(text) == safe
+
+
+def test_a_unit_that_was_split_into_words_keeps_its_prefix():
+    names = ["Power In K W", "Energy M Wh", "Mast 10 m W"]
+    assert [words(name) for name in names] == ["power in kw", "energy mwh", "mast 10 m w"]

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from edgectl.control.floats import Floats
 from edgectl.dates import DigitPlaces, ambiguous_day_month, digit_places, parse_time
-from edgectl.series.cells import Rows
 from edgectl.series.spellings import Bytes, SpelledAlike, by_spelling
 
 DAY_S = 86_400
@@ -36,13 +35,6 @@ class ClockTimes(Struct, frozen=True):
     @property
     def is_naive(self) -> NDArray[np.bool_]:
         return np.isnan(self.offset_s) & ~np.isnan(self.clock_s)
-
-    def at(self, rows: Sequence[int] | Rows) -> "ClockTimes":
-        return ClockTimes(self.clock_s[rows], self.offset_s[rows])
-
-    def moment(self, row: int) -> datetime:
-        """What the clock showed in one row, without its offset."""
-        return _EPOCH + timedelta(seconds=self.clock_s[row])
 
 
 def parse_times(cells: Sequence[str], day_first: bool) -> ClockTimes:

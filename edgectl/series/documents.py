@@ -49,6 +49,9 @@ def _parse(data: bytes, source: Path | str, choice: TableChoice, is_member: bool
     if re.match(r"\{|\[\s*[\[{\]]", head):
         _check_choice(choice, source, "JSON", "member")
         return read_json(data, source, choice.member)
+    if re.match(r'(?:(?:```|//|/\*|#).*\n+)+[\[\s]*\{\s*"', head):
+        cause = "this is JSON under a comment or a code fence, which JSON does not allow"
+        raise InputError(source, "line 1", cause, "Remove all but the JSON")
     _check_choice(choice, source, "CSV", "header_line")
     return read_delimited(data, source, choice.header_line)
 

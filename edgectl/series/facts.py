@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 from edgectl.errors import InputError
-from edgectl.series.headers import Row, is_record, uncommented
+from edgectl.series.headers import Row, is_record, is_units, uncommented
 from edgectl.series.json_tables import json_facts
 
 _STATEMENT = re.compile(r"([^\W\d][^:=]{0,79}?)\s*(?::\s|=)\s*(\S.*)")
@@ -24,7 +24,7 @@ def facts_in(rows: Sequence[Row], texts: Mapping[int, str]) -> dict[str, str]:
             facts[said[1]] = said[2]
         elif len(filled) == 2:
             facts[filled[0].rstrip(": ")] = filled[1]
-    for (_, names), (_, values) in pairwise(rows):
+    for (_, names), (_, values) in pairwise(row for row in rows if not is_units(row[1])):
         if len(names) >= len(values) > 2 and is_record(values) and not is_record(names):
             facts |= zip(uncommented(names), uncommented(values), strict=False)
     return facts

@@ -30,6 +30,7 @@ from edgectl.text import quoted
 MAX_NOTES = 1000
 _FOOTER_WITHIN_ROWS = 100
 _BATCH_ROWS = 500
+_WORDS = re.compile(r"(?!\d)\S+\s")
 _SUMMARY = re.compile(r"(?i)(?:grand )?(?:totaa?l|sum|summe|gesamt|average|mean|min|max)s?:?")
 
 
@@ -78,7 +79,9 @@ def first_rows(rows: Iterator[Row], from_line: int = 0) -> list[Row]:
 
 
 def empty_file(source: Path | str) -> InputError:
-    return InputError(source, "", "the file is empty", "Check that it was saved completely")
+    return InputError(
+        source, "", "the file is empty, or has only comments", "Check that it was saved completely"
+    )
 
 
 def _preamble_and_header(
@@ -221,5 +224,4 @@ def _take_footer(blank: Sheet, body: list[Row]) -> list[Row]:
 
 def _is_prose(cells: list[str]) -> bool:
     is_dated = any(looks_like_time(cell[:100]) for cell in cells)
-    first = next(filter(None, cells))
-    return " " in first and not (first[0].isdigit() or is_dated or is_record(cells))
+    return any(map(_WORDS.match, cells)) and not (is_dated or is_record(cells))

@@ -97,7 +97,7 @@ def _runs(rows: Sequence[Row]) -> Iterator[Run]:
             continue
         records, header = list(group), _header(above)
         if header is None or len(header[1]) < len(records[0][1]):
-            after_line = above[-1][0] if above else 0
+            after_line = max((line for line, cells in above if not is_units(cells)), default=0)
             header = _commented_header(comments, after_line, records[0]) or header
         yield Run(header, records)
         above = []

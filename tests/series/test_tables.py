@@ -30,6 +30,7 @@ def table(content, **choice):
     ("content", "facts"),
     [
         (f"lat,lon,timezone\n50.0,5.0,GMT\n\ntime,kW\n{BODY}", {"timezone": "GMT"}),
+        (f"lat,lon,zone\n-,-\n50,5,GMT\n\n# time,kW\n,-\n{BODY}", {"zone": "GMT"}),
         (f"meter,from,to\nX1,{A},{B}\ntime,kW\n{BODY}", {"meter": "X1"}),
         (f'Name,T\nAddress,"1 St, Town"\n\ntime,kW\n{BODY}', {"Address": "1 St, Town"}),
         (
@@ -107,6 +108,7 @@ def test_of_a_list_within_a_record_the_first_entry_is_kept_apart():
         (f"time,kW\n{BODY}", {"sheet": "x"}, "sheet is set, but this is CSV"),
         ("<feed>" + "<a>" * 300, {}, "nested too deeply"),
         pytest.param("<feed " + "a" * (1 << 20), {}, "a tag or text is longer", id="long tag"),
+        ('```json\n[{"a": 1, "b": 2}]\n```', {}, "JSON under a comment or a code fence"),
         ("<feed/>", {}, "no Green Button readings of electricity"),
     ],
 )
