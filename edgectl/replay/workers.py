@@ -8,6 +8,7 @@ import os
 import signal
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from multiprocessing import get_context
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -109,13 +110,14 @@ class _Workers:
         signal.signal(signal.SIGTERM, _leave)
         for each in (reader, *self._running):
             each.close()
+        outcome: tuple[Any, Exception | None]
         try:
-            try:
-                writer.send((work(on_slot), None))
-            except (InputError, RunError) as error:
-                writer.send((None, error))
-        except BrokenPipeError:
-            _leave()
+            outcome = work(on_slot), None
+        except (InputError, RunError) as error:
+            outcome = None, error
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        with suppress(BrokenPipeError):
+            writer.send(outcome)
 
 
 def _leave(*_: object) -> None:

@@ -1,4 +1,5 @@
 import os
+import select
 import signal
 from functools import partial
 from multiprocessing import active_children, get_context
@@ -20,7 +21,8 @@ def counting(slots, on_slot):
 
 
 def endless(on_slot):
-    signal.pause()
+    while True:
+        select.select([], [], [], 0.1)
 
 
 def test_results_keep_their_order_and_every_slot_is_counted():
@@ -36,10 +38,13 @@ def test_three_replays_share_two_cores_so_that_none_idles(monkeypatch):
     assert sorted(run_all([lambda _: barrier.wait(PATIENCE_S)] * 3)) == [0, 1, 2]
 
 
-def test_jobs_is_never_exceeded():
-    running = []
-    run_all([partial(counting, 1)] * 3, 2, lambda _: running.append(len(active_children())))
-    assert max(running) == 1
+def test_jobs_is_never_exceeded(monkeypatch):
+    beside, start = [], workers._Workers.start
+    monkeypatch.setattr(
+        workers._Workers, "start", lambda self, *a: beside.append(len(self)) or start(self, *a)
+    )
+    run_all([partial(counting, 1)] * 3, 2)
+    assert max(beside) == 1
 
 
 def refusing(on_slot):
