@@ -29,7 +29,7 @@ def plot(curve: Curve, *, has_blocks: bool) -> list[str]:
     margin = max(map(len, scale))
     axis = f"{curve.first}{curve.last:>{WIDTH - len(curve.first)}}"
     bars = (f"{label:>{margin}} |{row}".rstrip() for label, row in zip(scale, rows, strict=True))
-    return [curve.title, *bars, " " * (margin + 2) + axis]
+    return [f"{curve.title} (each bar is a mean)", *bars, " " * (margin + 2) + axis]
 
 
 def _means(curve: Curve) -> np.ndarray:

@@ -21,6 +21,7 @@ from edgectl.series.sessions import sessions_of
 from edgectl.series.sheet import SheetColumn
 from edgectl.series.source import Settled, Source, is_among
 from edgectl.series.stamps import HOUR_S, usual_step_s
+from edgectl.series.stated_units import unit_column
 from edgectl.series.steps import Series
 from edgectl.series.turbine import read_curve
 from edgectl.series.units import PRICE, Unit
@@ -152,6 +153,8 @@ def _how_read(reading: SeriesReading) -> Lines:
     roles += [("issued", reading.issued.column)] if reading.issued else []
     roles += [("value", values.column), *(("plus", each) for each in values.plus)]
     roles += [("minus", each) for each in values.minus]
+    if units := unit_column(reading.source, values.column):
+        roles += [("unit", units)] if values.unit.value.text in set(units.cells) else []
     amount = ", as a meter's count" if reading.is_cumulative else " in each period"
     meaning = f"each time is the {stamps.value} of its period ({stamps.origin})"
     return [

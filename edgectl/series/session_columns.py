@@ -8,7 +8,7 @@ from typing import get_args
 from msgspec import Struct
 from msgspec.structs import replace
 
-from edgectl.series.advice import role_setting, setting
+from edgectl.series.advice import one_of, role_setting, setting
 from edgectl.series.numbers import has_values, is_numeric
 from edgectl.series.sheet import SheetColumn, has_word
 from edgectl.series.source import Settled, Source, is_among
@@ -142,7 +142,11 @@ def _moment_columns(
     if not (column := source.only(role, role, found)):
         cause = f"none of the columns {listed(each.name for each in sheet.columns)} is the {role}"
         other = f", or {role_setting('duration', 'NAME')} for the length of the stay" * has_date
-        raise sheet.header_error(cause, f"Set {role_setting(role, 'NAME')}{other}")
+        timed = [each for each in sheet.columns if is_dated(each) or is_clock(each)]
+        # A single column of times is the arrival, and no departure.
+        names = [source.label(each) for each in timed] if len(timed) > has_date else ["NAME"]
+        choices = one_of(role_setting(role, name) for name in names)
+        raise sheet.header_error(cause, f"Set {choices}, whichever is the {role}{other}")
     if is_clock(column) and not (date or has_date):
         cause = f"{quoted(column.name)} holds times of day, and no column is their date"
         raise sheet.header_error(cause, f"Set {role_setting(date_role, 'NAME')}")

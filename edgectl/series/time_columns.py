@@ -16,7 +16,7 @@ from edgectl.series.spellings import cut
 from edgectl.settings.files import Role
 from edgectl.text import listed, quoted
 
-START = r"start\w*|\w*start|from|begin\w*|\w*beginn|von|anfang\w*|van|fra|debut"
+START = r"start\w*|\w*start|from|begin\w*|\w*beginn|von|anfang\w*|van|fra|debut|demarrage|ini[cz]io"
 END = r"end\w*|\w*ende?|to|until|stop\w*|bis|tot|til|fin|finish\w*|eind\w*|slut\w*"
 UTC_NAMES = r"\w*utc|gmt"
 _TIME = r"\w*time\w*|\w*date|\w*zeit\w*|datum\w*|tijd\w*|dato|tid|mtu|epoch|unix|ts|day|period"
@@ -138,9 +138,12 @@ def _time_and_date(
         return first, None
     hours = [each for each in columns if has_word(each.words, f"{_HOUR}|{_TIME}")]
     hours = sorted(filter(_is_hour_number, hours), key=lambda each: not has_word(each.words, _HOUR))
+    has_repeats = len(set(first.cells)) < len(first.cells)
+    # Beside one row for each day, hours are a length of time, such as that of sunshine.
+    hours = hours if has_repeats or len(first.cells) <= 2 else []
     if parts := source.candidates("time", clocks or hours):
         return min(parts, key=is_end), first
-    if len(set(first.cells)) < len(first.cells):
+    if has_repeats:
         return next((each for each in dated if not is_date_only(each)), first), None
     return first, None
 

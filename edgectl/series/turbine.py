@@ -19,12 +19,14 @@ USUAL_HEIGHT_M = 10.0
 """Where weather stations measure the wind."""
 
 _HEIGHT_IN_NAME = re.compile(r"(?<![\d.])([1-9]\d{0,2}) ?m\b(?! s\b)")
+_PEAKS = r"gusts?|max\w*|\w*boen?"
 _HEIGHT_FACTS = r"^(?:params|hub|measurement|measured|anemometer) height(?: m)?$"
 
 
 def nearest_to_hub(columns: Columns, *, turbine: WindFile) -> Columns:
     """Of several speeds that differ only in their height, the one that needs least scaling."""
     columns = columns_of(SPEED, columns) or columns
+    columns = [each for each in columns if not has_word(each.words, _PEAKS)] or columns
     heights_m = [_height_in_name(each) for each in columns]
     aim_m = turbine.measured_height_m or turbine.hub_height_m
     kinds = {_HEIGHT_IN_NAME.sub("", each.words) for each in columns}
@@ -36,6 +38,9 @@ def nearest_to_hub(columns: Columns, *, turbine: WindFile) -> Columns:
 def turbine_kw(measured_m_s: Floats, reading: SeriesReading, turbine: WindFile) -> Floats:
     """Speed grows with height by a power law. Past the curve's end, power holds until cut-out."""
     assert turbine.power_curve
+    if has_word((column := reading.values.column).words, _PEAKS):
+        message = f"{quoted(column.name)} seems to hold peaks, which overstate a turbine's yield"
+        reading.source.sheet.warn(None, f"{message}; use mean speeds")
     curve_m_s, curve_kw = read_curve(open_source(DataFile(file=turbine.power_curve)))
     measured_m = _measured_height_m(reading, turbine)
     hub_m_s = (

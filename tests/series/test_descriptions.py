@@ -229,6 +229,18 @@ def test_the_suns_yield_is_scaled_to_the_panels(power, name, value, power_kw):
     assert set(power(content, "peak_kw = 100", SolarFile).values()) == {power_kw}
 
 
+def test_gusts_drive_a_turbine_only_with_a_warning(power, caplog):
+    both = table("time,max speed (m/s),speed (m/s)", "{t},9,5")
+    assert (power(both, CURVE, WindFile), caplog.text) == ({"13T00:00": 50}, "")
+    power(table("time,gusts (m/s)", "{t},9"), CURVE, WindFile)
+    assert "overstate" in caplog.text
+
+
+def test_hours_beside_a_row_for_each_day_are_no_times(power):
+    rows = "2024-03-13,2,48\n2024-03-14,9,96\n2024-03-15,0,24"
+    assert power(f"day,sun hours,kWh\n{rows}") == {"13T00:00": 2, "14T00:00": 4, "15T00:00": 1}
+
+
 def test_a_capacity_factor_is_scaled_to_the_turbine(power):
     content = table("time,capacity factor (%)", "{t},50")
     assert power(content, "rated_kw = 200", WindFile) == {"13T00:00": 100}

@@ -79,6 +79,11 @@ def test_a_wrong_session_is_refused_by_line(saved, content, message):
         (f"Connector,Start,Connected time,End,kWh\n2,{EIGHT},1:00:00,{NINE},5", ""),
         (f"Start,Stop,meterStart,meterStop\n{EIGHT},{NINE},1000,6000", 'unit = "Wh"'),
         (f"Start,Stop,Start kWh,End kWh,Total kWh\n{EIGHT},{NINE},1,7,5", ""),
+        (
+            "Start,End,kWh\nWed Mar 13 2024 09:00:00 GMT+0100 (CET),"
+            "Wed Mar 13 2024 10:00:00 GMT+0100 (Central European Standard Time),5",
+            "",
+        ),
         ("Date,Start,End,kWh\n2024-03-13,08:00Z,09:00Z,5", ""),
         (
             f"a,b,c,d\n{NINE},{EIGHT},7,2",
