@@ -58,6 +58,9 @@ class _LazyGroup(click.Group):
         except (InputError, RunError) as error:
             click.echo(f"edgectl: {error}", err=True)
             sys.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            click.echo("edgectl: there is not enough memory. Use shorter data files.", err=True)
+            sys.exit(1)
 
 
 def _show_version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC
+from itertools import islice
 from typing import Any
 
 import click
@@ -13,6 +14,8 @@ from edgectl.series.advice import as_flags
 from edgectl.series.assembly import assemble
 from edgectl.series.prices import resolve_prices
 from edgectl.series.source import open_source
+
+_LINES_AT_ONCE = 10_000
 
 
 @click.command()
@@ -28,9 +31,13 @@ def command(**options: Any) -> None:
         # The zone is that of the output too, so a file in another does not contradict it.
         source = replace(open_source(replace(data, timezone=None)), zone_if_none=data.timezone)
         series = assemble(resolve_prices(source, None))
-    rows = [
+    click.echo("time,price_per_mwh")
+    rows = (
         f"{iso_time(start_s, data.timezone or UTC)},{round(price, 8) + 0.0}"
-        for start_s, price in zip(series.edges_s.tolist(), series.values.tolist(), strict=False)
+        for start_s, price in zip(
+            map(float, series.edges_s), map(float, series.values), strict=False
+        )
         if not math.isnan(price)
-    ]
-    click.echo("\n".join(["time,price_per_mwh", *rows]))
+    )
+    while lines := list(islice(rows, _LINES_AT_ONCE)):
+        click.echo("\n".join(lines))

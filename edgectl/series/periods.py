@@ -62,6 +62,8 @@ def _ends_s(time: ClockTimes, zone: tzinfo, has_value: Flags) -> Floats:
 
 def _stated_ends_s(start: ClockTimes, end: ClockTimes, starts_s: Floats, zone: tzinfo) -> Floats:
     """Each row's end. Where clocks change, publishers write it by the old clock or by the new."""
+    if not end.is_naive.any():
+        return end.clock_s - end.offset_s
     is_early = end.is_naive & (end.clock_s < start.clock_s)
     is_midnight = end.clock_s == start.clock_s // DAY_S * DAY_S
     # SMARD writes an end that the clocks skip as that time on the day before.
