@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from unittest import mock
 
 import pytest
+import tomlkit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -159,6 +161,11 @@ def test_any_valid_patch_can_be_written_to_any_layout(text, patches):
     assert all(heading in text for heading in headings)
 
 
+def test_comments_stay_with_their_entries_when_one_goes_and_another_comes():
+    written = change(SECTIONS, {"chargers": {"CP1": None, "CP3": {"max_kw": 11}}}).data.decode()
+    assert '# In the yard\n[[chargers]]\nid = "CP2"' in written
+
+
 def test_a_loosely_typed_file_keeps_its_spelling_and_line_ends():
     written = change(SLOPPY, {"chargers": {"CP1": {"max_kw": 11}}}).data
     assert b"Max-KW = 11\r\n" in written
@@ -175,6 +182,57 @@ def test_a_change_lists_what_it_changes():
         Difference("chargers.CP1.id", "CP1", None),
         Difference("chargers.CP1.max_kw", 11, None),
     ]
+
+
+@pytest.mark.parametrize(
+    "guess",
+    [
+        lambda word: {"chargers": {"CP1": {"password": f"{word}22"}}},
+        lambda word: {"prices": {"token": f"{word}23"}},
+        lambda word: {"prices": {"url": f"https://h/p?key={word}27", "token": "new"}},
+    ],
+)
+def test_a_preview_does_not_tell_a_right_guess_from_a_wrong_one(guess):
+    text = SECRETS.replace('area = "NL"', 'area = "NL", url = "https://h/p?key=hunter27"')
+    right, wrong = (change(text, guess(word)).differences for word in ("hunter", "farmer"))
+    assert right == wrong != []
+
+
+def test_a_url_with_a_login_makes_the_file_private():
+    patch = {"prices": {"fixed_per_mwh": None, "url": "https://u:p@h/"}}
+    assert change(SECTIONS, patch).has_new_secret
+
+
+def test_one_of_two_equal_entries_can_be_added_and_removed():
+    fee = {"fee_per_mwh": 5}
+    one = change(SECTIONS, {"tariff": {"periods": {"0": fee}}}).data.decode()
+    two = change(one, {"tariff": {"periods": {"1": fee}}})
+    assert two.differences == [Difference("tariff.periods.1.fee_per_mwh", None, 5)]
+    back = change(two.data.decode(), {"tariff": {"periods": {"0": None}}})
+    assert (len(back.differences), back.data.decode()) == (1, one)
+
+
+@settings(max_examples=25)
+@given(
+    st.dictionaries(st.integers(0, 11).map(str), st.sampled_from([{"name": "x"}, None])),
+    st.sets(st.integers(0, 9), max_size=2),
+)
+def test_leaving_out_unchanged_entries_changes_nothing_that_is_written(tags, with_wish):
+    wish = '[tags.wish]\nready_by = "07:00"\n'
+    text = SECTIONS + "".join(
+        f"\n# Of {n}\n[[tags]]  # {n}\nid = {n}\n{wish * (n in with_wish)}" for n in range(10)
+    )
+    patch = {"tags": {name: each for name, each in tags.items() if each or int(name) < 10}}
+    written = change(text, patch).data
+    with mock.patch("edgectl.settings.editing.abridge._unchanged_runs", return_value=[]):
+        assert change(text, patch).data == written
+
+
+def test_only_the_entries_that_change_are_parsed_for_rewriting():
+    text = SECTIONS + "".join(f'[[tags]]\nid = "{n}"\n' for n in range(200))
+    with mock.patch("tomlkit.parse", wraps=tomlkit.parse) as parse:
+        assert len(change(text, {"tags": {"100": None}}).settings.tags) == 199
+    assert parse.call_args.args[0].count("[[tags]]") == 3
 
 
 def test_no_secret_is_shown():
@@ -202,6 +260,7 @@ def test_no_secret_is_shown():
         ({"chargers": []}, "chargers: a list cannot be replaced"),
         ({"chargers": {"CP9": None}}, "chargers: there is no entry 'CP9'"),
         ({"chargers": {"CP2": {"max_kv": 1}}}, "chargers[1].max_kv: this key is unknown"),
+        ({"grid": {"limit_kw": [[1]]}}, "grid.limit_kw: no list or table belongs"),
         ({"grid": 5}, "grid: a table is needed"),
         ({"grid": {"limit_kw": [None]}}, "grid.limit_kw: a list is not a number"),
     ],

@@ -7,9 +7,8 @@ from pathlib import Path
 from msgspec import Struct
 
 from edgectl.errors import InputError
-from edgectl.settings.contents import secrets_in
 from edgectl.settings.document import MAX_BYTES
-from edgectl.settings.editing.patch import patched
+from edgectl.settings.editing.patch import patched, revealed
 from edgectl.settings.editing.values import Difference, Values, differences, normalised
 from edgectl.settings.reader import build_settings
 from edgectl.settings.station import StationSettings
@@ -36,17 +35,18 @@ def draft_of_patch(data: bytes, patch: Values, path: Path) -> Draft:
     """Raises `Invalid` for a key, or `InputError` for the file or one that it names."""
     values, text = parse_and_correct(decode(data, path), path)
     old = normalised(values, StationSettings)
-    new = patched(old, patch)
+    with_secrets = patched(old, patch)
+    new = revealed(with_secrets)
     settings = build_settings(new, StationSettings, path.parent)
+    changes = list(differences(old, with_secrets, StationSettings))
     if new == old:
-        return Draft(data, settings, [])
+        return Draft(data, settings, changes)
     text = _rewritten(text, old, new, path)
     written = (text.replace("\n", "\r\n") if b"\r\n" in data else text).encode()
     if len(written) > MAX_BYTES:
         cause = f"the file would pass its limit of {MAX_BYTES / MEGABYTE:g} MB"
         raise InputError(path, "", cause, "Remove entries that are no longer used")
-    has_new_secret = not _texts_in(patch).isdisjoint(secrets_in(settings))
-    return Draft(written, settings, list(differences(old, new, StationSettings)), has_new_secret)
+    return Draft(written, settings, changes, has_new_secret=with_secrets != new)
 
 
 def draft_of_version(data: bytes, earlier: bytes, path: Path) -> Draft:
@@ -68,9 +68,3 @@ def _rewritten(text: str, old: Values, new: Values, path: Path) -> str:
         log.debug("%s could not be rewritten: %s", path, type(error).__name__)
     cause = "the way that this file is laid out does not allow the change to be written"
     raise InputError(path, "", cause, "Make this change in the file, on the gateway")
-
-
-def _texts_in(value: object) -> set[str]:
-    if isinstance(value, dict):
-        return {text for each in value.values() for text in _texts_in(each)}
-    return {value} if isinstance(value, str) else set()

@@ -11,7 +11,7 @@ from typing import Any
 from msgspec import Struct
 
 from edgectl.settings.document import fold
-from edgectl.settings.editing.values import Values, entries, is_tables
+from edgectl.settings.editing.values import Values, entries, is_secret, is_tables
 from edgectl.settings.reader import under, unknown_key
 from edgectl.settings.schema import fields_of, is_list, tables_in, types_in
 from edgectl.settings.station import StationSettings
@@ -30,8 +30,21 @@ _ONLY_IN_FILE = "Change it in the file, on the gateway"
 
 
 def patched(values: Values, patch: Values) -> Values:
-    """Return a changed copy of normalised values, or raise `Invalid`."""
+    """Return a changed copy of normalised values, or raise `Invalid`.
+
+    Each secret of the patch is a `Secret` in it. That equals no saved text, so a preview of the
+    change does not confirm a guess.
+    """
     return _table(values, patch, StationSettings, "")
+
+
+def revealed(value: Any) -> Any:
+    """The result of `patched`, as it is to be written."""
+    if isinstance(value, dict):
+        return {key: revealed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(revealed, value))
+    return value.reveal() if isinstance(value, Secret) else value
 
 
 def _table(values: Values, patch: object, kind: type[Struct], place: str) -> Values:
@@ -44,7 +57,9 @@ def _table(values: Values, patch: object, kind: type[Struct], place: str) -> Val
             raise unknown_key(spelled, kind)
         with under(key):
             _check_unlocked(f"{place}{key}", values.get(key) if change is None else None)
-            if change is not None:
+            if isinstance(change, str) and is_secret(key, change, field.type):
+                result[key] = Secret(change)
+            elif change is not None:
                 result[key] = _value(values.get(key), change, field.type, f"{place}{key}.")
             if change is None or (result[key] in ([], {}) and not field.required):
                 result.pop(key, None)
@@ -58,10 +73,13 @@ def _value(old: Any, change: Any, kind: Any, place: str) -> Any:
             return _list(old if is_tables(old) else [], change, tables[0], place)
         return _table(old if isinstance(old, dict) else {}, change, tables[0], place)
     types = list(types_in(kind))
-    if Secret in types and not isinstance(change, str):
+    if Secret in types:
         raise Invalid("", "a secret can be given here only as text", "Send the secret itself")
     if Path in types and not (str in types and re.fullmatch(r"[\w-]{1,64}", str(change), re.ASCII)):
         raise Invalid("", "a path on the gateway cannot be set from here", _ONLY_IN_FILE)
+    items = change.values() if isinstance(change, dict) else change
+    if isinstance(change, dict | list) and any(isinstance(each, dict | list) for each in items):
+        raise Invalid("", "no list or table belongs within this value", "Send plain values")
     return change
 
 

@@ -7,17 +7,19 @@ import tomlkit
 from tomlkit.items import AoT, Table
 
 from edgectl.settings.document import HEADER, as_spelled
-from edgectl.settings.editing.values import Values, is_tables
+from edgectl.settings.editing.abridge import Abridged
+from edgectl.settings.editing.values import Values, is_tables, unmatched
 
 _MARK = re.compile(r" #\ue000(\d+)$")
 
 
 def rewritten(text: str, old: Values, new: Values) -> str:
     """`old` are the text's normalised values. The caller must check the result by reading it."""
-    marked, comments = _without_comments_on_headers(text)
+    short = Abridged(text, old, new)
+    marked, comments = _without_comments_on_headers(short.text)
     document = tomlkit.parse(marked)
-    _update_table(document, old, new)
-    return _with_comments_on_headers(tomlkit.dumps(document), comments)
+    _update_table(document, short.old, short.new)
+    return short.filled_in(_with_comments_on_headers(tomlkit.dumps(document), comments))
 
 
 def _update_table(table: Any, old: Values, new: Values) -> None:
@@ -42,17 +44,18 @@ def _update_table(table: Any, old: Values, new: Values) -> None:
 
 def _update_list(tables: Any, old: list[Values], new: list[Values]) -> None:
     """A patch keeps the order of entries, and adds at the end."""
-    kept, ids = list(old), {each.get("id") for each in new}
-    for index in reversed(range(len(old))):
-        entry = old[index]
-        is_gone = entry["id"] not in ids if "id" in entry else entry not in new
-        if is_gone and len(kept) > len(new):
-            del tables[index], kept[index]
-    for index, after in enumerate(new):
-        if index >= len(kept):
-            tables.append(_section(after) if isinstance(tables, AoT) else _inline(after))
-        elif kept[index] != after:
-            _update_table(tables[index], kept[index], after)
+    had, has = ([each.get("id", each) for each in entries] for entries in (old, new))
+    gone, fresh = set(unmatched(had, has)), set(unmatched(has, had))
+    position = 0
+    for index, before in enumerate(old):
+        # One that has gone where a fresh one stands was edited, and so keeps its comments.
+        if position == len(new) or (index in gone and position not in fresh):
+            del tables[position]
+        else:
+            _update_table(tables[position], before, new[position])
+            position += 1
+    for after in new[position:]:
+        tables.append(_section(after) if isinstance(tables, AoT) else _inline(after))
 
 
 def _as_list(single: Any) -> Any:

@@ -1,7 +1,7 @@
 """A settings file's values as plain data: in one spelling, without secrets, and compared."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from msgspec import Struct
@@ -55,6 +55,23 @@ def is_tables(value: object) -> bool:
     return isinstance(value, list) and all(isinstance(each, dict) for each in value)
 
 
+def unmatched(these: Sequence[object], those: Sequence[object]) -> list[int]:
+    """The positions of those of `these` that are left when equal items are paired off."""
+    left, positions = list(those), []
+    for position, each in enumerate(these):
+        if each in left:
+            left.remove(each)
+        else:
+            positions.append(position)
+    return positions
+
+
+def is_secret(key: str, value: object, kind: Any) -> bool:
+    """Whether some or all of a value is never shown."""
+    is_private_url = key == "url" and _PRIVATE_PARTS_OF_URL.search(str(value))
+    return Secret in types_in(kind) or bool(is_private_url)
+
+
 def differences(old: Values, new: Values, kind: type[Struct]) -> Iterator[Difference]:
     """Every key whose value differs between two sets of normalised values."""
     for key in new | old:
@@ -76,11 +93,14 @@ def _paired(old: list[Values], new: list[Values]) -> Iterator[tuple[str, Values,
     before, after = entries(old), entries(new)
     if not all("id" in each for each in (*old, *new)):
         # Removing one moves the later ones, which is no change of theirs.
-        before = {name: each for name, each in before.items() if each not in new}
-        after = {name: each for name, each in after.items() if each not in old}
+        before, after = _only(before, unmatched(old, new)), _only(after, unmatched(new, old))
     for name in after | before:
         if before.get(name) != after.get(name):
             yield name, before.get(name, {}), after.get(name, {})
+
+
+def _only(named: dict[str, Values], positions: list[int]) -> dict[str, Values]:
+    return {name: each for n, (name, each) in enumerate(named.items()) if n in positions}
 
 
 def _under(table: str, found: Iterator[Difference]) -> Iterator[Difference]:
@@ -94,8 +114,8 @@ def _shown(key: str, value: Any, kind: Any) -> Any:
         return True
     if tables := tables_in(kind):
         return _each_table(value, shown, tables[0])
-    if key == "url" and isinstance(value, str):
-        return _PRIVATE_PARTS_OF_URL.sub("…", value)
+    if key == "url" and isinstance(value, str | Secret):
+        return _PRIVATE_PARTS_OF_URL.sub("…", value if isinstance(value, str) else value.reveal())
     return value
 
 
