@@ -54,6 +54,8 @@ class Notifier:
     def __init__(self, clock: Clock, alerts: Alerts, masker: Masker) -> None:
         self._clock, self._alerts, self._masker = clock, alerts, masker
         self._targets: dict[str, NotificationTarget] = {}
+        self._removed: dict[str, NotificationTarget] = {}
+        """These send nothing, but are kept until the settings without them have lasted."""
         self._tasks: dict[str, BackgroundTask] = {}
         self._watches: tuple[AlertWatch, LateWatch] | None = None
 
@@ -62,9 +64,8 @@ class Notifier:
         self._journal = journal
         wanted = {identity(each): each for each in settings.notifications}
         await self._stop(self._targets.keys() - wanted.keys())
-        if not wanted:
-            self._watches = None
-            journal.memory.delete(_KEY)
+        if not wanted and not self._removed:
+            self._forget_removed()
             return
         self._masker.add_secrets(secrets_in(settings))
         self._writer = EventWriter(settings)
@@ -77,6 +78,8 @@ class Notifier:
         self._alerts.forget(
             {each.name for key, each in self._targets.items() if each.name != names[key]}
         )
+        for key in wanted.keys() & self._removed.keys():
+            self._start(key, self._removed.pop(key))
         for key, each in wanted.items():
             if target := self._targets.get(key):
                 if target.settings != each:
@@ -84,13 +87,13 @@ class Notifier:
                 target.name, target.settings, target.station = names[key], each, settings.id
                 continue
             backlog = stored.backlogs.get(key, Backlog())
-            self._targets[key] = target = NotificationTarget(
+            target = NotificationTarget(
                 names[key], each, settings.id, backlog, self._clock, self._alerts, self._store
             )
             if key not in stored.backlogs:
                 # Or it would hear of the end of alerts that it never knew.
                 target.add(map(self._writer.began, self._watches[0].announced()))
-            self._tasks[key] = BackgroundTask("notifications", target.run, self._alerts)
+            self._start(key, target)
         self._targets = {key: self._targets[key] for key in wanted}
         self._store()
 
@@ -109,10 +112,12 @@ class Notifier:
                 writer.late(each, time_s) for each in late_watch.follow(late(), now_s, time_s)
             )
             if events:
-                for target in self._targets.values():
+                for target in (self._targets | self._removed).values():
                     target.add(events)
                 self._store()
             await asyncio.sleep(LOOK_S)
+            if self._removed:
+                self._forget_removed()
 
     async def test(self) -> list[NotificationResult]:
         """Send a test message to each target, once."""
@@ -123,15 +128,28 @@ class Notifier:
             for number, (target, error) in enumerate(zip(targets, errors, strict=True))
         ]
 
+    def _start(self, key: str, target: NotificationTarget) -> None:
+        self._targets[key] = target
+        self._tasks[key] = BackgroundTask("notifications", target.run, self._alerts)
+
     async def _stop(self, keys: Iterable[str]) -> None:
         for key in keys:
             await self._tasks.pop(key).stop()
-            self._alerts.forget({self._targets.pop(key).name})
+            self._removed[key] = self._targets.pop(key)
+            self._alerts.forget({self._removed[key].name})
+
+    def _forget_removed(self) -> None:
+        self._removed.clear()
+        if self._targets:
+            self._store()
+        else:
+            self._watches = None
+            self._journal.memory.delete(_KEY)
 
     def _store(self) -> None:
         assert self._watches
         alert_watch, late_watch = self._watches
-        backlogs = {key: each.backlog for key, each in self._targets.items()}
+        backlogs = {key: each.backlog for key, each in (self._targets | self._removed).items()}
         stored = _Stored(alert_watch.announced(), late_watch.announced(), backlogs)
         self._journal.memory.set(_KEY, stored)
         self._journal.commit_soon()

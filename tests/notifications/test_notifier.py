@@ -213,6 +213,28 @@ async def test_a_reload_or_restart_repeats_nothing_and_ends_only_what_stays_away
     assert (receiver.events()[3:], receiver.taken[-1].path) == ([(BEGAN, "prices")], "/new")
 
 
+@pytest.mark.parametrize("others", [0, 1])
+async def test_settings_that_are_taken_back_lose_no_backlog_and_repeat_nothing(
+    tmp_path, receiver, others
+):
+    async with started(tmp_path, receiver.table()) as process, receiving() as other:
+        process.lasting.report("roof", "unavailable", "it does not answer")
+        await until(lambda: receiver.taken, 60)
+        receiver.answers = [(503, {"Retry-After": "3600"})]
+        process.lasting.report("mqtt", "unavailable", "it does not answer")
+        await until(lambda: not receiver.answers, 60)
+        [waiting] = receiver.tries[-1].body["events"]
+        await process.reload(chargers(1), *[other.table()] * others)
+        await asyncio.sleep(1)
+        await process.reload(chargers(1), receiver.table())
+        await asyncio.sleep(100)
+        assert receiver.events() == [(BEGAN, "roof"), (BEGAN, "mqtt")]
+        assert receiver.taken[-1].body["events"] == [waiting]
+        await process.reload(chargers(1))
+        await asyncio.sleep(10)
+        assert process._journal.memory.get("notifications", dict) is None
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
