@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
+from msgspec.structs import replace
+
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
 from edgectl.control.records import Bid, Grant
@@ -97,6 +99,16 @@ class CoordinatorClient:
                 ends_s = self._ends_s if self.is_leased() else math.inf
                 await self._wake.within(min(self._due_s(), ends_s) - now_s)
 
+    def take_over(self, earlier: "CoordinatorClient") -> None:
+        """Before `run`: go on with the lease of an earlier client, if its terms still hold."""
+        if not earlier.is_leased() or earlier._terms() != self._terms():
+            return
+        self._replies, self._bid = earlier._replies, earlier._bid
+        self._lease, self._ends_s, self._grant = earlier._lease, earlier._ends_s, earlier._grant
+        self._confirms, self._owes_confirmation = earlier._confirms, earlier._owes_confirmation
+        self._worst_case_kw, self._drawn_kw = earlier._worst_case_kw, earlier._drawn_kw
+        self._change_to(replace(self._grant, kw=min(self._grant.kw, self._limit_kw)), True)
+
     def grant(self) -> Grant:
         """The leased grant, or the fallback while there is no valid lease."""
         return self._grant if self.is_leased() else self._fallback
@@ -133,6 +145,10 @@ class CoordinatorClient:
 
     def is_leased(self) -> bool:
         return self._clock.monotonic() < self._ends_s - NOISE_S
+
+    def _terms(self) -> object:
+        """Who has granted to whom, and what it counts on once the lease has ended."""
+        return self._bus, self._id, self._fallback, self._wind_down_s
 
     def _has_news(self) -> bool:
         if (last := self._last_report) is None:

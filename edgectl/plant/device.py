@@ -71,7 +71,7 @@ class ModbusDevice:
     def __init__(
         self, name: str, role: Role, settings: DeviceSettings, max_kw: float, context: PlantContext
     ) -> None:
-        self.name, self._max_kw, self._context = name, max_kw, context
+        self.name, self.max_kw, self._context = name, max_kw, context
         self._now_s = context.clock.monotonic
         self._connector = DeviceConnector(
             settings, role, context.links, context.traces.tap(name, "modbus")
@@ -179,7 +179,7 @@ class ModbusDevice:
     def _accept(self, values: Values, at_s: float) -> str | None:
         """Takes the sample, or says what is wrong with it."""
         rated_kw = self.layout.rated_kw if self.layout and self.layout.is_identified else None
-        max_kw = max(self._max_kw, OVER_RATING * (rated_kw or 0.0))
+        max_kw = max(self.max_kw, OVER_RATING * (rated_kw or 0.0))
         power_kw = self._power_kw(values)
         is_hybrid = self.layout is not None and self.layout.is_hybrid
         problem = range_violation({"power_kw": power_kw}, max_kw) or range_violation(

@@ -44,8 +44,9 @@ class Plant:
 
     def add_meter(self, name: str, settings: MeterSettings, passing_kw: float) -> ModbusDevice:
         """`passing_kw` is the most that could really pass the meter, either way."""
-        max_kw = settings.max_kw or _ABSURD_OVER_PASSING * passing_kw
-        meter = self._poller.device(ModbusDevice, name, "grid", settings, max_kw, self._context)
+        meter = self._poller.device(ModbusDevice, name, "grid", settings, math.inf, self._context)
+        # Set afterwards, so that a new limit or rating does not start the meter anew.
+        meter.max_kw = settings.max_kw or _ABSURD_OVER_PASSING * passing_kw
         self.meters[name] = meter
         return meter
 

@@ -151,6 +151,7 @@ class Station:
         self.grid_operator.take_over(earlier.grid_operator)
         self._recorder.take_over(earlier._recorder)
         self.planner.take_over(earlier.planner)
+        self._uplink.take_over(earlier._uplink)
         if (plan := self.planner.plan) and earlier._uplink.is_leased():
             self._uplink.bid(bid := bid_for(plan.snapshot, plan.values))
             with suppress(TimeoutError):

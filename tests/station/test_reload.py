@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import weakref
+from contextlib import AsyncExitStack
 
 import pytest
 
@@ -199,3 +200,34 @@ async def test_a_station_on_a_full_feeder_keeps_its_share(tmp_path):
         await reload(east, paths[0])
         ranges_kw = await asyncio.gather(*(range_kw(each, 30) for each in sessions))
         assert ranges_kw == [pytest.approx((kw, kw), abs=0.1) for kw in before_kw]
+
+
+async def test_a_new_limit_leaves_the_meter_running(tmp_path):
+    path = station_file(tmp_path, table("grid", limit_kw=20, fallback_kw=5), meter(), chargers(1))
+    async with rigged(path) as rig:
+        [before] = rig.station.plant.meters.values()
+        await reload(rig, path, "limit_kw = 20", "limit_kw = 200")
+        rig.site.load.draw(150)
+        await until(lambda: (seen := before.reading()) and seen.power_kw > 140, 20)
+
+
+@pytest.mark.parametrize(("lease_s", "is_kept"), [(120, True), (600, False)])
+async def test_a_grant_outlasts_a_reload_with_no_coordinator_if_its_terms_stand(
+    tmp_path, lease_s, is_kept
+):
+    clock = Clock.starting_at(MIDNIGHT_S)
+    path = station_file(tmp_path, table("grid", limit_kw=22, fallback_kw=4.2), chargers(1))
+    (file := tmp_path / "feeder.toml").write_text(
+        table("[nodes]", id="street", capacity_kw=16, max_load_kw=0)
+        + table("[stations]", id="depot", node="street", limit_kw=22, fallback_kw=4.2)
+    )
+    async with AsyncExitStack() as coordinator:
+        services = in_process(feeder := load_feeder(file), clock, Alerts(clock))
+        network = await coordinator.enter_async_context(services)
+        async with rigged(path, clock=clock, bus=network.bus) as rig:
+            session = await rig.plug(HUNGRY)
+            await until(lambda: session.kw > 10, 600)
+            await coordinator.aclose()
+            await reload(rig, path, "lease_seconds = 120", f"lease_seconds = {lease_s}")
+            assert ((await range_kw(session, 10))[0] > 10) == is_kept
+            await until(lambda: session.kw < 4.3, feeder.coordinator.lease_seconds + 10)
