@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from click.testing import CliRunner
 
 from edgectl.cli import main
+from edgectl.settings.station import load_station
 from simulators import (
     BatterySpec,
     ChargerSpec,
@@ -17,7 +18,7 @@ from simulators import (
     SiteSpec,
     Vehicle,
 )
-from tests.rig import MIDNIGHT_S
+from tests.rig import MIDNIGHT_S, modbus, station_file, table
 from tests.support import free_port, until
 from tests.web.browser import PHONE, button, expect, fits
 from tests.web.depot import on_thread
@@ -136,3 +137,48 @@ async def charge(site):
     await site.ready()
     sessions = [site.plug(Vehicle(energy_kwh=100), charger) for charger in ("GATE", "YARD")]
     await until(lambda: all(each.kw > 6 for each in sessions), 300, 0.5)
+
+
+BY_HAND = """\
+chargers = [{ id = "CP1", max_kw = 11, outlets = 3, outlet_names = ["a\\nb", "c", "d"] }]
+grid.limit_kw = 30
+prices = { file = "prices.csv", column = "cost", unit = "EUR/kWh" }
+tariff.periods = [{ fee_per_mwh = 5, days = ["Sat", "SUN"] }]
+"""
+ROOF = {"id": "roof", "kind": "solar", "rated_kw": 5, "modbus": modbus()}
+
+
+def review(scope):
+    button(scope, "Review").click()
+    expect(button(scope, "Save")).to_be_enabled()
+    return scope.get_by_role("list", name="What changes").first
+
+
+def test_the_forms_leave_nothing_behind_of_what_was_written_by_hand(page, tmp_path):
+    (tmp_path / "prices.csv").write_text("time,cost\n2026-03-02T00:00Z,1\n2026-03-02T01:00Z,2\n")
+    own = table("generators.forecast", url=f"http://127.0.0.1:{free_port()}/", column="sun")
+    path = station_file(tmp_path, table("[generators]", **ROOF), own)
+    path.write_text(BY_HAND + path.read_text())
+    listen, dialog = load_station(path).web.listen, page.get_by_role("dialog")
+    with on_thread(lambda: station_process(path, listen, "depot"), speed=1) as (operator, _):
+        page.goto(f"{operator.url}#token={operator.token}")
+        page.get_by_role("link", name="Settings").click()
+        page.get_by_role("link", name="Next: Chargers").click()
+        button(page, "Edit: CP1").click()
+        fill(dialog, {"Outlets": 2})
+        save(dialog, "outlet_names")
+
+        page.get_by_role("link", name="Tariff").click()
+        fill(page, {"Price per kWh, before tax": "0.2"})
+        save(page, "prices.unit")
+        button(page, "Edit: 00:00 – 24:00").click()
+        dialog.get_by_label("Fri").check()
+        save(dialog, "fri, sat, sun")
+
+        page.get_by_role("link", name="Next: Forecasts").click()
+        page.get_by_role("combobox").select_option(label="Solcast")
+        fill(page, {"Resource id of the site": "abc", "API key": "key"})
+        expect(review(page)).to_contain_text("forecast.column")
+    written = tomllib.loads(path.read_text())
+    assert written["chargers"][0]["outlet_names"] == ["a\nb", "c"]
+    assert written["prices"] == {"fixed_per_mwh": 200}

@@ -53,7 +53,11 @@ export function Review({ patch, revision, onRefused, onSaved }) {
   const [isSaving, setSaving] = useState(false);
   // What was reviewed is what is saved, even if the page has since loaded a newer file.
   const [reviewed] = useState(revision);
-  const refuse = ({ message }) => (setOutcome([null, message]), onRefused?.(message));
+  function refuse({ message }) {
+    setOutcome([null, message]);
+    onRefused?.(message);
+    shell.refresh(); // Someone else may have changed the file.
+  }
   useEffect(() => {
     sendPatch(shell, patch, { revision: reviewed, dry_run: true }).then(
       (answer) => setOutcome([answer]),
@@ -68,10 +72,10 @@ export function Review({ patch, revision, onRefused, onSaved }) {
       shell.close();
       shell.say(t("Saved. The station now runs on it."));
       onSaved?.();
+      shell.refresh();
     } catch (error) {
       refuse(error);
     }
-    shell.refresh();
   }
   return html`
     <${Refusal} text=${refusal} />

@@ -25,6 +25,12 @@ export const fallbackField = (more) =>
     ...more,
   });
 
+export const circuitFallbackField = (more) =>
+  number("fallback_a", t("Fallback, A"), {
+    hint: t("The fuse less the most that its other loads ever draw."),
+    ...more,
+  });
+
 export function circuitField(values, path = "circuit", label = t("Circuit")) {
   const circuits = (values.circuits ?? []).map(({ id }) => [id, id]);
   return choice(path, label, [[null, t("Main busbar")], ...circuits], {
@@ -94,10 +100,7 @@ function Circuits({ settings }) {
     idField(isNew),
     number("fuse_a", t("Fuse, A"), { required: true }),
     circuitField(settings.values, "parent", t("Fed from")),
-    number("fallback_a", t("Fallback, A"), {
-      when: value("meter") != null,
-      hint: t("The fuse less the most that its other loads ever draw."),
-    }),
+    circuitFallbackField({ when: value("meter") != null }),
   ];
   const describe = ({ id, fuse_a }) => ({
     name: id,

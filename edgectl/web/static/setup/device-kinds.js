@@ -3,6 +3,7 @@
 import { t } from "../language.js";
 import { at, merged } from "./change.js";
 import {
+  circuitFallbackField,
   circuitField,
   fallbackField,
   idField,
@@ -127,13 +128,15 @@ export const KINDS = {
       nameField(),
       choice("circuit", t("It measures"), unmetered(values), { when: isNew }),
       fallbackField({ required: true, wide: true, when: isNew && value("circuit") == null }),
+      circuitFallbackField({ required: true, wide: true, when: isNew && value("circuit") != null }),
     ],
     initial: (values) => ({
       circuit: unmetered(values)[0]?.[0],
       "grid.fallback_kw": values.grid?.fallback_kw,
     }),
-    added({ circuit, grid, ...meter }) {
-      return circuit == null ? { grid: { ...grid, meter } } : at(["circuits", circuit], { meter });
+    added({ circuit, grid, fallback_a, ...meter }) {
+      if (circuit == null) return { grid: { ...grid, meter } };
+      return at(["circuits", circuit], { fallback_a, meter });
     },
   },
 };

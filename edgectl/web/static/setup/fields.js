@@ -8,6 +8,9 @@ import { html } from "../preact.js";
 
 const rounded = (value) => Number(value.toPrecision(12));
 
+/** The spelling under which the station compares choices. */
+export const folded = (value) => String(value).trim().toLowerCase().replace(/[- ]/g, "_");
+
 function Typed({ field, held, onChange, invalid }) {
   const { type, label, required, placeholder, suggestions, path } = field;
   return html`
@@ -77,7 +80,7 @@ export const choice = (path, label, options, more) => ({
   options,
   Input: Choice,
   show(value) {
-    const same = ([each]) => String(each).toLowerCase() === String(value).toLowerCase();
+    const same = ([each]) => folded(each) === folded(value);
     return options.find(same)?.[0] ?? (value === more?.usual ? null : (value ?? null));
   },
   read: (held) => held,
@@ -114,6 +117,10 @@ export const Checkbox = ({ label, checked, onChange }) => html`
   </label>
 `;
 
+/** Whether a saved list, or single value, has `option` in any spelling. None stands for all. */
+export const isAmong = (option, saved) =>
+  saved == null || [saved].flat().some((each) => folded(each) === folded(option));
+
 /** Any of `options`, which are [value, label]. All of them hold if the key is left out. */
 export const several = (path, label, options) => ({
   path,
@@ -121,7 +128,7 @@ export const several = (path, label, options) => ({
   options,
   wide: true,
   Input: Several,
-  show: (value) => (value == null ? options.map(([each]) => each) : [value].flat()),
+  show: (value) => options.map(([each]) => each).filter((each) => isAmong(each, value)),
   read: (held) => (held.length === options.length ? null : held),
 });
 
@@ -144,7 +151,8 @@ export const texts = (path, count, labelOf) => ({
   Input: Texts,
   labels: Array.from({ length: count }, (_, at) => labelOf(at + 1)),
   show: (value) => [value ?? []].flat(),
-  read: (held) => (held.slice(0, count).some(Boolean) ? held.slice(0, count) : null),
+  read: (held) => (held.some(Boolean) ? held : null),
+  fit: (value) => (Array.isArray(value) ? value.slice(0, count) : value),
 });
 
 function Texts({ field: { labels }, held, onChange }) {

@@ -7,7 +7,7 @@ import { at, merged } from "./change.js";
 import { devicesIn } from "./device-kinds.js";
 import { Card } from "./entries.js";
 import { choice, number, secret, text } from "./fields.js";
-import { SettingsForm, useDraft } from "./form.js";
+import { SettingsForm, useDraft, withoutTheRest } from "./form.js";
 
 function forecastFields({ kind, table }, value) {
   const feed = value("forecast.feed")?.toLowerCase();
@@ -24,7 +24,7 @@ function forecastFields({ kind, table }, value) {
         number("longitude", t("Longitude, degrees east"), { required: true }),
       ]
     : [];
-  return [
+  const fields = [
     choice(
       "forecast.feed",
       t("Forecast service"),
@@ -55,8 +55,10 @@ function forecastFields({ kind, table }, value) {
       required: feed === "solcast",
       rare: feed !== "solcast",
     }),
-    ...(own ? ["forecast.file", "forecast.url"].map((path) => ({ path, when: false })) : []),
   ];
+  // A file's path and columns, or a service's server and quota, would be wrong for another source.
+  const isSavedSource = feed === table.forecast?.feed?.toLowerCase();
+  return isSavedSource ? fields : withoutTheRest("forecast", table.forecast, fields);
 }
 
 function Forecast({ settings, generator }) {

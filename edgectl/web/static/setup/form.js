@@ -11,7 +11,7 @@ const valueAt = (table, path) =>
 /**
  * What has been typed into a form for the table `saved`. `fieldsOf(value)` lists the fields, where
  * `value(path)` is a key's value so far. A field with `when: false` is hidden, and its key removed.
- * `initial` has values that the form starts with, by path.
+ * One with `fit` adjusts its value to the other fields. `initial` has values that the form starts with, by path.
  */
 export function useDraft(saved, fieldsOf, initial = {}) {
   // By path: what the input holds, and the value that this stands for.
@@ -19,7 +19,8 @@ export function useDraft(saved, fieldsOf, initial = {}) {
   const value = (path) =>
     typed[path] ? typed[path].value : (initial[path] ?? valueAt(saved, path));
   const fields = fieldsOf(value);
-  const wanted = (field) => (field.when === false ? null : value(field.path));
+  const wanted = ({ when, path, fit = (each) => each }) =>
+    when === false ? null : fit(value(path));
   const isChanged = (field) =>
     JSON.stringify(wanted(field)) !== JSON.stringify(valueAt(saved, field.path));
   return {
@@ -104,6 +105,14 @@ export function TableForm({
   const draft = useDraft(saved, fieldsOf, initial);
   return html`<${SettingsForm} settings=${settings} draft=${draft} patch=${at(place, draft.patch)} onSaved=${onSaved} />`;
 }
+
+/** Hidden fields that remove whatever else the table `saved` holds, beside the shown `fields`. */
+export const withoutTheRest = (name, saved, fields) => [
+  ...fields,
+  ...Object.keys(saved ?? {})
+    .map((key) => ({ path: `${name}.${key}`, when: false }))
+    .filter(({ path }) => !fields.some((field) => field.path === path)),
+];
 
 /** Marks fields as ones that most sites leave alone. */
 export const rarely = (...fields) => fields.map((field) => ({ ...field, rare: true }));

@@ -4,7 +4,7 @@ import { t } from "../language.js";
 import { html } from "../preact.js";
 import { useShell } from "../shell.js";
 import { EntryList } from "./entries.js";
-import { choice, secret, several } from "./fields.js";
+import { choice, isAmong, secret, several } from "./fields.js";
 
 const EVENTS = [
   ["alert_began", t("An alert begins")],
@@ -35,7 +35,7 @@ export function Notifications({ settings }) {
   const shell = useShell();
   const describe = ({ kind, events }) => ({
     name: kind,
-    detail: EVENTS.filter(([event]) => events?.includes(event) ?? true)
+    detail: EVENTS.filter(([event]) => isAmong(event, events))
       .map(([, name]) => name)
       .join(" · "),
   });

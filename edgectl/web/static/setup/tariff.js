@@ -4,8 +4,8 @@ import { priceOfKwh } from "../format.js";
 import { locale, t } from "../language.js";
 import { html } from "../preact.js";
 import { Card, EntryList } from "./entries.js";
-import { choice, clock, flag, number, perKwh, secret, several, text } from "./fields.js";
-import { TableForm, rarely } from "./form.js";
+import { choice, clock, flag, isAmong, number, perKwh, secret, several, text } from "./fields.js";
+import { TableForm, rarely, withoutTheRest } from "./form.js";
 
 const AREAS = {
   entsoe: ["NL", "BE", "DE-LU", "AT", "FR", "DK1", "DK2", "SE3", "NO1"],
@@ -31,7 +31,8 @@ function priceFields(saved, value) {
   const isSavedFeed = feed === (saved.feed?.toLowerCase() ?? null);
   const own = (saved.file || (!saved.feed && saved.url)) ?? null;
   const isOwn = Boolean(own) && !feed && value("prices.fixed_per_mwh") == null;
-  return [
+  const isSavedSource = isSavedFeed && (Boolean(feed) || isOwn || !own);
+  const fields = [
     choice("prices.feed", t("Spot price"), [
       [null, own ? t("Fixed, or else from {source}", { source: own }) : t("Fixed")],
       ["entsoe", "ENTSO-E"],
@@ -51,14 +52,12 @@ function priceFields(saved, value) {
       placeholder: "AGILE-24-10-01",
     }),
     secret("prices.token", t("Token"), {
-      when: feed === "entsoe" || (isOwn && Boolean(saved.url)),
+      when: feed === "entsoe" || (isSavedSource && Boolean(saved.url)),
       required: feed === "entsoe",
     }),
-    // These have no input. They are listed so that they go with the source that they belong to.
-    ...(isSavedFeed && (feed || isOwn)
-      ? []
-      : ["prices.file", "prices.url"].map((path) => ({ path, when: false }))),
   ];
+  // A file's path, columns and unit, or a feed's server, would be wrong for another source.
+  return isSavedSource ? fields : withoutTheRest("prices", saved, fields);
 }
 
 const billFields = () => [
@@ -100,7 +99,7 @@ export function Tariff({ settings, status }) {
     name: `${start.slice(0, 5)} – ${end.slice(0, 5)}`,
     detail: [
       `${priceOfKwh(Number(fee_per_mwh), status.currency)}/kWh`,
-      ...DAYS.filter(([day]) => days?.includes(day)).map(([, name]) => name),
+      ...DAYS.filter(([day]) => days && isAmong(day, days)).map(([, name]) => name),
     ].join(" · "),
   });
   return html`
