@@ -13,6 +13,7 @@ import inspect
 import logging
 from codecs import BOM_UTF8
 from collections.abc import Awaitable, Callable, Mapping
+from functools import cached_property
 from typing import Any, TypeVar, get_type_hints
 
 import msgspec
@@ -39,8 +40,8 @@ class Parameter(msgspec.Struct, frozen=True):
     required: bool
 
 
-class Route(msgspec.Struct, frozen=True):
-    """A handler, with what its signature and decorator say about it."""
+class Route(msgspec.Struct, frozen=True, dict=True):
+    """A handler, with what its decorator says. Its signature is read when first needed."""
 
     method: str
     path: str
@@ -49,8 +50,20 @@ class Route(msgspec.Struct, frozen=True):
     status: int
     refusals: Mapping[int, str]
     media_type: str
-    hints: Mapping[str, Any]
-    parameters: Mapping[str, Parameter]
+
+    @cached_property
+    def hints(self) -> Mapping[str, Any]:
+        return get_type_hints(self.handler, include_extras=True)
+
+    @cached_property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return {
+            name: Parameter(
+                self.hints[name], f"{{{name}}}" in self.path, each.default is each.empty
+            )
+            for name, each in inspect.signature(self.handler).parameters.items()
+            if name not in ("body", "caller", "request")
+        }
 
 
 class Api:
@@ -73,13 +86,7 @@ class Api:
         """Register a handler. `scope` is what its caller needs; with None it is open to all."""
 
         def add(handler: Handler) -> Handler:
-            hints = get_type_hints(handler, include_extras=True)
-            parameters = {
-                name: Parameter(hints[name], f"{{{name}}}" in path, each.default is each.empty)
-                for name, each in inspect.signature(handler).parameters.items()
-                if name not in ("body", "caller", "request")
-            }
-            details = (scope, status, refusals or {}, media_type, hints, parameters)
+            details = (scope, status, refusals or {}, media_type)
             self.routes.append(Route(method, path, handler, *details))
             return handler
 

@@ -28,12 +28,27 @@ def add_pages(router: web.UrlDispatcher, pages: Mapping[str, str]) -> None:
         log.warning("The pages will be blank, as their libraries are missing: run pip install -e .")
     for path, name in pages.items():
         router.add_get(path, _sender(_FOLDER / name, _TYPES[".html"]))
-    for file in _FOLDER.rglob("*"):
-        if file.suffix in _TYPES and file.suffix != ".html":
-            path = f"/static/{file.relative_to(_FOLDER).as_posix()}"
-            router.add_get(path, _sender(file, _TYPES[file.suffix]))
-    for language in (_FOLDER / "texts").iterdir():
-        router.add_get(f"/static/texts/{language.name}.json", _sender(language, "application/json"))
+
+    async def send_static(request: web.Request) -> web.StreamResponse:
+        if (send := _static_files().get(request.path)) is None:
+            raise web.HTTPNotFound
+        return await send(request)
+
+    router.add_get("/static/{name:.+}", send_static)
+
+
+@cache
+def _static_files() -> Mapping[str, Handler]:
+    """By path. No other file is served, and the folder is searched once, not at each reload."""
+    files = {
+        f"/static/{file.relative_to(_FOLDER).as_posix()}": _sender(file, _TYPES[file.suffix])
+        for file in _FOLDER.rglob("*")
+        if file.suffix in _TYPES and file.suffix != ".html"
+    }
+    return files | {
+        f"/static/texts/{language.name}.json": _sender(language, "application/json")
+        for language in (_FOLDER / "texts").iterdir()
+    }
 
 
 def _sender(source: Path, kind: str) -> Handler:
