@@ -8,7 +8,9 @@ _LOW_PORT_REMEDY = (
 )
 
 
-def cause_and_remedy(error: OSError, remedy: str) -> str:
+def cause_and_remedy(error: OSError | UnicodeError, remedy: str) -> str:
     """`remedy` is for an address that is taken or wrong."""
+    if isinstance(error, UnicodeError):  # As for two dots in a row.
+        return f"this is not a host's name or address. {remedy}."
     cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
     return f"{cause}. {_LOW_PORT_REMEDY if error.errno == errno.EACCES else remedy}."

@@ -20,6 +20,7 @@ S = TypeVar("S")
 Refusal: TypeAlias = InputError | RunError
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_STOPPING = "the service is stopping."
 
 _CHECKS_PER_TIMEOUT = 4
 """So that one late check does not set off the watchdog."""
@@ -57,37 +58,36 @@ class Reloads:
 
     async def request(self) -> None:
         """Return once fresh settings run, or raise the error that has kept the old ones."""
+        if self._closed:
+            raise RunError(_STOPPING)
         answer: asyncio.Future[Refusal | None] = asyncio.get_running_loop().create_future()
         self._waiting.append(answer)
-        if self._closed:
-            self.close()
         self.ask()
         if refusal := await answer:
             raise refusal
 
     def close(self) -> None:
-        """Refuse all requests from now on, which makes the service stop."""
+        """Make the service stop. A reload that has begun is finished; no other is made."""
         self._closed = True
-        self._take()
-        self.answer(RunError("the service is stopping."))
+        _settle(self._waiting, RunError(_STOPPING))
         self.ask()
 
     async def next(self) -> bool:
         """Wait for a request. Return False if the service is to stop instead."""
         await self._asked.wait()
         self._asked.clear()
-        self._take()
+        self._taken, self._waiting = self._waiting, []
         return not self._closed
 
     def answer(self, refusal: Refusal | None) -> None:
         """Answer the requests that came before the latest reload began."""
-        while self._taken:
-            if not (answer := self._taken.pop()).done():
-                answer.set_result(refusal)
+        _settle(self._taken, refusal)
 
-    def _take(self) -> None:
-        self._taken += self._waiting
-        self._waiting.clear()
+
+def _settle(answers: list[asyncio.Future[Refusal | None]], refusal: Refusal | None) -> None:
+    while answers:
+        if not (answer := answers.pop()).done():
+            answer.set_result(refusal)
 
 
 class Service(Generic[S]):
@@ -110,10 +110,10 @@ class Service(Generic[S]):
                 refusal = None
                 try:
                     running = await stack.enter_async_context(self._start(settings))
-                except (InputError, RunError) as error:
+                except Exception as error:
                     if proven is None:
                         raise
-                    settings, refusal = proven, error
+                    settings, refusal = proven, _as_refusal(error)
                     running = await stack.enter_async_context(self._start(settings))
                 stack.callback(asyncio.create_task(_feed_watchdog(running)).cancel)
                 proven, settings = settings, await self._serve(running, refusal)
@@ -130,8 +130,8 @@ class Service(Generic[S]):
             notify_reloading()
             try:
                 settings = await asyncio.to_thread(self._load)
-            except (InputError, RunError) as error:
-                refusal = error
+            except Exception as error:
+                refusal = _as_refusal(error)
             else:
                 log.info("reloading")
                 return settings
@@ -173,6 +173,16 @@ def _follow_signals(reloads: Reloads) -> None:
     loop.add_signal_handler(signal.SIGHUP, reloads.ask)
     for number in _STOP_SIGNALS:
         loop.add_signal_handler(number, stop)
+
+
+def _as_refusal(error: Exception) -> Refusal:
+    """Settings that meet a fault of edgectl's own must not end the service that runs without."""
+    if isinstance(error, InputError | RunError):
+        return error
+    log.error("the new settings have failed", exc_info=error)
+    return RunError(
+        f"the new settings failed inside edgectl ({type(error).__name__}). See its log."
+    )
 
 
 def _kept_old_settings(running: RunningService, error: Exception) -> str:

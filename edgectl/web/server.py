@@ -200,7 +200,7 @@ async def _listen(
     try:
         loop = asyncio.get_running_loop()
         return await loop.create_server(accept, address.host, address.port, ssl=tls)
-    except OSError as error:
+    except (OSError, UnicodeError) as error:
         why = cause_and_remedy(error, "Free that address, or set another as listen")
         raise RunError(f"cannot serve HTTP on {address}: {why}") from None
 

@@ -9,9 +9,11 @@ from click.testing import CliRunner
 
 from edgectl.cli import main
 from edgectl.cli.simulate import site_spec
+from edgectl.cli.station import StationProcess
 from edgectl.control.policies import POLICY_NAMES
 from edgectl.errors import InputError
 from edgectl.settings.station import load_station
+from edgectl.station.modbus_devices import plant_of
 from simulators import ChargerSpec, Site, SiteSpec, Vehicle
 from tests.rig import MIDNIGHT_S, battery, chargers, station_file, table
 from tests.support import free_port, until
@@ -131,11 +133,12 @@ async def test_an_edit_by_hand_is_neither_overwritten_nor_undone(tmp_path):
         assert path.read_text() == text
 
 
-async def test_a_change_that_cannot_start_is_taken_back(tmp_path):
+@pytest.mark.parametrize("host", ["127.0.0.1", "127.0..1"])
+async def test_a_change_that_cannot_start_is_taken_back(tmp_path, host):
     path = station_file(tmp_path, GRID, chargers(1))
     original = path.read_bytes()
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        patch = {"ocpp": {"listen": f"127.0.0.1:{taken.getsockname()[1]}"}}
+        patch = {"ocpp": {"listen": f"{host}:{taken.getsockname()[1]}", "allow_anonymous": True}}
         async with running(path) as (_, operator):
             status, answer = await operator.ask("PATCH", "settings", patch)
             assert status == 422 and "ocpp.listen" in answer["detail"]
@@ -143,6 +146,37 @@ async def test_a_change_that_cannot_start_is_taken_back(tmp_path):
             assert (await operator.get("settings"))["undo"] is None
             now = await operator.until(lambda status: status["outlets"][0]["online"] and status)
             assert "settings" not in [alert["source"] for alert in now["alerts"]]
+
+
+async def test_a_change_that_meets_a_fault_in_edgectl_is_taken_back(tmp_path, monkeypatch, caplog):
+    def faulty(settings, connections):
+        assert settings.latitude is None
+        return plant_of(settings, connections)
+
+    monkeypatch.setattr("edgectl.station.station.plant_of", faulty)
+    path = station_file(tmp_path, GRID, chargers(1))
+    original = path.read_bytes()
+    async with station_process(path, load_station(path).web.listen, "depot") as operator:
+        status, answer = await operator.ask("PATCH", "settings", {"latitude": 1})
+        assert status == 422 and "AssertionError" in answer["detail"]
+        assert path.read_bytes() == original
+        await operator.change({"longitude": 1})
+
+
+async def test_a_stop_while_the_first_run_is_saved_leaves_a_station_that_starts(
+    tmp_path, monkeypatch
+):
+    path, start = tmp_path / "station.toml", StationProcess.start
+
+    def stop_on_the_way(process, settings):
+        if path.exists():
+            process.reloads.close()
+        return start(process, settings)
+
+    monkeypatch.setattr(StationProcess, "start", stop_on_the_way)
+    async with station_process(path, address()) as operator:
+        await operator.change(connection(address()))
+    assert load_station(path).id == "depot"
 
 
 async def test_a_device_is_tested_over_the_link_that_the_station_has(tmp_path, caplog):

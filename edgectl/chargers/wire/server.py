@@ -138,7 +138,7 @@ class Server:
                 ssl_handshake_timeout=HANDSHAKE_S if tls else None,
                 backlog=chargers + SPARE_HANDSHAKES,
             )
-        except OSError as error:
+        except (OSError, UnicodeError) as error:
             why = cause_and_remedy(error, "Free the port, or change ocpp.listen")
             raise RunError(f"cannot listen for chargers on {address}: {why}") from None
         self._listeners[port] = listener

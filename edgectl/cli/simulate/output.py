@@ -21,7 +21,8 @@ class TextLines:
     def ready(self, urls: set[str]) -> None:
         site = self._site
         outlets = counted(len(site.outlets), "outlet")
-        click.echo(f"Emulating {outlets}, whose chargers dial {', '.join(sorted(urls))}")
+        dialling = f", whose chargers dial {', '.join(sorted(urls))}" if urls else ""
+        click.echo(f"Emulating {outlets}{dialling}")
         for name, device in site.devices.items():
             click.echo(f"  {name}: {device.url}, unit {', '.join(map(str, device.units))}")
         click.echo("Vehicles, wind, sun and buildings are synthetic. Ctrl-C ends it.")
