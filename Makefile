@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest
 # As the edgectl command does: more threads only compete for the cores.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint feeder interop campaign bills costs hybrids processes soak future live-saving benchmarks
+.PHONY: demo test lint feeder interop campaign bills costs hybrids processes soak future live-saving benchmarks deb guest
 
 demo: $(VENV)/.runs  ## A small feeder against emulated hardware; ARGS="--keep" keeps it running
 	$(BIN)/edgectl demo $(ARGS)
@@ -56,6 +56,13 @@ benchmarks: $(VENV)/.tests  ## Speed and memory beside peers; needs npm
 	npm install --prefix tests/interop --no-package-lock --no-audit --no-fund
 	$(INSTALL) --editable '.[benchmarks]'
 	$(BIN)/python -m benchmarks $(ARGS)
+
+deb: | $(BIN)/python  ## A Debian package in dist/; ARGS="--arch arm64" for another machine
+	$(BIN)/python packaging/build_deb.py $(ARGS)
+
+guest: | $(BIN)/python  ## That package under a real systemd; needs root, debootstrap and QEMU
+	package=$$($(BIN)/python packaging/build_deb.py --arch amd64) && \
+		PYTHON=$(BIN)/python packaging/guest/run.sh "$$package" build/guest
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
