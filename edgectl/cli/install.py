@@ -26,6 +26,7 @@ from edgectl.settings.reader import error_at, top_level_keys
 from edgectl.settings.state import UNSET
 from edgectl.settings.station import load_station
 from edgectl.settings.values import Address, Invalid
+from edgectl.store.journal import FILE_NAME as JOURNAL_NAME
 from edgectl.text import listed, quoted
 
 STATE_ROOT = Path("/var/lib")
@@ -174,6 +175,10 @@ def _station_unit(file: Path, name: str, to_move: bool) -> tuple[SystemdUnit, Pa
         cause = "this file lies in the state directory of another service"
         raise InputError(file, "", cause, "Give that service's --name")
     if not file.is_symlink() and not file.exists():
+        if (STATE_ROOT / before.state / JOURNAL_NAME).exists():
+            cause = f"there is no such file, and {name} has run before"
+            remedy = "Check the path. For a new station, give another --name"
+            raise InputError(file, "", cause, remedy)
         unit = replace(plain, grants=_with_folder(plain.grants, file.parent))
         return unit, file.parent / UNSET, True
     if "stations" in top_level_keys(file):

@@ -13,6 +13,7 @@ from click.testing import CliRunner
 from edgectl.cli import main
 from edgectl.service.needs import needs_of
 from edgectl.settings.station import load_station
+from edgectl.store.journal import FILE_NAME
 from tests.rig import table
 from tests.service.supervisor import supervised
 from tests.support import ROOT
@@ -235,6 +236,14 @@ def test_a_missing_file_becomes_a_link_into_the_state_and_listen_is_passed_on(fi
     assert directive(unit, "AmbientCapabilities") == ["CAP_NET_BIND_SERVICE"]
     file.write_text(STATION)
     assert "for the first run" in install(file, "--listen", "0.0.0.0:8080").stderr
+
+
+def test_a_mistyped_path_does_not_replace_a_station_that_has_run(file):
+    assert install(file).exit_code == 0
+    (state_of(file) / FILE_NAME).touch()
+    unit = unit_of(file).read_text()
+    assert "has run before" in install(file.with_name("staton.toml")).stderr
+    assert unit_of(file).read_text() == unit
 
 
 def test_a_file_moves_only_when_asked_and_then_belongs_to_the_owner_of_the_state(file):
