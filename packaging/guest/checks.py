@@ -1,9 +1,10 @@
-"""The life of a gateway under a real systemd. It runs as root in the guest, at each boot.
+"""The life of an `old` or a `new` gateway under systemd. It runs in the guest, at each boot.
 
 Exit code 0 asks for a reboot, and any other powers the guest off.
 """
 
 import csv
+import json
 import os
 import re
 import sys
@@ -15,8 +16,7 @@ from gateway import RELEASE, UNIT, api, charge, get, run, shown, wait_for
 
 FILE = Path("/etc/edgectl/station.toml")
 STATE = Path("/var/lib") / UNIT
-FAILURES = Path("/root/failures")
-"""One line for each. It also tells the second boot from the first."""
+PROGRESS = Path("/root/progress.json")
 MAX_EXPOSURE = 2.0
 SESSION_WH = 5
 STATION = """# A comment, which must survive.
@@ -77,7 +77,7 @@ def add_credential(name):
 
 def the_release_stores_a_session():
     run("python3 -m venv --without-pip /opt/edgectl")
-    run(f"cp -a {RELEASE}/. /opt/edgectl/lib/python3*/site-packages")
+    run(f"mount --bind {RELEASE} /opt/edgectl/lib/python3*/site-packages")
     command = Path("/opt/edgectl/bin/edgectl")
     command.write_text('#!/bin/sh\nexec /opt/edgectl/bin/python -m edgectl "$@"\n')
     run(f"chmod +x {command}; ln -s {command} /usr/local/bin/edgectl; mkdir {FILE.parent}")
@@ -162,6 +162,7 @@ def the_station_is_back_after_a_reboot():
 def removal_and_purge_leave_the_data():
     text = FILE.read_text()
     run("dpkg --remove edgectl")
+    assert shown("ActiveState") == "inactive"
     run(f"systemctl start {UNIT}")
     assert shown("ActiveState") == "inactive"
     assert not Path("/usr/lib/edgectl").exists()
@@ -172,7 +173,6 @@ def removal_and_purge_leave_the_data():
 
 
 def a_fresh_install_serves_the_first_run():
-    run(f"rm -r {FILE.parent} {STATE} /var/lib/private/{UNIT}")
     assert "edgectl dashboard" in install_package("edgectl")
     assert (shown("UnitFileState"), shown("SubState")) == ("enabled", "running")
     assert_hardened()
@@ -180,13 +180,12 @@ def a_fresh_install_serves_the_first_run():
     assert token
     site = {"id": "depot", "grid": {"limit_kw": 30}, "ocpp": {"listen": "127.0.0.1:9000"}}
     charger = {"max_kw": 11, "password": (password := os.urandom(16).hex())}
-    api("settings", "PATCH", site | {"chargers": {"CP1": charger}}, token)
+    api("settings", "PATCH", site | {"chargers": {"CP1": {"max_kw": 11}, "CP2": charger}}, token)
     assert api("status")["station"] == "depot"
     assert FILE.readlink().parent == STATE and password not in FILE.read_text()
+    charge(SESSION_WH)
+    assert_has_the_session()
     run(f"edgectl check {FILE}")
-    run(f"edgectl install {FILE} && systemctl restart {UNIT}")
-    api("settings", "PATCH", {"id": "yard"}, token)
-    assert api("status")["station"] == "yard"
 
 
 def the_feeders_services_reload_or_refuse():
@@ -202,40 +201,48 @@ def the_feeders_services_reload_or_refuse():
         run(f"systemctl stop {unit}")
 
 
-FIRST_BOOT = (
-    the_release_stores_a_session,
-    the_package_takes_over_with_the_journal,
-    a_reload_returns_when_the_new_settings_run,
-    a_refused_reload_fails_with_its_cause,
-    the_file_moves_into_the_state_and_the_api_adds_a_serial_port,
-    a_new_credential_and_a_low_port_need_only_a_restart,
-    the_watchdog_replaces_a_frozen_station,
-    an_upgrade_restarts_onto_the_new_code,
-)
-SECOND_BOOT = (
-    the_station_is_back_after_a_reboot,
-    removal_and_purge_leave_the_data,
-    a_fresh_install_serves_the_first_run,
-    the_feeders_services_reload_or_refuse,
-)
+BOOTS = {
+    "old": [
+        (
+            the_release_stores_a_session,
+            the_package_takes_over_with_the_journal,
+            a_reload_returns_when_the_new_settings_run,
+            a_refused_reload_fails_with_its_cause,
+            the_file_moves_into_the_state_and_the_api_adds_a_serial_port,
+            a_new_credential_and_a_low_port_need_only_a_restart,
+            an_upgrade_restarts_onto_the_new_code,
+        )
+    ],
+    "new": [
+        (a_fresh_install_serves_the_first_run, the_watchdog_replaces_a_frozen_station),
+        (
+            the_station_is_back_after_a_reboot,
+            the_feeders_services_reload_or_refuse,
+            removal_and_purge_leave_the_data,
+        ),
+    ],
+}
 
 
-def main():
-    is_second_boot = FAILURES.exists()
-    FAILURES.touch()
-    for check in SECOND_BOOT if is_second_boot else FIRST_BOOT:
-        began_s, verdict = time.monotonic(), "ok"
-        try:
-            check()
-        except Exception:
-            verdict = "FAILED"
-            traceback.print_exc()
-            print(run("journalctl --boot --lines=25 --unit='edgectl-*'; true"))
-            FAILURES.write_text(f"{FAILURES.read_text()}{check.__name__}\n")
-        print(f"{verdict}: {check.__name__.replace('_', ' ')} ({time.monotonic() - began_s:.0f} s)")
-    if is_second_boot:
-        print(f"Failed:\n{failed}" if (failed := FAILURES.read_text()) else "All checks passed")
-    sys.exit(is_second_boot)
+def passes(check):
+    began_s, verdict = time.monotonic(), "ok"
+    try:
+        check()
+    except Exception:
+        verdict = "FAILED"
+        traceback.print_exc()
+        print(run("journalctl --boot --lines=25 --unit='edgectl-*'; true"))
+    print(f"{verdict}: {check.__name__.replace('_', ' ')} ({time.monotonic() - began_s:.0f} s)")
+    return verdict == "ok"
 
 
-main()
+def main(boots):
+    boot, failed = json.loads(PROGRESS.read_text()) if PROGRESS.exists() else (0, [])
+    failed += [check.__name__ for check in boots[boot] if not passes(check)]
+    PROGRESS.write_text(json.dumps([boot + 1, failed]))
+    if boot + 1 == len(boots):
+        print(f"Failed: {', '.join(failed)}" if failed else "All checks passed")
+        sys.exit(1)
+
+
+main(BOOTS[sys.argv[1]])

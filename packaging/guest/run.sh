@@ -1,5 +1,5 @@
 #!/bin/sh
-# Boot a Debian guest with no network under QEMU's emulation, and run checks.py in it.
+# Boot two Debian guests with no network under QEMU's emulation, and run checks.py in them.
 # Usage: run.sh PACKAGE.deb CACHE, as root on Debian for amd64.
 set -eu
 package=$1 cache=$2 here=$(dirname "$0")
@@ -34,18 +34,25 @@ sed -i 's/^Version: .*/&.later/' "$work/later/DEBIAN/control" \
 dpkg-deb -Znone --build "$work/later" "$work/disk/later.deb" >/dev/null
 mke2fs -q -t ext4 -d "$work/disk" "$work/disk.img" 2G >/dev/null
 
-# Debian's cloud kernel has NVMe and ext4 built in, so it needs no initrd. Only the time allowed
-# for a start is raised for the slow emulation: the watchdog stays as shipped.
-check="mount -o ro /dev/nvme0n2 /mnt && python3 -u /mnt/checks.py >/dev/ttyS1 2>&1"
-timeout $patience qemu-system-x86_64 -accel tcg -m 2G -nic none -display none -monitor none \
-    -serial "file:$cache/console.log" -serial stdio -serial null \
-    -drive "file=$cache/base.img,format=raw,if=none,id=root,snapshot=on" \
-    -drive "file=$work/disk.img,format=raw,if=none,id=files,snapshot=on" \
-    -device nvme,serial=gateway -device nvme-ns,drive=root,nsid=1 \
-    -device nvme-ns,drive=files,nsid=2 -kernel "$cache/vmlinuz" \
-    -append "root=/dev/nvme0n1 rootwait rw console=ttyS0 quiet mitigations=off
-        systemd.default_timeout_start_sec=900 systemd.unit=multi-user.target
-        systemd.wants=kernel-command-line.service systemd.run=\"/bin/sh -c '$check'\"
-        systemd.run_success_action=reboot systemd.run_failure_action=poweroff" \
-    </dev/null | tee "$work/log"
-grep -q '^All checks passed' "$work/log"
+# Debian's cloud kernel has NVMe and ext4 built in, so it needs no initrd. NumPy needs a CPU of
+# x86-64-v2. Only the time allowed for a start is raised: the watchdog stays as shipped.
+boot() {
+    check="mount -o ro /dev/nvme0n2 /mnt && python3 -u /mnt/checks.py $1 >/dev/ttyS1 2>&1"
+    timeout --foreground $patience qemu-system-x86_64 -accel tcg -cpu Nehalem -m 2G \
+        -nic none -display none -monitor none \
+        -serial "file:$cache/$1-console.log" -serial stdio -serial null \
+        -drive "file=$cache/base.img,format=raw,if=none,id=root,snapshot=on" \
+        -drive "file=$work/disk.img,format=raw,if=none,id=files,snapshot=on" \
+        -device nvme,serial=gateway -device nvme-ns,drive=root,nsid=1 \
+        -device nvme-ns,drive=files,nsid=2 -kernel "$cache/vmlinuz" \
+        -append "root=/dev/nvme0n1 rootwait rw console=ttyS0 quiet mitigations=off
+            systemd.default_timeout_start_sec=900 systemd.unit=multi-user.target
+            systemd.wants=kernel-command-line.service systemd.run=\"/bin/sh -c '$check'\"
+            systemd.run_success_action=reboot systemd.run_failure_action=poweroff" \
+        </dev/null | tee "$work/$1.log" | sed -u "s/^/$1: /"
+}
+boot old &
+boot new
+wait
+grep -q '^All checks passed' "$work/old.log"
+grep -q '^All checks passed' "$work/new.log"
