@@ -58,6 +58,7 @@ class Findings(Struct, frozen=True):
 
 def findings_on(source: Source, kind: Kind, zone: tzinfo) -> Findings:
     """`zone` is that of the output, and with a warning, of times whose zone nothing gives."""
+    sheet = source.sheet.with_rows()
     if kind == "sessions":
         found = _of_sessions(source, zone)
     elif kind == "forecast":
@@ -66,7 +67,7 @@ def findings_on(source: Source, kind: Kind, zone: tzinfo) -> Findings:
         found = _of_power_curve(source)
     else:
         found = _of_series(source, kind, zone)
-    sheet, layout = source.sheet, f"{source.layout_name}: {source.layout.title}"
+    layout = f"{source.layout_name}: {source.layout.title}"
     lines = [
         ("File", f"{sheet.source} ({sheet.format})"),
         ("Kind", kind),

@@ -62,10 +62,15 @@ def read_power(data: Path | DataFile, zone: tzinfo | None = None) -> Series:
 
 def resolve_power(source: Source, data: DataFile, zone: tzinfo | None) -> SeriesReading:
     wanted, instead = _quantities(data)
-    narrow = partial(by_power_name, is_generated=isinstance(data, WindFile | SolarFile))
+    is_generated = isinstance(data, WindFile | SolarFile)
+    narrow = partial(by_power_name, is_generated=is_generated)
     if isinstance(data, WindFile) and data.power_curve:
         narrow = partial(nearest_to_hub, turbine=data)
-    return resolve_series(source, wanted, zone, instead=instead, narrow=narrow)
+    reading = resolve_series(source, wanted, zone, instead=instead, narrow=narrow)
+    if is_generated and reading.values.minus and not data.minus:
+        cause = "it holds a meter's import and export, and no generator's own output"
+        raise source.choice_error(cause, "column", reading.values.minus)
+    return reading
 
 
 def by_power_name(columns: Columns, *, is_generated: bool) -> Columns:

@@ -15,12 +15,12 @@ from edgectl.series.advice import role_setting
 from edgectl.series.clock_times import DAY_S, ClockTimes, instants_s
 from edgectl.series.faults import Faults
 from edgectl.series.session_columns import ARRIVAL, SessionReading, resolve_sessions
-from edgectl.series.sheet import SheetColumn, has_word
+from edgectl.series.sheet import SheetColumn
 from edgectl.series.source import open_source
 from edgectl.series.stated_units import own_unit
 from edgectl.series.statements import Statement, stated_departures_s, tags_in, warn_of_ignored
 from edgectl.series.time_columns import is_clock
-from edgectl.series.units import ENERGY, POWER, Quantity, Unit
+from edgectl.series.units import DURATION, ENERGY, POWER, Quantity, Unit, unit_named
 from edgectl.series.values import read_column
 from edgectl.series.zones import NOT_A_TIME, Moments, skipped_by_clocks
 from edgectl.settings.files import DataFile, Role
@@ -31,11 +31,6 @@ LARGEST_KWH = 3000
 LONGEST_ID = 100
 
 _NOT_AN_ENERGY = f"is not an energy between 0 and {LARGEST_KWH} kWh"
-_SECONDS_IN = {
-    r"h|hrs?|hours?|std|stunden": 3600,
-    r"min|mins|minute[sn]": 60,
-    r"s|secs?|seconds": 1,
-}
 _LENGTH = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?")
 
 
@@ -184,13 +179,12 @@ def _next_day_if_earlier(reading: SessionReading, departure: Moments) -> Moments
 
 def _durations_s(reading: SessionReading, faults: Faults) -> Floats:
     column = reading.roles["duration"]
-    named_s = (each for names, each in _SECONDS_IN.items() if has_word(column.words, names))
     if any(":" in cell for cell in column.cells):
         parts = [_LENGTH.fullmatch(cell) for cell in column.cells]
         lengths = [list(map(int, each.groups("0"))) if each else [np.nan] * 3 for each in parts]
         lengths_s: Floats = np.array(lengths, float) @ [3600, 60, 1]
-    elif unit_s := next(named_s, None):
-        lengths_s = read_column(reading.source, column, Unit(ENERGY, unit_s, ""), faults)
+    elif unit := unit_named(column.name, [DURATION]):
+        lengths_s = read_column(reading.source, column, unit, faults)
     else:
         cause = f"the unit of time in column {quoted(column.name)} is not stated"
         raise reading.source.sheet.header_error(cause, "Add (h), (min) or (s) to its name")

@@ -155,6 +155,14 @@ YIELD = Quantity(
     _first_of({f"kwh {_PER_PEAK}": 1.0, f"wh {_PER_PEAK}": 0.001}),
     is_amount=True,
 )
+DURATION = Quantity(
+    "time",
+    "",
+    ("s", "min", "h"),
+    _first_of(
+        {"h|hrs?|hours?|std|stunden": 3600.0, "mins?|minute[sn]": 60.0, "s|secs?|seconds": 1.0}
+    ),
+)
 # Known only so that they are never taken for one of the others.
 UNUSABLE = Quantity(
     "reactive or apparent power, or gas",

@@ -73,5 +73,9 @@ def test_a_bad_flag_is_named(inspect, flags):
     assert (result.exit_code, result.stderr.split(":")[1].strip()) == (2, flags[0])
 
 
+def test_a_header_alone_is_refused_whatever_its_kind(inspect):
+    assert "no rows of data" in inspect("issued,time,kW", "--kind", "forecast").stderr
+
+
 def test_every_key_of_a_description_is_a_flag():
     assert {each.name for each in command.params} == {*DataFile.__struct_fields__, "kind"}

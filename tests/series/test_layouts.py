@@ -113,6 +113,11 @@ def test_a_zone_that_contradicts_the_layout_is_refused_unless_that_is_turned_off
     assert power(NINJA, f'{lines}\nlayout = "none"\nunit = "kW"')["13T07:00"] == 50
 
 
+def test_a_meters_import_is_not_taken_for_generation(power):
+    with pytest.raises(InputError, match=r'no generator.*column = "EXPORT \(kWh\)"'):
+        power(GREEN_BUTTON, kind=SolarFile)
+
+
 def test_a_layouts_unit_is_not_that_of_another_column(power):
     with pytest.raises(InputError, match="'FX' is not stated"):
         power(KNMI, f'{TURBINE}\ncolumn = "FX"', WindFile)
