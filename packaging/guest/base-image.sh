@@ -12,7 +12,7 @@ root=$(mktemp -d "$folder/root.XXXXXX")
 trap 'rm -rf --one-file-system "$root"' EXIT
 chmod 755 "$root"
 debootstrap --variant=minbase \
-    --include=systemd-sysv,udev,dbus,ca-certificates,python3,linux-image-cloud-amd64 \
+    --include=systemd-sysv,udev,dbus,ca-certificates,python3,python3-venv,linux-image-cloud-amd64 \
     "$suite" "$root" "$mirror"
 echo gateway > "$root/etc/hostname"
 echo '127.0.0.1 localhost gateway' > "$root/etc/hosts"
