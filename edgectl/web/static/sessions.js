@@ -9,9 +9,20 @@ import { useLoaded, useShell } from "./shell.js";
 const PAGE = 50;
 const REFRESH_MS = 2000;
 
-/** OCPP's "EVDisconnected" becomes "EV disconnected". */
+const STOP_REASONS = new Map([
+  ["EVDisconnected", t("Unplugged")],
+  ["Local", t("At the charger")],
+  ["Remote", t("Remote stop")],
+  ["DeAuthorized", t("Tag refused")],
+  ["PowerLoss", t("Power loss")],
+  ["Reboot", t("Restart")],
+]);
+
+/** A rarer reason keeps OCPP's name: "EmergencyStop" becomes "Emergency stop". */
 const inWords = (reason) =>
-  reason?.replace(/\B[A-Z](?=[a-z])/g, (letter) => ` ${letter.toLowerCase()}`) ?? UNKNOWN;
+  STOP_REASONS.get(reason) ??
+  reason?.replace(/\B[A-Z](?=[a-z])/g, (letter) => ` ${letter.toLowerCase()}`) ??
+  UNKNOWN;
 
 const Flag = ({ text }) => html`
   <p class="flag"><${Pill} tone="warn">${t("Check")}<//><span class="muted">${sentence(text)}</span></p>
@@ -54,7 +65,7 @@ function SessionTable({ sessions, status, time }) {
       (each) => money(each.amount_due, status.currency),
       (each) => each.amount_due !== each.cost,
     ],
-    [t("Tag"), "", (each) => each.tag ?? UNKNOWN],
+    [t("Tag"), "", (each) => each.tag_name ?? each.tag ?? UNKNOWN],
     [
       t("Ended by"),
       "",
