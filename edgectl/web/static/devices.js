@@ -60,7 +60,8 @@ function ModbusDevices({ status }) {
     device.failures,
     device.address,
   ];
-  return html`<${Listing} title=${t("Modbus devices")} columns=${columns} rows=${status.devices.map(cells)} />`;
+  const rows = status.devices.map(cells);
+  return html`<${Listing} title=${t("Modbus devices")} columns=${columns} rows=${rows} />`;
 }
 
 function Forecasts({ status, time }) {

@@ -56,7 +56,8 @@ function Session({ outlet, change }) {
     <button onClick=${() => ask(null, null)}><${Icon} name="bolt" />${t("Charge now")}</button>
     ${
       (isEditing ?? !session.planned)
-        ? html`<${DemandForm} ...${{ outlet, time }} takesFocus=${isEditing} onAsk=${ask} onRefuse=${setRefusal} />`
+        ? html`<${DemandForm} ...${{ outlet, time }} takesFocus=${isEditing}
+            onAsk=${ask} onRefuse=${setRefusal} />`
         : html`<button onClick=${() => setEditing(true)}>${t("Change my plan")}</button>`
     }
     <${Refusal} text=${refusal} />

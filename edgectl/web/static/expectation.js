@@ -46,6 +46,9 @@ function headline({ energy_kwh, ready, departure, may_wait, in_doubt }, isDone, 
   return [t("Charged so far"), energy];
 }
 
+const Cost = ({ amount }) =>
+  html`<div class="row base cost"><h2>${t("Cost so far")}</h2><strong>${amount}</strong></div>`;
+
 export function Progress({ outlet, time, headingRef }) {
   const { session } = outlet;
   const { target_kwh, energy_kwh, ready, departure, cost } = session;
@@ -55,13 +58,7 @@ export function Progress({ outlet, time, headingRef }) {
   const [title, figure] = headline(session, isDone, time);
   return html`
     <section class="card stack progress">
-      <div class="row">
-        <div><h2 tabindex="-1" ref=${headingRef}>${title}</h2><${Figure} ...${figure} /></div>
-        ${
-          cost != null &&
-          html`<div class="cost"><h2>${t("Cost so far")}</h2><${Figure} value=${money(cost, outlet.currency)} /></div>`
-        }
-      </div>
+      <div><h2 tabindex="-1" ref=${headingRef}>${title}</h2><${Figure} ...${figure} /></div>
       <p class="why">${whyOf(outlet)}</p>
       <${ChargeBar} outlet=${outlet} />
       <dl class="facts">
@@ -77,6 +74,7 @@ export function Progress({ outlet, time, headingRef }) {
       }
       ${expected && html`<p class="muted expects">${expected}</p>`}
       ${isLate && html`<${Notice} tone="warn">${t("This outlet cannot give that much before you leave.")}<//>`}
+      ${cost != null && html`<${Cost} amount=${money(cost, outlet.currency)} />`}
     </section>
   `;
 }

@@ -49,8 +49,8 @@ export function Overview({ status, time }) {
       <${Tiles} ...${{ status, plan, savings, time }} />
     </div>
     <${Timeline} ...${{ status, history, plan, time }} />
-    <${Outlets} status=${status} time=${time} />
     <${Site} status=${status} />
+    <${Outlets} status=${status} time=${time} />
     <${Risk} drivers=${status.drivers} />
   `;
 }

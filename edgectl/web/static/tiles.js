@@ -8,6 +8,7 @@ import {
   kwh,
   money,
   number,
+  percent,
   priceOfKwh,
   share,
 } from "./format.js";
@@ -40,7 +41,12 @@ function PriceTile({ status: { price_per_mwh, currency }, plan, time }) {
   return html`
     <${Tile} title=${t("Price")} value=${priceOfKwh(price_per_mwh, currency)} unit=${t("per kWh")}
       note=${note()}>
-      ${ahead.length > 1 && html`<${HourlyBars} slots=${ahead} lowest=${lowest} slotSeconds=${plan.slot_seconds} />`}
+      ${
+        ahead.length > 1 &&
+        html`
+        <${HourlyBars} slots=${ahead} lowest=${lowest} slotSeconds=${plan.slot_seconds} />
+      `
+      }
     <//>
   `;
 }
@@ -88,7 +94,7 @@ function SavedTile({ currency, savings }) {
   const note =
     month?.saved == null
       ? t("Counted once a slot with a price is over")
-      : t("Paid {cost}; the same energy, charged at once, would have cost {other}", {
+      : t("Paid {cost}; charging at once would have cost {other}", {
           cost: money(month.cost, currency),
           other: money(month.greedy_cost, currency),
         });
@@ -101,7 +107,7 @@ function SavedTile({ currency, savings }) {
 
 const BatteryTile = ({ status: { battery, batteries } }) => html`
   <${Tile} title=${batteries.length > 1 ? t("Batteries") : t("Battery")}
-    value=${number(battery.soc_percent, 0)} unit="% ${t("of {whole}", { whole: kwh(battery.capacity_kwh) })}"
+    value=${percent(battery.soc_percent)} unit=${t("of {whole}", { whole: kwh(battery.capacity_kwh) })}
     note=${whyOf(battery)}>
     <${Bar} whole=${100} parts=${[["battery", battery.soc_percent]]} />
   <//>

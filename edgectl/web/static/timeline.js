@@ -198,7 +198,12 @@ export function Timeline({ status, history, plan, time }) {
         <${Legend} ...${{ status, shown, pointed, time }} />
       </div>
       <div class="plot" ref=${box}>
-        ${width > MARGIN && html`<${Plot} ...${{ status, shown, width, pointed, time }} onPoint=${setPointed} />`}
+        ${
+          width > MARGIN &&
+          html`
+          <${Plot} ...${{ status, shown, width, pointed, time }} onPoint=${setPointed} />
+        `
+        }
       </div>
     </section>
   `;

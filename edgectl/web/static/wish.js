@@ -84,7 +84,8 @@ export function StandingWish({ session: { id, wish }, change }) {
       ${
         state?.isOpen
           ? html`<${WishForm} wish=${wish ?? FIRST_WISH} onSave=${save} onCancel=${() => setState({})} />`
-          : html`<${WishInWords} wish=${wish} onEdit=${() => setState({ isOpen: true })} onRemove=${remove} />`
+          : html`<${WishInWords} wish=${wish} onEdit=${() => setState({ isOpen: true })}
+              onRemove=${remove} />`
       }
       <${Refusal} text=${state?.refusal} />
     </section>
