@@ -54,16 +54,18 @@ def test_the_dashboard_shows_live_values_and_says_when_they_are_not(page, depot)
     expect(page.get_by_role("alert")).to_be_empty()
 
 
-def test_the_dashboard_shows_a_priority_unless_it_is_zero(page, tmp_path):
-    with in_background(
-        tmp_path, 'tags = [{ id = "vip", priority = 3, allow_list = false }]'
-    ) as depot:
+def test_the_dashboard_shows_priorities_a_tags_name_as_text_and_an_iso_currency(page, tmp_path):
+    tag = f'tags = [{{ id = "vip", name = "{MARKUP}", priority = 3, allow_list = false }}]'
+    with in_background(tmp_path, f'{tag}\nweb.currency = "GBP"') as depot:
         depot.run(depot.plug(tag="vip"))
         depot.run(depot.plug(ODD_ID))
         page.goto(depot.served.url)
         expect(page.get_by_role("article", name="CP1")).to_contain_text("priority 3")
         expect(page.get_by_role("article").filter(has_text="limit")).to_have_count(2)
         expect(page.get_by_role("article").filter(has_text="priority")).to_have_count(1)
+        expect(page.locator(".tile").first).to_contain_text("£0.200")
+        page.get_by_role("link", name="Sessions").click()
+        expect(page.get_by_role("table")).to_contain_text(MARKUP)
 
 
 async def blow(depot, kw):
