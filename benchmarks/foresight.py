@@ -11,14 +11,14 @@ import sys
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from benchmarks.scoring import ONE_STATION, SETS, Score, scenario_named, score
 from edgectl.control.drivers.belief import STEP_S, Belief
 from edgectl.control.floats import Floats
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead import Lookahead
-from edgectl.control.policies.lookahead.demand import past_arrivals
+from edgectl.control.policies.lookahead.demand import Stays
 from edgectl.control.policies.lookahead.horizon import step_means
 from edgectl.control.policies.lookahead.scenarios import Scenarios, learn_scenarios
 from edgectl.control.records import PluggedVehicle, Snapshot, Values
@@ -36,7 +36,7 @@ class Oracle(Lookahead):
         self._scenario, self._station, self._truths = scenario, scenario.stations[key], truths
         self._sessions = {each.id: each for each in scenario.sessions}
         own = [session for session in scenario.sessions if session.station == key]
-        self._stays = past_arrivals([self._station.arrival_of(session) for session in own])
+        self._stays = Stays.of([astuple(self._station.arrival_of(session)) for session in own])
         self._beliefs: dict[str, tuple[Belief, Belief]] = {}
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:

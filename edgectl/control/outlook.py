@@ -1,7 +1,6 @@
 """All that a policy may know beyond the present: its own past, and prices already published."""
 
-from collections import deque
-from collections.abc import Sequence
+from array import array
 from datetime import UTC, tzinfo
 
 import numpy as np
@@ -47,6 +46,9 @@ class Arrival(Struct, frozen=True):
     max_kw: float
 
 
+_ARRIVAL_FIELDS = len(Arrival.__struct_fields__)
+
+
 class Outlook(Struct, frozen=True, kw_only=True):
     """A station's history and the published prices, as a policy sees them.
 
@@ -56,6 +58,8 @@ class Outlook(Struct, frozen=True, kw_only=True):
 
     The `_limits_kw` arrays start with the present slot too. They give what the connection and the
     grid operator's schedule allow, and are empty where the snapshot's limits hold throughout.
+
+    `arrivals` has a row for each vehicle, and a column for each field of `Arrival`.
 
     `forecasts` hold only what has been issued by now.
     """
@@ -73,7 +77,7 @@ class Outlook(Struct, frozen=True, kw_only=True):
     past_base_load_kw: Floats
     past_wind_curtailed_share: Floats
     past_solar_curtailed_share: Floats
-    arrivals: Sequence[Arrival]
+    arrivals: Floats
     forecasts: tuple[Forecast, ...] = ()
     import_limits_kw: Floats = field(default_factory=lambda: np.empty(0))
     export_limits_kw: Floats = field(default_factory=lambda: np.empty(0))
@@ -92,7 +96,7 @@ class StationHistory:
         self._kept = max(1, int(MEMORY_S // slot_s))
         self._slots = np.zeros((len(PastSlot.__struct_fields__), 2 * self._kept))
         self._count = 0
-        self._arrivals: deque[Arrival] = deque()
+        self._arrivals = array("d")
 
     def add_slot(self, slot: PastSlot) -> None:
         if self._count == self._slots.shape[1]:
@@ -103,9 +107,9 @@ class StationHistory:
         self._count += 1
 
     def add_arrival(self, arrival: Arrival) -> None:
-        self._arrivals.append(arrival)
-        while self._arrivals[0].arrival_s < arrival.arrival_s - MEMORY_S:
-            self._arrivals.popleft()
+        self._arrivals.extend(astuple(arrival))
+        while self._arrivals[0] < arrival.arrival_s - MEMORY_S:
+            del self._arrivals[:_ARRIVAL_FIELDS]
 
     def add_stay(self, stay: PastStay) -> None:
         self.drivers.learn(stay)
@@ -118,6 +122,9 @@ class StationHistory:
         past = self._slots[:, first : self._count]
         time_s, price, generation_kw, grant_kw, multiplier, solar_kw, base_load_kw = past[:7]
         wind_curtailed_share, solar_curtailed_share = past[7:9]
+        arrivals = self._arrivals[:]
+        for stay in self.drivers.unfinished():
+            arrivals.extend(astuple(self._as_arrival(stay)))
         return Outlook(
             slot_s=self._slot_s,
             zone=zone,
@@ -132,7 +139,7 @@ class StationHistory:
             past_base_load_kw=base_load_kw,
             past_wind_curtailed_share=wind_curtailed_share,
             past_solar_curtailed_share=solar_curtailed_share,
-            arrivals=(*self._arrivals, *map(self._as_arrival, self.drivers.unfinished())),
+            arrivals=np.frombuffer(arrivals).reshape(-1, _ARRIVAL_FIELDS),
         )
 
     def _as_arrival(self, stay: PastStay) -> Arrival:

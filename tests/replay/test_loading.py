@@ -56,7 +56,7 @@ def test_what_came_before_the_start_is_history(tmp_path):
     scenario = load_scenario(path)
     past = scenario.history("depot").outlook(np.ones(1), np.ones(1), UTC)
     assert past.past_price_per_mwh.tolist() == [0, 1, 2, 3, 4]
-    assert [arrival.energy_kwh for arrival in past.arrivals] == [5]
+    assert [energy_kwh for _, _, energy_kwh, _ in past.arrivals] == [5]
     stays = [(each.arrival_s, each.departure_s) for each in scenario.sessions]
     assert stays == [(START.timestamp(), START.timestamp() + 3 * 3600)]
 

@@ -115,7 +115,7 @@ async def test_an_arrival_that_was_stored_with_no_power_is_not_learned_from(tmp_
         await rig.stop()
         await rig.start()
         plan = await until(lambda: rig.station.planner.plan)
-        assert plan.outlook.arrivals == ()
+        assert len(plan.outlook.arrivals) == 0
 
 
 async def test_a_failure_towards_the_back_end_loses_no_message(tmp_path, caplog):

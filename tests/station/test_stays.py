@@ -67,7 +67,7 @@ async def test_a_time_alone_gets_the_cheap_hour_and_the_stay_is_learned_once(tmp
         assert (stay.tag, stay.short, stay.stated_kwh) == ("tag", 0, None)
         assert (stay.energy_kwh, stay.max_kw) == pytest.approx((6, 11), abs=0.1)
         assert stay.departure_s == pytest.approx(clock.now() - 45, abs=30)
-        assert rig.station.planner.plan.outlook.arrivals[-1].energy_kwh == stay.energy_kwh
+        assert stay.energy_kwh in rig.station.planner.plan.outlook.arrivals[-1]
         slots = await rig.station.journal.history.slots(MIDNIGHT_S, rig.clock.now())
         assert sum(each.cost for each in slots) < 0.3 * sum(each.greedy_cost for each in slots)
 

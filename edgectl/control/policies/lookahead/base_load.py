@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgectl.control.floats import Floats
-from edgectl.control.policies.lookahead.hourly_history import HourlyHistory, is_weekend
+from edgectl.control.policies.lookahead.hourly_history import HourlyHistory, bent_to
 from edgectl.control.policies.lookahead.program import Indices
 
 _MEMORY_H = 5.0
@@ -19,20 +19,18 @@ def base_load_paths_kw(past: HourlyHistory, example_hours: Indices) -> Floats:
 
     An hour not yet seen draws the mean, and feeds nothing in.
     """
+    if not past.base_load_kw.any():
+        return np.zeros(example_hours.shape)
     ahead_h, levels_kw = np.arange(example_hours.shape[1]), _levels_kw(past)
     change_kw = levels_kw[-1] - past.at(levels_kw, example_hours - ahead_h)
     seen_kw = past.at(past.base_load_kw, example_hours) + _LASTING_SHARE * change_kw
     usual_kw = max(0.0, float(past.base_load_kw.mean()))
     examples_kw = np.where(example_hours >= past.first_hour, seen_kw, usual_kw)
-    fading = np.exp(-ahead_h / _MEMORY_H)
-    paths_kw: Floats = examples_kw + (past.base_load_kw[-1] - examples_kw[:, :1]) * fading
+    paths_kw = bent_to(past.base_load_kw[-1], examples_kw, _MEMORY_H)
     return paths_kw.clip(min(0.0, float(past.base_load_kw.min())))
 
 
 def _levels_kw(past: HourlyHistory) -> Floats:
     """At each hour, how far the latest hours lay above what is usual for their hour and day."""
-    hours = past.first_hour + np.arange(len(past.base_load_kw))
-    kinds = hours % 24 + 24 * is_weekend(hours // 24)
-    usual_kw = np.bincount(kinds, past.base_load_kw)[kinds] / np.bincount(kinds)[kinds]
-    levels_kw: Floats = np.convolve(past.base_load_kw - usual_kw, np.ones(_LEVEL_H) / _LEVEL_H)
-    return levels_kw[: len(hours)]
+    levels_kw: Floats = np.convolve(past.unusual(past.base_load_kw), np.ones(_LEVEL_H) / _LEVEL_H)
+    return levels_kw[: len(past.base_load_kw)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgectl.control.floats import Floats
-from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
+from edgectl.control.policies.lookahead.hourly_history import HourlyHistory, bent_to, repeated
 from edgectl.control.policies.lookahead.program import Indices
 
 _MEMORY_H = 3.0
@@ -15,15 +15,11 @@ def solar_paths_kw(past: HourlyHistory, count: int, hours: Indices) -> Floats:
 
     An hour of the day that the station has not yet seen counts as dark.
     """
-    latest = past.days[::-1] if len(past.days) else np.array([past.today - 1])
-    example_hours = np.resize(latest, count)[:, None] * 24 + hours % 24
+    if not past.solar_kw.any():
+        return np.zeros((count, len(hours)))
+    latest = repeated(past.days[::-1].tolist() or [past.today - 1], count)
+    example_hours = np.array(latest)[:, None] * 24 + hours % 24
     is_seen = example_hours >= past.first_hour
     examples_kw = np.where(is_seen, past.at(past.solar_kw, example_hours), 0.0)
     most_kw = np.where(is_seen.any(axis=0), examples_kw.max(axis=0), np.inf)
-    return _from_present(examples_kw, past.solar_kw[-1]).clip(0, most_kw)
-
-
-def _from_present(examples_kw: Floats, present_kw: float) -> Floats:
-    fading = np.exp(-np.arange(examples_kw.shape[1]) / _MEMORY_H)
-    paths_kw: Floats = examples_kw + (present_kw - examples_kw[:, :1]) * fading
-    return paths_kw
+    return bent_to(past.solar_kw[-1], examples_kw, _MEMORY_H).clip(0, most_kw)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgectl.control.floats import Floats
+from edgectl.control.floats import Floats, differences
 from edgectl.control.outlook import Outlook
 from edgectl.control.records import Snapshot
 from edgectl.control.wall_clock import utc_offset_s
@@ -34,22 +34,22 @@ def step_edges_s(snapshot: Snapshot, outlook: Outlook) -> Floats:
     slot_end_s = now_s + snapshot.duration_s
     offset_s = utc_offset_s(now_s, outlook.zone)
     hour = int((now_s + offset_s) // HOUR_S)
-    hours = [
-        hour + ahead
-        for ahead in range(1, _STRIDES_H[-1][0] + 1)
-        if (hour + ahead) % next(stride for reach, stride in _STRIDES_H if ahead <= reach) == 0
-    ]
-    wanted_s = [hour * HOUR_S - offset_s for hour in hours]
-    changes = np.flatnonzero(np.diff(outlook.published_per_mwh))
-    wanted_s += [s for s in slot_end_s + changes[:1] * slot_s if s < now_s + HOUR_S]
-    for limits_kw in (outlook.import_limits_kw, outlook.export_limits_kw):
-        times_s = slot_end_s + np.flatnonzero(np.diff(limits_kw))[:_MOST_LIMIT_CHANGES] * slot_s
-        wanted_s += list(times_s[times_s < max(wanted_s)])
+    wanted_s, from_h = [], hour
+    for reach_h, stride_h in _STRIDES_H:
+        first_h = from_h + stride_h - from_h % stride_h
+        wanted_s += [h * HOUR_S - offset_s for h in range(first_h, hour + reach_h + 1, stride_h)]
+        from_h = hour + reach_h
+    for series, most, until_s in (
+        (outlook.published_per_mwh, 1, now_s + HOUR_S),
+        (outlook.import_limits_kw, _MOST_LIMIT_CHANGES, wanted_s[-1]),
+        (outlook.export_limits_kw, _MOST_LIMIT_CHANGES, wanted_s[-1]),
+    ):
+        changes = differences(series).nonzero()[0][:most].tolist()
+        wanted_s += [s for slot in changes if (s := slot_end_s + slot * slot_s) < until_s]
     if departures_s := _fast_departures_s(snapshot):
         wanted_s += [slot_end_s, *departures_s]
-    slots = np.maximum(0, np.round((np.array(wanted_s) - slot_end_s) / slot_s))
-    edges_s: Floats = np.r_[now_s, slot_end_s + slot_s * np.unique(slots)]
-    return edges_s
+    slots = sorted({max(0, round((s - slot_end_s) / slot_s)) for s in wanted_s})
+    return np.array([now_s, *(slot_end_s + slot_s * slot for slot in slots)], float)
 
 
 def _fast_departures_s(snapshot: Snapshot) -> list[float]:
@@ -66,7 +66,6 @@ def _fast_departures_s(snapshot: Snapshot) -> list[float]:
 def step_means(values: Floats, start_s: float, period_s: float, edges_s: Floats) -> Floats:
     """The mean over each step of series that run along the last axis and hold their last value."""
     position = (edges_s - start_s) / period_s
-    index = np.clip(position.astype(np.intp), 0, values.shape[-1] - 1)
-    integral = values.cumsum(axis=-1)[..., index] + values[..., index] * (position - index - 1)
-    means: Floats = np.diff(integral) / np.diff(position)
-    return means
+    index = np.minimum(np.maximum(position.astype(np.intp), 0), values.shape[-1] - 1)
+    integral = values.cumsum(-1).take(index, -1) + values.take(index, -1) * (position - index - 1)
+    return differences(integral) / differences(position)

@@ -5,10 +5,11 @@ from datetime import datetime, timedelta, tzinfo
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.floats import Floats
+from edgectl.control.floats import Floats, quantile
 from edgectl.control.policies.lookahead.demand import Stays
 from edgectl.control.policies.lookahead.horizon import DAY_S, HOUR_S
 from edgectl.control.policies.lookahead.hourly_history import HourlyHistory, is_weekend
+from edgectl.control.policies.lookahead.program import Indices
 from edgectl.control.records import Battery, Snapshot
 
 _SPANS_H = np.array([1, 2, 3, 4, 6, 8, 10, 12, 16, 24])
@@ -59,7 +60,7 @@ def forecast_months(
     spread_kw = _spread_kw(needs_kw, max(peak.paid_kw, past.base_load_kw.max()))
     levels_kw = np.r_[0.0, needs_kw.max(initial=0) + _TIER_EDGES * spread_kw]
     prices = past.price_per_mwh[-7 * 24 :]
-    daily_gain_per_kw = _USED_SHARE * 24 * (np.median(prices) - prices).clip(0).mean() / 1000
+    daily_gain_per_kw = _USED_SHARE * 24 * (quantile(prices, 0.5) - prices).clip(0).mean() / 1000
 
     months: list[MonthForecast] = []
     start_s, paid_kw = snapshot.time_s, peak.paid_kw
@@ -122,14 +123,14 @@ def _spread_kw(needs_kw: Floats, size_kw: float) -> float:
 
 
 def _chances_to_suffice(
-    levels_kw: Floats, days: Floats, needs_kw: Floats, past: HourlyHistory, spread_kw: float
+    levels_kw: Floats, days: Indices, needs_kw: Floats, past: HourlyHistory, spread_kw: float
 ) -> Floats:
     """For each level, the chance that none of `days` needs more. With no history, none is safe."""
     if not len(needs_kw):
         return np.zeros(len(levels_kw))
     suffices = (1 + np.tanh((levels_kw[:, None] - needs_kw) / (_BLUR * spread_kw))) / 2
     chances = np.ones(len(levels_kw))
-    for side, count in enumerate(np.bincount(is_weekend(days.astype(np.intp)))):
+    for side, count in enumerate(np.bincount(is_weekend(days))):
         alike = is_weekend(past.days) == side
         chances *= (suffices[:, alike] if alike.any() else suffices).mean(axis=1) ** count
     return chances

@@ -25,7 +25,7 @@ class Lookahead:
         self._active: ActivePlan | None = None
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
-        if not (snapshot.vehicles or snapshot.battery or outlook.arrivals):
+        if not (snapshot.vehicles or snapshot.battery or len(outlook.arrivals)):
             return Values(vehicles={}, forecasts=self._weather.verdicts(outlook, snapshot.time_s))
         active = self._active
         if active is None or not active.holds_for(snapshot, outlook):

@@ -22,26 +22,26 @@ class LinearProgram:
     """Minimises over variables that each run from zero to a limit."""
 
     def __init__(self) -> None:
-        self._variables: list[Floats] = []
-        self._constraints: list[Floats] = []
-        self._terms: list[Floats] = []
+        self._variables, self._constraints = _Columns(), _Columns()
+        self._terms = _Columns()
 
     def variables(self, cost: ArrayLike, most: ArrayLike = np.inf) -> Indices:
-        return _append(self._variables, cost, most)
+        return self._variables.append(cost, most)
 
     def constraints(self, least: ArrayLike, most: ArrayLike) -> Indices:
-        return _append(self._constraints, least, most)
+        return self._constraints.append(least, most)
 
     def add(self, constraints: Indices, variables: Indices, factor: ArrayLike = 1.0) -> None:
         """Add `factor` times each variable to its constraint. The three are broadcast together."""
-        self._terms.append(_table(constraints, variables, factor).reshape(3, -1))
+        self._terms.append(constraints, variables, factor)
 
     def solve(self) -> tuple[Floats, Floats]:
         """Each variable's value, and what raising each constraint's bounds by one would cost."""
-        cost, most = np.hstack(self._variables)
-        row_least, row_most = np.hstack(self._constraints)
-        terms = np.hstack(self._terms)
-        rows, columns, factors = terms[:, np.argsort(terms[1], kind="stable")]
+        cost, most = self._variables.joined()
+        row_least, row_most = self._constraints.joined()
+        rows, columns, factors = self._terms.joined()
+        order = columns.astype(np.min_scalar_type(len(cost))).argsort(kind="stable")
+        counts = np.bincount(columns.astype(np.intp), minlength=len(cost))
         solver = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, setting in _OPTIONS.items():
             solver.setOptionValue(option, setting)
@@ -49,9 +49,9 @@ class LinearProgram:
             *(len(cost), len(row_least), len(factors)),
             *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
             *(cost, np.zeros_like(most), most, row_least, row_most),
-            np.searchsorted(columns, np.arange(len(cost))).astype(np.int32),
-            rows.astype(np.int32),
-            factors,
+            (counts.cumsum() - counts).astype(np.int32),
+            rows[order].astype(np.int32),
+            factors[order],
             np.zeros(len(cost), np.int32),
         )
         solver.run()
@@ -59,17 +59,25 @@ class LinearProgram:
         if status != highspy.HighsModelStatus.kOptimal:
             raise ArithmeticError(f"the plan has no optimum: {solver.modelStatusToString(status)}")
         solution = solver.getSolution()
-        return np.array(solution.col_value), np.array(solution.row_dual)
+        return np.fromiter(solution.col_value, float), np.fromiter(solution.row_dual, float)
 
 
-def _table(*fields: ArrayLike) -> Floats:
-    table = np.empty((len(fields), *np.broadcast(*fields).shape))
-    for row, field in enumerate(fields):
-        table[row] = field
-    return table
+class _Columns:
+    """A table that grows by whole arrays, which are broadcast together."""
 
+    def __init__(self) -> None:
+        self._parts: list[Floats] = []
+        self._length = 0
 
-def _append(tables: list[Floats], *fields: ArrayLike) -> Indices:
-    first, table = sum(table.shape[1] for table in tables), _table(*fields)
-    tables.append(table.reshape(len(fields), -1))
-    return np.arange(first, first + table[0].size).reshape(table.shape[1:])
+    def append(self, *fields: ArrayLike) -> Indices:
+        """Return the new entries' numbers, in the arrays' shape."""
+        first, whole = self._length, np.broadcast(*fields)
+        part = np.empty((len(fields), *whole.shape))
+        for row, field in enumerate(fields):
+            part[row] = field
+        self._parts.append(part.reshape(len(fields), -1))
+        self._length += whole.size
+        return np.arange(first, self._length).reshape(whole.shape)
+
+    def joined(self) -> Floats:
+        return np.concatenate(self._parts, axis=1)

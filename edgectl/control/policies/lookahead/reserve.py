@@ -7,7 +7,7 @@ A real burst comes unannounced, so its risk is priced apart.
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.floats import Floats
+from edgectl.control.floats import Floats, differences, quantile
 from edgectl.control.policies.lookahead.demand import Stays
 from edgectl.control.policies.lookahead.horizon import HOUR_S, step_means
 from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
@@ -24,6 +24,8 @@ _TICK_S = 600
 _TICKS_PER_HOUR = HOUR_S // _TICK_S
 _LAYERS = np.array([0.0, 1.0, 2.0, 3.0, 4.5])
 """Edges of the reserve's layers, in mean bursts."""
+_REACHED = -np.diff(np.exp(-_LAYERS)) / np.diff(_LAYERS)
+"""The share of each layer that a burst uses, on average."""
 
 _HOUR_BLUR = np.array([1, 2, 3, 2, 1]) / 9
 _PRIOR_H = 24
@@ -63,10 +65,9 @@ def reserve_for(
     days = int(edges_s[-1] - edges_s[0]) // (24 * HOUR_S) + 2
     blurred = np.convolve(np.tile(by_hour, days + 1), _HOUR_BLUR, "same")[24:]
     risk = step_means(blurred, past.start_s(past.hour), HOUR_S, edges_s)
-    reached = -np.diff(np.exp(-_LAYERS)) / np.diff(_LAYERS)
-    unserved_per_mwh = np.clip(past.price_per_mwh.max(), *_UNSERVED_RANGE * past.typical_per_mwh)
-    worth_per_mwh_h = np.outer(reached, risk) * unserved_per_mwh
-    return BurstReserve(np.diff(_LAYERS) * mean_kwh, worth_per_mwh_h)
+    unserved_per_mwh = past.price_per_mwh.max().clip(*_UNSERVED_RANGE * past.typical_per_mwh)
+    worth_per_mwh_h = _REACHED[:, None] * risk * unserved_per_mwh
+    return BurstReserve(differences(_LAYERS) * mean_kwh, worth_per_mwh_h)
 
 
 def _bursts_kwh(seen: Stays, past: HourlyHistory) -> Floats:
@@ -80,13 +81,16 @@ def _bursts_kwh(seen: Stays, past: HourlyHistory) -> Floats:
     end = np.maximum(first + 1, np.ceil((seen.departure_s - start_s) / _TICK_S))
     each_kwh = seen.energy_kwh / (end - first)
     starting_kwh, ending_kwh = (
-        np.bincount(np.clip(tick, 0, ticks).astype(np.intp), each_kwh, ticks + 1)
+        np.bincount(tick.clip(0, ticks).astype(np.intp), each_kwh, ticks + 1)
         for tick in (first, end)
     )
     surplus_kw = past.wind_kw + past.solar_kw - past.base_load_kw
-    supply_kw = np.quantile(past.grant_kw, _GOOD_GRANT_QUANTILE) + surplus_kw[:-1]
-    supply_kwh = np.repeat(supply_kw.clip(0), _TICKS_PER_HOUR) / _TICKS_PER_HOUR
-    lack_kwh = np.r_[0, ((starting_kwh - ending_kwh).cumsum()[:-1] - supply_kwh).cumsum()]
+    supply_kw = quantile(past.grant_kw, _GOOD_GRANT_QUANTILE) + surplus_kw[:-1]
+    supply_kwh = (np.maximum(supply_kw, 0) / _TICKS_PER_HOUR).repeat(_TICKS_PER_HOUR)
+    short_kwh = (starting_kwh - ending_kwh).cumsum()[:-1] - supply_kwh
+    if short_kwh.max(initial=0) == 0:
+        return np.zeros(len(supply_kw))
+    lack_kwh = np.concatenate([[0], short_kwh.cumsum()])
     needed_kwh = np.maximum.accumulate(lack_kwh[::-1])[::-1] - lack_kwh
-    bursts_kwh: Floats = needed_kwh[:-1].reshape(-1, _TICKS_PER_HOUR).max(axis=1).round(6)
-    return bursts_kwh
+    bursts_kwh: Floats = np.maximum.reduceat(needed_kwh[:-1], np.arange(0, ticks, _TICKS_PER_HOUR))
+    return bursts_kwh.round(6)

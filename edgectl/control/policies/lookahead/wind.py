@@ -4,13 +4,15 @@ Where much of a market's power is wind, tomorrow's prices hold a weather forecas
 their hour when it will blow. How far that is so here is learned too, and may be not at all.
 """
 
+import math
 from functools import cache
 from statistics import NormalDist
 
 import numpy as np
 
 from edgectl.control.floats import Floats
-from edgectl.control.policies.lookahead.hourly_history import HourlyHistory, is_weekend
+from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
+from edgectl.control.policies.lookahead.program import Indices
 
 _TRUST = 0.85
 """The share of a fitted effect that is believed, given a long history."""
@@ -23,6 +25,9 @@ _GUST_SHARE = 0.07
 
 _LEVELS = np.linspace(0.002, 0.998, 250)
 _SCORES = np.array([NormalDist().inv_cdf(level) for level in _LEVELS])
+_DAILY_WAVES = np.array(
+    [wave(cycles * np.arange(24) * np.pi / 12) for cycles in (1, 2) for wave in (np.sin, np.cos)]
+)
 
 
 def wind_paths_kw(past: HourlyHistory, count: int, hours: int) -> Floats:
@@ -30,46 +35,46 @@ def wind_paths_kw(past: HourlyHistory, count: int, hours: int) -> Floats:
 
     The model works on normal scores, so it needs no power curve and keeps to powers that occur.
     """
-    scores = _normal_scores(past.wind_kw)
+    if not past.wind_kw.any():
+        return np.zeros((count, hours))
+    scores, order = _normal_scores(past.wind_kw)
     seen = len(scores)
     features = _features(past, seen + hours - 1)
-    known = features[:seen]
-    effects = np.linalg.solve(known.T @ known + np.eye(known.shape[1]), known.T @ scores)
-    expected = features @ effects * _TRUST * seen / (seen + _HALF_TRUST_H) + scores.mean()
+    known = features[:, :seen]
+    effects = np.linalg.solve(known @ known.T + np.eye(len(known)), known @ scores)
+    expected = effects @ features * (_TRUST * seen / (seen + _HALF_TRUST_H)) + scores.mean()
     surprise = scores - expected[:seen]
 
     kept = (1 - _GUST_SHARE) * np.exp(-np.arange(hours) / _memory_h(surprise))
     kept[0] = 1.0
     spread = surprise.std() * np.sqrt(1 - kept**2)
     paths = expected[seen - 1 :] + kept * surprise[-1] + spread * _noise(count, hours)
-    order = np.argsort(scores)
     paths_kw: Floats = np.interp(paths, scores[order], past.wind_kw[order])
     return paths_kw
 
 
-def _normal_scores(values: Floats) -> Floats:
-    ordered = np.sort(values)
-    ranks = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")
-    scores: Floats = np.interp(ranks / (2 * len(values)), _LEVELS, _SCORES)
-    return scores
+def _normal_scores(values: Floats) -> tuple[Floats, Indices]:
+    """Each value's score, and the order that sorts both. Equal values share their mean rank."""
+    order = values.argsort()
+    ordered, scores = values[order], np.empty(len(values))
+    ranks = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right")
+    scores[order] = np.interp(ranks / (2 * len(values)), _LEVELS, _SCORES)
+    return scores, order
 
 
 def _features(past: HourlyHistory, hours: int) -> Floats:
-    angle = (past.first_hour + np.arange(hours)) * 2 * np.pi / 24
-    daily = [wave(cycles * angle) for cycles in (1, 2) for wave in (np.sin, np.cos)]
+    """A row for each feature, by hour from the history's first."""
+    daily = _DAILY_WAVES.take((past.first_hour + np.arange(hours)) % 24, axis=1)
     relative = _relative_price(past)[:hours]
-    fading = np.exp(-np.arange(1, hours - len(relative) + 1) / _USUAL_MEMORY_H)
-    return np.column_stack([*daily, np.r_[relative, relative[-1] * fading]])
+    fading = np.exp(np.arange(1, hours - len(relative) + 1) / -_USUAL_MEMORY_H)
+    return np.concatenate([daily, [np.concatenate([relative, relative[-1] * fading])]])
 
 
 def _relative_price(past: HourlyHistory) -> Floats:
     """How expensive the hours around each hour are, for their time of day and kind of day."""
-    scores = _normal_scores(past.price_per_mwh.round(6))
-    hours = past.first_hour + np.arange(len(scores))
-    kind = hours % 24 + 24 * is_weekend(hours // 24)
-    unusual = scores - np.bincount(kind, scores)[kind] / np.bincount(kind)[kind]
+    unusual = past.unusual(_normal_scores(past.price_per_mwh.round(6))[0])
     window, middle = np.ones(_PRICE_WINDOW_H), slice(_PRICE_WINDOW_H // 2, -(_PRICE_WINDOW_H // 2))
-    return (np.convolve(unusual, window) / np.convolve(np.ones(len(hours)), window))[middle]
+    return (np.convolve(unusual, window) / np.convolve(np.ones(len(unusual)), window))[middle]
 
 
 def _memory_h(surprise: Floats) -> float:
@@ -77,8 +82,8 @@ def _memory_h(surprise: Floats) -> float:
     after_1_h, after_9_h = (surprise[lag:] @ surprise[:-lag] for lag in (1, 9))
     if not 0 < after_9_h < after_1_h:
         return _USUAL_MEMORY_H / 2
-    seen_h = np.clip(8 / np.log(after_1_h / after_9_h), 3, 60)
-    return float(np.sqrt(seen_h * _USUAL_MEMORY_H))
+    seen_h = min(max(8 / math.log(after_1_h / after_9_h), 3), 60)
+    return math.sqrt(seen_h * _USUAL_MEMORY_H)
 
 
 @cache

@@ -112,8 +112,7 @@ def _is_weekend(local_s: Floats) -> NDArray[np.bool_]:
 
 
 def _demand_kw(outlook: Outlook) -> Floats:
-    stays = [(each.arrival_s, each.departure_s, each.energy_kwh) for each in outlook.arrivals]
-    arrival_s, departure_s, energy_kwh = np.array(stays, float).reshape(-1, 3).T
+    arrival_s, departure_s, energy_kwh, _ = outlook.arrivals.T
     stay_s, slots = np.maximum(departure_s - arrival_s, outlook.slot_s), len(outlook.past_time_s)
     even_kw = energy_kwh * 3600 / stay_s
     starting_kw, ending_kw = (

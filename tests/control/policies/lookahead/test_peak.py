@@ -6,14 +6,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 from pytest import approx
 
 from edgectl.control.drivers.model import DriverModel
 from edgectl.control.drivers.records import Driver, DriverOptions
 from edgectl.control.outlook import Arrival, PastSlot, StationHistory
 from edgectl.control.policies.lookahead import Lookahead
-from edgectl.control.policies.lookahead.demand import past_arrivals
+from edgectl.control.policies.lookahead.demand import Stays
 from edgectl.control.policies.lookahead.hourly_history import HourlyHistory
 from edgectl.control.policies.lookahead.peak_forecast import daily_needs_kw
 from edgectl.control.policies.lookahead.scenarios import learn_scenarios
@@ -56,7 +56,7 @@ def price_per_kw(month, level_kw):
 def test_a_days_need_is_what_a_full_battery_leaves_of_building_and_vehicles():
     now, seen = station(june_s(3), Peak(0, 10), days=2)
     past, visit = HourlyHistory(now, seen), Arrival(june_s(2, 10), june_s(2, 14), 20, 11)
-    stays = past_arrivals([visit])
+    stays = Stays.of([astuple(visit)])
     assert daily_needs_kw(stays, past, None) == approx([40, 45])
     assert daily_needs_kw(stays, past, FULL) == approx([30, 35])
     assert daily_needs_kw(stays, past, replace(FULL, max_kw=4)) == approx([36, 41])
