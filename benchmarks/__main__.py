@@ -13,6 +13,7 @@ NAMES = (
     "clearing",
     "round_trip",
     "replay",
+    "release",
     "sweep",
     "data_files",
     "journal",

@@ -81,19 +81,23 @@ def scenario_named(name: str, changes: Changes | None = None) -> Iterator[Scenar
 
 
 def score(scenario: Scenario, policy: PolicyName | Callable[[str], Policy]) -> Score:
-    """Ends the program if the audit finds a fault in the trace."""
     started_s = time.process_time()
     trace = replay(scenario, policy)
     cpu_s = time.process_time() - started_s
-    audited = scorer().Scenario(scenario.path)
     with TemporaryDirectory() as folder:
         trace.write_tables(Path(folder))
-        cost, got_kwh, nodes, faults = scorer().audit(audited, Path(folder))
+        return score_tables(scenario.path, Path(folder), cpu_s)
+
+
+def score_tables(path: Path, folder: Path, cpu_s: float) -> Score:
+    """Ends the program if the audit finds a fault in the trace in `folder`."""
+    audited = scorer().Scenario(path)
+    cost, got_kwh, nodes, faults = scorer().audit(audited, folder)
     if faults:
-        sys.exit(f"{scenario.path}: {faults[:20]}")
+        sys.exit(f"{path}: {faults[:20]}")
     if not audited.sessions:
         return Score(nodes, cpu_s)
-    marks = _yardsticks(scenario.path, audited)
+    marks = _yardsticks(path, audited)
     asked_kwh = np.array([session[3] for session in audited.sessions.values()])
     return Score(
         nodes,
