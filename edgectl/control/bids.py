@@ -1,6 +1,6 @@
 """Turns a policy's values into the station's bid for grid power."""
 
-from edgectl.control.market import Party, buyers, grid_sellers, own_sellers
+from edgectl.control.market import Party, buyers, by_price, grid_sellers, own_sellers
 from edgectl.control.needs import TINY_KW
 from edgectl.control.records import Bid, BidStep, Snapshot, Values
 
@@ -16,7 +16,7 @@ def bid_for(snapshot: Snapshot, values: Values) -> Bid:
     tiers = grid_sellers(snapshot, values, snapshot.grid_limit_kw, 0.0)
     worth: dict[float, float] = {}
     draw_kw = -sum(block.kw for block in sellers)
-    for block in sorted(consumers + sellers, key=lambda block: -block.price_per_mwh):
+    for block in sorted(consumers + sellers, key=by_price, reverse=True):
         from_kw, draw_kw = draw_kw, draw_kw + block.kw
         tier_from_kw = 0.0
         for tier in tiers:

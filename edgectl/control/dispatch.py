@@ -27,6 +27,8 @@ from edgectl.control.records import (
 Trades = list[tuple[PowerBlock, float]]
 """Blocks, each with the power that it bought or sold."""
 
+_PARTIES = len(Party)
+
 
 class _SlotReasons(Struct, frozen=True):
     """What all of a slot's reasons share: where the last kW came from, what limits the grid, and
@@ -90,7 +92,7 @@ def dispatch(snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
 
 def _asking_price(seller: PowerBlock) -> float:
     """A hair below the price, so that equal values trade, and in the order of the parties."""
-    return seller.price_per_mwh - (len(Party) - seller.party) * TIE_PER_MWH
+    return seller.price_per_mwh - (_PARTIES - seller.party) * TIE_PER_MWH
 
 
 def _buy(blocks: Sequence[PowerBlock], sellers: Sequence[PowerBlock]) -> Trades:

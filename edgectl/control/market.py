@@ -5,6 +5,7 @@ The bid and the dispatch both read this one book, so a station draws what it bid
 
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
+from operator import attrgetter
 
 from msgspec import Struct
 
@@ -35,6 +36,8 @@ UNAVOIDABLE_PER_MWH = -4 * MUST_PER_MWH
 
 _SPARE_VEHICLE_PER_MWH, _SPARE_BATTERY_PER_MWH = -2 * MUST_PER_MWH, -3 * MUST_PER_MWH
 """The bids for room that the policy put no value on. Only unavoidable power asks so little."""
+
+by_price = attrgetter("price_per_mwh")
 
 
 class Party(IntEnum):
@@ -82,7 +85,7 @@ def buyers(snapshot: Snapshot, values: Values) -> list[PowerBlock]:
     if snapshot.export_limit_kw > 0 and max(price, values.generation_per_mwh) >= 0:
         price = min(price, values.most_export_per_mwh)
         blocks.append(PowerBlock(Party.GRID, snapshot.export_limit_kw, price))
-    return sorted(blocks, key=lambda block: -block.price_per_mwh)
+    return sorted(blocks, key=by_price, reverse=True)
 
 
 def own_sellers(snapshot: Snapshot, values: Values) -> list[PowerBlock]:
@@ -180,7 +183,7 @@ def _within(
     steps: Iterable[BidStep], limit_kw: float, cheapest_first: bool = False
 ) -> list[BidStep]:
     kept = []
-    for step in sorted(steps, key=lambda step: step.price_per_mwh, reverse=not cheapest_first):
+    for step in sorted(steps, key=by_price, reverse=not cheapest_first):
         if (kw := min(step.kw, limit_kw)) > TINY_KW:
             kept.append(step if kw == step.kw else BidStep(kw, step.price_per_mwh))
             limit_kw -= kw

@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from edgectl.control.policies import Policy, PolicyName, make_policy
 from edgectl.control.policies.paper import PaperOptions
-from edgectl.control.records import Grant
-from edgectl.control.slot import ValuedSlot, value_slot
+from edgectl.control.records import Grant, Snapshot, Values
+from edgectl.control.slot import value_slot
 from edgectl.replay.feeder import ReplayedFeeder
 from edgectl.replay.scenario import Scenario
 from edgectl.replay.site import ReplayedSite
@@ -69,20 +69,23 @@ class _SlotLoop:
 
     def step(self, slot: int) -> None:
         self._traffic.advance(slot)
+        if self._scenario.nodes:
+            self._share_feeder(slot)
+            return
+        for key, site in self._sites.items():
+            snapshot, outlook = site.snapshot(slot)
+            values = site.policy.value(snapshot, outlook)
+            self._settle(slot, key, snapshot, values, Grant(snapshot.grid_limit_kw))
+
+    def _share_feeder(self, slot: int) -> None:
         valued = {
             key: value_slot(site.policy, *site.snapshot(slot)) for key, site in self._sites.items()
         }
-        if self._scenario.nodes:
-            self._share_feeder(slot, valued)
-            return
-        for key, each in valued.items():
-            self._settle(slot, key, each, Grant(each.bid.limit_kw))
-
-    def _share_feeder(self, slot: int, valued: Mapping[str, ValuedSlot]) -> None:
         allowed_kw = self._feeder.allowed_kw(slot)
         clearing = self._feeder.clear(allowed_kw, {key: each.bid for key, each in valued.items()})
         grid_kw = {
-            key: self._settle(slot, key, each, clearing.grants[key]) for key, each in valued.items()
+            key: self._settle(slot, key, each.snapshot, each.values, clearing.grants[key])
+            for key, each in valued.items()
         }
         for node, stations_kw in self._scenario.tree.totals(grid_kw).items():
             self._trace.add_node(
@@ -94,12 +97,14 @@ class _SlotLoop:
             )
         self._feeder.observe(slot)
 
-    def _settle(self, slot: int, key: str, valued: ValuedSlot, grant: Grant) -> float:
+    def _settle(
+        self, slot: int, key: str, snapshot: Snapshot, values: Values, grant: Grant
+    ) -> float:
         """Dispatch one station, record its flows, and return its grid power."""
         site = self._sites[key]
-        decision = site.run_slot(valued, grant)
+        decision = site.run_slot(snapshot, values, grant)
         # Wind and sun are curtailed alike.
-        offered = valued.snapshot.generation
+        offered = snapshot.generation
         solar_kw = (
             offered.solar_kw and offered.solar_kw * decision.generation_kw / offered.available_kw
         )

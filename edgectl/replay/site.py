@@ -8,10 +8,10 @@ from edgectl.control.dispatch import dispatch
 from edgectl.control.needs import stored_after_kwh
 from edgectl.control.outlook import Outlook, PastSlot
 from edgectl.control.policies import Policy
-from edgectl.control.records import Decision, Generation, Grant, Snapshot
-from edgectl.control.slot import ValuedSlot
+from edgectl.control.records import Decision, Generation, Grant, Snapshot, Values
 from edgectl.control.snapshots import SiteState, build_snapshot
 from edgectl.control.tariff import MonthPeak
+from edgectl.control.weather.issues import ISSUES_USED_S
 from edgectl.replay.scenario import Scenario, ScenarioSession
 from edgectl.replay.vehicles import ReplayedVehicle
 
@@ -62,6 +62,7 @@ class ReplayedSite:
         published = slice(slot, slot + self._scenario.published_slots(slot))
         is_known = self._scenario.are_needs_known
         told = ReplayedVehicle.as_it_is if is_known else ReplayedVehicle.as_stated
+        forecasts = (f.since(time_s - ISSUES_USED_S).known_at(time_s) for f in station.forecasts)
         state = SiteState(
             time_s=time_s,
             left_s=self._scenario.slot_s,
@@ -74,19 +75,19 @@ class ReplayedSite:
             vehicles=tuple(map(told, (v for v in self._parked.values() if not v.is_seen_full))),
             import_per_mwh=station.price_per_mwh.run[published].copy(),
             export_per_mwh=station.export_per_mwh[published].copy(),
-            forecasts=tuple(deepcopy(each.known_at(time_s)) for each in station.forecasts),
+            forecasts=tuple(map(deepcopy, forecasts)),
         )
         return build_snapshot(state, station.tariff, self._history, self._month)
 
-    def run_slot(self, valued: ValuedSlot, grant: Grant) -> Decision:
+    def run_slot(self, snapshot: Snapshot, values: Values, grant: Grant) -> Decision:
         """Dispatch a slot, let it pass, and return its flows.
 
         Where a vehicle takes less than it is offered, the same values are dispatched again, as the
         guard of a live station would do within seconds.
         """
-        snapshot, hours = valued.snapshot, valued.snapshot.duration_s / 3600
+        hours = snapshot.duration_s / 3600
         while True:
-            decision = dispatch(snapshot, valued.values, grant)
+            decision = dispatch(snapshot, values, grant)
             less_kw = {
                 key: kw
                 for key, rate in decision.rates.items()

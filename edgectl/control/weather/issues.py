@@ -4,6 +4,7 @@ import numpy as np
 
 from edgectl.control.floats import Floats
 from edgectl.control.forecasts.records import LONGEST_HOLD_S, Forecast
+from edgectl.control.outlook import MEMORY_S
 from edgectl.control.weather.metered import HOUR_S, LEADS_H, ORIGIN_STEP_H, Hours
 
 _COVERED_SHARE = 0.5
@@ -11,6 +12,9 @@ _COVERED_SHARE = 0.5
 
 _OLDEST_H = 7 * 24
 """No weather is foretold further ahead than this."""
+
+ISSUES_USED_S = MEMORY_S + (_OLDEST_H + 1) * HOUR_S
+"""An older issue has no effect on a plan."""
 
 
 def as_issued(forecast: Forecast, hour_s: float, targets: Hours) -> Floats:
