@@ -168,8 +168,9 @@ def test_lookahead_plans_within_the_windows_ahead():
     windows = window("04:30", "07:30", 2), window("01:00", "02:00", 1, Effect.FEED_IN)
     cars = vehicle("a", 30), vehicle("b", 30)
     plan = valued(make_policy("lookahead"), NOW_S, cars, WeeklySchedule(windows)).values.plan
-    during = [each.grid_kw for each in plan if 4.5 <= (each.time_s - NOW_S) / HOUR_S < 7.5]
-    assert during == pytest.approx([2] * 4, abs=1e-3)
+    grid_kw = {(each.time_s - NOW_S) / HOUR_S: each.grid_kw for each in plan}
+    assert {4.5, 7.5} <= set(grid_kw)
+    assert {round(kw, 3) for hour, kw in grid_kw.items() if 4.5 <= hour < 7.5} == {2}
 
     windy = {"generation": Generation(40), "tariff": Tariff(export_limit_kw=8)}
     slot = valued(make_policy("lookahead"), NOW_S, cars[:1], WeeklySchedule(windows), **windy)

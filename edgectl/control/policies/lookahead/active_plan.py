@@ -1,72 +1,88 @@
 """The plan in force: its values for each slot, and the changes that call for a new one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec.structs import replace
 
+from edgectl.control.market import TIE_PER_MWH
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead.demand import plugged_in
 from edgectl.control.policies.lookahead.horizon import HOUR_S, slot_start_s
 from edgectl.control.policies.lookahead.options import LackPrices
 from edgectl.control.policies.lookahead.plan import plan_and_offers
+from edgectl.control.policies.lookahead.plan_step import PlanStep
 from edgectl.control.policies.lookahead.pricing import battery_steps, offer_steps, vehicle_steps
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 from edgectl.control.policies.lookahead.schedule import charge_targets, planned_slots
-from edgectl.control.policies.lookahead.uncertain import (
-    PlannedOffer,
-    shortlist,
-)
+from edgectl.control.policies.lookahead.uncertain import PlannedOffer, shortlist
 from edgectl.control.records import PluggedVehicle, Snapshot, Values
 
-_REPLAN_SHARE = 0.03
+_REPLAN_SHARE = 0.08
 """Of the battery and an hour's grid supply: the deviation that the plan's prices can absorb."""
+
+_LATEST_START_S = 2.5 * HOUR_S
+"""A step that starts later than this after the plan was made is not followed."""
 
 _PEAK_NOISE_KW = 1e-3
 
 
 class ActivePlan:
-    """A solved plan while it is followed, at most until the end of its first step."""
+    """A solved plan while it is followed, step by step."""
 
     def __init__(self, snapshot: Snapshot, outlook: Outlook, scenarios: Scenarios) -> None:
         known = [each for each in snapshot.vehicles if not each.expectation]
-        present, edges_s = plugged_in(known, snapshot.time_s), scenarios.edges_s
-        recent = np.r_[outlook.past_price_per_mwh, outlook.published_per_mwh]
-        self._lack = LackPrices(scenarios.typical_per_mwh, float(recent.max()))
-        self._snapshot, self._end_s = snapshot, float(edges_s[1])
-        self._published_per_mwh = outlook.published_per_mwh
+        highest = outlook.past_price_per_mwh.max(initial=outlook.published_per_mwh.max())
+        self._lack = LackPrices(scenarios.typical_per_mwh, float(highest))
+        self._snapshot, self._published_per_mwh = snapshot, outlook.published_per_mwh
         self._editions = [each.edition for each in outlook.forecasts]
+        present = plugged_in(known, snapshot.time_s)
         self._plan, self._offers = plan_and_offers(snapshot, scenarios, present, self._lack)
-        self._targets = charge_targets(known, present, self._plan)
         self._slots = planned_slots(self._plan)
-        self._resume_s = {
-            key: each.resume_s
-            for parts in (self._targets, self._offers)
-            for key, each in parts.items()
-            if each.resume_s
-        }
+        self._begin(0, known, snapshot.battery.stored_kwh if snapshot.battery else 0.0)
+
+    def advance_to(self, snapshot: Snapshot) -> None:
+        """Go on to the next step if this one is over.
+
+        A rise of the peak, and offers to uncertain vehicles, are decided only for the first.
+        """
+        step = self._step
+        is_uncertain = self._offers or any(each.expectation for each in snapshot.vehicles)
+        if (
+            self._is_over(snapshot)
+            and not (is_uncertain or self._snapshot.peak)
+            and step.end_s <= self._snapshot.time_s + _LATEST_START_S
+            and step.index + 1 < len(self._plan.stored_per_mwh)
+        ):
+            vehicles = [each.vehicle_at_end for each in self._targets.values()]
+            self._begin(step.index + 1, vehicles, step.stored_kwh)
 
     def values(self, snapshot: Snapshot) -> Values:
-        battery = snapshot.battery
-        charge, discharge = battery_steps(battery, snapshot, self._plan) if battery else ((), ())
+        battery, step = snapshot.battery, self._step
+        charge, discharge = battery_steps(battery, snapshot, step) if battery else ((), ())
         offers = self._offers | self._late_offers(snapshot)
         uncertain = {
-            each.id: offer_steps(each, offers[each.id], snapshot, self._plan)
+            each.id: offer_steps(each, offers[each.id], snapshot, step)
             for each in snapshot.vehicles
             if each.expectation
         }
         return Values(
-            vehicles=vehicle_steps(snapshot, self._plan, self._targets) | uncertain,
+            vehicles=vehicle_steps(snapshot, step, self._targets) | uncertain,
             charge=charge,
             discharge=discharge,
             peak_kw=self._plan.peak_kw,
-            plan=self._slots,
+            plan=self._slots[step.index :],
             resume_s=self._resume_s,
         )
 
     def holds_for(self, snapshot: Snapshot, outlook: Outlook) -> bool:
         capacity_kwh = snapshot.battery.capacity_kwh if snapshot.battery else 0.0
-        mid_slot = snapshot.duration_s < outlook.slot_s
+        mid_slot, step = snapshot.duration_s < outlook.slot_s, self._step
         return (
-            self._snapshot.time_s <= snapshot.time_s < self._end_s - snapshot.duration_s / 2
+            step.start_s <= snapshot.time_s
+            and not self._is_over(snapshot)
+            and abs(snapshot.price_per_mwh - step.price_per_mwh) < TIE_PER_MWH
+            and abs(snapshot.export_price_per_mwh - step.export_per_mwh) < TIE_PER_MWH
             and _fixed_inputs(snapshot) == _fixed_inputs(self._snapshot)
             and (
                 snapshot.peak is None
@@ -75,19 +91,32 @@ class ActivePlan:
             and not self._has_new_prices(snapshot, outlook)
             and self._editions == [each.edition for each in outlook.forecasts]
             and not any(self._has_new_demand(vehicle, mid_slot) for vehicle in snapshot.vehicles)
-            and self._deviation_kwh(snapshot)
+            and self._deviation_kwh(snapshot) + step.disagreement_kwh
             <= _REPLAN_SHARE * (capacity_kwh + snapshot.grid_limit_kw)
         )
+
+    def _begin(self, index: int, known: Sequence[PluggedVehicle], stored_kwh: float) -> None:
+        self._step, self._start_kwh = PlanStep.of(self._plan, index), stored_kwh
+        self._targets = charge_targets(known, self._step)
+        self._resume_s = {
+            key: each.resume_s
+            for parts in (self._targets, self._offers)
+            for key, each in parts.items()
+            if each.resume_s
+        }
+
+    def _is_over(self, snapshot: Snapshot) -> bool:
+        return snapshot.time_s >= self._step.end_s - snapshot.duration_s / 2
 
     def _late_offers(self, snapshot: Snapshot) -> dict[str, PlannedOffer]:
         """A vehicle that came after the plan was made has no part in it, and takes its prices."""
         late = [v for v in snapshot.vehicles if v.expectation and v.id not in self._offers]
         if not late:
             return {}
-        edges_s = np.r_[snapshot.time_s, self._plan.scenarios.edges_s[1:]]
+        edges_s = np.r_[snapshot.time_s, self._step.edges_s[1:]]
         from_now = replace(self._plan.scenarios, edges_s=edges_s)
-        listed = shortlist(late, from_now, self._plan.mean_worth_per_mwh, self._lack)
-        worths = listed.worths_now_per_mwh(self._plan.mean_worth_per_mwh)
+        prices = self._plan.mean_worth_per_mwh[self._step.index :]
+        worths = shortlist(late, from_now, prices, self._lack).worths_now_per_mwh(prices)
         return {
             each.id: PlannedOffer(each, snapshot.time_s, 0.0, worth)
             for each, worth in zip(late, worths, strict=True)
@@ -110,7 +139,7 @@ class ActivePlan:
 
     def _deviation_kwh(self, snapshot: Snapshot) -> float:
         """How far vehicles, battery and supply have strayed from the plan."""
-        then, now_s = self._snapshot, snapshot.time_s
+        step, now_s = self._step, snapshot.time_s
         off_kwh = 0.0
         for vehicle in snapshot.vehicles:
             if offer := self._offers.get(vehicle.id):
@@ -122,13 +151,13 @@ class ActivePlan:
                 off_kwh += vehicle.max_kw if vehicle.needed_kwh is None else vehicle.needed_kwh
             elif vehicle.needed_kwh is not None:
                 off_kwh += abs(vehicle.needed_kwh - target.needed_kwh(now_s))
-        if snapshot.battery and then.battery:
-            path_kwh = then.battery.stored_kwh, self._plan.stored_kwh[0, 0]
-            planned_kwh = float(np.interp(now_s, (then.time_s, self._end_s), path_kwh))
+        if snapshot.battery:
+            share = (now_s - step.start_s) / (step.end_s - step.start_s)
+            planned_kwh = self._start_kwh + share * (step.stored_kwh - self._start_kwh)
             off_kwh += abs(snapshot.battery.stored_kwh - planned_kwh)
-        off_kw = abs(snapshot.surplus_kw - then.surplus_kw)
-        off_kw += abs(snapshot.grid_limit_kw - then.grid_limit_kw)
-        return off_kwh + off_kw * (self._end_s - now_s) / HOUR_S
+        off_kw = abs(snapshot.surplus_kw - step.surplus_kw)
+        off_kw += abs(snapshot.grid_limit_kw - self._snapshot.grid_limit_kw)
+        return off_kwh + off_kw * (step.end_s - now_s) / HOUR_S
 
 
 def _demand(vehicle: PluggedVehicle) -> tuple[object, ...]:
@@ -144,8 +173,6 @@ def _taken_kwh(vehicle: PluggedVehicle) -> float:
 def _fixed_inputs(snapshot: Snapshot) -> tuple[object, ...]:
     """What a plan takes as fixed."""
     return (
-        snapshot.price_per_mwh,
-        snapshot.export_price_per_mwh,
         snapshot.export_limit_kw,
         snapshot.import_limit_kw,
         snapshot.consumption_limit_kw,

@@ -10,7 +10,7 @@ from edgectl.control.wall_clock import utc_offset_s
 HOUR_S = 3600
 DAY_S = 86_400
 
-_STRIDES_H = ((10, 1), (24, 2), (48, 4))
+_STRIDES_H = ((6, 1), (18, 2), (48, 6))
 """Up to so many hours ahead, steps of so many hours."""
 
 _LARGE_SHARE = 0.1

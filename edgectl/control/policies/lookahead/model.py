@@ -7,7 +7,7 @@ a stretch. Costs are money per MWh, times the number of scenarios that share the
 import numpy as np
 from msgspec import Struct
 
-from edgectl.control.floats import Floats
+from edgectl.control.floats import Floats, differences
 from edgectl.control.policies.lookahead.demand import Cohorts
 from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.program import Indices, LinearProgram
@@ -52,10 +52,10 @@ class StationProgram:
         later = 1 + np.arange(count * (steps - 1)).reshape(count, -1)
         self.stretch = np.column_stack([np.zeros(count, np.intp), later])
         self.shared = np.bincount(self.stretch.ravel())
-        self._hours = self._flat(np.diff(scenarios.edges_s) / HOUR_S)
+        self._hours = self._flat(differences(scenarios.edges_s) / HOUR_S)
         self._waited_h = self._flat(scenarios.edges_s[:-1] - snapshot.time_s) / HOUR_S
         base_kwh = self._flat(scenarios.base_load_kw) * self._hours
-        drawn_kwh, fed_in_kwh = base_kwh.clip(0), (-base_kwh).clip(0)
+        drawn_kwh, fed_in_kwh = np.maximum(base_kwh, 0), np.maximum(-base_kwh, 0)
         self._own_kwh = self._flat(scenarios.generation_kw) * self._hours + fed_in_kwh
 
         self.delay_per_mwh = _DELAY_PER_H * scenarios.typical_per_mwh * self._waited_h
@@ -167,13 +167,16 @@ class StationProgram:
     def _add_layers(self, battery: Battery) -> Indices:
         """Stored energy at each stretch's end: the reserve's layers, which earn, and the rest."""
         scenarios, reserve = self._scenarios, self._scenarios.reserve
-        tops_kwh = np.minimum(np.r_[reserve.layers_kwh.cumsum(), np.inf], battery.capacity_kwh)
-        worth_per_h = np.vstack([reserve.worth_per_mwh_h, np.zeros(self.stretch.shape[1])])
-        worth_per_h += _HOLD_PER_H * scenarios.typical_per_mwh
-        worth = worth_per_h * np.diff(scenarios.edges_s) / HOUR_S
+        edges_kwh = np.concatenate([[0], reserve.layers_kwh.cumsum(), [np.inf]])
+        layers_kwh = differences(np.minimum(edges_kwh, battery.capacity_kwh))
+        worth = np.full(
+            (len(layers_kwh), self.stretch.shape[1]), _HOLD_PER_H * scenarios.typical_per_mwh
+        )
+        worth[:-1] += reserve.worth_per_mwh_h
+        worth *= differences(scenarios.edges_s) / HOUR_S
         worth[:, -1] += max(0.0, scenarios.left_over_per_mwh - battery.wear_per_mwh)
         cost = -np.array([self._flat(layer) for layer in worth]) * battery.discharge_efficiency
-        return self.program.variables(cost * self.shared, np.diff(tops_kwh, prepend=0)[:, None])
+        return self.program.variables(cost * self.shared, layers_kwh[:, None])
 
     def _add_due(self, due_kwh: Floats) -> Indices:
         due = self.program.constraints(due_kwh, due_kwh)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from edgectl.control.floats import Floats
 from edgectl.control.policies.lookahead.horizon import HOUR_S
-from edgectl.control.policies.lookahead.options import ChargingOptions
+from edgectl.control.policies.lookahead.options import FIRST_RUNS, ChargingOptions
 from edgectl.control.policies.lookahead.scenarios import Scenarios
 
 _SURCHARGES = (0.01, 0.03, 0.1, 0.3, 1.0)
@@ -13,6 +13,8 @@ _SURCHARGES = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 _BUSY_SPREADS = 2.0
 """A step's part of a surcharge fades with its distance from the highest draw, over so much."""
+
+_NO_RUN, _FIRST_STEP_ONLY = (FIRST_RUNS.tolist().index(run) for run in ([0, 0], [0, 1]))
 
 
 def peak_shaving_options(
@@ -41,7 +43,7 @@ def peak_shaving_options(
         charging_kw = (charging_kw + loads_kwh[vehicles, best].sum(axis=0) / hours) / 2
     marks = is_marked.reshape(options.risk.shape)
     # There may be room below the peak now, so each wait may also begin after the first step.
-    marks[:, 1] |= marks[:, 0] & (options.risk[:, 1] < np.inf)
+    marks[:, _FIRST_STEP_ONLY] |= marks[:, _NO_RUN] & (options.risk[:, _FIRST_STEP_ONLY] < np.inf)
     return marks
 
 

@@ -29,8 +29,8 @@ class OptimalPlan(Struct, frozen=True, kw_only=True):
 
     Arrays have a row for each scenario and a column for each step, but for `cohort_kwh`. That is
     the mean energy for each cohort of the plugged-in vehicles. `worth_per_mwh` is the cost of one
-    more MWh for a vehicle, and `stored_per_mwh` the worth of one more in the battery after the
-    first step.
+    more MWh for a vehicle, and `stored_per_mwh` the mean worth of one more in the battery
+    after each step but the last.
     """
 
     scenarios: Scenarios
@@ -42,7 +42,7 @@ class OptimalPlan(Struct, frozen=True, kw_only=True):
     cohort_kwh: Floats
     option_shares: Floats
     worth_per_mwh: Floats
-    stored_per_mwh: float
+    stored_per_mwh: Floats
     shortfall_per_mwh: float
     peak_kw: float
 
@@ -94,20 +94,21 @@ def make_plan(
 
     kwh, duals = model.program.solve()
     stretch, shared = model.stretch, model.shared
-    charging_kwh = np.sum([np.bincount(at, kwh[load], len(shared)) for at, load in model.loads], 0)
+    at, loads = np.concatenate(model.loads, axis=1)
+    charging_kwh = np.bincount(at, kwh[loads], len(shared))
     cohort_kwh = np.zeros_like(groups.room_kwh)
     cohort_kwh[groups.room_kwh.nonzero()] = kwh[rates].mean(axis=0)
     return OptimalPlan(
         scenarios=scenarios,
         grid_kwh=(kwh[imports].sum(axis=0) - kwh[exports])[stretch],
         battery_kwh=(kwh[battery.discharge] - kwh[battery.charge])[stretch],
-        charging_kwh=charging_kwh[stretch],
+        charging_kwh=np.asarray(charging_kwh[stretch], float),
         stored_kwh=kwh[battery.layers].sum(axis=0)[stretch],
         cohorts=groups,
         cohort_kwh=cohort_kwh,
         option_shares=kwh[shares],
         worth_per_mwh=(model.delay_per_mwh - duals[model.balance] / shared)[stretch],
-        stored_per_mwh=float(-duals[battery.carried[stretch[:, 1]]].mean()),
+        stored_per_mwh=-duals[battery.carried[stretch[:, 1:]]].mean(axis=0),
         shortfall_per_mwh=model.shortfall_per_mwh,
         peak_kw=peak.paid_kw + float(kwh[peak_rise]) if peak else 0.0,
     )

@@ -5,7 +5,6 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from edgectl.control.forecasts.records import ForecastVerdict
 from edgectl.control.outlook import Outlook
 from edgectl.control.policies.lookahead.active_plan import ActivePlan
 from edgectl.control.policies.lookahead.scenarios import Scenarios, learn_scenarios
@@ -21,17 +20,17 @@ class Lookahead:
     def __init__(self, forecast: Forecaster | None = None) -> None:
         self._weather = Weather()
         self._forecast = forecast or partial(learn_scenarios, weather=self._weather)
-        self._verdicts: tuple[ForecastVerdict, ...] = ()
         self._active: ActivePlan | None = None
 
     def value(self, snapshot: Snapshot, outlook: Outlook) -> Values:
+        verdicts = self._weather.verdicts(outlook, snapshot.time_s)
         if not (snapshot.vehicles or snapshot.battery or len(outlook.arrivals)):
-            return Values(vehicles={}, forecasts=self._weather.verdicts(outlook, snapshot.time_s))
-        active = self._active
+            return Values(vehicles={}, forecasts=verdicts)
+        if active := self._active:
+            active.advance_to(snapshot)
         if active is None or not active.holds_for(snapshot, outlook):
             active = self._active = ActivePlan(snapshot, outlook, self._forecast(snapshot, outlook))
-            self._verdicts = self._weather.verdicts(outlook, snapshot.time_s)
-        return replace(active.values(snapshot), forecasts=self._verdicts)
+        return replace(active.values(snapshot), forecasts=verdicts)
 
     def routing_score(self, snapshot: Snapshot) -> float:
         """The energy in store that no vehicle is waiting for."""

@@ -14,7 +14,7 @@ from edgectl.control.needs import TINY_KW, most_kw, must_kw
 from edgectl.control.policies.lookahead.demand import Stays, plugged_in
 from edgectl.control.policies.lookahead.horizon import HOUR_S
 from edgectl.control.policies.lookahead.options import may_wait
-from edgectl.control.policies.lookahead.plan import OptimalPlan
+from edgectl.control.policies.lookahead.plan_step import PlanStep
 from edgectl.control.policies.lookahead.schedule import ChargeTarget
 from edgectl.control.policies.lookahead.uncertain import PlannedOffer
 from edgectl.control.records import (
@@ -34,7 +34,7 @@ _HIGHEST_PER_MWH = PROMPT_PER_MWH / 2
 
 
 def vehicle_steps(
-    snapshot: Snapshot, plan: OptimalPlan, targets: Mapping[str, ChargeTarget]
+    snapshot: Snapshot, plan: PlanStep, targets: Mapping[str, ChargeTarget]
 ) -> dict[str, tuple[BidStep, ...]]:
     """What each vehicle whose needs are known bids under the plan.
 
@@ -45,40 +45,38 @@ def vehicle_steps(
     ]
     if not vehicles:
         return {}
-    stays, edges_s = plugged_in(vehicles, snapshot.time_s), plan.scenarios.edges_s
+    stays, edges_s = plugged_in(vehicles, snapshot.time_s), plan.edges_s
     left_kwh = np.array([targets[v.id].left_kwh if v.id in targets else np.inf for v in vehicles])
-    planned_kwh = (stays.energy_kwh - left_kwh).clip(0)
+    planned_kwh = stays.energy_kwh - left_kwh
     planned_kwh[planned_kwh < _NOISE_KWH] = 0.0
     left_s = np.maximum(np.minimum(stays.departure_s, edges_s[1]) - snapshot.time_s, 1.0)
     planned_kw = planned_kwh * HOUR_S / np.maximum(left_s, snapshot.duration_s)
 
     due_kwh = stays.due_kwh(edges_s[-1])
     later, beyond = _later_per_mwh(stays, plan, np.array([due_kwh, due_kwh - planned_kwh]))
-    nudge = 2 * _NUDGE * plan.scenarios.typical_per_mwh
-    within = np.maximum(later, plan.worth_per_mwh[0, 0]) + nudge
+    nudge = 2 * _NUDGE * plan.typical_per_mwh
+    within = np.maximum(later, plan.worth_per_mwh) + nudge
     columns = np.minimum([planned_kw, within, beyond - nudge], _HIGHEST_PER_MWH).T.tolist()
     return {v.id: _steps(v, snapshot, *row) for v, row in zip(vehicles, columns, strict=True)}
 
 
 def offer_steps(
-    vehicle: PluggedVehicle, offer: PlannedOffer, snapshot: Snapshot, plan: OptimalPlan
+    vehicle: PluggedVehicle, offer: PlannedOffer, snapshot: Snapshot, plan: PlanStep
 ) -> tuple[BidStep, ...]:
     """What a vehicle with uncertain needs bids under the plan."""
-    now, nudge = float(plan.worth_per_mwh[0, 0]), 2 * _NUDGE * plan.scenarios.typical_per_mwh
+    now, nudge = plan.worth_per_mwh, 2 * _NUDGE * plan.typical_per_mwh
     within = min(max(offer.worth_per_mwh, now) + nudge, _HIGHEST_PER_MWH)
     beyond = min(offer.worth_per_mwh - nudge, _HIGHEST_PER_MWH)
     return _steps(vehicle, snapshot, offer.kw, within, beyond)
 
 
-def _later_per_mwh(stays: Stays, plan: OptimalPlan, due_kwh: Floats) -> Floats:
+def _later_per_mwh(stays: Stays, plan: PlanStep, due_kwh: Floats) -> Floats:
     """What the last kWh costs a vehicle that takes the cheapest of its later steps, on average."""
-    room_kwh = stays.room_kwh(plan.scenarios.edges_s[1:])
-    worth = plan.worth_per_mwh[:, 1:]
-    order = np.argsort(worth, axis=1)
-    prices = np.column_stack([np.sort(worth), np.full(len(worth), plan.shortfall_per_mwh)])
+    room_kwh = stays.room_kwh(plan.edges_s[1:])
     enough_kwh = np.maximum(due_kwh - 1e-6, 1e-9)[..., None, None]
-    steps_used = (room_kwh[:, order].cumsum(axis=2) < enough_kwh).sum(axis=-1)
-    mean: Floats = prices[np.arange(len(worth)), steps_used].mean(axis=-1)
+    steps_used = (room_kwh.take(plan.later_steps, 1).cumsum(axis=2) < enough_kwh).sum(axis=-1)
+    count = len(plan.later_steps)
+    mean: Floats = plan.later_per_mwh[np.arange(count), steps_used].sum(axis=-1) / count
     return mean
 
 
@@ -93,22 +91,18 @@ def _steps(
     if planned_kw > TINY_KW:
         planned_kw = max(planned_kw, vehicle.min_kw)
     planned_kw = min(max(planned_kw, must), most)
-    steps = (
-        BidStep(must, MUST_PER_MWH),
-        BidStep(planned_kw - must, within),
-        BidStep(most - planned_kw, beyond),
-    )
-    return tuple(step for step in steps if step.kw > TINY_KW)
+    steps = (must, MUST_PER_MWH), (planned_kw - must, within), (most - planned_kw, beyond)
+    return tuple([BidStep(kw, price) for kw, price in steps if kw > TINY_KW])
 
 
 def battery_steps(
-    battery: Battery, snapshot: Snapshot, plan: OptimalPlan
+    battery: Battery, snapshot: Snapshot, plan: PlanStep
 ) -> tuple[tuple[BidStep, ...], tuple[BidStep, ...]]:
     """What the battery bids and what it asks. It never asks less than it bids."""
-    left_h = (plan.scenarios.edges_s[1] - snapshot.time_s) / HOUR_S
-    rise_kwh = plan.stored_kwh[0, 0] - battery.stored_kwh
-    rise_kw = float(rise_kwh / left_h) if abs(rise_kwh) > _NOISE_KWH else 0.0
-    now, nudge = float(plan.worth_per_mwh[0, 0]), _NUDGE * plan.scenarios.typical_per_mwh
+    left_h = (plan.end_s - snapshot.time_s) / HOUR_S
+    rise_kwh = plan.stored_kwh - battery.stored_kwh
+    rise_kw = rise_kwh / left_h if abs(rise_kwh) > _NOISE_KWH else 0.0
+    now, nudge = plan.worth_per_mwh, _NUDGE * plan.typical_per_mwh
     bid = plan.stored_per_mwh * battery.charge_efficiency
     ask = plan.stored_per_mwh / battery.discharge_efficiency + battery.wear_per_mwh
     if rise_kw > 0:

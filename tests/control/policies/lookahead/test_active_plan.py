@@ -6,10 +6,11 @@ from msgspec.structs import replace
 from pytest import approx
 
 from edgectl.control.dispatch import dispatch
-from edgectl.control.outlook import StationHistory
+from edgectl.control.needs import stored_after_kwh
+from edgectl.control.outlook import Arrival, PastSlot, StationHistory
 from edgectl.control.policies.lookahead import Lookahead
 from edgectl.control.policies.lookahead.scenarios import learn_scenarios
-from edgectl.control.records import Battery, Generation, Grant
+from edgectl.control.records import Battery, Generation, Grant, Peak
 from tests.control.snapshots import HOUR_S, NOW_S, snapshot, vehicle
 from tests.replay.sites import BATTERY, DEPOT, run, write_site
 
@@ -46,7 +47,6 @@ def test_small_news_keeps_the_plan(changes):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"time_s": NOW_S + HOUR_S},
         {"time_s": NOW_S - SLOT_S},
         {"price_per_mwh": 10},
         {"generation": Generation(30)},
@@ -64,6 +64,73 @@ def test_small_news_keeps_the_plan(changes):
 )
 def test_other_news_brings_a_new_plan(changes):
     assert plans_for(replace(NEXT, **changes)) == 2
+
+
+def followed(slots, last=None, history=None, **changes):
+    """The slots in which a plan is made for `FIRST`, the last values, and the state after.
+
+    Vehicle and battery do as they are told, and `last` changes the last snapshot.
+    """
+    made, now, history = [], replace(FIRST, **changes), history or StationHistory(SLOT_S)
+
+    def forecast(now, seen):
+        made.append(round((now.time_s - NOW_S) / SLOT_S))
+        return learn_scenarios(now, seen)
+
+    policy = Lookahead(forecast)
+    for slot in range(slots):
+        now = replace(now, time_s=NOW_S + slot * SLOT_S, price_per_mwh=PRICES[slot])
+        now = replace(now, **(last or {})) if slot == slots - 1 else now
+        values = policy.value(now, history.outlook(PRICES[slot:], 0 * PRICES[slot:], UTC))
+        flows = dispatch(now, values, Grant(now.grid_limit_kw))
+        stored_kwh = stored_after_kwh(now.battery, flows.battery_kw, SLOT_S)
+        cars = tuple(
+            replace(v, needed_kwh=v.needed_kwh - flows.rates[v.id].kw * SLOT_S / HOUR_S)
+            for v in now.vehicles
+        )
+        now = replace(now, vehicles=cars, battery=replace(now.battery, stored_kwh=stored_kwh))
+    return made, values, now
+
+
+def test_a_plan_that_comes_true_is_followed_for_three_hours():
+    made, _, now = followed(6 * 7, vehicles=(vehicle(needed_kwh=30, hours=6),))
+    assert made == [0, 18, 36]
+    assert now.vehicles[0].needed_kwh == approx(0, abs=1e-6)
+
+
+def test_the_plan_that_people_see_starts_with_the_present_step():
+    made, values, _ = followed(8)
+    assert (made, values.plan[0].time_s) == ([0], NOW_S + HOUR_S)
+
+
+@pytest.mark.parametrize(
+    "last",
+    [
+        {"price_per_mwh": 199},
+        {"export_price_per_mwh": 1},
+        {"generation": Generation(30)},
+        {"battery": replace(BATTERY_NOW, stored_kwh=30)},
+        {"time_s": NOW_S + 2 * HOUR_S},
+    ],
+    ids=str,
+)
+def test_a_later_step_is_not_followed_if_it_begins_otherwise_than_planned(last):
+    assert len(followed(7, last)[0]) == 2
+
+
+def test_a_later_step_is_not_followed_if_the_scenarios_disagree_on_it():
+    history = StationHistory(SLOT_S)
+    for slot in range(-14 * 144, 0):
+        history.add_slot(PastSlot(NOW_S + slot * SLOT_S, 100.0, 0.0, 50.0, 0.0))
+    assert followed(7, history=history)[0] == [0]
+    for day in range(-14, 0, 2):
+        arrival_s = NOW_S + (24 * day + 1) * HOUR_S
+        history.add_arrival(Arrival(arrival_s, arrival_s + HOUR_S, 45, 45))
+    assert followed(7, history=history)[0] == [0, 6]
+
+
+def test_with_a_peak_charge_each_step_has_its_own_plan():
+    assert followed(13, peak=Peak(50, 10))[0] == [0, 6, 12]
 
 
 def test_a_station_with_no_battery_that_no_vehicle_visits_makes_no_plan():

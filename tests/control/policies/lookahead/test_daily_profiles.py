@@ -18,7 +18,7 @@ def building_kw(hour):
 
 
 def plan_at_noon(days, sun_kw=20.0):
-    """The next ten hours, which are steps of one hour each."""
+    """The next ten hours: six steps of one hour, and two of two."""
     history = StationHistory(HOUR_S)
     for hour in range(12 - 24 * days, 12):
         sun, time_s = solar_kw(hour), NOW_S + hour * HOUR_S
@@ -29,13 +29,13 @@ def plan_at_noon(days, sun_kw=20.0):
         base_load_kw=5.0,
         vehicles=(vehicle(hours=30),),
     )
-    return Lookahead().value(now, history.outlook(np.full(24, 100.0), np.zeros(24), UTC)).plan[:10]
+    return Lookahead().value(now, history.outlook(np.full(24, 100.0), np.zeros(24), UTC)).plan[:8]
 
 
 def test_sun_and_building_are_planned_as_on_past_days():
     plan = plan_at_noon(days=7)
-    assert [slot.generation_kw for slot in plan] == approx([20] * 4 + [0] * 6)
-    assert [slot.base_load_kw for slot in plan] == approx([5] * 4 + [30] * 4 + [5] * 2)
+    assert [slot.generation_kw for slot in plan] == approx([20] * 4 + [0] * 4)
+    assert [slot.base_load_kw for slot in plan] == approx([5] * 4 + [30] * 3 + [5])
 
 
 def test_a_cloud_passes_and_a_bright_hour_does_not_outlast_the_day():
@@ -46,4 +46,4 @@ def test_a_cloud_passes_and_a_bright_hour_does_not_outlast_the_day():
 
 def test_without_a_past_the_sun_fades_and_the_building_stays():
     last = plan_at_noon(days=0)[-1]
-    assert (last.solar_kw, last.base_load_kw) == approx((1, 5), abs=0.01)
+    assert (last.solar_kw, last.base_load_kw) == approx((1.19, 5), abs=0.01)
