@@ -133,6 +133,7 @@ class StationProgram:
         prices, most_kw = np.array(tiers).swapaxes(0, 1)
         imports = self.program.variables(prices * self.shared, most_kw * self._hours)
         self.program.add(self.balance, imports, -1.0)
+        self.program.guess_marginal(self.balance, imports[0])
         return imports
 
     def add_exports(self) -> Indices:
@@ -159,6 +160,7 @@ class StationProgram:
         start_kwh[0] = np.clip(battery.stored_kwh, 0.0, battery.capacity_kwh)
         carried, layers = program.constraints(start_kwh, start_kwh), self._add_layers(battery)
         program.add(carried, layers)
+        program.guess_marginal(carried, layers[-1])
         program.add(carried[self.stretch[:, 1:]], layers[:, self.stretch[:, :-1]], -1.0)
         program.add(carried, charge, -battery.charge_efficiency)
         program.add(carried, discharge, 1 / battery.discharge_efficiency)

@@ -23,7 +23,7 @@ class LinearProgram:
 
     def __init__(self) -> None:
         self._variables, self._constraints = _Columns(), _Columns()
-        self._terms = _Columns()
+        self._terms, self._guesses = _Columns(), _Columns()
 
     def variables(self, cost: ArrayLike, most: ArrayLike = np.inf) -> Indices:
         return self._variables.append(cost, most)
@@ -34,6 +34,13 @@ class LinearProgram:
     def add(self, constraints: Indices, variables: Indices, factor: ArrayLike = 1.0) -> None:
         """Add `factor` times each variable to its constraint. The three are broadcast together."""
         self._terms.append(constraints, variables, factor)
+
+    def guess_marginal(self, constraints: Indices, variables: Indices) -> None:
+        """Start the search with each of these variables meeting its constraint.
+
+        A good guess saves steps of the solver. The optimum does not depend on it.
+        """
+        self._guesses.append(constraints, variables)
 
     def solve(self) -> tuple[Floats, Floats]:
         """Each variable's value, and what raising each constraint's bounds by one would cost."""
@@ -54,12 +61,23 @@ class LinearProgram:
             factors[order],
             np.zeros(len(cost), np.int32),
         )
+        solver.setBasis(self._first_basis(len(cost), len(row_least)))
         solver.run()
         status = solver.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             raise ArithmeticError(f"the plan has no optimum: {solver.modelStatusToString(status)}")
         solution = solver.getSolution()
         return np.fromiter(solution.col_value, float), np.fromiter(solution.row_dual, float)
+
+    def _first_basis(self, variables: int, constraints: int) -> highspy.HighsBasis:
+        met, marginal = self._guesses.joined().astype(np.intp).tolist()
+        status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+        basic, at_limit = status.kBasic, status.kUpper
+        columns, rows = [status.kLower] * variables, [basic] * constraints
+        for row, column in zip(met, marginal, strict=True):
+            rows[row], columns[column] = at_limit, basic
+        basis.col_status, basis.row_status, basis.alien = columns, rows, False
+        return basis
 
 
 class _Columns:
