@@ -21,6 +21,9 @@ from edgectl.control.records import PluggedVehicle, Snapshot, Values
 _REPLAN_SHARE = 0.08
 """Of the battery and an hour's grid supply: the deviation that the plan's prices can absorb."""
 
+_REPLAN_SHARE_IF_OUTBID = 0.04
+"""The same where the feeder is expected to be full, so that neighbours' bids move those prices."""
+
 _LATEST_START_S = 2.5 * HOUR_S
 """A step that starts later than this after the plan was made is not followed."""
 
@@ -78,6 +81,7 @@ class ActivePlan:
     def holds_for(self, snapshot: Snapshot, outlook: Outlook) -> bool:
         capacity_kwh = snapshot.battery.capacity_kwh if snapshot.battery else 0.0
         mid_slot, step = snapshot.duration_s < outlook.slot_s, self._step
+        share = _REPLAN_SHARE_IF_OUTBID if self._plan.scenarios.multiplier.any() else _REPLAN_SHARE
         return (
             step.start_s <= snapshot.time_s
             and not self._is_over(snapshot)
@@ -92,7 +96,7 @@ class ActivePlan:
             and self._editions == [each.edition for each in outlook.forecasts]
             and not any(self._has_new_demand(vehicle, mid_slot) for vehicle in snapshot.vehicles)
             and self._deviation_kwh(snapshot) + step.disagreement_kwh
-            <= _REPLAN_SHARE * (capacity_kwh + snapshot.grid_limit_kw)
+            <= share * (capacity_kwh + snapshot.grid_limit_kw)
         )
 
     def _begin(self, index: int, known: Sequence[PluggedVehicle], stored_kwh: float) -> None:

@@ -129,6 +129,14 @@ def test_a_later_step_is_not_followed_if_the_scenarios_disagree_on_it():
     assert followed(7, history=history)[0] == [0, 6]
 
 
+@pytest.mark.parametrize(("multiplier", "made"), [(0.0, [0]), (20.0, [0, 1])])
+def test_on_a_full_feeder_less_straying_brings_a_new_plan(multiplier, made):
+    history = StationHistory(SLOT_S)
+    history.add_slot(PastSlot(NOW_S - SLOT_S, 200.0, 0.0, 50.0, multiplier))
+    strayed = {"battery": replace(BATTERY_NOW, stored_kwh=9)}
+    assert followed(2, strayed, history)[0] == made
+
+
 def test_with_a_peak_charge_each_step_has_its_own_plan():
     assert followed(13, peak=Peak(50, 10))[0] == [0, 6, 12]
 
