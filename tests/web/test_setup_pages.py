@@ -179,6 +179,11 @@ def test_the_forms_leave_nothing_behind_of_what_was_written_by_hand(page, tmp_pa
         page.get_by_role("combobox").select_option(label="Solcast")
         fill(page, {"Resource id of the site": "abc", "API key": "key"})
         expect(review(page)).to_contain_text("forecast.column")
-    written = tomllib.loads(path.read_text())
+
+        path.write_text(f"tags = 5\n{(text := path.read_text())}")
+        page.get_by_role("link", name="Next: Tags").click()
+        page.reload()
+        expect(page.get_by_text("This part of the file cannot be shown")).to_be_visible()
+    written = tomllib.loads(text)
     assert written["chargers"][0]["outlet_names"] == ["a\nb", "c"]
     assert written["prices"] == {"fixed_per_mwh": 200}

@@ -3,7 +3,7 @@
 import { useWindow } from "../hooks.js";
 import { t } from "../language.js";
 import { Notice } from "../parts.js";
-import { html } from "../preact.js";
+import { html, useEffect, useErrorBoundary } from "../preact.js";
 import { useLoaded, useShell } from "../shell.js";
 import { LastChange } from "./change.js";
 import { Chargers } from "./chargers.js";
@@ -51,6 +51,15 @@ async function load(shell) {
   }
 }
 
+/** A file that is being edited by hand may hold any kind of value under any key. */
+function OrElseNotice({ revision, children }) {
+  const [error, tryAgain] = useErrorBoundary(console.error);
+  useEffect(() => void (error && tryAgain()), [revision]);
+  if (!error) return children;
+  const command = html`<code>edgectl check</code>`;
+  return html`<${Notice} tone="warn">${t("This part of the file cannot be shown. Look for a wrong value with {command} on the gateway.", { command })}<//>`;
+}
+
 function SignedIn({ status, time }) {
   const shell = useShell();
   const settings = useLoaded(
@@ -71,7 +80,9 @@ function SignedIn({ status, time }) {
       <${Steps} current=${current} isLinked />
       <div class="stack">
         ${READ_ONLY[settings.access] && html`<${Notice} tone="info">${READ_ONLY[settings.access]}<//>`}
-        <${PARTS[current]} settings=${settings} status=${status} time=${time} />
+        <${OrElseNotice} key=${current} revision=${settings.revision}>
+          <${PARTS[current]} settings=${settings} status=${status} time=${time} />
+        <//>
         <a class="next" href=${next ? `#settings/${next[0]}` : "#overview"}>
           ${next ? t("Next: {step}", { step: next[1] }) : t("Go to the overview")}
         </a>
