@@ -157,7 +157,9 @@ def review(scope):
 def test_the_forms_leave_nothing_behind_of_what_was_written_by_hand(page, tmp_path):
     (tmp_path / "prices.csv").write_text("time,cost\n2026-03-02T00:00Z,1\n2026-03-02T01:00Z,2\n")
     own = table("generators.forecast", url=f"http://127.0.0.1:{free_port()}/", column="sun")
-    path = station_file(tmp_path, table("[generators]", **ROOF), own)
+    circuit = table("[circuits]", id="constructor", fuse_a=32, fallback_a=20)
+    circuit += table("circuits.meter", modbus=modbus())
+    path = station_file(tmp_path, table("[generators]", **ROOF), own, circuit)
     path.write_text(BY_HAND + path.read_text())
     listen, dialog = load_station(path).web.listen, page.get_by_role("dialog")
     with on_thread(lambda: station_process(path, listen, "depot"), speed=1) as (operator, _):
@@ -168,7 +170,12 @@ def test_the_forms_leave_nothing_behind_of_what_was_written_by_hand(page, tmp_pa
         fill(dialog, {"Outlets": 2})
         save(dialog, "outlet_names")
 
-        page.get_by_role("link", name="Tariff").click()
+        page.get_by_role("link", name="Next: Devices").click()
+        button(page, "Remove: constructor meter").click()
+        button(dialog, "Save").click()
+        expect(button(page, "Remove: constructor meter")).to_have_count(0)
+
+        page.get_by_role("link", name="Next: Tariff").click()
         fill(page, {"Price per kWh, before tax": "0.2"})
         save(page, "prices.unit")
         button(page, "Edit: 00:00 – 24:00").click()

@@ -9,7 +9,7 @@ import { useShell } from "../shell.js";
 /** A patch that sets `value` at `place`, which is a list of keys. */
 export const at = (place, value) => place.reduceRight((inner, key) => ({ [key]: inner }), value);
 
-const isTable = (value) => value?.constructor === Object;
+const isTable = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 
 export const merged = (...patches) =>
   patches.reduce((all, patch) => {
