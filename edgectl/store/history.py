@@ -55,7 +55,7 @@ class HistoryTables:
         unwritten_s = min((row[0] for row in self._buffer.rows("slots").values()), default=math.inf)
         edge_s = max(since_s, min(unwritten_s, until_s))
         rows = await self._select(_TOTALS, since_s, edge_s)
-        for slot in await self.slots(edge_s, until_s):
+        for slot in await self.slots(edge_s, math.nextafter(until_s, -math.inf)):
             compared = slot.cost is not None and slot.greedy_cost is not None
             costs = (slot.cost, slot.greedy_cost) if compared else (None, None)
             rows.append((*costs, slot.charging_kw))
