@@ -22,18 +22,33 @@ class SessionDemand(Struct, frozen=True, kw_only=True):
     """A session's demand in one slot.
 
     `wanted_kwh` counts from its start, and is what it really took if it has ended or never said.
-    `could_kwh` is the most that it could have taken in the slot.
+    `could_kwh` is the most that it could have taken in the slot. The last two are what it really
+    had at the slot's start and end.
     """
 
     wanted_kwh: float
     could_kwh: float
     taken_before_kwh: float
+    taken_kwh: float
 
 
 class _SessionAccount(Struct, frozen=True):
-    given_kwh: float
-    paid: float
+    """What the shadow station has given to a session that had `start_kwh`, and paid for that."""
+
     use: SessionDemand
+    start_kwh: float
+    given_kwh: float = 0.0
+    paid: float = 0.0
+
+    @property
+    def owed_kwh(self) -> float:
+        return self.use.wanted_kwh - self.start_kwh - self.given_kwh
+
+    @property
+    def counted(self) -> float:
+        """The part of `paid` for energy that the real vehicle has had too."""
+        real_kwh = max(0.0, self.use.taken_kwh - self.start_kwh)
+        return self.paid * real_kwh / self.given_kwh if self.given_kwh > real_kwh else self.paid
 
 
 class BaselineCost:
@@ -53,30 +68,35 @@ class BaselineCost:
     ) -> float:
         """What the shadow station pays for the energy that it uses in one slot.
 
-        `slot` holds the slot's means. Energy that a session did not want is refunded. Battery
-        energy is paid for when it is used; the first is the real station's, which is `stored`.
+        `slot` holds the slot's means. A vehicle's energy counts once the real one has had as much,
+        so waiting alone saves nothing. Battery energy counts when it is used; the first is the real
+        station's, which is `stored`.
         """
         hours = slot.duration_s / 3600
-        refund = self._settle(uses)
-        vehicles = []
-        for key, account in self._accounts.items():
-            owed_kwh = account.use.wanted_kwh - account.given_kwh
-            vehicles.append(
-                PluggedVehicle(key, slot.time_s, account.use.could_kwh / hours, owed_kwh)
-            )
+        counted_before = sum(each.counted for each in self._accounts.values())
+        for key, use in uses.items():
+            account = self._accounts.get(key, _SessionAccount(use, use.taken_before_kwh))
+            self._accounts[key] = replace(account, use=use)
+        vehicles = (
+            PluggedVehicle(key, slot.time_s, each.use.could_kwh / hours, each.owed_kwh)
+            for key, each in self._accounts.items()
+        )
         if self._battery is None:
             self._battery, self._stored = slot.battery, stored
         shadow = replace(slot, vehicles=tuple(vehicles), battery=self._battery)
         decision = dispatch(shadow, Greedy().value(shadow, outlook), Grant(slot.grid_limit_kw))
         cost = slot_cost(decision.grid_kw, slot) - self._store(decision, slot)
         used_kw = max(0.0, slot.base_load_kw) + sum(rate.kw for rate in decision.rates.values())
-        for key, account in self._accounts.items():
+        total = cost - counted_before
+        for key, account in list(self._accounts.items()):
             if kw := decision.rates[key].kw:
-                paid = account.paid + cost * kw / used_kw
-                self._accounts[key] = _SessionAccount(
-                    account.given_kwh + kw * hours, paid, account.use
-                )
-        return cost - refund
+                given_kwh, paid = account.given_kwh + kw * hours, cost * kw / used_kw
+                account = replace(account, given_kwh=given_kwh, paid=account.paid + paid)
+                self._accounts[key], total = account, total - paid
+            total += account.counted
+            if key not in uses and (account.owed_kwh < _SERVED_KWH or not account.use.could_kwh):
+                del self._accounts[key]
+        return total
 
     def _store(self, decision: Decision, slot: Snapshot) -> float:
         """Move the battery. Returns by how much the worth of its energy has risen."""
@@ -91,15 +111,3 @@ class BaselineCost:
         round_trip = battery.charge_efficiency * battery.discharge_efficiency
         self._stored = after_flow(before, kw * slot.duration_s / 3600, mix, round_trip)
         return self._stored.worth - before.worth
-
-    def _settle(self, uses: Mapping[str, SessionDemand]) -> float:
-        for key, use in uses.items():
-            account = self._accounts.get(key, _SessionAccount(use.taken_before_kwh, 0.0, use))
-            self._accounts[key] = replace(account, use=use)
-        refund = 0.0
-        for key, account in list(self._accounts.items()):
-            spare_kwh = account.given_kwh - account.use.wanted_kwh
-            if key not in uses and (spare_kwh > -_SERVED_KWH or not account.use.could_kwh):
-                del self._accounts[key]
-                refund += account.paid * spare_kwh / account.given_kwh if spare_kwh > 0 else 0.0
-        return refund

@@ -246,12 +246,13 @@ class EnergyAccounting:
         if session.over or not session.wants_power:
             unmet_kwh = 0.0
         elif session.needed_kwh is None and expected and expected.may_wait:
-            # Greedy charging would be serving it now. What it turns out not to want is refunded.
+            # Greedy charging would be serving it now.
             unmet_kwh = expected.belief.expected_kwh(session.taken_kwh)
         return SessionDemand(
             wanted_kwh=session.taken_kwh + unmet_kwh,
             could_kwh=could_kwh,
             taken_before_kwh=before_kwh,
+            taken_kwh=session.taken_kwh,
         )
 
 

@@ -11,7 +11,7 @@ from edgectl.control.unit_cost import StoredEnergy, UnitCost
 OUTLOOK = StationHistory(3600).outlook(np.zeros(1), np.zeros(1), UTC)
 
 
-def hour(yardstick, price, wanted_kwh=None, stored=None, **slot):
+def hour(yardstick, price, wanted_kwh=None, taken_kwh=None, stored=None, **slot):
     snapshot = Snapshot(
         time_s=0,
         duration_s=3600,
@@ -21,7 +21,10 @@ def hour(yardstick, price, wanted_kwh=None, stored=None, **slot):
         outlet_kw=10,
         **slot,
     )
-    use = SessionDemand(wanted_kwh=wanted_kwh, could_kwh=10, taken_before_kwh=0)
+    taken_kwh = wanted_kwh if taken_kwh is None else taken_kwh
+    use = SessionDemand(
+        wanted_kwh=wanted_kwh, could_kwh=10, taken_before_kwh=0, taken_kwh=taken_kwh
+    )
     return yardstick.cost(
         snapshot, OUTLOOK, {"car": use} if wanted_kwh else {}, stored or StoredEnergy()
     )
@@ -33,10 +36,10 @@ def test_it_pays_for_the_first_hours_whatever_they_cost():
     assert costs == pytest.approx([3, 0.5, 0])
 
 
-def test_energy_that_the_vehicle_left_without_is_refunded():
+def test_energy_counts_only_once_the_real_vehicle_has_had_it():
     yardstick = BaselineCost()
-    costs = [hour(yardstick, 300, 10), hour(yardstick, 10, 4), hour(yardstick, 10)]
-    assert sum(costs) == pytest.approx(4 * 0.3)
+    costs = [hour(yardstick, 300, 10, 0), hour(yardstick, 10, 10, 1), hour(yardstick, 10, 4, 4)]
+    assert [*costs, hour(yardstick, 10)] == pytest.approx([0, 1 * 0.3, 3 * 0.3, 0])
 
 
 def test_its_battery_stores_surplus_wind_and_is_used_first():
