@@ -13,7 +13,14 @@ from edgectl.control.forecasts.records import Forecast, ForecastKind
 from edgectl.control.outlook import MEMORY_S
 from edgectl.control.tree import Tree
 from edgectl.errors import InputError
-from edgectl.replay.journal.defaults import Values, add_period, add_sites, as_scenario, named_sites
+from edgectl.replay.journal.defaults import (
+    Values,
+    add_charges,
+    add_period,
+    add_sites,
+    as_scenario,
+    named_sites,
+)
 from edgectl.replay.journal.notes import notes_on
 from edgectl.replay.journal.site import RecordedSite, read_site
 from edgectl.replay.once import Once
@@ -47,6 +54,8 @@ PAPER_SCENARIO = BUILT_IN / "paper.toml"
 
 MOST_OF_RATING = 1.5
 """No panel or turbine gives this many times its rating."""
+LEAST_OF_RATING = 0.2
+"""Any gives this share of it at some time, but for panels in a dark winter."""
 
 
 def load_scenario(path: Path, changes: Changes | None = None) -> Scenario:
@@ -84,6 +93,7 @@ class ScenarioReader:
             if sites := list(named_sites(values, self.path, read)):
                 add_sites(values, sites)
                 add_period(values, [site for _, site in sites])
+                add_charges(values, sites)
 
         return read_settings(self.path, ScenarioSettings, need_secrets=False, edit=edit)
 
@@ -204,10 +214,13 @@ class _Loader:
         if added is None or not added.rated_kw:
             return total_kw
         series = self._once(read_power, added.file, self._zone)
-        if (highest_kw := float(np.nanmax(series.values))) > MOST_OF_RATING * added.yield_kw:
-            cause = f"it reaches {highest_kw:g} kW, but yield_kw is {added.yield_kw:g}"
-            remedy = "Set yield_kw to the rating that the file was made for, or check its unit"
+        highest_kw = float(np.nanmax(series.values))
+        cause = f"it reaches {highest_kw:g} kW, but yield_kw is {added.yield_kw:g}"
+        remedy = "Set yield_kw to the rating that the file was made for, or check its unit"
+        if highest_kw > MOST_OF_RATING * added.yield_kw:
             raise InputError(series.source, "", cause, remedy)
+        if highest_kw < LEAST_OF_RATING * added.yield_kw:
+            self._once(log.warning, "%s: %s. %s.", series.source, cause, remedy)
         end_s = self._start_s + self._ahead_slots * self._slot_s
         added_kw = self._timeline(from_any_year(series, self._start_s - MEMORY_S, end_s))
         return total_kw.plus(added_kw.generated(added.rated_kw / added.yield_kw))

@@ -12,7 +12,7 @@ from edgectl.control.bill import Bill, bill_for, monthly_peaks_kw
 from edgectl.control.drivers.belief import short_above_kwh
 from edgectl.replay.scenario import ScenarioSession, StationData
 from edgectl.replay.trace import Trace
-from edgectl.replay.year import yearly_peak_charge, years_in
+from edgectl.replay.year import own_use_kwh, usable_gain_kwh, yearly_cost, years_in
 
 FULL_KWH = 0.01
 """A vehicle that lacks less than this is full."""
@@ -146,11 +146,11 @@ def summarise(trace: Trace) -> Summary:
     bill = Bill(*map(sum, zip(*(astuple(each.bill) for each in parts), strict=True)))
     highest, median = _highest_and_median_per_kwh(trace)
     owed = sum(each.lacking_kwh * (highest if each.gone else median) for each in outcomes)
-    stored_gain = sum(_usable_gain_kwh(trace, key) for key in stations) * median
+    stored_gain = sum(usable_gain_kwh(trace, key) for key in stations) * median
     hours = trace.slots * scenario.slot_s / 3600
     offered_kwh = sum(each.wind_offered_kwh + each.solar_offered_kwh for each in parts)
-    own_kwh = sum(_own_use_kwh(trace, key) for key in stations)
-    yearly = sum(_yearly_cost(trace, key, each.bill, median) for key, each in stations.items())
+    own_kwh = sum(own_use_kwh(trace, key) for key in stations)
+    yearly = sum(yearly_cost(trace, key, each.bill, median) for key, each in stations.items())
     return Summary(
         policy=trace.policy,
         hours=hours,
@@ -204,42 +204,6 @@ def _wait_minutes_per_kwh(outcomes: Sequence[_SessionResult]) -> float | None:
 def _highest_and_median_per_kwh(trace: Trace) -> tuple[float, float]:
     prices = [each.price_per_mwh.run[: trace.slots] for each in trace.scenario.stations.values()]
     return max(0.0, float(np.max(prices))) / 1000, max(0.0, float(np.median(prices))) / 1000
-
-
-def _usable_gain_kwh(trace: Trace, key: str) -> float:
-    if (battery := trace.scenario.stations[key].settings.battery) is None:
-        return 0.0
-    gain_kwh = float(trace.stations[key].battery_kwh[-1]) - battery.initial_kwh
-    return gain_kwh * battery.discharge_efficiency
-
-
-def _yearly_cost(trace: Trace, key: str, bill: Bill, median_per_kwh: float) -> float:
-    """A station's bill for a year like the run, and its connection's running charge.
-
-    A battery cannot be emptied anew in every such run. So what it has lost is paid for at no less
-    than the price of the slots in which it was given.
-    """
-    scenario, station = trace.scenario, trace.scenario.stations[key]
-    metered, given_kw = trace.metered(key), np.maximum(trace.stations[key].battery_kw, 0)
-    gain_kwh, per_kwh = _usable_gain_kwh(trace, key), median_per_kwh
-    if gain_kwh < 0 and given_kw.any():
-        worth_per_mwh = np.maximum(metered.import_per_mwh, metered.export_per_mwh)
-        per_kwh = max(per_kwh, float(np.average(worth_per_mwh, weights=given_kw)) / 1000)
-    for_energy = bill.total - bill.peak * (1 + station.tariff.tax_share) - gain_kwh * per_kwh
-    prices = scenario.settings.investment
-    return (
-        for_energy / years_in(trace.slots * scenario.slot_s / 3600)
-        + yearly_peak_charge(metered, station.tariff)
-        + (prices.connection_per_kw_year * station.settings.grid_kw if prices else 0.0)
-    )
-
-
-def _own_use_kwh(trace: Trace, key: str) -> float:
-    """Export counts against it, by way of the battery too, but not that of a building itself."""
-    flows = trace.stations[key]
-    used_kw = flows.wind_kw + flows.solar_kw
-    exported_kw = np.clip(-flows.grid_kw, 0, used_kw + np.maximum(flows.battery_kw, 0))
-    return max(0.0, float((used_kw - exported_kw).sum())) * trace.scenario.slot_s / 3600
 
 
 def _station_summary(trace: Trace, station: StationData, delivered_kwh: float) -> StationSummary:

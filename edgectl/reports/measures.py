@@ -90,7 +90,8 @@ PEAK = Measure(
     "kW",
     1,
     lambda run: max(each.peak_kw for each in run.stations.values()),
-    "is the highest draw of any one station in a slot.",
+    "is the highest draw of any one station in a slot. A policy may draw all that it is allowed,"
+    " so a smaller connection may serve drivers as well.",
 )
 OVERLOAD = Measure(
     "Overload",
@@ -104,8 +105,8 @@ YEARLY_COST = Measure(
     "",
     0,
     lambda run: run.yearly_cost,
-    "is the cost scaled to a year, with twelve peak charges at the mean of the months' peaks. What"
-    " a battery has lost by the end is paid for at the prices at which it was used.",
+    "is the cost scaled to a year, with twelve peak charges at the mean of the months' peaks. A"
+    " battery saves nothing by ending emptier or fuller than it began.",
 )
 OWN_USE = Measure(
     "Own use",

@@ -132,6 +132,20 @@ def test_a_battery_is_its_usable_part_and_a_larger_one_starts_equally_full(tmp_p
     assert (own.capacity_kwh, own.stored_kwh, larger.stored_kwh, larger.max_kw) == (80, 20, 40, 20)
 
 
+@pytest.mark.parametrize("period", [{"days": 0.5}, {"start": "2024-05-06T12:00Z"}])
+def test_a_battery_starts_as_full_as_it_was_when_the_replayed_days_began(tmp_path, period):
+    rows = [slot(hour, stored_kwh=30 + hour) for hour in range(24)]
+    scenario = load_scenario(write_station(tmp_path, rows, STATION + BATTERY), period)
+    assert scenario.stations["depot"].battery_at_start().stored_kwh == pytest.approx(41 - 20)
+
+
+def test_the_stations_own_peak_and_the_limits_that_are_left_out_are_told(tmp_path):
+    text = STATION + 'circuits = [{ id = "yard", fuse_a = 16 }]'
+    notes = load_scenario(write_station(tmp_path, [*day(), slot(3, grid_kw=12.5)], text)).notes
+    assert "with a peak of 12.5 kW" in notes[0]
+    assert "station's circuits. The real site is held back more" in notes[-1]
+
+
 def test_a_scenario_overrules_the_journal_and_a_first_battery_has_losses(tmp_path):
     write_station(tmp_path, day())
     (path := tmp_path / "plan.toml").write_text(

@@ -82,6 +82,11 @@ def test_a_yield_that_is_far_above_its_rating_is_refused(tmp_path):
         run(with_roof(tmp_path), stations__added_solar__yield_kw=0.5, **{ROOF_KW: 1})
 
 
+def test_a_yield_that_is_far_below_its_rating_is_warned_of(tmp_path, caplog):
+    run(with_roof(tmp_path), stations__added_solar__yield_kw=40, **{ROOF_KW: 40})
+    assert "reaches 1 kW, but yield_kw is 40" in caplog.text
+
+
 def test_scaled_wind_is_priced_only_if_its_rating_is_known(tmp_path):
     path, prices = write_site(tmp_path), {"investment.wind_per_kw": 10}
     with pytest.raises(InputError, match="wind_rated_kw"):
@@ -117,6 +122,25 @@ def test_a_battery_that_is_only_emptied_saves_nothing(tmp_path):
     path = write_site(tmp_path, text, prices=[400] * 6 + [100] * 18, load=[5] * 24)
     _, larger = paybacks(path, "stations.battery.capacity_kwh", [120], {"investment.fixed": 1})
     assert (larger.verdict, larger.yearly_saving) == ("never", pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize("export", [{}, {"export_limit_kw": 30, "export_per_mwh": 40}])
+def test_a_battery_that_is_only_filled_saves_nothing(tmp_path, export):
+    text = DEPOT + BATTERY.replace("true", "false").replace("initial_kwh = 10", "")
+    path, changes = write_site(tmp_path, text, wind=[8] * 24), {"investment.fixed": 1}
+    _, larger = paybacks(
+        path, "stations.battery.capacity_kwh", [120], {"tariff": export, **changes}
+    )
+    assert (larger.verdict, larger.yearly_saving) == ("never", pytest.approx(0, abs=1e-6))
+
+
+def test_what_a_battery_buys_and_sells_leaves_own_use_as_it_is(tmp_path):
+    text = DEPOT.replace("grid_kw = 30", 'grid_kw = 30\nload = "load.csv"') + BATTERY
+    prices = [10] * 6 + [100] * 12 + [900] * 2 + [100] * 4
+    path = write_site(tmp_path, text, prices=prices, wind=[1] * 24, load=[2] * 18 + [1] * 6)
+    _, summary = run(path, "lookahead", tariff={"export_limit_kw": 30, "export_spot_percent": 100})
+    assert summary.export_kwh > 30
+    assert summary.own_use_share > 0.7
 
 
 def test_a_year_has_twelve_peak_charges_however_many_months_are_touched(tmp_path):

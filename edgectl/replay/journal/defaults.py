@@ -6,7 +6,7 @@ They go in as if the file had them, so that `--set` changes them like any others
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +35,9 @@ _PUBLISHED_AT = {"octopus": "16:00"}
 def as_scenario(values: Values, file: Path) -> None:
     """Turn a station file into the scenario that names nothing but its journal."""
     keys = set(map(fold, values))
-    known = (keys & set(each.__struct_fields__) for each in (StationSettings, ScenarioSettings))
-    if len(next(known)) > len(next(known)):
+    of_station = keys.intersection(StationSettings.__struct_fields__)
+    of_scenario = keys.intersection(ScenarioSettings.__struct_fields__)
+    if len(of_station) > len(of_scenario):
         values.clear()
         values["stations"] = [{"journal": f"./{file.name}"}]
 
@@ -78,7 +79,7 @@ def add_sites(values: Values, sites: Sequence[tuple[Values, RecordedSite]]) -> N
             if not _get(table, kind) and not _get(table, f"synthetic_{kind}"):
                 own[f"{kind}_rated_kw"] = rated_kw
         if station.all_batteries or _get(table, "battery"):
-            own["battery"] = _battery(site, _get(table, "battery"))
+            own["battery"] = _battery(station.all_batteries)
         if station.tariff != first.tariff:
             own["tariff"] = plain(station.tariff)
         _add(table, own)
@@ -90,21 +91,47 @@ def add_period(values: Values, sites: Sequence[RecordedSite]) -> None:
     """Without `start`, the last `days`; without `days`, all from `start` on; or the last year."""
     with suppress(Invalid):
         slot_s = max(1, to_int(_get(values, "slot_seconds")))
-        zone = parse_zone(str(_get(values, "timezone")))
-        start, days, start_s = _get(values, "start"), _get(values, "days"), None
-        if start is not None:
-            moment = to_datetime(start)
-            start_s = moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+        start_s, days = _start_s(values), _get(values, "days")
         stretches_s = [_stretch_s(each, start_s) for each in sites]
         from_s, until_s = max(each[0] for each in stretches_s), min(each[1] for each in stretches_s)
         if start_s is None:
             wanted_s = DAY_S * (USUAL_DAYS if days is None else to_float(days))
             start_s = max(from_s, until_s - slot_s * (max(0.0, wanted_s) // slot_s))
         slots = max(1, math.floor((until_s - start_s) / slot_s + 1e-6))
-        first = datetime.fromtimestamp(start_s, zone).isoformat()
+        first = datetime.fromtimestamp(start_s, _zone(values)).isoformat()
         _add(values, {"start": first, "days": slots * slot_s / DAY_S})
     # A key that could not be read is named by the reader, unless it finds these missing first.
     _add(values, {"start": "2000-01-01T00:00:00Z", "days": 1})
+
+
+def add_charges(values: Values, sites: Sequence[tuple[Values, RecordedSite]]) -> None:
+    """Each battery, whatever its size, starts as full as the station's was at `start`."""
+    for table, site in sites:
+        if isinstance(battery := _get(table, "battery"), dict):
+            with suppress(Invalid):
+                share = _charged_share(site, _start_s(values) or 0.0)
+                _add(battery, {"initial_kwh": share * to_float(_get(battery, "capacity_kwh"))})
+
+
+def _charged_share(site: RecordedSite, time_s: float) -> float:
+    """A slot records the level at its end. If none before the time has, the first will do."""
+    batteries, stored = site.station.all_batteries, site.series.recorded["stored_kwh"]
+    levels_kwh = [*stored.between(until_s=time_s).values[-1:], *stored.between().values[:1]]
+    if not batteries or not levels_kwh:
+        return 0.0
+    floor_kwh = sum(each.capacity_kwh * each.min_soc_percent / 100 for each in batteries)
+    return float(np.clip((levels_kwh[0] - floor_kwh) / sum(map(_usable_kwh, batteries)), 0, 1))
+
+
+def _zone(values: Values) -> tzinfo:
+    return parse_zone(str(_get(values, "timezone")))
+
+
+def _start_s(values: Values) -> float | None:
+    if (start := _get(values, "start")) is None:
+        return None
+    moment = to_datetime(start)
+    return moment.replace(tzinfo=moment.tzinfo or _zone(values)).timestamp()
 
 
 def _stretch_s(site: RecordedSite, holding_s: float | None) -> tuple[float, float]:
@@ -133,29 +160,24 @@ def _shared(site: RecordedSite) -> Values:
     }
 
 
-def _battery(site: RecordedSite, written: object) -> Values:
+def _battery(batteries: Sequence[BatterySettings]) -> Values:
     """The station's batteries as one. A first one is like a station file's that says no more."""
-    batteries = site.station.all_batteries
     if not batteries:
         usual = {each.name: each.default for each in fields(BatterySettings)}
         return {name: usual[name] for name in (*_BATTERY_TRAITS, "charge_from_grid")}
-    sizes_kwh = [b.capacity_kwh * (b.max_soc_percent - b.min_soc_percent) / 100 for b in batteries]
-    floor_kwh = sum(each.capacity_kwh * each.min_soc_percent / 100 for each in batteries)
-    from_s, until_s = _stretch_s(site, None)
-    stored = site.series.recorded["stored_kwh"].between(max(from_s, until_s - USUAL_DAYS * DAY_S))
-    first_kwh = stored.values.item(0) - floor_kwh if stored.values.size else 0.0
-    capacity_kwh = _get(written, "capacity_kwh") if isinstance(written, dict) else None
-    if not isinstance(capacity_kwh, int | float):
-        capacity_kwh = sum(sizes_kwh)
+    sizes_kwh = list(map(_usable_kwh, batteries))
     return {
-        "capacity_kwh": capacity_kwh,
+        "capacity_kwh": sum(sizes_kwh),
         "max_kw": sum(each.max_kw for each in batteries),
-        "initial_kwh": min(1.0, max(0.0, first_kwh / sum(sizes_kwh))) * capacity_kwh,
         "charge_from_grid": any(each.charge_from_grid for each in batteries),
     } | {
         name: float(np.average([getattr(each, name) for each in batteries], weights=sizes_kwh))
         for name in _BATTERY_TRAITS
     }
+
+
+def _usable_kwh(battery: BatterySettings) -> float:
+    return battery.capacity_kwh * (battery.max_soc_percent - battery.min_soc_percent) / 100
 
 
 def _get(table: Mapping[str, Any], key: str) -> Any:

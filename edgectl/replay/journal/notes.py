@@ -1,6 +1,6 @@
 """Says what a journal recorded in the replayed days, and where a replay of it is less than true."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -8,8 +8,10 @@ import numpy as np
 from edgectl.replay.journal.site import RecordedSite
 from edgectl.replay.journal.visits import Visit
 from edgectl.series.steps import Series
+from edgectl.settings.equipment import KINDS
 from edgectl.settings.scenario import ScenarioSettings
 
+_NOTABLE_HOURS = 0.05
 _NOTABLE_SHARE = 0.1
 """Sessions that hold this much less than the outlets gave show that some are missing."""
 
@@ -21,41 +23,40 @@ def notes_on(site: RecordedSite, settings: ScenarioSettings) -> list[str]:
     # As a replay does, which rounds an arrival to the nearest slot.
     half_s = settings.slot_seconds / 2
     visits = [each for each in site.visits if from_s <= each.arrival_s + half_s < until_s]
-    charged_kwh = _kwh(recorded["charging_kw"])
     first, last = (
         f"{datetime.fromtimestamp(s, settings.zone):%Y-%m-%d %H:%M}" for s in (from_s, until_s)
     )
-    paid = f" for {np.nansum(recorded['cost'].values):,.2f}" if recorded["cost"].values.size else ""
-    notes = [
-        f"From {first} to {last}, {site.station.id} itself charged {charged_kwh:,.0f} kWh and"
-        f" imported {_kwh(recorded['grid_kw']):,.0f} kWh{paid}"
-        f"{', net of export and without peak charges or wear' if paid else ''}."
-    ]
-    unknown_h = {
-        name: (until_s - from_s) / 3600 - _hours(recorded[key])
-        for key, name in (("time_s", "all"), ("price_per_mwh", "price"), ("load_kw", "base load"))
-    }
-    if site.series.spot_per_mwh is None or settings.has_prices:
-        del unknown_h["price"]
-    notes += _gaps(unknown_h)
+    notes = [f"From {first} to {last}, {site.station.id} itself {_totals(recorded)}"]
+    gives_prices = site.series.spot_per_mwh is not None and not settings.has_prices
+    notes += _gaps(recorded, (until_s - from_s) / 3600, gives_prices=gives_prices)
     if len(site.series.stretches_s) > 1:
         notes.append("The journal has more, beyond a gap of over a week. Set start to replay that.")
-    notes += _sessions(visits, charged_kwh)
-    for kind in ("wind", "solar"):
-        if (hours := _kwh(recorded[f"{kind}_curtailed_share"])) >= 0.05:
+    notes += _sessions(visits, _kwh(recorded["charging_kw"]))
+    for kind in KINDS:
+        if (hours := _kwh(recorded[f"{kind}_curtailed_share"])) >= _NOTABLE_HOURS:
             notes.append(f"For {hours:,.1f} hours {kind} was curtailed, and its offer estimated.")
-    if left_out := list(_left_out(site)):
-        notes.append(f"The replay leaves out the station's {', '.join(left_out)}.")
-    return notes
+    return [*notes, *_left_out(site)]
 
 
-def _gaps(unknown_h: dict[str, float]) -> Iterator[str]:
-    gap_h = unknown_h.pop("all")
-    parts = [f"{gap_h:,.1f} hours are missing from the journal"] if gap_h >= 0.05 else []
-    for name, hours in unknown_h.items():
-        if hours - gap_h >= 0.05:
-            parts.append(f"{hours - gap_h:,.1f} hours have no {name}")
-    if parts:
+def _totals(recorded: Mapping[str, Series]) -> str:
+    peak_kw = np.nanmax(recorded["grid_kw"].values, initial=0)
+    text = (
+        f"charged {_kwh(recorded['charging_kw']):,.0f} kWh and imported"
+        f" {_kwh(recorded['grid_kw']):,.0f} kWh, with a peak of {peak_kw:,.1f} kW."
+    )
+    if (costs := recorded["cost"].values).size:
+        text += f" It paid {np.nansum(costs):,.2f}, net of export and without peak charges or wear."
+    return text
+
+
+def _gaps(recorded: Mapping[str, Series], hours: float, *, gives_prices: bool) -> Iterator[str]:
+    present_h = _hours(recorded["time_s"])
+    unknown_h = {
+        "are missing from the journal": hours - present_h,
+        "have no price": present_h - _hours(recorded["price_per_mwh"]) if gives_prices else 0.0,
+        "have no base load": present_h - _hours(recorded["load_kw"]),
+    }
+    if parts := [f"{h:,.1f} hours {text}" for text, h in unknown_h.items() if h >= _NOTABLE_HOURS]:
         yield f"{', and '.join(parts)}. The missing values repeat the week or day before."
 
 
@@ -85,15 +86,24 @@ def _sessions(visits: Sequence[Visit], charged_kwh: float) -> Iterator[str]:
 
 def _left_out(site: RecordedSite) -> Iterator[str]:
     station = site.station
-    parts = {
+    limits = {
         "circuits": station.circuits,
         "grid operator's limits": station.grid_operator.restricts,
         "shared feeder": station.network,
-        "priorities": any(e.priority for e in station.chargers)
-        or any(e.priority for e in station.tags),
-        "weather forecasts": any(each.forecast for each in station.all_generators),
+        "limit on phase imbalance": station.grid.imbalance_a,
     }
-    return (name for name, is_there in parts.items() if is_there)
+    if names := [name for name, is_there in limits.items() if is_there]:
+        yield (
+            f"The replay leaves out the station's {', '.join(names)}. The real site is held back"
+            " more, so it may save less, and leave more drivers short."
+        )
+    if any(each.priority for each in station.chargers) or any(t.priority for t in station.tags):
+        yield "The replay leaves out priorities, and treats all drivers alike."
+    if any(each.forecast for each in station.all_generators):
+        yield (
+            "The journal keeps no past weather forecasts. Without solar_forecast or wind_forecast,"
+            " the replay plans differently, and may settle on another peak."
+        )
 
 
 def _kwh(power_kw: Series) -> float:
