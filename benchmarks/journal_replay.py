@@ -3,7 +3,8 @@
     python -m benchmarks.journal_replay [--days N] [--keep DIR] [SCENARIO…]
 
 A real station plays the first days of a scenario against emulated hardware. Its journal is then
-replayed unchanged, from a station file like the one that it ran on.
+replayed unchanged, from a station file like the one that it ran on. A journal keeps no past
+weather forecasts, so where the station had any, a second replay is given them.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from msgspec.structs import replace
 
 from benchmarks.live_saving import SCENARIOS, some_days
 from benchmarks.scoring import scenario_named
@@ -57,6 +59,14 @@ def play(scenario: Scenario, folder: Path) -> Path:
 
 def compare(name: str, played: Scenario, file: Path) -> None:
     scenario = load_scenario(file, {"start": played.settings.start})
+    (key,) = scenario.stations
+    _compare_with_journal(name, scenario, file)
+    if forecasts := played.stations[key].forecasts:
+        stations = {key: replace(scenario.stations[key], forecasts=forecasts)}
+        _compare_with_journal("  with forecasts", replace(scenario, stations=stations), file)
+
+
+def _compare_with_journal(name: str, scenario: Scenario, file: Path) -> None:
     run, (key,) = summarise(replay(scenario)), scenario.stations
     slots = stored_past(file.parent / key / FILE_NAME, "none").slots
     own = {name: each[slots["time_s"] >= scenario.start_s] for name, each in slots.items()}

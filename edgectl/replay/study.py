@@ -110,7 +110,7 @@ class Study:
     def results(
         self,
         jobs: int | None = None,
-        on_slots: Callable[[int], object] = int,
+        on_slots: Callable[[int], object] = lambda _: None,
         on_trace: Callable[[PlannedRun, Trace, Summary], object] = lambda *_: None,
         *,
         with_traces: bool = False,
@@ -130,12 +130,12 @@ class Study:
 
     def _planned(self, asked: Sequence[_Choice]) -> list[PlannedRun]:
         """The unchanged sites that were not asked for come first."""
-        sites = [self._unchanged(choice, asked) for choice in asked]
-        added = dict.fromkeys(site for site in sites if site and site not in asked)
-        pairs = [*((site, site) for site in added), *zip(asked, sites, strict=True)]
-        places = {choice: place for place, (choice, _) in enumerate(pairs)}
+        site_of = {choice: self._unchanged(choice, asked) for choice in asked}
+        added = {site: site for site in site_of.values() if site and site not in asked}
+        site_of = {**added, **site_of}
+        places = {choice: place for place, choice in enumerate(site_of)}
         runs: list[PlannedRun] = []
-        for choice, site in pairs:
+        for choice, site in site_of.items():
             policies = self._policies or [choice.settings.policy.name]
             price = investment_for(self._reader.path, choice.settings, site.settings) if site else 0
             for offset, policy in enumerate(policies):

@@ -26,7 +26,9 @@ REPORT_EVERY_S = 0.2
 
 
 def run_all(
-    works: Sequence[Work[T]], jobs: int | None = None, on_slots: Callable[[int], object] = int
+    works: Sequence[Work[T]],
+    jobs: int | None = None,
+    on_slots: Callable[[int], object] = lambda _: None,
 ) -> list[T]:
     """Start the works in their order, `jobs` at a time, and return their results in that order.
 

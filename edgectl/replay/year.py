@@ -82,7 +82,8 @@ def _worth_of_gain(trace: Trace, key: str, median_per_kwh: float) -> float:
 def _bought_kw(trace: Trace, key: str) -> Floats:
     """The import that charging the battery added in each slot."""
     flows = trace.stations[key]
-    return np.minimum(flows.grid_kw, -flows.battery_kw).clip(0)
+    bought_kw: Floats = np.minimum(flows.grid_kw, -flows.battery_kw).clip(0)
+    return bought_kw
 
 
 def _yearly_peak_charge(slots: MeteredSlots, tariff: Tariff) -> float:

@@ -1,5 +1,6 @@
 import json
 import random
+import shutil
 import sqlite3
 from contextlib import closing
 from itertools import accumulate
@@ -102,6 +103,20 @@ def test_what_a_running_station_has_only_in_its_log_is_read(tmp_path):
             f"BEGIN IMMEDIATE; INSERT INTO slots (time_s) VALUES ({at(25)})"
         )
         assert load_scenario(path).slots == 25
+
+
+def test_the_log_of_a_station_that_crashed_is_read_and_not_written_into_its_journal(tmp_path):
+    (live := tmp_path / "live").mkdir()
+    write_station(live, day(), version=1)
+    with closing(sqlite3.connect(live / "state" / "journal.sqlite")) as writer:
+        writer.executescript(
+            f"PRAGMA journal_mode = WAL; INSERT INTO slots (time_s) VALUES ({at(24)})"
+        )
+        copy = shutil.copytree(live, tmp_path / "copy")
+    files = [copy / "state" / name for name in ("journal.sqlite", "journal.sqlite-wal")]
+    before = [file.read_bytes() for file in files]
+    assert load_scenario(copy / "station.toml").slots == 25
+    assert [file.read_bytes() for file in files] == before
 
 
 def test_another_tariff_applies_to_the_spot_price_under_the_recorded_one(tmp_path):
