@@ -141,6 +141,7 @@ def _check_has(key: str, table: Mapping[Quantity, object], names: list[str], kin
             raise Invalid(key, f"this {kind} needs {name}", remedy)
 
 
+@cache
 def profile_names() -> list[str]:
     return [SUNSPEC, *sorted(path.stem for path in SHIPPED.glob("*.toml"))]
 
