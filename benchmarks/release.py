@@ -3,14 +3,16 @@
     python -m benchmarks.release [SCENARIO…]
 
 The release is taken from the project's history, and runs on the same Python and libraries. Each
-time is that of the whole command, with its bytecode compiled.
+time is that of the whole command, with its bytecode compiled. A shared machine's speed drifts, so
+the release runs once while this code runs twice beside it.
 """
 
 import subprocess
 import sys
 from collections.abc import Sequence
-from contextlib import chdir
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import fmean
 from tempfile import TemporaryDirectory
 
 from benchmarks.replay import REPLAY, cpu_s_and_mb
@@ -27,12 +29,17 @@ def unpack_release(folder: Path) -> None:
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
 
 
-def replayed(code: Path, scenario: Path) -> Score:
+def replay_cpu_s(code: Path, scenario: Path, out: Path, *options: str) -> float:
     """`python -m` takes the package from the present folder, before any that is installed."""
-    with TemporaryDirectory() as out, chdir(code):
-        cpu_s_and_mb(*REPLAY, scenario, "--hours=1", "--out", out, runs=1)
-        cpu_s, _ = cpu_s_and_mb(*REPLAY, scenario, "--out", out, runs=1)
-        return score_tables(scenario, Path(out), cpu_s)
+    return cpu_s_and_mb(*REPLAY, scenario, "--out", out, *options, runs=1, cwd=code)[0]
+
+
+def side_by_side(release: Path, scenario: Path) -> tuple[Score, Score]:
+    with TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        old, new = Path(folder, "old"), Path(folder, "new")
+        running = pool.submit(replay_cpu_s, release, scenario, old)
+        new_s = fmean(replay_cpu_s(PROJECT, scenario, new) for _ in range(2))
+        return score_tables(scenario, old, running.result()), score_tables(scenario, new, new_s)
 
 
 def main(names: Sequence[str] = ()) -> None:
@@ -42,8 +49,10 @@ def main(names: Sequence[str] = ()) -> None:
     print(f"{'scenario':16}{'CPU s':>7}{'release':>9}{'ratio':>7}{'saving':>8}{'release':>9}")
     with TemporaryDirectory() as folder:
         unpack_release(release := Path(folder))
+        for code in (release, PROJECT):
+            replay_cpu_s(code, paths[0], release / "warm-up", "--hours=1")
         for path in paths:
-            old, new = replayed(release, path), replayed(PROJECT, path)
+            old, new = side_by_side(release, path)
             row = f"{path.parent.name:16}{new.replay_cpu_s:7.1f}{old.replay_cpu_s:9.1f}"
             row += f"{new.replay_cpu_s / old.replay_cpu_s:7.2f}"
             if new.saving_share is not None:

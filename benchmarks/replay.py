@@ -18,11 +18,13 @@ REPLAY = (sys.executable, "-m", "edgectl", "replay")
 USUAL = {"outlets": 20, "stations": 2, "days": 7}
 
 
-def cpu_s_and_mb(*command: object, runs: int = 3) -> tuple[float, float]:
+def cpu_s_and_mb(*command: object, runs: int = 3, cwd: Path | None = None) -> tuple[float, float]:
     costs = []
     for _ in range(runs):
         quiet = subprocess.DEVNULL
-        with subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet) as process:
+        with subprocess.Popen(
+            list(map(str, command)), stdout=quiet, stderr=quiet, cwd=cwd
+        ) as process:
             _, status, usage = os.wait4(process.pid, 0)
         if status:
             sys.exit(f"This failed: {' '.join(map(str, command))}")
