@@ -21,8 +21,8 @@ from edgectl.control.records import PluggedVehicle, Snapshot, Values
 _REPLAN_SHARE = 0.08
 """Of the battery and an hour's grid supply: the deviation that the plan's prices can absorb."""
 
-_REPLAN_SHARE_IF_OUTBID = 0.04
-"""The same where the feeder is expected to be full, so that neighbours' bids move those prices."""
+_REPLAN_SHARE_IF_OUTBID, _SOON_STEPS = 0.04, 3
+"""The same if the feeder may be full within so many steps, as neighbours' bids move the prices."""
 
 _LATEST_START_S = 2.5 * HOUR_S
 """A step that starts later than this after the plan was made is not followed."""
@@ -81,7 +81,8 @@ class ActivePlan:
     def holds_for(self, snapshot: Snapshot, outlook: Outlook) -> bool:
         capacity_kwh = snapshot.battery.capacity_kwh if snapshot.battery else 0.0
         mid_slot, step = snapshot.duration_s < outlook.slot_s, self._step
-        share = _REPLAN_SHARE_IF_OUTBID if self._plan.scenarios.multiplier.any() else _REPLAN_SHARE
+        multipliers = self._plan.scenarios.multiplier[:, step.index : step.index + _SOON_STEPS]
+        share = _REPLAN_SHARE_IF_OUTBID if multipliers.any() else _REPLAN_SHARE
         return (
             step.start_s <= snapshot.time_s
             and not self._is_over(snapshot)
