@@ -124,6 +124,11 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     return by_folded[close[0]] if close else None
 
 
+def folded(text: str) -> str:
+    """What is the same for texts that differ only in letter case or in their Unicode form."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def words(name: str) -> str:
     """Split a name into lower-case words: "SpotPriceEUR [€/MWh]" is "spot price eur € mwh"."""
     name = re.sub(r"(?<=[a-z])(?=[kMG]W)|(?<=[kMG]Wh)(?=[A-Z])", " ", name[:200])

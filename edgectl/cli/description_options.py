@@ -8,7 +8,15 @@ from typing import Any, TypeVar, get_args
 import click
 
 from edgectl.errors import InputError
-from edgectl.settings.files import BadRows, DataFile, DateOrder, DecimalMark, Role, Stamps
+from edgectl.settings.files import (
+    BadRows,
+    DataFile,
+    DateOrder,
+    DecimalMark,
+    EmptyCells,
+    Role,
+    Stamps,
+)
 from edgectl.settings.values import Invalid, parse_zone
 from edgectl.text import listed, quoted
 
@@ -29,7 +37,8 @@ _OPTIONS = (
     click.option("--minus", metavar="NAME", multiple=True, help="A column to take from them."),
     click.option("--unit", metavar="UNIT", help="Such as kWh or ct/kWh, if the file names none."),
     click.option("--cumulative/--no-cumulative", default=None, help="They are a meter's counts."),
-    click.option("--pads-hours", is_flag=True, default=None, help="Hours' values fill quarters."),
+    click.option("--empty-cells", type=click.Choice(get_args(EmptyCells)), help="Their value."),
+    click.option("--pads-hours/--no-pads-hours", default=None, help="Hours fill their quarters."),
     click.option("--decimal", type=click.Choice(get_args(DecimalMark)), help="For 1.234 or 1,234."),
     click.option("--timezone", metavar="ZONE", help="For the output, and times that name no zone."),
     click.option("--stamps", type=click.Choice(get_args(Stamps)), help="Of each time's period."),

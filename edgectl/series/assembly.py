@@ -16,6 +16,7 @@ from edgectl.series.sheet import Sheet
 from edgectl.series.stamps import HOUR_S
 from edgectl.series.steps import Series
 from edgectl.series.values import read_values
+from edgectl.text import quoted
 
 LONGEST_HELD_GAP_S = 86_400
 """A row without an end holds its value over a gap up to this long. A longer one is unknown."""
@@ -30,9 +31,10 @@ def assemble(reading: SeriesReading) -> Series:
     """Read a series in edgectl's own unit. Amounts such as kWh become rates per hour."""
     source, sheet, faults = reading.source, reading.source.sheet, Faults(reading.source)
     values = read_values(source, reading.values, faults)
-    if source.given.pads_hours or (source.given.pads_hours is None and source.layout.pads_hours):
-        _fill_hours(values, reading.time.times.clock_s)
+    _fill_hours(reading, values)
     starts_s, ends_s = read_periods(reading, ~np.isnan(values), faults)
+    if source.given.empty_cells == "zero" and not reading.is_cumulative:
+        values[np.isnan(values)] = 0
     is_open = np.isnan(starts_s) | np.isnan(ends_s)
     if reading.is_cumulative:
         read_at_s = np.fmax(starts_s, ends_s) if reading.stamps.value == "end" else starts_s
@@ -40,8 +42,10 @@ def assemble(reading: SeriesReading) -> Series:
         rows, starts_s, ends_s, values = amounts_between(reading, rows, read_at_s, values, faults)
         faults.settle()
     else:
-        values = np.where(faults.settle(), values, np.nan)
+        values = np.where(faults.is_bad, np.nan, values)
+        # Several series in one table make rows look bad that are not, so they are named first.
         rows = distinct_rows(reading, np.fmin(starts_s, ends_s), values, ends_s)
+        faults.settle()
         starts_s, ends_s = _whole_periods(reading, rows, starts_s[rows], ends_s[rows])
         values = values[rows]
         refuse_counts(reading, values)
@@ -57,12 +61,25 @@ def assemble(reading: SeriesReading) -> Series:
     return _stepped(sheet, rows[kept], starts_s[kept], ends_s[kept], values[kept], may_hold[kept])
 
 
-def _fill_hours(values: Floats, clock_s: Floats) -> None:
+def _fill_hours(reading: SeriesReading, values: Floats) -> None:
     """An hour's value may stand in its first quarter, above three empty ones."""
+    source, clock_s = reading.source, reading.time.times.clock_s
+    given, is_amount = source.given.pads_hours, reading.values.quantity.is_amount
+    pads_hours = source.layout.pads_hours if given is None else given
+    if pads_hours is False or reading.is_cumulative or not (pads_hours or is_amount):
+        return
     hours = np.flatnonzero((clock_s[:-3] % HOUR_S == 0) & (clock_s[3:] - clock_s[:-3] == 2700))
     quarters = hours[:, np.newaxis] + np.arange(1, 4)
     is_padded = np.isnan(values[quarters]).all(axis=1)
-    values[quarters[is_padded]] = values[hours[is_padded], np.newaxis]
+    hours, quarters = hours[is_padded], quarters[is_padded]
+    if pads_hours:
+        values[hours] /= 4 if is_amount else 1
+        values[quarters] = values[hours, np.newaxis]
+    elif 2 * np.isfinite(values[hours]).sum() > np.isfinite(values).sum() > 1:
+        cause = f"{quoted(reading.values.column.name)} has values only in hours' first quarters"
+        remedy = f"Set {setting('pads_hours', True)} if each is the whole hour's, or else "
+        remedy += setting("pads_hours", False)
+        raise source.sheet.header_error(cause, remedy)
 
 
 def _whole_periods(
@@ -142,6 +159,8 @@ def _warn_of_gaps(
         outcome = "the value before it is held" if held else "nothing is known in it"
         if not held and starts_s[following] - ends_s[last] <= LONGEST_HELD_GAP_S:
             outcome += f", unless {setting('bad_rows', 'skip')} holds the value before it"
+            if following > last + 1:
+                outcome += f" or {setting('empty_cells', 'zero')} says that there was nothing"
         sheet.warn(rows[last + 1], f"there is a gap {span}; {outcome}{_and_more(gaps.size)}")
 
 

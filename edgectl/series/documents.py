@@ -19,6 +19,8 @@ _ANY_TABLE = TableChoice()
 _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 # Excel's old format is also the wrapping of a workbook with a password.
 _OLD_EXCEL_MARK, _ENCRYPTED = b"\xd0\xcf\x11\xe0", "EncryptedPackage".encode("utf-16-le")
+# Retailers leave out the first record, which names the format.
+_NEM12 = re.compile(r"100,NEM1[23],|200,.*\n300,\d{8},")
 
 
 def read_sheet(path: Path, choice: TableChoice = _ANY_TABLE) -> Sheet:
@@ -52,6 +54,9 @@ def _parse(data: bytes, source: Path | str, choice: TableChoice, is_member: bool
     if re.match(r'(?:(?:```|//|/\*|#).*\n+)+[\[\s]*\{\s*"', head):
         cause = "this is JSON under a comment or a code fence, which JSON does not allow"
         raise InputError(source, "line 1", cause, "Remove all but the JSON")
+    if _NEM12.match(head):
+        cause = "this is AEMO's meter data format, NEM12 or NEM13, whose records form no table"
+        raise InputError(source, "", cause, "Convert it to CSV with a row for each period")
     _check_choice(choice, source, "CSV", "header_line")
     return read_delimited(data, source, choice.header_line)
 

@@ -114,7 +114,11 @@ def _is_another(run: Run, table: Run, lines: set[int]) -> bool:
         return bool(run.records)
     if len(names) < len(run.records[0][1]) or names[1:] == table.header[1][1:]:
         return False
-    return run.dated_columns != table.dated_columns or (is_header(names) and line - 1 not in lines)
+    if run.dated_columns != table.dated_columns:
+        return True
+    if line - 1 not in lines:
+        return is_header(names) or len(table.records) == 1
+    return is_header(names) and not table.dated_columns
 
 
 def _header(rows: list[Row]) -> Row | None:
@@ -133,9 +137,13 @@ def _header(rows: list[Row]) -> Row | None:
 
 
 def _commented_header(comments: list[Row], after_line: int, record: Row) -> Row | None:
+    """The last comment that names a time, or one right above the record with a word per cell."""
     between = (row for row in reversed(comments) if after_line < row[0] < record[0])
-    fitting = (row for row in between if len(row[1]) >= len(record[1]))
-    return next((row for row in fitting if is_header(uncommented(row[1]))), None)
+    for line, cells in (row for row in between if len(row[1]) >= len(record[1])):
+        is_fitted = line + 1 == record[0] and len(cells) == len(record[1]) > 2
+        if is_header(uncommented(cells)) or (is_fitted and not _values_in(cells)):
+            return line, cells
+    return None
 
 
 def _has_units(cells: list[str]) -> bool:

@@ -81,6 +81,7 @@ class _Contents:
         self.values: dict[_Keys, dict[str, bytearray]] = {}
         self.paths: dict[str, None] = {}
         self._mixed: set[str] = set()
+        self.of_pairs: set[str] = set()
         self._visits = 0
         try:
             stream = JsonStream(text)
@@ -119,7 +120,10 @@ class _Contents:
             if keys and self._is_wanted(keys[:-1]):
                 self._add_values(items, keys)
         elif self._is_wanted(keys):
-            self._add_records(items, keys[-1].casefold() if keys else "")
+            name = keys[-1].casefold() if keys else ""
+            if first and isinstance(first[0], list):
+                self.of_pairs.add(name)
+            self._add_records(items, name)
         if len(self.records) + len(self.values) > MAX_LISTS:
             raise TooLarge(f"it has more than {MAX_LISTS:,} lists")
 
@@ -213,7 +217,8 @@ def _of_records(found: _Contents) -> Sheet | None:
     if not names:
         return None
     outer, inner = found.records[names[0]]
-    sheet = _sheet(found, names[0], outer.finished(), outer.rows)
+    name = f"{names[0]} pairs" if names[0] in found.of_pairs else names[0]
+    sheet = _sheet(found, name, outer.finished(), outer.rows)
     return replace(sheet, inner_columns=inner.finished())
 
 

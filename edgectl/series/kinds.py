@@ -1,5 +1,6 @@
 """Tells what kind of data a file holds, for someone who has not said what it is for."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Literal
 
@@ -9,9 +10,9 @@ from edgectl.series.clock_times import parse_times
 from edgectl.series.power import METERED, PER_KW, SUNSHINE
 from edgectl.series.sheet import has_word
 from edgectl.series.source import Source
-from edgectl.series.time_columns import is_dated, time_columns
+from edgectl.series.time_columns import ARRIVES, DEPARTS, is_dated, time_columns
 from edgectl.series.units import POWER, PRICE, SPEED, Quantity, Unit, unit_given, unit_named
-from edgectl.series.values import columns_of
+from edgectl.series.values import columns_of, without_percent
 
 Kind = Literal[
     "prices", "power", "wind-speed", "irradiance", "yield", "sessions", "forecast", "power-curve"
@@ -25,10 +26,8 @@ SERIES: Mapping[Kind, tuple[Quantity, ...]] = {
     "yield": PER_KW,
 }
 
-_OF_SESSIONS = (
-    r"arriv\w*|depart\w*|ankunft\w*|abfahrt\w*|aankomst\w*|vertrek\w*|disconnect\w*|unplug\w*"
-    r"|plug ?(?:in|out)|session|transaction|connector|evse|rfid|id ?tag"
-)
+_OF_SESSIONS = rf"{ARRIVES}|{DEPARTS}|disconnect\w*|session|transaction|connector|evse|rfid|id ?tag"
+_OF_METERS_TOO = r"\b(?:tariff?|rate)\b"
 _MOST_NOTES = 200
 
 
@@ -69,11 +68,12 @@ def _signs(source: Source) -> Iterator[list[Quantity]]:
                 unit_given(entry.unit or source.layout.unit or "") or unit_named(column.name)
             )
     yield held(unit_given(source.layout.unit or ""))
-    names = [each.name.replace("%", "") for each in columns]
+    names = [without_percent(each.name) for each in columns]
     yield held(*map(unit_named, names))
     yield held(*(unit_named(each.cells[0]) for each in sheet.columns if "%" not in each.cells[0]))
     every = [quantity for quantities in SERIES.values() for quantity in quantities]
-    yield [each for each in every if any(has_word(c.words, each.names) for c in columns)]
+    named = [re.sub(_OF_METERS_TOO, "", each.words) for each in columns]
+    yield [each for each in every if any(has_word(name, each.names) for name in named)]
     yield held(*map(unit_named, [sheet.title, *sheet.notes[:_MOST_NOTES]]))
 
 

@@ -1,18 +1,23 @@
 """Deals with rows of a series that are for the same time."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from edgectl.clock import iso_time
 from edgectl.control.floats import Floats
 from edgectl.errors import InputError
-from edgectl.series.advice import setting
+from edgectl.series.advice import role_setting, setting
 from edgectl.series.cells import Rows
+from edgectl.series.day_rows import FEWEST_PERIODS
 from edgectl.series.reading import SeriesReading
 from edgectl.series.source import is_among
+from edgectl.series.time_columns import MOST_HOURS, is_date_only
 from edgectl.text import quoted
 
 # If this many rows repeat a time, the file holds several series and not a slip.
 _SHARE_OF_SEVERAL = 0.2
+_COUNT_OF_SEVERAL = 200
 _MOST_SERIES = 10_000
 
 
@@ -38,16 +43,28 @@ def overlap_error(reading: SeriesReading, first: int, second: int, time_s: float
     cause = f"this row and {sheet.place(first)} overlap: both give a value for {iso_time(time_s)}"
     remedy = "Remove one. If clocks went back then, set timezone to the file's own zone"
     clock_s = reading.time.times.clock_s
-    if len(np.unique(clock_s)) <= (1 - _SHARE_OF_SEVERAL) * len(clock_s):
+    repeats = len(clock_s) - len(np.unique(clock_s))
+    if repeats >= min(_SHARE_OF_SEVERAL * len(clock_s), _COUNT_OF_SEVERAL):
         values = reading.values
         used = [*reading.columns.others, values.column, *values.plus, *values.minus]
         unused = (each for each in sheet.columns if not is_among(each, used))
         telling = (each for each in unused if each.cells[first] != each.cells[second])
         column = min(telling, key=lambda each: len(set(each.cells)), default=None)
-        if column and len(kinds := dict.fromkeys(column.cells)) <= _MOST_SERIES:
+        kinds = dict.fromkeys(column.cells if column else ())
+        if column and _numbers_periods(reading, kinds):
+            cause += f". Its times are dates alone, and {quoted(column.name)} numbers the periods"
+            remedy = "Add a column with each period's time of day"
+            if len(kinds) <= MOST_HOURS:
+                remedy = f"Set {role_setting('time', source.label(column))} if these are hours"
+        elif column and len(kinds) <= _MOST_SERIES:
             cause += f". It holds several series, which {quoted(column.name)} tells apart"
             remedy = f"Set {source.rows_choice(column, kinds)}"
             if len(kinds) * len(np.unique(clock_s)) > (1 + _SHARE_OF_SEVERAL) * len(clock_s):
                 both = setting("rows", {source.label(column): ["A", "B"]})
                 remedy += f". Some cover only part of the time: give all parts, as in {both}"
     return InputError(sheet.source, sheet.place(second), cause, remedy)
+
+
+def _numbers_periods(reading: SeriesReading, kinds: Collection[str]) -> bool:
+    are_numbers = all(len(each) <= 3 and each.isdigit() for each in kinds)
+    return are_numbers and len(kinds) >= FEWEST_PERIODS and is_date_only(reading.columns.time)

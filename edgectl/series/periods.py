@@ -1,5 +1,6 @@
 """Places each row of a series in time: its stamp and, if the file says so, its end."""
 
+import re
 from datetime import tzinfo
 
 import numpy as np
@@ -9,7 +10,9 @@ from edgectl.series.clock_times import DAY_S, ClockTimes, in_row_order, instants
 from edgectl.series.faults import Faults, Flags
 from edgectl.series.numbers import NO_VALUE
 from edgectl.series.reading import SeriesReading
+from edgectl.series.sheet import SheetColumn
 from edgectl.series.stamps import HOUR_S, usual_step_s
+from edgectl.series.time_columns import MOST_HOURS
 from edgectl.series.zones import NOT_A_TIME, skipped_by_clocks
 
 
@@ -19,8 +22,10 @@ def read_periods(reading: SeriesReading, has_value: Flags, faults: Faults) -> tu
     Both are NaN for a bad row, and for an empty one at a time that clocks skipped.
     """
     column, time, zone = reading.time.column, reading.time.times, reading.time.zone
-    faults.add(np.isnan(time.clock_s), column, *NOT_A_TIME)
     is_ending = reading.stamps.value == "end" and not reading.end
+    if reading.columns.counts_hours:
+        time = _hours_elapsed(reading.columns.roles["time"], time, zone)
+    faults.add(np.isnan(time.clock_s), column, *NOT_A_TIME)
     if is_ending and reading.columns.counts_hours and not reading.is_cumulative:
         time, is_ending = ClockTimes(time.clock_s - HOUR_S, time.offset_s), False
     stamps_s = (
@@ -37,10 +42,29 @@ def read_periods(reading: SeriesReading, has_value: Flags, faults: Faults) -> tu
         for row in np.flatnonzero(is_unread).tolist():
             is_unread[row] = end.cells[row].casefold() not in NO_VALUE
         faults.add(is_unread, end, *NOT_A_TIME)
-        faults.add(others_s <= stamps_s, end, "is not after the row's start", "Correct it")
+        remedy = "Correct it, or if clocks went back then, set timezone to the file's own zone"
+        faults.add(others_s <= stamps_s, end, "is not after the row's start", remedy)
         stamps_s = np.where(is_unread | (others_s <= stamps_s), np.nan, stamps_s)
         others_s = np.where(np.isnan(stamps_s), np.nan, others_s)
     return (others_s, stamps_s) if is_ending else (stamps_s, others_s)
+
+
+def _hours_elapsed(column: SheetColumn, time: ClockTimes, zone: tzinfo) -> ClockTimes:
+    """Where a day's hours run from 1 to 23 or 25, they count from midnight and not by the clock."""
+    numbers = np.array([int(c) if re.fullmatch("[0-9]{1,2}", c) else -1 for c in column.cells])
+    midnights_s = time.clock_s - HOUR_S * numbers
+    # No clock shows 25, so that row has its day from the 24th hour beside it.
+    for row in np.flatnonzero(numbers == MOST_HOURS).tolist():
+        beside = slice(max(row - 1, 0), row + 2)
+        midnights_s[row] = next(iter(midnights_s[beside][numbers[beside] == 24]), np.nan)
+    before_s, after_s = (offsets_s(midnights_s + each, zone)[0] for each in (0, DAY_S))
+    clock_s, offset_s = time.clock_s.copy(), time.offset_s.copy()
+    for midnight_s in np.unique(midnights_s[np.abs(before_s - after_s) == HOUR_S]):
+        rows = np.flatnonzero(midnights_s == midnight_s)
+        hours = (DAY_S + before_s[rows[0]] - after_s[rows[0]]) // HOUR_S
+        if np.array_equal(np.sort(numbers[rows]), np.arange(1, hours + 1)):
+            clock_s[rows], offset_s[rows] = midnight_s + HOUR_S * numbers[rows], before_s[rows]
+    return ClockTimes(clock_s, offset_s)
 
 
 def _ends_s(time: ClockTimes, zone: tzinfo, has_value: Flags) -> Floats:

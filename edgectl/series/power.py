@@ -36,6 +36,10 @@ PER_KW = (SHARE, YIELD)
 _POWER_NAMES = r"power|\w*leistung|vermogen|puissance|effekt"
 _LOAD_NAMES = rf"{_POWER_NAMES}|load|demand|last"
 _GENERATION_NAMES = rf"{_POWER_NAMES}|output|generation"
+# An inverter's portal calls every flow of a site a power.
+_EXCHANGED = r"batter\w*|grid|feed\w*|export\w*|einspeis\w*|(?:dis)?charg\w*"
+_MADE = r"pv|solar|wind|produc\w*|generat\w*"
+_USED = r"load|consum\w*|import\w*|purchas\w*"
 _ADD_CURVE = 'For a turbine, write { file = "…", power_curve = "…", hub_height_m = … }'
 _ADD_PEAK = 'For panels, write { file = "…", peak_kw = … }, with their rated power'
 
@@ -74,10 +78,12 @@ def resolve_power(source: Source, data: DataFile, zone: tzinfo | None) -> Series
 
 
 def by_power_name(columns: Columns, *, is_generated: bool) -> Columns:
-    """Of several columns, the one with edgectl's own name, or else those called a power."""
+    """Of several columns, the one with edgectl's own name, or else those named for this flow."""
     exact = [each for each in columns if re.fullmatch("power kw|energy kwh", each.words)]
     names = _GENERATION_NAMES if is_generated else _LOAD_NAMES
-    return exact or [each for each in columns if has_word(each.words, names)] or columns
+    others = f"{_EXCHANGED}|{_USED if is_generated else _MADE}"
+    named = [c for c in columns if has_word(c.words, names) and not has_word(c.words, others)]
+    return exact or named or columns
 
 
 def _quantities(data: DataFile) -> tuple[tuple[Quantity, ...], Mapping[Quantity, str]]:

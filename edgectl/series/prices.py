@@ -18,7 +18,7 @@ from edgectl.series.units import PRICE
 from edgectl.series.values import Columns, columns_of
 from edgectl.settings.areas import area_name
 from edgectl.settings.files import Description
-from edgectl.text import listed, quoted, words
+from edgectl.text import folded, listed, quoted, words
 
 MOST_AREAS = 24
 
@@ -46,7 +46,8 @@ def resolve_prices(source: Source, zone: tzinfo | None) -> SeriesReading:
     source.sheet.with_rows()
     source = _of_one_product(_of_one_area(source))
     for currency in source.sheet.find("^currency$"):
-        if len(kinds := sorted({cell.upper() for cell in set(currency.cells) if cell})) > 1:
+        by_folded = {folded(cell): cell for cell in sorted(set(currency.cells)) if cell}
+        if len(kinds := list(by_folded.values())) > 1:
             cause = f"the rows mix the currencies {listed(kinds)}"
             raise source.sheet.header_error(cause, f"Set {source.rows_choice(currency, kinds)}")
     return resolve_series(source, [PRICE], zone, narrow=partial(_of_the_area, source))

@@ -70,6 +70,8 @@ def resolve_series(
     written = reader.read([columns.time, *filter(None, [columns.end, issued and issued[0]])])
     time = reader.placed(columns.time, written[0])
     zone, is_cumulative = reader.zone, _is_cumulative(source, values)
+    if is_cumulative or issued:
+        source.refuse_unused("forecasts" if issued else "a meter's counts", ["empty_cells"], roles)
     stamps: Settled[Stamps] = Settled(source.given.stamps or "end", "from the file")
     if not is_cumulative:
         stamps = settle_stamps(source, columns, values, time.times.clock_s)

@@ -23,7 +23,7 @@ from edgectl.series.time_columns import (
     is_dated,
     on_date,
 )
-from edgectl.series.units import ENERGY, POWER, Unit
+from edgectl.series.units import DURATION, ENERGY, POWER, Unit
 from edgectl.series.values import METER_NAMES, Columns, columns_of
 from edgectl.series.zones import Moments, TimeReader
 from edgectl.settings.files import Role
@@ -36,7 +36,7 @@ _NO_MOMENT = r"soc|meter|kwh|id|value|duration|zone|reason"
 _DATE = r"^(?:date|day|datum)$"
 _CLOCK = r"^(?:time|zeit|uhrzeit|tijd)$"
 _METER = rf"{METER_NAMES}|meter|reading|value|[km]?wh"
-_OF_SERIES = "area", "plus", "minus", "cumulative", "pads_hours", "stamps"
+_OF_SERIES = "area", "plus", "minus", "cumulative", "empty_cells", "pads_hours", "stamps"
 _NO_ROLES = "time", "end", "issued", "area"
 _GUESSES: Mapping[Role, str] = {
     "id": r"^(?:id|(?:session|transaction) ?(?:id)?)$",
@@ -195,7 +195,8 @@ def _other_columns(source: Source, used: Columns) -> _Roles:
     if not ("station" in roles or source.layout_name or source.said("station")):
         for column in (each for each in sheet.columns if not is_among(each, used)):
             is_near = abs(len(column.words) - len("station")) <= 1
-            if is_near and "dur" not in column.words and nearest(column.words, ["station"]):
+            is_length = "dur" in column.words or DURATION.factor(column.words)
+            if is_near and not is_length and nearest(column.words, ["station"]):
                 sheet.warn(
                     None, f"column {quoted(column.name)} is not used; is it meant as 'station'?"
                 )

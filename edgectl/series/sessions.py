@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import tzinfo
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from edgectl.series.advice import role_setting
 from edgectl.series.clock_times import DAY_S, ClockTimes, instants_s
 from edgectl.series.faults import Faults
 from edgectl.series.session_columns import ARRIVAL, SessionReading, resolve_sessions
-from edgectl.series.sheet import SheetColumn
+from edgectl.series.sheet import Sheet, SheetColumn
 from edgectl.series.source import open_source
 from edgectl.series.stated_units import own_unit
 from edgectl.series.statements import Statement, stated_departures_s, tags_in, warn_of_ignored
@@ -25,11 +25,12 @@ from edgectl.series.values import read_column
 from edgectl.series.zones import NOT_A_TIME, Moments, skipped_by_clocks
 from edgectl.settings.files import DataFile, Role
 from edgectl.settings.topology import instead_of
-from edgectl.text import counted, listed, quoted
+from edgectl.text import counted, folded, listed, quoted
 
 LARGEST_KWH = 3000
 LONGEST_ID = 100
 
+_SHORTEST_MONTH_S, _YEAR_S = 28 * DAY_S, 366 * DAY_S
 _NOT_AN_ENERGY = f"is not an energy between 0 and {LARGEST_KWH} kWh"
 _LENGTH = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?")
 
@@ -120,9 +121,9 @@ def _stations(reading: SessionReading, rows: list[int], known: Sequence[str] | N
     cells = list(column.cells)
     if known is None:
         return cells
-    by_folded = {key.casefold(): key for key in known}
+    by_folded = {folded(key): key for key in known}
     names = list(dict.fromkeys(cells[row] for row in rows if cells[row]))
-    found = {name: name if name in known else by_folded.get(name.casefold(), "") for name in names}
+    found = {name: name if name in known else by_folded.get(folded(name), "") for name in names}
     if all(found.values()):
         return [found.get(cell, "") for cell in cells]
     no_stations = role_setting("station", "")
@@ -150,11 +151,26 @@ def _stays_s(reading: SessionReading, faults: Faults) -> tuple[Floats, Floats]:
         is_twice |= first_s < last_s
     else:
         departures_s = arrivals_s + _durations_s(reading, faults)
+    _warn_of_exchanged_dates(sheet, reading.arrival.times.clock_s, departures_s - arrivals_s)
     if is_twice.any():
         count = counted(int(is_twice.sum()), "row")
         message = f"clocks showed this time twice; the first that fits is taken ({count} in all)"
         sheet.warn(int(is_twice.argmax()), message)
     return arrivals_s, departures_s
+
+
+def _warn_of_exchanged_dates(sheet: Sheet, arrivals_s: Floats, stays_s: Floats) -> None:
+    """A spreadsheet that took days for months turns a stay overnight into one of a month."""
+    long = np.flatnonzero(stays_s >= _SHORTEST_MONTH_S - DAY_S)
+    days = (
+        [datetime.fromtimestamp(at_s, UTC).day for at_s in (start_s, start_s + stay_s)]
+        for start_s, stay_s in zip(arrivals_s[long], stays_s[long].clip(max=_YEAR_S), strict=True)
+    )
+    rows = long[[first == last <= 12 for first, last in days]]
+    if rows.size > max(1, long.size / 2):
+        what = f"{counted(rows.size, 'stay')} last whole months, up to the same day of the month"
+        cause = "a spreadsheet may have exchanged day and month, in other rows too"
+        sheet.warn(int(rows[0]), f"{what}; {cause}, so export the file again")
 
 
 def _readings_s(moments: Moments, faults: Faults) -> tuple[Floats, Floats]:

@@ -57,8 +57,9 @@ class Sheet(Struct, frozen=True, kw_only=True):
     "timezone: GMT", "FH = Mean wind speed" or a table of one row. In JSON they are the members
     outside lists, named by their path: "utc_offset_seconds", "hourly_units.time".
 
-    Only CSV has a `delimiter`. Only JSON has a `list_name`, the key of its rows in lower case, and
-    `inner_columns`: of a list within each record, the first entry, as "userInputs kWhRequested".
+    Only CSV has a `delimiter`. Only JSON has a `list_name`: the key of its rows in lower case, and
+    then "pairs" if they are such. It also has `inner_columns`: of a list within each record, the
+    first entry, as "userInputs kWhRequested".
 
     `left_out` says which of a document's data are not in the table, if any are not.
     """
@@ -113,9 +114,8 @@ class Sheet(Struct, frozen=True, kw_only=True):
 
     def warn(self, row: int | None, message: str) -> None:
         """Say how something doubtful was read."""
-        log.warning(
-            "%s%s: %s.", self.source, "" if row is None else f", {self.place(row)}", message
-        )
+        place = "" if row is None else f", {self.place(row)}"
+        log.warning("%s%s: %s%s", self.source, place, message, "" if message[-1] == "?" else ".")
 
 
 def check_size(source: Path | str, rows: int, columns: int) -> None:

@@ -16,7 +16,7 @@ from edgectl.series.layouts import columns_named, layout_of
 from edgectl.series.sheet import Sheet, SheetColumn, TableChoice
 from edgectl.settings.files import DataFile, Description, Role
 from edgectl.settings.layout import Layout, shipped_layouts
-from edgectl.text import listed, nearest, quoted, words
+from edgectl.text import folded, listed, nearest, quoted, words
 
 T = TypeVar("T")
 
@@ -139,12 +139,12 @@ class Source(Struct, frozen=True):
             raise self.sheet.header_error(f"the role {role!r} has no meaning for {kind}", remedy)
 
     def _with_cells(self, column: SheetColumn, wanted: Sequence[str]) -> Self:
-        kinds, folded = dict.fromkeys(column.cells), {each.strip().casefold() for each in wanted}
-        if kinds and (missing := folded - {cell.casefold() for cell in kinds}):
-            first = next(each for each in wanted if each.strip().casefold() in missing)
+        kinds, sought = dict.fromkeys(column.cells), {folded(each.strip()) for each in wanted}
+        if kinds and (missing := sought - set(map(folded, kinds))):
+            first = next(each for each in wanted if folded(each.strip()) in missing)
             cause = f"no row has {quoted(first)} in column {quoted(column.name)}"
             raise self.sheet.header_error(cause, f"For rows, use one of {listed(kinds)}")
-        return self.where(column, {cell for cell in kinds if cell.casefold() in folded})
+        return self.where(column, {cell for cell in kinds if folded(cell) in sought})
 
 
 def open_source(data: DataFile) -> Source:

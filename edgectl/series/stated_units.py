@@ -9,11 +9,12 @@ from msgspec.structs import replace
 from edgectl.errors import InputError
 from edgectl.series.advice import one_of, setting
 from edgectl.series.faults import without_unreadable
-from edgectl.series.numbers import unit_in_cells
+from edgectl.series.numbers import NO_VALUE, unit_in_cells
 from edgectl.series.sheet import SheetColumn, has_word
 from edgectl.series.source import Settled, Source
 from edgectl.series.units import (
     ENERGY,
+    GAS_UNITS,
     POWER,
     PRICE,
     QUANTITIES,
@@ -22,12 +23,14 @@ from edgectl.series.units import (
     unit_given,
     unit_named,
 )
-from edgectl.text import listed, quoted, words
+from edgectl.text import folded, listed, quoted, words
 
 _UNIT_NAMES = r"units?|uom|\w*einheit|\w*eenheid|unite|unidad|unita|enhe[dt]"
 _MOST_NOTES = 200
 _MOST_UNITS = 20
 _CURRENCY = re.compile("[€$£]|[A-Z]{3}|kr|zł")
+# A column of registers may give their units, as in "Active import (kW)".
+_ENDS_IN_UNIT = re.compile(r"[(\[][kM]?Wh?[)\]]$")
 # "30 kW" and "Rated power (kW): 30" tell of something else than the table's values.
 _MEASUREMENT = re.compile(
     r"(?i)(?<![\d.,])(?!(?:19|20)\d\d\b|0[.,]0*1\b)\d[\d.,]* ?(?:[km]?wh?p?|m/s|km/h|%)(?![\w/])"
@@ -103,8 +106,11 @@ def own_unit(source: Source, column: SheetColumn, among: Sequence[Quantity]) -> 
 
 def unit_column(source: Source, values: SheetColumn) -> SheetColumn | None:
     """The column with the units of `values`. Of several, that is the one that follows it."""
-    guesses = (each for each in source.sheet.find(_UNIT_NAMES) if _has_units(each))
-    found, columns = source.candidates("unit", guesses), source.sheet.columns
+    columns = source.sheet.columns
+    guesses = list(filter(_has_units, source.sheet.find(_UNIT_NAMES)))
+    if not (guesses or unit_named(values.name)):
+        guesses = [c for c in columns if _ENDS_IN_UNIT.search(c.cells[0]) and _has_units(c)]
+    found = source.candidates("unit", guesses)
     following = [b for a, b in pairwise(columns) if a is values]
     found = [each for each in found if following and each is following[0]] or found
     return source.only("unit", f"unit of {quoted(values.name)}", found)
@@ -118,7 +124,8 @@ def _has_units(column: SheetColumn) -> bool:
 def _unit_in_column(source: Source, values: SheetColumn, among: Sequence[Quantity]) -> Unit | None:
     if not (column := unit_column(source, values)):
         return None
-    kinds = list({cell.casefold(): cell for cell in sorted(set(column.cells)) if cell}.values())
+    cells = (cell for cell in sorted(set(column.cells)) if cell.casefold() not in NO_VALUE)
+    kinds = list({folded(cell).rstrip("."): cell for cell in cells}.values())
     if len(kinds) > 1:
         remedy = f"Set {source.rows_choice(column, kinds)}"
         raise source.sheet.header_error(f"the rows mix the units {listed(kinds)}", remedy)
@@ -135,10 +142,14 @@ def _unit_in_notes(
 ) -> Unit | None:
     """The only unit around the table, unless the column is named for another quantity."""
     sheet = source.sheet
-    said = [text for key, text in sheet.facts.items() if re.fullmatch(_UNIT_NAMES, words(key))]
+    keys = (key for key in sheet.facts if re.fullmatch(_UNIT_NAMES, words(key.rpartition(".")[2])))
+    said = [sheet.facts[key] for key in keys]
     texts = [*said, *sheet.notes[:_MOST_NOTES], sheet.title if not sheet.notes else ""]
     units = list(filter(None, (_unit_in_prose(text, wanted) for text in texts)))
     if not units or not all(map(units[0].agrees_with, units)):
+        return None
+    # A line above the header may give groups of columns a unit each.
+    if any(has_word(words(each.text), GAS_UNITS) for each in units):
         return None
     named = [each for each in wanted if has_word(column.words, each.names)]
     # "Load" and "demand" are said of energy too, so a described unit must still agree.

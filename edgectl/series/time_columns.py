@@ -18,15 +18,21 @@ from edgectl.text import listed, quoted
 
 START = r"start\w*|\w*start|from|begin\w*|\w*beginn|von|anfang\w*|van|fra|debut|demarrage|ini[cz]io"
 END = r"end\w*|\w*ende?|to|until|stop\w*|bis|tot|til|fin|finish\w*|eind\w*|slut\w*"
+ARRIVES = r"arriv\w*|ankunft\w*|aankomst\w*|plug ?in|plugged in"
+DEPARTS = r"depart\w*|abfahrt\w*|vertrek\w*|plug ?out|unplug\w*"
 UTC_NAMES = r"\w*utc|gmt"
+MOST_HOURS = 25
 _TIME = r"\w*time\w*|\w*date|\w*zeit\w*|datum\w*|tijd\w*|dato|tid|mtu|epoch|unix|ts|day|period"
-_HOUR = r"hour\w*|he|hh|stunde|uur|heure"
+_HOUR = r"hour\w*|he|hh|stunde|uur|heure|h?ora"
+_DATE_PARTS = ("year|yyyy|yr|jahr|jaar", "month|mm|mo|monat|maand", "day|dd|dy|tag|dag")
 _NOT_THE_PERIOD = r"update\w*|created|published|modified|intraday|duration|dauer"
 _CLOCK = re.compile(
     r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s?(?:[ap]m|uhr|z|[-+]\d\d:\d\d)?(?: ?[-–] ?\S+)?"
 )
 _CLOCK_WITHIN = re.compile(r"[T ]\d\d?:\d\d.*|^\d{8}[T: ]?\d.*|^\d{5}[.,]\d+$")
 _NUMBERED_TIME = re.compile(r"\d{5}(?:[.,]\d+)?|\d{8,14}(?:\.\d+)?")
+# 20260513 as a spreadsheet may show it. Before an exponent, fewer digits may have been rounded.
+_DAY_AS_A_NUMBER = re.compile(r"\d[.,]\d{7}[eE]\+?0?7|\d{8}[.,]0+|\d\d([.,\s])\d{3}\1\d{3}")
 _SPAN = re.compile(r"\s[-–]\s|\s(?:to|bis)\s|(?<=[\dZ])/(?=\d{4}-)|–")
 _ROWS_SAMPLED = 20
 
@@ -77,7 +83,8 @@ def is_end(column: SheetColumn) -> bool:
 
 
 def is_dated(column: SheetColumn) -> bool:
-    is_named = has_word(column.words, f"{_TIME}|{START}|{END}|column 1")
+    """Whether it holds dates. A number is one only under the name of a time."""
+    is_named = has_word(column.words, f"{_TIME}|{START}|{END}|{ARRIVES}|{DEPARTS}|column 1")
 
     def is_date(cell: str) -> bool:
         return is_named if _NUMBERED_TIME.fullmatch(cell) else looks_like_time(cell[:100])
@@ -124,6 +131,9 @@ def _time_and_date(
     """The column of times, and that of dates if the times are only hours or times of day."""
     dated = sorted(dated, key=is_end)
     named = [each for each in columns if has_word(each.words, f"{_TIME}|{START}")]
+    # Such a column's cells are shown as no times, unless there is a better thing to say.
+    if _has_date_parts(source) or any(map(is_dated, source.sheet.columns)):
+        named = []
     said_time, said_date = source.said("time"), source.said("date")
     if said_time and (time := said_time.value):
         if not (is_clock(time) or _is_hour_number(time)):
@@ -151,9 +161,20 @@ def _time_and_date(
 def _first(source: Source, role: Role, columns: Columns) -> SheetColumn:
     if columns:
         return columns[0]
-    cause = f"none of the columns {listed(each.name for each in source.sheet.columns)} holds dates"
+    sheet = source.sheet
+    if dated := list(filter(is_dated, sheet.columns)):
+        cause = f"it is not clear that {listed(each.name for each in dated)} gives the periods"
+        raise source.choice_error(cause, role, dated)
+    if _has_date_parts(source):
+        cause = "year, month and day stand in columns of their own, which are not read"
+        raise sheet.header_error(cause, "Add a column with values like 2024-03-01T13:00Z")
+    cause = f"none of the columns {listed(each.name for each in sheet.columns)} holds dates"
     remedy = f"Set {role_setting(role, 'NAME')} for one with values like 2024-03-01T13:00Z"
-    raise source.sheet.header_error(cause, remedy)
+    raise sheet.header_error(cause, remedy)
+
+
+def _has_date_parts(source: Source) -> bool:
+    return all(source.sheet.find(part) for part in _DATE_PARTS)
 
 
 def _refuse_twins(source: Source, time: SheetColumn) -> None:
@@ -178,6 +199,8 @@ def is_date_only(column: SheetColumn) -> bool:
 
 
 def _day_of(cell: str) -> str:
+    if _DAY_AS_A_NUMBER.fullmatch(cell):
+        cell = re.sub(r"\D", "", cell)[:8]
     return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", cell.removesuffix(_clock_of(cell)))
 
 

@@ -12,6 +12,7 @@ from edgectl.text import words
 
 FASTEST_WIND_M_S = 120
 BRIGHTEST_W_M2 = 2000
+GAS_UNITS = "therms?|ccf|m3"
 
 _PRICE_WORDS = r"\w*(?:price|preis|prijs|pris|prix|precio|prezzo|hinta|cena)\w*"
 _PRICE_NAMES = rf"{_PRICE_WORDS}|spot|lmp|tariff?|rate"
@@ -168,7 +169,7 @@ UNUSABLE = Quantity(
     "reactive or apparent power, or gas",
     "",
     (),
-    _first_of({"[km]? ?va(?:r|r ?h|h)?|therms?|ccf|m3": 1.0}),
+    _first_of({f"[km]? ?va(?:r|r ?h|h)?|{GAS_UNITS}": 1.0}),
 )
 
 QUANTITIES = (IRRADIATION, IRRADIANCE, YIELD, ENERGY, PRICE, SPEED, POWER, SHARE, UNUSABLE)

@@ -7,13 +7,15 @@ import numpy as np
 from msgspec import Struct
 
 from edgectl.control.floats import Floats
+from edgectl.series.advice import setting
 from edgectl.series.day_rows import FEWEST_PERIODS
 from edgectl.series.faults import Faults, without_unreadable
 from edgectl.series.numbers import has_values, is_numeric, read_numbers
 from edgectl.series.sheet import SheetColumn, has_word
 from edgectl.series.source import Settled, Source, is_among
+from edgectl.series.spellings import spellings
 from edgectl.series.stated_units import described_unit, own_unit, settle_unit
-from edgectl.series.units import ENERGY, QUANTITIES, Quantity, Unit, unit_given, unit_named
+from edgectl.series.units import ENERGY, POWER, QUANTITIES, Quantity, Unit, unit_given, unit_named
 from edgectl.settings.files import Description
 from edgectl.text import listed, quoted
 
@@ -22,6 +24,8 @@ METER_NAMES = (
 )
 _VALUE_NAMES = r"^(?:values?|(?:mess)?wert|waarde|valeur|valore?|quantity|menge|volume)$"
 _NOT_VALUES = r"costs?|kosten|status|quality|qualitat"
+_EXTREMES = r"max|maxim\w+|minim\w+"
+_OF_A_PERIOD = re.compile(r"^(?!column \d+$).*\d")
 # A count may fall now and then, when the meter is changed or starts each day anew.
 _SHARE_AGAINST = 0.1
 
@@ -75,6 +79,11 @@ def columns_of(quantity: Quantity, columns: Sequence[SheetColumn]) -> Columns:
     return _named(quantity.names, in_unit) or in_unit or _named_only(quantity, columns)
 
 
+def without_percent(name: str) -> str:
+    """Too much else is given in percent for that alone to mark a share of rated power."""
+    return re.sub("(?i)%|percent", "", name)
+
+
 def read_values(source: Source, values: ValueColumns, faults: Faults) -> Floats:
     """The sum of the columns, in which an empty cell counts as 0 unless all are empty."""
     unit = values.unit.value
@@ -97,12 +106,22 @@ def read_column(
     faults.add(is_unreadable, column, "is not a number", "Write a number such as 12.5")
     below = (below or quantity.below) / abs(unit.factor)
     values = read_numbers(source.sheet, readable, source.given, below) * unit.factor
+    if quantity in (POWER, ENERGY) and abs(unit.factor) < 1 and not source.given.decimal:
+        _warn_of_thousands(source, readable, values)
     if quantity.least is None:
         return values
     is_impossible = (values < quantity.least) | (values > quantity.below)
     remedy = "Check the unit, and leave the cell empty if it stands for a missing value"
     faults.add(is_impossible, column, f"is not a possible {quantity.noun}", remedy)
     return np.where(is_impossible, np.nan, values)
+
+
+def _warn_of_thousands(source: Source, column: SheetColumn, values: Floats) -> None:
+    """Thousandths of a watt are rare enough to doubt the custom of a comma between semicolons."""
+    cells = spellings(column.cells)
+    if all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", each) for each in cells) and (values < 1).all():
+        what = f"the comma in {quoted(column.cells[0])} is read as a decimal mark"
+        source.sheet.warn(0, f"{what}; if it sets off thousands, set {setting('decimal', 'point')}")
 
 
 def moves_one_way(values: Floats) -> bool:
@@ -123,6 +142,8 @@ def _guess(
     sought = [given.quantity] if given else wanted
     filled = [each for each in among if has_values(each)] or among
     numeric = [each for each in filled if is_numeric(each)]
+    if ENERGY in wanted:
+        numeric = [each for each in numeric if not has_word(each.words, _EXTREMES)] or numeric
     likely = (
         _laid_out(source, sought)
         or _likely(sought, numeric)
@@ -138,7 +159,7 @@ def _guess(
     if not likely:
         cause = f"no column holds the {noun}: none of {names} has numbers"
         raise source.sheet.header_error(cause, "Check that this is the right file")
-    if sum(bool(re.search(r"\d", each.name)) for each in likely) >= FEWEST_PERIODS:
+    if sum(bool(_OF_A_PERIOD.search(each.name)) for each in likely) >= FEWEST_PERIODS:
         cause = f"each row seems to hold a day, in columns {names}, whose times are not clear"
         remedy = "Name them by their periods, as in 00:00-00:30, or if each is a series, set column"
         raise source.sheet.header_error(cause, remedy)
@@ -158,8 +179,7 @@ def _likely(quantities: Sequence[Quantity], columns: Columns) -> Columns:
 
 
 def _in_unit(quantity: Quantity, columns: Sequence[SheetColumn]) -> Columns:
-    # Too much else is given in percent.
-    return [each for each in columns if quantity.factor(each.words.replace("%", ""))]
+    return [each for each in columns if quantity.factor(without_percent(each.words))]
 
 
 def _named_only(quantity: Quantity, columns: Sequence[SheetColumn]) -> Columns:

@@ -11,6 +11,7 @@ DateOrder = Literal["day-first", "month-first"]
 DecimalMark = Literal["point", "comma"]
 Stamps = Literal["start", "end"]
 BadRows = Literal["refuse", "skip"]
+EmptyCells = Literal["unknown", "zero"]
 Role = Literal[
     "time", "date", "end", "end_date", "issued", "unit", "zone", "area",
     "arrival", "departure", "duration", "energy", "meter_start", "meter_stop",
@@ -40,6 +41,7 @@ class Description(Table):
     minus: ColumnNames | None = None
     unit: str | None = None
     cumulative: bool | None = None
+    empty_cells: EmptyCells | None = None
     pads_hours: bool | None = None
     decimal: DecimalMark | None = None
     timezone: Zone | None = None
