@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest
 # As the edgectl command does: more threads only compete for the cores.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint feeder interop campaign bills costs hybrids processes soak future live-saving benchmarks deb guest
+.PHONY: demo test lint feeder interop campaign bills layouts costs hybrids processes soak future live-saving benchmarks deb guest
 
 demo: $(VENV)/.runs  ## A small feeder against emulated hardware; ARGS="--keep" keeps it running
 	$(BIN)/edgectl demo $(ARGS)
@@ -32,6 +32,9 @@ campaign: $(VENV)/.tests  ## Seeded fault schedules; ARGS="--seed 17" replays on
 
 bills: $(VENV)/.tests  ## Seeded trouble with chargers and back end; ARGS="--seed 17" replays one
 	$(BIN)/python -m tests.campaigns.bills $(ARGS)
+
+layouts: $(VENV)/.tests  ## Known series and sessions in random layouts must read back the same
+	LAYOUTS=2000 $(PYTEST) tests/series/test_random_layouts.py --capture no $(ARGS)
 
 costs: $(VENV)/.tests  ## An emulated month, whose statements must add up to the bill for charging
 	$(PYTEST) tests/campaigns/test_costs.py --capture no $(ARGS)
