@@ -11,7 +11,7 @@ from edgectl.cli.terminal_plot import plot
 from edgectl.series.advice import as_flags
 from edgectl.series.findings import findings_on
 from edgectl.series.kinds import Kind, kind_of
-from edgectl.series.source import open_source
+from edgectl.series.meaning.source import open_source
 from edgectl.text import printable
 
 

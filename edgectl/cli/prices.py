@@ -11,9 +11,9 @@ from msgspec.structs import replace
 from edgectl.cli.description_options import described_file, description_options
 from edgectl.clock import iso_time
 from edgectl.series.advice import as_flags
-from edgectl.series.assembly import assemble
+from edgectl.series.meaning.assembly import assemble
+from edgectl.series.meaning.source import open_source
 from edgectl.series.prices import resolve_prices
-from edgectl.series.source import open_source
 
 _LINES_AT_ONCE = 10_000
 

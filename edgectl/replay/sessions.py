@@ -12,8 +12,8 @@ from edgectl.replay.journal.site import RecordedSite
 from edgectl.replay.once import Once
 from edgectl.replay.scenario import ScenarioSession
 from edgectl.replay.synthetic import Synthesiser
+from edgectl.series.meaning.statements import Statement
 from edgectl.series.sessions import read_sessions
-from edgectl.series.statements import Statement
 from edgectl.settings.files import DataFile
 from edgectl.settings.scenario import ScenarioSettings
 

@@ -7,7 +7,7 @@ from datetime import datetime, time, tzinfo
 import numpy as np
 
 from edgectl.control.floats import Floats
-from edgectl.series.statements import Statement
+from edgectl.series.meaning.statements import Statement
 from edgectl.settings.synthetic import (
     SyntheticLoad,
     SyntheticPrices,

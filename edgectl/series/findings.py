@@ -10,21 +10,21 @@ from msgspec import Struct
 from edgectl.clock import iso_time
 from edgectl.control.floats import Floats
 from edgectl.control.forecasts.records import ForecastKind
-from edgectl.series.assembly import assemble
 from edgectl.series.forecasts import forecast_of, resolve_forecast
 from edgectl.series.kinds import SERIES, Kind, series_kind
+from edgectl.series.meaning.assembly import assemble
+from edgectl.series.meaning.reading import SeriesReading, resolve_series
+from edgectl.series.meaning.session_columns import resolve_sessions
+from edgectl.series.meaning.source import Settled, Source, is_among
+from edgectl.series.meaning.stamps import HOUR_S, usual_step_s
+from edgectl.series.meaning.stated_units import unit_column
+from edgectl.series.meaning.units import PRICE, Unit
 from edgectl.series.power import by_power_name
 from edgectl.series.prices import resolve_prices
-from edgectl.series.reading import SeriesReading, resolve_series
-from edgectl.series.session_columns import resolve_sessions
 from edgectl.series.sessions import sessions_of
-from edgectl.series.sheet import SheetColumn
-from edgectl.series.source import Settled, Source, is_among
-from edgectl.series.stamps import HOUR_S, usual_step_s
-from edgectl.series.stated_units import unit_column
 from edgectl.series.steps import Series
+from edgectl.series.tables.sheet import SheetColumn
 from edgectl.series.turbine import read_curve
-from edgectl.series.units import PRICE, Unit
 from edgectl.text import counted, listed, quoted, words
 
 # For each kind of series: the unit of its values, and that of their sum over hours.

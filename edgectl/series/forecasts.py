@@ -11,18 +11,18 @@ from edgectl.control.floats import Floats
 from edgectl.control.forecasts.records import Forecast, ForecastKind, ForecastQuantity
 from edgectl.errors import InputError
 from edgectl.series.advice import role_setting
-from edgectl.series.cells import Rows
-from edgectl.series.clock_times import instants_s
-from edgectl.series.documents import parse_sheet
-from edgectl.series.faults import Faults
-from edgectl.series.reading import SeriesReading, resolve_series
-from edgectl.series.sheet import Sheet, SheetColumn
-from edgectl.series.source import Source, is_among, open_source, table_choice
-from edgectl.series.stamps import HOUR_S, usual_step_s
-from edgectl.series.time_columns import is_clock, on_date
-from edgectl.series.units import IRRADIANCE, POWER, SPEED, Quantity
-from edgectl.series.values import columns_of, read_values
-from edgectl.series.zones import NOT_A_TIME, skipped_by_clocks
+from edgectl.series.meaning.faults import Faults
+from edgectl.series.meaning.reading import SeriesReading, resolve_series
+from edgectl.series.meaning.source import Source, is_among, open_source, table_choice
+from edgectl.series.meaning.stamps import HOUR_S, usual_step_s
+from edgectl.series.meaning.time_columns import is_clock, on_date
+from edgectl.series.meaning.units import IRRADIANCE, POWER, SPEED, Quantity
+from edgectl.series.meaning.values import columns_of, read_values
+from edgectl.series.meaning.zones import NOT_A_TIME, skipped_by_clocks
+from edgectl.series.tables.cells import Rows
+from edgectl.series.tables.clock_times import instants_s
+from edgectl.series.tables.documents import parse_sheet
+from edgectl.series.tables.sheet import Sheet, SheetColumn
 from edgectl.settings.files import DataFile, Description
 from edgectl.text import listed
 

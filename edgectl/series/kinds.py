@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from edgectl.series.clock_times import parse_times
+from edgectl.series.meaning.source import Source
+from edgectl.series.meaning.time_columns import ARRIVES, DEPARTS, is_dated, time_columns
+from edgectl.series.meaning.units import POWER, PRICE, SPEED, Quantity, Unit, unit_given, unit_named
+from edgectl.series.meaning.values import columns_of, without_percent
 from edgectl.series.power import METERED, PER_KW, SUNSHINE
-from edgectl.series.sheet import has_word
-from edgectl.series.source import Source
-from edgectl.series.time_columns import ARRIVES, DEPARTS, is_dated, time_columns
-from edgectl.series.units import POWER, PRICE, SPEED, Quantity, Unit, unit_given, unit_named
-from edgectl.series.values import columns_of, without_percent
+from edgectl.series.tables.clock_times import parse_times
+from edgectl.series.tables.sheet import has_word
 
 Kind = Literal[
     "prices", "power", "wind-speed", "irradiance", "yield", "sessions", "forecast", "power-curve"
@@ -28,7 +28,6 @@ SERIES: Mapping[Kind, tuple[Quantity, ...]] = {
 
 _OF_SESSIONS = rf"{ARRIVES}|{DEPARTS}|disconnect\w*|session|transaction|connector|evse|rfid|id ?tag"
 _OF_METERS_TOO = r"\b(?:tariff?|rate)\b"
-_MOST_NOTES = 200
 
 
 def kind_of(source: Source) -> Kind:
@@ -74,7 +73,7 @@ def _signs(source: Source) -> Iterator[list[Quantity]]:
     every = [quantity for quantities in SERIES.values() for quantity in quantities]
     named = [re.sub(_OF_METERS_TOO, "", each.words) for each in columns]
     yield [each for each in every if any(has_word(name, each.names) for name in named)]
-    yield held(*map(unit_named, [sheet.title, *sheet.notes[:_MOST_NOTES]]))
+    yield held(*map(unit_named, [sheet.title, *sheet.first_notes]))
 
 
 def _has_uneven_periods(source: Source) -> bool:

@@ -10,13 +10,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from edgectl.control.weather.calibration import USUAL_SHARE_PER_W_M2
-from edgectl.series.assembly import assemble
-from edgectl.series.reading import SeriesReading, resolve_series
-from edgectl.series.sheet import has_word
-from edgectl.series.source import Source, open_source
-from edgectl.series.steps import Series
-from edgectl.series.turbine import nearest_to_hub, turbine_kw
-from edgectl.series.units import (
+from edgectl.series.meaning.assembly import assemble
+from edgectl.series.meaning.reading import SeriesReading, resolve_series
+from edgectl.series.meaning.source import Source, open_source
+from edgectl.series.meaning.units import (
     ENERGY,
     IRRADIANCE,
     IRRADIATION,
@@ -26,7 +23,10 @@ from edgectl.series.units import (
     YIELD,
     Quantity,
 )
-from edgectl.series.values import Columns
+from edgectl.series.meaning.values import Columns
+from edgectl.series.steps import Series
+from edgectl.series.tables.sheet import has_word
+from edgectl.series.turbine import nearest_to_hub, turbine_kw
 from edgectl.settings.files import DataFile, SolarFile, WindFile
 
 METERED = (POWER, ENERGY)

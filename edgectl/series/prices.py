@@ -7,15 +7,15 @@ from functools import partial
 from pathlib import Path
 
 from edgectl.series.advice import one_of, setting
-from edgectl.series.assembly import assemble
-from edgectl.series.documents import read_sheet
-from edgectl.series.layouts import area_in
-from edgectl.series.reading import SeriesReading, resolve_series
-from edgectl.series.sheet import Sheet, has_word
-from edgectl.series.source import Source, table_choice
+from edgectl.series.meaning.assembly import assemble
+from edgectl.series.meaning.layouts import area_in
+from edgectl.series.meaning.reading import SeriesReading, resolve_series
+from edgectl.series.meaning.source import Source, table_choice
+from edgectl.series.meaning.units import PRICE
+from edgectl.series.meaning.values import Columns, columns_of
 from edgectl.series.steps import Series
-from edgectl.series.units import PRICE
-from edgectl.series.values import Columns, columns_of
+from edgectl.series.tables.documents import read_sheet
+from edgectl.series.tables.sheet import Sheet, has_word
 from edgectl.settings.areas import area_name
 from edgectl.settings.files import Description
 from edgectl.text import folded, listed, quoted, words

@@ -12,17 +12,22 @@ from msgspec.structs import replace
 from edgectl.control.floats import Floats
 from edgectl.errors import InputError
 from edgectl.series.advice import role_setting
-from edgectl.series.clock_times import DAY_S, ClockTimes, instants_s
-from edgectl.series.faults import Faults
-from edgectl.series.session_columns import ARRIVAL, SessionReading, resolve_sessions
-from edgectl.series.sheet import Sheet, SheetColumn
-from edgectl.series.source import open_source
-from edgectl.series.stated_units import own_unit
-from edgectl.series.statements import Statement, stated_departures_s, tags_in, warn_of_ignored
-from edgectl.series.time_columns import is_clock
-from edgectl.series.units import DURATION, ENERGY, POWER, Quantity, Unit, unit_named
-from edgectl.series.values import read_column
-from edgectl.series.zones import NOT_A_TIME, Moments, skipped_by_clocks
+from edgectl.series.meaning.faults import Faults
+from edgectl.series.meaning.session_columns import ARRIVAL, SessionReading, resolve_sessions
+from edgectl.series.meaning.source import open_source
+from edgectl.series.meaning.stated_units import own_unit
+from edgectl.series.meaning.statements import (
+    Statement,
+    stated_departures_s,
+    tags_in,
+    warn_of_ignored,
+)
+from edgectl.series.meaning.time_columns import is_clock
+from edgectl.series.meaning.units import DURATION, ENERGY, POWER, Quantity, Unit, unit_named
+from edgectl.series.meaning.values import read_column
+from edgectl.series.meaning.zones import NOT_A_TIME, Moments, skipped_by_clocks
+from edgectl.series.tables.clock_times import DAY_S, ClockTimes, instants_s
+from edgectl.series.tables.sheet import Sheet, SheetColumn
 from edgectl.settings.files import DataFile, Role
 from edgectl.settings.topology import instead_of
 from edgectl.text import counted, folded, listed, quoted

@@ -6,12 +6,12 @@ import numpy as np
 
 from edgectl.control.floats import Floats
 from edgectl.errors import InputError
-from edgectl.series.faults import Faults
-from edgectl.series.reading import SeriesReading
-from edgectl.series.sheet import SheetColumn, has_word
-from edgectl.series.source import Source, open_source
-from edgectl.series.units import POWER, SPEED
-from edgectl.series.values import Columns, columns_of, find_values, read_values
+from edgectl.series.meaning.faults import Faults
+from edgectl.series.meaning.reading import SeriesReading
+from edgectl.series.meaning.source import Source, open_source
+from edgectl.series.meaning.units import POWER, SPEED
+from edgectl.series.meaning.values import Columns, columns_of, find_values, read_values
+from edgectl.series.tables.sheet import SheetColumn, has_word
 from edgectl.settings.files import DataFile, WindFile
 from edgectl.text import quoted, words
 

@@ -10,7 +10,7 @@ from edgectl.control.policies import Policy
 from edgectl.network.bus import Bus
 from edgectl.network.services import NetworkServices, StationNetwork
 from edgectl.notifications.notifier import Notifier
-from edgectl.series.price_book import PriceBook
+from edgectl.series.price_feeds.book import PriceBook
 from edgectl.settings.feeder import FeederStation
 from edgectl.settings.station import StationSettings
 from edgectl.station.connections import DeviceConnections

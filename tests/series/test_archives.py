@@ -11,9 +11,9 @@ import openpyxl
 import pytest
 
 from edgectl.errors import InputError
-from edgectl.series import archives, workbooks
-from edgectl.series.documents import parse_sheet
-from edgectl.series.sheet import TableChoice
+from edgectl.series.tables import archives, workbooks
+from edgectl.series.tables.documents import parse_sheet
+from edgectl.series.tables.sheet import TableChoice
 
 NOON = datetime.fromisoformat("2024-03-01T12:00")
 HEAD = ["time (UTC)", "price_per_mwh"]

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from edgectl.dates import digit_places, parse_time
-from edgectl.series.cells import Cells
-from edgectl.series.clock_times import ClockTimes, in_row_order, instants_s, parse_times
-from edgectl.series.numbers import read_numbers
-from edgectl.series.sheet import Sheet, SheetColumn
-from edgectl.series.spellings import cut
+from edgectl.series.tables.cells import Cells
+from edgectl.series.tables.clock_times import ClockTimes, in_row_order, instants_s, parse_times
+from edgectl.series.tables.numbers import read_numbers
+from edgectl.series.tables.sheet import Sheet, SheetColumn
+from edgectl.series.tables.spellings import cut
 from edgectl.settings.files import Description
 
 TIMES = [

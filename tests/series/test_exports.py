@@ -7,9 +7,9 @@ import pytest
 
 from edgectl.errors import InputError
 from edgectl.series.kinds import kind_of
+from edgectl.series.meaning.source import open_source
 from edgectl.series.power import read_power
 from edgectl.series.sessions import read_sessions
-from edgectl.series.source import open_source
 from edgectl.settings.files import SolarFile
 
 A, B, C = (f"2024-03-13T0{hour}:00Z" for hour in range(3))

@@ -12,7 +12,7 @@ from aiohttp.test_utils import RawTestServer
 
 from edgectl.alerts import Alerts
 from edgectl.clock import Clock
-from edgectl.series.price_book import PriceBook
+from edgectl.series.price_feeds.book import PriceBook
 from edgectl.settings.prices import PriceSettings
 from edgectl.settings.values import Secret
 from tests.series import replies

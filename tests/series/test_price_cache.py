@@ -1,6 +1,6 @@
 import json
 
-from edgectl.series.price_cache import PriceCache
+from edgectl.series.price_feeds.cache import PriceCache
 from edgectl.settings.prices import PriceSettings
 
 OF_THE_RELEASE = {

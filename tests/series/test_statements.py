@@ -3,8 +3,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edgectl.errors import InputError
+from edgectl.series.meaning.statements import Statement
 from edgectl.series.sessions import read_sessions
-from edgectl.series.statements import Statement
 
 EIGHT, NINE, EIGHT_S = "2024-03-13T08:00Z", "2024-03-13T09:00Z", 1_710_316_800
 TRUE, STAY = "arrival,departure,energy_kwh", f"{EIGHT},{NINE},5"

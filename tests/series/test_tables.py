@@ -6,9 +6,9 @@ from random import Random
 import pytest
 
 from edgectl.errors import InputError
-from edgectl.series import json_stream, sheet
-from edgectl.series.documents import parse_sheet
-from edgectl.series.sheet import TableChoice
+from edgectl.series.tables import json_stream, sheet
+from edgectl.series.tables.documents import parse_sheet
+from edgectl.series.tables.sheet import TableChoice
 
 A, B, C = "2024-03-13T00:00", "2024-03-13T01:00", "2024-03-13T02:00"
 BODY = f"{A},1.5\n{B},2\n"

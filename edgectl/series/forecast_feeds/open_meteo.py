@@ -20,8 +20,8 @@ from edgectl.series.forecast_feeds.service import (
     decoded,
     unreadable,
 )
+from edgectl.series.meaning.units import BRIGHTEST_W_M2, FASTEST_WIND_M_S
 from edgectl.series.steps import Series
-from edgectl.series.units import BRIGHTEST_W_M2, FASTEST_WIND_M_S
 from edgectl.text import quoted
 
 SHEAR_EXPONENT = 1 / 7
