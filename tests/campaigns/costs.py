@@ -111,8 +111,11 @@ def _mixed(spec):
     return replace(spec, chargers=tuple(both))
 
 
-async def emulate(folder, start, hours, seed, guard_s):
-    """Run the site from a local time on. Gives each month's statement, and the metered bill."""
+async def emulate(folder, start, hours, seed, period_s):
+    """Run the site from a local time on. Gives each month's statement, and the metered bill.
+
+    Devices and chargers are read every `period_s`.
+    """
     rng, length_s = Random(seed), hours * 3600
     start_s = datetime.fromisoformat(start).replace(tzinfo=ZONE).timestamp()
     times_s = [start_s + QUARTER_S * n for n in range(4 * (hours + 48))]
@@ -124,16 +127,16 @@ async def emulate(folder, start, hours, seed, guard_s):
     (folder / "prices.csv").write_text("time,price_per_mwh\n" + "".join(rows))
     export = {"export_per_mwh": EXPORT_FIXED, "export_spot_percent": 100 * EXPORT_SPOT}
     tables = (
-        table("grid", limit_kw=50, fallback_kw=15),
+        table("grid", limit_kw=50, fallback_kw=25),
         table("prices", file="prices.csv", published_at="13:00"),
         table("tariff", fee_per_mwh=FEE, tax_percent=100 * TAX, export_limit_kw=50, **export),
         table("[tariff.periods]", fee_per_mwh=EVENING_FEE, start="17:00", end="20:00"),
         table("[generators]", id="roof", kind="solar", rated_kw=20, modbus=modbus(), curtail=False),
         chargers(CHARGERS, default_energy_kwh=15, default_stay_hours=4),
-        *(meter(), battery(capacity_kwh=30, max_kw=10, revert_timer=False)),
+        *(meter(), battery(capacity_kwh=30, max_kw=10, revert_timer=False, fallback_kw=10)),
     )
-    ocpp = {"meter_seconds": 60, "lease_seconds": 300}
-    path = station_file(folder, *tables, guard_s=guard_s, policy="lyapunov", **ocpp)
+    ocpp = {"meter_seconds": period_s, "lease_seconds": 300}
+    path = station_file(folder, *tables, guard_s=period_s, policy="lyapunov", **ocpp)
     path.write_text(f'timezone = "{ZONE.key}"\nslot_seconds = {QUARTER_S}\n{path.read_text()}')
     async with rigged(path, bend=_mixed, clock=Clock.starting_at(start_s)) as rig:
         site = rig.site

@@ -8,12 +8,12 @@ from tests.campaigns.costs import emulate
 
 DAYS = int(os.environ.get("DAYS", "31"))
 SEED = int(os.environ.get("SEED", "1"))
-GUARD_S = int(os.environ.get("GUARD_S", "30"))
+PERIOD_S = int(os.environ.get("PERIOD_S", "10"))
 TOLERANCE = 0.001
 
 
 async def test_a_months_statements_add_up_to_the_bill_for_charging(tmp_path):
-    statements, metered = await emulate(tmp_path, "2026-05-31T12:00", 24 * DAYS, SEED, GUARD_S)
+    statements, metered = await emulate(tmp_path, "2026-05-31T12:00", 24 * DAYS, SEED, PERIOD_S)
     cost = sum(tag.sums.cost for each in statements for tag in each.tags)
     sums = [each.sums for each in statements if each.tags]
     kwh, own_kwh = (

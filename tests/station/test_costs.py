@@ -146,7 +146,7 @@ async def test_a_session_across_a_months_end_is_in_the_later_statement_which_exp
 
 
 async def test_with_sun_and_a_battery_the_statement_agrees_with_the_meters(tmp_path):
-    [june], metered = await emulate(tmp_path, "2026-06-01T16:30", 2, seed=3, guard_s=30)
+    [june], metered = await emulate(tmp_path, "2026-06-01T16:30", 2, seed=3, period_s=30)
     assert metered.battery_kwh > 1
     assert june.sums.cost == pytest.approx(metered.cost["2026-06"], rel=0.005)
     assert june.sums.own_share == pytest.approx(metered.own_kwh / june.sums.energy_kwh, abs=0.005)
