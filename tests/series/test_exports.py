@@ -111,6 +111,13 @@ def test_several_series_are_named_before_the_rows_that_they_make_look_bad(power)
     assert list(power(content, MADRID + '\nrows = { register = "in" }').values()) == [1] * 4
 
 
+def test_several_series_of_ends_are_named_on_the_day_that_clocks_go_forward(power):
+    ends = ("01:30", "03:00", "03:30")
+    lines = (f"26.03.2023 {end},{meter},{n}" for end in ends for n, meter in enumerate("ab"))
+    with pytest.raises(InputError, match="'meter' tells apart"):
+        power("\n".join(["end,meter,kW", *lines]), MADRID)
+
+
 def test_a_second_series_is_named_even_if_it_is_short(power):
     lines = [f"{1.7e9 + 900 * n:.0f},a,1" for n in range(1500)]
     lines += [f"{1.7e9 + 900 * n:.0f},b,2" for n in range(250)]

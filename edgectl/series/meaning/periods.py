@@ -81,6 +81,7 @@ def _ends_s(time: ClockTimes, zone: tzinfo, has_value: Flags) -> Floats:
     _, firsts, counts = np.unique(clock_s, return_index=True, return_counts=True)
     is_by_old_clock = np.isnan(ends_s) & has_value[order]
     is_by_old_clock[firsts[counts > 1]] = True
+    is_by_old_clock &= ~np.isnan(by_old_clock_s)
     return np.where(is_by_old_clock, by_old_clock_s, ends_s)[order]
 
 
