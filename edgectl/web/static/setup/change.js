@@ -44,7 +44,7 @@ export function Differences({ differences }) {
     : html`<p class="muted">${t("Nothing changes.")}</p>`;
 }
 
-const bringIntoView = (element) => element?.scrollIntoView({ block: "nearest" });
+export const bringIntoView = (element) => element?.scrollIntoView({ block: "nearest" });
 
 /** Checks `patch`, shows what it would change, and saves it on request. */
 export function Review({ patch, revision, onRefused, onSaved }) {

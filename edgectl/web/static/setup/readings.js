@@ -6,6 +6,7 @@ import { t } from "../language.js";
 import { Fact, Notice, Refusal } from "../parts.js";
 import { html } from "../preact.js";
 import { useShell } from "../shell.js";
+import { bringIntoView } from "./change.js";
 
 const INTERVAL_MS = 2000;
 
@@ -43,7 +44,8 @@ const onPhases = (readings, unit, sign) => {
 };
 
 export function Readings({ readings, failure }) {
-  if (failure) return html`<${Refusal} text=${sentence(failure)} />`;
+  if (failure)
+    return html`<div ref=${bringIntoView}><${Refusal} text=${sentence(failure)} /></div>`;
   if (!readings) return html`<p class="muted" role="status">${t("Asking the device…")}</p>`;
   const shown = (value, format) => (value == null ? null : format(value));
   const isHybrid = readings.solar_kw != null;
@@ -61,7 +63,7 @@ export function Readings({ readings, failure }) {
     [t("Voltage"), onPhases(readings, "volts", "V")],
   ];
   return html`
-    <section class="readings stack" aria-label=${t("Live readings")}>
+    <section class="readings stack" ref=${bringIntoView} aria-label=${t("Live readings")}>
       <h3><i class="dot" />${[readings.manufacturer, readings.model].filter(Boolean).join(" ") || t("Live readings")}</h3>
       <dl>${facts.map(([name, value]) => value && html`<${Fact} name=${name}>${value}<//>`)}</dl>
       ${readings.checks.map(({ ok, text }) => ok === false && html`<${Notice} tone="warn">${sentence(text)}<//>`)}
