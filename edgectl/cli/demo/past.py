@@ -9,6 +9,7 @@ from edgectl.alerts import Alerts
 from edgectl.cli.demo.hardware import card_of
 from edgectl.clock import Clock, iso_time
 from edgectl.control.floats import Floats
+from edgectl.control.outlook import Arrival
 from edgectl.replay.scenario import Scenario
 from edgectl.settings.station import StationSettings
 from edgectl.store.journal import FILE_NAME, Journal
@@ -61,8 +62,8 @@ async def write_past(scenario: Scenario, settings: StationSettings, clock: Clock
                 )
             )
         if scenario.are_needs_known:
-            for number, arrival in enumerate(past.arrivals):
-                journal.history.add_arrival(f"past-{number}", arrival)
+            for number, row in enumerate(past.arrivals.tolist()):
+                journal.history.add_arrival(f"past-{number}", Arrival(*row))
         for number, stay in enumerate(scenario.past_stays(settings.id)):
             journal.stays.add(f"past-{number}", replace(stay, tag=stay.tag and card_of(stay.tag)))
 
