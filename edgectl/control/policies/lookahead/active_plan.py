@@ -21,10 +21,17 @@ from edgectl.control.records import PluggedVehicle, Snapshot, Values
 _REPLAN_SHARE = 0.08
 """Of the battery and an hour's grid supply: the deviation that the plan's prices can absorb."""
 
-_REPLAN_SHARE_IF_OUTBID, _SOON_STEPS = 0.04, 3
+_REPLAN_SHARE_IF_OUTBID, _SOON_STEPS = 0.06, 3
 """The same if the feeder may be full within so many steps, as neighbours' bids move the prices."""
 
-_LATEST_START_S = 2.5 * HOUR_S
+_AGREED_SHARE = 0.002
+"""Of the battery and an hour's grid supply: how far scenarios may differ in a later step's draw.
+
+Each scenario buys for a future that it knows, so where they differ, their mean is a poor guide.
+They may differ freely in what the battery takes up, as that needs no decision.
+"""
+
+_LATEST_START_S = 4.5 * HOUR_S
 """A step that starts later than this after the plan was made is not followed."""
 
 _PEAK_NOISE_KW = 1e-3
@@ -56,6 +63,7 @@ class ActivePlan:
             and not (is_uncertain or self._snapshot.peak)
             and step.end_s <= self._snapshot.time_s + _LATEST_START_S
             and step.index + 1 < len(self._plan.stored_per_mwh)
+            and self._plan.grid_spread_kwh(step.index + 1) <= _AGREED_SHARE * _size_kwh(snapshot)
         ):
             vehicles = [each.vehicle_at_end for each in self._targets.values()]
             self._begin(step.index + 1, vehicles, step.stored_kwh)
@@ -79,7 +87,6 @@ class ActivePlan:
         )
 
     def holds_for(self, snapshot: Snapshot, outlook: Outlook) -> bool:
-        capacity_kwh = snapshot.battery.capacity_kwh if snapshot.battery else 0.0
         mid_slot, step = snapshot.duration_s < outlook.slot_s, self._step
         multipliers = self._plan.scenarios.multiplier[:, step.index : step.index + _SOON_STEPS]
         share = _REPLAN_SHARE_IF_OUTBID if multipliers.any() else _REPLAN_SHARE
@@ -96,8 +103,7 @@ class ActivePlan:
             and not self._has_new_prices(snapshot, outlook)
             and self._editions == [each.edition for each in outlook.forecasts]
             and not any(self._has_new_demand(vehicle, mid_slot) for vehicle in snapshot.vehicles)
-            and self._deviation_kwh(snapshot) + step.disagreement_kwh
-            <= share * (capacity_kwh + snapshot.grid_limit_kw)
+            and self._deviation_kwh(snapshot) <= share * _size_kwh(snapshot)
         )
 
     def _begin(self, index: int, known: Sequence[PluggedVehicle], stored_kwh: float) -> None:
@@ -163,6 +169,11 @@ class ActivePlan:
         off_kw = abs(snapshot.surplus_kw - step.surplus_kw)
         off_kw += abs(snapshot.grid_limit_kw - self._snapshot.grid_limit_kw)
         return off_kwh + off_kw * (step.end_s - now_s) / HOUR_S
+
+
+def _size_kwh(snapshot: Snapshot) -> float:
+    """The battery and an hour's grid supply."""
+    return (snapshot.battery.capacity_kwh if snapshot.battery else 0.0) + snapshot.grid_limit_kw
 
 
 def _demand(vehicle: PluggedVehicle) -> tuple[object, ...]:

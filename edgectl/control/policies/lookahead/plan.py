@@ -51,6 +51,11 @@ class OptimalPlan(Struct, frozen=True, kw_only=True):
         mean: Floats = self.worth_per_mwh.mean(axis=0)
         return mean
 
+    def grid_spread_kwh(self, step: int) -> float:
+        """How far a scenario's grid energy in a step is from the mean, on average."""
+        kwh = self.grid_kwh[:, step]
+        return float(np.abs(kwh - kwh.sum() / len(kwh)).sum()) / len(kwh)
+
 
 def plan_and_offers(
     snapshot: Snapshot, scenarios: Scenarios, present: Stays, lack: LackPrices

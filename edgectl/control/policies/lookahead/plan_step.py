@@ -13,8 +13,7 @@ from edgectl.control.policies.lookahead.program import Indices
 class PlanStep(Struct, frozen=True, kw_only=True):
     """The scenarios' mean in step `index`. `edges_s` and `cohort_kwh` run from that step on.
 
-    `stored_kwh` and `stored_per_mwh` are those at its end. `disagreement_kwh` is how far a
-    scenario's battery and vehicles are from the mean, which is nothing in the first step.
+    `stored_kwh` and `stored_per_mwh` are those at its end.
 
     `later_per_mwh` has a row for each scenario: the worth of energy in the later steps from the
     cheapest up, and then the price of going without. `later_steps` says which steps those are.
@@ -28,7 +27,6 @@ class PlanStep(Struct, frozen=True, kw_only=True):
     worth_per_mwh: float
     stored_kwh: float
     stored_per_mwh: float
-    disagreement_kwh: float
     cohort_kwh: Floats
     cohort_of_vehicle: Indices
     later_per_mwh: Floats
@@ -40,11 +38,8 @@ class PlanStep(Struct, frozen=True, kw_only=True):
         scenarios, count = plan.scenarios, len(plan.worth_per_mwh)
         surplus_kw = scenarios.generation_kw - scenarios.base_load_kw
         inputs = scenarios.price_per_mwh, scenarios.export_per_mwh, surplus_kw
-        each = np.array([*inputs, plan.worth_per_mwh, plan.stored_kwh, plan.charging_kwh])[
-            ..., index
-        ]
-        means = each.sum(axis=1) / count
-        price, export, surplus, worth, stored, _ = means.tolist()
+        each = np.array([*inputs, plan.worth_per_mwh, plan.stored_kwh])[..., index]
+        price, export, surplus, worth, stored = (each.sum(axis=1) / count).tolist()
         later = plan.worth_per_mwh[:, index + 1 :]
         return cls(
             index=index,
@@ -55,7 +50,6 @@ class PlanStep(Struct, frozen=True, kw_only=True):
             worth_per_mwh=worth,
             stored_kwh=stored,
             stored_per_mwh=plan.stored_per_mwh.item(index),
-            disagreement_kwh=float(np.abs(each[-2:] - means[-2:, None]).sum()) / count,
             cohort_kwh=plan.cohort_kwh[:, index:],
             cohort_of_vehicle=plan.cohorts.of_vehicle,
             later_per_mwh=np.hstack([np.sort(later), np.full((count, 1), plan.shortfall_per_mwh)]),

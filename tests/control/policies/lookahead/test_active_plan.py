@@ -92,9 +92,9 @@ def followed(slots, last=None, history=None, **changes):
     return made, values, now
 
 
-def test_a_plan_that_comes_true_is_followed_for_three_hours():
+def test_a_plan_that_comes_true_is_followed_for_five_hours():
     made, _, now = followed(6 * 7, vehicles=(vehicle(needed_kwh=30, hours=6),))
-    assert made == [0, 18, 36]
+    assert made == [0, 30]
     assert now.vehicles[0].needed_kwh == approx(0, abs=1e-6)
 
 
@@ -118,22 +118,24 @@ def test_a_later_step_is_not_followed_if_it_begins_otherwise_than_planned(last):
     assert len(followed(7, last)[0]) == 2
 
 
-def test_a_later_step_is_not_followed_if_the_scenarios_disagree_on_it():
+@pytest.mark.parametrize(("kwh", "made"), [(45, [0, 6]), (18, [0])])
+def test_a_later_step_is_followed_only_if_the_scenarios_take_the_same_from_the_grid(kwh, made):
+    """A vehicle comes on every other day. The battery can serve a small one alone."""
     history = StationHistory(SLOT_S)
     for slot in range(-14 * 144, 0):
         history.add_slot(PastSlot(NOW_S + slot * SLOT_S, 100.0, 0.0, 50.0, 0.0))
     assert followed(7, history=history)[0] == [0]
     for day in range(-14, 0, 2):
         arrival_s = NOW_S + (24 * day + 1) * HOUR_S
-        history.add_arrival(Arrival(arrival_s, arrival_s + HOUR_S, 45, 45))
-    assert followed(7, history=history)[0] == [0, 6]
+        history.add_arrival(Arrival(arrival_s, arrival_s + HOUR_S, kwh, kwh))
+    assert followed(7, history=history, battery=replace(BATTERY_NOW, stored_kwh=90))[0] == made
 
 
 @pytest.mark.parametrize(("multiplier", "made"), [(0.0, [0]), (20.0, [0, 1])])
 def test_on_a_full_feeder_less_straying_brings_a_new_plan(multiplier, made):
     history = StationHistory(SLOT_S)
     history.add_slot(PastSlot(NOW_S - SLOT_S, 200.0, 0.0, 50.0, multiplier))
-    strayed = {"battery": replace(BATTERY_NOW, stored_kwh=9)}
+    strayed = {"battery": replace(BATTERY_NOW, stored_kwh=11)}
     assert followed(2, strayed, history)[0] == made
 
 
