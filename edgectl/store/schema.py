@@ -73,7 +73,6 @@ MIGRATIONS = (
     ALTER TABLE slots ADD COLUMN solar_curtailed_share REAL;
     """,
     """
-    ALTER TABLE sessions ADD COLUMN costing TEXT;
     CREATE TABLE costs (
         start_s REAL UNIQUE, end_s REAL, cost_per_mwh REAL, own_share REAL, charging_kwh REAL,
         charging_cost REAL

@@ -108,9 +108,9 @@ class Sessions:
             self._running[session.id] = session
         else:
             self._running.pop(session.id, None)
-        notes = msgspec.json.encode(session.notes).decode()
-        costing = session.costing and msgspec.json.encode(session.costing).decode()
-        self._buffer.put("sessions", (*astuple(session)[:-2], notes, costing))
+        # Not a column of its own, as other programs rely on the table's columns.
+        notes = session.notes | {"costing": session.costing} if session.costing else session.notes
+        self._buffer.put("sessions", (*astuple(session)[:-2], msgspec.json.encode(notes).decode()))
         return session
 
     async def _matching(self, **wanted: object) -> list[SessionRecord]:
@@ -143,12 +143,11 @@ class Sessions:
 
 def session_from(row: Row) -> SessionRecord:
     try:
-        # A row of an older format, which `edgectl sessions` reads as it is, ends early.
-        fields = dict(zip(SessionRecord.__struct_fields__, row, strict=False))
-        fields["notes"] = msgspec.json.decode(fields["notes"])
-        fields["costing"] = msgspec.json.decode(fields.get("costing") or "null")
+        notes = msgspec.json.decode(row[-1], type=dict[str, Any])
+        values = (*row[:-1], notes, notes.pop("costing", None))
+        fields = dict(zip(SessionRecord.__struct_fields__, values, strict=True))
         return msgspec.convert(fields, SessionRecord)
-    except (msgspec.DecodeError, KeyError, TypeError, ValueError) as error:
+    except (msgspec.DecodeError, TypeError, ValueError) as error:
         raise JournalDamaged(f"session {row[0]} cannot be read: {error}") from None
 
 
